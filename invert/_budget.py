@@ -1,0 +1,77 @@
+"""How much time and memory a computation may take, and the account of what it has taken."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+
+from invert._checks import positive
+from invert._errors import TooLargeError
+
+Progress = Callable[[float], None]
+"""Called now and then with the share of the work that is done, from 0 to 1."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The most that one solve may cost.
+
+    `seconds` is compared with an estimate from operation counts, never with a clock, so a model is
+    accepted or refused alike on every machine. `memory` is in bytes, for each worker.
+    """
+
+    seconds: float = 120.0
+    memory: float = 2.0 * 2**30
+
+    def __post_init__(self) -> None:
+        for key in ("seconds", "memory"):
+            if getattr(self, key) != float("inf"):
+                positive(getattr(self, key), key)
+
+
+@dataclass
+class Work:
+    """The running account of one solve."""
+
+    budget: Budget = field(default_factory=Budget)
+    executor: Executor | None = None
+    progress: Progress | None = None
+    spent: float = 0.0
+    expected: float = 0.0
+    done: float = 0.0
+
+    def reserve(self, seconds: float, memory: float, what: str) -> None:
+        """Book the estimated cost of a step before it starts, or refuse it."""
+        self.check(seconds, memory, what)
+        self.spent += seconds
+
+    def check(self, seconds: float, memory: float, what: str) -> None:
+        if not self.spent + seconds <= self.budget.seconds:
+            raise TooLargeError(
+                f"{what} would take about {duration(self.spent + seconds)}, "
+                f"and the budget is {duration(self.budget.seconds)}"
+            )
+        if memory > self.budget.memory:
+            raise TooLargeError(
+                f"{what} would need about {amount(memory)}, and the budget is {amount(self.budget.memory)}"
+            )
+
+    def advance(self, seconds: float) -> None:
+        self.done += seconds
+        if self.progress:
+            self.progress(min(1.0, self.done / max(self.expected, self.spent, 1e-9)))
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("years", 31_557_600), ("days", 86_400), ("h", 3_600), ("s", 0.5)):
+        if seconds >= 2 * size:
+            return f"{seconds / max(size, 1):.3g} {unit}"
+    return f"{seconds * 1e3:.3g} ms"
+
+
+def amount(size: float) -> str:
+    for unit, power in (("GiB", 30), ("MiB", 20)):
+        if size >= 2**power:
+            return f"{size / 2**power:.3g} {unit}"
+    return f"{size / 1024:.4g} KiB"

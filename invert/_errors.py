@@ -1,0 +1,36 @@
+"""The exceptions that the package raises on purpose."""
+
+from __future__ import annotations
+
+
+class InvertError(Exception):
+    """Base of every error that `invert` raises on purpose."""
+
+
+class ModelError(InvertError, ValueError):
+    """Bad input. The message names the file, the key and the fix."""
+
+    def __init__(self, problem: str, key: str = "", file: str = "") -> None:
+        super().__init__(problem, key, file)
+        self._problem, self.key, self.file = problem, key, file
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.file, self.key, self._problem) if part)
+
+    def _under(self, parent: str) -> ModelError:
+        return ModelError(self._problem, f"{parent}.{self.key}" if self.key else parent, self.file)
+
+    def _in_file(self, file: str) -> ModelError:
+        return ModelError(self._problem, self.key, file)
+
+
+class AccuracyError(InvertError):
+    """The tolerance is out of reach, or an iteration did not converge."""
+
+
+class TooLargeError(InvertError):
+    """The work would pass its budget. The message gives the estimated cost and what would work."""
+
+
+class TargetError(InvertError):
+    """No capacity or load meets the blocking targets. The message says what stands in the way."""

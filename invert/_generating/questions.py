@@ -1,0 +1,53 @@
+"""The coefficients that are wanted of one part of a model, gathered so that they share their nodes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from invert._budget import Work
+from invert._generating.groups import groups_of
+from invert._generating.reduction import Part
+from invert._inversion.problem import Factor, Found, Problem, Terms, total
+from invert._inversion.refine import Goal, Refinement
+from invert._series.arithmetic import Array
+from invert._series.elementary import Monomial
+
+NORMALIZATION = 0
+"""The number of the sum that is g(K)."""
+
+
+class Questions:
+    """Sums of coefficients, numbered in the order in which they are asked."""
+
+    def __init__(self, part: Part, scenarios: int = 1) -> None:
+        self.part, self.groups = part, groups_of(part)
+        self._base = [factor for group in self.groups for factor in group.factors]
+        self._capacities = np.empty((scenarios, len(part.free)), dtype=np.int64)
+        for axis, units in enumerate(part.free):
+            self._capacities[:, axis] = units
+        self._terms, self._sums, self._count = [Terms()], [np.array([NORMALIZATION])], 1
+
+    def ask(self, stacks: list[Terms]) -> Array:
+        """Ask for the sum of some stacks, column by column, and get the numbers of those sums."""
+        # An empty sum is asked as a coefficient below the first.
+        stacks = stacks or [Terms((Factor(Monomial(int(self._capacities[:, 0].max()) + 2**52)),))]
+        numbers = np.arange(self._count, self._count + stacks[0].columns)
+        self._terms += stacks
+        self._sums += [numbers] * len(stacks)
+        self._count += len(numbers)
+        return numbers
+
+    @property
+    def problem(self) -> Problem:
+        return Problem(self._capacities, self._base, self._terms)
+
+    def refinement(self, goal: Goal, work: Work) -> Refinement:
+        return Refinement(self.problem, np.concatenate(self._sums), goal, work)
+
+    def log_normalization(self, refinement: Refinement, found: Found) -> Array:
+        """log g(K), by scenario."""
+        tilt = refinement.reference
+        with np.errstate(all="ignore"):
+            scale = total(factor.count * factor.series.log(factor.point(tilt)) for factor in self._base)[:, 0, 0]
+        offset = sum(group.offset for group in self.groups)
+        return found.log[:, NORMALIZATION] + scale - (self._capacities * tilt).sum(axis=1) + offset

@@ -1,0 +1,113 @@
+"""Dimension reduction that needs no numbers: the smallest independent models with the same answers."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from invert._model.model import Stream
+from invert._series.arithmetic import Array
+
+
+class Kind(NamedTuple):
+    """Classes that are the same in every way, by their places in the model.
+
+    `most` is the most customers that one of them can have in service, in any scenario.
+    """
+
+    stream: Stream
+    members: list[int]
+    most: int
+
+
+class Part(NamedTuple):
+    """A connected model. Its axis i is resource `resources[i]`, counted in lots of `lots[i]` units."""
+
+    resources: list[int]
+    lots: list[int]
+    free: list[Array]
+    kinds: list[Kind]
+
+
+def split(streams: Sequence[Stream], free: list[Array], keep: int | None = None) -> list[Part]:
+    """The independent parts of a model. A class that can never get in belongs to none of them.
+
+    Resource `keep` stays an axis even if it cannot bind.
+    """
+    active = {j: stream for j, stream in enumerate(streams) if _any(stream.most(free))}
+    users: dict[int, list[int]] = defaultdict(list)
+    for j, stream in active.items():
+        for i in stream.demand:
+            users[i].append(j)
+    for i in list(users) if len(users) > 1 else ():
+        if i != keep and (relieved := _without(i, {j: active[j] for j in users[i]}, free)):
+            active.update(relieved)
+            del users[i]
+    return [_part(resources, active, users, free) for resources in _components(active, users)]
+
+
+def _any(count: Array) -> bool:
+    return bool(count) if isinstance(count, int) else bool(np.any(count))
+
+
+def _without(i: int, users: dict[int, Stream], free: list[int]) -> dict[int, Stream]:
+    """The classes of resource i rewritten without it, or nothing if it is needed."""
+    if any(len(stream.demand) == 1 for stream in users.values()):
+        return {}
+
+    def others(units: dict[int, int]) -> dict[int, int]:
+        return {k: n for k, n in units.items() if k != i}
+
+    rest = {j: s._replace(demand=others(s.demand), reserved=others(s.reserved)) for j, s in users.items()}
+    if len(users) == 1:  # a resource that one class has to itself is a limit on that class
+        return {j: stream._replace(limit=users[j].most(free)) for j, stream in rest.items()}
+    peak = sum(s.held(rest[j].most(free), i) - s.held(0, i) for j, s in users.items())
+    common = set.intersection(*(set(stream.demand) for stream in rest.values()))
+    tighter = any(all(s.demand[i] * free[k] <= s.demand[k] * free[i] for s in users.values()) for k in common)
+    return rest if peak <= free[i] or tighter else {}
+
+
+def _components(streams: dict[int, Stream], users: dict[int, list[int]]) -> Iterator[list[int]]:
+    left = set(users)
+    while left:
+        found = [min(left)]
+        left.remove(found[0])
+        for i in found:
+            near = {k for j in users[i] for k in streams[j].demand} & left if left else set()
+            left -= near
+            found += near
+        yield sorted(found)
+
+
+def _part(resources: list[int], streams: dict[int, Stream], users: dict[int, list[int]], free: list[Array]) -> Part:
+    lots = [math.gcd(*(n for j in users[i] for n in (streams[j].demand[i], streams[j].held(0, i)))) for i in resources]
+    room = [free[i] // lot for i, lot in zip(resources, lots, strict=True)]
+    widest = [units if isinstance(units, int) else int(units.max()) for units in room]
+    axis = {i: k for k, i in enumerate(resources)}
+
+    def in_lots(units: dict[int, int]) -> dict[int, int]:
+        return {axis[i]: n // lots[axis[i]] for i, n in units.items()}
+
+    kinds: dict[object, Kind] = {}
+    for j in sorted({j for i in resources for j in users[i]}):
+        arrivals, tails, holding_time, demand, reserved, limit = streams[j]
+        stream = Stream(arrivals, tails, holding_time, in_lots(demand), in_lots(reserved), limit)
+        if limit is not None and limit >= stream.fit(widest):
+            stream = stream._replace(limit=None)
+        kinds.setdefault(_identity(stream) or j, Kind(stream, [], stream.most(widest))).members.append(j)
+    return Part(resources, lots, room, list(kinds.values()))
+
+
+def _identity(stream: Stream) -> object:
+    """What makes two classes the same; None if a parameter varies by scenario."""
+    head, rest, ratio = stream.tails
+    key = stream.arrivals, *head, float(rest), ratio, stream.holding_time, stream.limit
+    try:
+        hash(key)
+    except TypeError:
+        return None
+    return key, tuple(stream.demand.items()), tuple(stream.reserved.items())

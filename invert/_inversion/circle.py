@@ -1,0 +1,196 @@
+"""The Fourier sum in one variable, for many terms and scenarios at once."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from invert._budget import Work
+from invert._errors import TooLargeError
+from invert._inversion import tilt as scaling
+from invert._inversion.arcs import Decay, live_nodes, mirror_weights
+from invert._inversion.grid import Grid
+from invert._inversion.problem import Factor, Found, Problem, Scales, total
+from invert._inversion.window import Window, grid_size, kernel_length
+from invert._series.arithmetic import Arithmetic, Array, floats, nats
+from invert._series.base import Noisy, Step
+from invert._series.combined import multiply
+from invert._series.elementary import Uniform
+
+_BLOCK = 2**15  # values in one array: small enough to stay in cache
+_LONGEST_PERIOD = 2.0**55
+
+
+def depth_for(variance: Array, xp: Arithmetic) -> Array:
+    """−log of the mass that may be ignored. A coefficient is about 1/σ of the whole, hence the log σ."""
+    return nats(xp) + np.maximum(2, np.log1p(variance) / 2 - 10)
+
+
+def lay_out(problem: Problem, leader: int, pending: Array, xp: Arithmetic) -> Iterator[Circle]:
+    """Grids at the tilt that suits column `leader`: one for each size that its scenarios need."""
+    integrand = problem.integrand(leader)
+    limit = scaling.wall([*problem.base, *integrand.factors] if leader else problem.base)
+    tilt = scaling.on_line(integrand, problem.capacities, scaling.barrier_for(xp), limit)
+    capacity, depth = floats(problem.capacities), depth_for(tilt.variance, xp)
+
+    below, above = np.full((2, *pending.shape), math.inf)
+    central, exact = np.zeros(pending.shape, bool), np.zeros(problem.columns, bool)
+    window, stacks = Window(problem, tilt, 0, depth[..., None]), problem.wanted(pending)
+    for s in stacks:
+        bounds, where = window.of(problem.terms[s]), problem.slices[s]
+        low, high = bounds.ends(depth[..., None])
+        below[:, where], above[:, where] = capacity - low, high - capacity
+        exact[where] = problem.terms[s].exact is not None
+        if leader:
+            central[:, where] = bounds.rarity(capacity) < 0.7
+
+    # Without nodes: a sum that takes in the whole window is 1, and a coefficient outside it next to 0.
+    whole = ~exact & (above <= 0) & (tilt.log == 0)
+    outside = (below < 0) | exact & (above < 0)
+    extent = np.where(whole | outside, 0, below + np.maximum(above, 0) + 1)
+    served = pending & (extent > 0) & (extent <= 2 * extent[:, [leader]] + 64) & (extent < _LONGEST_PERIOD)
+    served &= exact | (tilt.log <= 0)
+    reach = np.where(served, below, 0).max(axis=1, keepdims=True)
+    kernel = kernel_length(np.where(served & ~exact, below, 0).max(axis=1, keepdims=True), tilt.log, depth)
+    overhang = np.where(served, np.maximum(above, 0) + np.where(exact, 1, kernel), 0).max(axis=1, keepdims=True)
+    periods = np.where(served.any(axis=1), grid_size(np.maximum(overhang, reach + 1))[:, 0], 0)
+    verdict = np.where(served, np.nan, np.where(whole, 1.0, np.where(outside, 0.0, math.inf)))
+
+    for period in np.unique(periods):
+        rows = np.flatnonzero(periods == period)
+        part, t = problem.take(rows), tilt.log[rows]
+        try:
+            turns = live_nodes(Decay(part.base, t), int(period), float(depth[rows].max())) if period else ()
+        except TooLargeError:
+            if len(pending) == 1:
+                raise
+            continue
+        yield Circle(
+            *(part, rows, t, xp, {0: np.asarray(turns, dtype=np.int64)}, (central & served)[rows]),
+            *(int(period), depth[rows], kernel[rows].astype(np.int64), verdict[rows], stacks),
+        )
+
+
+@dataclass(eq=False)
+class Circle(Grid):
+    """`period` nodes on one circle, of which `nodes[0]` and their conjugates are evaluated.
+
+    `verdict` is NaN for a column that is summed, else its scaled value, or infinite if it is out of reach.
+    """
+
+    period: int
+    depth: Array
+    kernel: Array
+    verdict: Array
+    stacks: list[int]
+
+    @cached_property
+    def _load(self) -> tuple[float, int]:
+        """Closed-form evaluations for each node, and the longest table."""
+        terms = [self.problem.terms[s] for s in self.stacks]
+        factors = {*self.problem.base, *(factor for stack in terms for factor in stack.extra)}
+        lengths = [(factor.columns, factor.series.length) for factor in factors]
+        # Long tables go through an FFT, which mpmath lacks.
+        tables = sum(n * (min(m, 64) / 8 if self.xp.native else m / 8) for n, m in lengths)
+        values = sum(n for n, _ in lengths) + sum(stack.columns for stack in terms) / 2
+        return len(self.rows) * (values + tables), max((m for _, m in lengths), default=0)
+
+    @property
+    def _block(self) -> int:
+        """Nodes evaluated together. A long table is transformed once for each block, so it wants few."""
+        load, longest = self._load
+        return int(max(8, max(_BLOCK * 8 / self.xp.slowness**0.5, min(4000 * longest, 2**24)) / max(load, 8)))
+
+    @property
+    def seconds(self) -> float:
+        overhead = 1e-4 * (len(self.problem.base) + len(self.stacks) / 2) + 1e-6 * self._load[0]
+        return overhead + 6e-8 * self.xp.slowness * self._load[0] * len(self.nodes[0])
+
+    @property
+    def memory(self) -> float:
+        values = min(self._block, len(self.nodes[0])) * self._load[0]
+        return 8 * len(self.nodes[0]) + (48 if self.xp.native else 2000) * values + 1000 * self._load[0]
+
+    def evaluate(self, reference: Array, work: Work) -> Found:
+        problem, xp, turns = self.problem, self.xp, self.nodes[0]
+        sums, noise = xp.real(np.zeros(self.verdict.shape)), np.zeros(self.verdict.shape)
+        block, seconds = self._block, self.seconds
+        for start in range(0, len(turns), block):
+            self._add_nodes(turns[start : start + block], sums, noise)
+            work.advance(seconds * min(block, len(turns) - start) / len(turns))
+        summed = np.isnan(self.verdict)
+        value = np.where(summed, floats(sums) / max(self.period, 1), self.verdict)
+        # Aliasing from both ends of the window and the kernel; then the dropped nodes, at each of which the
+        # product is below e^−depth, while the kernel's mean size is below 1 + log N.
+        ignored = np.exp(-self.depth) * (5 + math.log1p(self.period))
+        error = ignored + np.where(summed, noise * (xp.eps / max(self.period, 1)), 0)
+
+        scales = Scales(problem, self.tilt, reference, xp)
+        scale, scale_error = np.zeros(value.shape, dtype=np.longdouble), np.zeros(value.shape)
+        for s in self.stacks:
+            scale[:, problem.slices[s]], scale_error[:, problem.slices[s]] = scales.of(problem.terms[s])
+        return Found.of(value, error, scale, scale_error)
+
+    def _add_nodes(self, turns: Array, sums: Array, noise: Array) -> None:
+        problem, xp, period = self.problem, self.xp, self.period
+        steps: dict[int, Step] = {}
+
+        def at(factor: Factor) -> tuple[Array, Step, Arithmetic]:
+            if id(factor.demand) not in steps:
+                steps[id(factor.demand)] = Step.on_grid(turns, factor.demand, period, xp)
+            return xp.real(factor.point(self.tilt)), steps[id(factor.demand)], xp
+
+        logs = [factor.series.log_ratio(*at(factor)) for factor in problem.base]
+        log, log_noise = log_product(problem.base, logs, xp)
+        log = log + 0j * xp.real(turns)
+        log_noise = log_noise + (4 + math.log2(len(turns)))
+        turn = Step.on_grid(turns, -problem.capacities[..., None], period, xp)
+        weights = (1 + turn.u) * mirror_weights(turns, period)
+
+        products: dict[int | None, Noisy] = {}
+        ratios: dict[Factor | None, Noisy] = {}
+        for s in self.stacks:
+            stack, where = problem.terms[s], problem.slices[s]
+            if not np.isnan(self.verdict[:, where]).any():
+                continue
+            if stack.without not in products:
+                less = Noisy(0, 0) if stack.without is None else logs[stack.without]
+                value = xp.exp(log - less.value) * weights
+                products[stack.without] = Noisy(value, xp.size(value) * less_noise(log_noise, less, xp))
+            for factor in stack.extra:
+                if factor not in ratios:
+                    ratios[factor] = factor.series.ratio(*at(factor))
+            parts = [products[stack.without], *(ratios[factor] for factor in stack.extra)]
+            if stack.exact is None:
+                if None not in ratios:
+                    step = Step.on_grid(turns[None, None], 1, period, xp)
+                    ratios[None] = geometric_sum(self.kernel[..., None], self.tilt[..., None], step, xp)
+                parts.append(ratios[None])
+            value, value_noise = multiply(parts, xp)
+            sums[:, where] += xp.re(value.sum(axis=-1))
+            noise[:, where] += value_noise.sum(axis=-1)
+
+
+def log_product(factors: list[Factor] | Array, logs: list[Noisy], xp: Arithmetic) -> Noisy:
+    """log of a product, from that of each factor's columns."""
+    pairs = list(zip(factors, logs, strict=True))
+    adding = 1 + math.sqrt(sum(factor.columns for factor in factors)) / 2
+    noise = total(f.count * (log.noise + adding * xp.size(log.value)) for f, log in pairs)
+    return Noisy(total(f.count * log.value for f, log in pairs), noise)
+
+
+def less_noise(noise: Array, part: Noisy, xp: Arithmetic) -> Array:
+    """The round-off of a log product once `part` is taken out: its error goes with it, to the last bit."""
+    return np.abs(noise - part.noise) + 1e-15 * part.noise * (xp.eps > 1e-30) + 4
+
+
+def geometric_sum(length: Array, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+    """The first `length` terms of 1/(1 − αz): all that reach the window, and free of the pole."""
+    series, t = Uniform(length), xp.real(t)
+    value, noise = series.ratio(t, step, xp)
+    whole = xp.exp(series.log(t, xp))
+    return Noisy(whole * value, xp.size(whole) * 2 * noise)

@@ -1,0 +1,218 @@
+"""What the inversion is asked for: many coefficients of nearly the same product."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from invert._series.arithmetic import Arithmetic, Array
+from invert._series.base import Noisy, Series
+from invert._series.combined import add
+
+Route = tuple[tuple[int, int], ...]
+"""The monomial Π z_i^a, as pairs (i, a)."""
+
+LINE: Route = ((0, 1),)
+_ONE = np.ones((1, 1, 1), dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """A stack of series, the one in column c taken at (`route` monomial)^`demand[c]`, `count[c]` times.
+
+    A series' exponents are consecutive, unless `gaps` is (second, step): then they are 0, second,
+    second + step and so on.
+    """
+
+    series: Series
+    route: Route = LINE
+    demand: Array = field(default_factory=lambda: _ONE)
+    count: Array = field(default_factory=lambda: _ONE)
+    gaps: tuple[int, int] | None = None
+
+    @cached_property
+    def axes(self) -> dict[int, int]:
+        return dict(self.route)
+
+    @property
+    def columns(self) -> int:
+        return int(max(self.count.shape[1], self.demand.shape[1]))
+
+    def point(self, tilt: Array) -> Array:
+        """log of the series' argument where log z is `tilt`, an array by scenario and axis."""
+        return self.demand * sum(tilt[:, i] * a for i, a in self.route)[:, None, None]
+
+    def span(self, axis: int) -> tuple[Array, Array]:
+        """The least and the greatest power of z_axis in one copy."""
+        if axis not in self.axes:
+            return 0.0, 0.0
+        scale = self.demand * self.axes[axis]
+        return scale * self.series.first, scale * self.series.last
+
+    def map(self, pick: Callable[[Array], Array]) -> Factor:
+        return Factor(self.series.map(pick), self.route, pick(self.demand), pick(self.count), self.gaps)
+
+    def take(self, columns: Array) -> Factor:
+        return self.map(lambda values: values[:, columns] if values.shape[1] > 1 else values)
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """A stack of coefficients of the base product, each column changed in its own way.
+
+    One copy of the same column of base factor number `without` is left out, and `extra` is multiplied in.
+    There is a factor 1/(1 − z_i) for every axis but `exact`.
+    """
+
+    extra: tuple[Factor, ...] = ()
+    without: int | None = None
+    exact: int | None = None
+    columns: int = 1
+
+
+class Integrand(NamedTuple):
+    """One column of a stack of terms, written out."""
+
+    factors: list[Factor]
+    exact: int | None
+
+
+class Found(NamedTuple):
+    """Coefficients by scenario and column, as logarithms, with their relative errors.
+
+    An error of 1 marks an upper bound, and an infinite one a column that is not known at all.
+    """
+
+    log: Array
+    error: Array
+
+    @staticmethod
+    def nothing(scenarios: int, columns: int) -> Found:
+        return Found(np.zeros((scenarios, columns)), np.full((scenarios, columns), math.inf))
+
+    @staticmethod
+    def of(value: Array, error: Array, scale: Array, scale_error: Array) -> Found:
+        """From sums and their absolute errors, both still to be multiplied by exp(`scale`)."""
+        clear = value > 2 * error
+        log = (scale + np.log(np.where(clear, value, np.abs(value) + error))).astype(float)
+        relative = np.where(clear, error / (value - error) + scale_error, 1.0)
+        known = np.isfinite(log) & np.isfinite(relative)
+        return Found(np.where(known, log, 0.0), np.where(known, relative, math.inf))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The coefficients of z^`capacities` (by scenario and axis) in each of `terms`.
+
+    The first of the terms is the base product itself, and the others are measured against it.
+    """
+
+    capacities: Array
+    base: Sequence[Factor]
+    terms: Sequence[Terms]
+
+    @property
+    def axes(self) -> int:
+        return int(self.capacities.shape[1])
+
+    @cached_property
+    def slices(self) -> list[slice]:
+        """Where each stack lies among all columns."""
+        ends = np.cumsum([stack.columns for stack in self.terms]).tolist()
+        return [slice(end - stack.columns, end) for end, stack in zip(ends, self.terms, strict=True)]
+
+    @property
+    def columns(self) -> int:
+        return int(self.slices[-1].stop)
+
+    def involved(self, stack: Terms) -> tuple[Factor, ...]:
+        return stack.extra if stack.without is None else (*stack.extra, self.base[stack.without])
+
+    def locate(self, column: int) -> tuple[Terms, int]:
+        stack, where = next((t, s) for t, s in zip(self.terms, self.slices, strict=True) if column < s.stop)
+        return stack, column - where.start
+
+    def wanted(self, pending: Array) -> list[int]:
+        """The stacks that hold a pending column."""
+        starts = [where.start for where in self.slices]
+        return list(np.flatnonzero(np.logical_or.reduceat(pending.any(axis=0), starts)))
+
+    def integrand(self, column: int) -> Integrand:
+        stack, c = self.locate(column)
+        factors = list(self.base)
+        if stack.without is not None:
+            factor = factors.pop(stack.without)
+            count = factor.count - (np.arange(factor.columns) == c)[:, None]
+            if count.any():
+                factors.append(replace(factor, count=count).take(np.flatnonzero(count)))
+        return Integrand(factors + [factor.take([c]) for factor in stack.extra], stack.exact)
+
+    def take(self, rows: Array) -> Problem:
+        """The problem for some of its scenarios."""
+        if len(rows) == len(self.capacities):
+            return self
+        taken: dict[Factor, Factor] = {}
+
+        def cut(factor: Factor) -> Factor:
+            if factor not in taken:
+                taken[factor] = factor.map(lambda values: values[rows] if len(values) > 1 else values)
+            return taken[factor]
+
+        terms = [replace(stack, extra=tuple(map(cut, stack.extra))) for stack in self.terms]
+        return Problem(self.capacities[rows], list(map(cut, self.base)), terms)
+
+
+def total(values: Iterable[Array]) -> Array:
+    """The sum over several stacks and over their columns."""
+    return sum((value.sum(axis=1, keepdims=True) for value in values), np.zeros((1, 1, 1), dtype=int))
+
+
+def span(factors: Iterable[Factor], axis: int) -> tuple[Array, Array]:
+    """The least and the greatest power of z_axis in a product."""
+    spans = [(factor.count, *factor.span(axis)) for factor in factors if axis in factor.axes]
+    return total(n * low for n, low, _ in spans), total(n * high for n, _, high in spans)
+
+
+class Scales:
+    """The logarithms that scaling takes out of each term: α0 and α^K of CLW (13.2).
+
+    They are counted from a `reference` tilt, because the parts that all terms share are too large to
+    survive a subtraction.
+    """
+
+    def __init__(self, problem: Problem, tilt: Array, reference: Array, xp: Arithmetic) -> None:
+        self._problem, self._tilt, self._xp = problem, tilt, xp
+        self._levels: dict[Factor, Noisy] = {}
+        self._base: list[Noisy] = []
+        if np.array_equal(tilt, reference):
+            return
+        wide = xp.wide
+        rises = [(f.count, f.series.rise(f.point(reference), f.point(tilt), wide)) for f in problem.base]
+        shift = (wide.real(problem.capacities) * (wide.real(reference) - wide.real(tilt)))[..., None]
+        value = total([shift, *(n * rise.value for n, rise in rises)])
+        noise = total([2 * wide.size(shift), *(n * (r.noise + 2 * wide.size(r.value)) for n, r in rises)])
+        # Derived parameters are held as long doubles, and no more digits can undo their rounding.
+        rounding = float(np.finfo(np.longdouble).eps) * 4 * total([wide.size(shift)])
+        self._base = [Noisy(value, (noise * wide.eps + rounding) / xp.eps)]
+
+    def _level(self, factor: Factor) -> Noisy:
+        if factor not in self._levels:
+            self._levels[factor] = factor.series.level(self._xp.real(factor.point(self._tilt)), self._xp)
+        return self._levels[factor]
+
+    def of(self, stack: Terms, *more: Noisy) -> tuple[Array, Array]:
+        """The logarithm, as a long double by scenario and column, and its absolute error."""
+        parts = [*self._base, *map(self._level, stack.extra), *more]
+        if stack.without is not None:
+            value, noise = self._level(self._problem.base[stack.without])
+            parts.append(Noisy(-value, noise))
+        if not parts:
+            return np.longdouble(0), 0.0
+        value, noise = add(parts, self._xp)
+        value = value if self._xp.native else value.astype(float)
+        return value[..., 0], noise[..., 0] * self._xp.eps

@@ -1,0 +1,197 @@
+"""Grid after grid, until every coefficient is accurate enough.
+
+The first grid serves most terms. One that it misses leads a grid of its own, which again serves every term
+that it can. One that misses on its own grid is tested for being zero, and then gets more digits.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from invert._budget import Work
+from invert._errors import TooLargeError
+from invert._inversion import circle, support
+from invert._inversion.grid import Grid
+from invert._inversion.problem import Found, Problem, Terms
+from invert._series.arithmetic import DOUBLE, EXTENDED, Arithmetic, Array, floats, multiprecision
+
+# Error bounds are doubles, so the unit round-off must stay above 1e-300.
+_DIGITS = (36, 72, 144, 280)
+_NATIVE = (DOUBLE, EXTENDED) if EXTENDED.eps < DOUBLE.eps else (DOUBLE,)
+LOG_ROUNDING = 4 * DOUBLE.eps
+"""What a value loses, for each unit of its logarithm, by being kept as that logarithm."""
+
+
+@dataclass(frozen=True)
+class Goal:
+    """When to stop: each sum within `rtol`, or within `atol` times the base coefficient.
+
+    `patience` gives the estimated time that may go into precisions beyond double.
+    """
+
+    rtol: float
+    atol: float = 0.0
+    patience: Callable[[], float] | None = None
+
+
+class Refinement:
+    """The coefficients of a problem, added up in groups: column c goes to sum number `sums[c]`."""
+
+    def __init__(self, problem: Problem, sums: Array, goal: Goal, work: Work) -> None:
+        self.problem, self.goal, self.work = problem, goal, work
+        self.grids: list[Grid] = []
+        self.obstacle = ""
+        self._sums = sums
+        self._sizes = np.bincount(sums)
+        self._order = np.argsort(sums, kind="stable")
+        self._starts = np.cumsum(self._sizes) - self._sizes
+        self._found = Found.nothing(len(problem.capacities), problem.columns)
+        self._level = np.zeros(self._found.log.shape, dtype=int)  # the precision that each is to try next
+        self._levels = len(_NATIVE) + (len(_DIGITS) if len(problem.capacities) == 1 else 0)
+        self._beyond_double = 0.0
+        self._planned: list[tuple[int, Grid]] | None = None
+        self.reference = np.zeros(problem.capacities.shape)
+        with np.errstate(all="ignore"):
+            self._set_zero(support.out_of_range(problem))
+
+    def plan(self) -> list[Grid]:
+        """The first grid, and in a network one for each resource that it finds rarely full."""
+        if self._planned is None:
+            with np.errstate(all="ignore"):
+                pending = self._pending()
+                self._planned = [(0, grid) for grid in self._lay_out(self.problem, 0, pending, DOUBLE)]
+                for _, grid in self._planned:
+                    self.reference[grid.rows] = grid.tilt
+                if self.problem.axes > 1:
+                    self._plan_rare(self._planned, pending)
+        return [grid for _, grid in self._planned]
+
+    def _plan_rare(self, planned: list[tuple[int, Grid]], pending: Array) -> None:
+        from invert._inversion import torus
+
+        for leader in torus.rare_leaders(planned[0][1], self._sums, self.goal.atol):
+            if sum(grid.seconds for _, grid in planned) > self.work.budget.seconds:
+                break
+            planned += [(leader, grid) for grid in self._lay_out(self.problem, leader, pending, DOUBLE)]
+
+    def run(self) -> Found:
+        """The sums. One whose error misses the goal could not be refined, and `obstacle` says why."""
+        self.plan()
+        with np.errstate(all="ignore"):
+            for leader, grid in self._planned or ():
+                if not leader or self._pending()[0, leader]:
+                    self._sum_up(grid, np.arange(len(self._level)), leader, 0)
+            self._planned = []
+            while (open_ := self._pending() & (self._level < self._levels)).any():
+                level = int(self._level[open_].min())
+                waiting = open_ & (self._level == level)
+                leader = int(waiting.any(axis=0).argmax())
+                self._lead(leader, level, np.flatnonzero(waiting[:, leader]), open_)
+                if len(self._level) == 1 and self._hopeless(leader):
+                    break
+            return self._totals()
+
+    def _lead(self, leader: int, level: int, rows: Array, open_: Array) -> None:
+        problem = self.problem.take(rows)
+        if level == 1:
+            for place, row in enumerate(rows):
+                if self._found.error[row, leader] >= 1:
+                    one = problem.take([place])
+                    if support.is_zero(one.integrand(leader), one.capacities[0]):
+                        self._set_zero((row, leader))
+            if not self._pending()[rows, leader].any():
+                return
+        xp = _NATIVE[level] if level < len(_NATIVE) else multiprecision(_DIGITS[level - len(_NATIVE)])
+        self._level[rows, leader] = level + 1
+        stack, _ = problem.locate(leader)
+        try:
+            if stack.without is not None and np.isfinite(problem.base[stack.without].series.log_radius).any():
+                self._lead_alone(problem, leader, rows, xp)
+                return
+            for grid in self._lay_out(problem, leader, open_[rows], xp):
+                self._sum_up(grid, rows, leader, level)
+        except TooLargeError as error:
+            if level == 0 and len(self._level) == 1:
+                raise
+            self.obstacle = str(error)
+            self._level[rows, leader] = self._levels
+
+    def _lead_alone(self, problem: Problem, leader: int, rows: Array, xp: Arithmetic) -> None:
+        """A term that leaves out a singular factor may want a tilt at which the base product diverges."""
+        stack, c = problem.locate(leader)
+        factors = problem.integrand(leader).factors
+        split = len(factors) - len(stack.extra)
+        alone = Problem(problem.capacities, factors[:split], [Terms(tuple(factors[split:]), None, stack.exact)])
+        left = problem.involved(stack)[-1].take([c])
+        less, noise = left.series.level(EXTENDED.real(left.point(self.reference[rows])), EXTENDED)
+        for grid in self._lay_out(alone, 0, np.ones((len(rows), 1), bool), xp):
+            log, error = self._evaluate(grid, rows)
+            found = Found(floats(log - less[grid.rows, 0]), error + EXTENDED.eps * noise[grid.rows, 0])
+            self._keep(found, rows[grid.rows], np.array([leader]))
+
+    def _lay_out(self, problem: Problem, leader: int, pending: Array, xp: Arithmetic) -> Iterable[Grid]:
+        if problem.axes == 1:
+            return circle.lay_out(problem, leader, pending, xp)
+        from invert._inversion import torus
+
+        return [torus.lay_out(problem, leader, pending, xp, self.goal.rtol, self.work.budget)]
+
+    def _evaluate(self, grid: Grid, rows: Array) -> Found:
+        what = "the inversion" if grid.xp is DOUBLE else f"going on in {grid.xp.name} precision"
+        if grid.xp is not DOUBLE:
+            seconds = self._beyond_double + grid.seconds
+            if seconds > 0.1 and self.goal.patience and seconds > self.goal.patience():
+                raise TooLargeError(f"{what} would take longer than the recursion")
+            self._beyond_double = seconds
+        self.work.reserve(grid.seconds, grid.memory, what)
+        self.grids.append(grid)
+        return grid.evaluate(self.reference[rows[grid.rows]], self.work)
+
+    def _sum_up(self, grid: Grid, rows: Array, leader: int, level: int) -> None:
+        found = self._evaluate(grid, rows)
+        rows = rows[grid.rows]
+        self._keep(found, rows, np.arange(self.problem.columns))
+        self._level[rows] = np.maximum(self._level[rows], grid.central * (level + 1))
+        self._level[rows, leader] = level + 1
+
+    def _keep(self, new: Found, rows: Array, columns: Array) -> None:
+        where = rows[:, None], columns
+        log, error = self._found.log[where], self._found.error[where]
+        better = (new.log - log) + np.log(new.error) < np.log(error)
+        self._found.log[where] = np.where(better, new.log, log)
+        self._found.error[where] = np.where(better, new.error, error)
+
+    def _set_zero(self, where: Array) -> None:
+        self._found.log[where], self._found.error[where] = -math.inf, 0.0
+
+    def _totals(self) -> Found:
+        if len(self._sizes) == len(self._sums):
+            return Found(self._found.log[:, self._order], self._found.error[:, self._order])
+        log, error = self._found
+        whole = self._add(log)
+        return Found(whole, np.where(whole > -math.inf, np.exp(self._add(log + np.log(error)) - whole), 0.0))
+
+    def _add(self, logs: Array) -> Array:
+        return np.logaddexp.reduceat(logs[:, self._order], self._starts, axis=1)
+
+    def _pending(self) -> Array:
+        """The columns whose error is more than their share of what their sum may have."""
+        log, error = self._found
+        sure = np.where(error < 1, log, -math.inf)
+        whole = sure if len(self._sizes) == len(self._sums) else self._add(sure)[:, self._sums]
+        # Far below the smallest double only the logarithm is reported, and it holds no more than this.
+        rtol = np.maximum(self.goal.rtol, np.where(whole < -700, -LOG_ROUNDING * whole, 0))
+        share = (log - whole) + np.log(error * self._sizes[self._sums])
+        met = (error == 0) | (share <= np.log(rtol)) & (whole > -math.inf)
+        if self.goal.atol:
+            met |= log + np.log(error * self._sizes[self._sums]) <= math.log(self.goal.atol) + sure[:, :1]
+        return ~met
+
+    def _hopeless(self, leader: int) -> bool:
+        """Whether the leader's sum misses its goal, and none of its terms has anything left to try."""
+        missing = (self._pending()[0] & (self._sums == self._sums[leader])).nonzero()[0]
+        return len(missing) > 0 and bool((self._level[0, missing] >= self._levels).all())

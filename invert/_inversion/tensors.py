@@ -1,0 +1,178 @@
+"""The Fourier sum in several variables over one slice of the nodes: a task that any worker can run."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from invert._inversion.arcs import mirror_weights
+from invert._inversion.circle import geometric_sum, less_noise, log_product
+from invert._inversion.contraction import Axes, Order, shares
+from invert._inversion.problem import Factor, Problem, Route, Terms
+from invert._series.arithmetic import Arithmetic, Array, mulmod
+from invert._series.base import Noisy, Step
+from invert._series.combined import multiply
+
+
+class Sums(NamedTuple):
+    """By column: the sum, that of the terms' sizes, and its round-off; each divided by 2^`power`."""
+
+    power: int
+    value: Array
+    size: Array
+    noise: Array
+
+    def __add__(self, other: Sums) -> Sums:  # type: ignore[override]
+        top = max(self.power, other.power)
+        a, b = 2.0 ** (self.power - top), 2.0 ** (other.power - top)
+        return Sums(top, *(a * x + b * y for x, y in zip(self[1:], other[1:], strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """The tensors of a problem on a grid, all but the nodes.
+
+    Axis i has `periods[i]` nodes, and `kernels[i]` terms of 1/(1 − z_i) unless it is read exactly. `homes`
+    gives the leaf on which each served stack is summed. On the axis `mirror` only θ ≥ 0 is evaluated.
+    """
+
+    problem: Problem
+    xp: Arithmetic
+    periods: dict[int, int]
+    kernels: dict[int, int]
+    order: Order
+    leaves: list[Axes]
+    members: list[list[int]]
+    homes: dict[int, int]
+    mirror: int
+
+
+class _Evaluator:
+    """Factors on the nodes. A route's angle takes few distinct values, so each series is evaluated only there."""
+
+    def __init__(self, network: Network, tilt: Array, nodes: dict[int, Array]) -> None:
+        self.network, self.tilt, self.nodes, self.xp = network, tilt, nodes, network.xp
+        self._steps: dict[Route, tuple[Step, Array]] = {}
+
+    def angles(self, route: Route) -> tuple[Step, Array]:
+        """The distinct angles of a route, and which of them each combination of nodes has."""
+        route = tuple((i, a) for i, a in route if i in self.nodes)
+        if route not in self._steps:
+            periods = self.network.periods
+            common = math.lcm(*(periods[i] for i, _ in route))
+            turns, which = np.zeros(1, dtype=np.int64), np.zeros((), dtype=np.intp)
+            for i, a in route:
+                moves = mulmod(self.nodes[i], a, periods[i]) * (common // periods[i])
+                turns, inverse = np.unique((turns[:, None] + moves) % common, return_inverse=True)
+                which = inverse.reshape(-1, len(moves))[which]
+            self._steps[route] = Step.on_grid(turns[None, None], 1, common, self.xp), which
+        return self._steps[route]
+
+    def spread(self, values: Noisy, route: Route, axes: Axes) -> Noisy:
+        """Values by column and distinct angle, as tensors with a first axis for the columns."""
+        which = self.angles(route)[1]
+        shape = [len(self.nodes[i]) if i in dict(route) else 1 for i in axes]
+        value, noise = np.broadcast_arrays(*values)
+        return Noisy(value[0][:, which].reshape(-1, *shape), noise[0][:, which].reshape(-1, *shape))
+
+    def at(self, factor: Factor) -> tuple[Array, Step, Arithmetic]:
+        return self.xp.real(factor.point(self.tilt)), self.angles(factor.route)[0], self.xp
+
+    def kernel(self, axis: int) -> Noisy:
+        """z^−K, the weights of the trapezoid rule, and what there is of 1/(1 − z), for one axis."""
+        network, xp, turns = self.network, self.xp, self.nodes[axis]
+        period = network.periods[axis]
+        weights = xp.real(mirror_weights(turns, period) if axis == network.mirror else 1) / period
+        value = (1 + Step.on_grid(turns, -network.problem.capacities[0, axis], period, xp).u) * weights
+        parts = [Noisy(value, 4 * xp.size(value))]
+        if axis in network.kernels:
+            step = Step.on_grid(turns, 1, period, xp)
+            parts.append(geometric_sum(np.array([network.kernels[axis]]), self.tilt[0, [axis]], step, xp))
+        return multiply(parts, xp)
+
+    def difference(self, axis: int, axes: Axes) -> Noisy:
+        """1 − αz, which undoes the kernel of an axis for a term that reads it exactly."""
+        xp, route = self.xp, ((axis, 1),)
+        t = xp.real(self.tilt[:, axis])
+        value = -(xp.expm1(t) + xp.exp(t) * self.angles(route)[0].u)
+        return self.spread(Noisy(value, 4 * xp.size(value)), route, axes)
+
+
+def add_up(network: Network, tilt: Array, nodes: dict[int, Array]) -> Sums:
+    with np.errstate(all="ignore"):
+        return _add_up(network, _Evaluator(network, tilt, nodes))
+
+
+def _add_up(network: Network, on: _Evaluator) -> Sums:
+    problem, xp = network.problem, network.xp
+    logs = {f: problem.base[f].series.log_ratio(*on.at(problem.base[f])) for group in network.members for f in group}
+    tensors, noises = zip(*(_leaf(network, on, k, logs) for k in range(len(network.leaves))), strict=True)
+    power, leaves = shares(network.order, list(tensors), xp)
+
+    guests = defaultdict(list)
+    for s, home in network.homes.items():
+        guests[home].append(s)
+    value = xp.real(np.zeros(problem.columns))
+    size, noise, weight = np.zeros((3, problem.columns))
+    shared_noise = 0.0
+    for k, share in leaves:
+        share_size = xp.size(share)
+        shared_noise += (leaf_noise := float((share_size * noises[k]).sum()))
+        ratios: dict[Factor, Noisy] = {}
+        for s in guests[k]:
+            where = problem.slices[s]
+            ratio, ratio_noise, own_noise = _modifier(network, on, problem.terms[s], k, logs, ratios, noises[k])
+            sizes = share_size * xp.size(ratio)
+            value[where] = xp.re(_by_column(share * ratio))
+            size[where] = _by_column(sizes)
+            weight[where] = size[where] / max(float(share_size.sum()), 1e-300)
+            noise[where] = _by_column(share_size * ratio_noise + sizes * own_noise) - weight[where] * leaf_noise
+    # Round-off in the other leaves reaches a term as it reaches the base product, in proportion to its size.
+    return Sums(power, value, size, noise + weight * shared_noise)
+
+
+def _by_column(values: Array) -> Array:
+    return values.reshape(len(values), -1).sum(axis=1)
+
+
+def _leaf(network: Network, on: _Evaluator, k: int, logs: dict[int, Noisy]) -> tuple[Array, Array]:
+    """The product of the factors on one set of axes, and its relative round-off."""
+    xp, axes, base = network.xp, network.leaves[k], network.problem.base
+    routes = defaultdict(list)
+    for f in network.members[k]:
+        routes[base[f].route].append(f)
+    value = np.ones([len(on.nodes[i]) for i in axes], dtype=xp.dtype) + 0j
+    noise = np.full(value.shape, 6.0)
+    for route, group in routes.items():
+        log, log_noise = log_product([base[f] for f in group], [logs[f] for f in group], xp)
+        part, part_noise = on.spread(Noisy(xp.exp(log), log_noise + 2), route, axes)
+        value, noise = value * part[0], noise + part_noise[0]
+    if len(axes) == 1:
+        kernel, kernel_noise = on.kernel(axes[0])
+        value, noise = value * kernel, noise + kernel_noise / np.maximum(xp.size(kernel), 1e-300)
+    return value, noise
+
+
+def _modifier(
+    network: Network, on: _Evaluator, stack: Terms, k: int, logs: dict[int, Noisy], ratios: dict[Factor, Noisy], noise: Array
+) -> tuple[Array, Array, Array]:
+    """What a stack multiplies its leaf by; that factor's round-off; and what is left of the leaf's own."""
+    xp, axes = network.xp, network.leaves[k]
+    for factor in stack.extra:
+        if factor not in ratios:
+            ratios[factor] = on.spread(factor.series.ratio(*on.at(factor)), factor.route, axes)
+    parts = [ratios[factor] for factor in stack.extra]
+    if stack.exact in network.kernels:
+        parts.append(on.difference(stack.exact, axes))
+    if stack.without in logs:
+        log, route = logs[stack.without], network.problem.base[stack.without].route
+        inverse = on.spread(Noisy(xp.exp(-log.value), log.noise), route, axes)
+        parts.append(Noisy(inverse.value, 0.0))
+        noise = less_noise(noise, inverse, xp)
+    parts.sort(key=lambda part: part.value.size)
+    one = Noisy(np.ones((stack.columns, *(1,) * len(axes))), 0.0)
+    return *multiply([one, *parts], xp), noise

@@ -1,0 +1,170 @@
+"""Scaling, CLW (13.3): the log α at which the tilted product has its mean at the capacities.
+
+A singularity just beyond that point would give the tilted law a tail far longer than the capacity, and so
+a huge grid. A barrier of weight c keeps α away from it, and loses at most a factor e^c to cancellation.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from invert._inversion.problem import Factor, Integrand, span, total
+from invert._series.arithmetic import Arithmetic, Array, nats
+
+
+class Tilt(NamedTuple):
+    """log α by scenario and axis; there, the variance and the distance to the nearest singularity."""
+
+    log: Array
+    variance: Array
+    room: Array
+
+
+def barrier_for(xp: Arithmetic) -> float:
+    """With mpmath, digits are cheaper than nodes."""
+    return 2.0 if xp.native else nats(xp) / 4
+
+
+def wall(factors: Sequence[Factor]) -> Array:
+    """log of the radius of convergence of a product in one variable."""
+    radii = ((factor.series.log_radius / factor.demand).min(axis=1, keepdims=True) for factor in factors)
+    return reduce(np.minimum, radii, np.full((1, 1, 1), math.inf))
+
+
+def _moments(factors: Sequence[Factor], t: Array) -> tuple[Array, Array]:
+    parts = [(f.count * f.demand, f.demand, *f.series.moments(f.demand * t)) for f in factors]
+    return total(n * mean for n, _, mean, _ in parts), total(n * (a * var) for n, a, _, var in parts)
+
+
+def _round(t: Array, variance: Array) -> Array:
+    """Drop the bits of t that cannot matter, so that its whole multiples are exact."""
+    quantum = 2.0 ** -np.ceil(np.log2(256 * np.sqrt(1 + variance)))
+    return np.round(t / quantum) * quantum
+
+
+def on_line(integrand: Integrand, capacity: Array, barrier: float, limit: Array, slack: float = 0.2) -> Tilt:
+    """The tilt in one variable, below `limit`, to within `slack` standard deviations."""
+    factors, capacity = integrand.factors, capacity[:, :, None].astype(float)
+    first, last = span(factors, 0)
+    # At either end of the support the saddle point is at infinity; a little inside it does as well.
+    goal = np.minimum(np.maximum(capacity, first + 0.1), last - 0.1)
+    ceiling = 0.0 if integrand.exact is None else math.inf
+    t = np.where(limit * goal > barrier, 0.0, limit - np.maximum(np.abs(limit) / 8, 2 * barrier / goal))
+    t = np.where(goal > 0, np.minimum(t, 0.0), np.minimum(limit - 1, 0.0))
+    low, high, stride = t - math.inf, limit + 0 * t, 2.0 + 0 * t
+    done = (last <= first) & (barrier < (limit - t) * (1 + capacity)) & (t == 0)
+    for _ in range(300):
+        mean, variance = _moments(factors, t)
+        push = barrier / (limit - t)
+        curve = variance + push / (limit - t)
+        excess = mean + push - np.where(last <= first, first + 1 + capacity, goal)
+        under = excess < 0
+        done = done | (excess**2 <= slack**2 * curve) & (curve < math.inf) | under & (t >= ceiling)
+        done = done | ((high - low) * (np.abs(excess) + 1) < slack / 16)
+        if done.all():
+            break
+        low, high = np.where(under, t, low), np.where(under, high, t)
+        # Newton's method on the logit of the mean, which is nearly linear in t.
+        below, above = mean + push - first, last - mean
+        logit = np.log1p(excess / (below - excess)) + np.log1p(excess / (above + excess))
+        step = -logit / (curve * (1 / below + 1 / above))
+        step = np.where(np.abs(step) < stride, step, np.where(under, stride, -stride))
+        stride = np.maximum(stride, 2 * np.abs(step))
+        guess = np.minimum(t + step, ceiling)
+        inside = (guess > low) & (guess < high)
+        halfway = np.where(high < limit, (low + high) / 2, high - (high - low) / 8)
+        t = np.where(done, t, np.where(inside | ~np.isfinite(halfway), guess, halfway))
+    t = _round(t, curve) if slack > 0.01 else t
+    return Tilt(t[:, 0], (variance + 0 * t)[:, 0], (limit - t)[:, 0])
+
+
+class _Objective:
+    """log of the product, less K·t, plus the barriers: convex in t."""
+
+    def __init__(self, integrand: Integrand, capacities: Array, barrier: float, base: Sequence[Factor]) -> None:
+        self.factors, self.capacities, self.barrier = integrand.factors, capacities.astype(float), barrier
+        walls: dict[tuple[tuple[int, int], ...], float] = {}
+        for factor in (*base, *self.factors):
+            if (limit := wall([factor]).item()) < walls.get(factor.route, math.inf):
+                walls[factor.route] = limit
+        self.limits = np.array(list(walls.values()))
+        self.normals = self._rows(list(walls))
+        self.routes = self._rows([factor.route for factor in self.factors])
+
+    def _rows(self, routes: Sequence[tuple[tuple[int, int], ...]]) -> Array:
+        rows = np.zeros((len(routes), len(self.capacities)))
+        for row, route in zip(rows, routes, strict=True):
+            for i, a in route:
+                row[i] = a
+        return rows
+
+    def gaps(self, t: Array) -> Array:
+        return self.limits - self.normals @ t
+
+    def slopes(self, t: Array) -> tuple[Array, Array]:
+        """The gradient, and the variance of each factor."""
+        points = self.routes @ t
+        moments = [_moments([f], point + np.zeros((1, 1, 1))) for f, point in zip(self.factors, points, strict=True)]
+        means, variances = np.reshape(moments, (-1, 2)).T
+        return means @ self.routes + (self.barrier / self.gaps(t)) @ self.normals - self.capacities, variances
+
+    def curvature(self, t: Array, variances: Array, axes: Array) -> Array:
+        routes, normals = self.routes[:, axes], self.normals[:, axes]
+        return (routes.T * variances) @ routes + (normals.T * (self.barrier / self.gaps(t) ** 2)) @ normals
+
+
+def in_space(integrand: Integrand, capacities: Array, barrier: float, base: Sequence[Factor]) -> Tilt:
+    """The tilt in several variables, by projected Newton steps. It stays inside the radii of `base` too."""
+    objective = _Objective(integrand, capacities[0], barrier, base)
+    capped = np.arange(capacities.shape[1]) != integrand.exact
+    t = np.zeros(len(capped))
+    for normal, limit in zip(objective.normals, objective.limits, strict=True):
+        margin = 2 * barrier / (1 + (objective.capacities[normal > 0] / normal[normal > 0]).min())
+        t = np.where(normal > 0, np.minimum(t, (limit - margin) / normal.sum()), t)
+    gradient, variances = objective.slopes(t)
+    stride = 2.0
+    for _ in range(120):
+        step = _newton_step(objective, t, gradient, variances, capped)
+        if not -gradient @ step > 0.02:
+            break
+        # Go no further than the first bound or most of the way to a wall, nor far in any factor's argument.
+        rising, nearing = capped & (step > 0), objective.normals @ step
+        to_bound = (-t[rising] / step[rising]).min(initial=1.0)
+        to_wall = 0.9 * (objective.gaps(t) / nearing)[nearing > 0].min(initial=math.inf)
+        length = min(1.0, to_wall, stride / np.abs(objective.routes @ step).max(initial=1e-9))
+        for _ in range(40):
+            trial = np.where(capped, np.minimum(t + length * step, 0.0), t + length * step)
+            if (objective.gaps(trial) > 0).all():
+                found = objective.slopes(trial)
+                # The mean of the slopes at both ends stands for the descent: values are too large to compare.
+                if found[0] @ (trial - t) < -0.5 * gradient @ (trial - t):
+                    break
+            length = to_bound * (1 + 1e-12) if length > 1.001 * to_bound > length / 64 else length / 2
+        else:
+            break
+        stride = min(32.0, max(2.0, 2 * np.abs(objective.routes @ (trial - t)).max(initial=0.0)))
+        t, (gradient, variances) = trial, found
+    variance = variances @ objective.routes**2
+    t = _round(t, (variance + (barrier / objective.gaps(t) ** 2) @ objective.normals**2).max() * len(t) ** 2)
+    room = (objective.gaps(t)[:, None] / objective.normals).min(axis=0, initial=math.inf)
+    return Tilt(t[None], variance[None], room[None])
+
+
+def _newton_step(objective: _Objective, t: Array, gradient: Array, variances: Array, capped: Array) -> Array:
+    """Newton's step on the axes that are not held at α = 1."""
+    at_bound = capped & (t >= 0)
+    free = ~(at_bound & (gradient < 0))
+    while True:
+        step, axes = np.zeros(len(t)), np.flatnonzero(free)
+        curvature = objective.curvature(t, variances, axes)
+        # Resources that carry the same routes leave a direction without curvature.
+        curvature[np.diag_indices(len(axes))] += 1e-3 + 1e-12 * curvature.diagonal()
+        step[axes] = -np.linalg.solve(curvature, gradient[axes])
+        if not (outward := at_bound & (step > 0)).any():
+            return step
+        free &= ~outward

@@ -1,0 +1,255 @@
+"""Grids in several variables: their layout, their cost, their slices, and the check by a second grid."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from invert._budget import Budget, Work
+from invert._inversion import tilt as scaling
+from invert._inversion.contraction import Axes, find_order
+from invert._inversion.grid import Grid
+from invert._inversion.peaks import live_turns
+from invert._inversion.problem import Factor, Found, Problem, Scales
+from invert._inversion.tensors import Network, Sums, add_up
+from invert._inversion.window import Window, grid_size, kernel_length
+from invert._parallel import in_order
+from invert._series.arithmetic import DOUBLE, Arithmetic, Array, floats, nats
+
+_IDLE_MARGIN = 14.0  # a resource is left out only when its chance to bind is e^-14 below the rest of the error
+_RARE = 9.0  # −log of a chance to be full below which the first grid will not resolve it
+_SLICE_BYTES = 2.0**27  # smaller slices fit the cache better, show progress and stop sooner
+
+
+class _Axis(NamedTuple):
+    """One axis of a grid, and by column whether it suits. An idle axis has period 0."""
+
+    period: int
+    kernel: int
+    suits: Array
+    rarity: Array
+
+
+def _axis(problem: Problem, tilt: scaling.Tilt, axis: int, leader: int, stacks: list[int], pending: Array, depth: float) -> _Axis:
+    capacity, t = floats(problem.capacities[:, [axis]]), float(tilt.log[0, axis])
+    window = Window(problem, tilt, axis, depth)
+    below, above, rarity, clear = np.empty((4, problem.columns))
+    exact = np.zeros(problem.columns, bool)
+    for s, bounds in [(None, window.base), *((s, window.of(problem.terms[s])) for s in stacks)]:
+        where = slice(None) if s is None else problem.slices[s]
+        low, high = bounds.ends(depth)
+        below[where], above[where] = np.maximum(capacity - low, 0)[0], np.maximum(high - capacity, 0)[0]
+        exact[where] = s is not None and problem.terms[s].exact == axis
+        rarity[where] = bounds.rarity(capacity)[0]
+        if t == 0:
+            clear[where] = (bounds.ends(depth + _IDLE_MARGIN)[1] + exact[where] <= capacity)[0]
+    if t == 0 and clear[leader] and not exact[leader]:
+        return _Axis(0, 0, clear > 0, rarity)
+    extent = below + above
+    suits = (extent <= 1.5 * extent[leader] + 16) & (extent < 2.0**44) & (exact | ~exact[leader])
+    served = suits & pending
+    reach, overhang = below[served].max(initial=0), above[served].max(initial=0)
+    kernel = 0 if exact[leader] else int(kernel_length(reach, np.float64(t), depth))
+    # 1 − αz leaves a second term at the kernel's far end, which must not wrap around either.
+    return _Axis(int(grid_size(max(overhang + kernel + 1, reach + 1))), kernel, suits, rarity)
+
+
+def lay_out(problem: Problem, leader: int, pending: Array, xp: Arithmetic, rtol: float, budget: Budget) -> Torus:
+    """The grid at the tilt that suits column `leader`."""
+    integrand = problem.integrand(leader)
+    barrier = scaling.barrier_for(xp) / (1 if xp.native else problem.axes)
+    tilt = scaling.in_space(integrand, problem.capacities, barrier, problem.base)
+    depth = min(nats(xp) + 2, 10 - math.log(rtol)) if xp is DOUBLE else nats(xp) + 2
+    touching: dict[int, list[int]] = defaultdict(list)
+    stacks = problem.wanted(pending)
+    for s in stacks:
+        for i in {i for factor in problem.involved(problem.terms[s]) for i in factor.axes}:
+            touching[i].append(s)
+    axes = [_axis(problem, tilt, i, leader, touching[i], pending[0], depth) for i in range(problem.axes)]
+    served = reduce(np.logical_and, (axis.suits for axis in axes), pending[0])
+    periods = {i: axis.period for i, axis in enumerate(axes) if axis.period}
+    idle, rarity = np.zeros(problem.columns, bool), np.zeros(problem.columns)
+    for s in stacks:
+        if (i := problem.terms[s].exact) is not None:
+            idle[problem.slices[s]], rarity[problem.slices[s]] = i not in periods, axes[i].rarity[problem.slices[s]]
+
+    nodes = live_turns(problem.base, tilt.log, periods, depth)
+    network = None
+    if nodes:
+        kernels = {i: axes[i].kernel for i in periods if axes[i].kernel}
+        network = _network(problem, xp, periods, kernels, nodes, problem.wanted((served & ~idle)[None]))
+        nodes[network.mirror] = nodes[network.mirror][nodes[network.mirror] >= 0]
+    central = np.zeros(pending.shape, bool)
+    return Torus(problem, np.array([0]), tilt.log, xp, nodes, central, network, tilt.room, depth, served, idle, rarity, budget)
+
+
+def _network(problem: Problem, xp: Arithmetic, periods: dict[int, int], kernels: dict[int, int], nodes: dict[int, Array], stacks: list[int]) -> Network:
+    def live(factors: Iterable[Factor]) -> Axes:
+        return tuple(sorted({i for factor in factors for i in factor.axes if i in nodes}))
+
+    members: dict[Axes, list[int]] = {(i,): [] for i in nodes}
+    for f, factor in enumerate(problem.base):
+        if axes := live([factor]):
+            members.setdefault(axes, []).append(f)
+    homes = {s: live(problem.involved(problem.terms[s])) or (next(iter(nodes)),) for s in stacks}
+    for axes in homes.values():
+        members.setdefault(axes, [])
+    leaves, sizes = list(members), {i: len(turns) for i, turns in nodes.items()}
+    order, place = find_order(leaves, sizes), {axes: k for k, axes in enumerate(leaves)}
+    presence: dict[int, float] = defaultdict(float)
+    for axes in order.axes:
+        entries = math.prod(float(sizes[i]) for i in axes)
+        for i in axes:
+            presence[i] += entries
+    mirror = max(nodes, key=presence.__getitem__)
+    at = {s: place[axes] for s, axes in homes.items()}
+    return Network(problem, xp, periods, kernels, order, leaves, list(members.values()), at, mirror)
+
+
+def rare_leaders(grid: Grid, sums: Array, atol: float) -> list[int]:
+    """For each resource that is rarely full on the first grid, a column that will need a grid of its own."""
+    assert isinstance(grid, Torus)
+    problem, leaders = grid.problem, dict[int, int]()
+    least = np.full(sums.max() + 1, math.inf)
+    np.minimum.at(least, sums[grid.served], grid.rarity[grid.served])
+    for stack, where in zip(problem.terms, problem.slices, strict=True):
+        rarity = grid.rarity[where.start]
+        leads = grid.served[where.start] and _RARE < rarity <= least[sums[where.start]]
+        if stack.exact is not None and stack.without is None and leads and math.exp(-rarity) >= atol:
+            leaders.setdefault(stack.exact, where.start)
+    return list(leaders.values())
+
+
+@dataclass(eq=False)
+class Torus(Grid):
+    """A product of circles. Columns that are `idle` read a resource that never fills, and get only a bound."""
+
+    network: Network | None
+    room: Array
+    depth: float
+    served: Array
+    idle: Array
+    rarity: Array
+    budget: Budget
+
+    @cached_property
+    def _loads(self) -> list[float]:
+        """For each leaf, how many arrays of its size are formed."""
+        assert self.network
+        loads = [4.0 + 2 * len({self.problem.base[f].route for f in group}) for group in self.network.members]
+        for s, home in self.network.homes.items():
+            loads[home] += self.problem.terms[s].columns * (3 + len(self.problem.terms[s].extra))
+        return loads
+
+    def _cost(self, blocks: dict[int, int]) -> tuple[float, float, float]:
+        """Seconds for all slices of both grids, bytes for one slice, and the number of slices."""
+        assert self.network
+        network, xp = self.network, self.xp
+        cost = network.order.cost(blocks)
+        sizes = [math.prod(float(blocks[i]) for i in axes) for axes in network.leaves]
+        formed = sum(size * load for size, load in zip(sizes, self._loads, strict=True))
+        count = math.prod(float(-(-len(self.nodes[i]) // block)) for i, block in blocks.items())
+        product, entry = (1.6e-10, 5e-9) if xp is DOUBLE else (6e-9, 2e-8) if xp.native else (6e-6, 5e-6)
+        calls = 1.2e-4 * (len(self.problem.base) + len(network.homes) / 2 + len(network.leaves))
+        series = 0.0 if xp.native else 1e-5 * sum(self._series_load(f, blocks) for f in self._factors)
+        seconds = calls + series + 3 * product * cost.products + entry * (3 * cost.entries + formed)
+        held = cost.held + sum(sizes) + max(size * (12 + load / 6) for size, load in zip(sizes, self._loads, strict=True))
+        return 2 * count * seconds, held * (16 if xp is DOUBLE else 32 if xp.native else 400), count
+
+    @cached_property
+    def _factors(self) -> set[Factor]:
+        assert self.network
+        return {*self.problem.base, *(f for s in self.network.homes for f in self.problem.terms[s].extra)}
+
+    def _series_load(self, factor: Factor, blocks: dict[int, int]) -> float:
+        assert self.network
+        axes = [i for i in factor.axes if i in blocks]
+        angles = min(math.prod(blocks[i] for i in axes), math.lcm(*(self.network.periods[i] for i in axes)))
+        return angles * factor.columns * (12 + factor.series.length)
+
+    @cached_property
+    def _slicing(self) -> tuple[dict[int, int], float, float, float]:
+        """Nodes of each axis in one slice, halved where it helps most until a slice is small enough."""
+        if not self.network:
+            return {}, 1e-4 * len(self.problem.terms), 0.0, 1.0
+        blocks = {i: len(turns) for i, turns in self.nodes.items()}
+        seconds, memory, count = self._cost(blocks)
+        while memory > min(self.budget.memory, _SLICE_BYTES) and seconds < 1e3 * self.budget.seconds:
+            largest = max(self.network.order.axes, key=lambda axes: math.prod(float(blocks[i]) for i in axes))
+            options = [blocks | {i: -(-blocks[i] // 2)} for i in largest if blocks[i] > 1]
+            if not options:
+                break
+            option = min(options, key=lambda option: math.prod(self._cost(option)[:2]))
+            cost = self._cost(option)
+            if cost[1] > 0.99 * memory or (memory <= self.budget.memory and cost[0] > 1.25 * seconds):
+                break
+            blocks, (seconds, memory, count) = option, cost
+        return blocks, seconds, memory, count
+
+    @property
+    def seconds(self) -> float:
+        return self._slicing[1]
+
+    @property
+    def memory(self) -> float:
+        return self._slicing[2]
+
+    @property
+    def slices(self) -> int:
+        return int(self._slicing[3])
+
+    @property
+    def width(self) -> int:
+        return self.network.order.width if self.network else 0
+
+    def evaluate(self, reference: Array, work: Work) -> Found:
+        first = self._evaluate_at(self.tilt, reference, work)
+        if not self.network:
+            return first
+        # A second grid, on slightly smaller circles, weighs every alias differently and rounds afresh.
+        tilt = self.tilt.copy()
+        for n, (i, period) in enumerate(self.network.periods.items()):
+            tilt[0, i] -= (10 + 3 * n % 11) / 16 * 2.0 ** -math.ceil(math.log2(period))
+        second = self._evaluate_at(tilt, reference, work)
+        gap = np.where(self.idle, 0, 2 * np.abs(np.expm1(second.log - first.log)))
+        error = np.where((first.error < 1) & (second.error < math.inf), first.error + gap, first.error)
+        doubtful = (error >= 1) & (first.error < 1)
+        return Found(np.where(doubtful, np.maximum(first.log, second.log) + 1, first.log), np.where(doubtful, 1, error))
+
+    def _evaluate_at(self, tilt: Array, reference: Array, work: Work) -> Found:
+        problem, xp = self.problem, self.xp
+        if self.network:
+            blocks = self._slicing[0]
+            cuts = [[turns[k : k + blocks[i]] for k in range(0, len(turns), blocks[i])] for i, turns in self.nodes.items()]
+            tasks = (dict(zip(self.nodes, cut, strict=True)) for cut in itertools.product(*cuts))
+            executor = work.executor if xp.native and self.slices > 1 else None
+            parts = []
+            for part in in_order(partial(add_up, self.network, tilt), tasks, executor):
+                parts.append(part)
+                work.advance(self.seconds / 2 / self.slices)
+            sums = reduce(Sums.__add__, parts)
+        else:
+            sums = Sums(0, *np.ones((2, problem.columns)), np.zeros(problem.columns))
+        # Aliasing and truncation on one axis act as a relative error of that axis's tensors would.
+        ignored = math.exp(-self.depth) * (8 + 4 * len(self.nodes))
+        error = xp.eps * sums.noise + ignored * sums.size
+        # The tail of an idle axis, given that the others hold, is far from being 1e6 times its bound.
+        log_size = math.log(max(sums.size[self.served & ~self.idle].max(initial=0.0), 1e-300))
+        unit = sums.power * np.log(np.longdouble(2))
+        bound = min(0.0, float(unit) + log_size + _IDLE_MARGIN) if log_size > -690 else 0.0
+        bound = bound - np.maximum(self.rarity, self.depth + _IDLE_MARGIN)
+
+        scales = Scales(problem, tilt, reference, xp)
+        scale, scale_error = np.zeros((1, problem.columns), dtype=np.longdouble), np.zeros((1, problem.columns))
+        for s in problem.wanted(self.served[None]):
+            scale[:, problem.slices[s]], scale_error[:, problem.slices[s]] = scales.of(problem.terms[s])
+        value = np.where(self.idle, 0, floats(sums.value))
+        error = np.where(self.served, np.where(self.idle, 1, error), math.inf)
+        return Found.of(value[None], error[None], scale + np.where(self.idle, bound, unit), scale_error)

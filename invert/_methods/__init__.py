@@ -1,0 +1,1 @@
+"""The ways to solve a model. Each gives an `Answer`, and `solve` turns it into a `Result`."""

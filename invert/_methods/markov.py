@@ -1,0 +1,154 @@
+"""The Markov chain of a small model, solved directly. It assumes no product form."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from invert._budget import Work
+from invert._chain import stationary
+from invert._errors import TooLargeError
+from invert._methods.answer import Answer
+from invert._model.batches import Tails
+from invert._model.model import Stream
+from invert._series.arithmetic import DOUBLE, EXTENDED, Array
+
+MAX_STATES = 100_000
+_MAX_TRANSITIONS = 5_000_000
+
+Batches = tuple[int, ...]
+"""The customers left in each batch of a class, in order. Where batches need not be told apart, just their sum."""
+
+
+class _Class:
+    """One class on its own: its states, and the moves between them."""
+
+    def __init__(self, stream: Stream, free: list[int], complete: bool) -> None:
+        self.stream, self.complete, self.most = stream, complete, stream.most(free)
+        self.lumped = stream.tails.single or not stream.arrivals._state_dependent
+        self.at_least = np.append(stream.tails.at_least(min(self.most, MAX_STATES) + 1), 0)
+        self.exactly = self.at_least[:-1] - self.at_least[1:]
+        self.largest = int(np.count_nonzero(self.at_least))
+        self.service = 1 / EXTENDED.real(stream.holding_time)[()]
+
+    def rate(self, state: Batches) -> float:
+        return float(self.stream.arrivals._rate(sum(state) if self.lumped else len(state)))
+
+    def moves(self, state: Batches, room: int) -> Iterator[tuple[Batches, Array]]:
+        """Where the class can go when `room` more of its customers fit, and at what rate."""
+        if rate := self.rate(state):
+            for size in range(1, min(room, self.largest) + 1):
+                cut_short = size == room and not self.complete
+                if chance := (self.at_least if cut_short else self.exactly)[size - 1]:
+                    yield (sum(state) + size,) if self.lumped else tuple(sorted((*state, size))), rate * chance
+        for size, count in Counter(state).items():
+            k = state.index(size)
+            yield (*state[:k], *((size - 1,) if size > 1 else ()), *state[k + 1 :]), size * count * self.service
+
+
+def _too_large(what: str) -> TooLargeError:
+    return TooLargeError(f"the Markov chain has over {what}, the most that it is solved for")
+
+
+def _explore(classes: list[_Class], free: list[int]) -> tuple[list[tuple[Batches, ...]], Array, Array]:
+    """The states that can be reached from the empty one, the room of each class in each, and the rates."""
+    from scipy import sparse
+
+    states: list[tuple[Batches, ...]] = [((),) * len(classes)]
+    index, rooms = {states[0]: 0}, []
+    sources, targets, rates = [], [], []
+    known: list[dict[tuple[Batches, int], list[tuple[Batches, Array]]]] = [{} for _ in classes]
+    for source, state in enumerate(states):
+        counts, left = list(map(sum, state)), list(free)
+        beyond = [{i: c.stream.held(n, i) - c.stream.held(0, i) for i in c.stream.demand} for c, n in zip(classes, counts, strict=True)]
+        for units in beyond:
+            for i, n in units.items():
+                left[i] -= n
+        rooms.append([c.stream.most({i: left[i] + own[i] for i in own}) - n for c, own, n in zip(classes, beyond, counts, strict=True)])
+        for j, (one, own, room) in enumerate(zip(classes, state, rooms[-1], strict=True)):
+            if (key := (own, min(room, one.largest + 1))) not in known[j]:
+                known[j][key] = list(one.moves(*key))
+            for moved, rate in known[j][key]:
+                target = (*state[:j], moved, *state[j + 1 :])
+                if target not in index:
+                    index[target] = len(states)
+                    states.append(target)
+                sources.append(source)
+                targets.append(index[target])
+                rates.append(rate)
+        if len(states) > MAX_STATES or len(states) * len(classes) > _MAX_TRANSITIONS:
+            raise _too_large(f"{min(MAX_STATES, _MAX_TRANSITIONS // len(classes)):,} states")
+        if len(rates) > _MAX_TRANSITIONS:
+            raise _too_large(f"{_MAX_TRANSITIONS:,} transitions")
+    matrix = sparse.csr_array((EXTENDED.real(rates), (sources, targets)), shape=(len(states),) * 2)
+    return states, np.array(rooms), matrix
+
+
+def _least_states(streams: Sequence[Stream], free: list[int]) -> float:
+    """A quick lower bound on the states: those in which each Poisson class keeps to an equal share."""
+    users = Counter(i for stream in streams for i in stream.demand)
+    shares = {i: free[i] // n for i, n in users.items()}
+    steady = [s for s in streams if not s.arrivals._idle and s.arrivals._rate(s.most(shares))]
+    return math.prod(min(s.most(shares) + 1.0, 1e6) for s in steady[:40] if s.tails.at_least(2)[1] < 1)
+
+
+def solve(streams: Sequence[Stream], free: list[int], complete: bool, work: Work) -> Answer:
+    if _least_states(streams, free) > MAX_STATES:
+        raise _too_large(f"{MAX_STATES:,} states")
+    classes = [_Class(stream, free, complete) for stream in streams]
+    states, rooms, rates = _explore(classes, free)
+    # Elimination fills in about one dense block as wide as the states with equally many customers.
+    width = max(Counter(sum(map(sum, state)) for state in states).values())
+    work.reserve(2e-9 * width**3, 100.0 * width**2, f"the Markov chain, with {len(states):,} states,")
+    law, bound = stationary(rates)
+
+    logs, errors = np.empty((2, 5, 1, len(streams)))
+    seen_rooms = []
+    for j, one in enumerate(classes):
+        arriving = np.array([one.rate(state[j]) for state in states])
+        arriving = arriving if arriving.any() else arriving + 1
+        always = np.ones(len(states))
+        lost, refused = _losses(one.stream.tails, rooms[:, j], complete)
+        customers = np.array([sum(state[j]) for state in states])
+        pairs = (lost, arriving), (refused, arriving), (lost, always), (rooms[:, j] == 0, always), (customers, always)
+        for m, (values, weights) in enumerate(pairs):
+            above, below = law @ (values * weights), law @ weights
+            with np.errstate(all="ignore"):
+                logs[m, 0, j] = np.log(above / below)
+                possible = bool(np.any(values * weights))
+                errors[m, 0, j] = (bound @ (values * weights) / above if possible else 0) + bound @ weights / below
+        seen_rooms.append((rooms[:, j], law * arriving / (law @ arriving)))
+    # Each rate is rounded once, and a state's weight is a product of as many as it has customers.
+    errors = np.where(errors < 0.1, errors, math.inf) + 4 * DOUBLE.eps * (4 + max(sum(map(sum, s)) for s in states))
+    member = partial(_member, [stream.tails for stream in streams], seen_rooms, complete)
+    obstacle = "the chain is solved in doubles, and the states that matter are too rare for them"
+    return Answer(np.nan_to_num(logs, nan=0, neginf=-math.inf), errors, member, obstacle=obstacle)
+
+
+def _losses(tails: Tails, rooms: Array, complete: bool) -> tuple[Array, Array]:
+    """For each room: the share of arriving customers that are lost, and of batches that are lost whole."""
+    lost = _at(tails, rooms, beyond=True)
+    if not complete:
+        return lost / tails.mean, rooms == 0
+    larger = _at(tails, rooms)
+    return (lost + rooms * larger) / tails.mean, larger
+
+
+def _at(tails: Tails, rooms: Array, beyond: bool = False) -> Array:
+    """P(size > room), or E[(size − room)⁺]."""
+    m = len(tails.head)
+    head = (tails.beyond if beyond else tails.at_least)(m + 1)[np.minimum(rooms, m)]
+    with np.errstate(under="ignore"):
+        return np.where(head > 0, np.maximum(head * EXTENDED.real(tails.ratio) ** np.maximum(rooms - m, 0), np.finfo(np.longdouble).tiny), 0)
+
+
+def _member(tails: list[Tails], seen: list[tuple[Array, Array]], complete: bool, j: int, k: int, rtol: float) -> float:
+    rooms, law = seen[j]
+    reaches = _at(tails[j], np.array(k - 1))
+    if complete and reaches:  # it is lost with its batch, which has at least k customers
+        return float(law @ _at(tails[j], np.maximum(rooms, k - 1)) / reaches)
+    return float(law @ (rooms < k))

@@ -1,0 +1,1 @@
+"""Frozen, validated descriptions of loss systems. Nothing downstream validates again."""

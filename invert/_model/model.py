@@ -1,0 +1,151 @@
+"""A whole loss system."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from invert import _checks as check
+from invert._errors import ModelError
+from invert._model import schema
+from invert._model.arrivals import Arrivals, unchecked
+from invert._model.batches import Tails, tails_of
+from invert._model.traffic import FrozenMap, Traffic
+from invert._series.arithmetic import Array
+
+
+class Stream(NamedTuple):
+    """A class as the solvers see it: laws fitted, resources numbered, guarantees in units."""
+
+    arrivals: Arrivals
+    tails: Tails
+    holding_time: Array
+    demand: dict[int, int]
+    reserved: dict[int, int]
+    limit: int | None
+
+    def held(self, customers: int, resource: int) -> int:
+        return max(customers * self.demand[resource], self.reserved.get(resource, 0))
+
+    def fit(self, free: Mapping[int, int] | list[int]) -> int:
+        """The most customers that fit, limit aside, when `free` units are open to every class."""
+        return min((free[i] + self.reserved.get(i, 0)) // units for i, units in self.demand.items())
+
+    def most(self, free: Mapping[int, int] | list[int]) -> int:
+        return self.fit(free) if self.limit is None else min(self.fit(free), self.limit)
+
+
+@dataclass(frozen=True)
+class Model:
+    """Resources with whole capacities, and the classes of traffic that share them.
+
+    With `admission="partial"` as much of a batch as fits gets in; with `"complete"`, all of it or none.
+
+    >>> Model({"link": 600}, {"wide": Traffic(Poisson(20), demand=12, batch=Geometric(0.5))}).to_dict()
+    {'resources': {'link': 600}, 'classes': {'wide': {'rate': 20.0, 'batch': {'geometric': 0.5}, 'demand': 12}}}
+    """
+
+    resources: Mapping[str, int]
+    classes: Mapping[str, Traffic]
+    admission: Literal["partial", "complete"] = "partial"
+
+    def __post_init__(self) -> None:
+        resources = _section(self.resources, "resources", "{ link = 100 }", check.MAX_RESOURCES)
+        classes = _section(self.classes, "classes", "{ voice = { rate = 10 } }", check.MAX_CLASSES)
+        check.choice(self.admission, ("partial", "complete"), "admission", "admission rule")
+        capacities = {name: check.count(units, f"resources.{name}") for name, units in resources.items()}
+        vars(self).update(resources=FrozenMap(capacities), classes=FrozenMap(classes))
+        reserved: Counter[str] = Counter()
+        for name, traffic in classes.items():
+            if not isinstance(traffic, Traffic):
+                problem = f"must be a Traffic; got {check.show(traffic)}. For plain tables use Model.from_dict"
+                raise ModelError(problem, f"classes.{name}")
+            self._check_route(traffic, f"classes.{name}.demand")
+            reserved.update(self._reserved(traffic))
+        for name, units in reserved.items():
+            if units > capacities[name]:
+                problem = f"the guarantees take {units:,} units of its {capacities[name]:,}"
+                raise ModelError(f"{problem}; lower them or raise the capacity", f"resources.{name}")
+
+    def _check_route(self, traffic: Traffic, key: str) -> None:
+        if not isinstance(traffic.demand, int):
+            for name in traffic.demand:
+                if name not in self.resources:
+                    raise ModelError(check.unknown(name, self.resources, "resource"), f"{key}.{name}")
+        elif len(self.resources) > 1:
+            example = f"{{ {next(iter(self.resources))} = {traffic.demand} }}"
+            raise ModelError(f"must be a table by resource when there are several, such as {example}", key)
+
+    def _route(self, traffic: Traffic) -> dict[str, int]:
+        if isinstance(traffic.demand, int):
+            return dict.fromkeys(self.resources, traffic.demand)
+        return {name: units for name, units in traffic.demand.items() if units}
+
+    def _reserved(self, traffic: Traffic) -> dict[str, int]:
+        if not (traffic.guarantee or traffic.guarantee_units):
+            return {}
+        route = self._route(traffic).items()
+        return {name: max(traffic.guarantee * units, traffic.guarantee_units) for name, units in route}
+
+    def _streams(self) -> tuple[list[Stream], list[Array]]:
+        """The classes in order, and the units of each resource that no guarantee takes."""
+        index = {name: i for i, name in enumerate(self.resources)}
+        free: list[Array] = list(self.resources.values())
+        streams = []
+        for traffic in self.classes.values():
+            arrivals, batch = traffic._laws()
+            demand = dict(sorted((index[name], units) for name, units in self._route(traffic).items()))
+            reserved = {index[name]: units for name, units in self._reserved(traffic).items()}
+            for i, units in reserved.items():
+                free[i] = free[i] - units
+            streams.append(
+                Stream(arrivals, tails_of(batch), traffic.holding_time, demand, reserved, traffic.limit)
+            )
+        return streams, free
+
+    def _scaled(self, factor: Array) -> Model:
+        """The model with every offered load multiplied, not validated again."""
+        classes = {name: unchecked(t, arrivals=t.arrivals._scaled(factor)) for name, t in self.classes.items()}
+        return unchecked(self, classes=classes)
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Model:
+        """The model that a TOML or JSON file with this content describes."""
+        data = check.mapping(data, "", "{ resources = {…}, classes = {…} }")
+        if (version := check.count(data.get("format", schema.FORMAT), "format", 1)) > schema.FORMAT:
+            problem = f"format {version} is later than this release reads (format {schema.FORMAT})"
+            raise ModelError(f"{problem}; upgrade loss-invert", "format")
+        schema.only(data, ("resources", "classes", "admission", "format"))
+        for key, example in (("resources", "[resources] link = 100"), ("classes", "[classes.voice] rate = 10")):
+            if key not in data:
+                raise ModelError(f"is missing; add it, such as {example}", key)
+        classes = {}
+        for name, table in _section(data["classes"], "classes", "[classes.voice]", check.MAX_CLASSES).items():
+            try:
+                classes[name] = schema.read_traffic(table)
+            except ModelError as error:
+                raise error._under(f"classes.{name}") from None
+        return cls(data["resources"], classes, data.get("admission", "partial"))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain tables that `from_dict` turns into an equal model. Defaults are left out."""
+        classes = {name: schema.write_traffic(traffic) for name, traffic in self.classes.items()}
+        admission = {} if self.admission == "partial" else {"admission": self.admission}
+        return admission | {"resources": dict(self.resources), "classes": classes}
+
+
+def _section(value: Any, key: str, example: str, most: int) -> Mapping[str, Any]:
+    if isinstance(value, Mapping) and len(value) > most:
+        raise ModelError(f"has {len(value):,} entries; the most is {most:,}", key)
+    if not check.mapping(value, key, example):
+        raise ModelError(f"is empty; add at least one, such as {example}", key)
+    return check.mapping(value, key, example)
+
+
+def require_model(model: Any) -> Model:
+    if not isinstance(model, Model):
+        problem = f"must be a Model; got {check.show(model)}. Use invert.load(path) or Model.from_dict(data)"
+        raise ModelError(problem, "model")
+    return model

@@ -1,0 +1,149 @@
+"""One class of traffic."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from invert import _checks as check
+from invert._errors import ModelError
+from invert._model.arrivals import Arrivals, Binomial, Poisson, unchecked
+from invert._model.batches import Batch, Geometric, tails_of
+from invert._series.arithmetic import Array
+
+_V = TypeVar("_V")
+
+
+class FrozenMap(Mapping[str, _V]):
+    """A dictionary that cannot change, and so can be hashed."""
+
+    def __init__(self, items: Mapping[str, _V]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: str) -> _V:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+@dataclass(frozen=True)
+class Load:
+    """Traffic known by its offered customers, in erlangs, and their variance over their mean.
+
+    A `peakedness` above 1 is fitted by geometric batches, after van Doorn and Panken. One below 1 is fitted
+    by the nearest whole number of sources at the same mean.
+    """
+
+    erlangs: float
+    peakedness: float = 1.0
+
+    def __post_init__(self) -> None:
+        erlangs = check.nonnegative(self.erlangs, "load")
+        peakedness = check.positive(self.peakedness, "peakedness")
+        if peakedness > check.MAX_COUNT:
+            raise ModelError(f"must be at most {check.MAX_COUNT:.0e}; got {peakedness:g}", "peakedness")
+        if peakedness < 1 and erlangs / (1 - peakedness) >= check.MAX_COUNT:
+            raise ModelError(f"{peakedness!r} would take over 1e15 sources; use 1", "peakedness")
+        vars(self).update(erlangs=erlangs, peakedness=peakedness)
+
+    def _sources(self) -> Array:
+        nearest = np.floor(self.erlangs / (1 - self.peakedness) + 0.5)
+        sources = np.maximum(nearest, np.floor(self.erlangs) + 1)
+        return sources if np.ndim(sources) else int(sources)
+
+    def _fit(self, holding_time: float) -> tuple[Arrivals, int | Batch]:
+        z = self.peakedness
+        if z < 1:
+            sources = self._sources()
+            rate = self.erlangs / (sources - self.erlangs) / holding_time
+            return unchecked(Binomial(0, 0), rate=rate, sources=sources), 1
+        return unchecked(Poisson(0), rate=self.erlangs / z / holding_time), Geometric((z - 1) / z)
+
+    def _peakedness_used(self) -> Array:
+        return 1 - self.erlangs / self._sources() if self.peakedness < 1 else self.peakedness
+
+    def _scaled(self, factor: Array) -> Self:
+        return unchecked(self, erlangs=self.erlangs * factor)
+
+    def _to_dict(self) -> dict[str, Any]:
+        return {"load": self.erlangs} | ({} if self.peakedness == 1 else {"peakedness": self.peakedness})
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """One class of customers: how they arrive, what each holds, and the class's limit and guarantee.
+
+    `demand` is the units that one customer holds: a mapping by resource, or a number when the model has
+    one resource. `limit` and `guarantee` count customers; `guarantee_units` counts units of each resource.
+    """
+
+    arrivals: Arrivals | Load
+    demand: int | Mapping[str, int] = 1
+    batch: int | Batch = 1
+    _: KW_ONLY
+    holding_time: float = 1.0
+    limit: int | None = None
+    guarantee: int = 0
+    guarantee_units: int = 0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.arrivals, Arrivals | Load):
+            raise ModelError(f"must be a law such as Poisson(10); got {check.show(self.arrivals)}", "arrivals")
+        batch = self.batch
+        vars(self).update(
+            demand=_demand(self.demand),
+            batch=batch if isinstance(batch, Batch) else check.count(batch, "batch", 1, check.MAX_TABLE),
+            holding_time=check.positive(self.holding_time, "holding_time"),
+            limit=None if self.limit is None else check.count(self.limit, "limit"),
+            guarantee=check.count(self.guarantee, "guarantee"),
+            guarantee_units=check.count(self.guarantee_units, "guarantee_units"),
+        )
+        if isinstance(self.arrivals, Load) and self.batch != 1:
+            raise ModelError("cannot go with `load`, whose peakedness sets the batches; use `rate`", "batch")
+        self._check_guarantees()
+
+    def _check_guarantees(self) -> None:
+        limit = self.limit
+        if limit is not None and self.guarantee > limit:
+            raise ModelError(f"{self.guarantee} is above the class's limit of {limit}; lower it", "guarantee")
+        if self.guarantee_units:
+            demands = {self.demand} if isinstance(self.demand, int) else set(self.demand.values()) - {0}
+            if len(demands) > 1:
+                problem = "needs the same demand on every resource; use `guarantee`, in customers"
+                raise ModelError(problem, "guarantee_units")
+            if limit is not None and self.guarantee_units > (most := limit * demands.pop()):
+                problem = f"{self.guarantee_units} is above the {most} units that the limit allows; lower it"
+                raise ModelError(problem, "guarantee_units")
+
+    def _laws(self) -> tuple[Arrivals, int | Batch]:
+        if isinstance(self.arrivals, Load):
+            return self.arrivals._fit(self.holding_time)
+        return self.arrivals, self.batch
+
+    def _peak_load(self) -> float:
+        """The customers offered while the class has none in service; for a `Load`, its erlangs."""
+        if isinstance(self.arrivals, Load):
+            return self.arrivals.erlangs
+        return float(self.arrivals._rate(0) * self.holding_time * tails_of(self.batch).mean)
+
+
+def _demand(demand: Any) -> int | Mapping[str, int]:
+    if not isinstance(demand, Mapping):
+        return check.count(demand, "demand", 1)
+    units = {name: check.count(n, f"demand.{name}") for name, n in check.mapping(demand, "demand", "").items()}
+    if not any(units.values()):
+        raise ModelError("must hold at least one unit of some resource, such as { link = 1 }", "demand")
+    return FrozenMap(units)

@@ -1,0 +1,258 @@
+"""Series made of other series."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+
+import numpy as np
+
+from invert._series.arithmetic import DOUBLE, Arithmetic, Array, floats
+from invert._series.base import Noisy, Series, Step, number
+
+
+@dataclass(frozen=True, eq=False)
+class Composed(Series):
+    """outer(inner(x))."""
+
+    outer: Series
+    inner: Series
+
+    @property
+    def first(self) -> Array:
+        return self.outer.first * self.inner.first
+
+    @property
+    def last(self) -> Array:
+        last = self.outer.last
+        return last * np.where(last == 0, 0, self.inner.last)
+
+    @property
+    def pieces(self) -> Array:
+        return self.outer.pieces
+
+    @cached_property
+    def log_radius(self) -> Array:
+        wall, goal = self.inner.log_radius, self.outer.log_radius
+        if not np.isfinite(goal).any():
+            return wall
+        # Solve log inner(x) = goal. That is convex in t, so Newton's steps from above stay above; the
+        # bracket serves for the first ones, and where the root is too near the wall to tell apart.
+        start = np.minimum(goal, wall - 1) + 0 * self.inner.log(np.minimum(goal, wall - 1))
+        low, high, t = start - math.inf, wall + 0 * start, start
+        for _ in range(200):
+            excess = self.inner.log(t) - goal
+            low, high = np.where(excess < 0, t, low), np.where(excess < 0, high, t)
+            guess = t - excess / self.inner.moments(t)[0]
+            inside = (guess >= low) & (guess < high) | (excess == 0)
+            previous, t = t, np.where(inside, guess, high - (high - low) / 8)
+            if not np.any(np.abs(t - previous) > 4e-16 * (1 + np.abs(t))):
+                break
+        return np.where(np.isfinite(t), t, previous)
+
+    def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
+        return self.outer.log(self.inner.log(t, xp), xp)
+
+    def bound(self, t: Array) -> Array:
+        return self.outer.bound(self.inner.bound(t))
+
+    def moments(self, t: Array) -> tuple[Array, Array]:
+        size, size_variance = self.inner.moments(t)
+        count, count_variance = self.outer.moments(self.inner.log(t))
+        return count * size, count_variance * size**2 + count * size_variance
+
+    def formula(self, x: str) -> str:
+        return self.outer.formula(self.inner.formula(x))
+
+    def level(self, t: Array, xp: Arithmetic) -> Noisy:
+        inner, inner_noise = self.inner.level(t, xp)
+        point = xp.real(inner)
+        value, noise = self.outer.level(point, xp)
+        if np.any(self.inner.first != self.inner.last):  # a power of x moves a tilt exactly
+            noise = noise + (inner_noise + xp.size(point)) * self.outer.moments(floats(point))[0]
+        return Noisy(value, noise)
+
+    def log_ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+        return self.outer.log_ratio(*self.inner.push(t, step, xp), xp)
+
+    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+        return self.outer.ratio(*self.inner.push(t, step, xp), xp)
+
+
+@dataclass(frozen=True, eq=False)
+class Product(Series):
+    """The product of `parts`."""
+
+    parts: tuple[Series, ...]
+
+    @property
+    def first(self) -> Array:
+        return sum(part.first for part in self.parts)
+
+    @property
+    def last(self) -> Array:
+        return sum(part.last for part in self.parts)
+
+    @property
+    def log_radius(self) -> Array:
+        return reduce(np.minimum, (part.log_radius for part in self.parts))
+
+    def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
+        return sum(part.log(t, xp) for part in self.parts)
+
+    def bound(self, t: Array) -> Array:
+        return sum(part.bound(t) for part in self.parts)
+
+    def moments(self, t: Array) -> tuple[Array, Array]:
+        means, variances = zip(*(part.moments(t) for part in self.parts), strict=True)
+        return sum(means), sum(variances)
+
+    def formula(self, x: str) -> str:
+        return "·".join(text for part in self.parts if (text := part.formula(x)) != "1") or "1"
+
+    def level(self, t: Array, xp: Arithmetic) -> Noisy:
+        return add([part.level(t, xp) for part in self.parts], xp)
+
+    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+        return multiply([part.ratio(t, step, xp) for part in self.parts], xp)
+
+    def change(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+        value, noise = self.parts[0].change(t, step, xp)
+        for part in self.parts[1:]:
+            other, other_noise = part.change(t, step, xp)
+            sizes = xp.size(value), xp.size(other)
+            noise = (noise + sizes[0]) * (1 + sizes[1]) + (other_noise + sizes[1]) * (1 + sizes[0])
+            value = value + other + value * other
+        return Noisy(value, noise)
+
+
+def add(terms: Sequence[Noisy], xp: Arithmetic) -> Noisy:
+    """The sum of logarithms that may be large and cancel, in the wide precision."""
+    wide = xp.wide
+    value = sum(wide.real(term.value) for term in terms)
+    return Noisy(value, sum(term.noise + xp.size(term.value) * (wide.eps / xp.eps) for term in terms))
+
+
+def multiply(factors: Sequence[Noisy], xp: Arithmetic) -> Noisy:
+    value, noise = factors[0]
+    size = xp.size(value)
+    for other, other_noise in factors[1:]:
+        other_size = xp.size(other)
+        noise = (noise + size) * other_size + (size + xp.eps * noise) * other_noise
+        value, size = value * other, size * other_size
+    return Noisy(value, noise)
+
+
+@dataclass(frozen=True, eq=False)
+class Sum(Series):
+    """head + tail, where the tail's exponents follow the head's."""
+
+    head: Series
+    tail: Series
+
+    @property
+    def first(self) -> Array:
+        return self.head.first
+
+    @property
+    def last(self) -> Array:
+        return self.tail.last
+
+    @property
+    def log_radius(self) -> Array:
+        return self.tail.log_radius
+
+    def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
+        if not xp.native:
+            return self.level(t, xp).value
+        return np.logaddexp(self.head.log(t, xp), self.tail.log(t, xp))
+
+    def bound(self, t: Array) -> Array:
+        return np.logaddexp(self.head.bound(t), self.tail.bound(t))
+
+    def moments(self, t: Array) -> tuple[Array, Array]:
+        gap = self.tail.log(t) - self.head.log(t)
+        p, q = 1 / (1 + np.exp(gap)), 1 / (1 + np.exp(-gap))
+        (head, head_variance), (tail, tail_variance) = self.head.moments(t), self.tail.moments(t)
+        return p * head + q * tail, p * head_variance + q * tail_variance + p * q * (tail - head) ** 2
+
+    def formula(self, x: str) -> str:
+        return f"({self.head.formula(x)} + {self.tail.formula(x)})"
+
+    def _shares(self, t: Array, xp: Arithmetic) -> tuple[Noisy, Array, Array, Array]:
+        """log S(x), the shares of head and tail in it, and the error of either share."""
+        (head, head_noise), (tail, tail_noise) = self.head.level(t, xp), self.tail.level(t, xp)
+        top = np.where(floats(head - tail) > 0, head, tail)
+        p, q = xp.exp(xp.real(head - top)), xp.exp(xp.real(tail - top))
+        total = p + q
+        p, q = p / total, q / total
+        sizes = xp.size(p), xp.size(q)
+        noise = sizes[0] * head_noise + sizes[1] * tail_noise + 2 + xp.size(top) * (xp.wide.eps / xp.eps)
+        share_noise = sizes[0] * sizes[1] * (head_noise + tail_noise + xp.size(head - tail))
+        return Noisy(xp.wide.real(top) + xp.log(total), noise), p, q, share_noise
+
+    def level(self, t: Array, xp: Arithmetic) -> Noisy:
+        return self._shares(t, xp)[0]
+
+    def _mix(self, t: Array, step: Step, xp: Arithmetic, of: Callable[[Series], Noisy]) -> Noisy:
+        _, p, q, share_noise = self._shares(t, xp)
+        (head, head_noise), (tail, tail_noise) = of(self.head), of(self.tail)
+        noise = xp.size(p) * (head_noise + 2 * xp.size(head)) + xp.size(q) * (tail_noise + 2 * xp.size(tail))
+        return Noisy(p * head + q * tail, noise + share_noise * xp.size(tail - head))
+
+    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+        return self._mix(t, step, xp, lambda part: part.ratio(t, step, xp))
+
+    def change(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+        return self._mix(t, step, xp, lambda part: part.change(t, step, xp))
+
+
+@dataclass(frozen=True, eq=False)
+class Constant(Series):
+    """exp(logarithm)."""
+
+    logarithm: Array
+
+    @property
+    def last(self) -> Array:
+        return 0.0
+
+    def _value(self, xp: Arithmetic) -> Noisy:
+        return Noisy(xp.wide.real(self.logarithm), 0.0)
+
+    def level(self, t: Array, xp: Arithmetic) -> Noisy:
+        value, noise = self._value(xp)
+        return Noisy(value + 0 * t, noise + 0 * floats(t))
+
+    def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
+        return xp.real(self._value(xp).value) + 0 * t
+
+    def moments(self, t: Array) -> tuple[Array, Array]:
+        return 0 * t, 0 * t
+
+    def formula(self, x: str) -> str:
+        log = np.ravel(self._value(DOUBLE).value)[0]
+        return number(np.exp(log)) if abs(log) < 700 else f"exp({number(log)})"
+
+    def change(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+        return Noisy(0 * step.u, 0 * step.size)
+
+
+@dataclass(frozen=True, eq=False)
+class Total(Constant):
+    """The constant S(1) of a series S."""
+
+    logarithm: Array = field(init=False, default=None)
+    series: Series
+    _known: dict[Arithmetic, Noisy] = field(init=False, default_factory=dict)
+
+    @property
+    def length(self) -> int:
+        return 0
+
+    def _value(self, xp: Arithmetic) -> Noisy:
+        if xp not in self._known:
+            self._known[xp] = self.series.level(xp.real(np.zeros((1, 1, 1))), xp)
+        return self._known[xp]

@@ -1,0 +1,223 @@
+"""Series with a closed form."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from invert._series.arithmetic import DOUBLE, Arithmetic, Array, floats
+from invert._series.base import Noisy, Series, Step, number, raised, times
+
+_TINY = 1e-300  # stands in for 0 where a formula is 0/0 there; below every working precision's eps
+
+
+@dataclass(frozen=True, eq=False)
+class Monomial(Series):
+    """x^n."""
+
+    n: Array
+
+    @property
+    def first(self) -> Array:
+        return floats(self.n)
+
+    @property
+    def last(self) -> Array:
+        return floats(self.n)
+
+    def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
+        return xp.real(self.n) * t
+
+    def moments(self, t: Array) -> tuple[Array, Array]:
+        return self.n + 0 * t, 0 * t
+
+    def formula(self, x: str) -> str:
+        return raised(x, self.n)
+
+    def level(self, t: Array, xp: Arithmetic) -> Noisy:
+        value = self.log(t, xp.wide)
+        return Noisy(value, xp.size(value) * (xp.wide.eps / xp.eps))
+
+    def change(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+        moved = step.power(self.n, xp)
+        return Noisy(moved.u, moved.noise)
+
+    def push(self, t: Array, step: Step, xp: Arithmetic) -> tuple[Array, Step]:
+        return self.log(t, xp), step.power(self.n, xp)
+
+
+@dataclass(frozen=True, eq=False)
+class _Exponent(Series):
+    """A series whose logarithm is the simple thing."""
+
+    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+        log, noise = self.log_ratio(t, step, xp)
+        value = xp.exp(log)
+        return Noisy(value, (noise + 2) * xp.size(value))
+
+
+@dataclass(frozen=True, eq=False)
+class Exponential(_Exponent):
+    """exp(c·x)."""
+
+    c: Array
+
+    @property
+    def pieces(self) -> Array:
+        return math.inf
+
+    def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
+        return xp.real(self.c) * xp.exp(t)
+
+    def moments(self, t: Array) -> tuple[Array, Array]:
+        mean = self.log(t)
+        return mean, mean
+
+    def formula(self, x: str) -> str:
+        return f"exp({times(self.c, x)})"
+
+    def log_ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+        mean = self.log(t, xp)
+        return Noisy(mean * step.u, xp.size(mean) * (step.noise + step.size * (2 + step.drift)))
+
+
+def _log_ratio_of_line(y: Array, step: Step, xp: Arithmetic) -> Noisy:
+    """log of (1 + y(1 + u)) / (1 + y)."""
+    slope = y / (1 + y)
+    move = slope * step.u
+    value = xp.clog1p(move)
+    slope_noise = 1.5 + (1.5 + step.drift) / xp.size(1 + y)
+    move_noise = xp.size(slope) * (step.noise + step.size * slope_noise)
+    return Noisy(value, move_noise / np.maximum(xp.size(1 + move), xp.eps / 4) + 1.5 * xp.size(value))
+
+
+@dataclass(frozen=True, eq=False)
+class Power(_Exponent):
+    """(1 + c·x)^e, with c and e both positive (and e whole) or both negative."""
+
+    c: Array
+    e: Array
+
+    @property
+    def last(self) -> Array:
+        return floats(np.where(self.c > 0, self.e, math.inf))
+
+    @property
+    def pieces(self) -> Array:
+        return self.last
+
+    @property
+    def log_radius(self) -> Array:
+        return floats(np.where(self.c > 0, math.inf, -np.log(np.abs(self.c))))
+
+    def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
+        return xp.real(self.e) * xp.log1p(xp.real(self.c) * xp.exp(t))
+
+    def moments(self, t: Array) -> tuple[Array, Array]:
+        y = floats(self.c) * np.exp(t)
+        mean = floats(self.e) * (y / (1 + y))
+        return mean, mean / (1 + y)
+
+    def formula(self, x: str) -> str:
+        line = f"(1 {'+' if np.ravel(self.c)[0] > 0 else '-'} {times(np.abs(self.c), x)})"
+        return line if number(self.e) == "1" else f"{line}^{number(self.e)}"
+
+    def log_ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+        log, noise = _log_ratio_of_line(xp.real(self.c) * xp.exp(t), step, xp)
+        return Noisy(xp.real(self.e) * log, np.abs(floats(self.e)) * (noise + xp.size(log)))
+
+
+@dataclass(frozen=True, eq=False)
+class Pole(Power):
+    """1 / (1 + c·x) with c < 0: a `Power` whose ratio needs no logarithm."""
+
+    e: Array = -1.0
+
+    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+        y = xp.real(self.c) * xp.exp(t)
+        value = 1 / (1 + y / (1 + y) * step.u)
+        size, gap = xp.size(value), xp.size(1 + y)
+        move_noise = (step.noise + step.size * (1.5 + (1.5 + step.drift) / gap)) / gap
+        return Noisy(value, size * (3 + size * move_noise))
+
+
+@dataclass(frozen=True, eq=False)
+class Logarithm(Series):
+    """−log(1 − γx)/γ, CLW (7.4)."""
+
+    gamma: Array
+
+    @property
+    def first(self) -> Array:
+        return 1.0
+
+    @property
+    def log_radius(self) -> Array:
+        return -np.log(floats(self.gamma))
+
+    def _argument(self, t: Array, xp: Arithmetic) -> Array:
+        return xp.real(self.gamma) * xp.exp(t) + _TINY
+
+    def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
+        y = self._argument(t, xp)
+        return t + xp.log(-xp.log1p(-y) / y)
+
+    def moments(self, t: Array) -> tuple[Array, Array]:
+        y = self._argument(t, DOUBLE)
+        mean = y / ((y - 1) * np.log1p(-y))
+        return mean, np.abs(mean * (1 / (1 - y) - mean))
+
+    def formula(self, x: str) -> str:
+        return f"(-log(1 - {times(self.gamma, x)})/{number(self.gamma)})"
+
+    def change(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+        y = self._argument(t, xp)
+        whole = xp.log1p(-y)
+        log, noise = _log_ratio_of_line(-y, step, xp)
+        whole_noise = 1.5 + (1.5 + step.drift) * xp.size(y / ((1 - y) * whole))
+        return Noisy(log / whole, (noise + xp.size(log) * whole_noise) / xp.size(whole))
+
+
+@dataclass(frozen=True, eq=False)
+class Uniform(Series):
+    """1 + x + … + x^(width − 1)."""
+
+    width: Array
+
+    @property
+    def last(self) -> Array:
+        return self.width - 1.0
+
+    def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
+        width, down = xp.real(self.width), -np.abs(t) - _TINY
+        return (width - 1) * (t + np.abs(t)) / 2 + xp.log(xp.expm1(width * down) / xp.expm1(down))
+
+    def moments(self, t: Array) -> tuple[Array, Array]:
+        width, up = floats(self.width), np.abs(t)
+        flat = up * width < 1e-3  # there the closed forms cancel, and the count is uniform to 1e-3
+        up = np.where(flat, 1.0, up)
+        one, all_ = 1 / np.expm1(up), 1 / np.expm1(up * width)
+        mean = np.where(flat, (width - 1) / 2, one - width * all_)
+        variance = np.where(flat, (width**2 - 1) / 12, one * (1 + one) - width**2 * all_ * (1 + all_))
+        return np.where(t > 0, width - 1 - mean, mean), np.abs(variance)
+
+    def formula(self, x: str) -> str:
+        return f"((1 - {raised(x, self.width)})/(1 - {x}))"
+
+    def level(self, t: Array, xp: Arithmetic) -> Noisy:
+        value = self.log(t, xp)
+        return Noisy(value, 4 + 2 * xp.size(value))
+
+    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+        # Above x = 1 the sum is read from its other end, so that nothing overflows.
+        down = -np.abs(t) - _TINY
+        far = step.power(self.width, xp)
+        fall = xp.real(self.width) * down
+        top, bottom = xp.expm1(fall), xp.expm1(down)
+        value = (top + xp.exp(fall) * far.u) / (bottom + xp.exp(down) * step.u) * (bottom / top)
+        rising = floats(t) > 0
+        if rising.any():
+            value = np.where(rising, np.conj(value) * (1 + far.u) / (1 + step.u), value)
+        return Noisy(value, 14 * xp.size(value))

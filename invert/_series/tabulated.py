@@ -1,0 +1,219 @@
+"""Series given by a table of coefficients, and the geometric tail that may follow one."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from invert._series.arithmetic import DOUBLE, Arithmetic, Array, floats, mulmod, nats
+from invert._series.base import Noisy, Series, Step, number, raised, times
+from invert._series.elementary import Logarithm
+
+
+def power_sum(coefficients: Array, step: Step, xp: Arithmetic) -> Array:
+    """Σ_n coefficients[..., 0, n]·(1 + u)^n, by an FFT or by two short tables of powers."""
+    length, period = coefficients.shape[-1], step.period
+    if period and xp.native and 8 * period < step.u.shape[-1] * (length / 16 + 3 * math.sqrt(length)):
+        from scipy import fft
+
+        folded = _blocks(coefficients, period).sum(axis=-2)[..., 0, :]
+        spectrum = fft.ifft(folded, norm="forward")
+        turns = step.turns.reshape((1,) * (spectrum.ndim - step.turns.ndim) + step.turns.shape)
+        return np.take_along_axis(spectrum, turns % period, axis=-1)
+    width = math.isqrt(length - 1) + 1
+    blocks = _blocks(coefficients, width)[..., 0, :, :]
+    rows = blocks.shape[-2]
+    if period:
+        turns = step.turns[..., None]
+        near = 1 + xp.chord(mulmod(turns, np.arange(width), period), period)
+        far = 1 + xp.chord(mulmod(turns, width * np.arange(rows), period), period)
+    else:
+        near = _powers(1 + step.u, width)
+        far = _powers(near[..., -1] * (1 + step.u), rows)
+    return (near @ np.swapaxes(blocks, -1, -2) * far).sum(axis=-1)
+
+
+def _blocks(values: Array, width: int) -> Array:
+    padded = np.zeros((*values.shape[:-1], -(-values.shape[-1] // width) * width), dtype=values.dtype)
+    padded[..., : values.shape[-1]] = values
+    return padded.reshape(*values.shape[:-1], -1, width)
+
+
+def _powers(base: Array, count: int) -> Array:
+    factors = np.repeat(base[..., None], count, axis=-1)
+    factors[..., 0] = 1
+    return np.cumprod(factors, axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomial(Series):
+    """Σ_n exp(logs[..., n])·x^n. The logarithms are long doubles; those that are finite are adjacent."""
+
+    logs: Array
+
+    @cached_property
+    def first(self) -> Array:
+        return floats(np.isfinite(self.logs).argmax(axis=-1))
+
+    @cached_property
+    def last(self) -> Array:
+        return self.first + np.isfinite(self.logs).sum(axis=-1) - 1
+
+    @property
+    def length(self) -> int:
+        return int(self.logs.shape[-1])
+
+    def _tilted(self, t: Array, xp: Arithmetic) -> tuple[Array, Array]:
+        """log S(x) in the wide precision, and the tilted law."""
+        wide = xp.wide
+        logs = wide.real(self.logs) + np.arange(self.length) * wide.real(t)[..., None]
+        top = logs.max(axis=-1, keepdims=True)
+        weights = xp.exp(xp.real(logs - top))
+        total = weights.sum(axis=-1, keepdims=True)
+        return (top + xp.log(total))[..., 0], weights / total
+
+    def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
+        return xp.real(self._tilted(t, xp)[0])
+
+    def moments(self, t: Array) -> tuple[Array, Array]:
+        return law_moments(self._tilted(t, DOUBLE)[1])
+
+    def formula(self, x: str) -> str:
+        logs = np.reshape(self.logs, (-1, self.length))[0]
+        present = np.flatnonzero(np.isfinite(logs))
+
+        def term(n: int) -> str:
+            if abs(logs[n]) > 700:
+                return f"exp({number(logs[n])})" + (f"·{raised(x, n)}" if n else "")
+            return times(np.exp(logs[n]), raised(x, n)) if n else number(np.exp(logs[n]))
+
+        if len(present) > 12:
+            return f"({' + '.join(map(term, present[:4]))} + … + {term(present[-1])})"
+        return f"({' + '.join(map(term, present))})"
+
+    def _weight_noise(self, t: Array, xp: Arithmetic) -> Array:
+        """The relative error of the tilted weights that matter."""
+        return 4 + (self._largest_log + 2 * self.length * xp.size(t)) * (xp.wide.eps / xp.eps)
+
+    @cached_property
+    def _largest_log(self) -> float:
+        return float(np.abs(self.logs[np.isfinite(self.logs)]).max())
+
+    def level(self, t: Array, xp: Arithmetic) -> Noisy:
+        return Noisy(self._tilted(t, xp)[0], self._weight_noise(t, xp) + math.log(self.length))
+
+    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+        law = self._tilted(t, xp)[1]
+        mean, variance = law_moments(floats(law))
+        value = power_sum(law, step, xp)
+        noise = 2 * self._weight_noise(t, xp) + math.log2(self.length) + step.drift * np.sqrt(variance)
+        return Noisy(value, noise + (0 * step.size if step.period else mean * (2 + step.noise)))
+
+    def change(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+        # Σ p_n ((1 + u)^n − 1) = u·Σ_j P(n > j)(1 + u)^j has no cancellation near u = 0.
+        law = self._tilted(t, xp)[1]
+        if self.length == 1:
+            return Noisy(0 * law[..., 0] * step.u, 0 * step.size)
+        mean, variance = law_moments(floats(law))
+        beyond = np.cumsum(law[..., :0:-1], axis=-1)[..., ::-1]
+        relative = self._weight_noise(t, xp) + math.sqrt(self.length)
+        square = (variance + mean**2) * (step.drift + (0 if step.period else 2))
+        noise = step.size * (mean * relative + square) + mean * step.noise
+        return Noisy(step.u * power_sum(beyond, step, xp), noise)
+
+
+def law_moments(law: Array) -> tuple[Array, Array]:
+    """Mean and variance of the probabilities along the last axis, which starts at 0."""
+    n = np.arange(law.shape[-1])
+    mean = (law * n).sum(axis=-1)
+    return mean, (law * (n - mean[..., None]) ** 2).sum(axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class LogarithmTail(Series):
+    """Σ_{n>m} γ^(n−1) x^n / n: a `Logarithm` less its first m terms, as in CLW (7.3).
+
+    That difference cancels unless γx is near 1. Elsewhere the terms fall fast, and are summed.
+    """
+
+    gamma: Array
+    m: int
+
+    @property
+    def first(self) -> Array:
+        return self.m + 1.0
+
+    @property
+    def log_radius(self) -> Array:
+        return Logarithm(self.gamma).log_radius
+
+    @property
+    def length(self) -> int:
+        return 13 * (self.m + 1)
+
+    def _terms(self, start: int, stop: int, xp: Arithmetic) -> Polynomial:
+        n = np.arange(stop)
+        wide = xp.wide
+        logs = (n - 1) * wide.log(wide.real(self.gamma))[..., None] - wide.log(wide.real(np.maximum(n, 1)))
+        logs = np.where(n < start, wide.real(-math.inf), logs)
+        return Polynomial(logs) if xp.native else _Precise(logs)
+
+    def _forms(self, t: Array, xp: Arithmetic) -> tuple[Array, Polynomial, Polynomial]:
+        """Where to subtract; the head to subtract there; and the terms to sum elsewhere."""
+        fall = self.log_radius - floats(t)
+        near = ~(fall * (self.m + 1) > nats(xp) / 12)
+        terms = math.ceil((nats(xp) + 3) / np.where(near, math.inf, fall).min()) + 1
+        return near, self._terms(1, self.m + 1, xp), self._terms(self.m + 1, self.m + 1 + terms, xp)
+
+    def _head_share(self, head: Polynomial, t: Array, xp: Arithmetic) -> tuple[Array, Array, Array]:
+        """log of the whole logarithm, head/tail, and the relative error of the tail."""
+        (whole, whole_noise), (part, part_noise) = Logarithm(self.gamma).level(t, xp), head.level(t, xp)
+        share = xp.real(1 / (xp.expm1(whole - part) + xp.eps**2))
+        return whole, share, (whole_noise + part_noise) * (1 + xp.size(share))
+
+    def level(self, t: Array, xp: Arithmetic) -> Noisy:
+        near, head, tail = self._forms(t, xp)
+        value, noise = tail.level(t, xp)
+        if near.any():
+            whole, share, share_noise = self._head_share(head, t, xp)
+            value = np.where(near, whole - xp.log1p(share), value)
+            noise = np.where(near, share_noise, noise)
+        return Noisy(value, noise)
+
+    def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
+        return xp.real(self.level(t, xp).value)
+
+    def moments(self, t: Array) -> tuple[Array, Array]:
+        # x·d/dx of the series is x^(m+1) γ^m / (1 − γx).
+        y = floats(self.gamma) * np.exp(t)
+        mean = np.exp((self.m + 1) * t - self.m * self.log_radius - np.log1p(-y) - self.log(t))
+        return mean, np.abs(mean * (self.m + 1 + y / (1 - y) - mean))
+
+    def formula(self, x: str) -> str:
+        power = x if x.isidentifier() else f"({x})"
+        return f"(Σ[n>{self.m}] {number(self.gamma)}^(n-1)·{power}^n/n)"
+
+    def change(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+        near, head, tail = self._forms(t, xp)
+        value, noise = tail.change(t, step, xp)
+        if near.any():
+            _, share, share_noise = self._head_share(head, t, xp)
+            (whole, whole_noise), (part, part_noise) = (
+                series.change(t, step, xp) for series in (Logarithm(self.gamma), head)
+            )
+            gap, size = whole - part, xp.size(share)
+            near_noise = whole_noise + size * (whole_noise + part_noise + xp.size(gap) * share_noise)
+            value, noise = np.where(near, whole + share * gap, value), np.where(near, near_noise, noise)
+        return Noisy(value, noise)
+
+
+@dataclass(frozen=True, eq=False)
+class _Precise(Polynomial):
+    """A polynomial whose logarithms are mpmath numbers, to cancel against a closed form."""
+
+    @cached_property
+    def _largest_log(self) -> float:
+        return Polynomial(floats(self.logs))._largest_log

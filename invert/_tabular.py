@@ -1,0 +1,91 @@
+"""Results as rows, for terminals, notebooks and data frames. Users' names stay plain text in all of them."""
+
+from __future__ import annotations
+
+import html
+import itertools
+import unicodedata
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+Row = dict[str, Any]
+_PREVIEW = 60
+
+
+def printable(text: str) -> str:
+    """Text with its control characters spelled out, so that it cannot steer a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or unicodedata.category(c) == "Zs" else ascii(c)[1:-1] for c in text)
+
+
+def cell(key: str, value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.1e}" if key in ("error", "difference") else f"{value:.9g}"
+    return printable(str(value))
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+
+
+def aligned(rows: Iterable[Row]) -> str:
+    """A plain table. No cell is ever cut short or wrapped: half a number is a wrong number."""
+    rows = list(rows)
+    keys = list(dict.fromkeys(key for row in rows for key in row))
+    columns = []
+    for key in keys:
+        texts = [printable(key), *(cell(key, row.get(key)) for row in rows)]
+        width = max(map(_width, texts))
+        left = all(isinstance(row.get(key), str | None) for row in rows)
+        pads = [" " * (width - _width(text)) for text in texts]
+        columns.append([text + pad if left else pad + text for text, pad in zip(texts, pads, strict=True)])
+    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+
+
+class Tabular(ABC):
+    """A result that iterates as rows of plain values, so that `pandas.DataFrame(result)` works."""
+
+    @abstractmethod
+    def __iter__(self) -> Iterator[Row]: ...
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values: what the command prints with `--json`."""
+
+    def _notes(self) -> Sequence[str]:
+        """Lines to print below the table."""
+        return ()
+
+    def _shown(self) -> Iterable[Row]:
+        """The rows for people to read."""
+        return self
+
+    def _preview(self) -> tuple[list[Row], list[str]]:
+        rows = list(itertools.islice(self._shown(), _PREVIEW + 1))
+        more = [f"(the first {_PREVIEW} rows)"] if len(rows) > _PREVIEW else []
+        return rows[:_PREVIEW], [*more, *map(printable, self._notes())]
+
+    def __repr__(self) -> str:
+        rows, notes = self._preview()
+        return "\n".join([aligned(rows), *notes])
+
+    def _repr_html_(self) -> str:
+        rows, notes = self._preview()
+        keys = list(dict.fromkeys(key for row in rows for key in row))
+        head = "".join(f"<th>{html.escape(printable(key))}</th>" for key in keys)
+        body = "".join(
+            "<tr>" + "".join(f"<td>{html.escape(cell(key, row.get(key)))}</td>" for key in keys) + "</tr>"
+            for row in rows
+        )
+        below = "".join(f"<div>{html.escape(note)}</div>" for note in notes)
+        table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{below}"
+        # The classes keep a notebook from reading a name such as $x$ as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{table}</div>'

@@ -1,0 +1,61 @@
+"""Number types with room for normalization constants such as e^600000."""
+
+from __future__ import annotations
+
+import decimal
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+Array = Any
+"""A NumPy array or a scalar, of long doubles, decimals or mpmath numbers."""
+
+_T = TypeVar("_T")
+_DECIMAL = decimal.Context(prec=28, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
+
+
+class Numbers(NamedTuple):
+    """A number type: how to make one, exactly, from an int or a float, and how to take its logarithm."""
+
+    name: str
+    eps: float
+    dtype: type
+    make: Callable[[Any], Any]
+    ln: Callable[[Any], Any]
+
+    def __call__(self, value: float | Fraction) -> Any:
+        if isinstance(value, Fraction):
+            high = float(value)
+            return self.make(high) + self.make(float(value - Fraction(high)))
+        return self.make(value.item() if isinstance(value, np.generic) else value)
+
+    def array(self, values: Any) -> Array:
+        return np.array([self(value) for value in values], dtype=self.dtype)
+
+    def zeros(self, shape: int | tuple[int, ...]) -> Array:
+        return np.full(shape, self(0), dtype=self.dtype)
+
+    def log(self, value: Any) -> float:
+        return float(self.ln(value)) if value else -float("inf")
+
+
+def _long_double() -> Numbers:
+    return Numbers("extended", float(np.finfo(np.longdouble).eps), np.longdouble, np.longdouble, np.log)
+
+
+def in_range(compute: Callable[[Numbers], _T], digits: int | None) -> _T:
+    """Run `compute` in long doubles, and again in decimals if they overflow or underflow; or in mpmath."""
+    if digits is not None:
+        import mpmath
+
+        context = mpmath.MPContext()
+        context.dps = digits
+        return compute(Numbers(f"{digits} digits", float(context.eps), object, context.mpf, context.ln))
+    try:
+        with np.errstate(all="raise"):
+            return compute(_long_double())
+    except FloatingPointError:
+        with decimal.localcontext(_DECIMAL):
+            return compute(Numbers("28 digits", 1e-27, object, _DECIMAL.create_decimal, _DECIMAL.ln))

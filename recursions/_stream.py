@@ -1,0 +1,58 @@
+"""One class of traffic, in plain numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+Real = float | Fraction
+
+
+@dataclass(frozen=True)
+class Stream:
+    """One class. Time is counted in its mean holding times.
+
+    demand: the units of each resource that one customer holds.
+    load, slope: batches arrive at `load` + `slope`·n while n are in service.
+    sources: if given, they arrive at `load`·(`sources` − n) instead.
+    loads: if given, they arrive at `loads`[n] instead, and not at all past its end.
+    tails, ratio: P(batch ≥ k) is `tails`[k − 1], and past the end it falls by `ratio` at each step.
+    limit: the most customers in service.
+    reserved: the units of each resource that the class holds even while it does not use them.
+    """
+
+    demand: Sequence[int]
+    load: Real = 0.0
+    slope: Real = 0.0
+    sources: int | None = None
+    loads: Sequence[Real] | None = None
+    tails: Sequence[Real] = (1.0,)
+    ratio: Real = 0.0
+    limit: int | None = None
+    reserved: Sequence[int] | None = None
+
+    @property
+    def _single(self) -> bool:
+        return len(self.tails) == 1 and not self.ratio
+
+    @property
+    def _floors(self) -> Sequence[int]:
+        return self.reserved or [0] * len(self.demand)
+
+    @property
+    def _idle(self) -> bool:
+        return not (self.loads[0] if self.loads is not None else self.load and self.sources != 0)
+
+    @property
+    def _recursive(self) -> bool:
+        """Whether the class can join the Kaufman–Roberts type of recursion; the others are convolved."""
+        free = self.limit is None and not any(self._floors)
+        return free and self.sources is None and self.loads is None and (self._single or not self.slope)
+
+    def _most(self, free: Sequence[int]) -> int:
+        fit = min((room + floor) // a for room, floor, a in zip(free, self._floors, self.demand, strict=True) if a)
+        return fit if self.limit is None else min(fit, self.limit)
+
+    def _beyond_floor(self, customers: int) -> tuple[int, ...]:
+        return tuple(max(customers * a - floor, 0) for a, floor in zip(self.demand, self._floors, strict=True))
