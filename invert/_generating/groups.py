@@ -10,6 +10,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -94,9 +95,9 @@ class Cut(Group):
     series is in y, where one customer is y^`step`; n customers hold y^max(n·step − `units`, 0).
     """
 
-    def __init__(self, kind: Kind, start: int) -> None:
+    def __init__(self, kind: Kind, start: int, axes: int) -> None:
         super().__init__([kind], start)
-        stream = kind.stream
+        stream, self._axes = kind.stream, axes
         self._weights: Weights = Expanded(kind) if kind.most <= SHORT else Inverted(kind)
         self.offset = self._weights.offset * len(kind.members)
         self._limit = self._weights.highest if stream.limit is None else stream.limit
@@ -106,11 +107,16 @@ class Cut(Group):
         self._floor = self._units // self._step
         self._y = tuple((i, a // self._step) for i, a in self._x)
         (held,) = self._held(False, 1)
-        self.factors = [Factor(held.series, held.route, count=self._count, gaps=held.gaps)]
+        self.factors = [replace(held, count=self._count)]
+
+    def _factor(self, series: Series, route: Route, gaps: tuple[int, int] | None = None) -> Factor:
+        if self._axes > 1:
+            return Factor(series, route, gaps=gaps)
+        return Factor(series, LINE, stack([route[0][1]], np.int64), gaps=gaps)
 
     def _above_floor(self, series: Series) -> tuple[Factor, ...]:
-        lowered = (Factor(Monomial(-self._units), self._y),) if self._units else ()
-        return Factor(series, self._x), *lowered
+        lowered = (self._factor(Monomial(-self._units), self._y),) if self._units else ()
+        return self._factor(series, self._x), *lowered
 
     def _held(self, on_arrival: bool, joined: Joined) -> tuple[Factor, ...]:
         """The generating function of what the class holds beyond its guarantee."""
@@ -120,10 +126,10 @@ class Cut(Group):
         if within is None:
             return self._above_floor(body) if body else ()
         if body is None:
-            return (Factor(Total(within), self._y),)
+            return (self._factor(Total(within), self._y),)
         gaps = (lowest * self._step - self._units, self._step) if self._step > 1 else None
         body = Composed(body, Monomial(self._step)) if gaps else body
-        return (Factor(Sum(Total(within), Product((Monomial(-self._units), body))), self._y, gaps=gaps),)
+        return (self._factor(Sum(Total(within), Product((Monomial(-self._units), body))), self._y, gaps=gaps),)
 
     def seen(self, joined: Joined = 1) -> list[Terms]:
         return [Terms(self._held(self.state_dependent, joined), self._start)]
@@ -140,11 +146,11 @@ class Cut(Group):
         # The customer who takes the class past a guarantee of a fraction needs only the rest of its demand.
         if self._step > 1 and floor < limit and (at_floor := weights(floor, floor)):
             rest = tuple((i, a * ((floor + 1) * self._step - self._units)) for i, a in self._y)
-            extra = (Factor(Total(at_floor), self._y),)
+            extra = (self._factor(Total(at_floor), self._y),)
             terms += [Terms(extra + edge, self._start, axis) for axis, edge in _lacking_room(rest)]
         if limit < np.inf and (at_limit := weights(limit, limit)):
             held = Monomial(max(int(limit) * self._step - self._units, 0))
-            terms.append(Terms((Factor(Total(at_limit), self._y), Factor(held, self._y)), self._start))
+            terms.append(Terms((self._factor(Total(at_limit), self._y), self._factor(held, self._y)), self._start))
         return terms
 
 
@@ -163,7 +169,7 @@ def groups_of(part: Part) -> list[Group]:
     alike: dict[object, list[tuple[Kind, Laws]]] = defaultdict(list)
     for kind in part.kinds:
         if _is_cut(kind, axes):
-            groups.append(Cut(kind, start))
+            groups.append(Cut(kind, start, axes))
             start += 1
         else:
             laws = Laws.of(kind)

@@ -25,6 +25,7 @@ _ONE = np.ones((1, 1, 1), dtype=np.int64)
 class Factor:
     """A stack of series, the one in column c taken at (`route` monomial)^`demand[c]`, `count[c]` times.
 
+    A problem in one variable keeps `route` at `LINE`, and one in several keeps `demand` at 1.
     A series' exponents are consecutive, unless `gaps` is (second, step): then they are 0, second,
     second + step and so on.
     """

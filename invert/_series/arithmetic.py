@@ -59,7 +59,7 @@ class Arithmetic:
 
     def clog(self, z: Array) -> Array:
         """log z, where a z lost in round-off counts as eps, so that one may divide by it."""
-        return np.log(np.where(self.size(z) < self.eps / 4, self.real(self.eps / 4), z))
+        return self.log(np.where(self.size(z) < self.eps / 4, self.real(self.eps / 4), z))
 
     def chord(self, turns: Array, period: int) -> Array:
         """exp(2πi·turns/period) − 1, each part to full relative accuracy, for |turns| ≤ period/2."""

@@ -1,0 +1,80 @@
+"""Seeded random models over every arrival law, batch law, policy and small network."""
+
+from __future__ import annotations
+
+import math
+import random
+from typing import Any
+
+import invert
+
+DEMANDS = (1, 1, 1, 1, 2, 2, 3, 4, 5, 6, 7, 11, 12, 13, 24, 25)
+
+
+def _log_uniform(rng: random.Random, low: float, high: float) -> float:
+    return float(f"{math.exp(rng.uniform(math.log(low), math.log(high))):.4g}")
+
+
+def _batch(rng: random.Random) -> tuple[Any, float]:
+    """A batch law and its mean."""
+    kind = rng.choice(["single", "single", "fixed", "geometric", "geometric", "pmf", "tail"])
+    ratio = rng.choice([1e-9, 0.01, 0.2, 0.5, 0.8, 0.95, 0.995])
+    if kind == "single":
+        return 1, 1.0
+    if kind == "fixed":
+        size = rng.choice([2, 3, 7, 20])
+        return size, size
+    if kind == "geometric":
+        return {"geometric": ratio}, 1 / (1 - ratio)
+    counts = [rng.choice([0, 0, 1, 2, 5]) for _ in range(rng.randint(0, 8))] + [1]
+    total = sum(counts) + (rng.randint(1, 4) if kind == "tail" else 0)
+    pmf = [count / total for count in counts]
+    mean = sum(k * p for k, p in enumerate(pmf, 1))
+    if kind == "pmf":
+        return {"pmf": pmf}, mean
+    return {"pmf": pmf, "tail": ratio}, mean + (1 - sum(pmf)) * (len(pmf) + 1 / (1 - ratio))
+
+
+def _arrivals(rng: random.Random, rate: float, holding_time: float, fit: int) -> dict[str, Any]:
+    kind = rng.choice(["poisson", "poisson", "binomial", "pascal", "table"])
+    if kind == "poisson":
+        return {"rate": rate if rng.random() > 0.03 else 0}
+    if kind == "binomial":
+        sources = rng.choice([1, 2, 5, fit // 2 + 1, fit + 1, 3 * fit + 1, 10**6])
+        return {"arrivals": kind, "sources": sources, "rate": rate / sources * rng.choice([1, 1, 5])}
+    if kind == "pascal":
+        return {"arrivals": kind, "rate": rate, "slope": rng.choice([1e-9, 0.05, 0.3, 0.99, 1.5]) / holding_time}
+    return {"arrivals": kind, "rates": [rate * rng.uniform(0.3, 2) for _ in range(rng.randint(1, min(fit, 30) + 2))]}
+
+
+def random_model(seed: int, resources: int = 1, capacity: int = 100, policies: bool = False) -> invert.Model:
+    """Offered loads run from 1e-6 to 1e3 times the capacity; half of the models are within a factor 3 of it."""
+    rng = random.Random(seed)
+    sizes = {f"r{i}": rng.randint(capacity // 5, capacity) for i in range(resources)}
+    left = dict(sizes)
+    pressure = _log_uniform(rng, 1e-6, 1e3) if rng.random() < 0.5 else _log_uniform(rng, 1 / 3, 3)
+    count = rng.randint(1, 4) if resources == 1 else rng.randint(resources, resources + 3)
+    classes = {}
+    for j in range(count):
+        route = rng.sample(list(sizes), rng.randint(1, min(resources, 3)))
+        demand = {name: rng.choice(DEMANDS if resources == 1 else DEMANDS[:7]) for name in route}
+        fit = min(sizes[name] // units for name, units in demand.items())
+        batch, mean = _batch(rng)
+        holding_time = rng.choice([1, 1, 0.3, 4])
+        share = 1 / count if rng.random() < 0.85 else _log_uniform(rng, 1e-6, 1)
+        rate = pressure * share * max(fit, 0.5) / mean / holding_time
+        table = {"demand": demand, "batch": batch, "holding_time": holding_time}
+        table |= _arrivals(rng, rate, holding_time, fit)
+        if policies and rng.random() < 0.5:
+            table["limit"] = rng.randint(0, fit)
+        if policies and rng.random() < 0.5:
+            most = min(table.get("limit", fit), *(left[name] // units for name, units in demand.items()))
+            first = demand[route[0]]
+            if len(set(demand.values())) == 1 and rng.random() < 0.5:
+                table["guarantee_units"] = rng.randint(0, most * first)
+            else:
+                table["guarantee"] = rng.randint(0, most)
+            for name, units in demand.items():
+                left[name] -= table.get("guarantee_units", table.get("guarantee", 0) * units)
+        classes[f"c{j}"] = table
+    return invert.Model.from_dict({"resources": sizes, "classes": classes})
