@@ -43,8 +43,15 @@ def _arrivals(rng: random.Random, rate: float, holding_time: float, fit: int) ->
         sources = rng.choice([1, 2, 5, fit // 2 + 1, fit + 1, 3 * fit + 1, 10**6])
         return {"arrivals": kind, "sources": sources, "rate": rate / sources * rng.choice([1, 1, 5])}
     if kind == "pascal":
-        return {"arrivals": kind, "rate": rate, "slope": rng.choice([1e-9, 0.05, 0.3, 0.99, 1.5]) / holding_time}
-    return {"arrivals": kind, "rates": [rate * rng.uniform(0.3, 2) for _ in range(rng.randint(1, min(fit, 30) + 2))]}
+        return {
+            "arrivals": kind,
+            "rate": rate,
+            "slope": rng.choice([1e-9, 0.05, 0.3, 0.99, 1.5]) / holding_time,
+        }
+    return {
+        "arrivals": kind,
+        "rates": [rate * rng.uniform(0.3, 2) for _ in range(rng.randint(1, min(fit, 30) + 2))],
+    }
 
 
 def random_model(seed: int, resources: int = 1, capacity: int = 100, policies: bool = False) -> invert.Model:

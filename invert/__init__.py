@@ -1,7 +1,89 @@
-from invert._errors import *
+"""Exact blocking probabilities in loss systems, by Fourier inversion of generating functions.
+
+>>> model = Model({"link": 600_000}, {
+...     "narrow": Traffic(Poisson(100_000), batch=Geometric(0.2)),
+...     "wide": Traffic(Poisson(20_000), demand=12, batch=Geometric(0.5)),
+... })
+>>> round(solve(model)["narrow"].blocking, 8)
+0.00070169
+"""
+
+from invert import downstream, flows, infinite, overflow
 from invert._budget import Budget
-from invert._model.model import Model
-from invert._model.traffic import Traffic, Load
-from invert._model.arrivals import Poisson, Binomial, Pascal, Table
+from invert._distribution import Distribution
+from invert._errors import AccuracyError, InvertError, ModelError, TargetError, TooLargeError
+from invert._explain import explain
+from invert._files.load import load
+from invert._generating.function import GeneratingFunction, generating_function
+from invert._inversion.callables import coefficient
+from invert._model.arrivals import Binomial, Pascal, Poisson, Table
 from invert._model.batches import Geometric, Pmf
+from invert._model.model import Model
+from invert._model.traffic import Load, Traffic
+from invert._output.plots import plot
+from invert._planning.erlang import (
+    engset,
+    engset_load,
+    engset_servers,
+    erlang_b,
+    erlang_b_load,
+    erlang_b_servers,
+    erlang_c,
+    erlang_c_load,
+    erlang_c_servers,
+)
+from invert._planning.headroom import headroom
+from invert._planning.occupancy import occupancy
+from invert._planning.size import size
+from invert._planning.sweep import sweep
+from invert._result import ClassResult, Result
+from invert._simulation.estimates import simulate
 from invert._solve import solve
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "AccuracyError",
+    "Binomial",
+    "Budget",
+    "ClassResult",
+    "Distribution",
+    "GeneratingFunction",
+    "Geometric",
+    "InvertError",
+    "Load",
+    "Model",
+    "ModelError",
+    "Pascal",
+    "Pmf",
+    "Poisson",
+    "Result",
+    "Table",
+    "TargetError",
+    "TooLargeError",
+    "Traffic",
+    "coefficient",
+    "downstream",
+    "engset",
+    "engset_load",
+    "engset_servers",
+    "erlang_b",
+    "erlang_b_load",
+    "erlang_b_servers",
+    "erlang_c",
+    "erlang_c_load",
+    "erlang_c_servers",
+    "explain",
+    "flows",
+    "generating_function",
+    "headroom",
+    "infinite",
+    "load",
+    "occupancy",
+    "overflow",
+    "plot",
+    "simulate",
+    "size",
+    "solve",
+    "sweep",
+]

@@ -28,17 +28,22 @@ class Transient:
         try:
             # The matrix is diagonally dominant, so pivoting would only spoil its sparsity and its signs.
             self.factors = linalg.splu(
-                self.matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
+                self.matrix,
+                permc_spec="MMD_AT_PLUS_A",
+                diag_pivot_thresh=0.0,
+                options={"SymmetricMode": True},
             )
         except RuntimeError:
-            raise AccuracyError("the chain's rates differ too widely for its equations to be solved") from None
+            raise AccuracyError(
+                "the chain's rates differ too widely for its equations to be solved"
+            ) from None
 
-    def solve(self, right: Array, *, from_left: bool = False) -> tuple[Array, Array]:
-        """The solution for a right-hand side with no negative entry, and a bound on the error of each entry."""
+    def solve(self, right: Array, *, from_left: bool = False, steps: int = 4) -> tuple[Array, Array]:
+        """The solution after some steps of refinement, and a bound on the error of each entry."""
         rates, trans = (self._rates.T, "T") if from_left else (self._rates, "N")
         x = np.zeros(len(right), dtype=np.longdouble)
         with np.errstate(all="ignore"):
-            for _ in range(4):
+            for _ in range(steps):
                 x += self.factors.solve((right + rates @ x - self._diagonal * x).astype(float), trans)
             outflow = self._diagonal * np.abs(x)
             residual = np.abs(right + rates @ x - self._diagonal * x) + 8 * EXTENDED.eps * outflow

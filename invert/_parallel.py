@@ -2,28 +2,19 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from typing import TypeVar
-
-from invert._errors import InvertError
 
 _T = TypeVar("_T")
 _R = TypeVar("_R")
 _IN_FLIGHT = 64  # keeps many workers busy without holding every task and result at once
 
 
-def in_order(
-    function: Callable[[_T], _R],
-    tasks: Iterable[_T],
-    executor: Executor | None,
-    on_loss: Callable[[_T, InvertError], _R] | None = None,
-) -> Iterator[_R]:
-    """The results in the order of the tasks.
-
-    A task that the executor loses, with a worker say, goes to `on_loss`, or else raises `InvertError`.
-    """
+def in_order(function: Callable[[_T], _R], tasks: Iterable[_T], executor: Executor | None) -> Iterator[_R]:
+    """The results in the order of the tasks. One that the executor loses, with a worker say, is run here."""
     if executor is None:
         yield from map(function, tasks)
         return
@@ -31,7 +22,7 @@ def in_order(
     def submit(task: _T) -> Future[_R]:
         try:
             return executor.submit(function, task)
-        except RuntimeError as error:  # a broken pool refuses new tasks
+        except Exception as error:  # a broken pool refuses new tasks
             refused: Future[_R] = Future()
             refused.set_exception(error)
             return refused
@@ -39,13 +30,11 @@ def in_order(
     def collect(task: _T, future: Future[_R]) -> _R:
         try:
             return future.result()
-        except InvertError:
-            raise
-        except Exception as cause:
-            error = InvertError(f"a worker failed ({type(cause).__name__}: {cause})")
-            if on_loss is None:
-                raise error from cause
-            return on_loss(task, error)
+        except Exception as cause:  # if the task itself is at fault, it fails again here
+            warnings.warn(
+                f"the executor lost work ({type(cause).__name__}); doing it in this process", stacklevel=2
+            )
+            return function(task)
 
     running: deque[tuple[_T, Future[_R]]] = deque()
     try:

@@ -65,7 +65,7 @@ class ClassResult:
         except InvertError:
             return self._member(k, self._rtol)
 
-    def to_dict(self) -> dict[str, float]:
+    def _row(self) -> Row:
         fitted = {} if self.peakedness is None else {"peakedness": self.peakedness}
         return {key: getattr(self, key) for key in FIELDS} | fitted
 
@@ -94,16 +94,16 @@ class Result(ByClass[ClassResult]):
 
     def __iter__(self) -> Iterator[Row]:
         label = {"method": self.method, "approximate": self.approximate}
-        return ({"class": name, **measures.to_dict(), **label} for name, measures in self.classes.items())
+        return ({"class": name, **measures._row(), **label} for name, measures in self.classes.items())
 
-    def to_dict(self) -> dict[str, Any]:
+    def _content(self) -> dict[str, Any]:
         return {
             "method": self.method,
             "approximate": self.approximate,
-            "classes": {name: measures.to_dict() for name, measures in self.classes.items()},
-            "utilization": dict(self.utilization),
+            "classes": {name: measures._row() for name, measures in self.classes.items()},
+            "utilization": self.utilization,
             "log_normalization": self.log_normalization,
-            "alpha": dict(self.alpha),
+            "alpha": self.alpha,
             "nodes": self.nodes,
             "precision": self.precision,
         }
@@ -118,7 +118,7 @@ class Result(ByClass[ClassResult]):
         if all(c.blocking or c.log10_blocking == -math.inf for c in classes):
             hidden.add("log10_blocking")
         for name, measures in self.classes.items():
-            row: Row = {key: value for key, value in measures.to_dict().items() if key not in hidden}
+            row: Row = {key: value for key, value in measures._row().items() if key not in hidden}
             yield {"class": name, **row} | ({"error": "approximate"} if self.approximate else {})
 
     def _notes(self) -> Sequence[str]:
@@ -133,7 +133,9 @@ def make_result(model: Model, method: str, answer: Answer, rtol: float, approxim
     columns = zip(*(values[0].tolist() for values in answer.values(rtol).values()), strict=True)
     classes, busy = {}, dict.fromkeys(model.resources, 0.0)
     for j, ((name, traffic), values) in enumerate(zip(model.classes.items(), columns, strict=True)):
-        peakedness = float(traffic.arrivals._peakedness_used()) if isinstance(traffic.arrivals, Load) else None
+        peakedness = (
+            float(traffic.arrivals._peakedness_used()) if isinstance(traffic.arrivals, Load) else None
+        )
         fields: Any = (*values, peakedness, partial(answer.member, j), rtol)
         classes[name] = measures = ClassResult(*fields)
         for resource, units in model._route(traffic).items():

@@ -54,7 +54,7 @@ def require_budget(budget: Budget | None) -> Budget:
 
 def solve_to(model: Model, method: str, goal: Goal, work: Work) -> Result:
     """`solve` for checked arguments. With `goal.atol`, a blocking below it need not meet `goal.rtol`."""
-    if not has_product_form(model):
+    if not model._has_product_form():
         if method not in ("auto", "markov"):
             raise ModelError(
                 f"complete-batch admission has no product form, so method {method!r} does not apply; "
@@ -74,10 +74,6 @@ def solve_to(model: Model, method: str, goal: Goal, work: Work) -> Result:
         return _run(model, "recursion", goal, Work(work.budget, progress=work.progress))
     except TooLargeError as error:
         raise TooLargeError(f"{error}. {_alternatives(model, method, work.budget)}") from None
-
-
-def has_product_form(model: Model) -> bool:
-    return model.admission == "partial" or all(stream.tails.single for stream in model._streams()[0])
 
 
 class _Small:
@@ -118,7 +114,7 @@ def _run(model: Model, method: str, goal: Goal, work: Work) -> Result:
 
 def _alternatives(model: Model, method: str, budget: Budget) -> str:
     ways = []
-    if has_product_form(model):
+    if model._has_product_form():
         if method in ("recursion", "markov"):
             ways.append("method 'inversion'")
         if method != "recursion" and (seconds := recursion.cost(*model._streams())[0]) <= budget.seconds:

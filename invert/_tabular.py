@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import html
 import itertools
+import math
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 Row = dict[str, Any]
 _PREVIEW = 60
@@ -28,6 +31,17 @@ def cell(key: str, value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.1e}" if key in ("error", "difference") else f"{value:.9g}"
     return printable(str(value))
+
+
+def plain(value: Any) -> Any:
+    """Nested values as JSON can hold them: lists for arrays, and None for what is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(plain, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _width(text: str) -> int:
@@ -57,8 +71,11 @@ class Tabular(ABC):
     def __iter__(self) -> Iterator[Row]: ...
 
     @abstractmethod
+    def _content(self) -> dict[str, Any]: ...
+
     def to_dict(self) -> dict[str, Any]:
-        """Plain values: what the command prints with `--json`."""
+        """What the command prints with `--json`. A number that is not finite is None."""
+        return {key: plain(value) for key, value in self._content().items()}
 
     def _notes(self) -> Sequence[str]:
         """Lines to print below the table."""

@@ -54,6 +54,8 @@ def na_approximation(k: int, c: int, narrow_load: float, wide_load: float) -> _A
 
     def compute(num: Numbers) -> _ApproximateBlocking:
         units = num(narrow_load) + k * num(wide_load)
-        return _ApproximateBlocking(float(_erlang_law(k * c, units, num)[-1]), float(_erlang_law(c, units / k, num)[-1]))
+        return _ApproximateBlocking(
+            float(_erlang_law(k * c, units, num)[-1]), float(_erlang_law(c, units / k, num)[-1])
+        )
 
     return in_range(compute, None)

@@ -17,14 +17,14 @@ import numpy as np
 
 from invert._generating.reduction import Kind, Part
 from invert._generating.stacks import Laws, Stack, stack
-from invert._generating.weights import SHORT, Expanded, Inverted, Joined, Weights, joining
+from invert._generating.weights import Joined, joining, weights_of
 from invert._inversion.problem import LINE, Factor, Route, Terms
 from invert._series.arithmetic import Array
 from invert._series.base import Series
 from invert._series.combined import Composed, Product, Sum, Total
 from invert._series.elementary import Monomial, Uniform
 
-_TINY_CLASS = 24
+_TINY_CLASS, _SMALL_CLASS = 24, 200
 _FEW_BATCHES = 4
 
 
@@ -75,7 +75,9 @@ class Shared(Group):
     def _factors(self, series: Sequence[Series]) -> tuple[Factor, ...]:
         return tuple(Factor(one, self._route, self._demand) for one in series)
 
-    def _terms(self, on_arrival: bool, joined: Joined, exact: int | None = None, edge: tuple[Factor, ...] = ()) -> Terms:
+    def _terms(
+        self, on_arrival: bool, joined: Joined, exact: int | None = None, edge: tuple[Factor, ...] = ()
+    ) -> Terms:
         if joined not in self._joined:
             self._joined[joined] = self._factors(joining(self._stack, joined))
         extra = (*(self._on_arrival if on_arrival else ()), *self._joined[joined], *edge)
@@ -98,7 +100,7 @@ class Cut(Group):
     def __init__(self, kind: Kind, start: int, axes: int) -> None:
         super().__init__([kind], start)
         stream, self._axes = kind.stream, axes
-        self._weights: Weights = Expanded(kind) if kind.most <= SHORT else Inverted(kind)
+        self._weights = weights_of(kind)
         self.offset = self._weights.offset * len(kind.members)
         self._limit = self._weights.highest if stream.limit is None else stream.limit
         self._x = tuple(stream.demand.items())
@@ -129,7 +131,9 @@ class Cut(Group):
             return (self._factor(Total(within), self._y),)
         gaps = (lowest * self._step - self._units, self._step) if self._step > 1 else None
         body = Composed(body, Monomial(self._step)) if gaps else body
-        return (self._factor(Sum(Total(within), Product((Monomial(-self._units), body))), self._y, gaps=gaps),)
+        return (
+            self._factor(Sum(Total(within), Product((Monomial(-self._units), body))), self._y, gaps=gaps),
+        )
 
     def seen(self, joined: Joined = 1) -> list[Terms]:
         return [Terms(self._held(self.state_dependent, joined), self._start)]
@@ -150,7 +154,9 @@ class Cut(Group):
             terms += [Terms(extra + edge, self._start, axis) for axis, edge in _lacking_room(rest)]
         if limit < np.inf and (at_limit := weights(limit, limit)):
             held = Monomial(max(int(limit) * self._step - self._units, 0))
-            terms.append(Terms((self._factor(Total(at_limit), self._y), self._factor(held, self._y)), self._start))
+            terms.append(
+                Terms((self._factor(Total(at_limit), self._y), self._factor(held, self._y)), self._start)
+            )
         return terms
 
 
@@ -160,7 +166,7 @@ def _is_cut(kind: Kind, axes: int) -> bool:
         return True
     # In a network every node counts. A small class gives no decay anyway, and cut it has a short window.
     few = axes > 1 and stream.arrivals._rate(0) * stream.holding_time < _FEW_BATCHES
-    return axes > 1 and kind.most <= (SHORT if few else _TINY_CLASS)
+    return axes > 1 and kind.most <= (_SMALL_CLASS if few else _TINY_CLASS)
 
 
 def groups_of(part: Part) -> list[Group]:

@@ -7,7 +7,7 @@ import numpy as np
 from invert._budget import Work
 from invert._generating.groups import groups_of
 from invert._generating.reduction import Part
-from invert._inversion.problem import Factor, Found, Problem, Terms, total
+from invert._inversion.problem import Factor, Found, Problem, Terms
 from invert._inversion.refine import Goal, Refinement
 from invert._series.arithmetic import Array
 from invert._series.elementary import Monomial
@@ -46,8 +46,5 @@ class Questions:
 
     def log_normalization(self, refinement: Refinement, found: Found) -> Array:
         """log g(K), by scenario."""
-        tilt = refinement.reference
-        with np.errstate(all="ignore"):
-            scale = total(factor.count * factor.series.log(factor.point(tilt)) for factor in self._base)[:, 0, 0]
-        offset = sum(group.offset for group in self.groups)
-        return found.log[:, NORMALIZATION] + scale - (self._capacities * tilt).sum(axis=1) + offset
+        scale, _ = refinement.problem.log_scale(refinement.reference)
+        return found.log[:, NORMALIZATION] + scale + sum(group.offset for group in self.groups)

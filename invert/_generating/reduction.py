@@ -83,8 +83,13 @@ def _components(streams: dict[int, Stream], users: dict[int, list[int]]) -> Iter
         yield sorted(found)
 
 
-def _part(resources: list[int], streams: dict[int, Stream], users: dict[int, list[int]], free: list[Array]) -> Part:
-    lots = [math.gcd(*(n for j in users[i] for n in (streams[j].demand[i], streams[j].held(0, i)))) for i in resources]
+def _part(
+    resources: list[int], streams: dict[int, Stream], users: dict[int, list[int]], free: list[Array]
+) -> Part:
+    lots = [
+        math.gcd(*(n for j in users[i] for n in (streams[j].demand[i], streams[j].held(0, i))))
+        for i in resources
+    ]
     room = [free[i] // lot for i, lot in zip(resources, lots, strict=True)]
     widest = [units if isinstance(units, int) else int(units.max()) for units in room]
     axis = {i: k for k, i in enumerate(resources)}

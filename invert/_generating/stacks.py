@@ -12,6 +12,7 @@ import numpy as np
 from invert._generating.reduction import Kind
 from invert._model.arrivals import Arrivals, Split, unchecked
 from invert._model.batches import Tails
+from invert._model.model import Stream
 from invert._series.arithmetic import EXTENDED, Array
 from invert._series.base import Series
 from invert._series.combined import Composed, Constant, Product, Sum
@@ -21,6 +22,8 @@ from invert._series.tabulated import LogarithmTail, Polynomial
 # A geometric tail is written out when so few customers fit. The singularity is then gone, and with it the
 # long window and the cancellation that it causes in a small model.
 _WRITTEN_OUT = 60
+UNBOUNDED = 2**60
+"""The `most` of a class that no capacity holds back."""
 
 
 class Laws(NamedTuple):
@@ -35,7 +38,9 @@ class Laws(NamedTuple):
     def of(kind: Kind) -> Laws:
         stream, most = kind.stream, kind.most
         tails = stream.tails
-        lumped = len(tails.head) > most or (tails.endless and most <= _WRITTEN_OUT and np.ndim(tails.ratio) == 0)
+        lumped = len(tails.head) > most or (
+            tails.endless and most <= _WRITTEN_OUT and np.ndim(tails.ratio) == 0
+        )
         if lumped:
             head = np.append(tails.at_least(most), tails.beyond(most + 1)[-1])
             lumped = bool(head.all())  # not if a very steep tail has underflowed
@@ -47,6 +52,10 @@ class Laws(NamedTuple):
     def form(self) -> object:
         arrivals = self.arrivals and self.arrivals._form()
         return type(self.arrivals), arrivals, len(self.tails.head), self.tails.endless, self.lumped
+
+
+def offered(stream: Stream) -> float:
+    return float(Stack([Laws.of(Kind(stream, [], UNBOUNDED))]).offered().item())
 
 
 def stack(values: Sequence[Array], dtype: type = np.longdouble) -> Array:
@@ -91,6 +100,12 @@ class Stack:
         remaining = self._remaining()
         return Split(*(part and Composed(part, remaining) for part in parts))
 
+    def offered(self) -> Array:
+        """The mean customers in service if nothing were refused; infinite if they would grow for ever."""
+        parts, t = [part for part in self.split[:2] if part], np.zeros((1, 1, 1))
+        with np.errstate(all="ignore"):
+            return sum((np.where(part.log_radius > 0, part.moments(t)[0], np.inf) for part in parts), t)
+
     def _sizes(self, divisors: Array) -> Polynomial:
         head = (self._head / divisors)[..., : self._m - self._lumped]
         return Polynomial(np.insert(np.log(head), 0, -np.inf, axis=-1))
@@ -119,7 +134,9 @@ class Stack:
             return Monomial(1)
         if not self._m:
             return Product((Monomial(1), self._pole))
-        return Sum(self._sizes(1), self._geometric(self._rest, self._m + 1)) if self._endless else self._sizes(1)
+        return (
+            Sum(self._sizes(1), self._geometric(self._rest, self._m + 1)) if self._endless else self._sizes(1)
+        )
 
     @cached_property
     def ahead(self) -> Series:

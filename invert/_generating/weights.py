@@ -13,15 +13,16 @@ from typing import Literal
 import numpy as np
 
 from invert._generating.reduction import Kind
-from invert._generating.stacks import Laws, Stack
+from invert._generating.stacks import UNBOUNDED, Laws, Stack
 from invert._inversion.slices import Relative, Slice, saddle
+from invert._model.model import Stream
 from invert._series.arithmetic import EXTENDED, Array
 from invert._series.base import Series
 from invert._series.combined import Constant, Product
 from invert._series.elementary import Uniform
 from invert._series.tabulated import Polynomial
 
-SHORT = 200
+_LONGEST_EXPANSION, _MOST_PRODUCTS = 2000, 3e7
 _SAFE_RANGE = 0.9 * math.log(2) * np.finfo(np.longdouble).maxexp
 
 Joined = int | Literal["ahead", "places"]
@@ -53,14 +54,12 @@ class Expanded(Weights):
 
     @cached_property
     def _powers(self) -> Array:
-        """log of the coefficients of Q^n, a row for each n."""
-        count, tails = self._count, self._stream.tails
-        rows = np.where(np.eye(count), EXTENDED.real(0), -np.inf)
-        if not tails.single:
-            remaining = self._logs("places") - np.log(EXTENDED.real(np.maximum(np.arange(count), 1)))
-            for n in range(1, count):
-                rows[n] = _convolve(rows[n - 1], remaining)
-        return rows
+        """log of the coefficients of Q^n, a row for each number n of batches that there can be."""
+        remaining = self._logs("places") - np.log(EXTENDED.real(np.maximum(np.arange(self._count), 1)))
+        rows = [self._logs(1)]
+        for _ in range(_most_batches(self._stream, self._count - 1)):
+            rows.append(_convolve(rows[-1], remaining))
+        return np.array(rows)
 
     def _logs(self, joined: Joined) -> Array:
         tails, n = self._stream.tails, np.arange(self._count)
@@ -70,7 +69,9 @@ class Expanded(Weights):
         m = len(tails.head)
         if joined == "ahead":
             return np.log(tails.beyond(m + 1)[np.minimum(n, m)] / tails.mean) + _decay(n - m, tails.ratio)
-        return np.log(np.append(0, tails.at_least(m + 1))[np.minimum(n, m + 1)]) + _decay(n - m - 1, tails.ratio)
+        return np.log(np.append(0, tails.at_least(m + 1))[np.minimum(n, m + 1)]) + _decay(
+            n - m - 1, tails.ratio
+        )
 
     def _weights(self, on_arrival: bool, joined: Joined) -> Array:
         if (on_arrival, joined) not in self._known:
@@ -78,7 +79,9 @@ class Expanded(Weights):
                 arrivals = self._stream.arrivals
                 rates = EXTENDED.real([arrivals._rate(n + on_arrival) for n in range(self._count - 1)])
                 steps = np.log(rates * self._stream.holding_time / np.arange(1, self._count))
-                logs = np.logaddexp.reduce(np.append(0, np.cumsum(steps))[:, None] + self._powers)
+                logs = np.append(0, np.cumsum(steps))
+                if not self._stream.tails.single:
+                    logs = np.logaddexp.reduce(logs[: len(self._powers), None] + self._powers)
             else:
                 logs = _convolve(self._weights(on_arrival, 1), self._logs(joined))
             self._known[on_arrival, joined] = logs
@@ -98,20 +101,38 @@ def _decay(steps: Array, ratio: float) -> Array:
 
 def _convolve(a: Array, b: Array) -> Array:
     """The product of two series of equal length, given and returned as logarithms."""
+    present = np.flatnonzero(np.isfinite(b))
     if sum(np.abs(logs[np.isfinite(logs)]).max(initial=0) for logs in (a, b)) < _SAFE_RANGE:
-        return np.log(np.convolve(np.exp(a), np.exp(b))[: len(a)])
-    return np.array([np.logaddexp.reduce(a[: n + 1] + b[n::-1]) for n in range(len(a))])
+        return np.log(np.convolve(np.exp(a), np.exp(b[: present[-1] + 1]))[: len(a)])
+    out = a - np.inf
+    for k in present:
+        out[k:] = np.logaddexp(out[k:], a[: len(a) - k] + b[k])
+    return out
+
+
+def _most_batches(stream: Stream, most: int) -> int:
+    return next((n for n in range(most) if not stream.arrivals._rate(n)), most)
+
+
+def weights_of(kind: Kind) -> Weights:
+    stream, most = kind.stream, kind.most
+    if most <= _LONGEST_EXPANSION:
+        length = most if stream.tails.endless else min(most, len(stream.tails.head)) + 8
+        if stream.tails.single or _most_batches(stream, most) * most * length <= _MOST_PRODUCTS:
+            return Expanded(kind)
+    return Inverted(kind)
 
 
 class Inverted(Weights):
     highest = math.inf
 
     def __init__(self, kind: Kind) -> None:
+        near = kind.most if kind.most < UNBOUNDED else 1000 + max(kind.stream.reserved.values(), default=0)
         self._stack = Stack([Laws.of(kind)])
         self._shared: tuple[Series, ...] = ()
         if shared := self._stack.split.shared:
             with np.errstate(all="ignore"):
-                relative = Relative(shared, min(0.0, saddle((shared,), kind.most)))
+                relative = Relative(shared, min(0.0, saddle((shared,), near)))
             self._shared, self.offset = (relative,), relative.offset
 
     def between(self, low: int, high: float, on_arrival: bool, joined: Joined) -> Series | None:
@@ -122,4 +143,8 @@ class Inverted(Weights):
         low, last = max(low, int(np.max(whole.first))), np.max(whole.last)
         if low > min(high, last):
             return None
-        return whole if low == np.max(whole.first) and high >= last and not self._shared else Slice(whole.parts, low, high)
+        return (
+            whole
+            if low == np.max(whole.first) and high >= last and not self._shared
+            else Slice(whole.parts, low, high)
+        )

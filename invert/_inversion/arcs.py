@@ -38,7 +38,10 @@ class Decay:
         """Σ d² at each node `turns`, and a lower bound within `reach` nodes of it, over all scenarios."""
         block = max(16, _BLOCK // self._width)
         if len(turns) > block:
-            parts = [self.least(turns[i : i + block], reach[i : i + block], period) for i in range(0, len(turns), block)]
+            parts = [
+                self.least(turns[i : i + block], reach[i : i + block], period)
+                for i in range(0, len(turns), block)
+            ]
             return np.concatenate([at for at, _ in parts]), np.concatenate([near for _, near in parts])
         at, near = [], []
         for factor, t, spread in self._parts:
@@ -49,7 +52,9 @@ class Decay:
                 square = -pieces * np.expm1(-square / pieces)
             square = np.fmax(square, 0)
             at.append(factor.count * square)
-            near.append(factor.count * np.fmax(np.sqrt(square) - spread * (2 * math.pi / period * reach), 0) ** 2)
+            near.append(
+                factor.count * np.fmax(np.sqrt(square) - spread * (2 * math.pi / period * reach), 0) ** 2
+            )
         return total(at).min(axis=(0, 1)), total(near).min(axis=(0, 1))
 
 

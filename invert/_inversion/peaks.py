@@ -62,7 +62,9 @@ def _independent(directions: list[_Direction], axes: int) -> list[_Direction]:
     frame = np.zeros((axes, axes))
     for direction in sorted(directions, key=lambda d: (d.reach > 3, d.vector.sum(), -d.stiffness[-1])):
         used, span = np.flatnonzero(direction.vector), frame[: len(basis)]
-        rest = direction.vector - (span[:, used] @ direction.vector[used]) @ span if basis else direction.vector
+        rest = (
+            direction.vector - (span[:, used] @ direction.vector[used]) @ span if basis else direction.vector
+        )
         if direction.stiffness[-1] > 0 and np.linalg.norm(rest) > 1e-7 * np.linalg.norm(direction.vector):
             frame[len(basis)] = rest / np.linalg.norm(rest)
             basis.append(direction)
@@ -95,7 +97,9 @@ def _tighten(directions: list[_Direction], peaks: Array, widths: Array, threshol
         used = np.flatnonzero(direction.vector)
         vector = direction.vector[used]
         angle = float(vector @ widths[used])
-        order = math.lcm(*(int(d) // math.gcd(int(d), int(a)) for d, a in zip(peaks[used], vector, strict=True)))
+        order = math.lcm(
+            *(int(d) // math.gcd(int(d), int(a)) for d, a in zip(peaks[used], vector, strict=True))
+        )
         # Then the route's angle is a whole turn at every peak that counts, and grows linearly around it.
         if angle + direction.reach < 2 * math.pi / order:
             form[np.ix_(used, used)] += direction.within(angle) * np.outer(vector, vector)
@@ -103,7 +107,9 @@ def _tighten(directions: list[_Direction], peaks: Array, widths: Array, threshol
     return np.minimum(widths, 1.001 * np.sqrt(threshold * np.abs(np.linalg.inv(form).diagonal())))
 
 
-def live_turns(base: Sequence[Factor], tilt: Array, periods: dict[int, int], depth: float) -> dict[int, Array]:
+def live_turns(
+    base: Sequence[Factor], tilt: Array, periods: dict[int, int], depth: float
+) -> dict[int, Array]:
     """The nodes to evaluate on each axis of `periods`, as signed turns. The other axes stay at θ = 0."""
     place = {axis: i for i, axis in enumerate(periods)}
     routes: dict[Route, list[Factor]] = defaultdict(list)
@@ -138,6 +144,8 @@ def live_turns(base: Sequence[Factor], tilt: Array, periods: dict[int, int], dep
             turns = np.abs(near[(np.abs(near - centres) <= reach) & (near <= period / 2)])
             turns = np.unique(turns).astype(np.int64)
         if local[axis] and (d > 1 or width == math.inf):  # a resource's own traffic may rule peaks out
-            turns = turns[sum(decay.least(a * turns, 0 * turns, period)[0] for a, decay in local[axis]) <= threshold]
+            turns = turns[
+                sum(decay.least(a * turns, 0 * turns, period)[0] for a, decay in local[axis]) <= threshold
+            ]
         nodes[axis] = np.concatenate([-turns[(turns > 0) & (2 * turns < period)][::-1], turns])
     return nodes

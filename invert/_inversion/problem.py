@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invert._series.arithmetic import Arithmetic, Array
+from invert._series.arithmetic import DOUBLE, EXTENDED, Arithmetic, Array
 from invert._series.base import Noisy, Series
 from invert._series.combined import add
 
@@ -153,6 +153,13 @@ class Problem:
                 factors.append(replace(factor, count=count).take(np.flatnonzero(count)))
         return Integrand(factors + [factor.take([c]) for factor in stack.extra], stack.exact)
 
+    def log_scale(self, tilt: Array) -> tuple[Array, Array]:
+        """By scenario, log of the base product at `tilt` over α^K, and its absolute error."""
+        with np.errstate(all="ignore"):
+            logs = [factor.count * factor.series.log(factor.point(tilt)) for factor in self.base]
+        logs.append(-(self.capacities * tilt)[..., None])
+        return total(logs)[:, 0, 0], 8 * DOUBLE.eps * total(map(np.abs, logs))[:, 0, 0]
+
     def take(self, rows: Array) -> Problem:
         """The problem for some of its scenarios."""
         if len(rows) == len(self.capacities):
@@ -190,6 +197,12 @@ class Scales:
         self._problem, self._tilt, self._xp = problem, tilt, xp
         self._levels: dict[Factor, Noisy] = {}
         self._base: list[Noisy] = []
+        # Derived parameters are held as long doubles. Their rounding moves a coefficient by as much as its
+        # counts differ from the base product's: a few σ, or more at another tilt.
+        moved = 16 * np.sqrt(problem.capacities) + 4 * problem.capacities * np.abs(tilt - reference)
+        self._rounding = EXTENDED.eps * moved.sum(axis=1, keepdims=True) + sum(
+            f.series.rounding for f in problem.base
+        )
         if np.array_equal(tilt, reference):
             return
         wide = xp.wide
@@ -197,9 +210,7 @@ class Scales:
         shift = (wide.real(problem.capacities) * (wide.real(reference) - wide.real(tilt)))[..., None]
         value = total([shift, *(n * rise.value for n, rise in rises)])
         noise = total([2 * wide.size(shift), *(n * (r.noise + 2 * wide.size(r.value)) for n, r in rises)])
-        # Derived parameters are held as long doubles, and no more digits can undo their rounding.
-        rounding = float(np.finfo(np.longdouble).eps) * 4 * total([wide.size(shift)])
-        self._base = [Noisy(value, (noise * wide.eps + rounding) / xp.eps)]
+        self._base = [Noisy(value, noise * (wide.eps / xp.eps))]
 
     def _level(self, factor: Factor) -> Noisy:
         if factor not in self._levels:
@@ -213,7 +224,8 @@ class Scales:
             value, noise = self._level(self._problem.base[stack.without])
             parts.append(Noisy(-value, noise))
         if not parts:
-            return np.longdouble(0), 0.0
+            return np.longdouble(0), self._rounding
         value, noise = add(parts, self._xp)
         value = value if self._xp.native else value.astype(float)
-        return value[..., 0], noise[..., 0] * self._xp.eps
+        rounding = self._rounding + sum(factor.series.rounding for factor in stack.extra)
+        return value[..., 0], noise[..., 0] * self._xp.eps + rounding

@@ -51,6 +51,7 @@ class Refinement:
         self._starts = np.cumsum(self._sizes) - self._sizes
         self._found = Found.nothing(len(problem.capacities), problem.columns)
         self._level = np.zeros(self._found.log.shape, dtype=int)  # the precision that each is to try next
+        self._tested = np.zeros(self._level.shape, bool)  # for being exactly zero
         self._levels = len(_NATIVE) + (len(_DIGITS) if len(problem.capacities) == 1 else 0)
         self._beyond_double = 0.0
         self._planned: list[tuple[int, Grid]] | None = None
@@ -97,13 +98,14 @@ class Refinement:
 
     def _lead(self, leader: int, level: int, rows: Array, open_: Array) -> None:
         problem = self.problem.take(rows)
-        if level == 1:
-            for place, row in enumerate(rows):
-                if self._found.error[row, leader] >= 1:
-                    one = problem.take([place])
-                    if support.is_zero(one.integrand(leader), one.capacities[0]):
-                        self._set_zero((row, leader))
-            if not self._pending()[rows, leader].any():
+        if level:
+            suspects = np.flatnonzero((self._found.error[rows, leader] >= 1) & ~self._tested[rows, leader])
+            self._tested[rows, leader] = True
+            for place in suspects:
+                one = problem.take([place])
+                if support.is_zero(one.integrand(leader), one.capacities[0]):
+                    self._set_zero((rows[place], leader))
+            if not self._found.error[rows, leader].all():
                 return
         xp = _NATIVE[level] if level < len(_NATIVE) else multiprecision(_DIGITS[level - len(_NATIVE)])
         self._level[rows, leader] = level + 1
@@ -125,7 +127,9 @@ class Refinement:
         stack, c = problem.locate(leader)
         factors = problem.integrand(leader).factors
         split = len(factors) - len(stack.extra)
-        alone = Problem(problem.capacities, factors[:split], [Terms(tuple(factors[split:]), None, stack.exact)])
+        alone = Problem(
+            problem.capacities, factors[:split], [Terms(tuple(factors[split:]), None, stack.exact)]
+        )
         left = problem.involved(stack)[-1].take([c])
         less, noise = left.series.level(EXTENDED.real(left.point(self.reference[rows])), EXTENDED)
         for grid in self._lay_out(alone, 0, np.ones((len(rows), 1), bool), xp):
@@ -172,7 +176,9 @@ class Refinement:
         if len(self._sizes) == len(self._sums):
             return Found(self._found.log[:, self._order], self._found.error[:, self._order])
         log, error = self._found
-        whole = self._add(log)
+        # A term that is known only by an upper bound counts towards the error, not the value.
+        whole = self._add(np.where(error < 1, log, -math.inf))
+        whole = np.where(whole > -math.inf, whole, self._add(log))
         return Found(whole, np.where(whole > -math.inf, np.exp(self._add(log + np.log(error)) - whole), 0.0))
 
     def _add(self, logs: Array) -> Array:

@@ -23,7 +23,7 @@ from invert._series.combined import Product
 from invert._series.tabulated import law_moments, power_sum
 
 _LONGEST = 2**23  # coefficients held for one class, at some 200 bytes each while they are transformed
-_MOST_MPMATH_PRODUCTS = 4e6
+_MOST_MPMATH_PRODUCTS = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +116,10 @@ class Slice(Series):
     def length(self) -> int:
         return max((len(law.probabilities) for law in self._laws.values()), default=0)
 
+    @property
+    def is_lazy(self) -> bool:
+        return True
+
     @cached_property
     def _range(self) -> tuple[float, float]:
         """The tilts at which the whole series has its mean at either end of the slice."""
@@ -137,7 +141,9 @@ class Slice(Series):
         factors, t = [Factor(part) for part in self.parts], np.full((1, 1, 1), tilt)
         variance, depth = self._whole.moments(t)[1][0], nats(xp) + 14
         at = scaling.Tilt(t[0], variance, (scaling.wall(factors) - t)[0])
-        low, high = map(float, map(np.squeeze, Window(Problem(t[0], factors, [Terms()]), at, 0, depth).base.ends(depth)))
+        low, high = map(
+            float, map(np.squeeze, Window(Problem(t[0], factors, [Terms()]), at, 0, depth).base.ends(depth))
+        )
         low, high = min(low, self.last), max(high, self.low)
         start, stop = max(low, self.low), min(high, self.last) + 1
         if not stop - start <= _LONGEST:
@@ -147,15 +153,26 @@ class Slice(Series):
             )
         period = int(grid_size(high - low + 1))
         count = int(live_nodes(Decay(factors, t[0]), period, depth)[-1]) + 1
-        if count > _LONGEST or (not xp.native and count * (stop - start + 50) > _MOST_MPMATH_PRODUCTS):
-            raise TooLargeError(f"the weights of a class with a limit or guarantee need {count:,} nodes in {xp.name} precision")
+        if count > _LONGEST or (
+            not xp.native and count * (stop - start + 100 + 2 * self._whole.length) > _MOST_MPMATH_PRODUCTS
+        ):
+            raise TooLargeError(
+                f"the weights of a class with a limit or guarantee need {count:,} nodes in {xp.name} precision"
+            )
         turns = np.arange(count)
         value, noise = self._whole.ratio(xp.real(t), Step.on_grid(turns[None, None], 1, period, xp), xp)
         weights = mirror_weights(turns, period)
         back = Step.on_grid(np.arange(int(start), int(stop))[None, None], -1, period, xp)
         probabilities = xp.re(power_sum((value * weights)[..., None, :], back, xp))[0, 0] / period
         error = 2 * xp.eps * float((noise + 8 * xp.size(value)).sum()) / period + 4 * math.exp(-depth)
-        law = _Law(tilt, math.sqrt(variance.item()), int(start), probabilities, error, float(self._whole.log(t).item()))
+        law = _Law(
+            tilt,
+            math.sqrt(variance.item()),
+            int(start),
+            probabilities,
+            error,
+            float(self._whole.log(t).item()),
+        )
         return self._laws.setdefault((tilt, xp), law)
 
     def _retilt(self, law: _Law, t: float, xp: Arithmetic) -> tuple[int, Array]:
@@ -169,7 +186,9 @@ class Slice(Series):
         near = (law for law in self._laws.values() if abs(law.tilt - tilt) * (1 + law.spread) < 1)
         law = next(near, None) or self._invert(tilt, EXTENDED)
         end, factors = self._retilt(law, t, DOUBLE)
-        weights = np.maximum(floats(law.probabilities), 1e-300) * factors * (floats(law.probabilities) > law.error)
+        weights = (
+            np.maximum(floats(law.probabilities), 1e-300) * factors * (floats(law.probabilities) > law.error)
+        )
         if not weights.any():
             weights = law.error * factors
         mean, variance = law_moments(weights / weights.sum())
@@ -203,7 +222,7 @@ class Slice(Series):
                 weights = law.probabilities * factors
                 mass, used = weights.sum(), inner
                 noise = law.error * float(factors.sum()) / max(float(mass), 1e-300) / xp.eps + 4
-                if noise < 1e4:
+                if noise < (1e6 if xp is DOUBLE else 1e4):
                     break
             whole, whole_noise = self._whole.level(used.real(np.full((1, 1, 1), tilt)), used)
             shift = (used.real(t) - tilt) * end

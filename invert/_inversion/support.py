@@ -39,7 +39,10 @@ def is_zero(integrand: Integrand, capacities: Array) -> bool:
         route = np.zeros(len(room))
         route[list(factor.axes)] = list(factor.axes.values())
         series = factor.series
-        for values in zip(*map(np.ravel, np.broadcast_arrays(factor.demand, factor.count, series.first, series.last)), strict=True):
+        for values in zip(
+            *map(np.ravel, np.broadcast_arrays(factor.demand, factor.count, series.first, series.last)),
+            strict=True,
+        ):
             demand, count, first, last = map(float, values)
             room -= route * demand * count * first
             if factor.gaps:
@@ -63,7 +66,9 @@ def _fills(move: Array, most: float, room: Array, exact: int) -> bool:
     return bool(times <= most and float(times).is_integer() and (times * move <= room).all())
 
 
-def _infeasible(moves: list[tuple[Array, float]], needs: list[tuple[int, int]], room: Array, exact: int) -> bool:
+def _infeasible(
+    moves: list[tuple[Array, float]], needs: list[tuple[int, int]], room: Array, exact: int
+) -> bool:
     from scipy import optimize
 
     matrix = np.array([move for move, _ in moves]).T

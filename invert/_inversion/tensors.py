@@ -109,7 +109,11 @@ def add_up(network: Network, tilt: Array, nodes: dict[int, Array]) -> Sums:
 
 def _add_up(network: Network, on: _Evaluator) -> Sums:
     problem, xp = network.problem, network.xp
-    logs = {f: problem.base[f].series.log_ratio(*on.at(problem.base[f])) for group in network.members for f in group}
+    logs = {
+        f: problem.base[f].series.log_ratio(*on.at(problem.base[f]))
+        for group in network.members
+        for f in group
+    }
     tensors, noises = zip(*(_leaf(network, on, k, logs) for k in range(len(network.leaves))), strict=True)
     power, leaves = shares(network.order, list(tensors), xp)
 
@@ -125,12 +129,16 @@ def _add_up(network: Network, on: _Evaluator) -> Sums:
         ratios: dict[Factor, Noisy] = {}
         for s in guests[k]:
             where = problem.slices[s]
-            ratio, ratio_noise, own_noise = _modifier(network, on, problem.terms[s], k, logs, ratios, noises[k])
+            ratio, ratio_noise, own_noise = _modifier(
+                network, on, problem.terms[s], k, logs, ratios, noises[k]
+            )
             sizes = share_size * xp.size(ratio)
             value[where] = xp.re(_by_column(share * ratio))
             size[where] = _by_column(sizes)
             weight[where] = size[where] / max(float(share_size.sum()), 1e-300)
-            noise[where] = _by_column(share_size * ratio_noise + sizes * own_noise) - weight[where] * leaf_noise
+            noise[where] = (
+                _by_column(share_size * ratio_noise + sizes * own_noise) - weight[where] * leaf_noise
+            )
     # Round-off in the other leaves reaches a term as it reaches the base product, in proportion to its size.
     return Sums(power, value, size, noise + weight * shared_noise)
 
@@ -158,7 +166,13 @@ def _leaf(network: Network, on: _Evaluator, k: int, logs: dict[int, Noisy]) -> t
 
 
 def _modifier(
-    network: Network, on: _Evaluator, stack: Terms, k: int, logs: dict[int, Noisy], ratios: dict[Factor, Noisy], noise: Array
+    network: Network,
+    on: _Evaluator,
+    stack: Terms,
+    k: int,
+    logs: dict[int, Noisy],
+    ratios: dict[Factor, Noisy],
+    noise: Array,
 ) -> tuple[Array, Array, Array]:
     """What a stack multiplies its leaf by; that factor's round-off; and what is left of the leaf's own."""
     xp, axes = network.xp, network.leaves[k]

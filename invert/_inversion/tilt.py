@@ -47,13 +47,15 @@ def _round(t: Array, variance: Array) -> Array:
     return np.round(t / quantum) * quantum
 
 
-def on_line(integrand: Integrand, capacity: Array, barrier: float, limit: Array, slack: float = 0.2) -> Tilt:
-    """The tilt in one variable, below `limit`, to within `slack` standard deviations."""
+def on_line(integrand: Integrand, capacity: Array, barrier: float, limit: Array) -> Tilt:
+    """The tilt in one variable, below `limit`, to a fifth of a standard deviation."""
     factors, capacity = integrand.factors, capacity[:, :, None].astype(float)
     first, last = span(factors, 0)
     # At either end of the support the saddle point is at infinity; a little inside it does as well.
     goal = np.minimum(np.maximum(capacity, first + 0.1), last - 0.1)
     ceiling = 0.0 if integrand.exact is None else math.inf
+    if integrand.exact is None:
+        goal = np.where(capacity >= last, capacity + 1, goal)
     t = np.where(limit * goal > barrier, 0.0, limit - np.maximum(np.abs(limit) / 8, 2 * barrier / goal))
     t = np.where(goal > 0, np.minimum(t, 0.0), np.minimum(limit - 1, 0.0))
     low, high, stride = t - math.inf, limit + 0 * t, 2.0 + 0 * t
@@ -64,8 +66,8 @@ def on_line(integrand: Integrand, capacity: Array, barrier: float, limit: Array,
         curve = variance + push / (limit - t)
         excess = mean + push - np.where(last <= first, first + 1 + capacity, goal)
         under = excess < 0
-        done = done | (excess**2 <= slack**2 * curve) & (curve < math.inf) | under & (t >= ceiling)
-        done = done | ((high - low) * (np.abs(excess) + 1) < slack / 16)
+        done = done | (excess**2 <= 0.04 * curve) & (curve < math.inf) | under & (t >= ceiling)
+        done = done | ((high - low) * (np.abs(excess) + 1) < 0.01)
         if done.all():
             break
         low, high = np.where(under, t, low), np.where(under, high, t)
@@ -79,14 +81,16 @@ def on_line(integrand: Integrand, capacity: Array, barrier: float, limit: Array,
         inside = (guess > low) & (guess < high)
         halfway = np.where(high < limit, (low + high) / 2, high - (high - low) / 8)
         t = np.where(done, t, np.where(inside | ~np.isfinite(halfway), guess, halfway))
-    t = _round(t, curve) if slack > 0.01 else t
+    t = _round(t, curve)
     return Tilt(t[:, 0], (variance + 0 * t)[:, 0], (limit - t)[:, 0])
 
 
 class _Objective:
     """log of the product, less K·t, plus the barriers: convex in t."""
 
-    def __init__(self, integrand: Integrand, capacities: Array, barrier: float, base: Sequence[Factor]) -> None:
+    def __init__(
+        self, integrand: Integrand, capacities: Array, barrier: float, base: Sequence[Factor]
+    ) -> None:
         self.factors, self.capacities, self.barrier = integrand.factors, capacities.astype(float), barrier
         walls: dict[tuple[tuple[int, int], ...], float] = {}
         for factor in (*base, *self.factors):
@@ -109,7 +113,9 @@ class _Objective:
     def slopes(self, t: Array) -> tuple[Array, Array]:
         """The gradient, and the variance of each factor."""
         points = self.routes @ t
-        moments = [_moments([f], point + np.zeros((1, 1, 1))) for f, point in zip(self.factors, points, strict=True)]
+        moments = [
+            _moments([f], point + np.zeros((1, 1, 1))) for f, point in zip(self.factors, points, strict=True)
+        ]
         means, variances = np.reshape(moments, (-1, 2)).T
         return means @ self.routes + (self.barrier / self.gaps(t)) @ self.normals - self.capacities, variances
 
@@ -118,8 +124,13 @@ class _Objective:
         return (routes.T * variances) @ routes + (normals.T * (self.barrier / self.gaps(t) ** 2)) @ normals
 
 
-def in_space(integrand: Integrand, capacities: Array, barrier: float, base: Sequence[Factor]) -> Tilt:
-    """The tilt in several variables, by projected Newton steps. It stays inside the radii of `base` too."""
+def in_space(
+    integrand: Integrand, capacities: Array, barrier: float, base: Sequence[Factor], exact: bool = False
+) -> Tilt:
+    """The tilt in several variables, by projected Newton steps. It stays inside the radii of `base` too.
+
+    A grid needs it only roughly; `exact` goes on to the last digits.
+    """
     objective = _Objective(integrand, capacities[0], barrier, base)
     capped = np.arange(capacities.shape[1]) != integrand.exact
     t = np.zeros(len(capped))
@@ -130,7 +141,7 @@ def in_space(integrand: Integrand, capacities: Array, barrier: float, base: Sequ
     stride = 2.0
     for _ in range(120):
         step = _newton_step(objective, t, gradient, variances, capped)
-        if not -gradient @ step > 0.02:
+        if not -gradient @ step > (1e-26 if exact else 0.02):
             break
         # Go no further than the first bound or most of the way to a wall, nor far in any factor's argument.
         rising, nearing = capped & (step > 0), objective.normals @ step
@@ -150,7 +161,10 @@ def in_space(integrand: Integrand, capacities: Array, barrier: float, base: Sequ
         stride = min(32.0, max(2.0, 2 * np.abs(objective.routes @ (trial - t)).max(initial=0.0)))
         t, (gradient, variances) = trial, found
     variance = variances @ objective.routes**2
-    t = _round(t, (variance + (barrier / objective.gaps(t) ** 2) @ objective.normals**2).max() * len(t) ** 2)
+    if not exact:
+        t = _round(
+            t, (variance + (barrier / objective.gaps(t) ** 2) @ objective.normals**2).max() * len(t) ** 2
+        )
     room = (objective.gaps(t)[:, None] / objective.normals).min(axis=0, initial=math.inf)
     return Tilt(t[None], variance[None], room[None])
 

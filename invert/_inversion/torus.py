@@ -23,7 +23,9 @@ from invert._inversion.window import Window, grid_size, kernel_length
 from invert._parallel import in_order
 from invert._series.arithmetic import DOUBLE, Arithmetic, Array, floats, nats
 
-_IDLE_MARGIN = 14.0  # a resource is left out only when its chance to bind is e^-14 below the rest of the error
+_IDLE_MARGIN = (
+    14.0  # a resource is left out only when its chance to bind is e^-14 below the rest of the error
+)
 _RARE = 9.0  # −log of a chance to be full below which the first grid will not resolve it
 _SLICE_BYTES = 2.0**27  # smaller slices fit the cache better, show progress and stop sooner
 
@@ -37,7 +39,15 @@ class _Axis(NamedTuple):
     rarity: Array
 
 
-def _axis(problem: Problem, tilt: scaling.Tilt, axis: int, leader: int, stacks: list[int], pending: Array, depth: float) -> _Axis:
+def _axis(
+    problem: Problem,
+    tilt: scaling.Tilt,
+    axis: int,
+    leader: int,
+    stacks: list[int],
+    pending: Array,
+    depth: float,
+) -> _Axis:
     capacity, t = floats(problem.capacities[:, [axis]]), float(tilt.log[0, axis])
     window = Window(problem, tilt, axis, depth)
     below, above, rarity, clear = np.empty((4, problem.columns))
@@ -61,7 +71,9 @@ def _axis(problem: Problem, tilt: scaling.Tilt, axis: int, leader: int, stacks: 
     return _Axis(int(grid_size(max(overhang + kernel + 1, reach + 1))), kernel, suits, rarity)
 
 
-def lay_out(problem: Problem, leader: int, pending: Array, xp: Arithmetic, rtol: float, budget: Budget) -> Torus:
+def lay_out(
+    problem: Problem, leader: int, pending: Array, xp: Arithmetic, rtol: float, budget: Budget
+) -> Torus:
     """The grid at the tilt that suits column `leader`."""
     integrand = problem.integrand(leader)
     barrier = scaling.barrier_for(xp) / (1 if xp.native else problem.axes)
@@ -78,7 +90,10 @@ def lay_out(problem: Problem, leader: int, pending: Array, xp: Arithmetic, rtol:
     idle, rarity = np.zeros(problem.columns, bool), np.zeros(problem.columns)
     for s in stacks:
         if (i := problem.terms[s].exact) is not None:
-            idle[problem.slices[s]], rarity[problem.slices[s]] = i not in periods, axes[i].rarity[problem.slices[s]]
+            idle[problem.slices[s]], rarity[problem.slices[s]] = (
+                i not in periods,
+                axes[i].rarity[problem.slices[s]],
+            )
 
     nodes = live_turns(problem.base, tilt.log, periods, depth)
     network = None
@@ -87,10 +102,31 @@ def lay_out(problem: Problem, leader: int, pending: Array, xp: Arithmetic, rtol:
         network = _network(problem, xp, periods, kernels, nodes, problem.wanted((served & ~idle)[None]))
         nodes[network.mirror] = nodes[network.mirror][nodes[network.mirror] >= 0]
     central = np.zeros(pending.shape, bool)
-    return Torus(problem, np.array([0]), tilt.log, xp, nodes, central, network, tilt.room, depth, served, idle, rarity, budget)
+    return Torus(
+        problem,
+        np.array([0]),
+        tilt.log,
+        xp,
+        nodes,
+        central,
+        network,
+        tilt.room,
+        depth,
+        served,
+        idle,
+        rarity,
+        budget,
+    )
 
 
-def _network(problem: Problem, xp: Arithmetic, periods: dict[int, int], kernels: dict[int, int], nodes: dict[int, Array], stacks: list[int]) -> Network:
+def _network(
+    problem: Problem,
+    xp: Arithmetic,
+    periods: dict[int, int],
+    kernels: dict[int, int],
+    nodes: dict[int, Array],
+    stacks: list[int],
+) -> Network:
     def live(factors: Iterable[Factor]) -> Axes:
         return tuple(sorted({i for factor in factors for i in factor.axes if i in nodes}))
 
@@ -160,7 +196,11 @@ class Torus(Grid):
         calls = 1.2e-4 * (len(self.problem.base) + len(network.homes) / 2 + len(network.leaves))
         series = 0.0 if xp.native else 1e-5 * sum(self._series_load(f, blocks) for f in self._factors)
         seconds = calls + series + 3 * product * cost.products + entry * (3 * cost.entries + formed)
-        held = cost.held + sum(sizes) + max(size * (12 + load / 6) for size, load in zip(sizes, self._loads, strict=True))
+        held = (
+            cost.held
+            + sum(sizes)
+            + max(size * (12 + load / 6) for size, load in zip(sizes, self._loads, strict=True))
+        )
         return 2 * count * seconds, held * (16 if xp is DOUBLE else 32 if xp.native else 400), count
 
     @cached_property
@@ -221,13 +261,18 @@ class Torus(Grid):
         gap = np.where(self.idle, 0, 2 * np.abs(np.expm1(second.log - first.log)))
         error = np.where((first.error < 1) & (second.error < math.inf), first.error + gap, first.error)
         doubtful = (error >= 1) & (first.error < 1)
-        return Found(np.where(doubtful, np.maximum(first.log, second.log) + 1, first.log), np.where(doubtful, 1, error))
+        return Found(
+            np.where(doubtful, np.maximum(first.log, second.log) + 1, first.log), np.where(doubtful, 1, error)
+        )
 
     def _evaluate_at(self, tilt: Array, reference: Array, work: Work) -> Found:
         problem, xp = self.problem, self.xp
         if self.network:
             blocks = self._slicing[0]
-            cuts = [[turns[k : k + blocks[i]] for k in range(0, len(turns), blocks[i])] for i, turns in self.nodes.items()]
+            cuts = [
+                [turns[k : k + blocks[i]] for k in range(0, len(turns), blocks[i])]
+                for i, turns in self.nodes.items()
+            ]
             tasks = (dict(zip(self.nodes, cut, strict=True)) for cut in itertools.product(*cuts))
             executor = work.executor if xp.native and self.slices > 1 else None
             parts = []
@@ -247,7 +292,10 @@ class Torus(Grid):
         bound = bound - np.maximum(self.rarity, self.depth + _IDLE_MARGIN)
 
         scales = Scales(problem, tilt, reference, xp)
-        scale, scale_error = np.zeros((1, problem.columns), dtype=np.longdouble), np.zeros((1, problem.columns))
+        scale, scale_error = (
+            np.zeros((1, problem.columns), dtype=np.longdouble),
+            np.zeros((1, problem.columns)),
+        )
         for s in problem.wanted(self.served[None]):
             scale[:, problem.slices[s]], scale_error[:, problem.slices[s]] = scales.of(problem.terms[s])
         value = np.where(self.idle, 0, floats(sums.value))

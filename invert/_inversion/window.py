@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from invert._inversion.problem import Factor, Problem, Terms, span, total
-from invert._inversion.tilt import Tilt
+from invert._inversion.tilt import Tilt, in_space, on_line, wall
 from invert._series.arithmetic import DOUBLE, Array
 
 # Trial tilts as shares of the largest. They crowd around 1/3, the best one for a normal law, and reach far
@@ -46,7 +46,9 @@ class Window:
         self._problem, self._tilt, self._axis = problem, tilt.log, axis
         variance, room = tilt.variance[:, axis, None, None], tilt.room[:, axis, None, None]
         largest = np.fmin(3 * np.sqrt(2 * depth / variance), np.minimum(1.5 * depth, 300))
-        self._shifts = np.concatenate([-largest * _LADDER, np.minimum(largest, 0.97 * room) * _LADDER], axis=-1)
+        self._shifts = np.concatenate(
+            [-largest * _LADDER, np.minimum(largest, 0.97 * room) * _LADDER], axis=-1
+        )
         self._known: dict[Factor, Array] = {}
         base = [factor for factor in problem.base if axis in factor.axes]
         cumulants = total(factor.count * self._cumulants(factor) for factor in base) + 0 * self._shifts
@@ -72,6 +74,22 @@ class Window:
                 low, high = factor.span(self._axis)
                 cumulants, first, last = cumulants + self._cumulants(factor), first + low, last + high
         return Bounds(self._shifts, cumulants, first, last)
+
+
+def likely_range(problem: Problem, axis: int, depth: float) -> tuple[int, int]:
+    """The powers of z_axis that hold all but about e^−depth of the base term's sum, in one scenario."""
+    integrand = problem.integrand(0)
+    with np.errstate(all="ignore"):
+        if problem.axes == 1:
+            tilt = on_line(integrand, problem.capacities, 2.0, wall(problem.base))
+        else:
+            tilt = in_space(integrand, problem.capacities, 2.0, problem.base)
+        depth += math.log1p(tilt.variance[0, axis]) / 2
+        low, high = (end.item() for end in Window(problem, tilt, axis, depth).base.ends(depth))
+        capacity = int(problem.capacities[0, axis])
+        return capacity + 1 - int(kernel_length(capacity - low, tilt.log[0, axis], depth)), int(
+            min(high, capacity)
+        )
 
 
 def grid_size(needed: Array) -> Array:

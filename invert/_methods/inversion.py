@@ -47,10 +47,14 @@ class Inversion:
     Parameters may be arrays over `scenarios` if there is one resource and no limit or guarantee.
     """
 
-    def __init__(self, streams: Sequence[Stream], free: list[Array], goal: Goal, work: Work, scenarios: int = 1) -> None:
+    def __init__(
+        self, streams: Sequence[Stream], free: list[Array], goal: Goal, work: Work, scenarios: int = 1
+    ) -> None:
         self._streams, self._free, self._work, self._scenarios = streams, free, work, scenarios
         self.questions = [Questions(part, scenarios) for part in split(streams, free)]
-        self._numbers = [[_ask(questions, group) for group in questions.groups] for questions in self.questions]
+        self._numbers = [
+            [_ask(questions, group) for group in questions.groups] for questions in self.questions
+        ]
         goal = Goal(SHARE * goal.rtol, SHARE * goal.atol, goal.patience)
         self._refinements = [questions.refinement(goal, work) for questions in self.questions]
 
@@ -71,7 +75,9 @@ class Inversion:
         logs[-1] = -math.inf
         member = partial(_member, self._streams, self._free, self._work.budget)
         answer, log_normalization, finest = Answer(logs, errors, member), 0.0, DOUBLE
-        for questions, numbers, refinement in zip(self.questions, self._numbers, self._refinements, strict=True):
+        for questions, numbers, refinement in zip(
+            self.questions, self._numbers, self._refinements, strict=True
+        ):
             found = refinement.run()
             error = found.error + LOG_ROUNDING / 4 * np.abs(np.where(found.error > 0, found.log, 0))
             for group, (above, below) in zip(questions.groups, numbers, strict=True):
@@ -79,7 +85,9 @@ class Inversion:
                 columns = [c for c, kind in enumerate(group.kinds) for _ in kind.members]
                 above, below = above[:, columns], below[:, columns]
                 logs[:, :, members] = (found.log[:, above] - found.log[:, below]).swapaxes(0, 1)
-                errors[:, :, members] = (error[:, above] + np.where(error < 0.1, 1.2 * error, math.inf)[:, below]).swapaxes(0, 1)
+                errors[:, :, members] = (
+                    error[:, above] + np.where(error < 0.1, 1.2 * error, math.inf)[:, below]
+                ).swapaxes(0, 1)
                 logs[-1][:, members] += _log_offered(group)[:, columns]
             if self._scenarios == 1:
                 log_normalization += float(questions.log_normalization(refinement, found)[0])
@@ -101,7 +109,9 @@ def _log_offered(group: Group) -> Array:
     return np.log(stack([s.arrivals._rate(0) * s.holding_time for s in streams], float))[..., 0]
 
 
-def _member(streams: Sequence[Stream], free: list[Array], budget: Budget, j: int, k: int, rtol: float) -> float:
+def _member(
+    streams: Sequence[Stream], free: list[Array], budget: Budget, j: int, k: int, rtol: float
+) -> float:
     """CLW (8.6), for the k-th customer of a batch of class j."""
     if k > streams[j].most(free):
         return 1.0
@@ -123,5 +133,7 @@ def _member(streams: Sequence[Stream], free: list[Array], budget: Budget, j: int
 
 def out_of_reach(what: str, error: float, rtol: float, obstacle: str) -> InvertError:
     reached = f"reached a relative error of {error:.1e}" if error < 1 else "kept no correct digit"
-    cause = obstacle or ("the terms cancel beyond 280 digits" if error > 1e-11 else "results are given as doubles")
+    cause = obstacle or (
+        "the terms cancel beyond 280 digits" if error > 1e-11 else "results are given as doubles"
+    )
     return AccuracyError(f"{what} {reached}, and rtol is {rtol:g}: {cause}")

@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,10 +45,16 @@ class _Class:
             for size in range(1, min(room, self.largest) + 1):
                 cut_short = size == room and not self.complete
                 if chance := (self.at_least if cut_short else self.exactly)[size - 1]:
-                    yield (sum(state) + size,) if self.lumped else tuple(sorted((*state, size))), rate * chance
+                    yield (
+                        (sum(state) + size,) if self.lumped else tuple(sorted((*state, size))),
+                        rate * chance,
+                    )
         for size, count in Counter(state).items():
             k = state.index(size)
-            yield (*state[:k], *((size - 1,) if size > 1 else ()), *state[k + 1 :]), size * count * self.service
+            yield (
+                (*state[:k], *((size - 1,) if size > 1 else ()), *state[k + 1 :]),
+                size * count * self.service,
+            )
 
 
 def _too_large(what: str) -> TooLargeError:
@@ -64,11 +71,19 @@ def _explore(classes: list[_Class], free: list[int]) -> tuple[list[tuple[Batches
     known: list[dict[tuple[Batches, int], list[tuple[Batches, Array]]]] = [{} for _ in classes]
     for source, state in enumerate(states):
         counts, left = list(map(sum, state)), list(free)
-        beyond = [{i: c.stream.held(n, i) - c.stream.held(0, i) for i in c.stream.demand} for c, n in zip(classes, counts, strict=True)]
+        beyond = [
+            {i: c.stream.held(n, i) - c.stream.held(0, i) for i in c.stream.demand}
+            for c, n in zip(classes, counts, strict=True)
+        ]
         for units in beyond:
             for i, n in units.items():
                 left[i] -= n
-        rooms.append([c.stream.most({i: left[i] + own[i] for i in own}) - n for c, own, n in zip(classes, beyond, counts, strict=True)])
+        rooms.append(
+            [
+                c.stream.most({i: left[i] + own[i] for i in own}) - n
+                for c, own, n in zip(classes, beyond, counts, strict=True)
+            ]
+        )
         for j, (one, own, room) in enumerate(zip(classes, state, rooms[-1], strict=True)):
             if (key := (own, min(room, one.largest + 1))) not in known[j]:
                 known[j][key] = list(one.moves(*key))
@@ -96,34 +111,60 @@ def _least_states(streams: Sequence[Stream], free: list[int]) -> float:
     return math.prod(min(s.most(shares) + 1.0, 1e6) for s in steady[:40] if s.tails.at_least(2)[1] < 1)
 
 
-def solve(streams: Sequence[Stream], free: list[int], complete: bool, work: Work) -> Answer:
+class Chain(NamedTuple):
+    """By state and class, the customers, batches and room; by state, the weight and a bound on its error."""
+
+    customers: Array
+    batches: Array
+    rooms: Array
+    law: Array
+    bound: Array
+
+
+def chain_of(streams: Sequence[Stream], free: list[int], complete: bool, work: Work) -> Chain:
     if _least_states(streams, free) > MAX_STATES:
         raise _too_large(f"{MAX_STATES:,} states")
     classes = [_Class(stream, free, complete) for stream in streams]
     states, rooms, rates = _explore(classes, free)
     # Elimination fills in about one dense block as wide as the states with equally many customers.
-    width = max(Counter(sum(map(sum, state)) for state in states).values())
+    customers = np.array([list(map(sum, state)) for state in states])
+    width = float(np.bincount(customers.sum(axis=1)).max())
     work.reserve(2e-9 * width**3, 100.0 * width**2, f"the Markov chain, with {len(states):,} states,")
     law, bound = stationary(rates)
+    # Each rate is rounded once, and a state's weight is a product of as many as it has customers.
+    bound = bound + 2 * DOUBLE.eps * (4 + customers.sum(axis=1)) * law
+    lumped = np.array([one.lumped for one in classes])
+    return Chain(
+        customers, np.where(lumped, customers, [list(map(len, state)) for state in states]), rooms, law, bound
+    )
 
+
+def solve(streams: Sequence[Stream], free: list[int], complete: bool, work: Work) -> Answer:
+    customers, batches, rooms, law, bound = chain_of(streams, free, complete, work)
     logs, errors = np.empty((2, 5, 1, len(streams)))
     seen_rooms = []
-    for j, one in enumerate(classes):
-        arriving = np.array([one.rate(state[j]) for state in states])
+    for j, stream in enumerate(streams):
+        arriving = np.array([stream.arrivals._rate(n) for n in range(batches[:, j].max() + 1)])[batches[:, j]]
         arriving = arriving if arriving.any() else arriving + 1
-        always = np.ones(len(states))
-        lost, refused = _losses(one.stream.tails, rooms[:, j], complete)
-        customers = np.array([sum(state[j]) for state in states])
-        pairs = (lost, arriving), (refused, arriving), (lost, always), (rooms[:, j] == 0, always), (customers, always)
+        always = np.ones(len(law))
+        lost, refused = _losses(stream.tails, rooms[:, j], complete)
+        pairs = (
+            (lost, arriving),
+            (refused, arriving),
+            (lost, always),
+            (rooms[:, j] == 0, always),
+            (customers[:, j], always),
+        )
         for m, (values, weights) in enumerate(pairs):
             above, below = law @ (values * weights), law @ weights
             with np.errstate(all="ignore"):
                 logs[m, 0, j] = np.log(above / below)
                 possible = bool(np.any(values * weights))
-                errors[m, 0, j] = (bound @ (values * weights) / above if possible else 0) + bound @ weights / below
+                errors[m, 0, j] = (
+                    bound @ (values * weights) / above if possible else 0
+                ) + bound @ weights / below
         seen_rooms.append((rooms[:, j], law * arriving / (law @ arriving)))
-    # Each rate is rounded once, and a state's weight is a product of as many as it has customers.
-    errors = np.where(errors < 0.1, errors, math.inf) + 4 * DOUBLE.eps * (4 + max(sum(map(sum, s)) for s in states))
+    errors = np.where(errors < 0.1, errors, math.inf)
     member = partial(_member, [stream.tails for stream in streams], seen_rooms, complete)
     obstacle = "the chain is solved in doubles, and the states that matter are too rare for them"
     return Answer(np.nan_to_num(logs, nan=0, neginf=-math.inf), errors, member, obstacle=obstacle)
@@ -143,10 +184,18 @@ def _at(tails: Tails, rooms: Array, beyond: bool = False) -> Array:
     m = len(tails.head)
     head = (tails.beyond if beyond else tails.at_least)(m + 1)[np.minimum(rooms, m)]
     with np.errstate(under="ignore"):
-        return np.where(head > 0, np.maximum(head * EXTENDED.real(tails.ratio) ** np.maximum(rooms - m, 0), np.finfo(np.longdouble).tiny), 0)
+        return np.where(
+            head > 0,
+            np.maximum(
+                head * EXTENDED.real(tails.ratio) ** np.maximum(rooms - m, 0), np.finfo(np.longdouble).tiny
+            ),
+            0,
+        )
 
 
-def _member(tails: list[Tails], seen: list[tuple[Array, Array]], complete: bool, j: int, k: int, rtol: float) -> float:
+def _member(
+    tails: list[Tails], seen: list[tuple[Array, Array]], complete: bool, j: int, k: int, rtol: float
+) -> float:
     rooms, law = seen[j]
     reaches = _at(tails[j], np.array(k - 1))
     if complete and reaches:  # it is lost with its batch, which has at least k customers

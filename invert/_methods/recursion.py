@@ -13,6 +13,7 @@ import recursions
 from invert._budget import Work
 from invert._methods.answer import Answer
 from invert._model.model import Stream
+from invert._series.arithmetic import Array
 
 
 def _exact(value: float) -> Fraction:
@@ -58,6 +59,13 @@ def solve(streams: Sequence[Stream], free: list[int], work: Work, digits: int | 
     errors = np.full(logs.shape, solution.error + 8 * tables * float(np.finfo(np.longdouble).eps))
     member = partial(_member, capacities, plain)
     return Answer(logs, errors, member, solution.log_normalization, solution.precision)
+
+
+def last_occupancy(streams: Sequence[Stream], free: list[int], work: Work) -> tuple[Array, float]:
+    """The distribution of the units held of the last resource, and its relative error."""
+    work.reserve(*cost(streams, free), "the recursion")
+    solution = recursions.solve(*translate(streams, free), progress=work.progress)
+    return np.array(solution.occupancy), solution.error
 
 
 def _member(capacities: list[int], streams: list[recursions.Stream], j: int, k: int, rtol: float) -> float:

@@ -60,7 +60,9 @@ class Model:
         reserved: Counter[str] = Counter()
         for name, traffic in classes.items():
             if not isinstance(traffic, Traffic):
-                problem = f"must be a Traffic; got {check.show(traffic)}. For plain tables use Model.from_dict"
+                problem = (
+                    f"must be a Traffic; got {check.show(traffic)}. For plain tables use Model.from_dict"
+                )
                 raise ModelError(problem, f"classes.{name}")
             self._check_route(traffic, f"classes.{name}.demand")
             reserved.update(self._reserved(traffic))
@@ -105,9 +107,15 @@ class Model:
             )
         return streams, free
 
+    def _has_product_form(self) -> bool:
+        """Complete-batch admission has none, unless every batch is one customer."""
+        return self.admission == "partial" or all(stream.tails.single for stream in self._streams()[0])
+
     def _scaled(self, factor: Array) -> Model:
         """The model with every offered load multiplied, not validated again."""
-        classes = {name: unchecked(t, arrivals=t.arrivals._scaled(factor)) for name, t in self.classes.items()}
+        classes = {
+            name: unchecked(t, arrivals=t.arrivals._scaled(factor)) for name, t in self.classes.items()
+        }
         return unchecked(self, classes=classes)
 
     @classmethod
@@ -118,7 +126,10 @@ class Model:
             problem = f"format {version} is later than this release reads (format {schema.FORMAT})"
             raise ModelError(f"{problem}; upgrade loss-invert", "format")
         schema.only(data, ("resources", "classes", "admission", "format"))
-        for key, example in (("resources", "[resources] link = 100"), ("classes", "[classes.voice] rate = 10")):
+        for key, example in (
+            ("resources", "[resources] link = 100"),
+            ("classes", "[classes.voice] rate = 10"),
+        ):
             if key not in data:
                 raise ModelError(f"is missing; add it, such as {example}", key)
         classes = {}

@@ -11,7 +11,7 @@ import numpy as np
 from invert import _checks as check
 from invert._errors import ModelError
 from invert._model.arrivals import Arrivals, Binomial, Poisson, unchecked
-from invert._model.batches import Batch, Geometric, tails_of
+from invert._model.batches import Batch, Geometric
 from invert._series.arithmetic import Array
 
 _V = TypeVar("_V")
@@ -101,7 +101,9 @@ class Traffic:
 
     def __post_init__(self) -> None:
         if not isinstance(self.arrivals, Arrivals | Load):
-            raise ModelError(f"must be a law such as Poisson(10); got {check.show(self.arrivals)}", "arrivals")
+            raise ModelError(
+                f"must be a law such as Poisson(10); got {check.show(self.arrivals)}", "arrivals"
+            )
         batch = self.batch
         vars(self).update(
             demand=_demand(self.demand),
@@ -133,17 +135,13 @@ class Traffic:
             return self.arrivals._fit(self.holding_time)
         return self.arrivals, self.batch
 
-    def _peak_load(self) -> float:
-        """The customers offered while the class has none in service; for a `Load`, its erlangs."""
-        if isinstance(self.arrivals, Load):
-            return self.arrivals.erlangs
-        return float(self.arrivals._rate(0) * self.holding_time * tails_of(self.batch).mean)
-
 
 def _demand(demand: Any) -> int | Mapping[str, int]:
     if not isinstance(demand, Mapping):
         return check.count(demand, "demand", 1)
-    units = {name: check.count(n, f"demand.{name}") for name, n in check.mapping(demand, "demand", "").items()}
+    units = {
+        name: check.count(n, f"demand.{name}") for name, n in check.mapping(demand, "demand", "").items()
+    }
     if not any(units.values()):
         raise ModelError("must hold at least one unit of some resource, such as { link = 1 }", "demand")
     return FrozenMap(units)

@@ -78,7 +78,7 @@ class Multiprecision(Arithmetic):
         self.digits = digits
         self.context = context = mpmath.MPContext()
         context.dps = digits
-        self.name, self.dtype, self.slowness = f"{digits} digits", object, 700.0 + 4 * digits
+        self.name, self.dtype, self.slowness = f"{digits} digits", object, 1300.0 + 6 * digits
         self.eps, self.pi = float(context.eps), np.asarray(+context.pi, dtype=object)
         self.exp, self.sin = np.frompyfunc(context.exp, 1, 1), np.frompyfunc(context.sin, 1, 1)
         self.expm1 = np.frompyfunc(context.expm1, 1, 1)

@@ -86,6 +86,16 @@ class Series(ABC):
         """The entries of its longest table: what an evaluation costs beyond a closed form."""
         return max((part.length for part in self._parts()), default=0)
 
+    @property
+    def is_lazy(self) -> bool:
+        """Whether its coefficients are found around each x as needed, so that it takes one x at a time."""
+        return any(part.is_lazy for part in self._parts())
+
+    @property
+    def rounding(self) -> float:
+        """The relative error of its stored coefficients, which no working precision can undo."""
+        return sum(part.rounding for part in self._parts())
+
     @abstractmethod
     def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
         """log S(x); infinite or NaN where the series diverges."""
@@ -130,7 +140,7 @@ class Series(ABC):
         if not isinstance(step.drift, float):
             drift = drift + step.drift * self.moments(floats(t))[0]
         u, noise = self.change(t, step, xp)
-        return xp.real(level), Step(u, xp.size(u), noise, drift)
+        return xp.real(level), Step(u, xp.size(u), noise, drift + xp.size(level))
 
     def rise(self, start: Array, end: Array, xp: Arithmetic) -> Noisy:
         """log S(e^end) − log S(e^start). For near points its error is relative, however large log S is."""

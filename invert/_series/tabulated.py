@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from invert._series.arithmetic import DOUBLE, Arithmetic, Array, floats, mulmod, nats
+from invert._series.arithmetic import DOUBLE, EXTENDED, Arithmetic, Array, floats, mulmod, nats
 from invert._series.base import Noisy, Series, Step, number, raised, times
 from invert._series.elementary import Logarithm
 
@@ -50,7 +50,7 @@ def _powers(base: Array, count: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Polynomial(Series):
-    """Σ_n exp(logs[..., n])·x^n. The logarithms are long doubles; those that are finite are adjacent."""
+    """Σ_n exp(logs[..., n])·x^n. The finite logarithms are adjacent, and at least long doubles."""
 
     logs: Array
 
@@ -94,32 +94,34 @@ class Polynomial(Series):
             return f"({' + '.join(map(term, present[:4]))} + … + {term(present[-1])})"
         return f"({' + '.join(map(term, present))})"
 
-    def _weight_noise(self, t: Array, xp: Arithmetic) -> Array:
-        """The relative error of the tilted weights that matter."""
-        return 4 + (self._largest_log + 2 * self.length * xp.size(t)) * (xp.wide.eps / xp.eps)
-
     @cached_property
-    def _largest_log(self) -> float:
-        return float(np.abs(self.logs[np.isfinite(self.logs)]).max())
+    def rounding(self) -> float:
+        logs = floats(self.logs)
+        return EXTENDED.eps * (2 + float(np.abs(logs[np.isfinite(logs)]).max())) * math.sqrt(self.length)
+
+    def _weight_noise(self, level: Array, xp: Arithmetic) -> Array:
+        """The relative error of the tilted weights that matter."""
+        return 4 + xp.size(level) * (xp.wide.eps / xp.eps)
 
     def level(self, t: Array, xp: Arithmetic) -> Noisy:
-        return Noisy(self._tilted(t, xp)[0], self._weight_noise(t, xp) + math.log(self.length))
+        level = self._tilted(t, xp)[0]
+        return Noisy(level, self._weight_noise(level, xp) + math.log(self.length))
 
     def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
-        law = self._tilted(t, xp)[1]
+        level, law = self._tilted(t, xp)
         mean, variance = law_moments(floats(law))
         value = power_sum(law, step, xp)
-        noise = 2 * self._weight_noise(t, xp) + math.log2(self.length) + step.drift * np.sqrt(variance)
+        noise = 2 * self._weight_noise(level, xp) + math.log2(self.length) + step.drift * np.sqrt(variance)
         return Noisy(value, noise + (0 * step.size if step.period else mean * (2 + step.noise)))
 
     def change(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
         # Σ p_n ((1 + u)^n − 1) = u·Σ_j P(n > j)(1 + u)^j has no cancellation near u = 0.
-        law = self._tilted(t, xp)[1]
+        level, law = self._tilted(t, xp)
         if self.length == 1:
             return Noisy(0 * law[..., 0] * step.u, 0 * step.size)
         mean, variance = law_moments(floats(law))
         beyond = np.cumsum(law[..., :0:-1], axis=-1)[..., ::-1]
-        relative = self._weight_noise(t, xp) + math.sqrt(self.length)
+        relative = self._weight_noise(level, xp) + math.sqrt(self.length)
         square = (variance + mean**2) * (step.drift + (0 if step.period else 2))
         noise = step.size * (mean * relative + square) + mean * step.noise
         return Noisy(step.u * power_sum(beyond, step, xp), noise)
@@ -158,8 +160,10 @@ class LogarithmTail(Series):
         n = np.arange(stop)
         wide = xp.wide
         logs = (n - 1) * wide.log(wide.real(self.gamma))[..., None] - wide.log(wide.real(np.maximum(n, 1)))
-        logs = np.where(n < start, wide.real(-math.inf), logs)
-        return Polynomial(logs) if xp.native else _Precise(logs)
+        return Polynomial(np.where(n < start, wide.real(-math.inf), logs))
+
+    def _term_noise(self, xp: Arithmetic) -> Array:
+        return 2 * (self.m + 1) * self.log_radius * (xp.wide.eps / xp.eps)
 
     def _forms(self, t: Array, xp: Arithmetic) -> tuple[Array, Polynomial, Polynomial]:
         """Where to subtract; the head to subtract there; and the terms to sum elsewhere."""
@@ -172,11 +176,12 @@ class LogarithmTail(Series):
         """log of the whole logarithm, head/tail, and the relative error of the tail."""
         (whole, whole_noise), (part, part_noise) = Logarithm(self.gamma).level(t, xp), head.level(t, xp)
         share = xp.real(1 / (xp.expm1(whole - part) + xp.eps**2))
-        return whole, share, (whole_noise + part_noise) * (1 + xp.size(share))
+        return whole, share, (whole_noise + part_noise + self._term_noise(xp)) * (1 + xp.size(share))
 
     def level(self, t: Array, xp: Arithmetic) -> Noisy:
         near, head, tail = self._forms(t, xp)
         value, noise = tail.level(t, xp)
+        noise = noise + self._term_noise(xp)
         if near.any():
             whole, share, share_noise = self._head_share(head, t, xp)
             value = np.where(near, whole - xp.log1p(share), value)
@@ -199,6 +204,7 @@ class LogarithmTail(Series):
     def change(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
         near, head, tail = self._forms(t, xp)
         value, noise = tail.change(t, step, xp)
+        noise = noise + self._term_noise(xp) * np.minimum(step.size * self.length, 2)
         if near.any():
             _, share, share_noise = self._head_share(head, t, xp)
             (whole, whole_noise), (part, part_noise) = (
@@ -208,12 +214,3 @@ class LogarithmTail(Series):
             near_noise = whole_noise + size * (whole_noise + part_noise + xp.size(gap) * share_noise)
             value, noise = np.where(near, whole + share * gap, value), np.where(near, near_noise, noise)
         return Noisy(value, noise)
-
-
-@dataclass(frozen=True, eq=False)
-class _Precise(Polynomial):
-    """A polynomial whose logarithms are mpmath numbers, to cancel against a closed form."""
-
-    @cached_property
-    def _largest_log(self) -> float:
-        return Polynomial(floats(self.logs))._largest_log

@@ -1,0 +1,63 @@
+"""The command line: parsing and printing only."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import invert
+from invert._cli import formulas, planning, solving
+from invert._cli.console import say
+from invert._errors import InvertError, ModelError
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+for command in (
+    solving.solve,
+    solving.check,
+    solving.simulate,
+    solving.example,
+    planning.sweep,
+    planning.size,
+    planning.headroom,
+    planning.occupancy,
+    formulas.erlang,
+    formulas.flows,
+):
+    app.command()(command)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"invert {invert.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
+) -> None:
+    """Exact blocking probabilities in loss systems. Try: invert example | invert solve -"""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with 0; 1 when a check or target fails or the model is out of reach; 2 for bad input."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            app(arguments, prog_name="invert")
+    except InvertError as error:
+        say(f"error: {error}")
+        sys.exit(2 if isinstance(error, ModelError) else 1)
+    except MemoryError:
+        say("error: out of memory; give a smaller --memory, or a smaller problem")
+        sys.exit(1)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
+        say(f"error: {error}")
+        sys.exit(1)

@@ -1,0 +1,207 @@
+"""The commands that answer a planner's questions."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+import invert
+from invert import _checks as check
+from invert._cli import options as o
+from invert._cli.console import Sink, cluster, say, working
+from invert._errors import ModelError
+from invert._model.model import Model
+from invert._output.plots import require_plottable
+from invert._planning.scenarios import find, is_whole
+from invert._series.arithmetic import Array
+
+
+def _sink(json: bool, csv: bool, output: str | None, file: str, plot: str | None) -> Sink:
+    if plot is not None:
+        require_plottable(plot)
+    return Sink(json, csv, output, file)
+
+
+def _deliver(sink: Sink, result: Any, plot: str | None, targets: dict[str, float] | None = None) -> None:
+    sink.send(result)
+    if plot is not None:
+        invert.plot(result, plot, targets=targets)
+
+
+def _values(text: str, whole: bool) -> Array:
+    if ":" not in text:
+        parts = text.split(",")
+        if any(len(part) == 3 and part.isdigit() and part[0] == "0" for part in parts):
+            raise ModelError(
+                f"commas part the values in {check.show(text)}; write no thousands separator", "--vary"
+            )
+        return np.array([o.number(part, "--vary") for part in parts])
+    parts, logarithmic = text.removesuffix(":log").split(":"), text.endswith(":log")
+    if len(parts) != 3:
+        raise ModelError(f"a range is FROM:TO:COUNT or FROM:TO:COUNT:log; got {check.show(text)}", "--vary")
+    start, stop, count = (o.number(part, "--vary") for part in parts)
+    ends = [(check.positive if logarithmic else check.nonnegative)(end, "--vary") for end in (start, stop)]
+    space = np.geomspace if logarithmic else np.linspace
+    values = space(ends[0], ends[1], check.count(count, "--vary COUNT", 1, check.MAX_SCENARIOS))
+    return np.round(values) if whole else values
+
+
+def _parameters(model: Model, entries: list[str] | None, together: bool) -> dict[str, Array]:
+    if not entries or len(entries) > 16:
+        raise ModelError("is needed, 1 to 16 times, such as --vary scale=0.5:1.5:11", "--vary")
+    parameters = {}
+    for place, (key, _, text) in enumerate(entry.rpartition("=") for entry in entries):
+        if not key or key in parameters:
+            raise ModelError("needs each parameter once, as NAME=VALUES, such as scale=0.5:1.5:11", "--vary")
+        # The first parameter takes the last dimension, along which a plot runs.
+        parameters[key] = _values(text, is_whole(find(model, key))).reshape(
+            -1, *(1,) * (0 if together else place)
+        )
+    return parameters
+
+
+def sweep(
+    file: o.File,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUES",
+            help="Such as resources.link=500:700:21 (FROM:TO:COUNT[:log]) or scale=1,1.5,2. Repeat for a grid.",
+        ),
+    ] = None,
+    together: Annotated[
+        bool, typer.Option("--together", help="Move the parameters in step, not over a grid.")
+    ] = False,
+    plot: o.Plot = None,
+    target: o.Targets = None,
+    method: o.Method = "auto",
+    rtol: o.Rtol = o.RTOL,
+    capacity: o.Capacities = None,
+    budget: o.Seconds = o.SECONDS,
+    memory: o.Memory = o.MEMORY,
+    scheduler: o.Scheduler = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    json: o.Json = False,
+    csv: o.Csv = False,
+    output: o.Output = None,
+) -> None:
+    """Solve over a range of parameters. Exits with 1 if a scenario fails."""
+    sink, limits = _sink(json, csv, output, file, plot), o.budget_from(budget, memory)
+    swept = any(entry.startswith("resources.") for entry in vary or ())
+    model = o.model_from(file, capacity, encoding, decimal, check.MAX_COUNT if swept else None)
+    parameters, targets = _parameters(model, vary, together), o.targets_from(target, model, required=False)
+    with working("sweeping") as progress, cluster(scheduler) as executor:
+        result = invert.sweep(
+            model, parameters, executor=executor, method=method, rtol=rtol, budget=limits, progress=progress
+        )
+    _deliver(sink, result, plot, targets)
+    if result.failures:
+        say(f"error: {result._notes()[-1]}")
+        raise typer.Exit(1)
+
+
+def size(
+    file: o.File,
+    target: o.Targets = None,
+    resource: o.Resource = None,
+    step: Annotated[int, typer.Option(help="Capacity comes in multiples of this.")] = 1,
+    utilization: Annotated[
+        str | None,
+        typer.Option(metavar="SHARE", help="Let the load grow with the capacity, at this share of it."),
+    ] = None,
+    plot: o.Plot = None,
+    rtol: o.Rtol = o.RTOL,
+    capacity: o.Capacities = None,
+    budget: o.Seconds = o.SECONDS,
+    memory: o.Memory = o.MEMORY,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    json: o.Json = False,
+    csv: o.Csv = False,
+    output: o.Output = None,
+) -> None:
+    """The least capacity from which on every target holds."""
+    sink, limits = _sink(json, csv, output, file, plot), o.budget_from(budget, memory)
+    model = o.model_from(file, capacity, encoding, decimal, check.MAX_COUNT)
+    targets, share = (
+        o.targets_from(target, model),
+        None if utilization is None else o.number(utilization, "--utilization"),
+    )
+    with working("sizing") as progress:
+        result = invert.size(
+            model,
+            targets,
+            resource=resource,
+            step=step,
+            utilization=share,
+            rtol=rtol,
+            budget=limits,
+            progress=progress,
+        )
+    _deliver(sink, result, plot)
+
+
+def headroom(
+    file: o.File,
+    target: o.Targets = None,
+    plot: o.Plot = None,
+    rtol: o.Rtol = o.RTOL,
+    capacity: o.Capacities = None,
+    budget: o.Seconds = o.SECONDS,
+    memory: o.Memory = o.MEMORY,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    json: o.Json = False,
+    csv: o.Csv = False,
+    output: o.Output = None,
+) -> None:
+    """The largest factor on all loads up to which every target holds."""
+    sink, limits = _sink(json, csv, output, file, plot), o.budget_from(budget, memory)
+    model = o.model_from(file, capacity, encoding, decimal)
+    with working("searching") as progress:
+        result = invert.headroom(
+            model, o.targets_from(target, model), rtol=rtol, budget=limits, progress=progress
+        )
+    _deliver(sink, result, plot)
+    if result.scale == math.inf and json:
+        say("every target holds at any load, so the scale is infinite and printed as null")
+
+
+def occupancy(
+    file: o.File,
+    resource: o.Resource = None,
+    customers: Annotated[
+        str | None, typer.Option(metavar="CLASS", help="The customers of this class instead.")
+    ] = None,
+    reserved: Annotated[
+        bool, typer.Option("--reserved", help="Count the idle units of guarantees as busy.")
+    ] = False,
+    plot: o.Plot = None,
+    rtol: o.Rtol = o.RTOL,
+    capacity: o.Capacities = None,
+    budget: o.Seconds = o.SECONDS,
+    memory: o.Memory = o.MEMORY,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    json: o.Json = False,
+    csv: o.Csv = False,
+    output: o.Output = None,
+) -> None:
+    """The distribution of busy units."""
+    sink, limits = _sink(json, csv, output, file, plot), o.budget_from(budget, memory)
+    model = o.model_from(file, capacity, encoding, decimal)
+    with working("inverting") as progress:
+        result = invert.occupancy(
+            model,
+            resource=resource,
+            customers=customers,
+            reserved=reserved,
+            rtol=rtol,
+            budget=limits,
+            progress=progress,
+        )
+    _deliver(sink, result, plot)

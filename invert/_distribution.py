@@ -1,0 +1,45 @@
+"""The distribution of a count."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from invert._tabular import Row, Tabular
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Distribution(Tabular):
+    """`probability[k]` is the chance that the count lies from `values[k]` to `last[k]`, within `error[k]`.
+
+    The two ends are equal unless the window is too wide to list value by value. Whatever is not listed has
+    a total chance below 1e-15.
+    """
+
+    label: str
+    values: NDArray[np.int64]
+    last: NDArray[np.int64]
+    probability: NDArray[np.float64]
+    error: NDArray[np.float64]
+
+    @property
+    def mean(self) -> float:
+        """The mean; of the bins' midpoints, if there are bins."""
+        return float(self.probability @ ((self.values + self.last) / 2))
+
+    def __iter__(self) -> Iterator[Row]:
+        binned = bool((self.last > self.values).any())
+        for value, last, p, error in zip(
+            *(a.tolist() for a in (self.values, self.last, self.probability, self.error)), strict=True
+        ):
+            yield {"value": value, **({"last": last} if binned else {}), "probability": p, "error": error}
+
+    def _content(self) -> dict[str, Any]:
+        return vars(self) | {"mean": self.mean}
+
+    def _notes(self) -> Sequence[str]:
+        return [f"{self.label}: mean {self.mean:.9g}; errors are absolute"]

@@ -1,0 +1,76 @@
+"""The plan of an inversion: what it will cost, known before the work."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from invert import _checks as check
+from invert._budget import Budget, Work, amount, duration
+from invert._errors import ModelError
+from invert._inversion.refine import Goal
+from invert._methods.inversion import Inversion
+from invert._model.model import Model, require_model
+from invert._solve import require_budget
+from invert._tabular import Row, Tabular
+
+
+@dataclass(frozen=True, repr=False)
+class Plan(Tabular):
+    """One row for each grid that is known to be needed. Rare or ill-conditioned measures may add more.
+
+    seconds: the estimated time, from operation counts.
+    memory: the estimated peak in bytes.
+    within_budget: whether `solve` would start.
+    """
+
+    seconds: float
+    memory: float
+    within_budget: bool
+    _grids: Sequence[Row]
+    _dropped: Sequence[str]
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self._grids)
+
+    def _content(self) -> dict[str, Any]:
+        totals = {"seconds": self.seconds, "memory": self.memory, "within_budget": self.within_budget}
+        return totals | {"grids": self._grids, "not_dimensions": self._dropped}
+
+    def _shown(self) -> Iterable[Row]:
+        for row in self._grids:
+            counts = sorted(row["nodes"].values()) or [0]
+            nodes = f"{counts[0]:,}" if counts[0] == counts[-1] else f"{counts[0]:,} to {counts[-1]:,}"
+            shown = {key: row[key] for key in ("part", "dimensions", "coupled")} | {"nodes each": nodes}
+            yield shown | {
+                "slices": f"{row['slices']:.6g}",
+                "time": duration(row["seconds"]),
+                "memory": amount(row["memory"]),
+            }
+
+    def _notes(self) -> Sequence[str]:
+        dropped = [f"no dimension needed for: {', '.join(self._dropped)}"] if self._dropped else []
+        verdict = "within the budget" if self.within_budget else "OVER THE BUDGET"
+        return [*dropped, f"estimated time {duration(self.seconds)}, memory {amount(self.memory)}: {verdict}"]
+
+
+def explain(model: Model, *, rtol: float = 1e-9, budget: Budget | None = None) -> Plan:
+    """The dimensions, nodes, time and memory that the inversion of a model would take, without running it."""
+    budget = require_budget(budget)
+    if not require_model(model)._has_product_form():
+        raise ModelError(
+            "complete-batch admission is solved by the Markov chain, which has no plan", "admission"
+        )
+    inversion = Inversion(*model._streams(), Goal(check.tolerance(rtol)), Work(budget))
+    names = list(model.resources)
+    rows: list[Row] = []
+    for number, (questions, grids) in enumerate(zip(inversion.questions, inversion.plan(), strict=True), 1):
+        for grid in grids:
+            nodes = {names[questions.part.resources[i]]: len(turns) for i, turns in grid.nodes.items()}
+            shape = {"part": number, "dimensions": len(nodes), "coupled": grid.width, "nodes": nodes}
+            rows.append(shape | {"slices": grid.slices, "seconds": grid.seconds, "memory": grid.memory})
+    seconds, memory = sum(row["seconds"] for row in rows), max((row["memory"] for row in rows), default=0.0)
+    kept = {name for row in rows for name in row["nodes"]}
+    within = seconds <= budget.seconds and memory <= budget.memory
+    return Plan(seconds, memory, bool(within), rows, [name for name in names if name not in kept])

@@ -1,0 +1,81 @@
+"""TOML and JSON, with messages for the usual slips."""
+
+from __future__ import annotations
+
+import json
+import re
+import tomllib
+from collections import Counter
+from typing import Any
+
+from invert import _checks as check
+from invert._errors import ModelError
+
+_STRINGS = re.compile(r'"(?:[^"\\\n]|\\.)*+"?|\'[^\'\n]*+\'?|#[^\n]*+')
+_DOTTED = re.compile(rf"(?:\.[^.=,\n]*+){{{check.MAX_NESTING}}}")
+_HINTS = (
+    (r"[“”„‘’]", "use straight quotes"),
+    (r"[\xa0\u202f\u2009\u200b]", "it holds a non-breaking or invisible space; retype it"),
+    (r"[−–]\d", "use a plain minus sign"),
+    (r"[=:]\s*\d+,\d", "write numbers with a decimal point and without thousands separators"),
+    (r"[=:]\s*\.\d", "write a digit before the decimal point"),
+    (r"[=:]\s*\d+[ ']\d{3}", "write numbers without thousands separators"),
+    (r"\d\s*%", "write a fraction, such as 0.2 for 20%"),
+    (r",\s*[\]}]", "remove the comma before the closing bracket"),
+    (r"//|/\*", "JSON has no comments, and those of TOML start with #"),
+    (
+        r"^\s*\[[^\]\"']*[^\w.\-\s\[\]\"'][^\]]*\]|^\s*\[[^\]\"']*\w \w",
+        'put a name with spaces or signs in quotes: [classes."my name"]',
+    ),
+)
+
+
+def _float(text: str) -> float:
+    value = float(text)
+    if value == 0 and re.search("[1-9]", re.split("[eE]", text)[0]):
+        raise ModelError(
+            f"the number {check.show(text)} is too small to be told from 0; write 0 or a larger one"
+        )
+    return value
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(table := dict(pairs)) < len(pairs):
+        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise ModelError(f"the key {check.show(key)} appears twice in one object; keep one")
+    return table
+
+
+def _check_nesting(text: str) -> None:
+    """The parsers recurse on brackets and take quadratic time on dotted keys, so this comes before them."""
+    bare, depth = _STRINGS.sub("", text), 0
+    for bracket in re.findall(r"[\[\]{}]", bare):
+        if (depth := depth + 1 if bracket in "[{" else max(depth - 1, 0)) > check.MAX_NESTING:
+            break
+    if depth > check.MAX_NESTING or _DOTTED.search(bare):
+        raise ModelError(f"is nested over {check.MAX_NESTING} levels deep; a model needs 5")
+
+
+def parse(text: str, language: str) -> Any:
+    """The plain data of a text in "TOML" or "JSON"."""
+    _check_nesting(text)
+    try:
+        if language == "JSON":
+            return json.loads(text, parse_float=_float, object_pairs_hook=_unique)
+        return tomllib.loads(text, parse_float=_float)
+    except ModelError:
+        raise
+    except RecursionError:
+        raise ModelError(f"is nested over {check.MAX_NESTING} levels deep; a model needs 5") from None
+    except ValueError as error:
+        lines = text.split("\n")
+        number = int(found[1]) if (found := re.search(r"line (\d+),? column \d+", str(error))) else len(lines)
+        here, near = (
+            lines[number - 1][:2000] if number <= len(lines) else "",
+            "\n".join(lines[max(number - 2, 0) : number])[-2000:],
+        )
+        hint = next(
+            (hint for where in (here, near) for pattern, hint in _HINTS if re.search(pattern, where)),
+            "correct it there",
+        )
+        raise ModelError(f"is not valid {language}: {str(error)[:200]}; {hint}") from None

@@ -1,0 +1,59 @@
+"""From a file's bytes to text."""
+
+from __future__ import annotations
+
+import codecs
+import warnings
+
+from invert import _checks as check
+from invert._errors import ModelError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def _marked(data: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or the zero bytes of UTF-16 without one."""
+    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
+    unmarked = ("utf-16-be" if even > odd else "utf-16-le") if abs(even - odd) > len(data[:400]) / 8 else None
+    return next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
+
+
+def decode(data: bytes, encoding: str | None = None) -> str:
+    """The text, with "\\n" for every kind of line end."""
+    if len(data) > check.MAX_FILE_BYTES:
+        raise ModelError(f"is larger than {check.MAX_FILE_BYTES >> 20} MiB, the most that is read")
+    if data.startswith(_WORKBOOKS):
+        raise ModelError("is a workbook or an archive; save the sheet as CSV")
+    chosen = encoding or _marked(data)
+    try:
+        text = data.decode(chosen or "utf-8")
+    except (LookupError, TypeError):
+        raise ModelError(
+            f"{check.show(encoding)} is not a text encoding; use one such as cp1250", "encoding"
+        ) from None
+    except ValueError:
+        if chosen:
+            raise ModelError(f"is not valid {chosen}; save it as UTF-8, or give its encoding") from None
+        text = data.decode("cp1252", errors="replace")
+        if "\0" not in text:
+            # Every code page agrees on digits and keys, so only the spelling of names is at stake.
+            warnings.warn(
+                "the file is not UTF-8, and was read as Windows-1252; if names look wrong, give its encoding",
+                stacklevel=2,
+            )
+    if "\0" in text.rstrip("\0"):
+        raise ModelError("is not a text file; give TOML, JSON or CSV")
+    return (
+        text.lstrip("\ufeff")
+        .rstrip("\0\x1a")
+        .replace("\r\r\n", "\n")
+        .replace("\r\n", "\n")
+        .replace("\r", "\n")
+    )

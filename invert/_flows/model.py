@@ -1,0 +1,54 @@
+"""The parameters of the flow model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from invert import _checks as check
+from invert._errors import ModelError
+
+
+@dataclass(frozen=True)
+class FlowModel:
+    """Flows arrive at `flow_rate`, and get in if one of the `tokens` and one of the `servers` is free.
+
+    A flow's first customer comes with it. After each gap, at `gap_rate`, another comes with probability
+    `continuation`; otherwise the flow ends and returns its token. Customers are served at `service_rate`. One
+    that finds no server is lost, and aborts its flow with probability `abort`.
+    """
+
+    servers: int
+    tokens: int
+    flow_rate: float
+    service_rate: float
+    gap_rate: float
+    continuation: float
+    abort: float
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            {key: check.count(getattr(self, key), key, 1) for key in ("servers", "tokens")},
+            **{
+                key: check.positive(getattr(self, key), key)
+                for key in ("flow_rate", "service_rate", "gap_rate")
+            },
+            continuation=check.probability(self.continuation, "continuation", one=False),
+            abort=check.probability(self.abort, "abort"),
+        )
+
+    @property
+    def _next_rate(self) -> float:
+        """γ⁺: the rate at which a flow sends another customer."""
+        return self.gap_rate * self.continuation
+
+    @property
+    def _end_rate(self) -> float:
+        """γ⁻: the rate at which a flow ends by itself."""
+        return self.gap_rate * (1 - self.continuation)
+
+
+def require_flow_model(model: Any) -> FlowModel:
+    if not isinstance(model, FlowModel):
+        raise ModelError(f"must be a FlowModel; got {check.show(model)}", "model")
+    return model

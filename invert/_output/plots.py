@@ -1,0 +1,200 @@
+"""Pictures of sweeps, designs and distributions."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from invert import _checks as check
+from invert._distribution import Distribution
+from invert._errors import InvertError, ModelError
+from invert._output.atomic import replacing, require_writable
+from invert._planning.headroom import Headroom
+from invert._planning.scenarios import is_vectorized
+from invert._planning.size import Sizing
+from invert._planning.sweep import Sweep, sweep
+from invert._tabular import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_LINES = 20
+_DECADES = 14  # shown below the highest value, unless a target lies lower
+_STYLES = ("-", "--", "-.", ":")
+
+
+def require_plottable(path: str | os.PathLike[str] | None) -> None:
+    """Refuse now what would fail after the work."""
+    if path is not None:
+        if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise ModelError("a plot must end in .png, .svg or .pdf", file=str(path))
+        require_writable(path)
+    try:
+        import matplotlib  # noqa: F401
+    except ImportError:
+        raise InvertError("plots need Matplotlib: in the checkout, run pip install '.[plot]'") from None
+
+
+def plot(
+    result: Sweep | Sizing | Headroom | Distribution,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    targets: Mapping[str, float] | None = None,
+) -> Figure:
+    """Draw a result on a log axis, and save it if `path` is given (PNG, SVG or PDF). Needs the `plot` extra.
+
+    A sweep is drawn along its last dimension, with a line for each class and for each value of the others.
+    `targets` adds its `{class: blocking}` lines.
+    """
+    require_plottable(path)
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context({"text.usetex": False, "svg.fonttype": "none"}):
+        figure = Figure(figsize=(7.5, 4.2), dpi=130, layout="constrained")
+        axes = figure.subplots()
+        if isinstance(result, Sweep):
+            _sweep(axes, result, targets or {})
+        elif isinstance(result, Sizing | Headroom):
+            _design(axes, result)
+        elif isinstance(result, Distribution):
+            _distribution(axes, result)
+        else:
+            raise ModelError(
+                f"must come from sweep, size, headroom or occupancy; got {type(result).__name__}", "result"
+            )
+        axes.grid(alpha=0.3)
+        axes.spines[["top", "right"]].set_visible(False)
+        if path is not None:
+            with replacing(path) as file:
+                figure.savefig(file, format=Path(path).suffix[1:].lower())
+    return figure
+
+
+def _text(name: str) -> str:
+    """A name that Matplotlib will not read as mathematics."""
+    return printable(name if len(name) <= 60 else name[:59] + "…").replace("$", r"\$")
+
+
+def _log_axis(axes: Axes, label: str, lowest: float = math.inf) -> None:
+    values = np.concatenate([np.asarray(line.get_ydata(), dtype=float) for line in axes.lines])
+    axes.set_ylabel(label)
+    if (positive := values[values > 0]).size:
+        axes.set_yscale("log", nonpositive="mask")
+        bottom = max(positive.min(), min(positive.max() * 10.0**-_DECADES, lowest))
+        margin = max((positive.max() / bottom) ** 0.05, 1.05)
+        axes.set_ylim(bottom / margin, positive.max() * margin)
+
+
+def _sweep(
+    axes: Axes, result: Sweep, targets: Mapping[str, float], only: Any = None, label: str = ""
+) -> None:
+    grids = {key: np.atleast_1d(np.squeeze(values)) for key, values in result.parameters.items()}
+    grids = {key: values.reshape(-1, values.shape[-1]) for key, values in grids.items()}
+    along = next((key for key, values in grids.items() if np.ptp(values[0])), next(iter(grids)))
+    families = [key for key, values in grids.items() if key != along and np.ptp(values, axis=0).any()]
+    names, x = list(only or result.classes), grids[along]
+    if len(names) * len(x) > _MOST_LINES:
+        raise ModelError(
+            f"would have {len(names) * len(x):,} lines, and {_MOST_LINES} is the most that can be read",
+            "plot",
+        )
+    entries = []
+    for j, name in enumerate(names):
+        for row, blocking in enumerate(result[name].blocking.reshape(x.shape)):
+            order = np.argsort(x[row])
+            style = _STYLES[(row + j // 10) % len(_STYLES)]
+            (line,) = axes.plot(
+                x[row][order], blocking[order], style, color=f"C{j}", marker="." if len(order) <= 40 else ""
+            )
+            entries.append(
+                (line, ", ".join([name, *(f"{key} = {grids[key][row, 0]:g}" for key in families)]))
+            )
+    for name, target in targets.items():
+        j = names.index(check.choice(name, names, "targets", "class"))
+        line = axes.axhline(
+            check.positive(target, f"targets.{name}"), color=f"C{j}", linestyle=(0, (2, 2)), linewidth=1
+        )
+        entries.append((line, f"{name} target {target:g}"))
+    if np.nanmin(x) > 0 and np.nanmax(x) > 100 * np.nanmin(x) and np.nanmedian(x) < np.nanmax(x) / 4:
+        axes.set_xscale("log")
+    kind, _, name = along.partition(".")
+    axes.set_xlabel(
+        _text(
+            label
+            or (
+                f"capacity of {name}"
+                if kind == "resources"
+                else "factor on all loads"
+                if kind == "scale"
+                else name
+            )
+        )
+    )
+    _log_axis(
+        axes,
+        "blocking (approximate)" if result.approximate else "blocking",
+        min(targets.values(), default=math.inf) / 100,
+    )
+    legend = axes.legend(
+        [line for line, _ in entries],
+        ["-"] * len(entries),
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+    )
+    for text, (_, words) in zip(legend.get_texts(), entries, strict=True):
+        text.set_text(_text(words))  # set afterwards, as a label that starts with _ would be left out
+
+
+def _design(axes: Axes, result: Sizing | Headroom) -> None:
+    points = 400 if is_vectorized(result.model) else 24
+    if isinstance(result, Sizing):
+        least = sum(
+            result.model._reserved(traffic).get(result.resource, 0)
+            for traffic in result.model.classes.values()
+        )
+        widest = max(
+            result.model._route(traffic).get(result.resource, 1) for traffic in result.model.classes.values()
+        )
+        reach = max(
+            4 * math.sqrt(result.capacity * widest),
+            3 * result.step,
+            0 if result.utilization is None else result.capacity / 2,
+        )
+        steps = np.linspace(
+            max(result.capacity - reach, least), min(result.capacity + reach / 2, check.MAX_COUNT), points
+        )
+        x = np.unique(np.append(np.ceil(steps / result.step) * result.step, result.capacity))
+        loads = {} if result.utilization is None else {"scale": x / result.capacity}
+        curve = sweep(result.model, {f"resources.{result.resource}": x, **loads}, rtol=1e-5)
+        answer, title = float(result.capacity), f"Every target holds from {result.capacity:,} units on"
+    else:
+        answer = result.scale if result.scale < math.inf else 1.0
+        x = np.linspace(0.75, 1.25, points)
+        curve = sweep(result.model, {"scale": x}, rtol=1e-5)
+        curve = Sweep({"scale": x * answer}, curve.classes, curve.failures, False)
+        title = result._notes()[0].capitalize()
+    _sweep(axes, curve, result.targets, result.targets)
+    axes.axvline(answer, color="0.3", linewidth=1)
+    axes.set_title(title, loc="left")
+
+
+def _distribution(axes: Axes, result: Distribution) -> None:
+    shown = result.probability >= result.probability.max() * 10.0**-_DECADES
+    window = slice(int(shown.argmax()), len(shown) - int(shown[::-1].argmax()))
+    x, y = (result.values + result.last)[window] / 2, result.probability[window]
+    binned = bool((result.last > result.values).any())
+    if binned:
+        y = y / (result.last - result.values + 1)[window]
+    axes.plot(x, y, marker="." if len(x) <= 120 else "", linewidth=1.2)
+    _log_axis(axes, "probability of each value (mean over a bin)" if binned else "probability")
+    axes.axvline(result.mean, color="0.3", linewidth=1, linestyle=(0, (2, 2)))
+    axes.set_xlabel(_text(result.label))
+    axes.set_title(f"Mean {result.mean:,.6g}", loc="left")

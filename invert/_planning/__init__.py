@@ -1,0 +1,1 @@
+"""A planner's questions, answered by solving many scenarios."""

@@ -1,0 +1,142 @@
+"""The largest factor on all loads up to which every blocking target holds.
+
+A narrow class's blocking can fall as the load grows, when it starts to crowd out a wide one. So the search
+climbs from a load at which nothing is lost, on a grid finer than those waves, and looks into every crest.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from invert import _checks as check
+from invert._budget import Budget, Progress
+from invert._errors import TargetError
+from invert._model.model import Model
+from invert._planning.scenarios import SCALE, with_values
+from invert._planning.targets import TIE, Design, Gauge
+from invert._series.arithmetic import Array
+from invert._tabular import Row
+
+_WIDEST = 1e30  # scales are searched from its inverse up to it
+_QUIET = 1e-3  # blocking this close to its value at no load, as a share of the target, has not begun to move
+
+
+@dataclass(frozen=True, repr=False)
+class Headroom(Design):
+    """`scale` is the answer, and `model` the model at that load. Iterating gives one row for each target.
+
+    If no load breaks a target, as with few enough sources, `scale` is infinite and `model` is unchanged.
+    """
+
+    scale: float
+
+    def _answer(self) -> Row:
+        return {"scale": self.scale}
+
+    def _notes(self) -> Sequence[str]:
+        if self.scale == math.inf:
+            return ["every target holds at any load"]
+        return [f"every target holds up to {self.scale:.9g} times the offered load"]
+
+
+def headroom(
+    model: Model,
+    targets: Mapping[str, float],
+    *,
+    rtol: float = 1e-9,
+    budget: Budget | None = None,
+    progress: Progress | None = None,
+) -> Headroom:
+    """The largest factor on every `rate`, `rates` and `load` up to which the `{class: blocking}` targets hold.
+
+    Raises `TargetError` if a target fails even without load.
+
+    >>> round(headroom(Model({"link": 117}, {"calls": Traffic(Poisson(100))}), {"calls": 0.01}).scale, 6)
+    1.000888
+    """
+    gauge = Gauge(model, targets, rtol, budget, progress)
+
+    def ratios(scales: Array) -> Array:
+        return gauge.ratios({SCALE: np.atleast_1d(scales)})
+
+    empty = ratios(0.0)[0]
+    if empty.max() > TIE:
+        name, target = list(gauge.targets.items())[empty.argmax()]
+        raise TargetError(
+            f"no load meets the target of class {check.show(name)}: even in an empty system its blocking is "
+            f"{empty.max() * target:.6g}, above {target:g}, because its demand or its batches exceed a capacity or its limit"
+        )
+    scale = _first_crossing(
+        ratios,
+        empty,
+        _points_per_octave(model, gauge.solver.vectorized),
+        512 if gauge.solver.vectorized else 8,
+    )
+    loaded = with_values(model, {SCALE: scale}) if scale < math.inf else model
+    return Headroom(loaded, gauge.targets, gauge.blocking(loaded), scale)
+
+
+def _points_per_octave(model: Model, cheap: bool) -> int:
+    """Waves come once for each wide customer crowded out, and fade beyond about `spread` of those."""
+    demands = [units for traffic in model.classes.values() for units in model._route(traffic).values()]
+    spread = max(demands) / min(demands)
+    return int(min(max(32 if cheap else 6, 3 * spread), 2048 if cheap else 64))
+
+
+def _first_crossing(ratios: Callable[[Array], Array], empty: Array, per_octave: int, block: int) -> float:
+    def worst(scale: float) -> float:
+        return float(ratios(scale).max())
+
+    def quiet(scale: float) -> bool:
+        found = ratios(scale)[0]
+        return bool(np.abs(found - empty).max() < _QUIET and found.max() <= TIE)
+
+    def calm_below(scale: float) -> float:
+        while scale > 1 / _WIDEST and not (quiet(scale) and quiet(scale / 2)):
+            scale /= 4
+        return scale
+
+    scale = calm_below(1.0)
+    if worst(scale) > TIE:
+        raise TargetError(f"the targets fail at every load down to {scale:.0e} times the given one")
+    scales, found = np.array([scale]), ratios(scale)
+    while scales[-1] < _WIDEST:
+        still = len(scales) > 2 and np.ptp(found, axis=0).max() < _QUIET / 100
+        ahead = scales[-1] * 2.0 ** (
+            np.arange(1, block + 1) / (max(per_octave // 4, 2) if still else per_octave)
+        )
+        scales, found = np.append(scales[-2:], ahead), np.concatenate([found[-2:], ratios(ahead)])
+        for k in range(1, len(scales)):
+            if found[k].max() > TIE:
+                return _root(worst, scales[k - 1], scales[k])
+            if k + 1 < len(scales):
+                crest = (found[k] > np.maximum(found[k - 1], 0.5) + 1e-7) & (found[k] >= found[k + 1])
+                for target in np.flatnonzero(crest):
+                    if worst(peak := _summit(ratios, target, scales[k - 1], scales[k + 1])) > TIE:
+                        return _root(worst, scales[k - 1], peak)
+    return math.inf
+
+
+def _summit(ratios: Callable[[Array], Array], target: int, low: float, high: float) -> float:
+    from scipy import optimize
+
+    options = {"xatol": 1e-7 * low}
+    return float(
+        optimize.minimize_scalar(lambda s: -ratios(s)[0, target], bounds=(low, high), options=options).x
+    )
+
+
+def _root(worst: Callable[[float], float], low: float, high: float) -> float:
+    """The crossing, from the side on which the targets hold."""
+    from scipy import optimize
+
+    if worst(low) >= 1:
+        return float(low)
+    scale, back = float(optimize.brentq(lambda s: worst(s) - 1, low, high, xtol=1e-300, rtol=1e-15)), 1e-15
+    while worst(scale) > 1 and scale > low:
+        scale, back = max(low, scale * (1 - back)), 4 * back
+    return scale

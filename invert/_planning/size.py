@@ -1,0 +1,210 @@
+"""The least capacity from which on every blocking target holds.
+
+Multirate blocking is not monotone in the capacity: it rises and falls with the period of the demands. So the
+search first finds a capacity above which nothing changes any more, and then comes down to the highest failure.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from invert import _checks as check
+from invert._budget import Budget, Progress
+from invert._errors import InvertError, ModelError, TargetError
+from invert._generating.stacks import offered
+from invert._model.model import Model
+from invert._planning.scenarios import SCALE, Path, with_values
+from invert._planning.targets import TIE, Design, Gauge
+from invert._series.arithmetic import Array
+from invert._tabular import Row
+
+_SETTLED = 1e-3  # a change, as a share of the target, that counts as none when the capacity doubles
+_LONGEST_RUN = 20_000
+
+
+@dataclass(frozen=True, repr=False)
+class Sizing(Design):
+    """`capacity` is the answer, and `model` the model with it. Iterating gives one row for each target."""
+
+    resource: str
+    capacity: int
+    step: int
+    utilization: float | None
+
+    def _answer(self) -> Row:
+        return {"resource": self.resource, "capacity": self.capacity}
+
+    def _notes(self) -> Sequence[str]:
+        return [f"every target holds from a capacity of {self.capacity} on"]
+
+
+class Capacities:
+    """The scenarios of one resource's capacity, with loads that are fixed or grow with it."""
+
+    def __init__(self, model: Model, resource: str, utilization: float | None) -> None:
+        self.model, self.resource = model, resource
+        i = list(model.resources).index(resource)
+        users = [stream for stream in model._streams()[0] if i in stream.demand]
+        self.least = sum(stream.reserved.get(i, 0) for stream in users)
+        self.lot = math.gcd(*(n for s in users for n in (s.demand[i], s.held(0, i)))) or 1
+        self.demands = [stream.demand[i] for stream in users]
+        self.widest = max(
+            (s.demand[i] * max(len(s.tails.head), math.ceil(s.tails.mean)) for s in users), default=1
+        )
+        loads = [min(offered(s), math.inf if s.limit is None else s.limit) * s.demand[i] for s in users]
+        self.offered = sum(load for load in loads if load < math.inf)
+        self.runaway = math.inf in loads
+        self._per_unit = (
+            None if utilization is None else check.positive(utilization, "utilization") / self._linear(i)
+        )
+
+    def _linear(self, i: int) -> float:
+        once, twice = (
+            sum(offered(s) * s.demand.get(i, 0) for s in self.model._scaled(k)._streams()[0] if i in s.demand)
+            for k in (1.0, 2.0)
+        )
+        if not 0 < once < math.inf or abs(twice / once - 2) > 1e-9:
+            raise ModelError(
+                "needs an offered load that is finite, above 0 and in proportion to the rates; "
+                "give finite sources as `load` and `peakedness`",
+                "utilization",
+            )
+        return once
+
+    @property
+    def growing(self) -> bool:
+        return self._per_unit is not None
+
+    def values(self, capacities: Array) -> dict[Path, Array]:
+        loads = {} if self._per_unit is None else {SCALE: self._per_unit * capacities}
+        return {("resources", self.resource): capacities, **loads}
+
+
+def size(
+    model: Model,
+    targets: Mapping[str, float],
+    *,
+    resource: str | None = None,
+    step: int = 1,
+    utilization: float | None = None,
+    rtol: float = 1e-9,
+    budget: Budget | None = None,
+    progress: Progress | None = None,
+) -> Sizing:
+    """The least multiple of `step` from which on every `{class: blocking}` target holds.
+
+    resource: which capacity to choose; needed when there are several.
+    utilization: if given, all loads grow with the capacity, so that the offered units are this share of it.
+
+    Raises `TargetError`, with the cause, if no capacity will do.
+
+    >>> size(Model({"link": 0}, {"calls": Traffic(Poisson(100))}), {"calls": 0.01}).capacity
+    117
+    """
+    gauge = Gauge(model, targets, rtol, budget, progress)
+    resource, step = require_resource(model, resource), check.count(step, "step", 1)
+    line = Capacities(model, resource, utilization)
+    # With fixed loads nothing changes between multiples of the demands' common factor.
+    unit = step if line.growing else max(step, line.lot)
+
+    def failing(points: Array) -> Array:
+        return (gauge.ratios(line.values(points * unit)) > TIE).any(axis=1)
+
+    top = _settle(gauge, line, unit)
+    run = min(2 * max((a // math.gcd(a, unit) for a in line.demands), default=1), _LONGEST_RUN)
+    lowest = -(-line.least // unit) if unit == step else line.least // unit
+    points = _last_failure(failing, lowest, top, run, gauge.solver.vectorized) + 1
+    capacity = -(-points * unit // step) * step
+    sized = with_values(model, line.values(capacity))
+    return Sizing(sized, gauge.targets, gauge.blocking(sized), resource, capacity, step, utilization)
+
+
+def require_resource(model: Model, resource: str | None) -> str:
+    if resource is None and len(model.resources) > 1:
+        raise ModelError(
+            f"is needed, as the model has several: {check.show(list(model.resources))}", "resource"
+        )
+    return (
+        next(iter(model.resources))
+        if resource is None
+        else check.choice(resource, model.resources, "resource", "resource")
+    )
+
+
+def _settle(gauge: Gauge, line: Capacities, unit: int) -> int:
+    """A number of units beyond which the blocking no longer moves, and at which the targets hold."""
+    start = math.ceil((line.least + 2 * line.widest + (0 if line.growing else line.offered)) / unit)
+    most = check.MAX_COUNT // unit
+    points, ratios = [min(start, most)], []
+    while True:
+        ratios.append(gauge.ratios(line.values(np.array([points[-1] * unit])))[0])
+        steady = len(ratios) > 2 and np.ptp(ratios[-3:], axis=0).max() < _SETTLED
+        # Traffic that feeds on itself may look harmless until there is room for it to take off.
+        if points[-1] == most or (steady and (not line.runaway or points[-1] > 4096 * start)):
+            break
+        points.append(min(2 * points[-1], most))
+    if ratios[-1].max() > TIE:
+        raise TargetError(_obstacle(gauge, line, points[-1] * unit, ratios[-1]))
+    far = np.abs(np.array(ratios) - ratios[-1]).max(axis=1) > min(0.05, (TIE - ratios[-1].max()) / 2)
+    return points[min(np.flatnonzero(far).max(initial=0) + 1, len(points) - 1)]
+
+
+def _obstacle(gauge: Gauge, line: Capacities, capacity: int, ratios: Array) -> str:
+    """What keeps a class from its target when the resource is no longer short: found by relieving each suspect."""
+    worst = int(ratios.argmax())
+    name, target = list(gauge.targets.items())[worst]
+    traffic, at = line.model.classes[name], line.values(np.array([capacity]))
+    suspects: dict[str, Path] = {}
+    if traffic.limit is not None:
+        suspects[f"its own limit of {traffic.limit} customers; raise it"] = ("classes", name, "limit")
+    for other in line.model._route(traffic):
+        if other != line.resource:
+            suspects[
+                f"resource {check.show(other)}, with {line.model.resources[other]} units; size that one"
+            ] = ("resources", other)
+
+    def relieved(cause: str) -> float:
+        try:
+            return float(gauge.ratios(at | {suspects[cause]: np.array([max(capacity, 10**9)])})[0, worst])
+        except InvertError:
+            return math.inf
+
+    if line.growing:
+        growth = "the load, which grows with the capacity; lower the utilization"
+    else:
+        growth = (
+            "traffic that grows with the room it is given"
+            if line.runaway
+            else "a load beyond the largest capacity"
+        )
+    cause = min(suspects, key=relieved) if suspects else growth
+    return (
+        f"no capacity of {check.show(line.resource)} meets the target of class {check.show(name)}: its blocking "
+        f"stays at {ratios[worst] * target:.6g}, above {target:g}. What stands in the way is {cause}"
+    )
+
+
+def _last_failure(failing: Callable[[Array], Array], low: int, high: int, run: int, cheap: bool) -> int:
+    """The highest failing point from `low` to `high`, or `low` − 1.
+
+    A short range is searched point by point. A long one is sampled by runs of `run` adjacent points, each of
+    which spans the oscillation twice, and then narrowed to the gap above the highest run that fails.
+    """
+    exhaustive, runs, block = (8192, max(4, 1024 // run), 2048) if cheap else (96, 4, 2)
+
+    def highest(points: Array) -> int:
+        for stop in range(len(points), 0, -block):
+            some = points[max(stop - block, 0) : stop]
+            if (failed := failing(some)).any():
+                return int(some[failed].max())
+        return low - 1
+
+    while high - low > max(exhaustive, 2 * runs * run):
+        starts = np.array([low + (high - low) * k // runs for k in range(1, runs)])
+        low = max(low, highest((starts[:, None] + np.arange(run)).ravel()))
+        high = int((starts[starts > low] + run).min(initial=high))
+    return highest(np.arange(low, high + 1))

@@ -1,0 +1,1 @@
+"""Simulation of any model: an opinion that needs neither a product form nor a list of states."""
