@@ -17,7 +17,7 @@ from invert._generating.reduction import Kind
 from invert._generating.stacks import UNBOUNDED, Laws
 from invert._inversion import tilt as scaling
 from invert._inversion.callables import Coefficient
-from invert._inversion.problem import LINE, Factor, Integrand, Problem, Route, Terms
+from invert._inversion.problem import LINE, Factor, Problem, Route, Terms
 from invert._inversion.refine import Goal, Refinement
 from invert._model.model import Model, Stream, require_model
 from invert._series.arithmetic import DOUBLE, Arithmetic, Array, floats, multiprecision
@@ -163,9 +163,7 @@ class GeneratingFunction:
         """CLW (13.3)–(13.4): the largest α ≤ 1 with a tilted mean within `capacity` (default: the model's)."""
         factors = [factor for _, factor in self._factors]
         with np.errstate(all="ignore"):
-            tilt = scaling.in_space(
-                Integrand(factors, None), self._powers(capacity), 1e-13, [], exact=True
-            ).log
+            tilt = scaling.in_space(Problem(self._powers(capacity), factors, [Terms()]), 0, 1e-13, True).log
             log_alpha0 = -sum(factor.series.log(factor.point(tilt)).item() for factor in factors)
         alpha = tuple(np.exp(tilt[0]).tolist())
         return Scaling(alpha if len(alpha) > 1 else alpha[0], float(log_alpha0))

@@ -33,6 +33,7 @@ class Group(ABC):
 
     factors: list[Factor]
     offset = 0.0
+    spread = 0.0
 
     def __init__(self, kinds: Sequence[Kind], start: int) -> None:
         self.kinds, self._start = kinds, start
@@ -102,6 +103,7 @@ class Cut(Group):
         stream, self._axes = kind.stream, axes
         self._weights = weights_of(kind)
         self.offset = self._weights.offset * len(kind.members)
+        self.spread = min(self._weights.spread, kind.most)
         self._limit = self._weights.highest if stream.limit is None else stream.limit
         self._x = tuple(stream.demand.items())
         axis, demand = self._x[0]

@@ -15,6 +15,8 @@ from invert._series.elementary import Monomial
 NORMALIZATION = 0
 """The number of the sum that is g(K)."""
 
+_SECONDS, _BYTES = 4e-5, 6e3  # for each unit of the standard deviation of a class that is cut
+
 
 class Questions:
     """Sums of coefficients, numbered in the order in which they are asked."""
@@ -42,6 +44,10 @@ class Questions:
         return Problem(self._capacities, self._base, self._terms)
 
     def refinement(self, goal: Goal, work: Work) -> Refinement:
+        spread = sum(group.spread for group in self.groups)
+        work.reserve(
+            _SECONDS * spread, _BYTES * spread, "finding the weights of the classes with limits or guarantees"
+        )
         return Refinement(self.problem, np.concatenate(self._sums), goal, work)
 
     def log_normalization(self, refinement: Refinement, found: Found) -> Array:

@@ -40,6 +40,8 @@ class Weights(ABC):
 
     highest: float
     offset = 0.0
+    spread = 0.0
+    """The standard deviation of the customers, if their weights take an inversion."""
 
     @abstractmethod
     def between(self, low: int, high: float, on_arrival: bool, joined: Joined) -> Series | None:
@@ -133,6 +135,7 @@ class Inverted(Weights):
         if shared := self._stack.split.shared:
             with np.errstate(all="ignore"):
                 relative = Relative(shared, min(0.0, saddle((shared,), near)))
+                self.spread = math.sqrt(shared.moments(np.full((1, 1, 1), relative.anchor))[1].item())
             self._shared, self.offset = (relative,), relative.offset
 
     def between(self, low: int, high: float, on_arrival: bool, joined: Joined) -> Series | None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from invert._errors import TooLargeError
 from invert._inversion.problem import Factor, total
-from invert._series.arithmetic import DOUBLE, Array
+from invert._series.arithmetic import ROUGH, Array
 from invert._series.base import Step
 
 _MOST_ARCS = 2**21
@@ -45,8 +45,8 @@ class Decay:
             return np.concatenate([at for at, _ in parts]), np.concatenate([near for _, near in parts])
         at, near = [], []
         for factor, t, spread in self._parts:
-            step = Step.on_grid(turns, factor.demand, period, DOUBLE)
-            square = -2 * factor.series.log_ratio(t, step, DOUBLE).value.real
+            step = Step.on_grid(turns, factor.demand, period, ROUGH)
+            square = -2 * factor.series.log_ratio(t, step, ROUGH).value.real
             pieces = factor.series.pieces
             if np.any(pieces < math.inf):
                 square = -pieces * np.expm1(-square / pieces)

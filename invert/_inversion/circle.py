@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -14,11 +14,12 @@ from invert._errors import TooLargeError
 from invert._inversion import tilt as scaling
 from invert._inversion.arcs import Decay, live_nodes, mirror_weights
 from invert._inversion.grid import Grid
-from invert._inversion.problem import Factor, Found, Problem, Scales, total
+from invert._inversion.problem import Factor, Found, Problem, total
+from invert._inversion.scales import scales
 from invert._inversion.window import Window, grid_size, kernel_length
 from invert._series.arithmetic import Arithmetic, Array, floats, nats
 from invert._series.base import Noisy, Step
-from invert._series.combined import multiply
+from invert._series.combined import Sized, multiply
 from invert._series.elementary import Uniform
 
 _BLOCK = 2**15  # values in one array: small enough to stay in cache
@@ -38,15 +39,12 @@ def lay_out(problem: Problem, leader: int, pending: Array, xp: Arithmetic) -> It
     capacity, depth = floats(problem.capacities), depth_for(tilt.variance, xp)
 
     below, above = np.full((2, *pending.shape), math.inf)
-    central, exact = np.zeros(pending.shape, bool), np.zeros(problem.columns, bool)
+    exact = problem.exact == 0
     window, stacks = Window(problem, tilt, 0, depth[..., None]), problem.wanted(pending)
-    for s in stacks:
-        bounds, where = window.of(problem.terms[s]), problem.slices[s]
-        low, high = bounds.ends(depth[..., None])
+    bounds = [(problem.slices[s], window.of(problem.terms[s])) for s in stacks]
+    for where, bound in bounds:
+        low, high = bound.ends(depth[..., None])
         below[:, where], above[:, where] = capacity - low, high - capacity
-        exact[where] = problem.terms[s].exact is not None
-        if leader:
-            central[:, where] = bounds.rarity(capacity) < 0.7
 
     # Without nodes: a sum that takes in the whole window is 1, and a coefficient outside it next to 0.
     whole = ~exact & (above <= 0) & (tilt.log == 0)
@@ -62,7 +60,14 @@ def lay_out(problem: Problem, leader: int, pending: Array, xp: Arithmetic) -> It
     periods = np.where(served.any(axis=1), grid_size(np.maximum(overhang, reach + 1))[:, 0], 0)
     verdict = np.where(served, np.nan, np.where(whole, 1.0, np.where(outside, 0.0, math.inf)))
 
-    for period in np.unique(periods):
+    @cache
+    def gains() -> Array:
+        found = np.zeros(pending.shape)
+        for where, bound in bounds:
+            found[:, where] = bound.rarity(capacity, ~exact[where] & (tilt.log == 0))
+        return np.where(served, found, math.inf)
+
+    for period in np.unique(periods) if len(periods) > 1 else periods:
         rows = np.flatnonzero(periods == period)
         part, t = problem.take(rows), tilt.log[rows]
         try:
@@ -72,8 +77,17 @@ def lay_out(problem: Problem, leader: int, pending: Array, xp: Arithmetic) -> It
                 raise
             continue
         yield Circle(
-            *(part, rows, t, xp, {0: np.asarray(turns, dtype=np.int64)}, (central & served)[rows]),
-            *(int(period), depth[rows], kernel[rows].astype(np.int64), verdict[rows], stacks),
+            problem=part,
+            rows=rows,
+            tilt=t,
+            xp=xp,
+            nodes={0: np.asarray(turns, dtype=np.int64)},
+            period=int(period),
+            depth=depth[rows],
+            kernel=kernel[rows].astype(np.int64),
+            verdict=verdict[rows],
+            stacks=stacks,
+            all_gains=gains,
         )
 
 
@@ -89,6 +103,10 @@ class Circle(Grid):
     kernel: Array
     verdict: Array
     stacks: list[int]
+    all_gains: Callable[[], Array]
+
+    def gains(self) -> Array:
+        return self.all_gains()[self.rows]
 
     @cached_property
     def _load(self) -> tuple[float, int]:
@@ -101,13 +119,13 @@ class Circle(Grid):
         values = sum(n for n, _ in lengths) + sum(stack.columns for stack in terms) / 2
         return len(self.rows) * (values + tables), max((m for _, m in lengths), default=0)
 
-    @property
+    @cached_property
     def _block(self) -> int:
         """Nodes evaluated together. A long table is transformed once for each block, so it wants few."""
         load, longest = self._load
         return int(max(8, max(_BLOCK * 8 / self.xp.slowness**0.5, min(4000 * longest, 2**24)) / max(load, 8)))
 
-    @property
+    @cached_property
     def seconds(self) -> float:
         overhead = 1e-4 * (len(self.problem.base) + len(self.stacks) / 2) + 1e-6 * self._load[0]
         return overhead + 6e-8 * self.xp.slowness * self._load[0] * len(self.nodes[0])
@@ -130,12 +148,7 @@ class Circle(Grid):
         # product is below e^−depth, while the kernel's mean size is below 1 + log N.
         ignored = np.exp(-self.depth) * (5 + math.log1p(self.period))
         error = ignored + np.where(summed, noise * (xp.eps / max(self.period, 1)), 0)
-
-        scales = Scales(problem, self.tilt, reference, xp)
-        scale, scale_error = np.zeros(value.shape, dtype=np.longdouble), np.zeros(value.shape)
-        for s in self.stacks:
-            scale[:, problem.slices[s]], scale_error[:, problem.slices[s]] = scales.of(problem.terms[s])
-        return Found.of(value, error, scale, scale_error)
+        return Found.of(value, error, *scales(problem, self.stacks, self.tilt, reference, xp))
 
     def _add_nodes(self, turns: Array, sums: Array, noise: Array) -> None:
         problem, xp, period = self.problem, self.xp, self.period
@@ -153,8 +166,8 @@ class Circle(Grid):
         turn = Step.on_grid(turns, -problem.capacities[..., None], period, xp)
         weights = (1 + turn.u) * mirror_weights(turns, period)
 
-        products: dict[int | None, Noisy] = {}
-        ratios: dict[Factor | None, Noisy] = {}
+        products: dict[int | None, Sized] = {}
+        ratios: dict[Factor | None, Sized] = {}
         for s in self.stacks:
             stack, where = problem.terms[s], problem.slices[s]
             if not np.isnan(self.verdict[:, where]).any():
@@ -162,22 +175,22 @@ class Circle(Grid):
             if stack.without not in products:
                 less = Noisy(0, 0) if stack.without is None else logs[stack.without]
                 value = xp.exp(log - less.value) * weights
-                products[stack.without] = Noisy(value, xp.size(value) * less_noise(log_noise, less, xp))
+                products[stack.without] = Sized(value, xp.size(value), less_noise(log_noise, less.noise, xp))
             for factor in stack.extra:
                 if factor not in ratios:
-                    ratios[factor] = factor.series.ratio(*at(factor))
+                    ratios[factor] = Sized.of(factor.series.ratio(*at(factor)), xp)
             parts = [products[stack.without], *(ratios[factor] for factor in stack.extra)]
             if stack.exact is None:
                 if None not in ratios:
                     step = Step.on_grid(turns[None, None], 1, period, xp)
                     ratios[None] = geometric_sum(self.kernel[..., None], self.tilt[..., None], step, xp)
                 parts.append(ratios[None])
-            value, value_noise = multiply(parts, xp)
+            value, size, relative = multiply(parts)
             sums[:, where] += xp.re(value.sum(axis=-1))
-            noise[:, where] += value_noise.sum(axis=-1)
+            noise[:, where] += (size * relative).sum(axis=-1)
 
 
-def log_product(factors: list[Factor] | Array, logs: list[Noisy], xp: Arithmetic) -> Noisy:
+def log_product(factors: Sequence[Factor], logs: list[Noisy], xp: Arithmetic) -> Noisy:
     """log of a product, from that of each factor's columns."""
     pairs = list(zip(factors, logs, strict=True))
     adding = 1 + math.sqrt(sum(factor.columns for factor in factors)) / 2
@@ -185,14 +198,13 @@ def log_product(factors: list[Factor] | Array, logs: list[Noisy], xp: Arithmetic
     return Noisy(total(f.count * log.value for f, log in pairs), noise)
 
 
-def less_noise(noise: Array, part: Noisy, xp: Arithmetic) -> Array:
-    """The round-off of a log product once `part` is taken out: its error goes with it, to the last bit."""
-    return np.abs(noise - part.noise) + 1e-15 * part.noise * (xp.eps > 1e-30) + 4
+def less_noise(noise: Array, part: Array, xp: Arithmetic) -> Array:
+    """The round-off of a log product once a factor is taken out, whose own `part` goes with it."""
+    return np.abs(noise - part) + 1e-15 * part * xp.native + 4
 
 
-def geometric_sum(length: Array, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+def geometric_sum(length: Array, t: Array, step: Step, xp: Arithmetic) -> Sized:
     """The first `length` terms of 1/(1 − αz): all that reach the window, and free of the pole."""
     series, t = Uniform(length), xp.real(t)
-    value, noise = series.ratio(t, step, xp)
-    whole = xp.exp(series.log(t, xp))
-    return Noisy(whole * value, xp.size(whole) * 2 * noise)
+    value = series.ratio(t, step, xp).value * xp.exp(series.log(t, xp))
+    return Sized(value, xp.size(value), 16 + np.log(length))  # every step keeps its relative accuracy

@@ -15,7 +15,6 @@ class Grid(ABC):
     """Nodes on scaled circles, laid out for one column and used for every column that they suit.
 
     `rows` are the scenarios that share the nodes, and `problem` and `tilt` are cut down to them.
-    `central` marks the columns that a tilt of their own would not help.
     """
 
     problem: Problem
@@ -23,7 +22,6 @@ class Grid(ABC):
     tilt: Array
     xp: Arithmetic
     nodes: dict[int, Array]
-    central: Array
 
     @property
     @abstractmethod
@@ -43,6 +41,10 @@ class Grid(ABC):
     def width(self) -> int:
         """The most axes that are summed over together."""
         return len(self.nodes)
+
+    @abstractmethod
+    def gains(self) -> Array:
+        """By scenario and column, the log of the factor by which a tilt of its own would cut its error."""
 
     @abstractmethod
     def evaluate(self, reference: Array, work: Work) -> Found:

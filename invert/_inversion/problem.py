@@ -6,13 +6,12 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from invert._series.arithmetic import DOUBLE, EXTENDED, Arithmetic, Array
-from invert._series.base import Noisy, Series
-from invert._series.combined import add
+from invert._series.arithmetic import DOUBLE, Array
+from invert._series.base import Series
 
 Route = tuple[tuple[int, int], ...]
 """The monomial Π z_i^a, as pairs (i, a)."""
@@ -46,14 +45,20 @@ class Factor:
 
     def point(self, tilt: Array) -> Array:
         """log of the series' argument where log z is `tilt`, an array by scenario and axis."""
-        return self.demand * sum(tilt[:, i] * a for i, a in self.route)[:, None, None]
+        (i, a), *others = self.route
+        along = tilt[:, i, None, None] if a == 1 else tilt[:, i, None, None] * a
+        for i, a in others:
+            along = along + tilt[:, i, None, None] * a
+        return self.demand * along
 
     def span(self, axis: int) -> tuple[Array, Array]:
         """The least and the greatest power of z_axis in one copy."""
-        if axis not in self.axes:
-            return 0.0, 0.0
-        scale = self.demand * self.axes[axis]
-        return scale * self.series.first, scale * self.series.last
+        a, (first, last) = self.axes.get(axis, 0), self._span
+        return (first, last) if a == 1 else (a * first, a * last) if a else (0.0, 0.0)
+
+    @cached_property
+    def _span(self) -> tuple[Array, Array]:
+        return self.demand * self.series.first, self.demand * self.series.last
 
     def map(self, pick: Callable[[Array], Array]) -> Factor:
         return Factor(self.series.map(pick), self.route, pick(self.demand), pick(self.count), self.gaps)
@@ -131,6 +136,34 @@ class Problem:
     def columns(self) -> int:
         return int(self.slices[-1].stop)
 
+    @cached_property
+    def exact(self) -> Array:
+        """By column, the axis that it reads exactly, or −1."""
+        axes = [-1 if stack.exact is None else stack.exact for stack in self.terms]
+        return np.repeat(axes, [stack.columns for stack in self.terms])
+
+    @cached_property
+    def on_axis(self) -> list[list[Factor]]:
+        """For each axis, the base factors that hold its variable."""
+        factors: list[list[Factor]] = [[] for _ in range(self.axes)]
+        for factor in self.base:
+            for axis in factor.axes:
+                factors[axis].append(factor)
+        return factors
+
+    @cached_property
+    def spans(self) -> list[tuple[Array, Array]]:
+        return [span(factors, axis) for axis, factors in enumerate(self.on_axis)]
+
+    @cached_property
+    def rounding(self) -> float:
+        return sum(factor.series.rounding for factor in self.base)
+
+    @cached_property
+    def memo(self) -> dict[object, Any]:
+        """What one grid found that the next may need again: in a network most of the tilt stays as it was."""
+        return {}
+
     def involved(self, stack: Terms) -> tuple[Factor, ...]:
         return stack.extra if stack.without is None else (*stack.extra, self.base[stack.without])
 
@@ -177,55 +210,11 @@ class Problem:
 
 def total(values: Iterable[Array]) -> Array:
     """The sum over several stacks and over their columns."""
-    return sum((value.sum(axis=1, keepdims=True) for value in values), np.zeros((1, 1, 1), dtype=int))
+    sums = [np.add.reduce(value, axis=1, keepdims=True) if value.shape[1] > 1 else value for value in values]
+    return sum(sums[1:], sums[0]) if sums else _ONE - 1
 
 
 def span(factors: Iterable[Factor], axis: int) -> tuple[Array, Array]:
     """The least and the greatest power of z_axis in a product."""
     spans = [(factor.count, *factor.span(axis)) for factor in factors if axis in factor.axes]
     return total(n * low for n, low, _ in spans), total(n * high for n, _, high in spans)
-
-
-class Scales:
-    """The logarithms that scaling takes out of each term: α0 and α^K of CLW (13.2).
-
-    They are counted from a `reference` tilt, because the parts that all terms share are too large to
-    survive a subtraction.
-    """
-
-    def __init__(self, problem: Problem, tilt: Array, reference: Array, xp: Arithmetic) -> None:
-        self._problem, self._tilt, self._xp = problem, tilt, xp
-        self._levels: dict[Factor, Noisy] = {}
-        self._base: list[Noisy] = []
-        # Derived parameters are held as long doubles. Their rounding moves a coefficient by as much as its
-        # counts differ from the base product's: a few σ, or more at another tilt.
-        moved = 16 * np.sqrt(problem.capacities) + 4 * problem.capacities * np.abs(tilt - reference)
-        self._rounding = EXTENDED.eps * moved.sum(axis=1, keepdims=True) + sum(
-            f.series.rounding for f in problem.base
-        )
-        if np.array_equal(tilt, reference):
-            return
-        wide = xp.wide
-        rises = [(f.count, f.series.rise(f.point(reference), f.point(tilt), wide)) for f in problem.base]
-        shift = (wide.real(problem.capacities) * (wide.real(reference) - wide.real(tilt)))[..., None]
-        value = total([shift, *(n * rise.value for n, rise in rises)])
-        noise = total([2 * wide.size(shift), *(n * (r.noise + 2 * wide.size(r.value)) for n, r in rises)])
-        self._base = [Noisy(value, noise * (wide.eps / xp.eps))]
-
-    def _level(self, factor: Factor) -> Noisy:
-        if factor not in self._levels:
-            self._levels[factor] = factor.series.level(self._xp.real(factor.point(self._tilt)), self._xp)
-        return self._levels[factor]
-
-    def of(self, stack: Terms, *more: Noisy) -> tuple[Array, Array]:
-        """The logarithm, as a long double by scenario and column, and its absolute error."""
-        parts = [*self._base, *map(self._level, stack.extra), *more]
-        if stack.without is not None:
-            value, noise = self._level(self._problem.base[stack.without])
-            parts.append(Noisy(-value, noise))
-        if not parts:
-            return np.longdouble(0), self._rounding
-        value, noise = add(parts, self._xp)
-        value = value if self._xp.native else value.astype(float)
-        rounding = self._rounding + sum(factor.series.rounding for factor in stack.extra)
-        return value[..., 0], noise[..., 0] * self._xp.eps + rounding

@@ -54,10 +54,12 @@ class Refinement:
         self._tested = np.zeros(self._level.shape, bool)  # for being exactly zero
         self._levels = len(_NATIVE) + (len(_DIGITS) if len(problem.capacities) == 1 else 0)
         self._beyond_double = 0.0
+        self._still_open: Array = None
         self._planned: list[tuple[int, Grid]] | None = None
         self.reference = np.zeros(problem.capacities.shape)
         with np.errstate(all="ignore"):
             self._set_zero(support.out_of_range(problem))
+        self._still_open = self._found.error > 0
 
     def plan(self) -> list[Grid]:
         """The first grid, and in a network one for each resource that it finds rarely full."""
@@ -107,6 +109,10 @@ class Refinement:
                     self._set_zero((rows[place], leader))
             if not self._found.error[rows, leader].all():
                 return
+            # Long doubles add three digits, and they are of no use to a term that lacks more.
+            lacking = self._found.error[rows, leader].min() > 1e6 * self.goal.rtol
+            if level < len(_NATIVE) < self._levels and lacking and len(self._sizes) == len(self._sums):
+                level = len(_NATIVE)
         xp = _NATIVE[level] if level < len(_NATIVE) else multiprecision(_DIGITS[level - len(_NATIVE)])
         self._level[rows, leader] = level + 1
         stack, _ = problem.locate(leader)
@@ -159,18 +165,25 @@ class Refinement:
         found = self._evaluate(grid, rows)
         rows = rows[grid.rows]
         self._keep(found, rows, np.arange(self.problem.columns))
-        self._level[rows] = np.maximum(self._level[rows], grid.central * (level + 1))
         self._level[rows, leader] = level + 1
+        if self._pending()[rows].any():
+            # A grid of its own at this precision is wasted on a column that its tilt would not help enough.
+            gains, rtol = grid.gains(), self.goal.rtol
+            short = np.log(np.where(found.error < 1, found.error, 1e-3) / rtol) > gains + 2
+            tried = ((gains < 0.7) | short) & (found.error < math.inf)
+            self._level[rows] = np.maximum(self._level[rows], tried * (level + 1))
 
     def _keep(self, new: Found, rows: Array, columns: Array) -> None:
-        where = rows[:, None], columns
+        where: Array = rows[:, None], columns
         log, error = self._found.log[where], self._found.error[where]
+        self._still_open = None
         better = (new.log - log) + np.log(new.error) < np.log(error)
         self._found.log[where] = np.where(better, new.log, log)
         self._found.error[where] = np.where(better, new.error, error)
 
     def _set_zero(self, where: Array) -> None:
         self._found.log[where], self._found.error[where] = -math.inf, 0.0
+        self._still_open = None
 
     def _totals(self) -> Found:
         if len(self._sizes) == len(self._sums):
@@ -186,6 +199,11 @@ class Refinement:
 
     def _pending(self) -> Array:
         """The columns whose error is more than their share of what their sum may have."""
+        if self._still_open is None:
+            self._still_open = ~self._met()
+        return self._still_open
+
+    def _met(self) -> Array:
         log, error = self._found
         sure = np.where(error < 1, log, -math.inf)
         whole = sure if len(self._sizes) == len(self._sums) else self._add(sure)[:, self._sums]
@@ -195,7 +213,7 @@ class Refinement:
         met = (error == 0) | (share <= np.log(rtol)) & (whole > -math.inf)
         if self.goal.atol:
             met |= log + np.log(error * self._sizes[self._sums]) <= math.log(self.goal.atol) + sure[:, :1]
-        return ~met
+        return met
 
     def _hopeless(self, leader: int) -> bool:
         """Whether the leader's sum misses its goal, and none of its terms has anything left to try."""

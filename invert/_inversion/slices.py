@@ -20,7 +20,7 @@ from invert._inversion.window import Window, grid_size
 from invert._series.arithmetic import DOUBLE, EXTENDED, Arithmetic, Array, floats, multiprecision, nats
 from invert._series.base import Noisy, Series, Step
 from invert._series.combined import Product
-from invert._series.tabulated import law_moments, power_sum
+from invert._series.tabulated import grid_sum, law_moments, power_sum
 
 _LONGEST = 2**23  # coefficients held for one class, at some 200 bytes each while they are transformed
 _MOST_MPMATH_PRODUCTS = 1e6
@@ -32,6 +32,9 @@ class Relative(Series):
 
     series: Series
     anchor: float
+
+    def _parts(self) -> tuple[Series, ...]:
+        return (self.series,)
 
     @property
     def last(self) -> Array:
@@ -95,6 +98,9 @@ class Slice(Series):
     _tilted_laws: dict[tuple[float, Arithmetic], tuple[Noisy, int, Array, float]] = field(
         init=False, default_factory=dict
     )
+
+    def _parts(self) -> tuple[Series, ...]:
+        return self.parts
 
     @cached_property
     def _whole(self) -> Product:
@@ -162,8 +168,8 @@ class Slice(Series):
         turns = np.arange(count)
         value, noise = self._whole.ratio(xp.real(t), Step.on_grid(turns[None, None], 1, period, xp), xp)
         weights = mirror_weights(turns, period)
-        back = Step.on_grid(np.arange(int(start), int(stop))[None, None], -1, period, xp)
-        probabilities = xp.re(power_sum((value * weights)[..., None, :], back, xp))[0, 0] / period
+        back = -np.arange(int(start), int(stop))[None, None]
+        probabilities = xp.re(grid_sum((value * weights)[..., None, :], back, period, xp))[0, 0] / period
         error = 2 * xp.eps * float((noise + 8 * xp.size(value)).sum()) / period + 4 * math.exp(-depth)
         law = _Law(
             tilt,

@@ -7,7 +7,7 @@ from functools import reduce
 
 import numpy as np
 
-from invert._inversion.problem import Integrand, Problem, span
+from invert._inversion.problem import Integrand, Problem
 from invert._series.arithmetic import Array
 
 _EXACT_IN_THE_SOLVER = 10**8  # beyond this the integer solver's tolerances could hide a solution
@@ -16,15 +16,14 @@ _EXACT_IN_THE_SOLVER = 10**8  # beyond this the integer solver's tolerances coul
 def out_of_range(problem: Problem) -> Array:
     """By scenario and column: whether the capacity lies beyond the first or the last exponent."""
     zero = np.zeros((len(problem.capacities), problem.columns), bool)
-    ends = [span(problem.base, axis) for axis in range(problem.axes)]
     for stack, where in zip(problem.terms, problem.slices, strict=True):
         for axis in {axis for factor in stack.extra for axis in factor.axes}:
-            first, last = ends[axis]
+            first, last = problem.spans[axis]
             for low, high in (factor.span(axis) for factor in stack.extra):
                 first, last = first + low, last + high
             capacity = problem.capacities[:, axis, None]
             zero[:, where] |= first[..., 0] > capacity
-            if axis == stack.exact and np.any(last < math.inf):
+            if axis == stack.exact and last.min() < math.inf:
                 less = 0 if stack.without is None else problem.base[stack.without].span(axis)[1]
                 zero[:, where] |= (last - less)[..., 0] < capacity
     return zero

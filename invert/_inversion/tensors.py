@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from invert._inversion.contraction import Axes, Order, shares
 from invert._inversion.problem import Factor, Problem, Route, Terms
 from invert._series.arithmetic import Arithmetic, Array, mulmod
 from invert._series.base import Noisy, Step
-from invert._series.combined import multiply
+from invert._series.combined import Sized, multiply
 
 
 class Sums(NamedTuple):
@@ -26,7 +27,7 @@ class Sums(NamedTuple):
     size: Array
     noise: Array
 
-    def __add__(self, other: Sums) -> Sums:  # type: ignore[override]
+    def plus(self, other: Sums) -> Sums:
         top = max(self.power, other.power)
         a, b = 2.0 ** (self.power - top), 2.0 ** (other.power - top)
         return Sums(top, *(a * x + b * y for x, y in zip(self[1:], other[1:], strict=True)))
@@ -72,34 +73,33 @@ class _Evaluator:
             self._steps[route] = Step.on_grid(turns[None, None], 1, common, self.xp), which
         return self._steps[route]
 
-    def spread(self, values: Noisy, route: Route, axes: Axes) -> Noisy:
+    def spread(self, values: Sequence[Array], route: Route, axes: Axes) -> list[Array]:
         """Values by column and distinct angle, as tensors with a first axis for the columns."""
         which = self.angles(route)[1]
         shape = [len(self.nodes[i]) if i in dict(route) else 1 for i in axes]
-        value, noise = np.broadcast_arrays(*values)
-        return Noisy(value[0][:, which].reshape(-1, *shape), noise[0][:, which].reshape(-1, *shape))
+        return [array[0][:, which].reshape(-1, *shape) for array in np.broadcast_arrays(*values)]
 
     def at(self, factor: Factor) -> tuple[Array, Step, Arithmetic]:
         return self.xp.real(factor.point(self.tilt)), self.angles(factor.route)[0], self.xp
 
-    def kernel(self, axis: int) -> Noisy:
+    def kernel(self, axis: int) -> Sized:
         """z^−K, the weights of the trapezoid rule, and what there is of 1/(1 − z), for one axis."""
         network, xp, turns = self.network, self.xp, self.nodes[axis]
         period = network.periods[axis]
         weights = xp.real(mirror_weights(turns, period) if axis == network.mirror else 1) / period
         value = (1 + Step.on_grid(turns, -network.problem.capacities[0, axis], period, xp).u) * weights
-        parts = [Noisy(value, 4 * xp.size(value))]
+        parts = [Sized(value, xp.size(value), 4.0)]
         if axis in network.kernels:
             step = Step.on_grid(turns, 1, period, xp)
             parts.append(geometric_sum(np.array([network.kernels[axis]]), self.tilt[0, [axis]], step, xp))
-        return multiply(parts, xp)
+        return multiply(parts)
 
-    def difference(self, axis: int, axes: Axes) -> Noisy:
+    def difference(self, axis: int, axes: Axes) -> Sized:
         """1 − αz, which undoes the kernel of an axis for a term that reads it exactly."""
         xp, route = self.xp, ((axis, 1),)
         t = xp.real(self.tilt[:, axis])
         value = -(xp.expm1(t) + xp.exp(t) * self.angles(route)[0].u)
-        return self.spread(Noisy(value, 4 * xp.size(value)), route, axes)
+        return Sized(*self.spread(Sized(value, xp.size(value), 4.0), route, axes))
 
 
 def add_up(network: Network, tilt: Array, nodes: dict[int, Array]) -> Sums:
@@ -126,19 +126,15 @@ def _add_up(network: Network, on: _Evaluator) -> Sums:
     for k, share in leaves:
         share_size = xp.size(share)
         shared_noise += (leaf_noise := float((share_size * noises[k]).sum()))
-        ratios: dict[Factor, Noisy] = {}
+        ratios: dict[Factor, Sized] = {}
         for s in guests[k]:
             where = problem.slices[s]
-            ratio, ratio_noise, own_noise = _modifier(
-                network, on, problem.terms[s], k, logs, ratios, noises[k]
-            )
-            sizes = share_size * xp.size(ratio)
-            value[where] = xp.re(_by_column(share * ratio))
+            ratio = _modifier(network, on, problem.terms[s], k, logs, ratios, noises[k])
+            sizes = share_size * ratio.size
+            value[where] = xp.re(_by_column(share * ratio.value))
             size[where] = _by_column(sizes)
             weight[where] = size[where] / max(float(share_size.sum()), 1e-300)
-            noise[where] = (
-                _by_column(share_size * ratio_noise + sizes * own_noise) - weight[where] * leaf_noise
-            )
+            noise[where] = _by_column(sizes * ratio.relative) - weight[where] * leaf_noise
     # Round-off in the other leaves reaches a term as it reaches the base product, in proportion to its size.
     return Sums(power, value, size, noise + weight * shared_noise)
 
@@ -160,8 +156,8 @@ def _leaf(network: Network, on: _Evaluator, k: int, logs: dict[int, Noisy]) -> t
         part, part_noise = on.spread(Noisy(xp.exp(log), log_noise + 2), route, axes)
         value, noise = value * part[0], noise + part_noise[0]
     if len(axes) == 1:
-        kernel, kernel_noise = on.kernel(axes[0])
-        value, noise = value * kernel, noise + kernel_noise / np.maximum(xp.size(kernel), 1e-300)
+        kernel = on.kernel(axes[0])
+        value, noise = value * kernel.value, noise + kernel.relative
     return value, noise
 
 
@@ -171,22 +167,26 @@ def _modifier(
     stack: Terms,
     k: int,
     logs: dict[int, Noisy],
-    ratios: dict[Factor, Noisy],
+    ratios: dict[Factor, Sized],
     noise: Array,
-) -> tuple[Array, Array, Array]:
-    """What a stack multiplies its leaf by; that factor's round-off; and what is left of the leaf's own."""
+) -> Sized:
+    """What a stack multiplies its leaf by, with the round-off of both."""
     xp, axes = network.xp, network.leaves[k]
     for factor in stack.extra:
         if factor not in ratios:
-            ratios[factor] = on.spread(factor.series.ratio(*on.at(factor)), factor.route, axes)
+            ratios[factor] = Sized(
+                *on.spread(Sized.of(factor.series.ratio(*on.at(factor)), xp), factor.route, axes)
+            )
     parts = [ratios[factor] for factor in stack.extra]
     if stack.exact in network.kernels:
         parts.append(on.difference(stack.exact, axes))
     if stack.without in logs:
         log, route = logs[stack.without], network.problem.base[stack.without].route
-        inverse = on.spread(Noisy(xp.exp(-log.value), log.noise), route, axes)
-        parts.append(Noisy(inverse.value, 0.0))
-        noise = less_noise(noise, inverse, xp)
+        inverse = xp.exp(-log.value)
+        inverse, size, log_noise = on.spread((inverse, xp.size(inverse), log.noise), route, axes)
+        parts.append(Sized(inverse, size, 0.0))
+        noise = less_noise(noise, log_noise, xp)
     parts.sort(key=lambda part: part.value.size)
-    one = Noisy(np.ones((stack.columns, *(1,) * len(axes))), 0.0)
-    return *multiply([one, *parts], xp), noise
+    one = np.ones((stack.columns, *(1,) * len(axes)))
+    value, size, relative = multiply([Sized(one, one, 0.0), *parts])
+    return Sized(value, size, relative + noise)

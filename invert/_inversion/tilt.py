@@ -9,11 +9,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from invert._inversion.problem import Factor, Integrand, span, total
+from invert._inversion.problem import Factor, Integrand, Problem, span, total
 from invert._series.arithmetic import Arithmetic, Array, nats
 
 
@@ -89,12 +89,20 @@ class _Objective:
     """log of the product, less K·t, plus the barriers: convex in t."""
 
     def __init__(
-        self, integrand: Integrand, capacities: Array, barrier: float, base: Sequence[Factor]
+        self,
+        integrand: Integrand,
+        capacities: Array,
+        barrier: float,
+        base: Sequence[Factor],
+        memo: dict[object, Any],
     ) -> None:
+        self._memo = memo
         self.factors, self.capacities, self.barrier = integrand.factors, capacities.astype(float), barrier
         walls: dict[tuple[tuple[int, int], ...], float] = {}
         for factor in (*base, *self.factors):
-            if (limit := wall([factor]).item()) < walls.get(factor.route, math.inf):
+            if (factor, "wall") not in memo:
+                memo[factor, "wall"] = wall([factor]).item()
+            if (limit := memo[factor, "wall"]) < walls.get(factor.route, math.inf):
                 walls[factor.route] = limit
         self.limits = np.array(list(walls.values()))
         self.normals = self._rows(list(walls))
@@ -112,11 +120,13 @@ class _Objective:
 
     def slopes(self, t: Array) -> tuple[Array, Array]:
         """The gradient, and the variance of each factor."""
-        points = self.routes @ t
-        moments = [
-            _moments([f], point + np.zeros((1, 1, 1))) for f, point in zip(self.factors, points, strict=True)
-        ]
-        means, variances = np.reshape(moments, (-1, 2)).T
+        keys = list(zip(self.factors, (self.routes @ t).tolist(), strict=True))
+        for key in keys:
+            if key not in self._memo:
+                self._memo[key] = [x.item() for x in _moments(key[:1], np.full((1, 1, 1), key[1]))]
+        means: Array
+        variances: Array
+        means, variances = np.reshape([self._memo[key] for key in keys], (-1, 2)).T
         return means @ self.routes + (self.barrier / self.gaps(t)) @ self.normals - self.capacities, variances
 
     def curvature(self, t: Array, variances: Array, axes: Array) -> Array:
@@ -124,14 +134,13 @@ class _Objective:
         return (routes.T * variances) @ routes + (normals.T * (self.barrier / self.gaps(t) ** 2)) @ normals
 
 
-def in_space(
-    integrand: Integrand, capacities: Array, barrier: float, base: Sequence[Factor], exact: bool = False
-) -> Tilt:
-    """The tilt in several variables, by projected Newton steps. It stays inside the radii of `base` too.
+def in_space(problem: Problem, column: int, barrier: float, exact: bool = False) -> Tilt:
+    """The tilt for one column in several variables, by projected Newton steps, inside the base's radii too.
 
     A grid needs it only roughly; `exact` goes on to the last digits.
     """
-    objective = _Objective(integrand, capacities[0], barrier, base)
+    integrand, capacities = problem.integrand(column), problem.capacities
+    objective = _Objective(integrand, capacities[0], barrier, problem.base, problem.memo)
     capped = np.arange(capacities.shape[1]) != integrand.exact
     t = np.zeros(len(capped))
     for normal, limit in zip(objective.normals, objective.limits, strict=True):

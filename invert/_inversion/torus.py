@@ -17,105 +17,100 @@ from invert._inversion import tilt as scaling
 from invert._inversion.contraction import Axes, find_order
 from invert._inversion.grid import Grid
 from invert._inversion.peaks import live_turns
-from invert._inversion.problem import Factor, Found, Problem, Scales
+from invert._inversion.problem import Factor, Found, Problem
+from invert._inversion.scales import scales
 from invert._inversion.tensors import Network, Sums, add_up
-from invert._inversion.window import Window, grid_size, kernel_length
+from invert._inversion.window import Bounds, Window, grid_size, kernel_length
 from invert._parallel import in_order
 from invert._series.arithmetic import DOUBLE, Arithmetic, Array, floats, nats
 
-_IDLE_MARGIN = (
-    14.0  # a resource is left out only when its chance to bind is e^-14 below the rest of the error
-)
+# A resource is left out only when its chance to bind is e^−14 below the rest of the error.
+_IDLE_MARGIN = 14.0
 _RARE = 9.0  # −log of a chance to be full below which the first grid will not resolve it
 _SLICE_BYTES = 2.0**27  # smaller slices fit the cache better, show progress and stop sooner
 
 
-class _Axis(NamedTuple):
-    """One axis of a grid, and by column whether it suits. An idle axis has period 0."""
+class _Reach(NamedTuple):
+    """By column: how far the window extends around the capacity, and whether it stays well clear of it."""
 
-    period: int
-    kernel: int
-    suits: Array
+    below: Array
+    above: Array
+    clear: Array
     rarity: Array
 
 
-def _axis(
-    problem: Problem,
-    tilt: scaling.Tilt,
-    axis: int,
-    leader: int,
-    stacks: list[int],
-    pending: Array,
-    depth: float,
-) -> _Axis:
-    capacity, t = floats(problem.capacities[:, [axis]]), float(tilt.log[0, axis])
-    window = Window(problem, tilt, axis, depth)
-    below, above, rarity, clear = np.empty((4, problem.columns))
-    exact = np.zeros(problem.columns, bool)
-    for s, bounds in [(None, window.base), *((s, window.of(problem.terms[s])) for s in stacks)]:
-        where = slice(None) if s is None else problem.slices[s]
+def _reach(problem: Problem, tilt: scaling.Tilt, axis: int, stacks: list[int], depth: float) -> _Reach:
+    capacity, untilted = floats(problem.capacities[:, [axis]]), tilt.log[0, axis] == 0
+
+    def measure(bounds: Bounds, exact: bool) -> Array:
         low, high = bounds.ends(depth)
-        below[where], above[where] = np.maximum(capacity - low, 0)[0], np.maximum(high - capacity, 0)[0]
-        exact[where] = s is not None and problem.terms[s].exact == axis
-        rarity[where] = bounds.rarity(capacity)[0]
-        if t == 0:
-            clear[where] = (bounds.ends(depth + _IDLE_MARGIN)[1] + exact[where] <= capacity)[0]
-    if t == 0 and clear[leader] and not exact[leader]:
-        return _Axis(0, 0, clear > 0, rarity)
-    extent = below + above
-    suits = (extent <= 1.5 * extent[leader] + 16) & (extent < 2.0**44) & (exact | ~exact[leader])
-    served = suits & pending
-    reach, overhang = below[served].max(initial=0), above[served].max(initial=0)
-    kernel = 0 if exact[leader] else int(kernel_length(reach, np.float64(t), depth))
-    # 1 − αz leaves a second term at the kernel's far end, which must not wrap around either.
-    return _Axis(int(grid_size(max(overhang + kernel + 1, reach + 1))), kernel, suits, rarity)
+        clear = untilted and bounds.ends(depth + _IDLE_MARGIN)[1] + exact <= capacity
+        rarity = bounds.rarity(capacity, untilted and not exact)
+        return np.concatenate(
+            np.broadcast_arrays(np.maximum(capacity - low, 0), np.maximum(high - capacity, 0), clear, rarity)
+        )
+
+    near = sorted({i for factor in problem.on_axis[axis] for i in factor.axes} | {axis})
+    key = axis, depth, tilt.log[0, near].tobytes()
+    found = np.empty((4, problem.columns))
+    window = Window(problem, tilt, axis, depth) if stacks or key not in problem.memo else None
+    if window:
+        problem.memo[key] = measure(window.base, False)
+    found[:] = problem.memo[key]
+    for s in stacks:
+        assert window
+        found[:, problem.slices[s]] = measure(window.of(problem.terms[s]), problem.terms[s].exact == axis)
+    return _Reach(*found)
 
 
 def lay_out(
     problem: Problem, leader: int, pending: Array, xp: Arithmetic, rtol: float, budget: Budget
 ) -> Torus:
     """The grid at the tilt that suits column `leader`."""
-    integrand = problem.integrand(leader)
-    barrier = scaling.barrier_for(xp) / (1 if xp.native else problem.axes)
-    tilt = scaling.in_space(integrand, problem.capacities, barrier, problem.base)
-    depth = min(nats(xp) + 2, 10 - math.log(rtol)) if xp is DOUBLE else nats(xp) + 2
+    tilt = scaling.in_space(problem, leader, scaling.barrier_for(xp) / (1 if xp.native else problem.axes))
+    depth = nats(xp) + 2
+    if xp is DOUBLE:  # every unit of depth costs nodes on every axis
+        depth = min(depth, 9 + math.log(max(problem.axes, 3) / rtol))
+    pointed = problem.exact[leader]
+    served = pending[0] & ((problem.exact == pointed) | (pointed < 0))
     touching: dict[int, list[int]] = defaultdict(list)
-    stacks = problem.wanted(pending)
-    for s in stacks:
+    for s in problem.wanted(served[None]):
         for i in {i for factor in problem.involved(problem.terms[s]) for i in factor.axes}:
             touching[i].append(s)
-    axes = [_axis(problem, tilt, i, leader, touching[i], pending[0], depth) for i in range(problem.axes)]
-    served = reduce(np.logical_and, (axis.suits for axis in axes), pending[0])
-    periods = {i: axis.period for i, axis in enumerate(axes) if axis.period}
-    idle, rarity = np.zeros(problem.columns, bool), np.zeros(problem.columns)
-    for s in stacks:
-        if (i := problem.terms[s].exact) is not None:
-            idle[problem.slices[s]], rarity[problem.slices[s]] = (
-                i not in periods,
-                axes[i].rarity[problem.slices[s]],
-            )
 
-    nodes = live_turns(problem.base, tilt.log, periods, depth)
-    network = None
+    periods, kernels = {}, {}
+    idle, (rarity, gain) = np.zeros(problem.columns, bool), np.zeros((2, problem.columns))
+    for i in range(problem.axes):
+        reach, exact = _reach(problem, tilt, i, touching[i], depth), problem.exact == i
+        rarity[exact], gain = reach.rarity[exact], np.maximum(gain, reach.rarity)
+        if reach.clear[leader] and i != pointed:
+            served, idle = served & (reach.clear > 0), idle | exact
+            continue
+        extent = reach.below + reach.above
+        served &= (extent <= 1.5 * extent[leader] + 16) & (extent < 2.0**44)
+        below, above = reach.below[served].max(initial=0), reach.above[served].max(initial=0)
+        if i != pointed:
+            kernels[i] = int(kernel_length(below, tilt.log[0, i], depth))
+        # 1 − αz leaves a second term at the kernel's far end, which must not wrap around either.
+        periods[i] = int(grid_size(max(above + kernels.get(i, 0) + 1, below + 1)))
+
+    nodes, network = live_turns(problem.base, tilt.log, periods, depth), None
     if nodes:
-        kernels = {i: axes[i].kernel for i in periods if axes[i].kernel}
         network = _network(problem, xp, periods, kernels, nodes, problem.wanted((served & ~idle)[None]))
         nodes[network.mirror] = nodes[network.mirror][nodes[network.mirror] >= 0]
-    central = np.zeros(pending.shape, bool)
     return Torus(
-        problem,
-        np.array([0]),
-        tilt.log,
-        xp,
-        nodes,
-        central,
-        network,
-        tilt.room,
-        depth,
-        served,
-        idle,
-        rarity,
-        budget,
+        problem=problem,
+        rows=np.array([0]),
+        tilt=tilt.log,
+        xp=xp,
+        nodes=nodes,
+        network=network,
+        depth=depth,
+        served=served,
+        idle=idle,
+        rarity=rarity,
+        gain=gain,
+        budget=budget,
     )
 
 
@@ -168,12 +163,15 @@ class Torus(Grid):
     """A product of circles. Columns that are `idle` read a resource that never fills, and get only a bound."""
 
     network: Network | None
-    room: Array
     depth: float
     served: Array
     idle: Array
     rarity: Array
+    gain: Array
     budget: Budget
+
+    def gains(self) -> Array:
+        return np.where(self.served & ~self.idle, self.gain + 0.5, math.inf)[None]
 
     @cached_property
     def _loads(self) -> list[float]:
@@ -235,7 +233,8 @@ class Torus(Grid):
 
     @property
     def seconds(self) -> float:
-        return self._slicing[1]
+        layout = self.problem.axes * (5e-5 + 2e-8 * len(self.problem.base) + 1e-8 * self.problem.columns)
+        return self._slicing[1] + layout + 1e-3 * len(self.nodes) + 1e-9 * len(self.nodes) ** 3
 
     @property
     def memory(self) -> float:
@@ -279,9 +278,9 @@ class Torus(Grid):
             for part in in_order(partial(add_up, self.network, tilt), tasks, executor):
                 parts.append(part)
                 work.advance(self.seconds / 2 / self.slices)
-            sums = reduce(Sums.__add__, parts)
+            sums = reduce(Sums.plus, parts)
         else:
-            sums = Sums(0, *np.ones((2, problem.columns)), np.zeros(problem.columns))
+            sums = Sums(0, np.ones(problem.columns), np.ones(problem.columns), np.zeros(problem.columns))
         # Aliasing and truncation on one axis act as a relative error of that axis's tensors would.
         ignored = math.exp(-self.depth) * (8 + 4 * len(self.nodes))
         error = xp.eps * sums.noise + ignored * sums.size
@@ -291,13 +290,7 @@ class Torus(Grid):
         bound = min(0.0, float(unit) + log_size + _IDLE_MARGIN) if log_size > -690 else 0.0
         bound = bound - np.maximum(self.rarity, self.depth + _IDLE_MARGIN)
 
-        scales = Scales(problem, tilt, reference, xp)
-        scale, scale_error = (
-            np.zeros((1, problem.columns), dtype=np.longdouble),
-            np.zeros((1, problem.columns)),
-        )
-        for s in problem.wanted(self.served[None]):
-            scale[:, problem.slices[s]], scale_error[:, problem.slices[s]] = scales.of(problem.terms[s])
+        scale, scale_error = scales(problem, problem.wanted(self.served[None]), tilt, reference, xp)
         value = np.where(self.idle, 0, floats(sums.value))
         error = np.where(self.served, np.where(self.idle, 1, error), math.inf)
         return Found.of(value[None], error[None], scale + np.where(self.idle, bound, unit), scale_error)

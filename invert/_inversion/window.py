@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invert._inversion.problem import Factor, Problem, Terms, span, total
+from invert._inversion.problem import Factor, Problem, Terms, total
 from invert._inversion.tilt import Tilt, in_space, on_line, wall
 from invert._series.arithmetic import DOUBLE, Array
 
@@ -34,9 +34,13 @@ class Bounds(NamedTuple):
         low = np.fmax(np.floor(np.fmax.reduce(ends[..., :_RUNGS], axis=-1)), self.first[..., 0])
         return low, np.fmin(np.ceil(np.fmin.reduce(ends[..., _RUNGS:], axis=-1)), self.last[..., 0])
 
-    def rarity(self, exponent: Array) -> Array:
-        """−log of the bound on one coefficient: what a tilt of its own would gain."""
-        return np.fmax(0, -np.fmin.reduce(self.cumulants - self.shifts * exponent[..., None], axis=-1))
+    def rarity(self, capacity: Array, downwards: Array = False) -> Array:
+        """−log of the bound on a coefficient: what a tilt of its own would gain, perhaps only `downwards`."""
+        gains = self.shifts * capacity[..., None] - self.cumulants
+        down, up = (
+            np.fmax.reduce(side, axis=-1, initial=0) for side in (gains[..., :_RUNGS], gains[..., _RUNGS:])
+        )
+        return np.where(downwards, down, np.maximum(down, up))
 
 
 class Window:
@@ -50,9 +54,11 @@ class Window:
             [-largest * _LADDER, np.minimum(largest, 0.97 * room) * _LADDER], axis=-1
         )
         self._known: dict[Factor, Array] = {}
-        base = [factor for factor in problem.base if axis in factor.axes]
-        cumulants = total(factor.count * self._cumulants(factor) for factor in base) + 0 * self._shifts
-        self.base = Bounds(self._shifts, cumulants, *span(base, axis))
+        cumulants = (
+            total(factor.count * self._cumulants(factor) for factor in problem.on_axis[axis])
+            + 0 * self._shifts
+        )
+        self.base = Bounds(self._shifts, cumulants, *problem.spans[axis])
 
     def _cumulants(self, factor: Factor) -> Array:
         if factor not in self._known:
@@ -83,7 +89,7 @@ def likely_range(problem: Problem, axis: int, depth: float) -> tuple[int, int]:
         if problem.axes == 1:
             tilt = on_line(integrand, problem.capacities, 2.0, wall(problem.base))
         else:
-            tilt = in_space(integrand, problem.capacities, 2.0, problem.base)
+            tilt = in_space(problem, 0, 2.0)
         depth += math.log1p(tilt.variance[0, axis]) / 2
         low, high = (end.item() for end in Window(problem, tilt, axis, depth).base.ends(depth))
         capacity = int(problem.capacities[0, axis])

@@ -121,6 +121,17 @@ class Multiprecision(Arithmetic):
         return super().clog(z + 0j)
 
 
+class _Rough(Arithmetic):
+    """Doubles for when only values are wanted: the arrays of error bounds shrink to meaningless scalars."""
+
+    def size(self, z: Array) -> Array:
+        return 1.0
+
+    def clog(self, z: Array) -> Array:
+        return DOUBLE.clog(z)
+
+
+ROUGH = _Rough("rough", np.float64, 1.0)
 DOUBLE = Arithmetic("double", np.float64, 1.0)
 EXTENDED = Arithmetic("extended", np.longdouble, 8.0)
 
@@ -141,10 +152,8 @@ def nats(xp: Arithmetic) -> float:
 
 def mulmod(a: Array, b: Array, period: int) -> Array:
     """a·b modulo `period`, exactly, as the residue nearest to zero."""
-    a, b = np.asarray(a, dtype=np.int64) % period, np.asarray(b, dtype=np.int64) % period
-    if period < 2**31:
-        product = a * b
-    else:
-        # Both products wrap around 2^64, and their difference is small enough not to.
-        product = a * b - (a.astype(float) * b / period).astype(np.int64) * period
+    a, b = a % period, b % period
+    product = a * b
+    if period >= 2**31:  # both products wrap around 2^64, and their difference is small enough not to
+        product = product - (a * 1.0 * b / period).astype(np.int64) * period
     return (product + period // 2) % period - period // 2

@@ -156,12 +156,8 @@ class Series(ABC):
         better = noise < far.noise
         return Noisy(np.where(better, sign * xp.re(log), far.value), np.where(better, noise, far.noise))
 
-    def _parts(self) -> list[Series]:
-        found: list[Series] = []
-        for name in self.__dataclass_fields__:
-            value = getattr(self, name)
-            found += [v for v in (value if isinstance(value, tuple) else (value,)) if isinstance(v, Series)]
-        return found
+    def _parts(self) -> tuple[Series, ...]:
+        return ()
 
     def map(self, pick: Callable[[Array], Array]) -> Self:
         """The stack with `pick` applied to every parameter, or itself if that changes none."""

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,11 +21,14 @@ class Composed(Series):
     outer: Series
     inner: Series
 
+    def _parts(self) -> tuple[Series, ...]:
+        return self.outer, self.inner
+
     @property
     def first(self) -> Array:
         return self.outer.first * self.inner.first
 
-    @property
+    @cached_property
     def last(self) -> Array:
         last = self.outer.last
         return last * np.where(last == 0, 0, self.inner.last)
@@ -87,6 +91,9 @@ class Product(Series):
 
     parts: tuple[Series, ...]
 
+    def _parts(self) -> tuple[Series, ...]:
+        return self.parts
+
     @property
     def first(self) -> Array:
         return sum(part.first for part in self.parts)
@@ -116,7 +123,8 @@ class Product(Series):
         return add([part.level(t, xp) for part in self.parts], xp)
 
     def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
-        return multiply([part.ratio(t, step, xp) for part in self.parts], xp)
+        product = multiply([Sized.of(part.ratio(t, step, xp), xp) for part in self.parts])
+        return Noisy(product.value, product.size * product.relative)
 
     def change(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
         value, noise = self.parts[0].change(t, step, xp)
@@ -130,19 +138,32 @@ class Product(Series):
 
 def add(terms: Sequence[Noisy], xp: Arithmetic) -> Noisy:
     """The sum of logarithms that may be large and cancel, in the wide precision."""
-    wide = xp.wide
-    value = sum(wide.real(term.value) for term in terms)
-    return Noisy(value, sum(term.noise + xp.size(term.value) * (wide.eps / xp.eps) for term in terms))
-
-
-def multiply(factors: Sequence[Noisy], xp: Arithmetic) -> Noisy:
-    value, noise = factors[0]
-    size = xp.size(value)
-    for other, other_noise in factors[1:]:
-        other_size = xp.size(other)
-        noise = (noise + size) * other_size + (size + xp.eps * noise) * other_noise
-        value, size = value * other, size * other_size
+    wide, (value, noise) = xp.wide, terms[0]
+    value = wide.real(value)
+    for term in terms[1:]:
+        value = value + wide.real(term.value)
+        noise = noise + term.noise + xp.size(value) * (wide.eps / xp.eps)
     return Noisy(value, noise)
+
+
+class Sized(NamedTuple):
+    """A value, a bound on its size, and its round-off relative to that bound: the form that multiplies cheaply."""
+
+    value: Array
+    size: Array
+    relative: Array
+
+    @staticmethod
+    def of(noisy: Noisy, xp: Arithmetic) -> Sized:
+        size = xp.size(noisy.value) + (xp.eps * noisy.noise + 1e-300)
+        return Sized(noisy.value, size, noisy.noise / size + 1)
+
+
+def multiply(factors: Sequence[Sized]) -> Sized:
+    value, size, relative = factors[0]
+    for factor in factors[1:]:
+        value, size, relative = value * factor.value, size * factor.size, relative + factor.relative
+    return Sized(value, size, relative)
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,6 +172,9 @@ class Sum(Series):
 
     head: Series
     tail: Series
+
+    def _parts(self) -> tuple[Series, ...]:
+        return self.head, self.tail
 
     @property
     def first(self) -> Array:
@@ -249,8 +273,8 @@ class Total(Constant):
     _known: dict[Arithmetic, Noisy] = field(init=False, default_factory=dict)
 
     @property
-    def length(self) -> int:
-        return 0
+    def rounding(self) -> float:
+        return self.series.rounding
 
     def _value(self, xp: Arithmetic) -> Noisy:
         if xp not in self._known:

@@ -14,25 +14,39 @@ from invert._series.elementary import Logarithm
 
 
 def power_sum(coefficients: Array, step: Step, xp: Arithmetic) -> Array:
-    """Σ_n coefficients[..., 0, n]·(1 + u)^n, by an FFT or by two short tables of powers."""
-    length, period = coefficients.shape[-1], step.period
-    if period and xp.native and 8 * period < step.u.shape[-1] * (length / 16 + 3 * math.sqrt(length)):
+    """Σ_n coefficients[..., 0, n]·(1 + u)^n."""
+    if step.period:
+        return grid_sum(coefficients, step.turns, step.period, xp)
+    width, rows = _table_sizes(coefficients)
+    near = _powers(1 + step.u, width)
+    return _by_tables(coefficients, near, _powers(near[..., -1] * (1 + step.u), rows))
+
+
+def grid_sum(coefficients: Array, turns: Array, period: int, xp: Arithmetic) -> Array:
+    """Σ_n coefficients[..., 0, n]·exp(2πi·n·turns/period), by an FFT if many of its outputs are wanted."""
+    width, rows = _table_sizes(coefficients)
+    if xp.native and period < turns.shape[-1] * (width * rows / 64 + width + rows):
         from scipy import fft
 
-        folded = _blocks(coefficients, period).sum(axis=-2)[..., 0, :]
-        spectrum = fft.ifft(folded, norm="forward")
-        turns = step.turns.reshape((1,) * (spectrum.ndim - step.turns.ndim) + step.turns.shape)
-        return np.take_along_axis(spectrum, turns % period, axis=-1)
-    width = math.isqrt(length - 1) + 1
-    blocks = _blocks(coefficients, width)[..., 0, :, :]
-    rows = blocks.shape[-2]
-    if period:
-        turns = step.turns[..., None]
-        near = 1 + xp.chord(mulmod(turns, np.arange(width), period), period)
-        far = 1 + xp.chord(mulmod(turns, width * np.arange(rows), period), period)
-    else:
-        near = _powers(1 + step.u, width)
-        far = _powers(near[..., -1] * (1 + step.u), rows)
+        spectrum = fft.ifft(_blocks(coefficients, period).sum(axis=-2)[..., 0, :], norm="forward")
+        return np.take_along_axis(
+            spectrum, turns.reshape((1,) * (spectrum.ndim - turns.ndim) + turns.shape) % period, axis=-1
+        )
+    near, far = (
+        1 + xp.chord(mulmod(turns[..., None], powers, period), period)
+        for powers in (np.arange(width), width * np.arange(rows))
+    )
+    return _by_tables(coefficients, near, far)
+
+
+def _table_sizes(coefficients: Array) -> tuple[int, int]:
+    width = math.isqrt(coefficients.shape[-1] - 1) + 1
+    return width, -(-coefficients.shape[-1] // width)
+
+
+def _by_tables(coefficients: Array, near: Array, far: Array) -> Array:
+    """The sum from two short tables of powers: x^j for j below some w, and x^(w·k)."""
+    blocks = _blocks(coefficients, near.shape[-1])[..., 0, :, :]
     return (near @ np.swapaxes(blocks, -1, -2) * far).sum(axis=-1)
 
 

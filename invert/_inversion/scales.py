@@ -1,0 +1,56 @@
+"""The logarithms that scaling takes out of each term: α0 and α^K of CLW (13.2).
+
+They are counted from a reference tilt, because the part that all terms share is too large to survive a
+subtraction.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from invert._inversion.problem import Factor, Problem, total
+from invert._series.arithmetic import EXTENDED, Arithmetic, Array
+from invert._series.base import Noisy
+from invert._series.combined import add
+
+
+def _base_rise(problem: Problem, tilt: Array, reference: Array, xp: Arithmetic) -> list[Noisy]:
+    moved = np.flatnonzero((tilt != reference).any(axis=0))
+    if not len(moved):
+        return []
+    wide, factors = xp.wide, dict.fromkeys(factor for axis in moved for factor in problem.on_axis[axis])
+    rises = [(f.count, f.series.rise(f.point(reference), f.point(tilt), wide)) for f in factors]
+    shift = (wide.real(problem.capacities) * (wide.real(reference) - wide.real(tilt)))[..., None]
+    value = total([shift, *(n * rise.value for n, rise in rises)])
+    noise = total(
+        [2 * wide.size(shift), *(n * (rise.noise + 2 * wide.size(rise.value)) for n, rise in rises)]
+    )
+    return [Noisy(value, noise * (wide.eps / xp.eps))]
+
+
+def scales(
+    problem: Problem, stacks: Iterable[int], tilt: Array, reference: Array, xp: Arithmetic
+) -> tuple[Array, Array]:
+    """By scenario and column, the logarithm as a long double and its absolute error, for the given stacks."""
+    # Derived parameters are held as long doubles. Their rounding moves a coefficient by as much as its counts
+    # differ from the base product's: a few σ, or more at another tilt.
+    moved = 16 * np.sqrt(problem.capacities) + 4 * problem.capacities * np.abs(tilt - reference)
+    logs = np.zeros((len(tilt), problem.columns), dtype=np.longdouble)
+    errors = np.zeros(logs.shape) + (EXTENDED.eps * moved.sum(axis=1, keepdims=True) + problem.rounding)
+    base, levels = _base_rise(problem, tilt, reference, xp), dict[Factor, Noisy]()
+    for s in stacks:
+        stack, where = problem.terms[s], problem.slices[s]
+        for factor in problem.involved(stack):
+            if factor not in levels:
+                levels[factor] = factor.series.level(xp.real(factor.point(tilt)), xp)
+        parts = [*base, *(levels[factor] for factor in stack.extra)]
+        if stack.without is not None:
+            value, noise = levels[problem.base[stack.without]]
+            parts.append(Noisy(-value, noise))
+        if parts:
+            value, noise = add(parts, xp)
+            logs[:, where] = value[..., 0] if xp.native else value[..., 0].astype(float)
+            errors[:, where] += noise[..., 0] * xp.eps + sum(factor.series.rounding for factor in stack.extra)
+    return logs, errors
