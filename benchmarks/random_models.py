@@ -54,6 +54,31 @@ def _arrivals(rng: random.Random, rate: float, holding_time: float, fit: int) ->
     }
 
 
+def large_model(seed: int) -> invert.Model:
+    """One resource of 1e4 to 1e13 units. Most loads are within some standard deviations of the capacity."""
+    rng = random.Random(seed)
+    capacity, count = int(_log_uniform(rng, 1e4, 1e13)) + rng.randint(0, 99), rng.randint(1, 4)
+    near = 1 + rng.uniform(-60, 60) / math.sqrt(capacity)
+    pressure = near if rng.random() < 0.6 else rng.choice([rng.uniform(0.5, 2), _log_uniform(rng, 1e-6, 1e3)])
+    classes = {}
+    for j in range(count):
+        demand, (batch, mean) = rng.choice(DEMANDS), _batch(rng)
+        rate = pressure * capacity / count / demand / mean
+        laws: list[dict[str, Any]] = [
+            {"rate": rate},
+            {"arrivals": "binomial", "sources": 50 * capacity, "rate": rate / 50 / capacity},
+        ]
+        if batch == 1:
+            laws.append({"arrivals": "pascal", "rate": 0.75 * rate, "slope": 0.25})
+            laws.append(
+                {"arrivals": "binomial", "sources": math.ceil(2 * rate), "rate": 1}
+                if rate < 1e14
+                else laws[0]
+            )
+        classes[f"c{j}"] = {"demand": demand, "batch": batch} | rng.choice(laws)
+    return invert.Model.from_dict({"resources": {"link": capacity}, "classes": classes})
+
+
 def random_model(seed: int, resources: int = 1, capacity: int = 100, policies: bool = False) -> invert.Model:
     """Offered loads run from 1e-6 to 1e3 times the capacity; half of the models are within a factor 3 of it."""
     rng = random.Random(seed)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from concurrent.futures import Executor
+from dataclasses import replace
 
 from invert import _checks as check
 from invert._budget import Budget, Progress, Work, duration
@@ -67,7 +68,7 @@ def solve_to(model: Model, method: str, goal: Goal, work: Work) -> Result:
             return _run(model, method, goal, work)
         small = _Small(model, work.budget)
         try:
-            return _run(model, "inversion", Goal(goal.rtol, goal.atol, small.patience), work)
+            return _run(model, "inversion", replace(goal, patience=small.patience), work)
         except (AccuracyError, TooLargeError):
             if not small():
                 raise

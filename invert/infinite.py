@@ -141,7 +141,8 @@ def solve(rate: float, holding_time: Any, batch: int | Batch = 1) -> InfiniteSer
     rate = check.nonnegative(rate, "rate")
     tails = tails_of(batch if isinstance(batch, Batch) else check.count(batch, "batch", 1, check.MAX_TABLE))
     try:
-        time, least = float(holding_time.mean()), float(holding_time.support()[0])
+        with np.errstate(all="ignore"):  # SciPy finds all four moments at once, and some may not exist
+            time, least = float(holding_time.mean()), float(holding_time.support()[0])
     except (AttributeError, TypeError):
         problem = f"must be a frozen distribution, such as scipy.stats.expon(scale=2); got {check.show(holding_time)}"
         raise ModelError(problem, "holding_time") from None

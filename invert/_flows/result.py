@@ -115,8 +115,8 @@ def solve(model: FlowModel, *, budget: Budget | None = None, progress: Progress 
     try:
         work.reserve(*sojourn.cost(require_flow_model(model)), "the sojourn's chain")
         law = stationary.stationary(model, work)
-    except TooLargeError as error:
-        raise TooLargeError(f"{error}. Fewer servers or tokens would work, or a larger budget") from None
+    except TooLargeError as cause:
+        raise TooLargeError(f"{cause}. Fewer servers or tokens would work, or a larger budget") from None
     tagged = sojourn.Sojourn(model, law)
     mean, error = tagged.mean()
     error += 16 * DOUBLE.eps * (model.servers + model.tokens + 8)  # the recursion only adds and multiplies

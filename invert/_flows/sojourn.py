@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ _RESIDUAL = 1e-14
 
 
 def _most_own(model: FlowModel) -> int:
-    """The flow's own customers in service, beyond which it gets with a chance below 1e-17.
+    """The flow's own customers in service, beyond which it gets with a chance below 1e-15.
 
     They are at most its first and a Poisson number, at each of its 1/(1 − θ) arrivals.
     """
@@ -25,16 +26,25 @@ def _most_own(model: FlowModel) -> int:
 
     mean = model._next_rate / model.service_rate
     n = np.arange(1, min(model.servers, 10**6) + 1)
-    return int(n[special.gammainc(n, mean) < 1e-17 * (1 - model.continuation)].min(initial=model.servers))
+    return int(n[special.gammainc(n, mean) < 1e-15 * (1 - model.continuation)].min(initial=model.servers))
+
+
+def _factoring_cost(model: FlowModel) -> tuple[float, float]:
+    """Seconds and bytes to factor the chain, whose states fill a box that is cut across its longest side."""
+    servers, own = model.servers + 1.0, _most_own(model) + 1.0
+    thin, middle, _ = sorted([servers, own, float(model.tokens)])
+    states = own * (servers - own / 2) * model.tokens
+    return states * (5e-6 + 3e-9 * thin**2 * middle), states * (1000.0 + 130 * thin * math.sqrt(middle))
+
+
+def _layered_cost(model: FlowModel) -> tuple[float, float]:
+    seconds, memory = _factoring_cost(replace(model, tokens=1))
+    return model.tokens * seconds * (2 + model.tokens / 5), model.tokens * memory * 1.5
 
 
 def cost(model: FlowModel) -> tuple[float, float]:
-    """Seconds and bytes to factor the chain, whose states fill a box that is cut across its longest side."""
-    thin, middle, long = sorted([model.servers + 1.0, _most_own(model) + 1.0, float(model.tokens)])
-    states, cut = thin * middle * long, thin * middle
-    return 6e-6 * states + 1.2e-9 * states * cut * thin * 2, states * (
-        1200.0 + 60 * thin * math.sqrt(middle) * 3
-    )
+    """Seconds and bytes for the mean, by the cheaper way."""
+    return min(_factoring_cost(model), _layered_cost(model))
 
 
 class Sojourn:
@@ -45,9 +55,9 @@ class Sojourn:
 
         self._model, most = model, _most_own(model)
         customers, own = np.indices((model.servers + 1, most + 1))
-        present = np.broadcast_to((own <= customers)[..., None], (*own.shape, model.tokens))
+        present = np.broadcast_to(own <= customers, (model.tokens, *own.shape))
         index = np.cumsum(present).reshape(present.shape) - 1
-        i, n, others = np.nonzero(present)
+        others, i, n = np.nonzero(present)
         room, more = i < model.servers, model._next_rate
         moves = [
             ((1, 0, 1), model.flow_rate * (room & (others + 1 < model.tokens))),
@@ -60,19 +70,21 @@ class Sojourn:
         self._rates: Any = sparse.csr_array((len(i), len(i)))
         for (di, dn, dk), rates in moves:
             at = np.flatnonzero(rates)
-            to = index[i[at] + di, n[at] + dn, others[at] + dk]
+            to = index[others[at] + dk, i[at] + di, n[at] + dn]
             self._rates = self._rates + sparse.csr_array((rates[at], (at, to)), shape=self._rates.shape)
         self._own, self._aborting = n, more * model.abort * ~room
+        self._points = np.column_stack([i, n, others])
         self._start = np.zeros(len(i))
-        self._start[index[1:, 1, :]] = law[:-1, :-1] / law[:-1, :-1].sum()
+        self._start[index[:, 1:, 1].T] = law[:-1, :-1] / law[:-1, :-1].sum()
         self._bases: dict[float, _Basis] = {}
 
     def mean(self) -> tuple[float, float]:
         """The mean and its relative error. After a flow ends, the last of its n customers takes H_n/μ to leave."""
         model = self._model
         harmonic = np.append(0, np.cumsum(1 / np.arange(1, self._own.max() + 1)))
-        chain = Transient(self._rates, model._end_rate + self._aborting)
-        times, bound = chain.solve(1 + model._end_rate / model.service_rate * harmonic[self._own])
+        layers = 1 if cost(model) == _factoring_cost(model) else model.tokens
+        chain = Transient(self._rates, model._end_rate + self._aborting, self._points, layers)
+        times, bound = chain.solve(1 + model._end_rate / model.service_rate * harmonic[self._own], steps=2)
         mean = self._start @ times
         return float(mean), float(self._start @ bound / mean)
 
@@ -83,9 +95,9 @@ class Sojourn:
             4.0 ** round(math.log(max(np.abs(s).min(), self._model._end_rate / 16), 4) + 0.5),
         )
         if shift not in self._bases:
-            work.check(*cost(model), "the sojourn's transform")
+            work.check(*_factoring_cost(model), "the sojourn's transform")
             self._bases = dict(list(self._bases.items())[-1:])
-            chain = Transient(self._rates, model._end_rate + self._aborting + shift)
+            chain = Transient(self._rates, model._end_rate + self._aborting + shift, self._points)
             self._bases[shift] = _Basis(chain, shift, self._start)
         basis = self._bases[shift]
         weights, error = basis.solve(s)

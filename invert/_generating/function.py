@@ -73,9 +73,9 @@ class GeneratingFunction:
 
     def __repr__(self) -> str:
         names = ["z"] if len(self._poles) == 1 else [f"z{i + 1}" for i in range(len(self._poles))]
-        texts = [
-            f.series.formula("·".join(raised(names[i], a) for i, a in f.route)) for _, f in self._factors
-        ]
+        # A plain constant only undoes a scaling that the formula of its class does not show either.
+        factors = [factor for _, factor in self._factors if type(factor.series) is not Constant]
+        texts = [f.series.formula("·".join(raised(names[i], a) for i, a in f.route)) for f in factors]
         below = [
             f"(1 - {z})" + (f"^{n}" if n > 1 else "") for z, n in zip(names, self._poles, strict=True) if n
         ]

@@ -43,6 +43,11 @@ class Factor:
     def columns(self) -> int:
         return int(max(self.count.shape[1], self.demand.shape[1]))
 
+    @cached_property
+    def width(self) -> int:
+        """The columns that its series tells apart, where `columns` counts those of its demand."""
+        return max(self.columns, *(np.size(end) for end in (self.series.first, self.series.last)))
+
     def point(self, tilt: Array) -> Array:
         """log of the series' argument where log z is `tilt`, an array by scenario and axis."""
         (i, a), *others = self.route

@@ -30,12 +30,14 @@ LOG_ROUNDING = 4 * DOUBLE.eps
 class Goal:
     """When to stop: each sum within `rtol`, or within `atol` times the base coefficient.
 
-    `patience` gives the estimated time that may go into precisions beyond double.
+    `patience` gives the estimated time that may go into precisions beyond double. `native=False` starts with
+    mpmath, to check the other precisions by.
     """
 
     rtol: float
     atol: float = 0.0
     patience: Callable[[], float] | None = None
+    native: bool = True
 
 
 class Refinement:
@@ -51,8 +53,11 @@ class Refinement:
         self._starts = np.cumsum(self._sizes) - self._sizes
         self._found = Found.nothing(len(problem.capacities), problem.columns)
         self._level = np.zeros(self._found.log.shape, dtype=int)  # the precision that each is to try next
+        self._led = self._level.copy()  # the same, had no grid been skipped
+        self._skipping = True
         self._tested = np.zeros(self._level.shape, bool)  # for being exactly zero
-        self._levels = len(_NATIVE) + (len(_DIGITS) if len(problem.capacities) == 1 else 0)
+        self._native = _NATIVE if goal.native else ()
+        self._levels = len(self._native) + (len(_DIGITS) if len(problem.capacities) == 1 else 0)
         self._beyond_double = 0.0
         self._still_open: Array = None
         self._planned: list[tuple[int, Grid]] | None = None
@@ -66,7 +71,9 @@ class Refinement:
         if self._planned is None:
             with np.errstate(all="ignore"):
                 pending = self._pending()
-                self._planned = [(0, grid) for grid in self._lay_out(self.problem, 0, pending, DOUBLE)]
+                self._planned = [
+                    (0, grid) for grid in self._lay_out(self.problem, 0, pending, self._precision(0))
+                ]
                 for _, grid in self._planned:
                     self.reference[grid.rows] = grid.tilt
                 if self.problem.axes > 1:
@@ -79,7 +86,9 @@ class Refinement:
         for leader in torus.rare_leaders(planned[0][1], self._sums, self.goal.atol):
             if sum(grid.seconds for _, grid in planned) > self.work.budget.seconds:
                 break
-            planned += [(leader, grid) for grid in self._lay_out(self.problem, leader, pending, DOUBLE)]
+            planned += [
+                (leader, grid) for grid in self._lay_out(self.problem, leader, pending, self._precision(0))
+            ]
 
     def run(self) -> Found:
         """The sums. One whose error misses the goal could not be refined, and `obstacle` says why."""
@@ -98,35 +107,45 @@ class Refinement:
                     break
             return self._totals()
 
+    def _precision(self, level: int) -> Arithmetic:
+        native = self._native
+        return native[level] if level < len(native) else multiprecision(_DIGITS[level - len(native)])
+
     def _lead(self, leader: int, level: int, rows: Array, open_: Array) -> None:
         problem = self.problem.take(rows)
-        if level:
-            suspects = np.flatnonzero((self._found.error[rows, leader] >= 1) & ~self._tested[rows, leader])
-            self._tested[rows, leader] = True
-            for place in suspects:
-                one = problem.take([place])
-                if support.is_zero(one.integrand(leader), one.capacities[0]):
-                    self._set_zero((rows[place], leader))
-            if not self._found.error[rows, leader].all():
-                return
-            # Long doubles add three digits, and they are of no use to a term that lacks more.
-            lacking = self._found.error[rows, leader].min() > 1e6 * self.goal.rtol
-            if level < len(_NATIVE) < self._levels and lacking and len(self._sizes) == len(self._sums):
-                level = len(_NATIVE)
-        xp = _NATIVE[level] if level < len(_NATIVE) else multiprecision(_DIGITS[level - len(_NATIVE)])
-        self._level[rows, leader] = level + 1
+        if level and self._proves_zero(problem, leader, rows):
+            return
+        # Long doubles add three digits, and they are of no use to a term that lacks more.
+        lacking = self._found.error[rows, leader].min() > 1e6 * self.goal.rtol and not self.goal.atol
+        if self._skipping and lacking and 0 < level < len(self._native) < self._levels:
+            level = len(self._native)
         stack, _ = problem.locate(leader)
         try:
             if stack.without is not None and np.isfinite(problem.base[stack.without].series.log_radius).any():
-                self._lead_alone(problem, leader, rows, xp)
-                return
-            for grid in self._lay_out(problem, leader, open_[rows], xp):
-                self._sum_up(grid, rows, leader, level)
+                self._lead_alone(problem, leader, rows, self._precision(level))
+            else:
+                for grid in self._lay_out(problem, leader, open_[rows], self._precision(level)):
+                    self._sum_up(grid, rows, leader, level)
         except TooLargeError as error:
             if level == 0 and len(self._level) == 1:
                 raise
             self.obstacle = str(error)
-            self._level[rows, leader] = self._levels
+            if (
+                self._skipping and level
+            ):  # this precision is too dear, so every grid that was skipped gets its turn
+                self._skipping, self._level = False, np.maximum(self._led, np.minimum(self._level, level - 1))
+                return
+            level = self._levels - 1
+        self._level[rows, leader] = self._led[rows, leader] = level + 1
+
+    def _proves_zero(self, problem: Problem, leader: int, rows: Array) -> bool:
+        suspects = np.flatnonzero((self._found.error[rows, leader] >= 1) & ~self._tested[rows, leader])
+        self._tested[rows, leader] = True
+        for place in suspects:
+            one = problem.take([place])
+            if support.is_zero(one.integrand(leader), one.capacities[0]):
+                self._set_zero((rows[place], leader))
+        return not self._found.error[rows, leader].all()
 
     def _lead_alone(self, problem: Problem, leader: int, rows: Array, xp: Arithmetic) -> None:
         """A term that leaves out a singular factor may want a tilt at which the base product diverges."""
@@ -165,13 +184,21 @@ class Refinement:
         found = self._evaluate(grid, rows)
         rows = rows[grid.rows]
         self._keep(found, rows, np.arange(self.problem.columns))
-        self._level[rows, leader] = level + 1
-        if self._pending()[rows].any():
-            # A grid of its own at this precision is wasted on a column that its tilt would not help enough.
-            gains, rtol = grid.gains(), self.goal.rtol
-            short = np.log(np.where(found.error < 1, found.error, 1e-3) / rtol) > gains + 2
-            tried = ((gains < 0.7) | short) & (found.error < math.inf)
-            self._level[rows] = np.maximum(self._level[rows], tried * (level + 1))
+        self._level[rows, leader] = self._led[rows, leader] = level + 1
+        if self._skipping and self._pending()[rows].any():
+            self._level[rows] = np.maximum(
+                self._level[rows], self._futile(grid, found, rows, leader) * (level + 1)
+            )
+
+    def _futile(self, grid: Grid, found: Found, rows: Array, leader: int) -> Array:
+        """The columns that a grid of their own, at this precision, would not help enough."""
+        gains = grid.gains()
+        # The gain is a rough figure. It gets the benefit of the doubt, unless the leader itself fell short.
+        hope = gains + np.where(self._pending()[rows, leader, None], -1.5, 2)
+        short = np.log(np.where(found.error < 1, found.error, 1e-3) / self.goal.rtol) > hope
+        if self.goal.atol:
+            short &= found.log + np.log(found.error / self.goal.atol) > self._found.log[rows, :1] + hope
+        return ((gains < 0.7) | short) & (found.error < math.inf)
 
     def _keep(self, new: Found, rows: Array, columns: Array) -> None:
         where: Array = rows[:, None], columns

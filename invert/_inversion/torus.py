@@ -192,7 +192,7 @@ class Torus(Grid):
         count = math.prod(float(-(-len(self.nodes[i]) // block)) for i, block in blocks.items())
         product, entry = (1.6e-10, 5e-9) if xp is DOUBLE else (6e-9, 2e-8) if xp.native else (6e-6, 5e-6)
         calls = 1.2e-4 * (len(self.problem.base) + len(network.homes) / 2 + len(network.leaves))
-        series = 0.0 if xp.native else 1e-5 * sum(self._series_load(f, blocks) for f in self._factors)
+        series = 1e-8 * xp.slowness * sum(self._series_load(f, blocks) for f in self._factors)
         seconds = calls + series + 3 * product * cost.products + entry * (3 * cost.entries + formed)
         held = (
             cost.held
@@ -210,7 +210,11 @@ class Torus(Grid):
         assert self.network
         axes = [i for i in factor.axes if i in blocks]
         angles = min(math.prod(blocks[i] for i in axes), math.lcm(*(self.network.periods[i] for i in axes)))
-        return angles * factor.columns * (12 + factor.series.length)
+        return (
+            angles
+            * factor.width
+            * (12 + (min(factor.series.length, 12) if self.xp.native else factor.series.length))
+        )
 
     @cached_property
     def _slicing(self) -> tuple[dict[int, int], float, float, float]:

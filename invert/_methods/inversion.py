@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -55,7 +56,7 @@ class Inversion:
         self._numbers = [
             [_ask(questions, group) for group in questions.groups] for questions in self.questions
         ]
-        goal = Goal(SHARE * goal.rtol, SHARE * goal.atol, goal.patience)
+        goal = replace(goal, rtol=SHARE * goal.rtol, atol=SHARE * goal.atol)
         self._refinements = [questions.refinement(goal, work) for questions in self.questions]
 
     def plan(self) -> list[list[Grid]]:

@@ -126,10 +126,14 @@ def chain_of(streams: Sequence[Stream], free: list[int], complete: bool, work: W
         raise _too_large(f"{MAX_STATES:,} states")
     classes = [_Class(stream, free, complete) for stream in streams]
     states, rooms, rates = _explore(classes, free)
-    # Elimination fills in about one dense block as wide as the states with equally many customers.
     customers = np.array([list(map(sum, state)) for state in states])
-    width = float(np.bincount(customers.sum(axis=1)).max())
-    work.reserve(2e-9 * width**3, 100.0 * width**2, f"the Markov chain, with {len(states):,} states,")
+    # Elimination fills a dense block as wide as the states with equally many customers. Batches jump over such
+    # levels, and fill a wider block more thinly.
+    levels = np.cumsum(np.bincount(customers.sum(axis=1)), dtype=float)
+    jump = max(1, *(min(one.largest, one.most) for one in classes))
+    width, band = ((levels - np.append(np.zeros(k), levels)[: len(levels)]).max() for k in (1, jump))
+    seconds, memory = max(8e-10 * width**3, 2.5e-11 * band**3), max(100 * width**2, 12 * band**2)
+    work.reserve(seconds, memory, f"the Markov chain, with {len(states):,} states,")
     law, bound = stationary(rates)
     # Each rate is rounded once, and a state's weight is a product of as many as it has customers.
     bound = bound + 2 * DOUBLE.eps * (4 + customers.sum(axis=1)) * law

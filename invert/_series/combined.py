@@ -276,6 +276,9 @@ class Total(Constant):
     def rounding(self) -> float:
         return self.series.rounding
 
+    def formula(self, x: str) -> str:
+        return self.series.formula("1") if self.series.is_lazy else super().formula(x)
+
     def _value(self, xp: Arithmetic) -> Noisy:
         if xp not in self._known:
             self._known[xp] = self.series.level(xp.real(np.zeros((1, 1, 1))), xp)
