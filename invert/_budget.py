@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 from invert._checks import positive
@@ -57,13 +59,34 @@ class Work:
                 f"{what} would need about {amount(memory)}, and the budget is {amount(self.budget.memory)}"
             )
 
+    @contextmanager
+    def in_charge(self) -> Iterator[None]:
+        """Let `charge` book work on this account."""
+        token = _ACCOUNT.set(self)
+        try:
+            yield
+        finally:
+            _ACCOUNT.reset(token)
+
     def advance(self, seconds: float) -> None:
         self.done += seconds
         if self.progress:
             self.progress(min(1.0, self.done / max(self.expected, self.spent, 1e-9)))
 
 
+_ACCOUNT: ContextVar[Work | None] = ContextVar("account", default=None)
+
+
+def charge(seconds: float, memory: float, what: str) -> None:
+    """Book work that a series finds it must do, deep inside an evaluation, on the account of the running solve."""
+    work = _ACCOUNT.get() or Work()
+    work.reserve(seconds, memory, what)
+    work.advance(seconds)
+
+
 def duration(seconds: float) -> str:
+    if not seconds < 1e300:
+        return "1e292 years or more"
     for unit, size in (("years", 31_557_600), ("days", 86_400), ("h", 3_600), ("s", 0.5)):
         if seconds >= 2 * size:
             return f"{seconds / max(size, 1):.3g} {unit}"

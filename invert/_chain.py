@@ -10,6 +10,7 @@ from invert._errors import AccuracyError
 from invert._series.arithmetic import EXTENDED, Array
 
 _FLOOR = 1e-300
+_DENSE = 500  # up to so many states, the elimination that no spread of rates can harm is quick enough
 
 
 def _factored(matrix: Any, order: str = "MMD_AT_PLUS_A") -> Any:
@@ -91,6 +92,7 @@ class Transient:
         self._rates = sparse.csr_array(rates, dtype=np.longdouble)
         self._diagonal = self._rates.sum(axis=1) + leaving
         self.matrix = sparse.csc_array(sparse.diags_array(self._diagonal) - self._rates, dtype=float)
+        self._evening = 1e-2 if layers > 1 else 0.0  # an iteration solves for small entries only roughly
         self._factors: Any
         if layers > 1:
             self._factors = _Layered(self.matrix, layers)
@@ -106,8 +108,22 @@ class Transient:
                 x += self._factors.solve((right + rates @ x - self._diagonal * x).astype(float), trans)
             outflow = self._diagonal * np.abs(x)
             residual = np.abs(right + rates @ x - self._diagonal * x) + 8 * EXTENDED.eps * outflow
-            bound = 2 * np.abs(self._factors.solve(residual.astype(float) + _FLOOR, trans))
-        return x, bound
+            # Any b ≥ 0 with (D − R)·b ≥ residual is a bound. Checking that needs no trust in the factors.
+            slack = residual.astype(float) + self._evening * float(residual.max()) + _FLOOR
+            bound = 2 * np.abs(self._factors.solve(slack, trans))
+            sure = ((1 - 8 * EXTENDED.eps) * self._diagonal * bound - rates @ bound >= residual).all()
+        return x, bound if sure else np.full(len(x), np.inf)
+
+
+def eliminate(rates: Array, kept: int) -> None:
+    """Take all but the first `kept` states out of a dense matrix of rates, in place, passing their rates on.
+
+    The rate out of a state is the sum of those that are left, as Grassmann, Taksar and Heyman have it, so
+    nothing is subtracted. Afterwards a state's weight is that of the states before it times its column.
+    """
+    for s in range(len(rates) - 1, kept - 1, -1):
+        rates[:s, s] /= rates[s, :s].sum()
+        rates[:s, :s] += rates[:s, s, None] * rates[s, :s]
 
 
 def stationary(rates: Any) -> tuple[Array, Array]:
@@ -116,8 +132,14 @@ def stationary(rates: Any) -> tuple[Array, Array]:
 
     rates = sparse.csr_array(rates, dtype=np.longdouble)
     count = rates.shape[0]
-    if count == 1:
-        return np.ones(1), np.zeros(1)
+    if count <= _DENSE:
+        dense, law = rates.toarray(), np.ones(count, dtype=np.longdouble)
+        with np.errstate(all="ignore"):
+            eliminate(dense, 1)
+            for s in range(1, count):
+                law[s] = law[:s] @ dense[:s, s]
+            law /= law.max()
+            return law, 8 * count * EXTENDED.eps * law + np.finfo(np.longdouble).tiny ** 0.5
     # The law is counted from one state, and the equations are well conditioned only if that is a likely one.
     # A chain that is killed at a tiny rate spends its time in the right proportions, and so finds one.
     exits = rates.sum(axis=1)

@@ -11,6 +11,7 @@ from decimal import Decimal
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from invert._errors import ModelError
 
@@ -20,6 +21,7 @@ SMALLEST, LARGEST = 1e-100, 1e100
 MAX_CLASSES = 100_000
 MAX_RESOURCES = 1_000
 MAX_TABLE = 100_000
+MAX_TABLES = 10**7  # entries of all batch tables together, where a fixed size counts as a table that long
 MAX_NAME = 1_000
 MAX_FILE_BYTES = 16 * 2**20
 MAX_NESTING = 32
@@ -130,3 +132,23 @@ def choice(value: Any, known: Iterable[str], key: str, what: str) -> str:
 
 def tolerance(rtol: Any) -> float:
     return probability(rtol, "rtol", zero=False, one=False)
+
+
+def broadcast(named: Mapping[str, ArrayLike]) -> Sequence[NDArray[np.float64]]:
+    """Arrays of real numbers with one shape."""
+    arrays = []
+    for key, values in named.items():
+        try:
+            array = np.asarray(values)
+            if array.dtype.kind not in "iufO" or (array.dtype == object and None in array.ravel().tolist()):
+                raise TypeError
+            arrays.append(array.astype(float, copy=False))
+        except (TypeError, ValueError, OverflowError):
+            raise ModelError(f"must be a number or an array of numbers; got {show(values)}", key) from None
+    try:
+        return np.broadcast_arrays(*arrays)
+    except ValueError:
+        shapes = ", ".join(f"{key} {array.shape}" for key, array in zip(named, arrays, strict=True))
+        raise ModelError(
+            f"the shapes do not broadcast: {shapes}. For a grid, give one the shape (n, 1)"
+        ) from None

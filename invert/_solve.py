@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import cached_property
 
 from invert import _checks as check
 from invert._budget import Budget, Progress, Work, duration
@@ -17,6 +19,7 @@ from invert._result import Result, make_result
 
 METHODS = ("auto", "inversion", "recursion", "markov", "fixed-point")
 _SMALL = 30.0  # estimated seconds up to which a model counts as small enough to fall back on the recursion
+_SIMULATED = 1e5  # offered batches up to which a simulation of default length fits the default budget
 _PATIENCE = 4.0  # estimated seconds of extra precision that are tried before doing so
 
 
@@ -63,64 +66,71 @@ def solve_to(model: Model, method: str, goal: Goal, work: Work) -> Result:
                 "admission",
             )
         method = "markov"
+    job = _Job(model, work.budget)
     try:
         if method != "auto":
-            return _run(model, method, goal, work)
-        small = _Small(model, work.budget)
+            return job.run(method, goal, work)
         try:
-            return _run(model, "inversion", replace(goal, patience=small.patience), work)
+            return job.run("inversion", replace(goal, patience=job.patience), work)
         except (AccuracyError, TooLargeError):
-            if not small():
+            if not job.is_small:
                 raise
-        return _run(model, "recursion", goal, Work(work.budget, progress=work.progress))
+        return job.run("recursion", goal, Work(work.budget, progress=work.progress))
     except TooLargeError as error:
-        raise TooLargeError(f"{error}. {_alternatives(model, method, work.budget)}") from None
+        raise TooLargeError(f"{error}. What would work: {job.alternatives(method)}") from None
 
 
-class _Small:
-    """Whether the recursion is at hand. Asked only once the inversion is in trouble."""
+class _Job:
+    """One model, and what the methods can do for it."""
 
     def __init__(self, model: Model, budget: Budget) -> None:
         self._model, self._budget = model, budget
+        self._streams, self._free = model._streams()
 
-    def __call__(self) -> bool:
-        seconds, memory = recursion.cost(*self._model._streams())
-        return seconds <= min(_SMALL, self._budget.seconds) and memory <= self._budget.memory
+    @cached_property
+    def _recursion_seconds(self) -> float:
+        seconds, memory = recursion.cost(self._streams, self._free)
+        return seconds if seconds <= self._budget.seconds and memory <= self._budget.memory else math.inf
+
+    @property
+    def is_small(self) -> bool:
+        return self._recursion_seconds <= _SMALL
 
     def patience(self) -> float:
-        return _PATIENCE if self() else math.inf
+        return _PATIENCE if self.is_small else math.inf
 
+    def run(self, method: str, goal: Goal, work: Work) -> Result:
+        model, streams, free = self._model, self._streams, self._free
+        if method == "fixed-point":
+            return make_result(
+                model, method, fixed_point.solve(streams, free, goal.rtol, work), goal.rtol, True
+            )
+        if method == "inversion":
+            answer = Inversion(streams, free, goal, work).run()
+        elif method == "recursion":
+            answer = recursion.solve(streams, free, work)
+        else:
+            answer = markov.solve(streams, free, model.admission == "complete", work)
+        result = make_result(model, method, answer, goal.rtol)
+        missed = (
+            answer.missed(goal)[0]
+            if goal.atol
+            else [not c.error <= goal.rtol for c in result.classes.values()]
+        )
+        for name in itertools.compress(result.classes, missed):
+            what = f"for class {check.show(name)}, method {method!r}"
+            raise out_of_reach(what, result[name].error, goal.rtol, answer.obstacle)
+        return result
 
-def _run(model: Model, method: str, goal: Goal, work: Work) -> Result:
-    streams, free = model._streams()
-    if method == "fixed-point":
-        return make_result(model, method, fixed_point.solve(streams, free, goal.rtol, work), goal.rtol, True)
-    if method == "inversion":
-        answer = Inversion(streams, free, goal, work).run()
-    elif method == "recursion":
-        answer = recursion.solve(streams, free, work)
-    else:
-        answer = markov.solve(streams, free, model.admission == "complete", work)
-    result = make_result(model, method, answer, goal.rtol)
-    if goal.atol:
-        missed = answer.missed(goal)[0]
-        failures = [name for name, miss in zip(result.classes, missed, strict=True) if miss]
-    else:
-        failures = [name for name, measures in result.classes.items() if not measures.error <= goal.rtol]
-    if failures:
-        what = f"for class {check.show(failures[0])}, method {method!r}"
-        raise out_of_reach(what, result[failures[0]].error, goal.rtol, answer.obstacle)
-    return result
-
-
-def _alternatives(model: Model, method: str, budget: Budget) -> str:
-    ways = []
-    if model._has_product_form():
-        if method in ("recursion", "markov"):
-            ways.append("method 'inversion'")
-        if method != "recursion" and (seconds := recursion.cost(*model._streams())[0]) <= budget.seconds:
-            ways.append(f"method 'recursion' (about {duration(seconds)})")
-        if len(model.resources) > 1 and method != "fixed-point":
-            ways.append("method 'fixed-point' (approximate)")
-    ways.append("`simulate` (confidence intervals)")
-    return f"What would work: {', '.join(ways)}, or a larger budget"
+    def alternatives(self, method: str) -> str:
+        ways = []
+        if self._model._has_product_form():
+            if method in ("recursion", "markov"):
+                ways.append("method 'inversion'")
+            if method != "recursion" and self._recursion_seconds < math.inf:
+                ways.append(f"method 'recursion' (about {duration(self._recursion_seconds)})")
+            if len(self._free) > 1 and method != "fixed-point":
+                ways.append("method 'fixed-point' (approximate)")
+        if sum(stream.arrivals._rate(0) * stream.holding_time for stream in self._streams) <= _SIMULATED:
+            ways.append("`simulate` (confidence intervals)")
+        return ", ".join([*ways, "a smaller model or a larger budget"])

@@ -127,7 +127,7 @@ def _integrate(law: Any, function: Callable[[float], Array]) -> tuple[Array, flo
         lambda y: function(float(law.sf(y * scale))),
         low / scale,
         high / scale,
-        epsabs=0,
+        epsabs=1e-200,
         epsrel=1e-12,
         norm="max",
         points=points[np.isfinite(points)] / scale,

@@ -2,7 +2,7 @@
 
 >>> lost = solve(10, means=[4, 3], peakedness=[1, 2])
 >>> lost.blocking.round(6)
-array([0.084478, 0.18046 ])
+array([0.074907, 0.191281])
 """
 
 from __future__ import annotations

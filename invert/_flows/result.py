@@ -79,9 +79,7 @@ class FlowResult(Tabular):
         return value, error
 
     def _at(self, t: ArrayLike, which: int) -> Any:
-        from invert._planning.sweep import broadcast
-
-        (times,) = broadcast({"t": t})
+        (times,) = check.broadcast({"t": t})
         values = np.reshape([self._cdf(time)[which] for time in times.ravel().tolist()], times.shape)
         return values if values.ndim else values.item()
 

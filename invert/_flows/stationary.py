@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from invert._budget import Work
+from invert._chain import eliminate
 from invert._flows.model import FlowModel
 from invert._series.arithmetic import Array
 
@@ -37,8 +38,7 @@ def stationary(model: FlowModel, work: Work) -> Array:
                 rates += values[level][:, None] * np.eye(size, k=across)
         return rates
 
-    # From the top level down, states are taken out one by one and their rates passed on to the rest. The rate
-    # out of a state is the sum of those that are left, as Grassmann, Taksar and Heyman have it.
+    # Only two adjacent levels are ever in play, from the top one down.
     inflows, within = [], block(levels - 1, 0)
     for level in reversed(range(levels)):
         pair = np.zeros((2 * size, 2 * size))
@@ -49,9 +49,7 @@ def stationary(model: FlowModel, work: Work) -> Array:
                 block(level - 1, 1),
                 block(level, -1),
             )
-        for s in range(2 * size - 1, size - 1 if level else size, -1):
-            pair[:s, s] /= pair[s, :s].sum()
-            pair[:s, :s] += pair[:s, s, None] * pair[s, :s]
+        eliminate(pair, size if level else size + 1)
         inflows.append(pair[:, size:].T.copy())
         within = pair[:size, :size]
         work.advance(seconds / levels)

@@ -136,7 +136,7 @@ class Inverted(Weights):
             with np.errstate(all="ignore"):
                 relative = Relative(shared, min(0.0, saddle((shared,), near)))
                 self.spread = math.sqrt(shared.moments(np.full((1, 1, 1), relative.anchor))[1].item())
-            self._shared, self.offset = (relative,), relative.offset
+                self._shared, self.offset = (relative,), relative.offset
 
     def between(self, low: int, high: float, on_arrival: bool, joined: Joined) -> Series | None:
         split = self._stack.split

@@ -15,7 +15,7 @@ import numpy as np
 from invert._errors import TooLargeError
 from invert._inversion.problem import Factor, total
 from invert._series.arithmetic import ROUGH, Array
-from invert._series.base import Step
+from invert._series.base import Series, Step
 
 _MOST_ARCS = 2**21
 _MOST_NODES = 2**26
@@ -34,28 +34,38 @@ class Decay:
         self.spread = np.sqrt(total(f.count * spread**2 for f, _, spread in self._parts))
         self._width = sum(t.size * (1 + math.isqrt(f.series.length)) for f, t, _ in self._parts)
 
-    def least(self, turns: Array, reach: Array, period: int) -> tuple[Array, Array]:
-        """Σ d² at each node `turns`, and a lower bound within `reach` nodes of it, over all scenarios."""
+    def least(self, turns: Array, reach: Array, period: int, sharp: bool = False) -> tuple[Array, Array]:
+        """Σ d² at each node `turns`, and a lower bound within `reach` nodes of it, over all scenarios.
+
+        Near a pole the slope of d is far below its bound. `sharp` pays a second evaluation to do without it,
+        for the series that are known to fall.
+        """
         block = max(16, _BLOCK // self._width)
         if len(turns) > block:
             parts = [
-                self.least(turns[i : i + block], reach[i : i + block], period)
+                self.least(turns[i : i + block], reach[i : i + block], period, sharp)
                 for i in range(0, len(turns), block)
             ]
             return np.concatenate([at for at, _ in parts]), np.concatenate([near for _, near in parts])
         at, near = [], []
         for factor, t, spread in self._parts:
             step = Step.on_grid(turns, factor.demand, period, ROUGH)
-            square = -2 * factor.series.log_ratio(t, step, ROUGH).value.real
-            pieces = factor.series.pieces
-            if np.any(pieces < math.inf):
-                square = -pieces * np.expm1(-square / pieces)
-            square = np.fmax(square, 0)
+            square = _square(factor.series, t, step)
             at.append(factor.count * square)
-            near.append(
-                factor.count * np.fmax(np.sqrt(square) - spread * (2 * math.pi / period * reach), 0) ** 2
-            )
+            if sharp and factor.series.falls:
+                nearest = np.maximum(np.abs(step.turns) - np.ceil(factor.demand * (reach + 0.0)), 0).astype(
+                    np.int64
+                )
+                square = _square(factor.series, t, Step.on_grid(nearest, 1, period, ROUGH))
+            else:
+                square = np.fmax(np.sqrt(square) - spread * (2 * math.pi / period * reach), 0) ** 2
+            near.append(factor.count * square)
         return total(at).min(axis=(0, 1)), total(near).min(axis=(0, 1))
+
+
+def _square(series: Series, t: Array, step: Step) -> Array:
+    square, pieces = -2 * series.log_ratio(t, step, ROUGH).value.real, series.pieces
+    return np.fmax(-pieces * np.expm1(-square / pieces) if np.min(pieces) < math.inf else square, 0)
 
 
 def live_nodes(decay: Decay, period: int, depth: float) -> Array:
@@ -72,7 +82,7 @@ def live_nodes(decay: Decay, period: int, depth: float) -> Array:
     kept = [(np.array([0]), edges[:1])]
     while len(low):
         middle = (low + high) // 2
-        at, near = decay.least(middle, np.maximum(middle - low, high - 1 - middle), period)
+        at, near = decay.least(middle, np.maximum(middle - low, high - 1 - middle), period, len(kept) > 1)
         alive = ~(near > threshold)
         settled = alive & (high - low <= max(4, peak / 3))
         if len(low) > _MOST_ARCS or (len(kept) <= 3 and (at < threshold).all()):
@@ -89,8 +99,8 @@ def _spell_out(low: Array, high: Array) -> Array:
     low, sizes = low[order], (high - low)[order]
     if (count := int(sizes.sum())) > _MOST_NODES:
         raise TooLargeError(
-            f"the integrand decays too little to be truncated: it needs {count:.2g} nodes on one circle, "
-            f"and the most is {_MOST_NODES:.2g}"
+            f"the inversion needs {count:.2g} nodes on one circle, and the most is {_MOST_NODES:.2g}: "
+            "the integrand hardly decays, as when a few bursty or very wide customers decide the blocking"
         )
     return np.arange(count) + np.repeat(low - (np.cumsum(sizes) - sizes), sizes)
 

@@ -50,7 +50,9 @@ def _direction(vector: Array, decay: Decay, depth: float) -> _Direction | None:
     edges = reach * _RUNG ** -np.arange(math.ceil(octaves / math.log2(_RUNG)), -1, -1.0)
     fine = 2**50
     turns = edges * (fine / (2 * math.pi))
-    _, least = decay.least(((turns[1:] + turns[:-1]) / 2).astype(np.int64), np.diff(turns) / 2 + 1, fine)
+    _, least = decay.least(
+        ((turns[1:] + turns[:-1]) / 2).astype(np.int64), np.diff(turns) / 2 + 1, fine, True
+    )
     stiffness = np.minimum.accumulate(least / edges[1:] ** 2)
     octave = math.ceil(1 / math.log2(_RUNG)) - 1
     return _Direction(vector, reach, edges[1 + octave :], stiffness[octave:])

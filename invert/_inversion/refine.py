@@ -69,7 +69,7 @@ class Refinement:
     def plan(self) -> list[Grid]:
         """The first grid, and in a network one for each resource that it finds rarely full."""
         if self._planned is None:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), self.work.in_charge():
                 pending = self._pending()
                 self._planned = [
                     (0, grid) for grid in self._lay_out(self.problem, 0, pending, self._precision(0))
@@ -93,7 +93,7 @@ class Refinement:
     def run(self) -> Found:
         """The sums. One whose error misses the goal could not be refined, and `obstacle` says why."""
         self.plan()
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), self.work.in_charge():
             for leader, grid in self._planned or ():
                 if not leader or self._pending()[0, leader]:
                     self._sum_up(grid, np.arange(len(self._level)), leader, 0)

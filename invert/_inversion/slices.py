@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from invert._budget import charge, duration
 from invert._errors import TooLargeError
 from invert._inversion import tilt as scaling
 from invert._inversion.arcs import Decay, live_nodes, mirror_weights
@@ -22,8 +23,7 @@ from invert._series.base import Noisy, Series, Step
 from invert._series.combined import Product
 from invert._series.tabulated import grid_sum, law_moments, power_sum
 
-_LONGEST = 2**23  # coefficients held for one class, at some 200 bytes each while they are transformed
-_MOST_MPMATH_PRODUCTS = 1e6
+_MOST_MPMATH_SECONDS = 5.0  # for one of the many inversions that a class may need
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,19 +152,22 @@ class Slice(Series):
         )
         low, high = min(low, self.last), max(high, self.low)
         start, stop = max(low, self.low), min(high, self.last) + 1
-        if not stop - start <= _LONGEST:
-            raise TooLargeError(
-                f"a limit or guarantee cuts a class whose customers spread over {stop - start:.2g} values, "
-                f"and the most is {_LONGEST:.2g}"
-            )
+        what = "finding the weights of a class with a limit or a guarantee"
+        if not high - low < 2.0**50:
+            raise TooLargeError(f"{what} would take a grid of over 1e15 nodes")
         period = int(grid_size(high - low + 1))
-        count = int(live_nodes(Decay(factors, t[0]), period, depth)[-1]) + 1
-        if count > _LONGEST or (
-            not xp.native and count * (stop - start + 100 + 2 * self._whole.length) > _MOST_MPMATH_PRODUCTS
-        ):
-            raise TooLargeError(
-                f"the weights of a class with a limit or guarantee need {count:,} nodes in {xp.name} precision"
-            )
+        count, size = int(live_nodes(Decay(factors, t[0]), period, depth)[-1]) + 1, stop - start
+        seconds = (
+            1e-7 * xp.slowness * count * (2 + min(self._whole.length, 16 if xp.native else math.inf) / 8)
+        )
+        if xp.native:
+            values = min(period, size * (count / 64 + 2 * math.sqrt(count)))
+            charge(seconds + 2e-7 * values, 400.0 * count + 100 * values, what)
+        else:
+            seconds += 1e-7 * xp.slowness * size * (count / 25 + math.sqrt(count))
+            if seconds > _MOST_MPMATH_SECONDS:
+                raise TooLargeError(f"{what} would take about {duration(seconds)} in {xp.name} precision")
+            charge(seconds, 0, what)
         turns = np.arange(count)
         value, noise = self._whole.ratio(xp.real(t), Step.on_grid(turns[None, None], 1, period, xp), xp)
         weights = mirror_weights(turns, period)

@@ -15,6 +15,7 @@ from invert._generating.groups import Group
 from invert._generating.questions import NORMALIZATION, Questions
 from invert._generating.reduction import split
 from invert._generating.stacks import stack
+from invert._generating.width import refuse_if_hopeless
 from invert._inversion.grid import Grid
 from invert._inversion.refine import LOG_ROUNDING, Goal
 from invert._methods.answer import LOG_SMALLEST, MEASURES, Answer
@@ -52,7 +53,10 @@ class Inversion:
         self, streams: Sequence[Stream], free: list[Array], goal: Goal, work: Work, scenarios: int = 1
     ) -> None:
         self._streams, self._free, self._work, self._scenarios = streams, free, work, scenarios
-        self.questions = [Questions(part, scenarios) for part in split(streams, free)]
+        parts = split(streams, free)
+        for part in parts:
+            refuse_if_hopeless(part, work.budget)
+        self.questions = [Questions(part, scenarios) for part in parts]
         self._numbers = [
             [_ask(questions, group) for group in questions.groups] for questions in self.questions
         ]

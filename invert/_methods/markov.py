@@ -136,7 +136,8 @@ def chain_of(streams: Sequence[Stream], free: list[int], complete: bool, work: W
     work.reserve(seconds, memory, f"the Markov chain, with {len(states):,} states,")
     law, bound = stationary(rates)
     # Each rate is rounded once, and a state's weight is a product of as many as it has customers.
-    bound = bound + 2 * DOUBLE.eps * (4 + customers.sum(axis=1)) * law
+    with np.errstate(all="ignore"):
+        bound = bound + 2 * DOUBLE.eps * (4 + customers.sum(axis=1)) * np.abs(law)
     lumped = np.array([one.lumped for one in classes])
     return Chain(
         customers, np.where(lumped, customers, [list(map(len, state)) for state in states]), rooms, law, bound
@@ -168,9 +169,9 @@ def solve(streams: Sequence[Stream], free: list[int], complete: bool, work: Work
                     bound @ (values * weights) / above if possible else 0
                 ) + bound @ weights / below
         seen_rooms.append((rooms[:, j], law * arriving / (law @ arriving)))
-    errors = np.where(errors < 0.1, errors, math.inf)
+    errors = np.where((errors >= 0) & (errors < 0.1), errors, math.inf)
     member = partial(_member, [stream.tails for stream in streams], seen_rooms, complete)
-    obstacle = "the chain is solved in doubles, and the states that matter are too rare for them"
+    obstacle = "the chain is solved in doubles, and its rates differ too widely, or its states are too rare, for them"
     return Answer(np.nan_to_num(logs, nan=0, neginf=-math.inf), errors, member, obstacle=obstacle)
 
 

@@ -66,6 +66,15 @@ class Model:
                 raise ModelError(problem, f"classes.{name}")
             self._check_route(traffic, f"classes.{name}.demand")
             reserved.update(self._reserved(traffic))
+        sizes = (
+            t.batch if isinstance(t.batch, int) else len(getattr(t.batch, "probabilities", ()))
+            for t in classes.values()
+        )
+        if (entries := sum(sizes)) > check.MAX_TABLES:
+            raise ModelError(
+                f"their batch sizes and tables add up to {entries:,}; the most is {check.MAX_TABLES:,}",
+                "classes",
+            )
         for name, units in reserved.items():
             if units > capacities[name]:
                 problem = f"the guarantees take {units:,} units of its {capacities[name]:,}"

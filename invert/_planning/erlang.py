@@ -18,7 +18,6 @@ from invert._model.arrivals import Binomial, Poisson
 from invert._model.model import Model
 from invert._model.traffic import Traffic
 from invert._planning.scenarios import Path, Solver, evaluate
-from invert._planning.sweep import broadcast
 from invert._series.arithmetic import Array
 
 _RTOL = 1e-9
@@ -35,7 +34,7 @@ _RULES["waiting"] = _RULES["blocking"]
 
 def _apply(function: Callable[..., Array], **arguments: ArrayLike) -> Any:
     """Check the arguments, and call a function of flat arrays on them."""
-    arrays = broadcast(arguments)
+    arrays = check.broadcast(arguments)
     for key, array in zip(arguments, arrays, strict=True):
         # Every rule is a range, with or without fractions, so these values speak for the rest.
         for suspects in (array, array[array > 0], array[array != np.floor(array)]):

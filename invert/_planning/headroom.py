@@ -56,7 +56,7 @@ def headroom(
     Raises `TargetError` if a target fails even without load.
 
     >>> round(headroom(Model({"link": 117}, {"calls": Traffic(Poisson(100))}), {"calls": 0.01}).scale, 6)
-    1.000888
+    1.001184
     """
     gauge = Gauge(model, targets, rtol, budget, progress)
 

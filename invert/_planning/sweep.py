@@ -122,7 +122,7 @@ def sweep(
     if not check.mapping(parameters, "parameters", '{"scale": [1, 2]}'):
         raise ModelError('is empty; give one such as {"scale": [1, 2]}', "parameters")
     paths = [find(model, key) for key in parameters]
-    arrays = broadcast(parameters)
+    arrays = check.broadcast(parameters)
     shape, count = arrays[0].shape, arrays[0].size
     solver = Solver(
         model,
@@ -147,25 +147,3 @@ def sweep(
         {tuple(map(int, np.unravel_index(row, shape))): str(error) for row, error in failures.items()},
         method == "fixed-point",
     )
-
-
-def broadcast(named: Mapping[str, ArrayLike]) -> Sequence[Floats]:
-    """Arrays of real numbers with one shape."""
-    arrays = []
-    for key, values in named.items():
-        try:
-            array = np.asarray(values)
-            if array.dtype.kind not in "iufO" or (array.dtype == object and None in array.ravel().tolist()):
-                raise TypeError
-            arrays.append(array.astype(float, copy=False))
-        except (TypeError, ValueError, OverflowError):
-            raise ModelError(
-                f"must be a number or an array of numbers; got {check.show(values)}", key
-            ) from None
-    try:
-        return np.broadcast_arrays(*arrays)
-    except ValueError:
-        shapes = ", ".join(f"{key} {array.shape}" for key, array in zip(named, arrays, strict=True))
-        raise ModelError(
-            f"the shapes do not broadcast: {shapes}. For a grid, give one the shape (n, 1)"
-        ) from None

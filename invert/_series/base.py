@@ -82,6 +82,11 @@ class Series(ABC):
         return 1.0
 
     @property
+    def falls(self) -> bool:
+        """Whether |S| is known to fall all the way from x to −x, along any circle."""
+        return False
+
+    @property
     def length(self) -> int:
         """The entries of its longest table: what an evaluation costs beyond a closed form."""
         return max((part.length for part in self._parts()), default=0)

@@ -12,6 +12,7 @@ import numpy as np
 
 from invert._series.arithmetic import DOUBLE, Arithmetic, Array, floats
 from invert._series.base import Noisy, Series, Step, number
+from invert._series.elementary import Exponential, Logarithm
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,12 @@ class Composed(Series):
     @property
     def pieces(self) -> Array:
         return self.outer.pieces
+
+    @property
+    def falls(self) -> bool:
+        return isinstance(self.outer, Exponential) and isinstance(
+            self.inner, Logarithm
+        )  # a `Power`, CLW (7.7)
 
     @cached_property
     def log_radius(self) -> Array:

@@ -52,6 +52,10 @@ class Monomial(Series):
 class _Exponent(Series):
     """A series whose logarithm is the simple thing."""
 
+    @property
+    def falls(self) -> bool:
+        return True
+
     def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
         log, noise = self.log_ratio(t, step, xp)
         value = xp.exp(log)

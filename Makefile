@@ -1,0 +1,51 @@
+# Every target sets up what it needs, in .venv. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint test-oldest bench bench-speed bench-accuracy
+
+demo: $(VENV)/.base
+	$(BIN)/invert example | $(BIN)/invert solve -
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# The tests on the oldest version of each dependency that pyproject.toml admits.
+test-oldest:
+	$(PYTHON) -m venv $(VENV)-oldest
+	$(VENV)-oldest/bin/python -m pip install --quiet --disable-pip-version-check -e '.[dev]' \
+		$$(sed -n '/^bench/d; /^requires/d; />=/p' pyproject.toml | grep -oE '[a-z_-]+(\[[a-z]+\])?>=[0-9.]+' | sed 's/>=/==/')
+	$(VENV)-oldest/bin/python -m pytest -q -n auto --maxprocesses 4
+
+# Rewrites every figure and picture in docs/. Run it on an idle machine.
+bench: bench-speed bench-accuracy
+
+bench-speed: $(VENV)/.bench
+	$(BIN)/invert example table1 | $(BIN)/invert size - --target narrow=0.01% --target wide=0.5% --plot docs/sizing.png
+	$(BIN)/python -m benchmarks.speed
+
+bench-accuracy: $(VENV)/.base
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.accuracy
+
+$(VENV)/.base: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) -e .
+	@touch $@
+
+$(VENV)/.dev: $(VENV)/.base
+	$(INSTALL) -e '.[dev]'
+	@touch $@
+
+# If the rivals do not install together, each is tried alone; the run leaves out any that is missing.
+$(VENV)/.bench: $(VENV)/.base
+	$(INSTALL) -e '.[bench]' || { $(INSTALL) -e '.[plot]' && for rival in numba line-solver fast-engset; do \
+		$(INSTALL) $$rival || echo "notice: $$rival does not install"; done; }
+	@touch $@

@@ -1,0 +1,68 @@
+"""Imports point one way, start-up stays light, and nothing is public by accident."""
+
+import ast
+import subprocess
+import sys
+
+import invert
+import recursions
+from tests.helpers import ROOT
+
+# Each may import only from those before it.
+LAYERS = [
+    "_errors", "_checks", "_budget", "_parallel", "_tabular", "_distribution", "_series", "_chain", "_inversion", "_model",
+    "_generating", "_files", "_methods", "_result", "_solve", "_explain", "_compare", "_planning", "_simulation", "_flows",
+    "flows", "overflow", "infinite", "downstream", "_output", "__init__", "_cli", "__main__",
+]  # fmt: skip
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_point_one_way():
+    for path in (ROOT / "invert").rglob("*.py"):
+        layer = LAYERS.index(path.relative_to(ROOT / "invert").parts[0].removesuffix(".py"))
+        for name in imports(path):
+            package, target, *_ = f"{name}.__init__".split(".")
+            assert package != "invert" or LAYERS.index(target) <= layer, (path, name)
+            assert package != "recursions" or path.name == "recursion.py", path
+
+
+def test_the_recursions_import_nothing_from_invert():
+    names = {name.split(".")[0] for path in (ROOT / "recursions").glob("*.py") for name in imports(path)}
+    assert "numpy" in names
+    assert "invert" not in names
+
+
+def test_a_plain_solve_loads_only_numpy():
+    script = (
+        "import sys, invert; invert.solve(invert.load('invert/examples/table1.toml')); print(*sys.modules)"
+    )
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert "numpy" in loaded
+    assert not {
+        "scipy",
+        "mpmath",
+        "opt_einsum",
+        "typer",
+        "click",
+        "rich",
+        "matplotlib",
+        "distributed",
+        "pandas",
+    } & set(loaded)
+
+
+def test_every_public_name_is_meant_and_documented():
+    manual = (ROOT / "docs" / "api.md").read_text("utf-8")
+    for package in (invert, recursions):
+        assert {name for name in vars(package) if not name.startswith("_")} == set(package.__all__)
+    for module in (invert, recursions, invert.flows, invert.overflow, invert.infinite, invert.downstream):
+        assert [name for name in module.__all__ if name not in manual] == []

@@ -1,0 +1,68 @@
+"""The examples in the manual and in the docstrings are run, and must print what they show."""
+
+import doctest
+import importlib
+import os
+import pkgutil
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import invert
+import recursions
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "(?:console|pycon|toml)")], ids=lambda page: page.name
+)
+def test_the_examples_of_a_page(page, tmp_path, monkeypatch):
+    """Files come first: a block that starts with `# name.toml` or `# name.csv` is saved under that name."""
+    monkeypatch.chdir(tmp_path)
+    for text in blocks(page, "(?:toml|csv)"):
+        name = re.match(r"# (\S+\.(?:toml|csv))\n", text)[1]
+        (tmp_path / name).write_text(text, "utf-8")
+        assert invert.load(name, capacity=1 if name.endswith(".csv") else None).classes
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for command, shown in re.findall(
+        r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", "".join(blocks(page, "console")), re.MULTILINE
+    ):
+        done = subprocess.run(
+            command, shell=True, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, env=environment
+        )
+        assert doctest.OutputChecker().check_output(shown, done.stdout, FLAGS), f"$ {command}\n{done.stdout}"
+    test = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page.name, str(page), 0)
+    assert doctest.DocTestRunner(optionflags=FLAGS).run(test).failed == 0
+
+
+def test_the_examples_in_docstrings():
+    modules = [
+        info.name
+        for package in (invert, recursions)
+        for info in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
+    ]
+    names = {name: getattr(invert, name) for name in invert.__all__}
+    outcomes = [
+        doctest.testmod(module, globs=names | vars(module), optionflags=FLAGS)
+        for module in map(importlib.import_module, ["invert", "recursions", *modules])
+    ]
+    assert sum(outcome.attempted for outcome in outcomes) > 20
+    assert sum(outcome.failed for outcome in outcomes) == 0
+
+
+def test_links_between_pages():
+    links = [
+        (page, link) for page in PAGES for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))
+    ]
+    assert links
+    assert [link for page, link in links if not (page.parent / link).exists()] == []

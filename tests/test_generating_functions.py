@@ -1,0 +1,102 @@
+import math
+
+import mpmath
+import numpy as np
+import pytest
+
+import invert
+from benchmarks.models import ring, table1
+from tests.helpers import enumerated, link
+
+
+def test_values_are_those_of_corollary_1():
+    G = invert.generating_function(table1(60))
+    z = np.array([0, 0.5, -0.9, 0.3 + 0.8j])
+    assert G(z) == pytest.approx((1 - 0.2 * z) ** -50 * (1 - 0.5 * z**12) ** -4 / (1 - z), rel=1e-13)
+    assert (G["narrow"] * G["wide"])(0.5) == pytest.approx(G(0.5) / 2, rel=1e-14)
+    assert G["wide"].radius == pytest.approx(2 ** (1 / 12))
+    assert G.moments() == pytest.approx((60.5, 10 / 0.64 + 144 * 2 / 0.25))
+    with pytest.raises(invert.ModelError, match="radius of convergence"):
+        G(1.5)
+
+
+def test_corollaries_2_and_3_in_mpmath():
+    batch = {"batch": {"geometric": 0.5}}
+    model = link(
+        9,
+        a={"arrivals": "binomial", "sources": 7, "rate": 2} | batch,
+        b={"arrivals": "pascal", "rate": 1, "slope": 0.25} | batch,
+    )
+    with mpmath.workdps(40):
+        z = mpmath.mpc(0.25, 0.5)
+        q = -2 * mpmath.log(1 - z / 2)
+        assert (
+            abs(invert.generating_function(model)(z) / ((1 + 2 * q) ** 7 * (1 - q / 4) ** -4 / (1 - z)) - 1)
+            < 1e-38
+        )
+
+
+def test_the_formula_prints():
+    model = link(
+        9,
+        a={"rate": 2, "demand": 3},
+        b={"arrivals": "pascal", "rate": 1, "slope": 0.5},
+        c={"rate": 2, "limit": 2},
+    )
+    assert (
+        str(invert.generating_function(model)) == "exp(2·z^3) · (1 - 0.5·z)^-2 · (1 + 2·z + 2·z^2) / (1 - z)"
+    )
+
+
+def test_the_scaling_solves_13_7_and_13_8():
+    alpha, log_alpha0 = invert.generating_function(table1(6e5)).scaling()
+    assert 1e5 * alpha / (1 - 0.2 * alpha) + 12 * 2e4 * alpha**12 / (1 - 0.5 * alpha**12) == pytest.approx(
+        6e5, rel=1e-12
+    )
+    assert log_alpha0 == pytest.approx(
+        5e5 * math.log(1 - 0.2 * alpha) + 4e4 * math.log(1 - 0.5 * alpha**12), rel=1e-12
+    )
+    assert invert.generating_function(table1(6e5)).scaling(7e5).alpha == 1
+
+
+@pytest.mark.parametrize(
+    "model",
+    [link(14, a={"rate": 3, "demand": 2, "guarantee_units": 5}, b={"rate": 6, "limit": 7}), ring(3, 3)],
+)
+def test_the_coefficient_is_the_normalization_constant(model):
+    assert invert.generating_function(model).coefficient().value == pytest.approx(
+        float(enumerated(model)[1]), rel=1e-11
+    )
+
+
+def test_a_class_under_a_guarantee_has_the_right_values():
+    G = invert.generating_function(link(50, a={"rate": 3, "demand": 2, "guarantee_units": 5}))["a"]
+    z = 0.4 + 0.7j
+    assert G(z) == pytest.approx(
+        sum(3**n / math.factorial(n) * z ** max(2 * n, 5) for n in range(60)), rel=1e-12
+    )
+
+
+def test_a_factor_has_coefficients_of_its_own():
+    G = invert.generating_function(link(9, a={"rate": 2, "demand": 3}))["a"]
+    assert G.coefficient(300).log == pytest.approx(100 * math.log(2) - math.lgamma(101), rel=1e-13)
+    assert G.coefficient(301) == (0, -math.inf, 0)
+
+
+def test_a_users_own_function():
+    assert invert.coefficient(lambda z: z / (1 - z - z * z), 70, radius=0.618).value == pytest.approx(
+        190392490709135, rel=1e-10
+    )
+    assert invert.coefficient(np.cos, 6, radius=math.inf).value == pytest.approx(-1 / 720, rel=1e-12)
+    found = invert.coefficient(lambda z: 2000 * z, 2000, radius=math.inf, log=True)
+    assert abs(found.log - float(2000 * mpmath.log(2000) - mpmath.loggamma(2001))) <= found.error <= 1e-9
+    assert invert.coefficient(mpmath.exp, 40).value == pytest.approx(1 / math.factorial(40), rel=1e-9, abs=0)
+
+
+def test_a_users_function_is_never_inverted_wrongly_in_silence():
+    with pytest.raises(invert.ModelError, match="not a power series"):
+        invert.coefficient(lambda z: 1 / (1 - 2 * z), 10)
+    with pytest.raises(invert.AccuracyError, match="cancels"):
+        invert.coefficient(np.exp, 40)
+    with pytest.raises(invert.TooLargeError):
+        invert.coefficient(np.exp, 10**9)

@@ -1,0 +1,157 @@
+"""Rare events, overload, exact zeros, huge capacities, and one small case of each kind of past failure."""
+
+import math
+import pickle
+import tracemalloc
+
+import mpmath
+import pytest
+
+import invert
+from benchmarks.models import many_classes, table1
+from tests.helpers import assert_agree, exact_erlang_b, link
+
+CASES = {
+    "rare": link(100, a={"rate": 30}),
+    "below the smallest double": link(1000, a={"rate": 20}, b={"rate": 1, "demand": 3}),
+    "deep overload": link(400, a={"rate": 4e6}, b={"rate": 100, "demand": 10}),
+    "twelve peaks": link(6005, a={"rate": 0.5}, b={"rate": 490, "demand": 12}),
+    "nearly periodic": link(247, a={"rate": 1e-6}, b={"rate": 19, "demand": 12}),
+    "a valley between modes": link(100, a={"rate": 3}, b={"rate": 1, "demand": 70}),
+    "a common factor": link(803, a={"rate": 100, "demand": 4}, b={"rate": 60, "demand": 6}),
+    "an idle class on a lattice": link(41, a={"rate": 18, "demand": 2}, b={"rate": 0}),
+    "a gap that only an integer program sees": link(
+        36,
+        a={"rate": 1, "demand": 13},
+        b={"arrivals": "table", "rates": [1, 1], "demand": 5},
+        c={"rate": 1, "demand": 25},
+    ),
+    "sources that never fill the link": link(584, a={"arrivals": "table", "rates": [2e4] * 9, "demand": 4}),
+    "a zero inside the disc": link(
+        300, a={"arrivals": "binomial", "sources": 320, "rate": 20}, b={"rate": 2, "demand": 3}
+    ),
+    "a zero on the circle": link(3, a={"arrivals": "binomial", "sources": 1, "rate": 1}, b={"rate": 1}),
+    "a pole inside the disc": link(500, a={"arrivals": "pascal", "rate": 2, "slope": 1.5}, b={"rate": 100}),
+    "a heavy, light tail": link(
+        4000, a={"rate": 0.01, "batch": {"geometric": 0.995}}, b={"rate": 900, "demand": 2}
+    ),
+    "a steep tail after a table": link(200, a={"rate": 30, "batch": {"pmf": [0.1] * 9, "tail": 1e-9}}),
+    "one source of long batches": link(
+        277,
+        a={"rate": 0.1, "demand": 7},
+        b={"arrivals": "table", "rates": [1e-3], "batch": {"geometric": 0.995}},
+    ),
+    "a batch beyond the link": link(20, a={"rate": 0.3, "batch": 5000}, b={"rate": 4}),
+    "no capacity": link(0, a={"rate": 3}),
+    "a demand beyond the link": link(8, a={"rate": 3}, b={"rate": 1, "demand": 11}),
+    "a limit of zero": link(30, a={"rate": 12, "limit": 0}, b={"rate": 25}),
+    "guarantees take everything": link(
+        30, a={"rate": 12, "guarantee": 10}, b={"rate": 9, "demand": 2, "guarantee": 10}
+    ),
+    "identical classes": link(
+        40, **{name: {"arrivals": "binomial", "sources": 9, "rate": 2, "limit": 8} for name in "abcdef"}
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_against_the_recursion(name):
+    assert_agree(invert.solve(CASES[name], method="inversion"), invert.solve(CASES[name], method="recursion"))
+
+
+def test_a_rare_event_against_exact_fractions():
+    assert invert.solve(CASES["rare"])["a"].blocking == pytest.approx(
+        float(exact_erlang_b(100, 30)), rel=1e-12
+    )
+
+
+def test_cancellation_brings_in_mpmath():
+    assert "digits" in invert.solve(CASES["nearly periodic"]).precision
+
+
+def erlang_by_quadrature(servers, load):
+    """log B from 1/B = ∫ exp(−y)(1 + y/load)^servers dy."""
+    with mpmath.workdps(50):
+        n, a = mpmath.mpf(servers), mpmath.mpf(load)
+        peak = max(n - a, 0)
+        width = mpmath.sqrt(n) if a < n + mpmath.sqrt(n) else a / (a - n)
+        top = n * mpmath.log1p(peak / a) - peak
+        points = sorted({max(peak + k * width, 0) for k in (-16, -8, -4, 0, 4, 8, 16, 64)})
+        return -top - mpmath.log(mpmath.quad(lambda y: mpmath.exp(n * mpmath.log1p(y / a) - y - top), points))
+
+
+@pytest.mark.parametrize("servers", [10**6, 10**9, 10**12, 10**15])
+@pytest.mark.parametrize("sigmas", [-30, -3, 0, 3, 3000])
+def test_the_error_is_honest_at_huge_capacities(servers, sigmas):
+    load = servers + sigmas * math.sqrt(servers)
+    found = invert.solve(link(servers, a={"rate": load}), method="inversion")["a"]
+    assert abs(found.blocking / mpmath.exp(erlang_by_quadrature(servers, load)) - 1) <= found.error <= 1e-9
+
+
+def test_the_logarithm_stays_right_far_below_the_smallest_double():
+    found = invert.solve(link(10**12, a={"rate": 5e11}))["a"]
+    assert found.blocking == 0
+    assert found.carried == pytest.approx(5e11, rel=1e-12)
+    assert (
+        abs(found.log10_blocking * mpmath.log(10) / erlang_by_quadrature(10**12, 5e11) - 1)
+        <= found.error
+        <= 1e-9
+    )
+
+
+def test_an_oversized_link_with_bursty_traffic_against_the_negative_binomial():
+    found = invert.solve(link(10**9, a={"load": 10, "peakedness": 2}))["a"]
+    with mpmath.workdps(40):  # blocking = Σ P(n)·2^(n − K), and P(n) = C(n + 9, 9)·2^(−10 − n)
+        expected = mpmath.log10(mpmath.binomial(10**9 + 10, 10)) - (10**9 + 10) * mpmath.log10(2)
+    assert abs(found.log10_blocking / expected - 1) <= found.error <= 1e-9
+
+
+def test_nodes_and_memory_do_not_grow_with_the_capacity():
+    costs = []
+    for capacity in (6e5, 6e5, 6e11):
+        tracemalloc.start()
+        result = invert.solve(table1(capacity), rtol=1e-8)
+        costs.append((result.nodes, tracemalloc.get_traced_memory()[1]))
+        tracemalloc.stop()
+    assert result.precision == "double"
+    assert costs[2][0] <= 1.5 * costs[1][0] < 100
+    assert costs[2][1] <= 1.5 * costs[1][1]
+
+
+def test_many_classes_share_one_grid():
+    model = many_classes(300, 3000)
+    result = invert.solve(model)
+    assert result.nodes < 1000
+    assert_agree(result, invert.solve(model, method="recursion"))
+
+
+def test_auto_falls_back_on_the_recursion_and_says_so():
+    model = link(
+        1500, a={"rate": 3}, b={"rate": 1, "demand": 1100}
+    )  # a coefficient 1e-680 below its neighbours
+    with pytest.raises(invert.AccuracyError, match="rtol is 1e-09"):
+        invert.solve(model, method="inversion", budget=invert.Budget(seconds=1))
+    assert invert.solve(model, budget=invert.Budget(seconds=1)).method == "recursion"
+
+
+def test_a_tolerance_beyond_doubles_is_refused():
+    assert invert.solve(table1(6e5), rtol=1e-13)["wide"].error <= 1e-13
+    with pytest.raises(invert.AccuracyError, match="doubles"):
+        invert.solve(CASES["rare"], rtol=1e-16)
+
+
+def test_member_blocking_adds_up_to_blocking():
+    model = link(10**9, a={"rate": 5e8, "batch": {"pmf": [0.5, 0, 0.5]}})
+    found = invert.solve(model)["a"]
+    members = [found.member_blocking(k) for k in (1, 2, 3)]
+    assert members[0] == pytest.approx(found.batch_blocking, rel=1e-9)
+    assert (members[0] + members[1] / 2 + members[2] / 2) / 2 == pytest.approx(
+        found.blocking, rel=1e-9
+    )  # CLW (8.5)
+    assert found.member_blocking(10**9 + 1) == 1
+
+
+@pytest.mark.parametrize("method", ["inversion", "recursion", "markov", "fixed-point"])
+def test_results_can_be_pickled(method):
+    result = invert.solve(link(9, a={"rate": 3, "batch": 2}), method=method)
+    assert pickle.loads(pickle.dumps(result))["a"].member_blocking(2) == result["a"].member_blocking(2)
