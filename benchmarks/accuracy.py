@@ -82,9 +82,7 @@ def _identity(model: invert.Model, result: invert.Result) -> float:
     name, traffic = max(model.classes.items(), key=lambda item: item[1].demand)
     probed = replace(model, classes={**model.classes, "probe": invert.Traffic(invert.Poisson(0))})
     levels = [model.resources["link"] - k for k in range(traffic.demand)]
-    full = invert.sweep(probed, {"resources.link": levels}, method="inversion", budget=BUDGET)[
-        "probe"
-    ].blocking
+    full = invert.sweep(probed, {"resources.link": levels}, method="inversion", budget=BUDGET)["probe"].blocking
     if not result[name].time_congestion > 1e-290 or not all(p < 1 for p in full):
         return 0.0
     return abs(-math.expm1(sum(math.log1p(-p) for p in full)) / result[name].time_congestion - 1)
@@ -140,9 +138,7 @@ def main() -> int:
             tasks = [(family, first + k) for k in range(math.ceil(family.count * arguments.share))]
             found[family.name] = trials = list(pool.map(run_trial, tasks, chunksize=4))
             faults = [
-                t.seed
-                for t in trials
-                if t.identity > 2 * RTOL or any(not e <= claimed for e, claimed in t.errors)
+                t.seed for t in trials if t.identity > 2 * RTOL or any(not e <= claimed for e, claimed in t.errors)
             ]
             gave_up = [t.seed for t in trials if t.outcome == "gave up"]
             print(
@@ -163,11 +159,10 @@ def main() -> int:
     ]
     text = table(header, [*(_row(name, trials) for name, trials in found.items()), _row("**all**", every)])
     identity = max(trial.identity for trial in every)
-    text += f"\n\nOn the large models the identity held to {identity:.1e}. The run took {(time.perf_counter() - start) / 60:.0f} minutes."
+    minutes = (time.perf_counter() - start) / 60
+    text += f"\n\nOn the large models the identity held to {identity:.1e}. The run took {minutes:.0f} minutes."
     publish("accuracy.md", "campaign", text, write=arguments.share == 1 and not arguments.first_seed)
-    return int(
-        identity > 2 * RTOL or any(not error <= claimed for trial in every for error, claimed in trial.errors)
-    )
+    return int(identity > 2 * RTOL or any(not error <= claimed for trial in every for error, claimed in trial.errors))
 
 
 if __name__ == "__main__":

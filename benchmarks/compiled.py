@@ -11,9 +11,7 @@ import numpy as np
 
 
 @numba.njit(fastmath=True, error_model="numpy")
-def compiled_blocking(
-    capacity: int, rates: np.ndarray, demands: np.ndarray, ratios: np.ndarray
-) -> np.ndarray:
+def compiled_blocking(capacity: int, rates: np.ndarray, demands: np.ndarray, ratios: np.ndarray) -> np.ndarray:
     """The call blocking of Poisson classes with geometric batches."""
     classes, size = len(rates), 1
     while size <= demands.max():

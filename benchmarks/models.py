@@ -13,9 +13,7 @@ from invert import Geometric, Model, Poisson, Traffic
 def table1(capacity: float) -> Model:
     """Table 1 of Choudhury, Leung and Whitt, at any capacity."""
     narrow = Traffic(Poisson(capacity / 6), batch=Geometric(0.2))
-    return Model(
-        {"link": capacity}, {"narrow": narrow, "wide": Traffic(Poisson(capacity / 30), 12, Geometric(0.5))}
-    )
+    return Model({"link": capacity}, {"narrow": narrow, "wide": Traffic(Poisson(capacity / 30), 12, Geometric(0.5))})
 
 
 def many_classes(count: int, capacity: int = 10**6) -> Model:
@@ -35,8 +33,7 @@ def sliced(count: int, capacity: int) -> Model:
         return round(mean + rng.uniform(low, high) * math.sqrt(mean))
 
     classes = {
-        f"c{j}": Traffic(Poisson(near(-0.5, 0.5)), limit=near(1, 2.4), guarantee=near(-2, -0.3))
-        for j in range(count)
+        f"c{j}": Traffic(Poisson(near(-0.5, 0.5)), limit=near(1, 2.4), guarantee=near(-2, -0.3)) for j in range(count)
     }
     return Model({"link": capacity}, classes)
 
@@ -45,12 +42,8 @@ def network(links: int, capacity: float, routes: Sequence[Sequence[int]], load: 
     """Poisson routes of equal load, which offer half of the busiest link; local traffic makes up the rest."""
     degrees = [sum(i in route for route in routes) for i in range(links)]
     each = capacity / 2 / max(degrees)
-    local = {
-        f"local{i}": Traffic(Poisson(capacity * load - each * n), {f"l{i}": 1}) for i, n in enumerate(degrees)
-    }
-    through = {
-        f"route{k}": Traffic(Poisson(each), {f"l{i}": 1 for i in route}) for k, route in enumerate(routes)
-    }
+    local = {f"local{i}": Traffic(Poisson(capacity * load - each * n), {f"l{i}": 1}) for i, n in enumerate(degrees)}
+    through = {f"route{k}": Traffic(Poisson(each), {f"l{i}": 1 for i in route}) for k, route in enumerate(routes)}
     return Model({f"l{i}": capacity for i in range(links)}, local | through)
 
 

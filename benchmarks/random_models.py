@@ -43,15 +43,8 @@ def _arrivals(rng: random.Random, rate: float, holding_time: float, fit: int) ->
         sources = rng.choice([1, 2, 5, fit // 2 + 1, fit + 1, 3 * fit + 1, 10**6])
         return {"arrivals": kind, "sources": sources, "rate": rate / sources * rng.choice([1, 1, 5])}
     if kind == "pascal":
-        return {
-            "arrivals": kind,
-            "rate": rate,
-            "slope": rng.choice([1e-9, 0.05, 0.3, 0.99, 1.5]) / holding_time,
-        }
-    return {
-        "arrivals": kind,
-        "rates": [rate * rng.uniform(0.3, 2) for _ in range(rng.randint(1, min(fit, 30) + 2))],
-    }
+        return {"arrivals": kind, "rate": rate, "slope": rng.choice([1e-9, 0.05, 0.3, 0.99, 1.5]) / holding_time}
+    return {"arrivals": kind, "rates": [rate * rng.uniform(0.3, 2) for _ in range(rng.randint(1, min(fit, 30) + 2))]}
 
 
 def large_model(seed: int) -> invert.Model:
@@ -70,11 +63,7 @@ def large_model(seed: int) -> invert.Model:
         ]
         if batch == 1:
             laws.append({"arrivals": "pascal", "rate": 0.75 * rate, "slope": 0.25})
-            laws.append(
-                {"arrivals": "binomial", "sources": math.ceil(2 * rate), "rate": 1}
-                if rate < 1e14
-                else laws[0]
-            )
+            laws.append({"arrivals": "binomial", "sources": math.ceil(2 * rate), "rate": 1} if rate < 1e14 else laws[0])
         classes[f"c{j}"] = {"demand": demand, "batch": batch} | rng.choice(laws)
     return invert.Model.from_dict({"resources": {"link": capacity}, "classes": classes})
 

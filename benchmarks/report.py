@@ -33,9 +33,7 @@ def clock(seconds: float) -> str:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    return "\n".join(
-        "| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows]
-    )
+    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows])
 
 
 def publish(page: str, name: str, text: str, write: bool = True) -> None:
@@ -44,9 +42,7 @@ def publish(page: str, name: str, text: str, write: bool = True) -> None:
     if write:
         path = DOCS / page
         pattern = rf"(<!-- {name} -->\n).*?(<!-- /{name} -->)"
-        content, found = re.subn(
-            pattern, lambda m: f"{m[1]}{text}\n{m[2]}", path.read_text("utf-8"), flags=re.DOTALL
-        )
+        content, found = re.subn(pattern, lambda m: f"{m[1]}{text}\n{m[2]}", path.read_text("utf-8"), flags=re.DOTALL)
         if found != 1:
             raise LookupError(f"{path} needs one pair of markers for {name}")
         path.write_text(content, "utf-8")

@@ -92,16 +92,12 @@ def capacity() -> str:
             rivals["`recursions`"] = partial(blocking, model, method="recursion")
         found = dict(zip(rivals, race(*rivals.values(), seconds=0.5), strict=True))
         ours, answer = found["invert"]
-        times = {
-            name: plotted("capacity", name.strip("`"), units, seconds) for name, (seconds, _) in found.items()
-        }
+        times = {name: plotted("capacity", name.strip("`"), units, seconds) for name, (seconds, _) in found.items()}
         others = [
             f"{times[k]} ({versus(found[k][0], ours)})" if k in found else ""
             for k in ("compiled recursion", "`recursions`")
         ]
-        agreed = max(
-            (agreeing(answer, other) for _, other in list(found.values())[1:]), key=float, default=""
-        )
+        agreed = max((agreeing(answer, other) for _, other in list(found.values())[1:]), key=float, default="")
         result, memory = invert.solve(model), f"{peak_memory(rivals['invert']) / 1024:.0f} KiB"
         rows.append(
             [
@@ -156,9 +152,7 @@ def classes() -> str:
         model = models.many_classes(count)
         (ours, answer), *others = race(partial(blocking, model), *filter(None, [compiled_for(model)]))
         times[count] = ours
-        rival = [
-            f"{plotted('classes', 'compiled recursion', count, s)} ({versus(s, ours)})" for s, _ in others
-        ]
+        rival = [f"{plotted('classes', 'compiled recursion', count, s)} ({versus(s, ours)})" for s, _ in others]
         rows.append(
             [
                 f"{count:,}",
@@ -185,9 +179,7 @@ def sweeps() -> str:
     ]
     for key, low, high, count in spans:
         values = np.linspace(low, high, count)
-        (seconds, result), *others = race(
-            partial(invert.sweep, model, {key: values}), *filter(None, [compiled])
-        )
+        (seconds, result), *others = race(partial(invert.sweep, model, {key: values}), *filter(None, [compiled]))
         last = (
             Model({"link": high}, model.classes)
             if key != "scale"
@@ -196,14 +188,7 @@ def sweeps() -> str:
         rivals = "".join(versus(theirs, seconds / count) for theirs, _ in others)
         agreed = agreeing(result["wide"].blocking[-1], (compiled_for(last) or partial(blocking, last))()[1])
         rows.append(
-            [
-                f"`{key}` from {low:,} to {high:,}",
-                f"{count:,}",
-                clock(seconds),
-                clock(seconds / count),
-                rivals,
-                agreed,
-            ]
+            [f"`{key}` from {low:,} to {high:,}", f"{count:,}", clock(seconds), clock(seconds / count), rivals, agreed]
         )
         if times.setdefault(count, seconds) == seconds and count == 10_000 and others:
             TARGETS.append(
@@ -216,22 +201,12 @@ def sweeps() -> str:
     growth = times[100_000] / times[10_000]
     TARGETS.append(("ten times the scenarios cost about ten times the time", f"{growth:.1f}×", growth <= 12))
     return table(
-        [
-            "sweep",
-            "scenarios",
-            "time",
-            "for each",
-            "against the compiled recursion",
-            "last answers differ by",
-        ],
-        rows,
+        ["sweep", "scenarios", "time", "for each", "against the compiled recursion", "last answers differ by"], rows
     )
 
 
 def _for_line(model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    demands = [
-        [traffic.demand.get(name, 0) for traffic in model.classes.values()] for name in model.resources
-    ]
+    demands = [[traffic.demand.get(name, 0) for traffic in model.classes.values()] for name in model.resources]
     return (
         np.array([t.arrivals.rate for t in model.classes.values()]),
         np.array(demands),
@@ -251,10 +226,8 @@ def exact_networks() -> str:
     rows = []
     for links, units in ((3, 5), (3, 10), (3, 30), (3, 100), (3, 1000), (8, 30)):
         model = models.ring(links, units)
-        # lossn_rec lists the states one by one, and takes minutes from 30 units on.
-        entered = {
-            name: solver for name, solver in rivals.items() if solver and (name != "lossn_rec" or units <= 10)
-        }
+        # lossn_rec lists the states one by one, and takes half a minute at 10 units.
+        entered = {name: solver for name, solver in rivals.items() if solver and (name != "lossn_rec" or units <= 5)}
         (ours, answer), *others = race(
             partial(blocking, model), *(partial(_or_refusal, solver, model) for solver in entered.values())
         )
@@ -267,9 +240,7 @@ def exact_networks() -> str:
             else f"{clock(found[k][0])} ({versus(found[k][0], ours)})"
             for k in rivals
         ]
-        agreed = max(
-            (agreeing(answer, other) for _, other in others if other is not None), key=float, default=""
-        )
+        agreed = max((agreeing(answer, other) for _, other in others if other is not None), key=float, default="")
         rows.append([f"{links} links of {units:,}", clock(ours), *cells, agreed])
         if (links, units) == (3, 100) and "lossn_manjunath" in found:
             theirs = found["lossn_manjunath"][0]
@@ -305,9 +276,7 @@ def large_networks() -> str:
                 )
             )
         if (shape, links) == (models.ring, 30):
-            TARGETS.append(
-                ("a ring of 30 links of 10,000 takes seconds at most", clock(times[0]), times[0] < 10)
-            )
+            TARGETS.append(("a ring of 30 links of 10,000 takes seconds at most", clock(times[0]), times[0] < 10))
     return table(["network", "1e4 units, load 0.98", "1e6 units, load 0.98", "1e6 units, load 0.998"], rows)
 
 
@@ -375,15 +344,7 @@ def fixed_points() -> str:
             ):
                 plotted("links in a ring", label, links, seconds)
     return table(
-        [
-            "ring",
-            "exact",
-            "our fixed point",
-            "LINE `lossn_erlangfp`",
-            "the fixed points differ by",
-            "their error",
-        ],
-        rows,
+        ["ring", "exact", "our fixed point", "LINE `lossn_erlangfp`", "the fixed points differ by", "their error"], rows
     )
 
 
@@ -417,21 +378,13 @@ def corners() -> str:
         "heavy tail: rare batches of mean 200, 4,000 units": link(
             4000, Traffic(Poisson(0.01), batch=Geometric(0.995)), Traffic(Poisson(900), 2)
         ),
-        "a Pascal class near its pole, 3,000 units": link(
-            3000, Traffic(Pascal(0.05, 0.99)), Traffic(Poisson(1000))
-        ),
+        "a Pascal class near its pole, 3,000 units": link(3000, Traffic(Pascal(0.05, 0.99)), Traffic(Poisson(1000))),
         "12 peaks, 1e8 units": link(10**8, Traffic(Poisson(0.5)), Traffic(Poisson(8_333_333), 12)),
         "1,000 peaks, 1e9 units": link(10**9, Traffic(Poisson(3)), Traffic(Poisson(1e6), 1000)),
-        "a batch table of 10,000 entries, 1e8 units": link(
-            10**8, Traffic(Poisson(2e4), batch=Pmf([1e-4] * 10_000))
-        ),
+        "a batch table of 10,000 entries, 1e8 units": link(10**8, Traffic(Poisson(2e4), batch=Pmf([1e-4] * 10_000))),
         "a table of 10,000 rates, 5,000 units": link(5000, Traffic(Table([1e4 - n for n in range(10_000)]))),
-        "1e12 sources with batches, 1e12 units": link(
-            10**12, Traffic(Binomial(1.2, 10**12), batch=Geometric(0.4))
-        ),
-        "mpmath: nearly periodic, blocking 1e-47": link(
-            2407, Traffic(Poisson(1e-6)), Traffic(Poisson(96), 24)
-        ),
+        "1e12 sources with batches, 1e12 units": link(10**12, Traffic(Binomial(1.2, 10**12), batch=Geometric(0.4))),
+        "mpmath: nearly periodic, blocking 1e-47": link(2407, Traffic(Poisson(1e-6)), Traffic(Poisson(96), 24)),
     }
     rows = []
     for name, model in cases.items():
@@ -447,11 +400,7 @@ def corners() -> str:
         rows.append([name, clock(seconds), f"{result.nodes:,}", result.precision, *rival])
         if name == "the same, 1e6 units":
             TARGETS.append(
-                (
-                    "20 classes with limits and guarantees on 1e6 units take under a second",
-                    clock(seconds),
-                    seconds < 1,
-                )
+                ("20 classes with limits and guarantees on 1e6 units take under a second", clock(seconds), seconds < 1)
             )
     return table(["model", "invert", "nodes", "precision", "`recursions`", "answers differ by"], rows)
 
@@ -500,11 +449,10 @@ def _machine() -> str:
     processor = platform.processor() or platform.machine()
     if os.path.exists("/proc/cpuinfo"):
         with open("/proc/cpuinfo") as file:
-            processor = next(
-                (line.partition(":")[2].strip() for line in file if "model name" in line), processor
-            )
+            processor = next((line.partition(":")[2].strip() for line in file if "model name" in line), processor)
     versions = ", ".join(map(version, ("numpy", "scipy", "mpmath", "numba", "line-solver", "fast-engset")))
-    return f"Measured on {time.strftime('%Y-%m-%d')} on {os.cpu_count()} cores of an {processor}, with Python {platform.python_version()}, {versions}."
+    machine = f"{os.cpu_count()} cores ({processor})"
+    return f"Measured on {time.strftime('%Y-%m-%d')} on {machine}, with Python {platform.python_version()}, {versions}."
 
 
 def _draw() -> None:
@@ -539,9 +487,7 @@ def main() -> int:
     for section in chosen:
         publish("benchmarks.md", section.__name__, section(), whole)
     rows = [[target, measured, "yes" if met else "**no**"] for target, measured, met in TARGETS]
-    publish(
-        "benchmarks.md", "targets", f"{table(['target', 'measured', 'met'], rows)}\n\n{_machine()}", whole
-    )
+    publish("benchmarks.md", "targets", f"{table(['target', 'measured', 'met'], rows)}\n\n{_machine()}", whole)
     if whole:
         _draw()
     return int(not all(met for *_, met in TARGETS))

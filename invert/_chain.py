@@ -18,9 +18,7 @@ def _factored(matrix: Any, order: str = "MMD_AT_PLUS_A") -> Any:
 
     try:
         # The matrix is diagonally dominant, so pivoting would only spoil its sparsity and its signs.
-        return linalg.splu(
-            matrix, permc_spec=order, relax=1, diag_pivot_thresh=0.0, options={"SymmetricMode": True}
-        )
+        return linalg.splu(matrix, permc_spec=order, relax=1, diag_pivot_thresh=0.0, options={"SymmetricMode": True})
     except RuntimeError:
         raise AccuracyError("the chain's rates differ too widely for its equations to be solved") from None
 
@@ -34,11 +32,7 @@ class _Dissected:
                 return [states]
             along = points[states, np.ptp(points[states], axis=0).argmax()]
             middle = int(np.median(along))
-            return [
-                *dissect(states[along < middle]),
-                *dissect(states[along > middle]),
-                states[along == middle],
-            ]
+            return [*dissect(states[along < middle]), *dissect(states[along > middle]), states[along == middle]]
 
         self._order = np.concatenate(dissect(np.arange(len(points))))
         self._factors = _factored(matrix[self._order][:, self._order], "NATURAL")
@@ -69,9 +63,7 @@ class _Layered:
         from scipy.sparse import linalg
 
         assert trans == "N"
-        swept = linalg.LinearOperator(
-            self._matrix.shape, lambda y: self._matrix @ self._sweep(y), dtype=float
-        )
+        swept = linalg.LinearOperator(self._matrix.shape, lambda y: self._matrix @ self._sweep(y), dtype=float)
         y, failed = linalg.gmres(swept, right, rtol=1e-7, restart=100, maxiter=10)
         if failed:
             raise AccuracyError("the iteration on the chain's equations did not converge")

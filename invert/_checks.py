@@ -41,9 +41,7 @@ def show(value: object) -> str:
 
 
 def _number(value: Any, key: str, wanted: str) -> float:
-    if type(value) not in (int, float) and (
-        isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal)
-    ):
+    if type(value) not in (int, float) and (isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal)):
         hint = ", without quotes" if isinstance(value, str) else ""
         raise ModelError(f"must be {wanted}{hint}; got {show(value)}", key)
     try:
@@ -149,6 +147,4 @@ def broadcast(named: Mapping[str, ArrayLike]) -> Sequence[NDArray[np.float64]]:
         return np.broadcast_arrays(*arrays)
     except ValueError:
         shapes = ", ".join(f"{key} {array.shape}" for key, array in zip(named, arrays, strict=True))
-        raise ModelError(
-            f"the shapes do not broadcast: {shapes}. For a grid, give one the shape (n, 1)"
-        ) from None
+        raise ModelError(f"the shapes do not broadcast: {shapes}. For a grid, give one the shape (n, 1)") from None

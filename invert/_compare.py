@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -57,18 +58,16 @@ class Comparison(Tabular):
         if len(self.results) < 2:
             return [
                 *notes,
-                "nothing was compared: "
-                + ("only one method answered" if self.results else "no method answered"),
+                "nothing was compared: " + ("only one method answered" if self.results else "no method answered"),
             ]
         verdict = "agree" if self.agree else "DISAGREE"
-        return [
-            *notes,
-            f"the methods {verdict} at rtol {self.rtol:g} (blocking is shown; every measure is compared)",
-        ]
+        return [*notes, f"the methods {verdict} at rtol {self.rtol:g} (blocking is shown; every measure is compared)"]
 
 
 def compare(model: Model, rtol: float, budget: Budget, progress: Progress | None = None) -> Comparison:
     results, seconds, skipped = {}, {}, {}
+    for library in ("scipy.sparse.linalg", "opt_einsum"):  # so that no method's time includes an import
+        importlib.import_module(library)
     for method in ("inversion", "recursion", "markov"):
         if method != "markov" and not model._has_product_form():
             skipped[method] = "as complete-batch admission has no product form"

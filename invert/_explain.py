@@ -59,15 +59,13 @@ def explain(model: Model, *, rtol: float = 1e-9, budget: Budget | None = None) -
     """The dimensions, nodes, time and memory that the inversion of a model would take, without running it."""
     budget = require_budget(budget)
     if not require_model(model)._has_product_form():
-        raise ModelError(
-            "complete-batch admission is solved by the Markov chain, which has no plan", "admission"
-        )
+        raise ModelError("complete-batch admission is solved by the Markov chain, which has no plan", "admission")
     inversion = Inversion(*model._streams(), Goal(check.tolerance(rtol)), Work(budget))
     names = list(model.resources)
     rows: list[Row] = []
-    for number, (questions, grids) in enumerate(zip(inversion.questions, inversion.plan(), strict=True), 1):
+    for number, (part, grids) in enumerate(zip(inversion.parts, inversion.plan(), strict=True), 1):
         for grid in grids:
-            nodes = {names[questions.part.resources[i]]: len(turns) for i, turns in grid.nodes.items()}
+            nodes = {names[part.questions.part.resources[i]]: len(turns) for i, turns in grid.nodes.items()}
             shape = {"part": number, "dimensions": len(nodes), "coupled": grid.width, "nodes": nodes}
             rows.append(shape | {"slices": grid.slices, "seconds": grid.seconds, "memory": grid.memory})
     seconds, memory = sum(row["seconds"] for row in rows), max((row["memory"] for row in rows), default=0.0)

@@ -31,9 +31,7 @@ def in_order(function: Callable[[_T], _R], tasks: Iterable[_T], executor: Execut
         try:
             return future.result()
         except Exception as cause:  # if the task itself is at fault, it fails again here
-            warnings.warn(
-                f"the executor lost work ({type(cause).__name__}); doing it in this process", stacklevel=2
-            )
+            warnings.warn(f"the executor lost work ({type(cause).__name__}); doing it in this process", stacklevel=2)
             return function(task)
 
     running: deque[tuple[_T, Future[_R]]] = deque()

@@ -92,6 +92,9 @@ class Result(ByClass[ClassResult]):
     nodes: int
     precision: str
 
+    def __len__(self) -> int:
+        return len(self.classes)
+
     def __iter__(self) -> Iterator[Row]:
         label = {"method": self.method, "approximate": self.approximate}
         return ({"class": name, **measures._row(), **label} for name, measures in self.classes.items())
@@ -133,9 +136,7 @@ def make_result(model: Model, method: str, answer: Answer, rtol: float, approxim
     columns = zip(*(values[0].tolist() for values in answer.values(rtol).values()), strict=True)
     classes, busy = {}, dict.fromkeys(model.resources, 0.0)
     for j, ((name, traffic), values) in enumerate(zip(model.classes.items(), columns, strict=True)):
-        peakedness = (
-            float(traffic.arrivals._peakedness_used()) if isinstance(traffic.arrivals, Load) else None
-        )
+        peakedness = float(traffic.arrivals._peakedness_used()) if isinstance(traffic.arrivals, Load) else None
         fields: Any = (*values, peakedness, partial(answer.member, j), rtol)
         classes[name] = measures = ClassResult(*fields)
         for resource, units in model._route(traffic).items():
@@ -146,7 +147,7 @@ def make_result(model: Model, method: str, answer: Answer, rtol: float, approxim
         approximate,
         FrozenMap(classes),
         FrozenMap({name: busy[name] / units if units else 0.0 for name, units in model.resources.items()}),
-        answer.log_normalization,
+        None if math.isnan(answer.log_normalization) else answer.log_normalization,
         FrozenMap({names[i]: alpha for i, alpha in answer.alpha.items()}),
         answer.nodes,
         answer.precision,

@@ -102,9 +102,7 @@ class _Job:
     def run(self, method: str, goal: Goal, work: Work) -> Result:
         model, streams, free = self._model, self._streams, self._free
         if method == "fixed-point":
-            return make_result(
-                model, method, fixed_point.solve(streams, free, goal.rtol, work), goal.rtol, True
-            )
+            return make_result(model, method, fixed_point.solve(streams, free, goal.rtol, work), goal.rtol, True)
         if method == "inversion":
             answer = Inversion(streams, free, goal, work).run()
         elif method == "recursion":
@@ -112,11 +110,7 @@ class _Job:
         else:
             answer = markov.solve(streams, free, model.admission == "complete", work)
         result = make_result(model, method, answer, goal.rtol)
-        missed = (
-            answer.missed(goal)[0]
-            if goal.atol
-            else [not c.error <= goal.rtol for c in result.classes.values()]
-        )
+        missed = answer.missed(goal)[0] if goal.atol else [not c.error <= goal.rtol for c in result.classes.values()]
         for name in itertools.compress(result.classes, missed):
             what = f"for class {check.show(name)}, method {method!r}"
             raise out_of_reach(what, result[name].error, goal.rtol, answer.obstacle)

@@ -47,11 +47,7 @@ class Source:
 
 
 def _require(values: object, kind: type, key: str) -> None:
-    if (
-        not isinstance(values, list | tuple)
-        or not values
-        or not all(isinstance(value, kind) for value in values)
-    ):
+    if not isinstance(values, list | tuple) or not values or not all(isinstance(value, kind) for value in values):
         raise ModelError(f"must be a list of {kind.__name__}; got {check.show(values)}", key)
 
 
@@ -65,13 +61,11 @@ def _check_states(states: list[_State], ends: set[int]) -> None:
             fewer = (*state[:q], state[q] - 1, *state[q + 1 :])
             if fewer not in known:
                 raise ModelError(
-                    f"has {state} but not {fewer}: the theorem needs every state with a customer fewer",
-                    "states",
+                    f"has {state} but not {fewer}: the theorem needs every state with a customer fewer", "states"
                 )
             if q not in ends and (moved := (*fewer[: q + 1], fewer[q + 1] + 1, *fewer[q + 2 :])) not in known:
                 raise ModelError(
-                    f"has {state} but not {moved}: a customer must be able to move to the next queue",
-                    "states",
+                    f"has {state} but not {moved}: a customer must be able to move to the next queue", "states"
                 )
 
 
@@ -95,8 +89,7 @@ def distribution(states: Iterable[Sequence[int]], sources: Sequence[Source]) -> 
     lengths = [len(check.table(line.service, "service")) for source in sources for line in source.lines]
     try:
         listed = [
-            tuple(check.count(n, "states") for n in state)
-            for state in itertools.islice(states, _MOST_STATES + 1)
+            tuple(check.count(n, "states") for n in state) for state in itertools.islice(states, _MOST_STATES + 1)
         ]
     except TypeError:
         raise ModelError("must be tuples of counts, such as [(0, 0), (0, 1)]", "states") from None

@@ -47,12 +47,7 @@ class InfiniteServers(Tabular):
         yield self._content()
 
     def _content(self) -> dict[str, Any]:
-        return {
-            "mean": self.mean,
-            "variance": self.variance,
-            "peakedness": self.peakedness,
-            "error": self.error,
-        }
+        return {"mean": self.mean, "variance": self.variance, "peakedness": self.peakedness, "error": self.error}
 
     def _exponent(self, w: Array) -> tuple[Array, Array]:
         """log E z^Q of (10.1) at z = 1 + w, and its absolute error.
@@ -69,11 +64,7 @@ class InfiniteServers(Tabular):
         # Chernoff's bound gives the window. A geometric tail has its singularity at z = 1/ratio.
         ratio, best = float(self._tails.ratio), math.sqrt(2 * _DEPTH / max(self.variance, 1e-3))
         ladder = 2.0 ** -np.arange(0, 12, 0.5)
-        top = min(
-            2 * best,
-            -0.95 * math.log(ratio) if ratio else math.inf,
-            _DEPTH / max(len(self._tails.head), 1) / 4,
-        )
+        top = min(2 * best, -0.95 * math.log(ratio) if ratio else math.inf, _DEPTH / max(len(self._tails.head), 1) / 4)
         shifts = np.concatenate([-min(2 * best, _DEPTH) * ladder, top * ladder])
         exponent, slack = self._exponent(np.expm1(shifts))
         ends = (exponent + slack + _DEPTH) / shifts
@@ -86,9 +77,9 @@ class InfiniteServers(Tabular):
         turns = np.arange(period // 2 + 1)
         exponent, error = self._exponent(DOUBLE.chord(turns, period))
         values = np.exp(exponent)
-        bound = 2 * float(
-            np.abs(values) @ (error + DOUBLE.eps * (16 + 4 * np.abs(exponent)))
-        ) / period + 2 * math.exp(-_DEPTH)
+        bound = 2 * float(np.abs(values) @ (error + DOUBLE.eps * (16 + 4 * np.abs(exponent)))) / period + 2 * math.exp(
+            -_DEPTH
+        )
         if not bound <= _RTOL:
             raise AccuracyError(f"the integral over the holding time reached an error of only {bound:.1e}")
         counts = np.arange(low, high + 1)
@@ -115,14 +106,10 @@ def _integrate(law: Any, function: Callable[[float], Array]) -> tuple[Array, flo
             raise TooLargeError("a discrete holding time may take at most 100,000 values")
         steps = np.arange(low, end + 1) if table is None else table + (low - table[0])
         levels = law.sf((steps[:-1] + steps[1:]) / 2)
-        value = low * function(1.0) + sum(
-            gap * function(u) for gap, u in zip(np.diff(steps), levels, strict=True)
-        )
+        value = low * function(1.0) + sum(gap * function(u) for gap, u in zip(np.diff(steps), levels, strict=True))
         return value, 8 * DOUBLE.eps * float(np.max(np.abs(value)))
     scale = float(law.median())
-    points = np.unique(
-        np.concatenate([law.ppf([1e-6, 1e-2, 0.2]), law.isf([0.5, 0.2, *10.0 ** -np.arange(1, 13)])])
-    )
+    points = np.unique(np.concatenate([law.ppf([1e-6, 1e-2, 0.2]), law.isf([0.5, 0.2, *10.0 ** -np.arange(1, 13)])]))
     value, error = integrate.quad_vec(
         lambda y: function(float(law.sf(y * scale))),
         low / scale,
@@ -148,15 +135,12 @@ def solve(rate: float, holding_time: Any, batch: int | Batch = 1) -> InfiniteSer
         raise ModelError(problem, "holding_time") from None
     if not (least >= 0 and 0 < time < math.inf):
         raise ModelError(
-            f"must never be negative, and must have a finite mean above 0; its mean is {time:g}",
-            "holding_time",
+            f"must never be negative, and must have a finite mean above 0; its mean is {time:g}", "holding_time"
         )
     overlap, overlap_error = _integrate(holding_time, lambda u: u * u)
     peakedness = 1 + 2 * float(_second_tails(tails, 1.0) * overlap / (tails.mean * time))
     error = overlap_error / overlap + 16 * DOUBLE.eps
     if not error <= _RTOL:
-        raise AccuracyError(
-            f"the integral over the holding time reached a relative error of only {error:.1e}"
-        )
+        raise AccuracyError(f"the integral over the holding time reached a relative error of only {error:.1e}")
     mean = rate * float(tails.mean) * time
     return InfiniteServers(mean, mean * peakedness, peakedness, float(error), rate, holding_time, tails)

@@ -45,32 +45,23 @@ class Overflow(Tabular):
         return np.append(self._passing[stream], self.blocking[stream] / z * ((z - 1) / z) ** sizes)
 
     def __iter__(self) -> Iterator[Row]:
-        for stream, (blocking, mean) in enumerate(
-            zip(self.blocking.tolist(), self.mean.tolist(), strict=True)
-        ):
+        for stream, (blocking, mean) in enumerate(zip(self.blocking.tolist(), self.mean.tolist(), strict=True)):
             yield {"stream": stream, "blocking": blocking, "mean": mean}
 
     def _content(self) -> dict[str, Any]:
         return {"blocking": self.blocking, "mean": self.mean, "time_congestion": self.time_congestion}
 
 
-def _streams(
-    means: Sequence[float], peakedness: Sequence[float]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _streams(means: Sequence[float], peakedness: Sequence[float]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     m, z = (
-        np.array(
-            [check.nonnegative(value, f"{key}[{k}]") for k, value in enumerate(check.table(values, key))]
-        )
+        np.array([check.nonnegative(value, f"{key}[{k}]") for k, value in enumerate(check.table(values, key))])
         for key, values in (("means", means), ("peakedness", peakedness))
     )
     if len(m) != len(z):
-        raise ModelError(
-            f"has {len(z)} entries and `means` has {len(m)}; give one for each stream", "peakedness"
-        )
+        raise ModelError(f"has {len(z)} entries and `means` has {len(m)}; give one for each stream", "peakedness")
     if z.min() < 1:
         raise ModelError(
-            f"must be 1 or more; got {z.min():g}. For smooth traffic use invert.solve with a Load",
-            "peakedness",
+            f"must be 1 or more; got {z.min():g}. For smooth traffic use invert.solve with a Load", "peakedness"
         )
     return m, z
 
@@ -97,9 +88,7 @@ def solve(trunks: int, means: Sequence[float], peakedness: Sequence[float]) -> O
         return Overflow(blocking, m * blocking, full if full >= np.finfo(float).tiny else 0.0, passing, z)
 
 
-def approximate_proportions(
-    trunks: int, means: Sequence[float], peakedness: Sequence[float]
-) -> NDArray[np.float64]:
+def approximate_proportions(trunks: int, means: Sequence[float], peakedness: Sequence[float]) -> NDArray[np.float64]:
     """APPROXIMATE: factors to which the streams' blocking is roughly proportional, (14); 1 for a Poisson stream.
 
     This is the Manfield–Downs type of approximation, 1 + trunks·(peakedness − 1)/(the sum of the means).

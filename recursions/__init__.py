@@ -12,14 +12,4 @@ from recursions._measures import Measures, Solution, cost, solve
 from recursions._na import na, na_approximation
 from recursions._stream import Stream
 
-__all__ = [
-    "Measures",
-    "Solution",
-    "Stream",
-    "cost",
-    "delbrouck",
-    "kaufman_roberts",
-    "na",
-    "na_approximation",
-    "solve",
-]
+__all__ = ["Measures", "Solution", "Stream", "cost", "delbrouck", "kaufman_roberts", "na", "na_approximation", "solve"]

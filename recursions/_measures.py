@@ -41,9 +41,7 @@ class Solution:
 
 
 def _free(capacities: Sequence[int], streams: Sequence[Stream]) -> list[int]:
-    if not streams or any(
-        len(s.demand) != len(capacities) or min(s.demand) < 0 or not any(s.demand) for s in streams
-    ):
+    if not streams or any(len(s.demand) != len(capacities) or min(s.demand) < 0 or not any(s.demand) for s in streams):
         raise ValueError("give at least one stream, each with a demand for every resource and one above 0")
     free = [int(units) - sum(s._floors[i] for s in streams) for i, units in enumerate(capacities)]
     if min(free) < 0:
@@ -58,18 +56,14 @@ def cost(capacities: Sequence[int], streams: Sequence[Stream]) -> tuple[float, f
     cut = [(s, s._most(free) + 1) for s in streams if not s._recursive]
     # Long doubles end near e^11356, and decimals take 30 times as long in arrays.
     each = 1.5e-7 if sum(s._most(free) for s in streams if not s._idle) > 3000 else 5e-9
-    steps = sum(min(len(s.tails), free[0] + 1) + 2 for s in streams) * (
-        states * 2 * each + 4e-7 * (free[0] + 1)
-    )
+    steps = sum(min(len(s.tails), free[0] + 1) + 2 for s in streams) * (states * 2 * each + 4e-7 * (free[0] + 1))
     convolutions = (1 + math.log2(len(cut) + 1)) * sum(n for _, n in cut) * (states * each / 2 + 5e-6)
     series = 0.0
     for stream, n in cut:
         table = len(stream.loads) if stream.loads is not None else stream.sources or 0
         length = n if stream.ratio else min(n, len(stream.tails))
         series += 2 * n * (2e-6 + length * each * (0 if stream._single else 4 + (table if table < n else 0)))
-    return steps + convolutions + series, states * (16 if each < 1e-8 else 110) * (
-        8 + math.log2(len(cut) + 1)
-    )
+    return steps + convolutions + series, states * (16 if each < 1e-8 else 110) * (8 + math.log2(len(cut) + 1))
 
 
 def solve(
@@ -142,9 +136,8 @@ def _room(occupancy: Array, stream: Stream, free: list[int], num: Numbers) -> Ar
     """The weight of the states that leave room for exactly 0, 1, 2, … customers of a class."""
     most = stream._most(free)
     fit = np.full(occupancy.shape, most)
-    for used, units, floor, a in zip(
-        np.indices(fit.shape, sparse=True), free, stream._floors, stream.demand, strict=True
-    ):
+    levels: Array = np.indices(fit.shape, sparse=True)
+    for used, units, floor, a in zip(levels, free, stream._floors, stream.demand, strict=True):
         if a:
             fit = np.minimum(fit, (units + floor - used) // a)
     room = num.zeros(most + 1)
@@ -152,9 +145,7 @@ def _room(occupancy: Array, stream: Stream, free: list[int], num: Numbers) -> Ar
     return room
 
 
-def _measures(
-    stream: Stream, room: Array, own: Array, seen: Array, members: Sequence[int], num: Numbers
-) -> Measures:
+def _measures(stream: Stream, room: Array, own: Array, seen: Array, members: Sequence[int], num: Numbers) -> Measures:
     """A customer is refused if those in service and those ahead of it in its batch fill the room."""
 
     def weight(series: Array) -> Array:

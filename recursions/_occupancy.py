@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def by_recursion(free: Sequence[int], streams: Sequence[Stream], num: Numbers) -
     """
     if not free:
         return num(1)
-    others = [Stream(**vars(s) | {"demand": s.demand[1:]}) for s in streams if not s.demand[0]]
+    others = [replace(s, demand=s.demand[1:]) for s in streams if not s.demand[0]]
     q = [by_recursion(free[1:], others, num)]
     zero, network = q[0] * 0, len(free) > 1
     classes = []

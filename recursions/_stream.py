@@ -51,12 +51,8 @@ class Stream:
         return free and self.sources is None and self.loads is None and (self._single or not self.slope)
 
     def _most(self, free: Sequence[int]) -> int:
-        fit = min(
-            (room + floor) // a for room, floor, a in zip(free, self._floors, self.demand, strict=True) if a
-        )
+        fit = min((room + floor) // a for room, floor, a in zip(free, self._floors, self.demand, strict=True) if a)
         return fit if self.limit is None else min(fit, self.limit)
 
     def _beyond_floor(self, customers: int) -> tuple[int, ...]:
-        return tuple(
-            max(customers * a - floor, 0) for a, floor in zip(self.demand, self._floors, strict=True)
-        )
+        return tuple(max(customers * a - floor, 0) for a, floor in zip(self.demand, self._floors, strict=True))

@@ -16,9 +16,7 @@ def example(name):
 
 
 def link(capacity, admission="partial", **classes):
-    return invert.Model.from_dict(
-        {"resources": {"link": capacity}, "classes": classes, "admission": admission}
-    )
+    return invert.Model.from_dict({"resources": {"link": capacity}, "classes": classes, "admission": admission})
 
 
 def assert_agree(found, reference):
@@ -47,9 +45,7 @@ def enumerated(model):
         held, weight = dict.fromkeys(model.resources, 0), Fraction(1)
         for n, traffic, route in zip(state, model.classes.values(), routes, strict=True):
             weight *= (
-                Fraction(traffic.arrivals.rate) ** n
-                / math.factorial(n)
-                * (traffic.limit is None or n <= traffic.limit)
+                Fraction(traffic.arrivals.rate) ** n / math.factorial(n) * (traffic.limit is None or n <= traffic.limit)
             )
             for resource, a in route.items():
                 held[resource] += max(n * a, traffic.guarantee * a, traffic.guarantee_units)

@@ -17,14 +17,10 @@ def test_all_three_agree(shape, seed):
         result = invert.solve(model, method=method)
         assert_agree(result, chain)
         for name in model.classes:
-            assert result[name].member_blocking(2) == pytest.approx(
-                chain[name].member_blocking(2), rel=1e-9, abs=0
-            )
+            assert result[name].member_blocking(2) == pytest.approx(chain[name].member_blocking(2), rel=1e-9, abs=0)
 
 
-@pytest.mark.parametrize(
-    "shape", [(1, 150, False), (1, 300, True), (2, 60, True), (3, 16, True), (4, 8, False)]
-)
+@pytest.mark.parametrize("shape", [(1, 150, False), (1, 300, True), (2, 60, True), (3, 16, True), (4, 8, False)])
 @pytest.mark.parametrize("seed", range(100, 112))
 def test_inversion_and_recursion_agree(shape, seed):
     model = random_model(seed, *shape)
@@ -36,9 +32,7 @@ def test_inversion_and_recursion_agree(shape, seed):
 
 @pytest.mark.parametrize("method", ["inversion", "recursion", "markov"])
 def test_policies_against_a_list_of_the_states(method):
-    model = link(
-        14, a={"rate": 3, "demand": 2, "guarantee_units": 5}, b={"rate": 6, "limit": 7, "guarantee": 2}
-    )
+    model = link(14, a={"rate": 3, "demand": 2, "guarantee_units": 5}, b={"rate": 6, "limit": 7, "guarantee": 2})
     law, _ = enumerated(model)
     result = invert.solve(model, method=method)
     blocked = sum(p for (a, b), p in law.items() if (a + 1, b) not in law)
@@ -101,12 +95,6 @@ def test_kaufman_roberts_at_any_precision():
 @pytest.mark.parametrize("sources", [3, 40])
 def test_theorem_11_1_and_the_convolution_that_replaces_it(sources):
     model = link(
-        12,
-        a={
-            "arrivals": "binomial",
-            "sources": sources,
-            "rate": 9 / sources,
-            "batch": {"pmf": [0.5, 0.25, 0.25]},
-        },
+        12, a={"arrivals": "binomial", "sources": sources, "rate": 9 / sources, "batch": {"pmf": [0.5, 0.25, 0.25]}}
     )
     assert_agree(invert.solve(model, method="recursion"), invert.solve(model, method="markov"))

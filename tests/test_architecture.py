@@ -10,9 +10,10 @@ from tests.helpers import ROOT
 
 # Each may import only from those before it.
 LAYERS = [
-    "_errors", "_checks", "_budget", "_parallel", "_tabular", "_distribution", "_series", "_chain", "_inversion", "_model",
-    "_generating", "_files", "_methods", "_result", "_solve", "_explain", "_compare", "_planning", "_simulation", "_flows",
-    "flows", "overflow", "infinite", "downstream", "_output", "__init__", "_cli", "__main__",
+    "_errors", "_checks", "_budget", "_parallel", "_tabular", "_distribution", "_series", "_chain",
+    "_inversion", "_model", "_generating", "_files", "_methods", "_result", "_solve", "_explain", "_compare",
+    "_planning", "_simulation", "_flows", "flows", "overflow", "infinite", "downstream",
+    "_output", "__init__", "_cli", "__main__",
 ]  # fmt: skip
 
 
@@ -40,24 +41,14 @@ def test_the_recursions_import_nothing_from_invert():
 
 
 def test_a_plain_solve_loads_only_numpy():
-    script = (
-        "import sys, invert; invert.solve(invert.load('invert/examples/table1.toml')); print(*sys.modules)"
-    )
+    script = "import sys, invert; invert.solve(invert.load('invert/examples/table1.toml')); print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=True
     ).stdout.split()
     assert "numpy" in loaded
-    assert not {
-        "scipy",
-        "mpmath",
-        "opt_einsum",
-        "typer",
-        "click",
-        "rich",
-        "matplotlib",
-        "distributed",
-        "pandas",
-    } & set(loaded)
+    assert not {"scipy", "mpmath", "opt_einsum", "typer", "click", "rich", "matplotlib", "distributed", "pandas"} & set(
+        loaded
+    )
 
 
 def test_every_public_name_is_meant_and_documented():

@@ -46,9 +46,7 @@ def test_check_agrees_skips_and_can_fail(run, monkeypatch):
     assert "markov: skipped, too large" in done.out
 
     def off_by_a_little(model, *, method, **options):
-        return invert.solve(
-            model._scaled(1 + 1e-7) if method == "markov" else model, method=method, **options
-        )
+        return invert.solve(model._scaled(1 + 1e-7) if method == "markov" else model, method=method, **options)
 
     monkeypatch.setattr(_compare, "solve", off_by_a_little)
     done = run("check", "-", stdin=json.dumps(link(5, a={"rate": 3}).to_dict()))
@@ -72,12 +70,7 @@ def test_names_stay_text(run, tmp_path):
     assert "\x1b" not in out
     rows = csv.DictReader(io.StringIO(run("solve", "-", "--csv", stdin=TRICKY).out))
     assert [row["class"] for row in rows] == ["'=1+1", "[red]", "$x$", "_first", "a\\x1b[2Jb", "'@x"]
-    assert (
-        run(
-            "sweep", "-", "--vary", "scale=1:2:3", "--target", "=1+1=1%", "--plot", "p.svg", stdin=TRICKY
-        ).code
-        == 0
-    )
+    assert run("sweep", "-", "--vary", "scale=1:2:3", "--target", "=1+1=1%", "--plot", "p.svg", stdin=TRICKY).code == 0
     picture = (tmp_path / "p.svg").read_text()
     assert all(f">{name}<" in picture for name in [*NAMES[:4], "=1+1 target 0.01"])
 
@@ -96,9 +89,7 @@ def test_names_stay_text(run, tmp_path):
 )
 def test_every_command_reads_a_table_of_classes(run, tmp_path, command):
     (tmp_path / "classes.csv").write_text("Name;Rate;Demand\na;2,5;1\nb;1;3\n")
-    (tmp_path / "model.json").write_text(
-        json.dumps(link(12, a={"rate": 2.5}, b={"rate": 1, "demand": 3}).to_dict())
-    )
+    (tmp_path / "model.json").write_text(json.dumps(link(12, a={"rate": 2.5}, b={"rate": 1, "demand": 3}).to_dict()))
     from_table = run(*command, "classes.csv", "--capacity", 12, "--csv")
     assert from_table.code == 0
     assert from_table.out == run(*command, "model.json", "--csv").out
@@ -119,26 +110,16 @@ def test_plots(run, tmp_path, command, file, start):
 
 def test_a_plot_has_a_log_axis_labels_and_targets():
     (axes,) = invert.plot(invert.size(example("na-size"), {"voice": 0.01, "data": 0.02})).axes
-    assert (axes.get_yscale(), axes.get_xlabel(), axes.get_ylabel()) == (
-        "log",
-        "capacity of servers",
-        "blocking",
-    )
+    assert (axes.get_yscale(), axes.get_xlabel(), axes.get_ylabel()) == ("log", "capacity of servers", "blocking")
     assert {0.01, 0.02} <= {line.get_ydata()[0] for line in axes.lines}
 
 
 def test_a_sweep_with_a_failure_writes_the_rest_and_exits_with_1(run, tmp_path):
-    done = run(
-        "sweep", "-", "--vary", "resources.link=100,400", "-o", "out.csv", stdin=run("example", "slices").out
-    )
+    done = run("sweep", "-", "--vary", "resources.link=100,400", "-o", "out.csv", stdin=run("example", "slices").out)
     assert (done.code, done.out) == (1, "")
     assert "guarantees" in done.err
     rows = list(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
-    assert (
-        [bool(row["blocking"]) for row in rows]
-        == [not row["failure"] for row in rows]
-        == [False] * 3 + [True] * 3
-    )
+    assert [bool(row["blocking"]) for row in rows] == [not row["failure"] for row in rows] == [False] * 3 + [True] * 3
 
 
 def test_an_interrupted_write_keeps_the_old_file(run, tmp_path, monkeypatch):
@@ -196,9 +177,9 @@ def test_what_is_out_of_reach_exits_with_1(run):
 def test_erlang_and_flows(run):
     assert json.loads(run("erlang", "b", "--load", 100, "--blocking", "1%", "--json").out)["servers"] == 117
     model = run("example", "flows").out
-    assert json.loads(run("flows", "-", "--cdf", 2, "--json", stdin=model).out)[
-        "sojourn_cdf(2)"
-    ] == pytest.approx(0.49656318, abs=1e-8)
+    assert json.loads(run("flows", "-", "--cdf", 2, "--json", stdin=model).out)["sojourn_cdf(2)"] == pytest.approx(
+        0.49656318, abs=1e-8
+    )
     assert run("flows", "-", "--max-loss", "1e-9", stdin=model).code == 1
 
 

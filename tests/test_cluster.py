@@ -17,9 +17,7 @@ from tests.helpers import example
 def cluster():
     loopback = "127.0.0.1:0"
     options = {"host": "127.0.0.1", "dashboard_address": loopback, "worker_dashboard_address": loopback}
-    with LocalCluster(
-        n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **options
-    ) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **options) as cluster:
         yield cluster
 
 
@@ -27,14 +25,10 @@ def test_the_command_runs_a_sweep_and_slices_on_the_cluster(cluster, run):
     model, address = json.dumps(clique(4, 2000).to_dict()), cluster.scheduler_address
     for command in (["solve", "-", "--memory", "3MiB"], ["sweep", "-", "--vary", "scale=1,1.1"]):
         before = cluster.scheduler.n_tasks
-        remote, local = (
-            run(*command, "--json", *more, stdin=model) for more in (["--scheduler", address], [])
-        )
+        remote, local = (run(*command, "--json", *more, stdin=model) for more in (["--scheduler", address], []))
         assert (remote.code, remote.err) == (0, "")
         assert cluster.scheduler.n_tasks > before
-        found, expected = (
-            json.loads(output.out)["classes"]["route0"]["blocking"] for output in (remote, local)
-        )
+        found, expected = (json.loads(output.out)["classes"]["route0"]["blocking"] for output in (remote, local))
         assert found == pytest.approx(expected, rel=1e-12)
 
 
@@ -47,9 +41,7 @@ def test_a_worker_that_dies_loses_nothing(cluster):
             if victims:
                 os.kill(victims.pop(), signal.SIGKILL)
 
-        result = invert.sweep(
-            example("slices"), parameters, executor=client.get_executor(), progress=kill_one
-        )
+        result = invert.sweep(example("slices"), parameters, executor=client.get_executor(), progress=kill_one)
     assert not victims
     assert not result.failures
     assert result["consumer"].blocking == pytest.approx(

@@ -14,10 +14,7 @@ from tests.helpers import example, link
 
 
 def test_nas_819_servers():
-    assert (
-        invert.size(example("na-size"), {"voice": 0.01, "data": 0.02}, step=3, utilization=0.95).capacity
-        == 819
-    )
+    assert invert.size(example("na-size"), {"voice": 0.01, "data": 0.02}, step=3, utilization=0.95).capacity == 819
 
 
 def test_nas_admissible_utilization():
@@ -46,9 +43,7 @@ def test_size_against_exhaustive_search(seed):
 def test_headroom_finds_the_first_crossing(seed):
     loads, demands, classes = wavy(random.Random(seed))
     scales = np.geomspace(0.01, 30, 500)
-    blocking = np.array(
-        [recursions.kaufman_roberts(55, [s * load for load in loads], demands)[0] for s in scales]
-    )
+    blocking = np.array([recursions.kaufman_roberts(55, [s * load for load in loads], demands)[0] for s in scales])
     crests = np.flatnonzero((blocking[1:-1] > blocking[:-2]) & (blocking[1:-1] > blocking[2:])) + 1
     target = 0.9995 * blocking[crests[0]] if len(crests) else blocking[300]
     first = int(np.argmax(blocking > target))
@@ -65,10 +60,7 @@ def test_size_at_a_huge_capacity():
 
 
 def test_size_in_small_units_and_under_guarantees():
-    assert (
-        invert.size(link(0, a={"rate": 100, "demand": 64_000}), {"a": 0.01}, step=7).capacity
-        == 117 * 64_000 + 5
-    )
+    assert invert.size(link(0, a={"rate": 100, "demand": 64_000}), {"a": 0.01}, step=7).capacity == 117 * 64_000 + 5
     model = link(50, a={"rate": 2, "guarantee": 20}, b={"rate": 1, "demand": 2})
     assert invert.size(model, {"a": 0.01}).capacity == 20
     assert invert.size(model, {"b": 0.01}).capacity == 30
@@ -78,9 +70,7 @@ def test_size_in_a_network():
     model = ring(3, 20)
     capacity = invert.size(model, {"local0": 0.01}, resource="l0").capacity
     blocking = [
-        invert.solve(replace(model, resources={**model.resources, "l0": k}), method="recursion")[
-            "local0"
-        ].blocking
+        invert.solve(replace(model, resources={**model.resources, "l0": k}), method="recursion")["local0"].blocking
         for k in range(capacity - 1, capacity + 9)
     ]
     assert blocking[0] > 0.01 >= max(blocking[1:])
@@ -100,10 +90,7 @@ def test_what_stands_in_the_way_is_named():
 
 
 def test_few_sources_leave_unlimited_headroom():
-    assert (
-        invert.headroom(link(5, a={"arrivals": "binomial", "sources": 5, "rate": 1}), {"a": 0.01}).scale
-        == math.inf
-    )
+    assert invert.headroom(link(5, a={"arrivals": "binomial", "sources": 5, "rate": 1}), {"a": 0.01}).scale == math.inf
 
 
 @pytest.mark.parametrize("targets", [{}, {"wid": 0.1}, {"wide": 0}, {"wide": 5}])

@@ -16,9 +16,7 @@ def exact_engset(servers, sources, rate):
 def test_erlang_b_broadcasts_from_zero_servers():
     servers, loads = [0, 1, 2, 10, 150], [0, 1e-3, 1, 140, 1e9]
     expected = [[float(exact_erlang_b(n, a)) for a in loads] for n in servers]
-    assert invert.erlang_b(np.array(servers)[:, None], loads) == pytest.approx(
-        np.array(expected), rel=1e-11, abs=0
-    )
+    assert invert.erlang_b(np.array(servers)[:, None], loads) == pytest.approx(np.array(expected), rel=1e-11, abs=0)
     assert type(invert.erlang_b(1, 1)) is float
 
 
@@ -35,14 +33,7 @@ def test_erlang_c_against_the_queue():
 
 
 def test_engset_in_both_forms():
-    for servers, sources, rate in [
-        (0, 3, 1),
-        (1, 2, 1),
-        (5, 10, 0.25),
-        (40, 41, 30),
-        (5, 5, 2),
-        (90, 10**6, 1e-4),
-    ]:
+    for servers, sources, rate in [(0, 3, 1), (1, 2, 1), (5, 10, 0.25), (40, 41, 30), (5, 5, 2), (90, 10**6, 1e-4)]:
         blocking = exact_engset(servers, sources, rate)
         assert invert.engset(servers, sources, rate=rate) == pytest.approx(blocking, rel=1e-11, abs=0)
         load = sources * rate / (1 + rate * (1 - blocking))

@@ -15,7 +15,15 @@ from tests.helpers import link
 
 MODEL = link(600, café={"rate": 1250.5, "batch": {"geometric": 0.2}}, wide={"rate": 20, "demand": 12})
 CSV = "name,rate,demand,geometric\ncafé,1250.5,1,0.2\nwide,20,12,\n"
-TOML = '[resources]\nlink = 600\n[classes."café"]\nrate = 1250.5\nbatch = { geometric = 0.2 }\n[classes.wide]\nrate = 20\ndemand = 12\n'
+TOML = """[resources]
+link = 600
+[classes."café"]
+rate = 1250.5
+batch = { geometric = 0.2 }
+[classes.wide]
+rate = 20
+demand = 12
+"""
 TEXTS = {"csv": CSV, "toml": TOML, "json": json.dumps(MODEL.to_dict(), ensure_ascii=False, indent=1)}
 
 
@@ -36,9 +44,7 @@ def test_encodings_and_line_ends(tmp_path, kind, encoding, ending):
 def test_a_windows_code_page_is_read_with_a_warning(kind):
     with pytest.warns(UserWarning, match="Windows-1252"):
         assert read(TEXTS[kind].encode("cp1252"), f"m.{kind}", 600) == MODEL
-    assert (
-        "žena" in read(TEXTS[kind].replace("café", "žena").encode("cp852"), f"m.{kind}", 600, "cp852").classes
-    )
+    assert "žena" in read(TEXTS[kind].replace("café", "žena").encode("cp852"), f"m.{kind}", 600, "cp852").classes
 
 
 @pytest.mark.parametrize(
@@ -47,7 +53,8 @@ def test_a_windows_code_page_is_read_with_a_warning(kind):
         "name;rate;demand;geometric\ncafé;1250,5;1;0,2\nwide;20;12;\n",
         "sep=;\nname;rate;demand;geometric\ncafé;1.250,5;1;20 %\nwide;20,000;12\n",
         "name\trate\tdemand\tgeometric\ncafé\t1\u202f250.5\t\t20%\nwide\t2E+01\t12.0\t\n",
-        'Traffic plan, rate by class,,,\n,,,\n Class , RATE ,Demand,Batch Geometric,Notes\n\ncafé,"1,250.5",1,0.2,"a, b"\n,,,\nwide, 20 ,12,,\n',
+        "Traffic plan, rate by class,,,\n,,,\n Class , RATE ,Demand,Batch Geometric,Notes\n\n"
+        'café,"1,250.5",1,0.2,"a, b"\n,,,\nwide, 20 ,12,,\n',
         ',name,rate,demand,geometric,\n,"café","1250,5","1","0,2",\n,wide,20,12,,\n# the end\n',
     ],
 )
@@ -91,10 +98,7 @@ def test_a_doubtful_table_is_refused(text, message):
 
 
 def test_the_decimal_mark_settles_it():
-    assert [table("name;rate\na;1,000\n", decimal=mark).classes["a"].arrivals.rate for mark in ".,"] == [
-        1000,
-        1,
-    ]
+    assert [table("name;rate\na;1,000\n", decimal=mark).classes["a"].arrivals.rate for mark in ".,"] == [1000, 1]
     with pytest.raises(invert.ModelError, match="--capacity"):
         table(CSV, capacity=None)
 
@@ -124,11 +128,7 @@ LEAVES = (
     | st.sampled_from([0, 1, 2, 0.5, 10**400, "pascal", "table", "binomial"])
     | st.text(max_size=3)
 )
-KEYS = (
-    st.sampled_from([*CLASS_KEYS, "geometric", "pmf", "tail", "link"])
-    | st.text(max_size=2)
-    | st.integers(0, 1)
-)
+KEYS = st.sampled_from([*CLASS_KEYS, "geometric", "pmf", "tail", "link"]) | st.text(max_size=2) | st.integers(0, 1)
 VALUES = st.recursive(
     LEAVES, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(KEYS, inner, max_size=3), max_leaves=6
 )
@@ -157,9 +157,6 @@ def test_any_data_gives_a_model_or_a_model_error(start, change, top):
 )
 def test_any_bytes_give_a_model_or_a_model_error(kind, place, removed, inserted, named):
     data = TEXTS[kind].encode()
-    with (
-        contextlib.suppress(invert.ModelError),
-        warnings.catch_warnings(action="ignore", category=UserWarning),
-    ):
+    with contextlib.suppress(invert.ModelError), warnings.catch_warnings(action="ignore", category=UserWarning):
         model = read(data[:place] + inserted + data[place + removed :], f"m.{kind}" if named else "-", 600)
         assert invert.Model.from_dict(model.to_dict()) == model

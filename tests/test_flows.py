@@ -41,9 +41,7 @@ def dense(model):
         for k in range(len(states)):
             system[k, k] = -mpmath.fsum(system[:, k])
         system[0, :] = mpmath.ones(1, len(states))
-        law = np.array(mpmath.lu_solve(system, mpmath.eye(len(states))[:, 0]).tolist(), float).reshape(
-            N + 1, K + 1
-        )
+        law = np.array(mpmath.lu_solve(system, mpmath.eye(len(states))[:, 0]).tolist(), float).reshape(N + 1, K + 1)
 
     def tagged(i, n, k):
         if k is None:  # the flow has ended, and its customers drain
@@ -96,9 +94,7 @@ def test_against_the_dense_chain(model):
             <= result.sojourn_cdf_error(t)
             < 1e-9
         )
-    assert (start @ linalg.expm(matrix * result.sojourn_quantile(0.99))).sum() == pytest.approx(
-        0.01, rel=1e-7
-    )
+    assert (start @ linalg.expm(matrix * result.sojourn_quantile(0.99))).sum() == pytest.approx(0.01, rel=1e-7)
     assert result.sojourn_cdf([-1, 0, np.inf]).tolist() == [0, 0, 1]
 
 
@@ -112,9 +108,7 @@ def test_100_servers_with_20_tokens():
     # So many servers are never all busy: the tokens are an Erlang system, and a flow meets no other.
     result = flows.solve(FlowModel(100, 20, 2, 1, 2, 0.9, 0.3))
     assert result.flow_rejection == pytest.approx(invert.erlang_b(20, 10), rel=1e-8)
-    assert result.mean_sojourn == pytest.approx(
-        flows.solve(FlowModel(30, 1, 2, 1, 2, 0.9, 0.3)).mean_sojourn, rel=1e-8
-    )
+    assert result.mean_sojourn == pytest.approx(flows.solve(FlowModel(30, 1, 2, 1, 2, 0.9, 0.3)).mean_sojourn, rel=1e-8)
 
 
 @pytest.mark.parametrize(("servers", "target"), [(5, 1e-3), (6, 1e-4), (7, 1e-5)])

@@ -30,22 +30,14 @@ def test_corollaries_2_and_3_in_mpmath():
     with mpmath.workdps(40):
         z = mpmath.mpc(0.25, 0.5)
         q = -2 * mpmath.log(1 - z / 2)
-        assert (
-            abs(invert.generating_function(model)(z) / ((1 + 2 * q) ** 7 * (1 - q / 4) ** -4 / (1 - z)) - 1)
-            < 1e-38
-        )
+        assert abs(invert.generating_function(model)(z) / ((1 + 2 * q) ** 7 * (1 - q / 4) ** -4 / (1 - z)) - 1) < 1e-38
 
 
 def test_the_formula_prints():
     model = link(
-        9,
-        a={"rate": 2, "demand": 3},
-        b={"arrivals": "pascal", "rate": 1, "slope": 0.5},
-        c={"rate": 2, "limit": 2},
+        9, a={"rate": 2, "demand": 3}, b={"arrivals": "pascal", "rate": 1, "slope": 0.5}, c={"rate": 2, "limit": 2}
     )
-    assert (
-        str(invert.generating_function(model)) == "exp(2·z^3) · (1 - 0.5·z)^-2 · (1 + 2·z + 2·z^2) / (1 - z)"
-    )
+    assert str(invert.generating_function(model)) == "exp(2·z^3) · (1 - 0.5·z)^-2 · (1 + 2·z + 2·z^2) / (1 - z)"
 
 
 def test_the_scaling_solves_13_7_and_13_8():
@@ -53,15 +45,12 @@ def test_the_scaling_solves_13_7_and_13_8():
     assert 1e5 * alpha / (1 - 0.2 * alpha) + 12 * 2e4 * alpha**12 / (1 - 0.5 * alpha**12) == pytest.approx(
         6e5, rel=1e-12
     )
-    assert log_alpha0 == pytest.approx(
-        5e5 * math.log(1 - 0.2 * alpha) + 4e4 * math.log(1 - 0.5 * alpha**12), rel=1e-12
-    )
+    assert log_alpha0 == pytest.approx(5e5 * math.log(1 - 0.2 * alpha) + 4e4 * math.log(1 - 0.5 * alpha**12), rel=1e-12)
     assert invert.generating_function(table1(6e5)).scaling(7e5).alpha == 1
 
 
 @pytest.mark.parametrize(
-    "model",
-    [link(14, a={"rate": 3, "demand": 2, "guarantee_units": 5}, b={"rate": 6, "limit": 7}), ring(3, 3)],
+    "model", [link(14, a={"rate": 3, "demand": 2, "guarantee_units": 5}, b={"rate": 6, "limit": 7}), ring(3, 3)]
 )
 def test_the_coefficient_is_the_normalization_constant(model):
     assert invert.generating_function(model).coefficient().value == pytest.approx(
@@ -72,9 +61,7 @@ def test_the_coefficient_is_the_normalization_constant(model):
 def test_a_class_under_a_guarantee_has_the_right_values():
     G = invert.generating_function(link(50, a={"rate": 3, "demand": 2, "guarantee_units": 5}))["a"]
     z = 0.4 + 0.7j
-    assert G(z) == pytest.approx(
-        sum(3**n / math.factorial(n) * z ** max(2 * n, 5) for n in range(60)), rel=1e-12
-    )
+    assert G(z) == pytest.approx(sum(3**n / math.factorial(n) * z ** max(2 * n, 5) for n in range(60)), rel=1e-12)
 
 
 def test_a_factor_has_coefficients_of_its_own():

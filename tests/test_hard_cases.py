@@ -32,14 +32,10 @@ CASES = {
     ),
     "a zero on the circle": link(3, a={"arrivals": "binomial", "sources": 1, "rate": 1}, b={"rate": 1}),
     "a pole inside the disc": link(500, a={"arrivals": "pascal", "rate": 2, "slope": 1.5}, b={"rate": 100}),
-    "a heavy, light tail": link(
-        4000, a={"rate": 0.01, "batch": {"geometric": 0.995}}, b={"rate": 900, "demand": 2}
-    ),
+    "a heavy, light tail": link(4000, a={"rate": 0.01, "batch": {"geometric": 0.995}}, b={"rate": 900, "demand": 2}),
     "a steep tail after a table": link(200, a={"rate": 30, "batch": {"pmf": [0.1] * 9, "tail": 1e-9}}),
     "one source of long batches": link(
-        277,
-        a={"rate": 0.1, "demand": 7},
-        b={"arrivals": "table", "rates": [1e-3], "batch": {"geometric": 0.995}},
+        277, a={"rate": 0.1, "demand": 7}, b={"arrivals": "table", "rates": [1e-3], "batch": {"geometric": 0.995}}
     ),
     "a batch beyond the link": link(20, a={"rate": 0.3, "batch": 5000}, b={"rate": 4}),
     "no capacity": link(0, a={"rate": 3}),
@@ -60,9 +56,7 @@ def test_against_the_recursion(name):
 
 
 def test_a_rare_event_against_exact_fractions():
-    assert invert.solve(CASES["rare"])["a"].blocking == pytest.approx(
-        float(exact_erlang_b(100, 30)), rel=1e-12
-    )
+    assert invert.solve(CASES["rare"])["a"].blocking == pytest.approx(float(exact_erlang_b(100, 30)), rel=1e-12)
 
 
 def test_cancellation_brings_in_mpmath():
@@ -92,11 +86,7 @@ def test_the_logarithm_stays_right_far_below_the_smallest_double():
     found = invert.solve(link(10**12, a={"rate": 5e11}))["a"]
     assert found.blocking == 0
     assert found.carried == pytest.approx(5e11, rel=1e-12)
-    assert (
-        abs(found.log10_blocking * mpmath.log(10) / erlang_by_quadrature(10**12, 5e11) - 1)
-        <= found.error
-        <= 1e-9
-    )
+    assert abs(found.log10_blocking * mpmath.log(10) / erlang_by_quadrature(10**12, 5e11) - 1) <= found.error <= 1e-9
 
 
 def test_an_oversized_link_with_bursty_traffic_against_the_negative_binomial():
@@ -126,9 +116,7 @@ def test_many_classes_share_one_grid():
 
 
 def test_auto_falls_back_on_the_recursion_and_says_so():
-    model = link(
-        1500, a={"rate": 3}, b={"rate": 1, "demand": 1100}
-    )  # a coefficient 1e-680 below its neighbours
+    model = link(1500, a={"rate": 3}, b={"rate": 1, "demand": 1100})  # a coefficient 1e-680 below its neighbours
     with pytest.raises(invert.AccuracyError, match="rtol is 1e-09"):
         invert.solve(model, method="inversion", budget=invert.Budget(seconds=1))
     assert invert.solve(model, budget=invert.Budget(seconds=1)).method == "recursion"
@@ -145,9 +133,7 @@ def test_member_blocking_adds_up_to_blocking():
     found = invert.solve(model)["a"]
     members = [found.member_blocking(k) for k in (1, 2, 3)]
     assert members[0] == pytest.approx(found.batch_blocking, rel=1e-9)
-    assert (members[0] + members[1] / 2 + members[2] / 2) / 2 == pytest.approx(
-        found.blocking, rel=1e-9
-    )  # CLW (8.5)
+    assert (members[0] + members[1] / 2 + members[2] / 2) / 2 == pytest.approx(found.blocking, rel=1e-9)  # CLW (8.5)
     assert found.member_blocking(10**9 + 1) == 1
 
 

@@ -19,12 +19,7 @@ def model(resources=None, classes=None):
 CASES = {
     "capacity": (lambda: model({"link": 10**15 + 1}), [], 2, "at most 1,000,000,000,000,000"),
     "digits": (lambda: "[resources]\nlink = " + "9" * 10**6, [], 2, "not valid TOML"),
-    "classes": (
-        lambda: model(classes={f"c{j}": {"rate": 1} for j in range(100_001)}),
-        [],
-        2,
-        "the most is 100,000",
-    ),
+    "classes": (lambda: model(classes={f"c{j}": {"rate": 1} for j in range(100_001)}), [], 2, "the most is 100,000"),
     "rows": (
         lambda: "name,rate\n" + "".join(f"c{j},1\n" for j in range(10**6)),
         ["--capacity", "9"],
@@ -52,21 +47,14 @@ CASES = {
     "batches in a chain": (
         lambda: json.dumps(
             link(
-                5000,
-                "complete",
-                a={"arrivals": "pascal", "rate": 1, "slope": 0.1, "batch": {"geometric": 0.5}},
+                5000, "complete", a={"arrivals": "pascal", "rate": 1, "slope": 0.1, "batch": {"geometric": 0.5}}
             ).to_dict()
         ),
         [],
         1,
         "simulate",
     ),
-    "recursion": (
-        lambda: json.dumps(table1(6e11).to_dict()),
-        ["--method", "recursion"],
-        1,
-        "method 'inversion'",
-    ),
+    "recursion": (lambda: json.dumps(table1(6e11).to_dict()), ["--method", "recursion"], 1, "method 'inversion'"),
     "width": (lambda: json.dumps(clique(12, 1e4).to_dict()), [], 1, "fixed-point"),
     "a long cut": (
         lambda: json.dumps(link(10**14, a={"rate": 1e14, "limit": 10**14 - 9}).to_dict()),
@@ -87,9 +75,7 @@ def test_a_refusal_is_clear_and_cheap(name):
     text, options, code, message = CASES[name]
     command = [sys.executable, "-m", "invert", "solve", "-", *options]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    done = subprocess.run(
-        command, input=text(), capture_output=True, text=True, preexec_fn=cap, env=environment
-    )
+    done = subprocess.run(command, input=text(), capture_output=True, text=True, preexec_fn=cap, env=environment)
     assert (done.returncode, done.stdout) == (code, "")
     assert message in done.stderr
     assert done.stderr.count("\n") == 1

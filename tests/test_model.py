@@ -20,9 +20,7 @@ def test_a_model_survives_json(seed):
 
 
 def test_constructors_equal_tables_and_are_frozen():
-    model = Model(
-        {"link": 6e5}, {"a": Traffic(Poisson(np.float32(100)), demand=np.int64(12), batch=Geometric(0.5))}
-    )
+    model = Model({"link": 6e5}, {"a": Traffic(Poisson(np.float32(100)), demand=np.int64(12), batch=Geometric(0.5))})
     assert model == link(600_000, a={"rate": 100, "demand": 12, "batch": {"geometric": 0.5}})
     with pytest.raises(dataclasses.FrozenInstanceError):
         model.admission = "complete"
@@ -44,9 +42,7 @@ def test_load_and_peakedness_are_the_moments_on_an_unlimited_link(peakedness, us
 
 def test_a_table_of_rates_can_be_finite_sources():
     table = link(9, a={"arrivals": "table", "rates": [0.5 * (12 - n) for n in range(12)], "batch": 2})
-    assert_agree(
-        invert.solve(table), invert.solve(Model({"link": 9}, {"a": Traffic(Binomial(0.5, 12), batch=2)}))
-    )
+    assert_agree(invert.solve(table), invert.solve(Model({"link": 9}, {"a": Traffic(Binomial(0.5, 12), batch=2)})))
 
 
 def test_a_tail_can_be_the_geometric_law():
@@ -64,10 +60,7 @@ def test_a_tail_can_be_the_geometric_law():
         ({"rate": "3"}, "without quotes"),
         ({"rate": True}, "classes.a.rate: must be a number"),
         ({"rate": 1, "demand": 1.5}, "classes.a.demand: must be a whole number"),
-        (
-            {"rate": 1, "demand": {"lnk": 1}},
-            "classes.a.demand.lnk: unknown resource 'lnk'; did you mean 'link'",
-        ),
+        ({"rate": 1, "demand": {"lnk": 1}}, "classes.a.demand.lnk: unknown resource 'lnk'; did you mean 'link'"),
         ({"rate": 1, "demand": {"link": 0}}, "at least one unit"),
         ({"rate": 1, "batch": {"pmf": [0.5, 0.4]}}, "classes.a.batch.pmf: sums to 0.9"),
         ({"rate": 1, "batch": {"geometric": 1}}, "classes.a.batch.geometric: must be at least 0 and below 1"),

@@ -28,9 +28,7 @@ def ring_by_transfer_matrix(links, capacity, local, through):
     return np.trace(rest @ full) / np.trace(rest @ step)
 
 
-@pytest.mark.parametrize(
-    ("links", "capacity", "load"), [(3, 100, 0.98), (8, 400, 0.98), (30, 300, 1.2), (5, 600, 0.7)]
-)
+@pytest.mark.parametrize(("links", "capacity", "load"), [(3, 100, 0.98), (8, 400, 0.98), (30, 300, 1.2), (5, 600, 0.7)])
 def test_rings_against_a_transfer_matrix(links, capacity, load):
     result = invert.solve(ring(links, capacity, load), method="inversion")
     expected = ring_by_transfer_matrix(links, capacity, capacity * (load - 0.5), capacity / 4)
@@ -51,9 +49,7 @@ TRUNCATED = {
         c={"demand": {"y": 2}, "rate": 240},
     ),
     "the same routes": network(
-        {"x": 400, "y": 640},
-        a={"demand": {"x": 1, "y": 1}, "rate": 160},
-        b={"demand": {"x": 1, "y": 2}, "rate": 240},
+        {"x": 400, "y": 640}, a={"demand": {"x": 1, "y": 1}, "rate": 160}, b={"demand": {"x": 1, "y": 2}, "rate": 240}
     ),
     "batches and a limit": network(
         {"x": 500, "y": 450},
@@ -66,9 +62,7 @@ TRUNCATED = {
 
 @pytest.mark.parametrize("name", TRUNCATED)
 def test_truncated_grids_against_the_recursion(name):
-    assert_agree(
-        invert.solve(TRUNCATED[name], method="inversion"), invert.solve(TRUNCATED[name], method="recursion")
-    )
+    assert_agree(invert.solve(TRUNCATED[name], method="inversion"), invert.solve(TRUNCATED[name], method="recursion"))
 
 
 @pytest.mark.parametrize("shape", [ring, star, tree])
@@ -138,9 +132,7 @@ def test_the_fixed_point_solves_erlangs_equation_and_is_labelled():
 
 
 def test_the_fixed_point_is_exact_on_one_resource():
-    model = network(
-        {"x": 50}, a={"rate": 9, "batch": 3, "limit": 30}, b={"rate": 4, "demand": 5, "guarantee": 2}
-    )
+    model = network({"x": 50}, a={"rate": 9, "batch": 3, "limit": 30}, b={"rate": 4, "demand": 5, "guarantee": 2})
     assert invert.solve(model, method="fixed-point")["a"].blocking == pytest.approx(
         invert.solve(model)["a"].blocking, rel=1e-9
     )

@@ -19,9 +19,7 @@ def assert_is(distribution, law, count):
     expected = Counter()
     for state, p in law.items():
         expected[count(state)] += float(p)
-    found = {
-        value: p for value, p in zip(distribution.values.tolist(), distribution.probability, strict=True) if p
-    }
+    found = {value: p for value, p in zip(distribution.values.tolist(), distribution.probability, strict=True) if p}
     assert found == pytest.approx(dict(expected), rel=1e-9, abs=0)
 
 
@@ -32,9 +30,7 @@ def test_against_a_list_of_the_states(model):
     floors = [model._reserved(traffic).get(resource, 0) for traffic in model.classes.values()]
     assert_is(invert.occupancy(model, resource=resource), law, lambda n: demands @ n)
     assert_is(
-        invert.occupancy(model, resource=resource, reserved=True),
-        law,
-        lambda n: np.maximum(demands * n, floors).sum(),
+        invert.occupancy(model, resource=resource, reserved=True), law, lambda n: np.maximum(demands * n, floors).sum()
     )
     for j, name in enumerate(model.classes):
         assert_is(invert.occupancy(model, customers=name), law, lambda n, j=j: n[j])
@@ -46,9 +42,7 @@ def test_a_huge_capacity_is_binned_over_its_window():
     assert law.values[0] > 10**12 - 2e7
     assert np.array_equal(law.values[1:], law.last[:-1] + 1)
     assert law.probability.sum() == pytest.approx(1, abs=1e-9)
-    assert law.probability[-1] == pytest.approx(
-        2 * (0.5 - stats.norm.cdf((law.values[-1] - 1e12 - 1) / 1e6)), rel=1e-5
-    )
+    assert law.probability[-1] == pytest.approx(2 * (0.5 - stats.norm.cdf((law.values[-1] - 1e12 - 1) / 1e6)), rel=1e-5)
 
 
 def test_the_means_are_the_carried_traffic():

@@ -17,10 +17,7 @@ def test_delbroucks_scheme_against_the_inversion(trunks):
     means, peakedness = [12, 7, 0.5], [1, 2.5, 9]
     model = link(
         trunks,
-        **{
-            f"s{k}": {"load": m, "peakedness": z}
-            for k, (m, z) in enumerate(zip(means, peakedness, strict=True))
-        },
+        **{f"s{k}": {"load": m, "peakedness": z} for k, (m, z) in enumerate(zip(means, peakedness, strict=True))},
     )
     exact, lost = invert.solve(model), overflow.solve(trunks, means, peakedness)
     assert lost.blocking == pytest.approx([c.blocking for c in exact.classes.values()], rel=1e-9, abs=0)

@@ -55,9 +55,7 @@ def test_table_2(row):
     narrow = pascal | {"rate": row[0] / 12, "batch": {"geometric": 0.2}}
     wide = pascal | {"rate": row[0] / 60, "batch": {"geometric": 0.5}, "demand": 12}
     result = invert.solve(link(row[0], narrow=narrow, wide=wide), method="inversion")
-    found = [
-        getattr(result[name], key) for key in ("batch_blocking", "blocking") for name in ("narrow", "wide")
-    ]
+    found = [getattr(result[name], key) for key in ("batch_blocking", "blocking") for name in ("narrow", "wide")]
     assert found == pytest.approx(row[1:], abs=1e-8)
 
 
@@ -70,10 +68,6 @@ def test_the_recursion_reaches_the_last_row_of_table_1_without_overflow():
 def test_the_tables_of_na(row):
     k, c, utilization, share = row[:4]
     loads = utilization * k * c * share, utilization * c * (1 - share)
-    assert recursions.na(k, c, *loads) + recursions.na_approximation(k, c, *loads) == pytest.approx(
-        row[4:], abs=1e-7
-    )
+    assert recursions.na(k, c, *loads) + recursions.na_approximation(k, c, *loads) == pytest.approx(row[4:], abs=1e-7)
     result = invert.solve(link(k * c, one={"rate": loads[0]}, two={"rate": loads[1], "demand": k}))
-    assert (result["one"].blocking, result["two"].blocking) == pytest.approx(
-        recursions.na(k, c, *loads), rel=1e-11
-    )
+    assert (result["one"].blocking, result["two"].blocking) == pytest.approx(recursions.na(k, c, *loads), rel=1e-11)

@@ -15,13 +15,7 @@ MODELS = [
         {
             "resources": {"x": 8, "y": 7},
             "classes": {
-                "a": {
-                    "demand": {"x": 2, "y": 2},
-                    "arrivals": "pascal",
-                    "rate": 1,
-                    "slope": 0.3,
-                    "guarantee_units": 3,
-                },
+                "a": {"demand": {"x": 2, "y": 2}, "arrivals": "pascal", "rate": 1, "slope": 0.3, "guarantee_units": 3},
                 "b": {
                     "demand": {"x": 1},
                     "rate": 2,
@@ -61,9 +55,7 @@ def test_an_event_that_was_never_seen_is_not_called_impossible():
 
 
 def test_an_idle_class_gets_the_blocking_that_it_would_meet():
-    estimate = invert.simulate(link(1, a={"rate": 1}, b={"rate": 0}), duration=5000, confidence=0.999)[
-        "b"
-    ].blocking
+    estimate = invert.simulate(link(1, a={"rate": 1}, b={"rate": 0}), duration=5000, confidence=0.999)["b"].blocking
     assert estimate.low < 0.5 < estimate.high < 0.6
 
 

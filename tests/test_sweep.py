@@ -17,10 +17,10 @@ def assert_equals_single_solves(result, build):
     for index in np.ndindex(next(iter(result.parameters.values())).shape):
         single = invert.solve(build(*(values[index] for values in result.parameters.values())))
         for name, measures in single.classes.items():
-            for key in (*MEASURES, "log10_blocking"):
-                assert getattr(result[name], key)[index] == pytest.approx(
-                    getattr(measures, key), rel=1e-9, abs=0
-                )
+            for key in MEASURES:
+                assert getattr(result[name], key)[index] == pytest.approx(getattr(measures, key), rel=1e-9, abs=0)
+            # The logarithm stands for the number behind it, so near 0 its error is absolute.
+            assert result[name].log10_blocking[index] == pytest.approx(measures.log10_blocking, rel=1e-9, abs=4e-10)
 
 
 def test_capacity_and_scale_broadcast():
@@ -57,24 +57,20 @@ def test_every_kind_of_parameter(table, key, values):
 
 def test_nested_parameters_and_networks():
     def build(ratio, rate):
-        return link(
-            80, a={"rate": 30, "batch": {"geometric": ratio}}, b={"arrivals": "table", "rates": [4, rate]}
-        )
+        return link(80, a={"rate": 30, "batch": {"geometric": ratio}}, b={"arrivals": "table", "rates": [4, rate]})
 
     swept = {"classes.a.batch.geometric": [0, 0.3, 0.6], "classes.b.rates[1]": [[0], [7]]}
     assert_equals_single_solves(invert.sweep(build(0.0, 1), swept), build)
     scaled = invert.sweep(build(0.5, 7), {"scale": [0.5, 2]})
     assert scaled["b"].carried[1] == pytest.approx(
-        invert.solve(
-            link(80, a={"rate": 60, "batch": {"geometric": 0.5}}, b={"arrivals": "table", "rates": [8, 14]})
-        )["b"].carried,
+        invert.solve(link(80, a={"rate": 60, "batch": {"geometric": 0.5}}, b={"arrivals": "table", "rates": [8, 14]}))[
+            "b"
+        ].carried,
         rel=1e-9,
     )
     model = ring(3, 30)
     result = invert.sweep(model, {"resources.l0": [20, 40]})
-    assert_equals_single_solves(
-        result, lambda units: invert.Model({**model.resources, "l0": units}, model.classes)
-    )
+    assert_equals_single_solves(result, lambda units: invert.Model({**model.resources, "l0": units}, model.classes))
 
 
 def test_ordinary_scenarios_are_not_solved_one_by_one(monkeypatch):

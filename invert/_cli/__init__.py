@@ -12,11 +12,10 @@ import typer
 import invert
 from invert._cli import formulas, planning, solving
 from invert._cli.console import say
+from invert._cli.options import with_groups
 from invert._errors import InvertError, ModelError
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
     solving.solve,
     solving.check,
@@ -29,7 +28,7 @@ for command in (
     formulas.erlang,
     formulas.flows,
 ):
-    app.command()(command)
+    app.command()(with_groups(command))
 
 
 def _version(wanted: bool) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -9,9 +10,10 @@ from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from invert._budget import Progress
+from invert._cli.options import switch, text
 from invert._errors import InvertError, ModelError
 from invert._output import formats
 from invert._output.atomic import replacing, require_writable
@@ -24,28 +26,29 @@ def say(message: str) -> None:
     print(f"invert: {printable(message)}", file=sys.stderr)
 
 
-def write(text: str) -> None:
+def write(words: str) -> None:
     """A name that the terminal's encoding lacks is spelled out, not fatal."""
     encoding = sys.stdout.encoding or "utf-8"
-    sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+    sys.stdout.write(words.encode(encoding, "backslashreplace").decode(encoding))
 
 
 @dataclass(frozen=True)
 class Sink:
     """Where a result goes, and in what form. It is made before the work, so that a bad path costs nothing."""
 
-    json: bool
-    csv: bool
-    output: str | None
-    source: str | None = None
+    json: Annotated[bool, switch("--json", "Print JSON.")] = False
+    csv: Annotated[bool, switch("--csv", "Print CSV.")] = False
+    output: Annotated[str | None, text("FILE", "Write to this file, whole or not at all.", "--output", "-o")] = None
 
     def __post_init__(self) -> None:
         if self.json and self.csv:
             raise ModelError("cannot go with --csv; choose one", "--json")
         if self.output is not None:
             require_writable(self.output)
-            if self.source and Path(self.output).resolve() == Path(self.source).resolve():
-                raise ModelError("is the input file, which would be lost; choose another", "--output")
+
+    def protect(self, source: str | None) -> None:
+        if source and self.output and os.path.realpath(self.output) == os.path.realpath(source):
+            raise ModelError("is the input file, which would be lost; choose another", "--output")
 
     def send(self, result: Tabular) -> None:
         ending = ".json" if self.json else ".csv" if self.csv else Path(self.output or "").suffix.lower()
@@ -70,9 +73,7 @@ def working(what: str) -> Iterator[Progress]:
             if not bars and sys.stderr.isatty() and time.monotonic() - start > _QUIET_SECONDS:
                 from rich import console, progress
 
-                bar = stack.enter_context(
-                    progress.Progress(console=console.Console(stderr=True), transient=True)
-                )
+                bar = stack.enter_context(progress.Progress(console=console.Console(stderr=True), transient=True))
                 bars.extend([bar, bar.add_task(what, total=1.0)])
             if bars:
                 bars[0].update(bars[1], completed=share)
@@ -93,9 +94,7 @@ def cluster(address: str | None) -> Iterator[Executor | None]:
     try:
         from distributed import Client
     except ImportError:
-        raise InvertError(
-            "--scheduler needs Dask: in the checkout, run pip install '.[distributed]'"
-        ) from None
+        raise InvertError("--scheduler needs Dask: in the checkout, run pip install '.[distributed]'") from None
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError, AssertionError) as error:

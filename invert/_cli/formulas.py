@@ -34,13 +34,11 @@ class _Record(Tabular):
         return self._values
 
     def _shown(self) -> Iterable[Row]:
-        return (
-            {"quantity": key, "value": cell(key.rpartition("_")[2], value)}
-            for key, value in self._values.items()
-        )
+        return ({"quantity": key, "value": cell(key.rpartition("_")[2], value)} for key, value in self._values.items())
 
 
 def erlang(
+    sink: Sink,
     formula: Annotated[str, typer.Argument(metavar="FORMULA", help="b, c or engset.")],
     servers: _Number = None,
     load: Annotated[float | None, typer.Option(help="Offered erlangs.")] = None,
@@ -49,30 +47,18 @@ def erlang(
     ] = None,
     sources: Annotated[float | None, typer.Option(help="For engset.")] = None,
     rate: Annotated[
-        float | None,
-        typer.Option(help="For engset, in place of --load: an idle source's calls in a holding time."),
+        float | None, typer.Option(help="For engset, in place of --load: an idle source's calls in a holding time.")
     ] = None,
-    json: o.Json = False,
-    csv: o.Csv = False,
-    output: o.Output = None,
 ) -> None:
     """Erlang B, Erlang C or Engset: give two of servers, load and blocking."""
-    sink, formula = (
-        Sink(json, csv, output),
-        check.choice(formula.lower(), ("b", "c", "engset"), "", "formula"),
-    )
+    formula = check.choice(formula.lower(), ("b", "c", "engset"), "", "formula")
     if (sources is None) == (formula == "engset") or (rate is not None and formula != "engset"):
         raise ModelError("engset needs --sources, and only engset takes --sources and --rate")
-    name, loss = (
-        "engset" if formula == "engset" else f"erlang_{formula}",
-        "waiting" if formula == "c" else "blocking",
-    )
+    name, loss = "engset" if formula == "engset" else f"erlang_{formula}", "waiting" if formula == "c" else "blocking"
     share = None if blocking is None else o.number(blocking, "--blocking")
     given = {"servers": servers, "sources": sources, "rate": rate, "load": load, loss: share}
     given = {key: value for key, value in given.items() if value is not None}
-    missing = [
-        key for key in ("servers", "load", loss) if key not in given and (key != "load" or rate is None)
-    ]
+    missing = [key for key in ("servers", "load", loss) if key not in given and (key != "load" or rate is None)]
     if len(missing) != 1 or (rate is not None and load is not None):
         raise ModelError("give exactly two of --servers, --load (or --rate) and --blocking")
     function = getattr(invert, name if missing == [loss] else f"{name}_{missing[0]}")
@@ -87,9 +73,7 @@ def _flow_file(file: str, keys: list[str]) -> dict[str, Any]:
     try:
         text = decode(data)
         values = dict(
-            check.mapping(
-                parse(text, "JSON" if kind_of(text, name) == "JSON" else "TOML"), "", "{ servers = 5 }"
-            )
+            check.mapping(parse(text, "JSON" if kind_of(text, name) == "JSON" else "TOML"), "", "{ servers = 5 }")
         )
         only(values, keys)
     except ModelError as error:
@@ -98,9 +82,10 @@ def _flow_file(file: str, keys: list[str]) -> dict[str, Any]:
 
 
 def flows(
+    limits: o.Limits,
+    sink: Sink,
     file: Annotated[
-        str | None,
-        typer.Argument(metavar="[FILE]", help="The seven parameters as TOML or JSON; options replace them."),
+        str | None, typer.Argument(metavar="[FILE]", help="The seven parameters as TOML or JSON; options replace them.")
     ] = None,
     servers: _Number = None,
     tokens: _Number = None,
@@ -117,32 +102,22 @@ def flows(
     ] = None,
     max_loss: Annotated[
         str | None,
-        typer.Option(
-            metavar="SHARE", help="Instead, the most tokens that abort at most this share of flows."
-        ),
+        typer.Option(metavar="SHARE", help="Instead, the most tokens that abort at most this share of flows."),
     ] = None,
-    budget: o.Seconds = o.SECONDS,
-    memory: o.Memory = o.MEMORY,
-    json: o.Json = False,
-    csv: o.Csv = False,
-    output: o.Output = None,
 ) -> None:
     """Flows of customers admitted by tokens."""
-    sink, limits = Sink(json, csv, output, file), o.budget_from(budget, memory)
     keys = [field.name for field in dataclasses.fields(invert.flows.FlowModel)]
     given = zip(keys, (servers, tokens, flow_rate, service_rate, gap_rate, continuation, abort), strict=True)
     values: dict[str, Any] = {} if max_loss is None else {"tokens": 1}
-    values |= (_flow_file(file, keys) if file else {}) | {
-        key: value for key, value in given if value is not None
-    }
+    values |= (_flow_file(file, keys) if file else {}) | {key: value for key, value in given if value is not None}
     if missing := [f"--{key.replace('_', '-')}" for key in keys if key not in values]:
         raise ModelError(f"give {', '.join(missing)}; or try: invert example flows | invert flows -")
     model = invert.flows.FlowModel(**values)
     with working("solving") as progress:
         if max_loss is not None:
-            row = invert.flows.max_tokens(model, o.number(max_loss, "--max-loss"), budget=limits)._asdict()
+            row = invert.flows.max_tokens(model, o.number(max_loss, "--max-loss"), budget=limits())._asdict()
         else:
-            result = invert.flows.solve(model, budget=limits, progress=progress)
+            result = invert.flows.solve(model, budget=limits(), progress=progress)
             row = result.to_dict()
             for t in cdf or ():
                 row[f"sojourn_cdf({t:.12g})"], row[f"sojourn_cdf({t:.12g})_error"] = result._cdf(t)

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
+import inspect
 import re
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any
 
 import typer
 
@@ -14,72 +19,100 @@ from invert._errors import ModelError
 from invert._files.load import read, read_bytes
 from invert._model.model import Model
 
-File = Annotated[
-    str,
-    typer.Argument(
-        metavar="FILE", help="A model (TOML, JSON) or a table of classes (CSV); - for standard input."
-    ),
-]
-Capacities = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--capacity",
-        metavar="[NAME=]UNITS",
-        help="Capacity for a table, or in place of the file's. Repeatable.",
-    ),
-]
-Encoding = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The file's code page, if not Unicode or Windows-1252.")
-]
-Decimal = Annotated[
-    str | None, typer.Option(metavar="MARK", help="A table's decimal mark, . or , if it is ambiguous.")
-]
-Method = Annotated[
-    str,
-    typer.Option(metavar="NAME", help="auto, inversion, recursion, markov, or fixed-point (approximate)."),
-]
-Rtol = Annotated[float, typer.Option(help="The relative error to stay within.")]
-Seconds = Annotated[
-    float, typer.Option("--budget", metavar="SECONDS", help="The most estimated time for one solve.")
-]
-Memory = Annotated[str, typer.Option(metavar="SIZE", help="The most working memory, such as 512MiB.")]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
-]
+
+def text(metavar: str, help_text: str, *flags: str) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=help_text)
+
+
+def switch(flag: str, help_text: str) -> Any:
+    return typer.Option(flag, help=help_text)
+
+
+Method = Annotated[str, text("NAME", "auto, inversion, recursion, markov, or fixed-point (approximate).")]
+Rtol = Annotated[float, text("ERROR", "The relative error to stay within.")]
+Scheduler = Annotated[str | None, text("ADDRESS", "Run on the Dask cluster with this scheduler.")]
 Targets = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--target", metavar="[CLASS=]BLOCKING", help="Such as voice=1%; without a class, for all. Repeatable."
-    ),
+    list[str] | None, text("[CLASS=]BLOCKING", "Such as voice=1%; without a class, for all. Repeatable.")
 ]
-Resource = Annotated[str | None, typer.Option(metavar="NAME", help="Which resource, if there are several.")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Csv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
-Output = Annotated[
-    str | None,
-    typer.Option("--output", "-o", metavar="FILE", help="Write to this file, whole or not at all."),
-]
-Plot = Annotated[str | None, typer.Option(metavar="FILE", help="Also draw a PNG, SVG or PDF.")]
-
-RTOL, SECONDS, MEMORY = 1e-9, Budget().seconds, "2GiB"
+Resource = Annotated[str | None, text("NAME", "Which resource, if there are several.")]
+RTOL = 1e-9
 
 
-def number(text: str, option: str) -> float:
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of each dataclass parameter as options, and hand the command the dataclass."""
+    parameters = inspect.signature(command, eval_str=True).parameters.values()
+    groups: dict[str, Any] = {p.name: p.annotation for p in parameters if dataclasses.is_dataclass(p.annotation)}
+    fields = {name: inspect.signature(group, eval_str=True).parameters for name, group in groups.items()}
+    flat = [p for p in parameters if p.name not in groups] + [p for group in fields.values() for p in group.values()]
+
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        source = values.get("file")
+        built = {name: group(**{key: values.pop(key) for key in fields[name]}) for name, group in groups.items()}
+        if "sink" in built:
+            built["sink"].protect(source)
+        command(**built, **values)
+
+    vars(run)["__signature__"] = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])
+    run.__annotations__ = {p.name: p.annotation for p in flat}
+    return run
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a model comes from."""
+
+    file: Annotated[
+        str,
+        typer.Argument(metavar="FILE", help="A model (TOML, JSON) or a table of classes (CSV); - for standard input."),
+    ]
+    capacity: Annotated[
+        list[str] | None, text("[NAME=]UNITS", "Capacity for a table, or in place of the file's. Repeatable.")
+    ] = None
+    encoding: Annotated[str | None, text("NAME", "The file's code page, if not Unicode or Windows-1252.")] = None
+    decimal: Annotated[str | None, text("MARK", "A table's decimal mark, point or comma, if it is ambiguous.")] = None
+
+    def model(self, needs_capacity: bool = True) -> Model:
+        named = by_name(self.capacity or [], "--capacity")
+        if "" in named and len(named) > 1:
+            raise ModelError("needs a resource's name each time, or just one number", "--capacity")
+        spare = None if needs_capacity else check.MAX_COUNT
+        return read(*bytes_of(self.file), named.get("", named or None), self.encoding, self.decimal, spare)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What one solve may cost."""
+
+    budget: Annotated[float, text("SECONDS", "The most estimated time for one solve.")] = Budget().seconds
+    memory: Annotated[str, text("SIZE", "The most working memory, such as 512MiB.")] = "2GiB"
+
+    def __call__(self) -> Budget:
+        size = re.fullmatch(r"\s*([\d.]+(?:e\d+)?)\s*([kmgt]?)(i?)(b?)\s*", self.memory.lower())
+        if not size:
+            raise ModelError(f"must be a size such as 512MiB or 4GB; got {check.show(self.memory)}", "--memory")
+        unit = (1000 if size[4] and not size[3] else 1024) ** " kmgt".index(size[2] or " ")
+        if self.budget != float("inf"):
+            check.positive(self.budget, "--budget")
+        return Budget(self.budget, check.positive(number(size[1], "--memory") * unit, "--memory"))
+
+
+def number(value: str, option: str) -> float:
     """A number, or a percentage."""
     try:
-        return float(text.strip().removesuffix("%")) / (100 if text.strip().endswith("%") else 1)
+        return float(value.strip().removesuffix("%")) / (100 if value.strip().endswith("%") else 1)
     except ValueError:
-        hint = "; use a decimal point and no thousands separator" if "," in text else ""
-        raise ModelError(f"{check.show(text)} is not a number{hint}", option) from None
+        hint = "; use a decimal point and no thousands separator" if "," in value else ""
+        raise ModelError(f"{check.show(value)} is not a number{hint}", option) from None
 
 
 def by_name(entries: list[str], option: str) -> dict[str, float]:
     """NAME=NUMBER entries. A name may itself hold an equals sign; one without a name has the key ""."""
     values = {}
-    for name, _, text in (entry.rpartition("=") for entry in entries):
+    for name, _, value in (entry.rpartition("=") for entry in entries):
         if name in values:
             raise ModelError(f"is given twice{f' for {check.show(name)}' if name else ''}; keep one", option)
-        values[name] = number(text, option)
+        values[name] = number(value, option)
     return values
 
 
@@ -88,19 +121,6 @@ def bytes_of(file: str) -> tuple[bytes, str]:
     if file != "-":
         return read_bytes(file), file
     return sys.stdin.buffer.read(check.MAX_FILE_BYTES + 1) if sys.stdin else b"", "standard input"
-
-
-def model_from(
-    file: str,
-    capacities: list[str] | None,
-    encoding: str | None,
-    decimal: str | None,
-    spare: int | None = None,
-) -> Model:
-    named = by_name(capacities or [], "--capacity")
-    if "" in named and len(named) > 1:
-        raise ModelError("needs a resource's name each time, or just one number", "--capacity")
-    return read(*bytes_of(file), named.get("", named or None), encoding, decimal, spare)
 
 
 def targets_from(entries: list[str] | None, model: Model, required: bool = True) -> dict[str, float]:
@@ -112,16 +132,3 @@ def targets_from(entries: list[str] | None, model: Model, required: bool = True)
         if name:
             check.choice(name, model.classes, "--target", "class")
     return dict.fromkeys(model.classes, named.pop("")) | named if "" in named else named
-
-
-def budget_from(seconds: float, memory: str) -> Budget:
-    size = re.fullmatch(r"\s*([\d.]+(?:e\d+)?)\s*([kmgt]?)(i?)(b?)\s*", memory.lower())
-    if not size:
-        raise ModelError(f"must be a size such as 512MiB or 4GB; got {check.show(memory)}", "--memory")
-    base = 1000 if size[4] and not size[3] else 1024
-    if seconds != float("inf"):
-        check.positive(seconds, "--budget")
-    return Budget(
-        seconds,
-        check.positive(number(size[1], "--memory") * base ** " kmgt".index(size[2] or " "), "--memory"),
-    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
@@ -18,26 +19,29 @@ from invert._output.plots import require_plottable
 from invert._planning.scenarios import find, is_whole
 from invert._series.arithmetic import Array
 
-
-def _sink(json: bool, csv: bool, output: str | None, file: str, plot: str | None) -> Sink:
-    if plot is not None:
-        require_plottable(plot)
-    return Sink(json, csv, output, file)
+_VARY = "Such as resources.link=500:700:21 (FROM:TO:COUNT[:log]) or scale=1,1.5,2. Repeat for a grid."
 
 
-def _deliver(sink: Sink, result: Any, plot: str | None, targets: dict[str, float] | None = None) -> None:
-    sink.send(result)
-    if plot is not None:
-        invert.plot(result, plot, targets=targets)
+@dataclass(frozen=True)
+class Picture:
+    """Where a plot goes, if anywhere. It is made before the work, so that a bad path costs nothing."""
+
+    plot: Annotated[str | None, o.text("FILE", "Also draw a PNG, SVG or PDF.")] = None
+
+    def __post_init__(self) -> None:
+        if self.plot is not None:
+            require_plottable(self.plot)
+
+    def draw(self, result: Any, targets: dict[str, float] | None = None) -> None:
+        if self.plot is not None:
+            invert.plot(result, self.plot, targets=targets)
 
 
 def _values(text: str, whole: bool) -> Array:
     if ":" not in text:
         parts = text.split(",")
         if any(len(part) == 3 and part.isdigit() and part[0] == "0" for part in parts):
-            raise ModelError(
-                f"commas part the values in {check.show(text)}; write no thousands separator", "--vary"
-            )
+            raise ModelError(f"commas part the values in {check.show(text)}; write no thousands separator", "--vary")
         return np.array([o.number(part, "--vary") for part in parts])
     parts, logarithmic = text.removesuffix(":log").split(":"), text.endswith(":log")
     if len(parts) != 3:
@@ -57,80 +61,51 @@ def _parameters(model: Model, entries: list[str] | None, together: bool) -> dict
         if not key or key in parameters:
             raise ModelError("needs each parameter once, as NAME=VALUES, such as scale=0.5:1.5:11", "--vary")
         # The first parameter takes the last dimension, along which a plot runs.
-        parameters[key] = _values(text, is_whole(find(model, key))).reshape(
-            -1, *(1,) * (0 if together else place)
-        )
+        parameters[key] = _values(text, is_whole(find(model, key))).reshape(-1, *(1,) * (0 if together else place))
     return parameters
 
 
 def sweep(
-    file: o.File,
-    vary: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME=VALUES",
-            help="Such as resources.link=500:700:21 (FROM:TO:COUNT[:log]) or scale=1,1.5,2. Repeat for a grid.",
-        ),
-    ] = None,
-    together: Annotated[
-        bool, typer.Option("--together", help="Move the parameters in step, not over a grid.")
-    ] = False,
-    plot: o.Plot = None,
+    source: o.Source,
+    limits: o.Limits,
+    sink: Sink,
+    picture: Picture,
+    vary: Annotated[list[str] | None, o.text("NAME=VALUES", _VARY)] = None,
+    together: Annotated[bool, o.switch("--together", "Move the parameters in step, not over a grid.")] = False,
     target: o.Targets = None,
     method: o.Method = "auto",
     rtol: o.Rtol = o.RTOL,
-    capacity: o.Capacities = None,
-    budget: o.Seconds = o.SECONDS,
-    memory: o.Memory = o.MEMORY,
     scheduler: o.Scheduler = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    json: o.Json = False,
-    csv: o.Csv = False,
-    output: o.Output = None,
 ) -> None:
     """Solve over a range of parameters. Exits with 1 if a scenario fails."""
-    sink, limits = _sink(json, csv, output, file, plot), o.budget_from(budget, memory)
-    swept = any(entry.startswith("resources.") for entry in vary or ())
-    model = o.model_from(file, capacity, encoding, decimal, check.MAX_COUNT if swept else None)
+    model = source.model(needs_capacity=not any(entry.startswith("resources.") for entry in vary or ()))
     parameters, targets = _parameters(model, vary, together), o.targets_from(target, model, required=False)
     with working("sweeping") as progress, cluster(scheduler) as executor:
         result = invert.sweep(
-            model, parameters, executor=executor, method=method, rtol=rtol, budget=limits, progress=progress
+            model, parameters, executor=executor, method=method, rtol=rtol, budget=limits(), progress=progress
         )
-    _deliver(sink, result, plot, targets)
+    sink.send(result)
+    picture.draw(result, targets)
     if result.failures:
         say(f"error: {result._notes()[-1]}")
         raise typer.Exit(1)
 
 
 def size(
-    file: o.File,
+    source: o.Source,
+    limits: o.Limits,
+    sink: Sink,
+    picture: Picture,
     target: o.Targets = None,
     resource: o.Resource = None,
-    step: Annotated[int, typer.Option(help="Capacity comes in multiples of this.")] = 1,
-    utilization: Annotated[
-        str | None,
-        typer.Option(metavar="SHARE", help="Let the load grow with the capacity, at this share of it."),
-    ] = None,
-    plot: o.Plot = None,
+    step: Annotated[int, o.text("UNITS", "Capacity comes in multiples of this.")] = 1,
+    utilization: Annotated[str | None, o.text("SHARE", "Let the load grow, at this share of the capacity.")] = None,
     rtol: o.Rtol = o.RTOL,
-    capacity: o.Capacities = None,
-    budget: o.Seconds = o.SECONDS,
-    memory: o.Memory = o.MEMORY,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    json: o.Json = False,
-    csv: o.Csv = False,
-    output: o.Output = None,
 ) -> None:
     """The least capacity from which on every target holds."""
-    sink, limits = _sink(json, csv, output, file, plot), o.budget_from(budget, memory)
-    model = o.model_from(file, capacity, encoding, decimal, check.MAX_COUNT)
-    targets, share = (
-        o.targets_from(target, model),
-        None if utilization is None else o.number(utilization, "--utilization"),
-    )
+    model = source.model(needs_capacity=False)
+    targets = o.targets_from(target, model)
+    share = None if utilization is None else o.number(utilization, "--utilization")
     with working("sizing") as progress:
         result = invert.size(
             model,
@@ -139,61 +114,38 @@ def size(
             step=step,
             utilization=share,
             rtol=rtol,
-            budget=limits,
+            budget=limits(),
             progress=progress,
         )
-    _deliver(sink, result, plot)
+    sink.send(result)
+    picture.draw(result)
 
 
 def headroom(
-    file: o.File,
-    target: o.Targets = None,
-    plot: o.Plot = None,
-    rtol: o.Rtol = o.RTOL,
-    capacity: o.Capacities = None,
-    budget: o.Seconds = o.SECONDS,
-    memory: o.Memory = o.MEMORY,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    json: o.Json = False,
-    csv: o.Csv = False,
-    output: o.Output = None,
+    source: o.Source, limits: o.Limits, sink: Sink, picture: Picture, target: o.Targets = None, rtol: o.Rtol = o.RTOL
 ) -> None:
     """The largest factor on all loads up to which every target holds."""
-    sink, limits = _sink(json, csv, output, file, plot), o.budget_from(budget, memory)
-    model = o.model_from(file, capacity, encoding, decimal)
+    model = source.model()
     with working("searching") as progress:
-        result = invert.headroom(
-            model, o.targets_from(target, model), rtol=rtol, budget=limits, progress=progress
-        )
-    _deliver(sink, result, plot)
-    if result.scale == math.inf and json:
+        result = invert.headroom(model, o.targets_from(target, model), rtol=rtol, budget=limits(), progress=progress)
+    sink.send(result)
+    picture.draw(result)
+    if result.scale == math.inf and sink.json:
         say("every target holds at any load, so the scale is infinite and printed as null")
 
 
 def occupancy(
-    file: o.File,
+    source: o.Source,
+    limits: o.Limits,
+    sink: Sink,
+    picture: Picture,
     resource: o.Resource = None,
-    customers: Annotated[
-        str | None, typer.Option(metavar="CLASS", help="The customers of this class instead.")
-    ] = None,
-    reserved: Annotated[
-        bool, typer.Option("--reserved", help="Count the idle units of guarantees as busy.")
-    ] = False,
-    plot: o.Plot = None,
+    customers: Annotated[str | None, o.text("CLASS", "The customers of this class instead.")] = None,
+    reserved: Annotated[bool, o.switch("--reserved", "Count the idle units of guarantees as busy.")] = False,
     rtol: o.Rtol = o.RTOL,
-    capacity: o.Capacities = None,
-    budget: o.Seconds = o.SECONDS,
-    memory: o.Memory = o.MEMORY,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    json: o.Json = False,
-    csv: o.Csv = False,
-    output: o.Output = None,
 ) -> None:
     """The distribution of busy units."""
-    sink, limits = _sink(json, csv, output, file, plot), o.budget_from(budget, memory)
-    model = o.model_from(file, capacity, encoding, decimal)
+    model = source.model()
     with working("inverting") as progress:
         result = invert.occupancy(
             model,
@@ -201,7 +153,8 @@ def occupancy(
             customers=customers,
             reserved=reserved,
             rtol=rtol,
-            budget=limits,
+            budget=limits(),
             progress=progress,
         )
-    _deliver(sink, result, plot)
+    sink.send(result)
+    picture.draw(result)

@@ -15,82 +15,52 @@ from invert._errors import ModelError
 
 
 def solve(
-    file: o.File,
+    source: o.Source,
+    limits: o.Limits,
+    sink: Sink,
     method: o.Method = "auto",
     rtol: o.Rtol = o.RTOL,
-    explain: Annotated[
-        bool, typer.Option("--explain", help="Print the inversion's plan and cost, and stop.")
-    ] = False,
-    capacity: o.Capacities = None,
-    budget: o.Seconds = o.SECONDS,
-    memory: o.Memory = o.MEMORY,
+    explain: Annotated[bool, o.switch("--explain", "Print the inversion's plan and cost, and stop.")] = False,
     scheduler: o.Scheduler = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    json: o.Json = False,
-    csv: o.Csv = False,
-    output: o.Output = None,
 ) -> None:
     """Blocking and carried traffic of every class."""
-    sink, limits = Sink(json, csv, output, file), o.budget_from(budget, memory)
-    model = o.model_from(file, capacity, encoding, decimal)
+    model = source.model()
     if explain:
         if method not in ("auto", "inversion"):
             raise ModelError("plans the inversion only; leave out --method", "--explain")
-        sink.send(invert.explain(model, rtol=rtol, budget=limits))
+        sink.send(invert.explain(model, rtol=rtol, budget=limits()))
         return
     with working("solving") as progress, cluster(scheduler) as executor:
-        result = invert.solve(
-            model, method=method, rtol=rtol, budget=limits, executor=executor, progress=progress
-        )
+        result = invert.solve(model, method=method, rtol=rtol, budget=limits(), executor=executor, progress=progress)
     sink.send(result)
 
 
-def check(
-    file: o.File,
-    rtol: o.Rtol = o.RTOL,
-    capacity: o.Capacities = None,
-    budget: o.Seconds = 20.0,
-    memory: o.Memory = o.MEMORY,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    json: o.Json = False,
-    csv: o.Csv = False,
-    output: o.Output = None,
-) -> None:
+def check(source: o.Source, limits: o.Limits, sink: Sink, rtol: o.Rtol = o.RTOL) -> None:
     """Every exact method side by side. Exits with 1 if they disagree."""
-    sink = Sink(json, csv, output, file)
-    model = o.model_from(file, capacity, encoding, decimal)
+    model = source.model()
     with working("checking") as progress:
-        comparison = compare(model, rtol, o.budget_from(budget, memory), progress)
+        comparison = compare(model, rtol, limits(), progress)
     sink.send(comparison)
-    for note in comparison._notes() if csv else ():
+    for note in comparison._notes() if sink.csv else ():
         say(note)
     raise typer.Exit(0 if comparison.agree else 1)
 
 
 def simulate(
-    file: o.File,
+    source: o.Source,
+    limits: o.Limits,
+    sink: Sink,
     duration: Annotated[
-        float | None, typer.Option(help="Model time to measure. [default: about 200,000 batches]")
+        float | None, o.text("TIME", "Model time to measure; by default about 200,000 batches.")
     ] = None,
     warmup: Annotated[
-        float | None, typer.Option(help="Model time to run first. [default: 20 holding times or more]")
+        float | None, o.text("TIME", "Model time to run first; by default 20 holding times or more.")
     ] = None,
-    seed: Annotated[int, typer.Option(help="The same seed gives the same result.")] = 0,
-    confidence: Annotated[float, typer.Option(help="The level of the intervals.")] = 0.95,
-    capacity: o.Capacities = None,
-    budget: o.Seconds = o.SECONDS,
-    memory: o.Memory = o.MEMORY,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    json: o.Json = False,
-    csv: o.Csv = False,
-    output: o.Output = None,
+    seed: Annotated[int, o.text("NUMBER", "The same seed gives the same result.")] = 0,
+    confidence: Annotated[float, o.text("LEVEL", "The level of the intervals.")] = 0.95,
 ) -> None:
     """Estimates with confidence intervals, for any model."""
-    sink, limits = Sink(json, csv, output, file), o.budget_from(budget, memory)
-    model = o.model_from(file, capacity, encoding, decimal)
+    model = source.model()
     with working("simulating") as progress:
         result = invert.simulate(
             model,
@@ -98,7 +68,7 @@ def simulate(
             warmup=warmup,
             seed=seed,
             confidence=confidence,
-            budget=limits,
+            budget=limits(),
             progress=progress,
         )
     sink.send(result)
@@ -111,13 +81,9 @@ def example(
     """Print a bundled model to start from."""
     from importlib import resources
 
-    files = {
-        file.name.removesuffix(".toml"): file for file in (resources.files("invert") / "examples").iterdir()
-    }
+    files = {file.name.removesuffix(".toml"): file for file in (resources.files("invert") / "examples").iterdir()}
     texts = {
-        key: file.read_text(encoding="utf-8")
-        for key, file in sorted(files.items())
-        if file.name.endswith(".toml")
+        key: file.read_text(encoding="utf-8") for key, file in sorted(files.items()) if file.name.endswith(".toml")
     }
     if listing:
         write("".join(f"{key:10}{text.splitlines()[0].lstrip('# ')}\n" for key, text in texts.items()))

@@ -94,12 +94,7 @@ def _table_resources(classes: dict[str, Any], capacity: Capacity | None) -> dict
         raise ModelError("a table of classes holds no capacity; give one, as with --capacity 600")
     if isinstance(capacity, Mapping):
         return dict(capacity)
-    named = {
-        name
-        for table in classes.values()
-        if isinstance(table.get("demand"), dict)
-        for name in table["demand"]
-    }
+    named = {name for table in classes.values() if isinstance(table.get("demand"), dict) for name in table["demand"]}
     return _replaced(dict.fromkeys(sorted(named) or ["link"]), capacity)
 
 
@@ -111,7 +106,5 @@ def _replaced(resources: Any, capacity: Capacity) -> dict[str, Any]:
             **{check.choice(name, resources, "capacity", "resource"): n for name, n in capacity.items()},
         }
     if len(resources) > 1:
-        raise ModelError(
-            f"must be given by resource, as with --capacity {next(iter(resources))}=600", "capacity"
-        )
+        raise ModelError(f"must be given by resource, as with --capacity {next(iter(resources))}=600", "capacity")
     return dict.fromkeys(resources, capacity)

@@ -15,8 +15,7 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}%?")
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     d, t = re.escape(decimal), re.escape(thousands)
     return re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:{t}\d{{3}})+)(?:{d}\d*)?|{d}\d+)(?:[eE][+-]?\d{{1,3}})?%?",
-        re.ASCII,
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:{t}\d{{3}})+)(?:{d}\d*)?|{d}\d+)(?:[eE][+-]?\d{{1,3}})?%?", re.ASCII
     )
 
 
@@ -46,14 +45,12 @@ class Numerals:
         marks = [mark for mark in _marks(text) if self._given in (None, mark)]
         if not marks:
             mark = f" with {self._given!r} as its decimal mark" if self._given else ""
-            raise ModelError(
-                f"{check.show(cell)} is not a number{mark}; give digits alone, without units or formulas"
-            )
+            raise ModelError(f"{check.show(cell)} is not a number{mark}; give digits alone, without units or formulas")
         if len(marks) == 2 and (either := _EITHER.fullmatch(text)):
             if self._usual != {either[1]}:
                 raise ModelError(
-                    f"{check.show(cell)} is ambiguous: its {either[1]!r} may be a decimal mark or a thousands separator. "
-                    f"Write it without the separator, or name the decimal mark (--decimal)"
+                    f"{check.show(cell)} is ambiguous: its {either[1]!r} may be a decimal mark or a thousands "
+                    "separator. Write it without the separator, or name the decimal mark (--decimal)"
                 )
             marks = [either[1]]
         digits = text.rstrip("%").replace("." if marks[0] == "," else ",", "").replace(",", ".")

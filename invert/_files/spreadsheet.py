@@ -16,9 +16,7 @@ from invert._model.schema import CLASS_KEYS
 
 _BATCH_KEYS = ("geometric", "pmf", "tail")
 _COLUMNS = {key: key for key in ("name", *CLASS_KEYS, *_BATCH_KEYS)}
-_COLUMNS |= {"class": "name", "class_name": "name", "erlangs": "load"} | {
-    f"batch_{key}": key for key in _BATCH_KEYS
-}
+_COLUMNS |= {"class": "name", "class_name": "name", "erlangs": "load"} | {f"batch_{key}": key for key in _BATCH_KEYS}
 _COLUMNS |= {key.replace("_", ""): column for key, column in _COLUMNS.items()}
 _REMARKS = ("note", "notes", "comment", "comments", "description")
 _LISTS = ("rates", "pmf")
@@ -86,7 +84,7 @@ def read_classes(text: str, decimal: str | None) -> tuple[dict[str, Any], dict[s
         for part in _parts(column, cell)
     )
     numerals = Numerals(numeric, delimiter, decimal)
-    classes, lines = {}, dict[str, int]()
+    classes, lines = dict[str, Any](), dict[str, int]()
     for line, cells in rows:
         for k, cell in enumerate(cells):
             stray = cell and (k >= len(header) or not header[k])
@@ -102,35 +100,23 @@ def read_classes(text: str, decimal: str | None) -> tuple[dict[str, Any], dict[s
                     else "the row has too many cells"
                 )
                 raise ModelError(
-                    f"the cell {check.show(cell)} is under no fitting column: {cause}; correct the row",
-                    f"line {line}",
+                    f"the cell {check.show(cell)} is under no fitting column: {cause}; correct the row", f"line {line}"
                 )
         named = {column: cell for column, cell in zip(columns, cells, strict=False) if column and cell}
         name = named.pop("name", "" if "name" in columns else f"class {len(classes) + 1}")
         if not name or name in classes:
-            problem = (
-                f"the name {check.show(name)} is on line {lines[name]} too"
-                if name
-                else "the class has no name"
-            )
+            problem = f"the name {check.show(name)} is on line {lines[name]} too" if name else "the class has no name"
             raise ModelError(f"{problem}; give each class its own", f"line {line}")
-        if (
-            name.lower().rstrip(":") in ("total", "totals", "sum", "grand total")
-            and line == rows[-1][0]
-            and classes
-        ):
+        if name.lower().rstrip(":") in ("total", "totals", "sum", "grand total") and line == rows[-1][0] and classes:
             raise ModelError(
-                f"{check.show(name)} looks like a row of totals; delete it, or rename the class",
-                f"line {line}",
+                f"{check.show(name)} looks like a row of totals; delete it, or rename the class", f"line {line}"
             )
         classes[name], lines[name] = _read_class(named, numerals, line), line
     return classes, lines
 
 
 def _parts(column: str | None, cell: str) -> list[str]:
-    return (
-        [part for part in re.split(r"[\s;|]+|,\s", cell.strip("[]")) if part] if column in _LISTS else [cell]
-    )
+    return [part for part in re.split(r"[\s;|]+|,\s", cell.strip("[]")) if part] if column in _LISTS else [cell]
 
 
 def _read_class(cells: dict[str, str], numerals: Numerals, line: int) -> dict[str, Any]:

@@ -33,9 +33,7 @@ _HINTS = (
 def _float(text: str) -> float:
     value = float(text)
     if value == 0 and re.search("[1-9]", re.split("[eE]", text)[0]):
-        raise ModelError(
-            f"the number {check.show(text)} is too small to be told from 0; write 0 or a larger one"
-        )
+        raise ModelError(f"the number {check.show(text)} is too small to be told from 0; write 0 or a larger one")
     return value
 
 

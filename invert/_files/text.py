@@ -35,9 +35,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     try:
         text = data.decode(chosen or "utf-8")
     except (LookupError, TypeError):
-        raise ModelError(
-            f"{check.show(encoding)} is not a text encoding; use one such as cp1250", "encoding"
-        ) from None
+        raise ModelError(f"{check.show(encoding)} is not a text encoding; use one such as cp1250", "encoding") from None
     except ValueError:
         if chosen:
             raise ModelError(f"is not valid {chosen}; save it as UTF-8, or give its encoding") from None
@@ -50,10 +48,4 @@ def decode(data: bytes, encoding: str | None = None) -> str:
             )
     if "\0" in text.rstrip("\0"):
         raise ModelError("is not a text file; give TOML, JSON or CSV")
-    return (
-        text.lstrip("\ufeff")
-        .rstrip("\0\x1a")
-        .replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace("\r", "\n")
-    )
+    return text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

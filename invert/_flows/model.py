@@ -29,10 +29,7 @@ class FlowModel:
     def __post_init__(self) -> None:
         vars(self).update(
             {key: check.count(getattr(self, key), key, 1) for key in ("servers", "tokens")},
-            **{
-                key: check.positive(getattr(self, key), key)
-                for key in ("flow_rate", "service_rate", "gap_rate")
-            },
+            **{key: check.positive(getattr(self, key), key) for key in ("flow_rate", "service_rate", "gap_rate")},
             continuation=check.probability(self.continuation, "continuation", one=False),
             abort=check.probability(self.abort, "abort"),
         )

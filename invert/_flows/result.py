@@ -61,9 +61,7 @@ class FlowResult(Tabular):
             or not isinstance(s, int | float | complex | np.number)
             or not (s.real >= 0 and abs(s) < check.LARGEST)
         ):
-            raise ModelError(
-                f"must be a finite number with a real part of 0 or more; got {check.show(s)}", "s"
-            )
+            raise ModelError(f"must be a finite number with a real part of 0 or more; got {check.show(s)}", "s")
         (value,), (error,) = self._sojourn.transform(np.array([complex(s)]), self._work)
         if not error <= _RTOL:
             raise AccuracyError(f"the transform at {s} reached an error of only {error:.1e}")
@@ -126,6 +124,4 @@ def solve(model: FlowModel, *, budget: Budget | None = None, progress: Progress 
     throughput = model.service_rate * (np.arange(model.servers + 1) @ law).sum()  # (3.6)
     with np.errstate(under="ignore"):
         loss, probabilities = stationary.admitted_loss(model, law), law.astype(float)
-    return FlowResult(
-        float(rejection), float(throughput), loss, mean, error, probabilities, tagged, Work(work.budget)
-    )
+    return FlowResult(float(rejection), float(throughput), loss, mean, error, probabilities, tagged, Work(work.budget))

@@ -90,10 +90,7 @@ class Sojourn:
 
     def transform(self, s: Array, work: Work) -> tuple[Array, Array]:
         """E exp(−s·sojourn) at points of like size, and a bound on each absolute error."""
-        model, shift = (
-            self._model,
-            4.0 ** round(math.log(max(np.abs(s).min(), self._model._end_rate / 16), 4) + 0.5),
-        )
+        model, shift = self._model, 4.0 ** round(math.log(max(np.abs(s).min(), self._model._end_rate / 16), 4) + 0.5)
         if shift not in self._bases:
             work.check(*_factoring_cost(model), "the sojourn's transform")
             self._bases = dict(list(self._bases.items())[-1:])
@@ -102,9 +99,7 @@ class Sojourn:
         basis = self._bases[shift]
         weights, error = basis.solve(s)
         departures = model.service_rate * np.arange(1, self._own.max() + 1)
-        draining = np.cumprod(
-            np.column_stack([s * 0 + 1, departures / (departures + s[:, None])]), axis=1
-        )  # (4.3)
+        draining = np.cumprod(np.column_stack([s * 0 + 1, departures / (departures + s[:, None])]), axis=1)  # (4.3)
         by_own = np.array([np.bincount(self._own, vector) for vector in basis.vectors[:-1]])
         aborted = basis.vectors[:-1] @ self._aborting
         return weights @ aborted + model._end_rate * ((weights @ by_own) * draining).sum(axis=1), error
@@ -130,7 +125,7 @@ class _Basis:
             overlap = self.vectors @ vector
             vector -= overlap @ self.vectors
             self._hessenberg[:m, m - 1] += overlap
-        norm = np.linalg.norm(vector)
+        norm = float(np.linalg.norm(vector))
         self._hessenberg[m, m - 1] = norm = norm if norm > 1e-17 * before else 0.0
         self.vectors = np.vstack([self.vectors, vector / norm if norm else 0 * vector])
 

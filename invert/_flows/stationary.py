@@ -57,11 +57,11 @@ def stationary(model: FlowModel, work: Work) -> Array:
     law, powers = np.zeros((levels + 1, size), dtype=np.longdouble), np.zeros(levels + 1, dtype=int)
     law[1, 0] = 1
     for level, inflow in enumerate(reversed(inflows)):
-        pair = law[level : level + 2].reshape(-1)
+        both = law[level : level + 2].reshape(-1)
         for s in range(size + (level == 0), 2 * size):
-            pair[s] = pair[:s] @ inflow[s - size, :s]
-        power = np.frexp(pair[size:].max())[1]  # each level keeps its own exponent, so none overflows
-        law[level + 1], powers[level + 1] = np.ldexp(pair[size:], -power), powers[level] + power
+            both[s] = both[:s] @ inflow[s - size, :s]
+        power = np.frexp(both[size:].max())[1]  # each level keeps its own exponent, so none overflows
+        law[level + 1], powers[level + 1] = np.ldexp(both[size:], -power), powers[level] + power
     with np.errstate(under="ignore"):
         law = np.ldexp(law[1:], (powers[1:] - powers[1:].max())[:, None])
         return (law.T if turned else law) / law.sum()

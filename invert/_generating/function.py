@@ -63,9 +63,7 @@ class GeneratingFunction:
         if not isinstance(other, GeneratingFunction):
             return NotImplemented
         if list(self._capacities) != list(other._capacities):
-            raise ModelError(
-                "generating functions multiply only if they have the same resources, in one order"
-            )
+            raise ModelError("generating functions multiply only if they have the same resources, in one order")
         poles = tuple(a + b for a, b in zip(self._poles, other._poles, strict=True))
         return GeneratingFunction(
             self._capacities, self._factors + other._factors, poles, self._classes + other._classes
@@ -76,9 +74,7 @@ class GeneratingFunction:
         # A plain constant only undoes a scaling that the formula of its class does not show either.
         factors = [factor for _, factor in self._factors if type(factor.series) is not Constant]
         texts = [f.series.formula("·".join(raised(names[i], a) for i, a in f.route)) for f in factors]
-        below = [
-            f"(1 - {z})" + (f"^{n}" if n > 1 else "") for z, n in zip(names, self._poles, strict=True) if n
-        ]
+        below = [f"(1 - {z})" + (f"^{n}" if n > 1 else "") for z, n in zip(names, self._poles, strict=True) if n]
         return " / ".join([" · ".join(text for text in texts if text != "1") or "1", *below])
 
     def __call__(self, *z: Any) -> Any:
@@ -97,23 +93,17 @@ class GeneratingFunction:
 
     def _log(self, z: Sequence[Any]) -> tuple[Array, Arithmetic]:
         if len(z) != len(self._poles):
-            raise ModelError(
-                f"give one value for each of the {len(self._poles)} resources; got {len(z)}", "z"
-            )
+            raise ModelError(f"give one value for each of the {len(self._poles)} resources; got {len(z)}", "z")
         xp, points = DOUBLE, [np.asarray(x) for x in z]
         if any(x.dtype == object for x in points):
             import mpmath
 
             xp = multiprecision(min(mpmath.mp.dps + 10, 290))
-            points = [
-                np.asarray(np.frompyfunc(vars(xp)["context"].mpc, 1, 1)(x.astype(object))) for x in points
-            ]
+            points = [np.asarray(np.frompyfunc(vars(xp)["context"].mpc, 1, 1)(x.astype(object))) for x in points]
         shape = np.broadcast_shapes(*(x.shape for x in points))
         points = [np.broadcast_to(x, shape).reshape(-1, 1, 1) + 0j for x in points]
         with np.errstate(all="ignore"):
-            log = 0 * points[0] - sum(
-                n * xp.log(1 - x) for x, n in zip(points, self._poles, strict=True) if n
-            )
+            log = 0 * points[0] - sum(n * xp.log(1 - x) for x, n in zip(points, self._poles, strict=True) if n)
             for name, factor in self._factors:
                 x: Array = math.prod(points[i] ** a for i, a in factor.route)
                 x = np.where(xp.size(x) > 1e-300, x, 1e-300 + 0 * x)
@@ -136,9 +126,7 @@ class GeneratingFunction:
     def _vector(self, values: Any, key: str) -> list[Any]:
         values = list(values) if isinstance(values, list | tuple | np.ndarray) else [values]
         if len(values) != len(self._poles):
-            raise ModelError(
-                f"give one value for each of the {len(self._poles)} resources; got {len(values)}", key
-            )
+            raise ModelError(f"give one value for each of the {len(self._poles)} resources; got {len(values)}", key)
         return list(values)
 
     def _powers(self, capacity: Any) -> Array:
@@ -178,9 +166,7 @@ class GeneratingFunction:
             else:
                 factors.append(factor)
         factors += [
-            Factor(Pole(-np.ones((1, 1, 1))), ((i, 1),))
-            for i, n in enumerate(self._poles)
-            for _ in range(n - 1)
+            Factor(Pole(-np.ones((1, 1, 1))), ((i, 1),)) for i, n in enumerate(self._poles) for _ in range(n - 1)
         ]
         used = {i for factor in factors for i in factor.axes}
         bare = [i for i, n in enumerate(self._poles) if not n]
@@ -191,17 +177,12 @@ class GeneratingFunction:
             raise ModelError("a coefficient needs the factor 1/(1 - z) for every resource but one")
         if len(self._poles) == 1:
             factors = [replace(f, route=LINE, demand=f.demand * f.axes[0]) for f in factors]
-        terms = [
-            Terms(),
-            *(Terms((Factor(Uniform(np.ones((1, 1, 1), int)), ((i, 1),)),), None, i) for i in exact),
-        ]
+        terms = [Terms(), *(Terms((Factor(Uniform(np.ones((1, 1, 1), int)), ((i, 1),)),), None, i) for i in exact)]
         problem = Problem(powers, factors, terms)
         refinement = Refinement(problem, np.arange(len(terms)), Goal(rtol / 2), Work())
         found = refinement.run()
         if not found.error[0, -1] < 0.1:
-            raise AccuracyError(
-                f"the coefficient kept no correct digit: {refinement.obstacle or 'its terms cancel'}"
-            )
+            raise AccuracyError(f"the coefficient kept no correct digit: {refinement.obstacle or 'its terms cancel'}")
         scale, noise = problem.log_scale(refinement.reference)
         return Coefficient._of(found.log[0, -1] + scale[0], 1.0, found.error[0, -1] + noise[0], rtol)
 
@@ -237,11 +218,7 @@ def generating_function(model: Model) -> GeneratingFunction:
     """
     streams, _ = require_model(model)._streams()
     if not model._has_product_form():
-        raise ModelError(
-            "complete-batch admission has no product form, and no generating function", "admission"
-        )
+        raise ModelError("complete-batch admission has no product form, and no generating function", "admission")
     with np.errstate(all="ignore"):
-        factors = tuple(
-            (name, f) for name, s in zip(model.classes, streams, strict=True) for f in _factors(s)
-        )
+        factors = tuple((name, f) for name, s in zip(model.classes, streams, strict=True) for f in _factors(s))
     return GeneratingFunction(model.resources, factors, (1,) * len(model.resources), tuple(model.classes))

@@ -21,7 +21,7 @@ from invert._generating.weights import Joined, joining, weights_of
 from invert._inversion.problem import LINE, Factor, Route, Terms
 from invert._series.arithmetic import Array
 from invert._series.base import Series
-from invert._series.combined import Composed, Product, Sum, Total
+from invert._series.combined import Composed, Constant, Product, Sum, Total
 from invert._series.elementary import Monomial, Uniform
 
 _TINY_CLASS, _SMALL_CLASS = 24, 200
@@ -32,6 +32,7 @@ class Group(ABC):
     """Classes whose `factors` stand in the base product from position `start` on."""
 
     factors: list[Factor]
+    mean_batch: Array
     offset = 0.0
     spread = 0.0
 
@@ -54,7 +55,8 @@ class Group(ABC):
 def _lacking_room(route: Route, widths: Array = 1) -> Iterator[tuple[int, tuple[Factor, ...]]]:
     """(1 − Π z_i^a_i)/Π(1 − z_i), split by the first resource on which fewer than a_i units are free."""
     for k, (axis, units) in enumerate(route):
-        short = Factor(Uniform(units * widths + np.zeros((1, 1, 1), dtype=np.int64)), ((axis, 1),))
+        width = units * widths + np.zeros((1, 1, 1), dtype=np.int64)
+        short = Factor(Uniform(width) if width.max() > 1 else Constant(width - 1.0), ((axis, 1),))
         yield axis, (short, Factor(Monomial(1), route[:k])) if k else (short,)
 
 
@@ -64,6 +66,7 @@ class Shared(Group):
     def __init__(self, kinds: Sequence[Kind], laws: Sequence[Laws], start: int, axes: int) -> None:
         super().__init__(kinds, start)
         self._stack = Stack(laws)
+        self.mean_batch = self._stack.mean_batch
         self._route = LINE if axes == 1 else tuple(kinds[0].stream.demand.items())
         self._demand = stack([kind.stream.demand[0] for kind in kinds] if axes == 1 else [1], np.int64)
         shared, at_any_time, on_arrival = self._stack.split
@@ -101,7 +104,7 @@ class Cut(Group):
     def __init__(self, kind: Kind, start: int, axes: int) -> None:
         super().__init__([kind], start)
         stream, self._axes = kind.stream, axes
-        self._weights = weights_of(kind)
+        self._weights, self.mean_batch = weights_of(kind), float(stream.tails.mean)
         self.offset = self._weights.offset * len(kind.members)
         self.spread = min(self._weights.spread, kind.most)
         self._limit = self._weights.highest if stream.limit is None else stream.limit
@@ -133,9 +136,7 @@ class Cut(Group):
             return (self._factor(Total(within), self._y),)
         gaps = (lowest * self._step - self._units, self._step) if self._step > 1 else None
         body = Composed(body, Monomial(self._step)) if gaps else body
-        return (
-            self._factor(Sum(Total(within), Product((Monomial(-self._units), body))), self._y, gaps=gaps),
-        )
+        return (self._factor(Sum(Total(within), Product((Monomial(-self._units), body))), self._y, gaps=gaps),)
 
     def seen(self, joined: Joined = 1) -> list[Terms]:
         return [Terms(self._held(self.state_dependent, joined), self._start)]
@@ -156,9 +157,7 @@ class Cut(Group):
             terms += [Terms(extra + edge, self._start, axis) for axis, edge in _lacking_room(rest)]
         if limit < np.inf and (at_limit := weights(limit, limit)):
             held = Monomial(max(int(limit) * self._step - self._units, 0))
-            terms.append(
-                Terms((self._factor(Total(at_limit), self._y), self._factor(held, self._y)), self._start)
-            )
+            terms.append(Terms((self._factor(Total(at_limit), self._y), self._factor(held, self._y)), self._start))
         return terms
 
 

@@ -45,9 +45,7 @@ class Questions:
 
     def refinement(self, goal: Goal, work: Work) -> Refinement:
         spread = sum(group.spread for group in self.groups)
-        work.check(
-            _SECONDS * spread, _BYTES * spread, "finding the weights of the classes with limits or guarantees"
-        )
+        work.check(_SECONDS * spread, _BYTES * spread, "finding the weights of the classes with limits or guarantees")
         return Refinement(self.problem, np.concatenate(self._sums), goal, work)
 
     def log_normalization(self, refinement: Refinement, found: Found) -> Array:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -83,13 +85,8 @@ def _components(streams: dict[int, Stream], users: dict[int, list[int]]) -> Iter
         yield sorted(found)
 
 
-def _part(
-    resources: list[int], streams: dict[int, Stream], users: dict[int, list[int]], free: list[Array]
-) -> Part:
-    lots = [
-        math.gcd(*(n for j in users[i] for n in (streams[j].demand[i], streams[j].held(0, i))))
-        for i in resources
-    ]
+def _part(resources: list[int], streams: dict[int, Stream], users: dict[int, list[int]], free: list[Array]) -> Part:
+    lots = [math.gcd(*(n for j in users[i] for n in (streams[j].demand[i], streams[j].held(0, i)))) for i in resources]
     room = [free[i] // lot for i, lot in zip(resources, lots, strict=True)]
     widest = [units if isinstance(units, int) else int(units.max()) for units in room]
     axis = {i: k for k, i in enumerate(resources)}
@@ -98,21 +95,27 @@ def _part(
         return {axis[i]: n // lots[axis[i]] for i, n in units.items()}
 
     kinds: dict[object, Kind] = {}
+    found: list[Kind] = []
+    renamed = any(axis[i] != i or lot > 1 for i, lot in zip(resources, lots, strict=True))
     for j in sorted({j for i in resources for j in users[i]}):
-        arrivals, tails, holding_time, demand, reserved, limit = streams[j]
-        stream = Stream(arrivals, tails, holding_time, in_lots(demand), in_lots(reserved), limit)
-        if limit is not None and limit >= stream.fit(widest):
+        stream = streams[j]
+        if renamed:
+            stream = stream._replace(demand=in_lots(stream.demand), reserved=in_lots(stream.reserved))
+        if stream.limit is not None and stream.limit >= stream.fit(widest):
             stream = stream._replace(limit=None)
-        kinds.setdefault(_identity(stream) or j, Kind(stream, [], stream.most(widest))).members.append(j)
-    return Part(resources, lots, room, list(kinds.values()))
+        kind = Kind(stream, [], stream.most(widest))
+        with contextlib.suppress(TypeError):  # a parameter that varies by scenario cannot be hashed
+            kind = kinds.setdefault(_identity(stream), kind)
+        kind.members.append(j)
+        if len(kind.members) == 1:
+            found.append(kind)
+    return Part(resources, lots, room, found)
 
 
 def _identity(stream: Stream) -> object:
-    """What makes two classes the same; None if a parameter varies by scenario."""
-    head, rest, ratio = stream.tails
-    key = stream.arrivals, *head, float(rest), ratio, stream.holding_time, stream.limit
-    try:
-        hash(key)
-    except TypeError:
-        return None
-    return key, tuple(stream.demand.items()), tuple(stream.reserved.items())
+    """What makes two classes the same."""
+    (head, rest, ratio), route = (
+        stream.tails,
+        itertools.chain(*stream.demand.items(), [None], *stream.reserved.items()),
+    )
+    return stream.arrivals, rest, ratio, stream.holding_time, stream.limit, *head, None, *route

@@ -13,7 +13,7 @@ from invert._generating.reduction import Kind
 from invert._model.arrivals import Arrivals, Split, unchecked
 from invert._model.batches import Tails
 from invert._model.model import Stream
-from invert._series.arithmetic import EXTENDED, Array
+from invert._series.arithmetic import EXTENDED, Array, floats
 from invert._series.base import Series
 from invert._series.combined import Composed, Constant, Product, Sum
 from invert._series.elementary import Logarithm, Monomial, Pole
@@ -38,9 +38,7 @@ class Laws(NamedTuple):
     def of(kind: Kind) -> Laws:
         stream, most = kind.stream, kind.most
         tails = stream.tails
-        lumped = len(tails.head) > most or (
-            tails.endless and most <= _WRITTEN_OUT and np.ndim(tails.ratio) == 0
-        )
+        lumped = len(tails.head) > most or (tails.endless and most <= _WRITTEN_OUT and np.ndim(tails.ratio) == 0)
         if lumped:
             head = np.append(tails.at_least(most), tails.beyond(most + 1)[-1])
             lumped = bool(head.all())  # not if a very steep tail has underflowed
@@ -100,6 +98,15 @@ class Stack:
         remaining = self._remaining()
         return Split(*(part and Composed(part, remaining) for part in parts))
 
+    @property
+    def mean_batch(self) -> Array:
+        """By scenario and column."""
+        if self.single:
+            return 1.0
+        head = self._head.sum(axis=-1) if self._m else 0
+        tail = (self._rest if self._m else 1) / (1 - self._ratio) if self._endless else 0
+        return floats(head + tail)[..., 0]
+
     def offered(self) -> Array:
         """The mean customers in service if nothing were refused; infinite if they would grow for ever."""
         parts, t = [part for part in self.split[:2] if part], np.zeros((1, 1, 1))
@@ -134,9 +141,7 @@ class Stack:
             return Monomial(1)
         if not self._m:
             return Product((Monomial(1), self._pole))
-        return (
-            Sum(self._sizes(1), self._geometric(self._rest, self._m + 1)) if self._endless else self._sizes(1)
-        )
+        return Sum(self._sizes(1), self._geometric(self._rest, self._m + 1)) if self._endless else self._sizes(1)
 
     @cached_property
     def ahead(self) -> Series:

@@ -71,9 +71,7 @@ class Expanded(Weights):
         m = len(tails.head)
         if joined == "ahead":
             return np.log(tails.beyond(m + 1)[np.minimum(n, m)] / tails.mean) + _decay(n - m, tails.ratio)
-        return np.log(np.append(0, tails.at_least(m + 1))[np.minimum(n, m + 1)]) + _decay(
-            n - m - 1, tails.ratio
-        )
+        return np.log(np.append(0, tails.at_least(m + 1))[np.minimum(n, m + 1)]) + _decay(n - m - 1, tails.ratio)
 
     def _weights(self, on_arrival: bool, joined: Joined) -> Array:
         if (on_arrival, joined) not in self._known:
@@ -147,7 +145,5 @@ class Inverted(Weights):
         if low > min(high, last):
             return None
         return (
-            whole
-            if low == np.max(whole.first) and high >= last and not self._shared
-            else Slice(whole.parts, low, high)
+            whole if low == np.max(whole.first) and high >= last and not self._shared else Slice(whole.parts, low, high)
         )

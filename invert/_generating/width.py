@@ -22,9 +22,7 @@ _ALWAYS_PLANNED = 12
 def _offered(stream: Stream) -> float:
     if stream.arrivals._state_dependent:
         return offered(stream)
-    return float(
-        stream.arrivals._rate(0) * stream.holding_time * (1 if stream.tails.single else stream.tails.mean)
-    )
+    return float(stream.arrivals._rate(0) * stream.holding_time * (1 if stream.tails.single else stream.tails.mean))
 
 
 def _busy(part: Part) -> set[int]:
@@ -38,9 +36,7 @@ def _busy(part: Part) -> set[int]:
     pace = np.zeros(len(free))
     np.maximum.at(pace, axis, np.bincount(owner, units)[owner])
     for _ in range(100):
-        held = np.maximum(
-            units * (means * np.exp(np.bincount(owner, units * tilt[axis])))[owner] - reserved, 0
-        )
+        held = np.maximum(units * (means * np.exp(np.bincount(owner, units * tilt[axis])))[owner] - reserved, 0)
         load = np.bincount(axis, held)
         tilt = np.minimum(tilt + np.log((free + 0.5) / (load + 0.5)) / pace, 0)
     return set(np.flatnonzero(load + 4 * np.sqrt(load) >= free).tolist())

@@ -53,9 +53,7 @@ class Decay:
             square = _square(factor.series, t, step)
             at.append(factor.count * square)
             if sharp and factor.series.falls:
-                nearest = np.maximum(np.abs(step.turns) - np.ceil(factor.demand * (reach + 0.0)), 0).astype(
-                    np.int64
-                )
+                nearest = np.maximum(np.abs(step.turns) - np.ceil(factor.demand * (reach + 0.0)), 0).astype(np.int64)
                 square = _square(factor.series, t, Step.on_grid(nearest, 1, period, ROUGH))
             else:
                 square = np.fmax(np.sqrt(square) - spread * (2 * math.pi / period * reach), 0) ** 2

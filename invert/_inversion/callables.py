@@ -36,9 +36,7 @@ class Coefficient(NamedTuple):
         if error > rtol and abs(log) > 709:
             error /= abs(log)
         if not error <= rtol:
-            raise AccuracyError(
-                f"the coefficient reached a relative error of {error:.1e}, and rtol is {rtol:g}"
-            )
+            raise AccuracyError(f"the coefficient reached a relative error of {error:.1e}, and rtol is {rtol:g}")
         size = math.inf if log > 709.78 else math.exp(log) if log > -708 else 0.0
         return Coefficient(math.copysign(size, sign), float(log), float(error))
 
@@ -61,17 +59,13 @@ def coefficient(
     n, rtol = check.count(n, "n"), check.tolerance(rtol)
     wall = math.inf if radius == math.inf else math.log(check.positive(radius, "radius"))
     if 8 * n > _MOST_NODES:
-        raise TooLargeError(
-            f"n = {n:,} would take over {_MOST_NODES:,} values of the function; generating_function(model) has no such limit"
-        )
+        raise TooLargeError(f"n = {n:,} would take over {_MOST_NODES:,} values; use generating_function(model)")
 
     def logs(z: Array) -> Array:
         try:
             values = np.asarray(function(z), dtype=complex) + 0 * z
         except TypeError:  # a function of one number at a time
-            values = np.array([function(point) for point in z.ravel().tolist()], dtype=complex).reshape(
-                z.shape
-            )
+            values = np.array([function(point) for point in z.ravel().tolist()], dtype=complex).reshape(z.shape)
         return values if log else np.log(values)
 
     with np.errstate(all="ignore"):
@@ -89,13 +83,9 @@ def coefficient(
                 break
             nodes, last = 2 * nodes, tail
     if not math.isfinite(value + tail):
-        raise AccuracyError(
-            "the function overflows or is undefined on the circle; return its logarithm, with log=True"
-        )
+        raise AccuracyError("the function overflows or is undefined on the circle; return its logarithm, with log=True")
     if tail > 1e4 * noise and tail > 1e-3 * rtol * abs(value):
-        raise ModelError(
-            f"the function is not a power series within |z| < {radius:g}; give a smaller one", "radius"
-        )
+        raise ModelError(f"the function is not a power series within |z| < {radius:g}; give a smaller one", "radius")
     error = 2 * tail + noise
     if error <= 0.5 * rtol * abs(value):
         return Coefficient._of(
@@ -124,9 +114,7 @@ def _tilt(logs: Callable[[Array], Array], n: int, wall: float) -> float:
     return float(t[best])
 
 
-def _transform(
-    logs: Callable[[Array], Array], n: int, t: float, nodes: int
-) -> tuple[float, float, float, float]:
+def _transform(logs: Callable[[Array], Array], n: int, t: float, nodes: int) -> tuple[float, float, float, float]:
     """The scaled coefficient; the log of its scale; the largest of the last coefficients; and the round-off.
 
     Those last ones show the aliasing, and also any negative power, which a singularity inside would bring.
@@ -141,9 +129,7 @@ def _transform(
     return float(spectrum[n]), scale, float(np.abs(spectrum[nodes // 2 :]).max()), noise
 
 
-def _with_mpmath(
-    function: Callable[[Any], Any], log: bool, n: int, t: float, rtol: float
-) -> Coefficient | None:
+def _with_mpmath(function: Callable[[Any], Any], log: bool, n: int, t: float, rtol: float) -> Coefficient | None:
     """CLW's check: two circles, small enough to damp the aliasing, must agree."""
     import mpmath
 
@@ -157,11 +143,7 @@ def _with_mpmath(
                     samples = [mpmath.exp(function(r * w)) if log else function(r * w) for w in turns]
                 except (TypeError, AttributeError):
                     return None
-                values.append(
-                    mpmath.fdot(samples, [turns[-k * n % nodes] for k in range(nodes)]).real / nodes / r**n
-                )
+                values.append(mpmath.fdot(samples, [turns[-k * n % nodes] for k in range(nodes)]).real / nodes / r**n)
             if values[1] and (error := 2 * float(abs(values[0] / values[1] - 1))) < rtol / 2:
-                return Coefficient._of(
-                    float(mpmath.ln(abs(values[1]))), float(mpmath.sign(values[1])), error, rtol
-                )
+                return Coefficient._of(float(mpmath.ln(abs(values[1]))), float(mpmath.sign(values[1])), error, rtol)
     return None

@@ -54,9 +54,7 @@ def lay_out(problem: Problem, leader: int, pending: Array, xp: Arithmetic) -> It
     served &= exact | (tilt.log <= 0)
     reach = np.where(served, below, 0).max(axis=1, keepdims=True)
     kernel = kernel_length(np.where(served & ~exact, below, 0).max(axis=1, keepdims=True), tilt.log, depth)
-    overhang = np.where(served, np.maximum(above, 0) + np.where(exact, 1, kernel), 0).max(
-        axis=1, keepdims=True
-    )
+    overhang = np.where(served, np.maximum(above, 0) + np.where(exact, 1, kernel), 0).max(axis=1, keepdims=True)
     periods = np.where(served.any(axis=1), grid_size(np.maximum(overhang, reach + 1))[:, 0], 0)
     verdict = np.where(served, np.nan, np.where(whole, 1.0, np.where(outside, 0.0, math.inf)))
 

@@ -37,9 +37,7 @@ class Order:
 
     def cost(self, sizes: Mapping[int, int]) -> Cost:
         entries = [math.prod(float(sizes[i]) for i in axes) for axes in self.axes]
-        products = sum(
-            math.prod(float(sizes[i]) for i in {*self.axes[a], *self.axes[b]}) for a, b in self.pairs
-        )
+        products = sum(math.prod(float(sizes[i]) for i in {*self.axes[a], *self.axes[b]}) for a, b in self.pairs)
         return Cost(products, sum(entries), sum(entries) + 4 * max(entries))
 
     @property
@@ -147,11 +145,7 @@ def shares(order: Order, leaves: list[Array], xp: Arithmetic) -> tuple[int, Iter
     for k, (a, b) in enumerate(order.pairs, len(leaves)):
         tensor = _contract(tensors[a], order.axes[a], tensors[b], order.axes[b], order.axes[k])
         # A long network would underflow. Any power of two will do, so a sample of the entries chooses it.
-        sample = (
-            tensor[tuple(slice(None, None, 1 + n // 4) for n in tensor.shape)]
-            if tensor.size > 4096
-            else tensor
-        )
+        sample = tensor[tuple(slice(None, None, 1 + n // 4) for n in tensor.shape)] if tensor.size > 4096 else tensor
         power = math.frexp(float(np.max(xp.size(sample))))[1]
         powers.append(power if (100 < abs(power) < 900 and tensor.size <= 2**16) or abs(power) > 400 else 0)
         tensors.append(tensor * 2.0 ** -powers[-1] if powers[-1] else tensor)
@@ -168,8 +162,6 @@ def shares(order: Order, leaves: list[Array], xp: Arithmetic) -> tuple[int, Iter
             if power := powers[k - len(leaves)]:
                 rest = rest * 2.0**-power
             for one, other in ((a, b), (b, a)):
-                rests[one] = _contract(
-                    rest, order.axes[k], tensors[other], order.axes[other], order.axes[one]
-                )
+                rests[one] = _contract(rest, order.axes[k], tensors[other], order.axes[other], order.axes[one])
 
     return sum(powers), walk_back()

@@ -7,6 +7,7 @@ then confine it to an ellipsoid around each peak. An axis that nothing pins keep
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -36,26 +37,24 @@ class _Direction(NamedTuple):
         return float(self.stiffness[min(np.searchsorted(self.angles, angle), len(self.angles) - 1)])
 
 
-def _direction(vector: Array, decay: Decay, depth: float) -> _Direction | None:
+def _direction(vector: Array, decay: Decay, threshold: float) -> _Direction | None:
     spread = float(decay.spread.item())
     if not spread > 1:
         return None
-    period = int(grid_size(24 * spread))
-    try:
-        reach = min(math.pi, 2 * math.pi * (int(live_nodes(decay, period, depth)[-1]) + 1) / period)
-    except TooLargeError:
-        reach = math.pi
     # d(φ) ≥ d(nφ)/n, so one octave of small angles speaks for all that are smaller.
-    octaves = math.log2(reach / min(0.5 / spread, reach / 2))
-    edges = reach * _RUNG ** -np.arange(math.ceil(octaves / math.log2(_RUNG)), -1, -1.0)
+    edges = math.pi * _RUNG ** -np.arange(math.ceil(math.log(2 * math.pi * spread, _RUNG)), -1, -1.0)
     fine = 2**50
     turns = edges * (fine / (2 * math.pi))
-    _, least = decay.least(
-        ((turns[1:] + turns[:-1]) / 2).astype(np.int64), np.diff(turns) / 2 + 1, fine, True
-    )
-    stiffness = np.minimum.accumulate(least / edges[1:] ** 2)
+    at, least = decay.least(((turns[1:] + turns[:-1]) / 2).astype(np.int64), np.diff(turns) / 2 + 1, fine, True)
+    alive = least <= threshold
+    reach = float(edges[1:][alive].max(initial=edges[0]))
+    if reach > 1.5 * edges[1:][at <= threshold].max(initial=0):  # long batches need a finer look
+        period = int(grid_size(24 * spread))
+        with contextlib.suppress(TooLargeError):
+            reach = min(reach, 2 * math.pi * (int(live_nodes(decay, period, threshold / 2)[-1]) + 1) / period)
     octave = math.ceil(1 / math.log2(_RUNG)) - 1
-    return _Direction(vector, reach, edges[1 + octave :], stiffness[octave:])
+    kept = slice(octave, max(octave, int(np.searchsorted(edges[1:], reach))) + 1)
+    return _Direction(vector, reach, edges[1:][kept], np.minimum.accumulate(least / edges[1:] ** 2)[kept])
 
 
 def _independent(directions: list[_Direction], axes: int) -> list[_Direction]:
@@ -64,9 +63,7 @@ def _independent(directions: list[_Direction], axes: int) -> list[_Direction]:
     frame = np.zeros((axes, axes))
     for direction in sorted(directions, key=lambda d: (d.reach > 3, d.vector.sum(), -d.stiffness[-1])):
         used, span = np.flatnonzero(direction.vector), frame[: len(basis)]
-        rest = (
-            direction.vector - (span[:, used] @ direction.vector[used]) @ span if basis else direction.vector
-        )
+        rest = direction.vector - (span[:, used] @ direction.vector[used]) @ span if basis else direction.vector
         if direction.stiffness[-1] > 0 and np.linalg.norm(rest) > 1e-7 * np.linalg.norm(direction.vector):
             frame[len(basis)] = rest / np.linalg.norm(rest)
             basis.append(direction)
@@ -99,9 +96,7 @@ def _tighten(directions: list[_Direction], peaks: Array, widths: Array, threshol
         used = np.flatnonzero(direction.vector)
         vector = direction.vector[used]
         angle = float(vector @ widths[used])
-        order = math.lcm(
-            *(int(d) // math.gcd(int(d), int(a)) for d, a in zip(peaks[used], vector, strict=True))
-        )
+        order = math.lcm(*(int(d) // math.gcd(int(d), int(a)) for d, a in zip(peaks[used], vector, strict=True)))
         # Then the route's angle is a whole turn at every peak that counts, and grows linearly around it.
         if angle + direction.reach < 2 * math.pi / order:
             form[np.ix_(used, used)] += direction.within(angle) * np.outer(vector, vector)
@@ -109,9 +104,7 @@ def _tighten(directions: list[_Direction], peaks: Array, widths: Array, threshol
     return np.minimum(widths, 1.001 * np.sqrt(threshold * np.abs(np.linalg.inv(form).diagonal())))
 
 
-def live_turns(
-    base: Sequence[Factor], tilt: Array, periods: dict[int, int], depth: float
-) -> dict[int, Array]:
+def live_turns(base: Sequence[Factor], tilt: Array, periods: dict[int, int], depth: float) -> dict[int, Array]:
     """The nodes to evaluate on each axis of `periods`, as signed turns. The other axes stay at θ = 0."""
     place = {axis: i for i, axis in enumerate(periods)}
     routes: dict[Route, list[Factor]] = defaultdict(list)
@@ -123,7 +116,7 @@ def live_turns(
     for route, decay in decays.items():
         vector = np.zeros(len(place))
         vector[[place[axis] for axis, _ in route]] = [a for _, a in route]
-        if direction := _direction(vector, decay, depth):
+        if direction := _direction(vector, decay, threshold):
             directions.append(direction)
     peaks, widths = _lattice(_independent(directions, len(place)), len(place), threshold)
     if np.isfinite(widths).any():
@@ -146,8 +139,6 @@ def live_turns(
             turns = np.abs(near[(np.abs(near - centres) <= reach) & (near <= period / 2)])
             turns = np.unique(turns).astype(np.int64)
         if local[axis] and (d > 1 or width == math.inf):  # a resource's own traffic may rule peaks out
-            turns = turns[
-                sum(decay.least(a * turns, 0 * turns, period)[0] for a, decay in local[axis]) <= threshold
-            ]
+            turns = turns[sum(decay.least(a * turns, 0 * turns, period)[0] for a, decay in local[axis]) <= threshold]
         nodes[axis] = np.concatenate([-turns[(turns > 0) & (2 * turns < period)][::-1], turns])
     return nodes

@@ -71,9 +71,7 @@ class Refinement:
         if self._planned is None:
             with np.errstate(all="ignore"), self.work.in_charge():
                 pending = self._pending()
-                self._planned = [
-                    (0, grid) for grid in self._lay_out(self.problem, 0, pending, self._precision(0))
-                ]
+                self._planned = [(0, grid) for grid in self._lay_out(self.problem, 0, pending, self._precision(0))]
                 for _, grid in self._planned:
                     self.reference[grid.rows] = grid.tilt
                 if self.problem.axes > 1:
@@ -86,9 +84,7 @@ class Refinement:
         for leader in torus.rare_leaders(planned[0][1], self._sums, self.goal.atol):
             if sum(grid.seconds for _, grid in planned) > self.work.budget.seconds:
                 break
-            planned += [
-                (leader, grid) for grid in self._lay_out(self.problem, leader, pending, self._precision(0))
-            ]
+            planned += [(leader, grid) for grid in self._lay_out(self.problem, leader, pending, self._precision(0))]
 
     def run(self) -> Found:
         """The sums. One whose error misses the goal could not be refined, and `obstacle` says why."""
@@ -130,9 +126,7 @@ class Refinement:
             if level == 0 and len(self._level) == 1:
                 raise
             self.obstacle = str(error)
-            if (
-                self._skipping and level
-            ):  # this precision is too dear, so every grid that was skipped gets its turn
+            if self._skipping and level:  # this precision is too dear, so every grid that was skipped gets its turn
                 self._skipping, self._level = False, np.maximum(self._led, np.minimum(self._level, level - 1))
                 return
             level = self._levels - 1
@@ -152,9 +146,7 @@ class Refinement:
         stack, c = problem.locate(leader)
         factors = problem.integrand(leader).factors
         split = len(factors) - len(stack.extra)
-        alone = Problem(
-            problem.capacities, factors[:split], [Terms(tuple(factors[split:]), None, stack.exact)]
-        )
+        alone = Problem(problem.capacities, factors[:split], [Terms(tuple(factors[split:]), None, stack.exact)])
         left = problem.involved(stack)[-1].take([c])
         less, noise = left.series.level(EXTENDED.real(left.point(self.reference[rows])), EXTENDED)
         for grid in self._lay_out(alone, 0, np.ones((len(rows), 1), bool), xp):
@@ -186,9 +178,7 @@ class Refinement:
         self._keep(found, rows, np.arange(self.problem.columns))
         self._level[rows, leader] = self._led[rows, leader] = level + 1
         if self._skipping and self._pending()[rows].any():
-            self._level[rows] = np.maximum(
-                self._level[rows], self._futile(grid, found, rows, leader) * (level + 1)
-            )
+            self._level[rows] = np.maximum(self._level[rows], self._futile(grid, found, rows, leader) * (level + 1))
 
     def _futile(self, grid: Grid, found: Found, rows: Array, leader: int) -> Array:
         """The columns that a grid of their own, at this precision, would not help enough."""
@@ -202,7 +192,7 @@ class Refinement:
 
     def _keep(self, new: Found, rows: Array, columns: Array) -> None:
         where: Array = rows[:, None], columns
-        log, error = self._found.log[where], self._found.error[where]
+        log, error = (values[where] for values in self._found)
         self._still_open = None
         better = (new.log - log) + np.log(new.error) < np.log(error)
         self._found.log[where] = np.where(better, new.log, log)
@@ -217,8 +207,8 @@ class Refinement:
             return Found(self._found.log[:, self._order], self._found.error[:, self._order])
         log, error = self._found
         # A term that is known only by an upper bound counts towards the error, not the value.
-        whole = self._add(np.where(error < 1, log, -math.inf))
-        whole = np.where(whole > -math.inf, whole, self._add(log))
+        sure = self._add(np.where(error < 1, log, -math.inf))
+        whole: Array = np.where(sure > -math.inf, sure, self._add(log))
         return Found(whole, np.where(whole > -math.inf, np.exp(self._add(log + np.log(error)) - whole), 0.0))
 
     def _add(self, logs: Array) -> Array:

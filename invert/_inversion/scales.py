@@ -24,9 +24,7 @@ def _base_rise(problem: Problem, tilt: Array, reference: Array, xp: Arithmetic) 
     rises = [(f.count, f.series.rise(f.point(reference), f.point(tilt), wide)) for f in factors]
     shift = (wide.real(problem.capacities) * (wide.real(reference) - wide.real(tilt)))[..., None]
     value = total([shift, *(n * rise.value for n, rise in rises)])
-    noise = total(
-        [2 * wide.size(shift), *(n * (rise.noise + 2 * wide.size(rise.value)) for n, rise in rises)]
-    )
+    noise = total([2 * wide.size(shift), *(n * (rise.noise + 2 * wide.size(rise.value)) for n, rise in rises)])
     return [Noisy(value, noise * (wide.eps / xp.eps))]
 
 

@@ -157,9 +157,7 @@ class Slice(Series):
             raise TooLargeError(f"{what} would take a grid of over 1e15 nodes")
         period = int(grid_size(high - low + 1))
         count, size = int(live_nodes(Decay(factors, t[0]), period, depth)[-1]) + 1, stop - start
-        seconds = (
-            1e-7 * xp.slowness * count * (2 + min(self._whole.length, 16 if xp.native else math.inf) / 8)
-        )
+        seconds = 1e-7 * xp.slowness * count * (2 + min(self._whole.length, 16 if xp.native else math.inf) / 8)
         if xp.native:
             values = min(period, size * (count / 64 + 2 * math.sqrt(count)))
             charge(seconds + 2e-7 * values, 400.0 * count + 100 * values, what)
@@ -174,14 +172,7 @@ class Slice(Series):
         back = -np.arange(int(start), int(stop))[None, None]
         probabilities = xp.re(grid_sum((value * weights)[..., None, :], back, period, xp))[0, 0] / period
         error = 2 * xp.eps * float((noise + 8 * xp.size(value)).sum()) / period + 4 * math.exp(-depth)
-        law = _Law(
-            tilt,
-            math.sqrt(variance.item()),
-            int(start),
-            probabilities,
-            error,
-            float(self._whole.log(t).item()),
-        )
+        law = _Law(tilt, math.sqrt(variance.item()), int(start), probabilities, error, float(self._whole.log(t).item()))
         return self._laws.setdefault((tilt, xp), law)
 
     def _retilt(self, law: _Law, t: float, xp: Arithmetic) -> tuple[int, Array]:
@@ -195,9 +186,7 @@ class Slice(Series):
         near = (law for law in self._laws.values() if abs(law.tilt - tilt) * (1 + law.spread) < 1)
         law = next(near, None) or self._invert(tilt, EXTENDED)
         end, factors = self._retilt(law, t, DOUBLE)
-        weights = (
-            np.maximum(floats(law.probabilities), 1e-300) * factors * (floats(law.probabilities) > law.error)
-        )
+        weights = np.maximum(floats(law.probabilities), 1e-300) * factors * (floats(law.probabilities) > law.error)
         if not weights.any():
             weights = law.error * factors
         mean, variance = law_moments(weights / weights.sum())

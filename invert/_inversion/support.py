@@ -39,8 +39,7 @@ def is_zero(integrand: Integrand, capacities: Array) -> bool:
         route[list(factor.axes)] = list(factor.axes.values())
         series = factor.series
         for values in zip(
-            *map(np.ravel, np.broadcast_arrays(factor.demand, factor.count, series.first, series.last)),
-            strict=True,
+            *map(np.ravel, np.broadcast_arrays(factor.demand, factor.count, series.first, series.last)), strict=True
         ):
             demand, count, first, last = map(float, values)
             room -= route * demand * count * first
@@ -65,9 +64,7 @@ def _fills(move: Array, most: float, room: Array, exact: int) -> bool:
     return bool(times <= most and float(times).is_integer() and (times * move <= room).all())
 
 
-def _infeasible(
-    moves: list[tuple[Array, float]], needs: list[tuple[int, int]], room: Array, exact: int
-) -> bool:
+def _infeasible(moves: list[tuple[Array, float]], needs: list[tuple[int, int]], room: Array, exact: int) -> bool:
     from scipy import optimize
 
     matrix = np.array([move for move, _ in moves]).T

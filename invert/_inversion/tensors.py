@@ -61,14 +61,17 @@ class _Evaluator:
 
     def angles(self, route: Route) -> tuple[Step, Array]:
         """The distinct angles of a route, and which of them each combination of nodes has."""
-        route = tuple((i, a) for i, a in route if i in self.nodes)
         if route not in self._steps:
             periods = self.network.periods
-            common = math.lcm(*(periods[i] for i, _ in route))
+            live = [(i, a) for i, a in route if i in self.nodes]
+            common = math.lcm(*(periods[i] for i, _ in live))
             turns, which = np.zeros(1, dtype=np.int64), np.zeros((), dtype=np.intp)
-            for i, a in route:
+            for i, a in live:
                 moves = mulmod(self.nodes[i], a, periods[i]) * (common // periods[i])
-                turns, inverse = np.unique((turns[:, None] + moves) % common, return_inverse=True)
+                turns = (turns[:, None] + moves).ravel()
+                inverse = np.arange(len(turns))
+                if which.ndim:
+                    turns, inverse = np.unique(turns % common, return_inverse=True)
                 which = inverse.reshape(-1, len(moves))[which]
             self._steps[route] = Step.on_grid(turns[None, None], 1, common, self.xp), which
         return self._steps[route]
@@ -76,8 +79,8 @@ class _Evaluator:
     def spread(self, values: Sequence[Array], route: Route, axes: Axes) -> list[Array]:
         """Values by column and distinct angle, as tensors with a first axis for the columns."""
         which = self.angles(route)[1]
-        shape = [len(self.nodes[i]) if i in dict(route) else 1 for i in axes]
-        return [array[0][:, which].reshape(-1, *shape) for array in np.broadcast_arrays(*values)]
+        which = which.reshape([len(self.nodes[i]) if i in dict(route) else 1 for i in axes])
+        return [array[0].take(which, axis=1) if np.ndim(array) else array for array in values]
 
     def at(self, factor: Factor) -> tuple[Array, Step, Arithmetic]:
         return self.xp.real(factor.point(self.tilt)), self.angles(factor.route)[0], self.xp
@@ -109,11 +112,7 @@ def add_up(network: Network, tilt: Array, nodes: dict[int, Array]) -> Sums:
 
 def _add_up(network: Network, on: _Evaluator) -> Sums:
     problem, xp = network.problem, network.xp
-    logs = {
-        f: problem.base[f].series.log_ratio(*on.at(problem.base[f]))
-        for group in network.members
-        for f in group
-    }
+    logs = {f: problem.base[f].series.log_ratio(*on.at(problem.base[f])) for group in network.members for f in group}
     tensors, noises = zip(*(_leaf(network, on, k, logs) for k in range(len(network.leaves))), strict=True)
     power, leaves = shares(network.order, list(tensors), xp)
 
@@ -125,6 +124,7 @@ def _add_up(network: Network, on: _Evaluator) -> Sums:
     shared_noise = 0.0
     for k, share in leaves:
         share_size = xp.size(share)
+        whole = max(float(share_size.sum()), 1e-300)
         shared_noise += (leaf_noise := float((share_size * noises[k]).sum()))
         ratios: dict[Factor, Sized] = {}
         for s in guests[k]:
@@ -133,7 +133,7 @@ def _add_up(network: Network, on: _Evaluator) -> Sums:
             sizes = share_size * ratio.size
             value[where] = xp.re(_by_column(share * ratio.value))
             size[where] = _by_column(sizes)
-            weight[where] = size[where] / max(float(share_size.sum()), 1e-300)
+            weight[where] = size[where] / whole
             noise[where] = _by_column(sizes * ratio.relative) - weight[where] * leaf_noise
     # Round-off in the other leaves reaches a term as it reaches the base product, in proportion to its size.
     return Sums(power, value, size, noise + weight * shared_noise)
@@ -174,9 +174,7 @@ def _modifier(
     xp, axes = network.xp, network.leaves[k]
     for factor in stack.extra:
         if factor not in ratios:
-            ratios[factor] = Sized(
-                *on.spread(Sized.of(factor.series.ratio(*on.at(factor)), xp), factor.route, axes)
-            )
+            ratios[factor] = Sized(*on.spread(Sized.of(factor.series.ratio(*on.at(factor)), xp), factor.route, axes))
     parts = [ratios[factor] for factor in stack.extra]
     if stack.exact in network.kernels:
         parts.append(on.difference(stack.exact, axes))

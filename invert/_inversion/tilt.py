@@ -89,12 +89,7 @@ class _Objective:
     """log of the product, less K·t, plus the barriers: convex in t."""
 
     def __init__(
-        self,
-        integrand: Integrand,
-        capacities: Array,
-        barrier: float,
-        base: Sequence[Factor],
-        memo: dict[object, Any],
+        self, integrand: Integrand, capacities: Array, barrier: float, base: Sequence[Factor], memo: dict[object, Any]
     ) -> None:
         self._memo = memo
         self.factors, self.capacities, self.barrier = integrand.factors, capacities.astype(float), barrier
@@ -171,9 +166,7 @@ def in_space(problem: Problem, column: int, barrier: float, exact: bool = False)
         t, (gradient, variances) = trial, found
     variance = variances @ objective.routes**2
     if not exact:
-        t = _round(
-            t, (variance + (barrier / objective.gaps(t) ** 2) @ objective.normals**2).max() * len(t) ** 2
-        )
+        t = _round(t, (variance + (barrier / objective.gaps(t) ** 2) @ objective.normals**2).max() * len(t) ** 2)
     room = (objective.gaps(t)[:, None] / objective.normals).min(axis=0, initial=math.inf)
     return Tilt(t[None], variance[None], room[None])
 

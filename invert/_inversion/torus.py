@@ -63,9 +63,7 @@ def _reach(problem: Problem, tilt: scaling.Tilt, axis: int, stacks: list[int], d
     return _Reach(*found)
 
 
-def lay_out(
-    problem: Problem, leader: int, pending: Array, xp: Arithmetic, rtol: float, budget: Budget
-) -> Torus:
+def lay_out(problem: Problem, leader: int, pending: Array, xp: Arithmetic, rtol: float, budget: Budget) -> Torus:
     """The grid at the tilt that suits column `leader`."""
     tilt = scaling.in_space(problem, leader, scaling.barrier_for(xp) / (1 if xp.native else problem.axes))
     depth = nats(xp) + 2
@@ -195,9 +193,7 @@ class Torus(Grid):
         series = 1e-8 * xp.slowness * sum(self._series_load(f, blocks) for f in self._factors)
         seconds = calls + series + 3 * product * cost.products + entry * (3 * cost.entries + formed)
         held = (
-            cost.held
-            + sum(sizes)
-            + max(size * (12 + load / 6) for size, load in zip(sizes, self._loads, strict=True))
+            cost.held + sum(sizes) + max(size * (12 + load / 6) for size, load in zip(sizes, self._loads, strict=True))
         )
         return 2 * count * seconds, held * (16 if xp is DOUBLE else 32 if xp.native else 400), count
 
@@ -211,9 +207,7 @@ class Torus(Grid):
         axes = [i for i in factor.axes if i in blocks]
         angles = min(math.prod(blocks[i] for i in axes), math.lcm(*(self.network.periods[i] for i in axes)))
         return (
-            angles
-            * factor.width
-            * (12 + (min(factor.series.length, 12) if self.xp.native else factor.series.length))
+            angles * factor.width * (12 + (min(factor.series.length, 12) if self.xp.native else factor.series.length))
         )
 
     @cached_property
@@ -264,17 +258,14 @@ class Torus(Grid):
         gap = np.where(self.idle, 0, 2 * np.abs(np.expm1(second.log - first.log)))
         error = np.where((first.error < 1) & (second.error < math.inf), first.error + gap, first.error)
         doubtful = (error >= 1) & (first.error < 1)
-        return Found(
-            np.where(doubtful, np.maximum(first.log, second.log) + 1, first.log), np.where(doubtful, 1, error)
-        )
+        return Found(np.where(doubtful, np.maximum(first.log, second.log) + 1, first.log), np.where(doubtful, 1, error))
 
     def _evaluate_at(self, tilt: Array, reference: Array, work: Work) -> Found:
         problem, xp = self.problem, self.xp
         if self.network:
             blocks = self._slicing[0]
             cuts = [
-                [turns[k : k + blocks[i]] for k in range(0, len(turns), blocks[i])]
-                for i, turns in self.nodes.items()
+                [turns[k : k + blocks[i]] for k in range(0, len(turns), blocks[i])] for i, turns in self.nodes.items()
             ]
             tasks = (dict(zip(self.nodes, cut, strict=True)) for cut in itertools.product(*cuts))
             executor = work.executor if xp.native and self.slices > 1 else None

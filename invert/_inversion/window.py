@@ -37,9 +37,7 @@ class Bounds(NamedTuple):
     def rarity(self, capacity: Array, downwards: Array = False) -> Array:
         """−log of the bound on a coefficient: what a tilt of its own would gain, perhaps only `downwards`."""
         gains = self.shifts * capacity[..., None] - self.cumulants
-        down, up = (
-            np.fmax.reduce(side, axis=-1, initial=0) for side in (gains[..., :_RUNGS], gains[..., _RUNGS:])
-        )
+        down, up = (np.fmax.reduce(side, axis=-1, initial=0) for side in (gains[..., :_RUNGS], gains[..., _RUNGS:]))
         return np.where(downwards, down, np.maximum(down, up))
 
 
@@ -50,14 +48,9 @@ class Window:
         self._problem, self._tilt, self._axis = problem, tilt.log, axis
         variance, room = tilt.variance[:, axis, None, None], tilt.room[:, axis, None, None]
         largest = np.fmin(3 * np.sqrt(2 * depth / variance), np.minimum(1.5 * depth, 300))
-        self._shifts = np.concatenate(
-            [-largest * _LADDER, np.minimum(largest, 0.97 * room) * _LADDER], axis=-1
-        )
+        self._shifts = np.concatenate([-largest * _LADDER, np.minimum(largest, 0.97 * room) * _LADDER], axis=-1)
         self._known: dict[Factor, Array] = {}
-        cumulants = (
-            total(factor.count * self._cumulants(factor) for factor in problem.on_axis[axis])
-            + 0 * self._shifts
-        )
+        cumulants = total(factor.count * self._cumulants(factor) for factor in problem.on_axis[axis]) + 0 * self._shifts
         self.base = Bounds(self._shifts, cumulants, *problem.spans[axis])
 
     def _cumulants(self, factor: Factor) -> Array:
@@ -93,9 +86,7 @@ def likely_range(problem: Problem, axis: int, depth: float) -> tuple[int, int]:
         depth += math.log1p(tilt.variance[0, axis]) / 2
         low, high = (end.item() for end in Window(problem, tilt, axis, depth).base.ends(depth))
         capacity = int(problem.capacities[0, axis])
-        return capacity + 1 - int(kernel_length(capacity - low, tilt.log[0, axis], depth)), int(
-            min(high, capacity)
-        )
+        return capacity + 1 - int(kernel_length(capacity - low, tilt.log[0, axis], depth)), int(min(high, capacity))
 
 
 def grid_size(needed: Array) -> Array:

@@ -26,7 +26,7 @@ class Answer:
     logs: Array
     errors: Array
     member: Callable[[int, int, float], float]
-    log_normalization: float | None = None
+    log_normalization: float = math.nan
     precision: str = "double"
     alpha: dict[int, float] = field(default_factory=dict)
     nodes: int = 0

@@ -23,9 +23,7 @@ from invert._series.arithmetic import Array
 
 MAX_SWEEPS = 200
 _MEMORY = 6  # sweeps that Anderson's extrapolation looks back
-_LEAST_PASSING = (
-    -115.0
-)  # log of the share that a resource lets through, at least: keeps thinned rates in range
+_LEAST_PASSING = -115.0  # log of the share that a resource lets through, at least: keeps thinned rates in range
 
 
 class _Resource:
@@ -43,8 +41,7 @@ class _Resource:
     def solve(self, thinning: Array, goal: Goal, work: Work) -> Answer:
         shares = np.exp(np.maximum(thinning, _LEAST_PASSING)).tolist()
         streams = [
-            s._replace(arrivals=s.arrivals._scaled(share))
-            for s, share in zip(self._streams, shares, strict=True)
+            s._replace(arrivals=s.arrivals._scaled(share)) for s, share in zip(self._streams, shares, strict=True)
         ]
         answer = Inversion(streams, [self.free], goal, Work(work.budget)).run()
         if answer.missed(goal).any():
@@ -116,9 +113,7 @@ def _combine(streams: Sequence[Stream], resources: list[_Resource], answers: lis
         logs[:4, 0, resource.users] = np.logaddexp(so_far, _log_passing(so_far) + here[:4])
         # Its resources agree on a Poisson class's carried traffic. Otherwise the least keeps each within capacity.
         logs[4, 0, resource.users] = np.minimum(logs[4, 0, resource.users], here[4])
-    member = partial(
-        _member, [(resource.users, answer) for resource, answer in zip(resources, answers, strict=True)]
-    )
+    member = partial(_member, [(resource.users, answer) for resource, answer in zip(resources, answers, strict=True)])
     return Answer(logs, np.full(logs.shape, math.inf), member)
 
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from invert._generating.reduction import split
 from invert._generating.stacks import stack
 from invert._generating.width import refuse_if_hopeless
 from invert._inversion.grid import Grid
+from invert._inversion.problem import Found
 from invert._inversion.refine import LOG_ROUNDING, Goal
 from invert._methods.answer import LOG_SMALLEST, MEASURES, Answer
 from invert._model.model import Stream
@@ -26,21 +28,51 @@ SHARE = 0.4
 """Of a measure's tolerance, the part for each of its numerator and denominator."""
 
 
-def _ask(questions: Questions, group: Group) -> tuple[Array, Array]:
-    """The numbers of the numerator and the denominator of each measure, by measure and class."""
-    ask = questions.ask
+class _Numbers(NamedTuple):
+    """By measure and class, the sums that are its numerator and its denominator.
+
+    `offered` is λ(0)·h by scenario and class. By Little's law, CLW (8.12), it turns the weight of the admitted
+    customers into `carried`. If `by_complement`, that weight is not asked for but taken from 1 − `blocking`.
+    """
+
+    above: Array
+    below: Array
+    offered: Array
+    by_complement: bool
+
+
+def _ask(questions: Questions, group: Group, thrifty: bool) -> _Numbers:
+    ask, streams = questions.ask, [kind.stream for kind in group.kinds]
     congestion = ask(group.refused(False, 1))
     time_blocking = congestion if group.single else ask(group.refused(False, "ahead"))
     batch_blocking, blocking, seen = congestion, time_blocking, 0 * congestion + NORMALIZATION
-    everything = seen
+    everything = admitted = seen
     if group.state_dependent:  # Theorem 8.1
         batch_blocking, seen = ask(group.refused(True, 1)), ask(group.seen())
         blocking = batch_blocking if group.single else ask(group.refused(True, "ahead"))
-    admitted = everything if group.kinds[0].stream.arrivals._idle else ask(group.seen("places"))
-    return (
-        np.array([blocking, batch_blocking, time_blocking, congestion, admitted]),
-        np.array([seen, seen, everything, everything, everything]),
-    )
+    offered = stack([s.arrivals._rate(0) * s.holding_time for s in streams], float)[..., 0]
+    by_complement = False
+    if not streams[0].arrivals._idle:
+        customers = offered * group.mean_batch
+        # The complement is safe unless nearly all are lost. This guesses; the error that results has the last word.
+        if thrifty and not group.state_dependent and (customers < [4 * kind.most for kind in group.kinds]).all():
+            offered, by_complement = customers, True
+        else:
+            admitted = ask(group.seen("places"))
+    above = np.array([blocking, batch_blocking, time_blocking, congestion, admitted])
+    return _Numbers(above, np.array([seen, seen, everything, everything, everything]), offered, by_complement)
+
+
+def _measures(found: Found, numbers: _Numbers) -> tuple[Array, Array]:
+    """The logarithms and relative errors by measure, scenario and column."""
+    error = found.error + LOG_ROUNDING / 4 * np.abs(np.where(found.error > 0, found.log, 0))
+    logs = (found.log[:, numbers.above] - found.log[:, numbers.below]).swapaxes(0, 1)
+    errors = (error[:, numbers.above] + np.where(error < 0.1, 1.2 * error, math.inf)[:, numbers.below]).swapaxes(0, 1)
+    if numbers.by_complement:
+        lost = np.exp(np.minimum(logs[0], 0))
+        logs[-1], errors[-1] = np.log1p(-lost), (errors[0] + LOG_ROUNDING) * lost / (1 - lost)
+    logs[-1] += np.log(numbers.offered)
+    return logs, errors
 
 
 class Inversion:
@@ -52,20 +84,15 @@ class Inversion:
     def __init__(
         self, streams: Sequence[Stream], free: list[Array], goal: Goal, work: Work, scenarios: int = 1
     ) -> None:
-        self._streams, self._free, self._work, self._scenarios = streams, free, work, scenarios
+        self._streams, self._free, self._goal, self._work, self._scenarios = streams, free, goal, work, scenarios
         parts = split(streams, free)
         for part in parts:
             refuse_if_hopeless(part, work.budget)
-        self.questions = [Questions(part, scenarios) for part in parts]
-        self._numbers = [
-            [_ask(questions, group) for group in questions.groups] for questions in self.questions
-        ]
-        goal = replace(goal, rtol=SHARE * goal.rtol, atol=SHARE * goal.atol)
-        self._refinements = [questions.refinement(goal, work) for questions in self.questions]
+        self.parts = [_Part(Questions(part, scenarios), goal, work, thrifty=True) for part in parts]
 
     def plan(self) -> list[list[Grid]]:
         """For each independent part, the grids that it is known to need."""
-        return [refinement.plan() for refinement in self._refinements]
+        return [part.refinement.plan() for part in self.parts]
 
     def run(self) -> Answer:
         grids = [grid for part in self.plan() for grid in part]
@@ -78,45 +105,49 @@ class Inversion:
         # A class that belongs to no part never gets in.
         logs, errors = np.zeros((2, len(MEASURES), self._scenarios, len(self._streams)))
         logs[-1] = -math.inf
-        member = partial(_member, self._streams, self._free, self._work.budget)
-        answer, log_normalization, finest = Answer(logs, errors, member), 0.0, DOUBLE
-        for questions, numbers, refinement in zip(
-            self.questions, self._numbers, self._refinements, strict=True
-        ):
-            found = refinement.run()
-            error = found.error + LOG_ROUNDING / 4 * np.abs(np.where(found.error > 0, found.log, 0))
-            for group, (above, below) in zip(questions.groups, numbers, strict=True):
-                members = [j for kind in group.kinds for j in kind.members]
-                columns = [c for c, kind in enumerate(group.kinds) for _ in kind.members]
-                above, below = above[:, columns], below[:, columns]
-                logs[:, :, members] = (found.log[:, above] - found.log[:, below]).swapaxes(0, 1)
-                errors[:, :, members] = (
-                    error[:, above] + np.where(error < 0.1, 1.2 * error, math.inf)[:, below]
-                ).swapaxes(0, 1)
-                logs[-1][:, members] += _log_offered(group)[:, columns]
+        answer = Answer(logs, errors, partial(_member, self._streams, self._free, self._work.budget), 0.0)
+        finest = DOUBLE
+        for part in self.parts:
+            found = part.fill(logs, errors)
+            if part.lost_by_complement:
+                part = _Part(Questions(part.questions.part, self._scenarios), self._goal, self._work, thrifty=False)
+                found = part.fill(logs, errors)
+            questions, refinement = part.questions, part.refinement
             if self._scenarios == 1:
-                log_normalization += float(questions.log_normalization(refinement, found)[0])
-                part = questions.part
-                for i, lot, t in zip(part.resources, part.lots, refinement.reference[0], strict=True):
+                answer.log_normalization += questions.log_normalization(refinement, found).item()
+                for i, lot, t in zip(
+                    questions.part.resources, questions.part.lots, refinement.reference[0], strict=True
+                ):
                     answer.alpha[i] = math.exp(t / lot)
             answer.nodes += sum(len(turns) for grid in refinement.grids for turns in grid.nodes.values())
             answer.obstacle = answer.obstacle or refinement.obstacle
             finest = min([finest, *(grid.xp for grid in refinement.grids)], key=lambda xp: xp.eps)
-        answer.log_normalization, answer.precision = log_normalization, finest.name
+        answer.precision = finest.name
         return answer
 
 
-def _log_offered(group: Group) -> Array:
-    """log λ(0)·h, by which Little's law, CLW (8.12), turns the admitted weight into customers in service."""
-    streams = [kind.stream for kind in group.kinds]
-    if streams[0].arrivals._idle:
-        return np.full((1, len(streams)), -math.inf)
-    return np.log(stack([s.arrivals._rate(0) * s.holding_time for s in streams], float))[..., 0]
+class _Part:
+    """The measures of the classes of one independent part."""
+
+    def __init__(self, questions: Questions, goal: Goal, work: Work, thrifty: bool) -> None:
+        self.questions, self.lost_by_complement, self._rtol = questions, False, goal.rtol
+        self._numbers = [_ask(questions, group, thrifty) for group in questions.groups]
+        self.refinement = questions.refinement(replace(goal, rtol=SHARE * goal.rtol, atol=SHARE * goal.atol), work)
+
+    def fill(self, logs: Array, errors: Array) -> Found:
+        found = self.refinement.run()
+        for group, numbers in zip(self.questions.groups, self._numbers, strict=True):
+            members = [j for kind in group.kinds for j in kind.members]
+            columns = [c for c, kind in enumerate(group.kinds) for _ in kind.members]
+            with np.errstate(all="ignore"):
+                log, error = _measures(found, numbers)
+            logs[:, :, members], errors[:, :, members] = log[..., columns], error[..., columns]
+            if numbers.by_complement and ((error[0] <= self._rtol) & ~(error[-1] <= 0.9 * self._rtol)).any():
+                self.lost_by_complement = True
+        return found
 
 
-def _member(
-    streams: Sequence[Stream], free: list[Array], budget: Budget, j: int, k: int, rtol: float
-) -> float:
+def _member(streams: Sequence[Stream], free: list[Array], budget: Budget, j: int, k: int, rtol: float) -> float:
     """CLW (8.6), for the k-th customer of a batch of class j."""
     if k > streams[j].most(free):
         return 1.0
@@ -138,7 +169,5 @@ def _member(
 
 def out_of_reach(what: str, error: float, rtol: float, obstacle: str) -> InvertError:
     reached = f"reached a relative error of {error:.1e}" if error < 1 else "kept no correct digit"
-    cause = obstacle or (
-        "the terms cancel beyond 280 digits" if error > 1e-11 else "results are given as doubles"
-    )
+    cause = obstacle or ("the terms cancel beyond 280 digits" if error > 1e-11 else "results are given as doubles")
     return AccuracyError(f"{what} {reached}, and rtol is {rtol:g}: {cause}")

@@ -45,16 +45,10 @@ class _Class:
             for size in range(1, min(room, self.largest) + 1):
                 cut_short = size == room and not self.complete
                 if chance := (self.at_least if cut_short else self.exactly)[size - 1]:
-                    yield (
-                        (sum(state) + size,) if self.lumped else tuple(sorted((*state, size))),
-                        rate * chance,
-                    )
+                    yield ((sum(state) + size,) if self.lumped else tuple(sorted((*state, size))), rate * chance)
         for size, count in Counter(state).items():
             k = state.index(size)
-            yield (
-                (*state[:k], *((size - 1,) if size > 1 else ()), *state[k + 1 :]),
-                size * count * self.service,
-            )
+            yield ((*state[:k], *((size - 1,) if size > 1 else ()), *state[k + 1 :]), size * count * self.service)
 
 
 def _too_large(what: str) -> TooLargeError:
@@ -139,9 +133,7 @@ def chain_of(streams: Sequence[Stream], free: list[int], complete: bool, work: W
     with np.errstate(all="ignore"):
         bound = bound + 2 * DOUBLE.eps * (4 + customers.sum(axis=1)) * np.abs(law)
     lumped = np.array([one.lumped for one in classes])
-    return Chain(
-        customers, np.where(lumped, customers, [list(map(len, state)) for state in states]), rooms, law, bound
-    )
+    return Chain(customers, np.where(lumped, customers, [list(map(len, state)) for state in states]), rooms, law, bound)
 
 
 def solve(streams: Sequence[Stream], free: list[int], complete: bool, work: Work) -> Answer:
@@ -165,9 +157,7 @@ def solve(streams: Sequence[Stream], free: list[int], complete: bool, work: Work
             with np.errstate(all="ignore"):
                 logs[m, 0, j] = np.log(above / below)
                 possible = bool(np.any(values * weights))
-                errors[m, 0, j] = (
-                    bound @ (values * weights) / above if possible else 0
-                ) + bound @ weights / below
+                errors[m, 0, j] = (bound @ (values * weights) / above if possible else 0) + bound @ weights / below
         seen_rooms.append((rooms[:, j], law * arriving / (law @ arriving)))
     errors = np.where((errors >= 0) & (errors < 0.1), errors, math.inf)
     member = partial(_member, [stream.tails for stream in streams], seen_rooms, complete)
@@ -191,16 +181,12 @@ def _at(tails: Tails, rooms: Array, beyond: bool = False) -> Array:
     with np.errstate(under="ignore"):
         return np.where(
             head > 0,
-            np.maximum(
-                head * EXTENDED.real(tails.ratio) ** np.maximum(rooms - m, 0), np.finfo(np.longdouble).tiny
-            ),
+            np.maximum(head * EXTENDED.real(tails.ratio) ** np.maximum(rooms - m, 0), np.finfo(np.longdouble).tiny),
             0,
         )
 
 
-def _member(
-    tails: list[Tails], seen: list[tuple[Array, Array]], complete: bool, j: int, k: int, rtol: float
-) -> float:
+def _member(tails: list[Tails], seen: list[tuple[Array, Array]], complete: bool, j: int, k: int, rtol: float) -> float:
     rooms, law = seen[j]
     reaches = _at(tails[j], np.array(k - 1))
     if complete and reaches:  # it is lost with its batch, which has at least k customers

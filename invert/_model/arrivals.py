@@ -161,10 +161,7 @@ class Table(Arrivals):
 
     def _within(self, most: int) -> Self:
         rates = self.rates[: most + 1]
-        end = next(
-            (n for n, rate in enumerate(rates) if not (rate if isinstance(rate, float) else np.all(rate))),
-            None,
-        )
+        end = next((n for n, rate in enumerate(rates) if not (rate if isinstance(rate, float) else np.all(rate))), None)
         return unchecked(self, rates=rates[:end])
 
     def _scaled(self, factor: Array) -> Self:

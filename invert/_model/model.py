@@ -31,7 +31,7 @@ class Stream(NamedTuple):
 
     def fit(self, free: Mapping[int, int] | list[int]) -> int:
         """The most customers that fit, limit aside, when `free` units are open to every class."""
-        return min((free[i] + self.reserved.get(i, 0)) // units for i, units in self.demand.items())
+        return min([(free[i] + self.reserved.get(i, 0)) // units for i, units in self.demand.items()])
 
     def most(self, free: Mapping[int, int] | list[int]) -> int:
         return self.fit(free) if self.limit is None else min(self.fit(free), self.limit)
@@ -60,9 +60,7 @@ class Model:
         reserved: Counter[str] = Counter()
         for name, traffic in classes.items():
             if not isinstance(traffic, Traffic):
-                problem = (
-                    f"must be a Traffic; got {check.show(traffic)}. For plain tables use Model.from_dict"
-                )
+                problem = f"must be a Traffic; got {check.show(traffic)}. For plain tables use Model.from_dict"
                 raise ModelError(problem, f"classes.{name}")
             self._check_route(traffic, f"classes.{name}.demand")
             reserved.update(self._reserved(traffic))
@@ -72,8 +70,7 @@ class Model:
         )
         if (entries := sum(sizes)) > check.MAX_TABLES:
             raise ModelError(
-                f"their batch sizes and tables add up to {entries:,}; the most is {check.MAX_TABLES:,}",
-                "classes",
+                f"their batch sizes and tables add up to {entries:,}; the most is {check.MAX_TABLES:,}", "classes"
             )
         for name, units in reserved.items():
             if units > capacities[name]:
@@ -107,13 +104,14 @@ class Model:
         streams = []
         for traffic in self.classes.values():
             arrivals, batch = traffic._laws()
-            demand = dict(sorted((index[name], units) for name, units in self._route(traffic).items()))
+            if isinstance(traffic.demand, int):
+                demand = {0: traffic.demand}
+            else:
+                demand = dict(sorted((index[name], units) for name, units in traffic.demand.items() if units))
             reserved = {index[name]: units for name, units in self._reserved(traffic).items()}
             for i, units in reserved.items():
                 free[i] = free[i] - units
-            streams.append(
-                Stream(arrivals, tails_of(batch), traffic.holding_time, demand, reserved, traffic.limit)
-            )
+            streams.append(Stream(arrivals, tails_of(batch), traffic.holding_time, demand, reserved, traffic.limit))
         return streams, free
 
     def _has_product_form(self) -> bool:
@@ -122,9 +120,7 @@ class Model:
 
     def _scaled(self, factor: Array) -> Model:
         """The model with every offered load multiplied, not validated again."""
-        classes = {
-            name: unchecked(t, arrivals=t.arrivals._scaled(factor)) for name, t in self.classes.items()
-        }
+        classes = {name: unchecked(t, arrivals=t.arrivals._scaled(factor)) for name, t in self.classes.items()}
         return unchecked(self, classes=classes)
 
     @classmethod
@@ -135,10 +131,7 @@ class Model:
             problem = f"format {version} is later than this release reads (format {schema.FORMAT})"
             raise ModelError(f"{problem}; upgrade loss-invert", "format")
         schema.only(data, ("resources", "classes", "admission", "format"))
-        for key, example in (
-            ("resources", "[resources] link = 100"),
-            ("classes", "[classes.voice] rate = 10"),
-        ):
+        for key, example in (("resources", "[resources] link = 100"), ("classes", "[classes.voice] rate = 10")):
             if key not in data:
                 raise ModelError(f"is missing; add it, such as {example}", key)
         classes = {}

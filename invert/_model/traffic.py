@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import ItemsView, Iterator, Mapping, ValuesView
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self, TypeVar
 
@@ -28,6 +28,15 @@ class FrozenMap(Mapping[str, _V]):
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._items)
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._items
+
+    def items(self) -> ItemsView[str, _V]:
+        return self._items.items()
+
+    def values(self) -> ValuesView[_V]:
+        return self._items.values()
 
     def __len__(self) -> int:
         return len(self._items)
@@ -101,9 +110,7 @@ class Traffic:
 
     def __post_init__(self) -> None:
         if not isinstance(self.arrivals, Arrivals | Load):
-            raise ModelError(
-                f"must be a law such as Poisson(10); got {check.show(self.arrivals)}", "arrivals"
-            )
+            raise ModelError(f"must be a law such as Poisson(10); got {check.show(self.arrivals)}", "arrivals")
         batch = self.batch
         vars(self).update(
             demand=_demand(self.demand),
@@ -139,9 +146,7 @@ class Traffic:
 def _demand(demand: Any) -> int | Mapping[str, int]:
     if not isinstance(demand, Mapping):
         return check.count(demand, "demand", 1)
-    units = {
-        name: check.count(n, f"demand.{name}") for name, n in check.mapping(demand, "demand", "").items()
-    }
+    units = {name: check.count(n, f"demand.{name}") for name, n in check.mapping(demand, "demand", "").items()}
     if not any(units.values()):
         raise ModelError("must hold at least one unit of some resource, such as { link = 1 }", "demand")
     return FrozenMap(units)

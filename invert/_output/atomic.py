@@ -38,6 +38,4 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise ModelError(
-            f"cannot be written ({error.strerror}); choose another path", file=str(path)
-        ) from None
+        raise ModelError(f"cannot be written ({error.strerror}); choose another path", file=str(path)) from None

@@ -37,8 +37,8 @@ def as_csv(result: Tabular) -> Iterator[str]:
     keys = list(dict.fromkeys(key for row in itertools.islice(result, 100_000) for key in row))
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    for cells in itertools.chain([keys], ([row.get(key) for key in keys] for row in result)):
-        writer.writerow(map(_csv_cell, cells))
+    for row in itertools.chain([{key: key for key in keys}], result):
+        writer.writerow(_csv_cell(row.get(key)) for key in keys)
         yield buffer.getvalue()
         buffer.seek(0)
         buffer.truncate()

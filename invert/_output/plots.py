@@ -92,9 +92,7 @@ def _log_axis(axes: Axes, label: str, lowest: float = math.inf) -> None:
         axes.set_ylim(bottom / margin, positive.max() * margin)
 
 
-def _sweep(
-    axes: Axes, result: Sweep, targets: Mapping[str, float], only: Any = None, label: str = ""
-) -> None:
+def _sweep(axes: Axes, result: Sweep, targets: Mapping[str, float], only: Any = None, label: str = "") -> None:
     grids = {key: np.atleast_1d(np.squeeze(values)) for key, values in result.parameters.items()}
     grids = {key: values.reshape(-1, values.shape[-1]) for key, values in grids.items()}
     along = next((key for key, values in grids.items() if np.ptp(values[0])), next(iter(grids)))
@@ -102,8 +100,7 @@ def _sweep(
     names, x = list(only or result.classes), grids[along]
     if len(names) * len(x) > _MOST_LINES:
         raise ModelError(
-            f"would have {len(names) * len(x):,} lines, and {_MOST_LINES} is the most that can be read",
-            "plot",
+            f"would have {len(names) * len(x):,} lines, and {_MOST_LINES} is the most that can be read", "plot"
         )
     entries = []
     for j, name in enumerate(names):
@@ -113,9 +110,7 @@ def _sweep(
             (line,) = axes.plot(
                 x[row][order], blocking[order], style, color=f"C{j}", marker="." if len(order) <= 40 else ""
             )
-            entries.append(
-                (line, ", ".join([name, *(f"{key} = {grids[key][row, 0]:g}" for key in families)]))
-            )
+            entries.append((line, ", ".join([name, *(f"{key} = {grids[key][row, 0]:g}" for key in families)])))
     for name, target in targets.items():
         j = names.index(check.choice(name, names, "targets", "class"))
         line = axes.axhline(
@@ -128,13 +123,7 @@ def _sweep(
     axes.set_xlabel(
         _text(
             label
-            or (
-                f"capacity of {name}"
-                if kind == "resources"
-                else "factor on all loads"
-                if kind == "scale"
-                else name
-            )
+            or (f"capacity of {name}" if kind == "resources" else "factor on all loads" if kind == "scale" else name)
         )
     )
     _log_axis(
@@ -143,11 +132,7 @@ def _sweep(
         min(targets.values(), default=math.inf) / 100,
     )
     legend = axes.legend(
-        [line for line, _ in entries],
-        ["-"] * len(entries),
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        frameon=False,
+        [line for line, _ in entries], ["-"] * len(entries), loc="upper left", bbox_to_anchor=(1, 1), frameon=False
     )
     for text, (_, words) in zip(legend.get_texts(), entries, strict=True):
         text.set_text(_text(words))  # set afterwards, as a label that starts with _ would be left out
@@ -157,12 +142,9 @@ def _design(axes: Axes, result: Sizing | Headroom) -> None:
     points = 400 if is_vectorized(result.model) else 24
     if isinstance(result, Sizing):
         least = sum(
-            result.model._reserved(traffic).get(result.resource, 0)
-            for traffic in result.model.classes.values()
+            result.model._reserved(traffic).get(result.resource, 0) for traffic in result.model.classes.values()
         )
-        widest = max(
-            result.model._route(traffic).get(result.resource, 1) for traffic in result.model.classes.values()
-        )
+        widest = max(result.model._route(traffic).get(result.resource, 1) for traffic in result.model.classes.values())
         reach = max(
             4 * math.sqrt(result.capacity * widest),
             3 * result.step,

@@ -50,10 +50,7 @@ def _log_blocking(servers: Array, rate: Array, sources: Array = None) -> Array:
     rows = (servers > 0) & (rate > 0) & (True if sources is None else sources > servers)
     if rows.any():
         model = Model({"servers": 1}, {"calls": Traffic(Poisson(1) if sources is None else Binomial(1, 2))})
-        values: dict[Path, Array] = {
-            ("resources", "servers"): servers[rows],
-            ("classes", "calls", "rate"): rate[rows],
-        }
+        values: dict[Path, Array] = {("resources", "servers"): servers[rows], ("classes", "calls", "rate"): rate[rows]}
         if sources is not None:
             values["classes", "calls", "sources"] = sources[rows]
         found, failures = evaluate(Solver(model, "auto", Goal(_RTOL), Budget()), values)
@@ -65,9 +62,7 @@ def _log_blocking(servers: Array, rate: Array, sources: Array = None) -> Array:
 
 def _log_waiting(servers: Array, load: Array) -> Array:
     log = _log_blocking(servers, np.where(load < servers, load, 0))
-    return np.where(
-        load < servers, np.minimum(log + np.log(servers / (servers - load + load * np.exp(log))), 0), 0.0
-    )
+    return np.where(load < servers, np.minimum(log + np.log(servers / (servers - load + load * np.exp(log))), 0), 0.0)
 
 
 def _exp(log: Array) -> Array:
@@ -79,9 +74,7 @@ def _root(function: Callable[..., Array], low: Array, high: Array, *arguments: A
     from scipy.optimize.elementwise import find_root
 
     low = np.clip(low, check.SMALLEST, check.LARGEST)
-    found = find_root(
-        function, (low, np.clip(high, low, check.LARGEST)), args=arguments, tolerances={"fatol": 1e-14}
-    )
+    found = find_root(function, (low, np.clip(high, low, check.LARGEST)), args=arguments, tolerances={"fatol": 1e-14})
     return np.where(found.status == 0, found.x, np.where(found.f_bracket[0] > 0, low, high))
 
 
@@ -135,9 +128,7 @@ def _load_for(log_loss: Callable[[Array, Array], Array], servers: Array, target:
 
 def erlang_b_load(servers: ArrayLike, blocking: ArrayLike) -> Any:
     """The offered erlangs at which `servers` lose the share `blocking`."""
-    return _apply(
-        lambda n, p: _load_for(_log_blocking, n, p, n / (1 - p)), servers=servers, blocking=blocking
-    )
+    return _apply(lambda n, p: _load_for(_log_blocking, n, p, n / (1 - p)), servers=servers, blocking=blocking)
 
 
 def erlang_c_load(servers: ArrayLike, waiting: ArrayLike) -> Any:
@@ -160,9 +151,7 @@ def _log_engset_by_load(servers: Array, sources: Array, load: Array) -> Array:
     return _log_blocking(servers, rate, sources)
 
 
-def _engset_form(
-    rate: ArrayLike | None, load: ArrayLike | None
-) -> tuple[Callable[..., Array], dict[str, ArrayLike]]:
+def _engset_form(rate: ArrayLike | None, load: ArrayLike | None) -> tuple[Callable[..., Array], dict[str, ArrayLike]]:
     if rate is not None and load is None:
         return _log_engset_by_rate, {"rate": rate}
     if load is not None and rate is None:

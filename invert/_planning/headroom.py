@@ -68,13 +68,10 @@ def headroom(
         name, target = list(gauge.targets.items())[empty.argmax()]
         raise TargetError(
             f"no load meets the target of class {check.show(name)}: even in an empty system its blocking is "
-            f"{empty.max() * target:.6g}, above {target:g}, because its demand or its batches exceed a capacity or its limit"
+            f"{empty.max() * target:.6g}, above {target:g}, as its demand or its batches are too large"
         )
     scale = _first_crossing(
-        ratios,
-        empty,
-        _points_per_octave(model, gauge.solver.vectorized),
-        512 if gauge.solver.vectorized else 8,
+        ratios, empty, _points_per_octave(model, gauge.solver.vectorized), 512 if gauge.solver.vectorized else 8
     )
     loaded = with_values(model, {SCALE: scale}) if scale < math.inf else model
     return Headroom(loaded, gauge.targets, gauge.blocking(loaded), scale)
@@ -106,16 +103,14 @@ def _first_crossing(ratios: Callable[[Array], Array], empty: Array, per_octave: 
     scales, found = np.array([scale]), ratios(scale)
     while scales[-1] < _WIDEST:
         still = len(scales) > 2 and np.ptp(found, axis=0).max() < _QUIET / 100
-        ahead = scales[-1] * 2.0 ** (
-            np.arange(1, block + 1) / (max(per_octave // 4, 2) if still else per_octave)
-        )
+        ahead = scales[-1] * 2.0 ** (np.arange(1, block + 1) / (max(per_octave // 4, 2) if still else per_octave))
         scales, found = np.append(scales[-2:], ahead), np.concatenate([found[-2:], ratios(ahead)])
         for k in range(1, len(scales)):
             if found[k].max() > TIE:
                 return _root(worst, scales[k - 1], scales[k])
             if k + 1 < len(scales):
                 crest = (found[k] > np.maximum(found[k - 1], 0.5) + 1e-7) & (found[k] >= found[k + 1])
-                for target in np.flatnonzero(crest):
+                for target in np.flatnonzero(crest).tolist():
                     if worst(peak := _summit(ratios, target, scales[k - 1], scales[k + 1])) > TIE:
                         return _root(worst, scales[k - 1], peak)
     return math.inf
@@ -125,9 +120,7 @@ def _summit(ratios: Callable[[Array], Array], target: int, low: float, high: flo
     from scipy import optimize
 
     options = {"xatol": 1e-7 * low}
-    return float(
-        optimize.minimize_scalar(lambda s: -ratios(s)[0, target], bounds=(low, high), options=options).x
-    )
+    return float(optimize.minimize_scalar(lambda s: -ratios(s)[0, target], bounds=(low, high), options=options).x)
 
 
 def _root(worst: Callable[[float], float], low: float, high: float) -> float:

@@ -66,18 +66,14 @@ class _Levels(NamedTuple):
             return Bins(first, last, np.where(relative < 1, np.exp(size), 0.0), absolute)
 
 
-def levels(
-    streams: Sequence[Stream], free: list[int], i: int, floor: int, step: int, rtol: float, work: Work
-) -> Bins:
+def levels(streams: Sequence[Stream], free: list[int], i: int, floor: int, step: int, rtol: float, work: Work) -> Bins:
     """The law of n, where max(n·step − floor, 0) units of resource i are held beyond the guarantees."""
     part = next((part for part in split(streams, free, keep=i) if i in part.resources), None)
     if part is None:
         return Bins(np.array([0]), np.array([0]), np.array([1.0]), np.array([0.0]))
     axis = part.resources.index(i)
     wanted, capacity, lot = _Levels(part, axis, floor, step), part.free[axis], part.lots[axis]
-    low, high = (
-        (0, capacity) if capacity <= _ALL * step else likely_range(Questions(part).problem, axis, _DEPTH)
-    )
+    low, high = (0, capacity) if capacity <= _ALL * step else likely_range(Questions(part).problem, axis, _DEPTH)
     low, high = (min(low, high) + floor) // step, (high + floor) // step
     network = len(part.free) > 1
     if network and high - low > _ALL:

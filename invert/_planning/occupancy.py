@@ -70,17 +70,13 @@ def occupancy(
 
 def _from_chain(chain: markov.Chain, counts: Array) -> Bins:
     values, which = np.unique(counts, return_inverse=True)
-    probability, error = (
-        np.bincount(which, (x / chain.law.sum()).astype(float)) for x in (chain.law, chain.bound)
-    )
+    probability, error = (np.bincount(which, (x / chain.law.sum()).astype(float)) for x in (chain.law, chain.bound))
     return Bins(values, values, probability, error + probability * (error.sum() + 1e-15))
 
 
 def _busy_by_recursion(streams: Sequence[Stream], free: list[int], i: int, capacity: int, work: Work) -> Bins:
     """A second resource with the same demands and no guarantees counts what is really in use."""
-    counted = [
-        s._replace(demand=s.demand | {len(free): s.demand[i]}) if i in s.demand else s for s in streams
-    ]
+    counted = [s._replace(demand=s.demand | {len(free): s.demand[i]}) if i in s.demand else s for s in streams]
     try:
         probability, error = recursion.last_occupancy(counted, [*free, capacity], work)
     except TooLargeError as cause:
@@ -101,20 +97,11 @@ def _customers(streams: Sequence[Stream], free: list[int], j: int, rtol: float, 
         demand=stream.demand | {counter: step}, reserved=stream.reserved | ({counter: units} if units else {})
     )
     room = max(stream.most(free) * step - units, 0)
-    bins = levels(
-        [*streams[:j], counted, *streams[j + 1 :]], [*free, room], counter, units, step, rtol / 2, work
-    )
+    bins = levels([*streams[:j], counted, *streams[j + 1 :]], [*free, room], counter, units, step, rtol / 2, work)
     if units < step or bins.first[0] > units // step:
         return bins
     # Within its guarantee the class meets no other, so there it is distributed as if it were alone.
-    alone = levels(
-        [stream._replace(demand={0: 1}, reserved={}, limit=None)], [units // step], 0, 0, 1, rtol / 2, work
-    )
+    alone = levels([stream._replace(demand={0: 1}, reserved={}, limit=None)], [units // step], 0, 0, 1, rtol / 2, work)
     share, share_error = bins.probability[0], bins.error[0]
-    within = (
-        alone.first,
-        alone.last,
-        share * alone.probability,
-        share * alone.error + share_error * alone.probability,
-    )
+    within = (alone.first, alone.last, share * alone.probability, share * alone.error + share_error * alone.probability)
     return Bins(*(np.concatenate([a, b[1:]]) for a, b in zip(within, bins, strict=True)))

@@ -42,9 +42,7 @@ _CHUNK_ALONE = 8
 
 def find(model: Model, key: object) -> Path:
     """The place of a parameter such as "classes.narrow.rate". Names may hold dots."""
-    known: dict[str, Path] = {"scale": SCALE} | {
-        f"resources.{name}": ("resources", name) for name in model.resources
-    }
+    known: dict[str, Path] = {"scale": SCALE} | {f"resources.{name}": ("resources", name) for name in model.resources}
     tables = model.to_dict()["classes"]
     named = [name for name in tables if isinstance(key, str) and key.startswith(f"classes.{name}.")]
     for name in named or list(tables)[:100]:
@@ -58,9 +56,7 @@ def find(model: Model, key: object) -> Path:
         else:
             places.append(("batch",))
         known |= {".".join(("classes", name, *place)): ("classes", name, *place) for place in places}
-        if (entry := re.search(r"\.rates\[(\d{1,9})\]$", str(key))) and int(entry[1]) < len(
-            table.get("rates", ())
-        ):
+        if (entry := re.search(r"\.rates\[(\d{1,9})\]$", str(key))) and int(entry[1]) < len(table.get("rates", ())):
             known[f"classes.{name}{entry[0]}"] = ("classes", name, "rates", int(entry[1]))
     if not isinstance(key, str) or key not in known:
         raise ModelError(check.unknown(key, known, "parameter"))
@@ -157,9 +153,7 @@ class Solver:
                 outcome.failures[row] = error.with_traceback(None)
                 outcome.values[:, row] = math.nan
             else:
-                outcome.values[:, row] = [
-                    [getattr(c, key) for c in result.classes.values()] for key in FIELDS
-                ]
+                outcome.values[:, row] = [[getattr(c, key) for c in result.classes.values()] for key in FIELDS]
         return outcome
 
     @property
@@ -169,7 +163,7 @@ class Solver:
     def _alike(self, values: dict[Path, Array]) -> Iterator[Array]:
         """Sets of scenarios with one structure: the same classes fit, and the capacities are of one order."""
         ordinary = np.ones(len(next(iter(values.values()))), bool)
-        marks = [np.zeros(len(ordinary))]
+        marks: list[Array] = [np.zeros(len(ordinary))]
         for path, array in values.items():
             if _takes_arrays(path):
                 ordinary &= _ordinary(path, array)
@@ -178,12 +172,8 @@ class Solver:
         rows = np.flatnonzero(ordinary)
         for path, array in values.items():
             if path[0] == "resources":
-                demands = [
-                    units for t in self.model.classes.values() for units in self.model._route(t).values()
-                ]
-                demands += [
-                    units for p, a in values.items() if p[2:3] == ("demand",) for units in np.unique(a)
-                ]
+                demands = [units for t in self.model.classes.values() for units in self.model._route(t).values()]
+                demands += [units for p, a in values.items() if p[2:3] == ("demand",) for units in np.unique(a)]
                 marks.append(np.searchsorted(np.sort([*demands, 61, 1000]), array, side="right"))
         table = np.array(marks)[:, rows]
         kinds = (
@@ -209,9 +199,7 @@ class Solver:
             return np.zeros(len(rows), bool)
         found = answer.values(self.goal.rtol)
         out[:, rows] = list(found.values())
-        return ~(answer.missed(self.goal) if self.goal.atol else ~(found["error"] <= self.goal.rtol)).any(
-            axis=1
-        )
+        return ~(answer.missed(self.goal) if self.goal.atol else ~(found["error"] <= self.goal.rtol)).any(axis=1)
 
     def chunk(self, paths: list[Path]) -> int:
         if not self.vectorized or any(
@@ -224,10 +212,7 @@ class Solver:
 
 
 def evaluate(
-    solver: Solver,
-    values: dict[Path, Array],
-    executor: Executor | None = None,
-    progress: Progress | None = None,
+    solver: Solver, values: dict[Path, Array], executor: Executor | None = None, progress: Progress | None = None
 ) -> Outcome:
     """All scenarios, chunk by chunk. A chunk that an executor loses is solved here instead."""
     count, size = len(next(iter(values.values()))), solver.chunk(list(values))

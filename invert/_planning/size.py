@@ -52,15 +52,11 @@ class Capacities:
         self.least = sum(stream.reserved.get(i, 0) for stream in users)
         self.lot = math.gcd(*(n for s in users for n in (s.demand[i], s.held(0, i)))) or 1
         self.demands = [stream.demand[i] for stream in users]
-        self.widest = max(
-            (s.demand[i] * max(len(s.tails.head), math.ceil(s.tails.mean)) for s in users), default=1
-        )
+        self.widest = max((s.demand[i] * max(len(s.tails.head), math.ceil(s.tails.mean)) for s in users), default=1)
         loads = [min(offered(s), math.inf if s.limit is None else s.limit) * s.demand[i] for s in users]
         self.offered = sum(load for load in loads if load < math.inf)
         self.runaway = math.inf in loads
-        self._per_unit = (
-            None if utilization is None else check.positive(utilization, "utilization") / self._linear(i)
-        )
+        self._per_unit = None if utilization is None else check.positive(utilization, "utilization") / self._linear(i)
 
     def _linear(self, i: int) -> float:
         once, twice = (
@@ -125,9 +121,7 @@ def size(
 
 def require_resource(model: Model, resource: str | None) -> str:
     if resource is None and len(model.resources) > 1:
-        raise ModelError(
-            f"is needed, as the model has several: {check.show(list(model.resources))}", "resource"
-        )
+        raise ModelError(f"is needed, as the model has several: {check.show(list(model.resources))}", "resource")
     return (
         next(iter(model.resources))
         if resource is None
@@ -163,9 +157,10 @@ def _obstacle(gauge: Gauge, line: Capacities, capacity: int, ratios: Array) -> s
         suspects[f"its own limit of {traffic.limit} customers; raise it"] = ("classes", name, "limit")
     for other in line.model._route(traffic):
         if other != line.resource:
-            suspects[
-                f"resource {check.show(other)}, with {line.model.resources[other]} units; size that one"
-            ] = ("resources", other)
+            suspects[f"resource {check.show(other)}, with {line.model.resources[other]} units; size that one"] = (
+                "resources",
+                other,
+            )
 
     def relieved(cause: str) -> float:
         try:
@@ -177,9 +172,7 @@ def _obstacle(gauge: Gauge, line: Capacities, capacity: int, ratios: Array) -> s
         growth = "the load, which grows with the capacity; lower the utilization"
     else:
         growth = (
-            "traffic that grows with the room it is given"
-            if line.runaway
-            else "a load beyond the largest capacity"
+            "traffic that grows with the room it is given" if line.runaway else "a load beyond the largest capacity"
         )
     cause = min(suspects, key=relieved) if suspects else growth
     return (

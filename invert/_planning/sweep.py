@@ -55,8 +55,7 @@ class Sweep(ByClass[ClassSweep]):
         for index in np.ndindex(next(iter(self.parameters.values())).shape):
             point = {key: values[index].item() for key, values in self.parameters.items()}
             point = {
-                key: int(value) if value.is_integer() and abs(value) < 1e16 else value
-                for key, value in point.items()
+                key: int(value) if value.is_integer() and abs(value) < 1e16 else value for key, value in point.items()
             }
             status = {"approximate": self.approximate, "failure": self.failures.get(index)}
             for name, measures in self.classes.items():
@@ -80,13 +79,7 @@ class Sweep(ByClass[ClassSweep]):
         if any(np.any((c.blocking == 0) & (c.log10_blocking > -math.inf)) for c in self.classes.values()):
             keys.insert(-2, "log10_blocking")
         for row in self:
-            label = (
-                {"error": "failed"}
-                if row["failure"]
-                else {"error": "approximate"}
-                if self.approximate
-                else {}
-            )
+            label = {"error": "failed"} if row["failure"] else {"error": "approximate"} if self.approximate else {}
             yield {key: row[key] for key in keys} | label
 
     def _notes(self) -> Sequence[str]:
@@ -125,10 +118,7 @@ def sweep(
     arrays = check.broadcast(parameters)
     shape, count = arrays[0].shape, arrays[0].size
     solver = Solver(
-        model,
-        check.choice(method, METHODS, "method", "method"),
-        Goal(check.tolerance(rtol)),
-        require_budget(budget),
+        model, check.choice(method, METHODS, "method", "method"), Goal(check.tolerance(rtol)), require_budget(budget)
     )
     if count > check.MAX_SCENARIOS or 8 * len(FIELDS) * count * len(model.classes) > solver.budget.memory:
         raise TooLargeError(
@@ -140,10 +130,7 @@ def sweep(
     )
     return Sweep(
         dict(zip(parameters, map(np.array, arrays), strict=True)),
-        {
-            name: ClassSweep(*(field[:, j].reshape(shape) for field in values))
-            for j, name in enumerate(model.classes)
-        },
+        {name: ClassSweep(*(field[:, j].reshape(shape) for field in values)) for j, name in enumerate(model.classes)},
         {tuple(map(int, np.unravel_index(row, shape))): str(error) for row, error in failures.items()},
         method == "fixed-point",
     )

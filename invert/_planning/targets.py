@@ -45,9 +45,7 @@ class Gauge:
 
     def ratios(self, values: dict[Path, Array]) -> Array:
         """Blocking over target, by scenario and target."""
-        found, failures = evaluate(
-            self.solver, {path: np.asarray(a, dtype=float) for path, a in values.items()}
-        )
+        found, failures = evaluate(self.solver, {path: np.asarray(a, dtype=float) for path, a in values.items()})
         for error in failures.values():
             raise error
         self._calls += 1
@@ -76,7 +74,5 @@ class Design(Tabular):
             yield {"class": name, "target": target, "blocking": self.blocking[name], **self._answer()}
 
     def _content(self) -> dict[str, Any]:
-        classes = {
-            name: {"target": target, "blocking": self.blocking[name]} for name, target in self.targets.items()
-        }
+        classes = {name: {"target": target, "blocking": self.blocking[name]} for name, target in self.targets.items()}
         return self._answer() | {"classes": classes}

@@ -40,9 +40,7 @@ class Composed(Series):
 
     @property
     def falls(self) -> bool:
-        return isinstance(self.outer, Exponential) and isinstance(
-            self.inner, Logarithm
-        )  # a `Power`, CLW (7.7)
+        return isinstance(self.outer, Exponential) and isinstance(self.inner, Logarithm)  # a `Power`, CLW (7.7)
 
     @cached_property
     def log_radius(self) -> Array:
@@ -266,6 +264,9 @@ class Constant(Series):
     def formula(self, x: str) -> str:
         log = np.ravel(self._value(DOUBLE).value)[0]
         return number(np.exp(log)) if abs(log) < 700 else f"exp({number(log)})"
+
+    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+        return Noisy(1 + 0 * step.u, 0.0)
 
     def change(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
         return Noisy(0 * step.u, 0 * step.size)

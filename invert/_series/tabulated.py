@@ -26,9 +26,8 @@ def grid_sum(coefficients: Array, turns: Array, period: int, xp: Arithmetic) -> 
     """Σ_n coefficients[..., 0, n]·exp(2πi·n·turns/period), by an FFT if many of its outputs are wanted."""
     width, rows = _table_sizes(coefficients)
     if xp.native and period < turns.shape[-1] * (width * rows / 64 + width + rows):
-        from scipy import fft
-
-        spectrum = fft.ifft(_blocks(coefficients, period).sum(axis=-2)[..., 0, :], norm="forward")
+        # NumPy's FFT is SciPy's too, and comes without the cost of an import.
+        spectrum = np.fft.ifft(_blocks(coefficients, period).sum(axis=-2)[..., 0, :], norm="forward")
         return np.take_along_axis(
             spectrum, turns.reshape((1,) * (spectrum.ndim - turns.ndim) + turns.shape) % period, axis=-1
         )
@@ -97,7 +96,7 @@ class Polynomial(Series):
 
     def formula(self, x: str) -> str:
         logs = np.reshape(self.logs, (-1, self.length))[0]
-        present = np.flatnonzero(np.isfinite(logs))
+        present = np.flatnonzero(np.isfinite(logs)).tolist()
 
         def term(n: int) -> str:
             if abs(logs[n]) > 700:

@@ -99,9 +99,7 @@ def _ratio(above: Array, below: Array, confidence: float, most: float) -> Estima
 def _typical_rate(stream: Stream, free: list[int]) -> float:
     """Batches in unit time, roughly: the rate at the mean number in service, or when none is."""
     batches = min(offered(stream) / float(stream.tails.mean), stream.most(free))
-    return float(
-        stream.arrivals._rate(int(batches)) or min(stream.arrivals._rate(0), batches / stream.holding_time)
-    )
+    return float(stream.arrivals._rate(int(batches)) or min(stream.arrivals._rate(0), batches / stream.holding_time))
 
 
 def simulate(
@@ -125,45 +123,29 @@ def simulate(
     The intervals come from 20 segments of the run, and hold when a segment is long against the system's memory.
     """
     streams, free = require_model(model)._streams()
-    seed, confidence = (
-        check.count(seed, "seed"),
-        check.probability(confidence, "confidence", zero=False, one=False),
-    )
+    seed, confidence = check.count(seed, "seed"), check.probability(confidence, "confidence", zero=False, one=False)
     rates = [_typical_rate(stream, free) for stream in streams]
     longest = max((s.holding_time for s in streams if not s.arrivals._idle), default=1.0)
     rate = sum(rates) or 1 / longest
-    duration = (
-        max(_DEFAULT_BATCHES / rate, 200 * longest)
-        if duration is None
-        else check.positive(duration, "duration")
-    )
+    duration = max(_DEFAULT_BATCHES / rate, 200 * longest) if duration is None else check.positive(duration, "duration")
     warmup = max(20 * longest, duration / 20) if warmup is None else check.nonnegative(warmup, "warmup")
-    served = [
-        min(r * float(s.tails.mean), s.most(free) / s.holding_time)
-        for r, s in zip(rates, streams, strict=True)
-    ]
+    served = [min(r * float(s.tails.mean), s.most(free) / s.holding_time) for r, s in zip(rates, streams, strict=True)]
     expected = (2 * rate + 2 * sum(served)) * (duration + warmup) * _SECONDS_PER_EVENT
     work = Work(require_budget(budget), progress=progress, expected=expected)
 
     def report(events: int) -> None:
-        work.reserve(
-            events * _SECONDS_PER_EVENT / 2, 0, "the simulation"
-        )  # in case the estimate was far too low
+        work.reserve(events * _SECONDS_PER_EVENT / 2, 0, "the simulation")  # in case the estimate was far too low
         work.advance(events * _SECONDS_PER_EVENT)
 
     try:
         work.check(
-            expected,
-            200 * sum(n * s.holding_time for n, s in zip(served, streams, strict=True)),
-            "the simulation",
+            expected, 200 * sum(n * s.holding_time for n, s in zip(served, streams, strict=True)), "the simulation"
         )
         system = System(streams, free, model.admission == "complete", rate / len(streams), seed)
         system.run(warmup, report)
         segments = np.array([system.run(duration / _SEGMENTS, report) for _ in range(_SEGMENTS)])
     except TooLargeError as error:
-        raise TooLargeError(
-            f"{error}. A shorter duration and warm-up would work, or a larger budget"
-        ) from None
+        raise TooLargeError(f"{error}. A shorter duration and warm-up would work, or a larger budget") from None
 
     classes = {}
     for j, (name, stream) in enumerate(zip(model.classes, streams, strict=True)):
@@ -173,7 +155,6 @@ def simulate(
         if stream.arrivals._idle:  # it has the blocking that its first batch would meet
             arrived = [probed[0], ("probe_refused", "probes")]
         shares = [_ratio(tally[above], tally[below], confidence, 1) for above, below in arrived + probed]
-        classes[name] = ClassEstimates(
-            *shares, carried=_ratio(tally["area"], tally["time"], confidence, math.inf)
-        )
+        shares.append(_ratio(tally["area"], tally["time"], confidence, math.inf))
+        classes[name] = ClassEstimates(*shares)
     return Simulation(classes, seed, duration, warmup, confidence)

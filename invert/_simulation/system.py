@@ -27,8 +27,8 @@ TALLIES = (
     "area",
     "time",
 )
-_OFFERED, _LOST, _BATCHES, _REFUSED, _PROBED, _PROBE_LOST, _PROBE_REFUSED, _PROBES, _FULL, _AREA, _TIME = (
-    range(len(TALLIES))
+_OFFERED, _LOST, _BATCHES, _REFUSED, _PROBED, _PROBE_LOST, _PROBE_REFUSED, _PROBES, _FULL, _AREA, _TIME = range(
+    len(TALLIES)
 )
 _ARRIVAL, _DEPARTURE, _PROBE = range(3)
 
@@ -60,12 +60,7 @@ class System:
         self, streams: Sequence[Stream], free: list[int], complete: bool, probe_rate: float, seed: int
     ) -> None:
         self.now = 0.0
-        self._streams, self._free, self._complete, self._probe_rate = (
-            streams,
-            list(free),
-            complete,
-            probe_rate,
-        )
+        self._streams, self._free, self._complete, self._probe_rate = streams, list(free), complete, probe_rate
         self._uniform = random.Random(seed).random
         self._sizes = [_sampler(stream.tails, self._uniform) for stream in streams]
         self._routes = [[(i, a, s.reserved.get(i, 0)) for i, a in s.demand.items()] for s in streams]
