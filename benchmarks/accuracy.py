@@ -20,7 +20,7 @@ import invert
 from benchmarks.random_models import large_model, random_model
 from benchmarks.report import publish, table
 from invert._budget import Work
-from invert._inversion.refine import Goal
+from invert._inversion.refine import LOG_ROUNDING, Goal
 from invert._methods import recursion
 from invert._methods.answer import MEASURES
 from invert._methods.inversion import Inversion
@@ -70,7 +70,9 @@ def true_error(found: invert.ClassResult, truth: invert.ClassResult) -> float:
     errors = [0.0 if got == want else abs(got / want - 1) if want else math.inf for got, want in pairs]
     if found.log10_blocking != truth.log10_blocking:
         gap = abs(found.log10_blocking - truth.log10_blocking) * math.log(10)
-        errors.append(gap if truth.log10_blocking > -1e4 else gap / abs(truth.log10_blocking * math.log(10)))
+        size = abs(truth.log10_blocking * math.log(10))
+        # An error of the number behind a logarithm is never claimed below the rounding of that logarithm.
+        errors.append(gap / size if size < math.inf and found.error < LOG_ROUNDING * size else gap)
     return max(errors)
 
 

@@ -14,13 +14,16 @@ import numpy as np
 
 Row = dict[str, Any]
 _PREVIEW = 60
+_JOINERS = "\u200c\u200d"  # part of the spelling in some scripts and in emoji
 
 
 def printable(text: str) -> str:
     """Text with its control characters spelled out, so that it cannot steer a terminal."""
     if text.isprintable():
         return text
-    return "".join(c if c.isprintable() or unicodedata.category(c) == "Zs" else ascii(c)[1:-1] for c in text)
+    return "".join(
+        c if c.isprintable() or unicodedata.category(c) == "Zs" or c in _JOINERS else ascii(c)[1:-1] for c in text
+    )
 
 
 def cell(key: str, value: Any) -> str:

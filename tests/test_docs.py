@@ -19,6 +19,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
+def steady(text):
+    """Without the error estimates and the times, which differ from one machine to the next."""
+    return re.sub(r"(?<=  )\d\.\de[-+]\d\d\b|(?<=: )[\d.]+ m?s$", "...", text, flags=re.MULTILINE)
+
+
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
@@ -38,8 +43,8 @@ def test_the_examples_of_a_page(page, tmp_path, monkeypatch):
         done = subprocess.run(
             command, shell=True, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, env=environment
         )
-        assert doctest.OutputChecker().check_output(shown, done.stdout, FLAGS), f"$ {command}\n{done.stdout}"
-    test = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page.name, str(page), 0)
+        assert doctest.OutputChecker().check_output(steady(shown), done.stdout, FLAGS), f"$ {command}\n{done.stdout}"
+    test = doctest.DocTestParser().get_doctest(steady("\n".join(blocks(page, "pycon"))), {}, page.name, str(page), 0)
     assert doctest.DocTestRunner(optionflags=FLAGS).run(test).failed == 0
 
 

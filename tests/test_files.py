@@ -97,6 +97,13 @@ def test_a_doubtful_table_is_refused(text, message):
         table(text)
 
 
+def test_an_unknown_column_is_passed_over_only_if_it_holds_no_numbers():
+    with pytest.warns(UserWarning, match="'Owner'"):
+        assert table("name,Owner,rate\na,sales,1\n") == link(600, a={"rate": 1})
+    with pytest.raises(invert.ModelError, match="unknown column 'Mbit/s'"):
+        table("name,Mbit/s,rate\na,5,1\n")
+
+
 def test_the_decimal_mark_settles_it():
     assert [table("name;rate\na;1,000\n", decimal=mark).classes["a"].arrivals.rate for mark in ".,"] == [1000, 1]
     with pytest.raises(invert.ModelError, match="--capacity"):

@@ -9,6 +9,7 @@ import pytest
 
 import invert
 from benchmarks.models import many_classes, table1
+from benchmarks.random_models import random_model
 from tests.helpers import assert_agree, exact_erlang_b, link
 
 CASES = {
@@ -20,7 +21,7 @@ CASES = {
     "a valley between modes": link(100, a={"rate": 3}, b={"rate": 1, "demand": 70}),
     "a common factor": link(803, a={"rate": 100, "demand": 4}, b={"rate": 60, "demand": 6}),
     "an idle class on a lattice": link(41, a={"rate": 18, "demand": 2}, b={"rate": 0}),
-    "a gap that only an integer program sees": link(
+    "a gap that only a search finds": link(
         36,
         a={"rate": 1, "demand": 13},
         b={"arrivals": "table", "rates": [1, 1], "demand": 5},
@@ -38,6 +39,9 @@ CASES = {
         277, a={"rate": 0.1, "demand": 7}, b={"arrivals": "table", "rates": [1e-3], "batch": {"geometric": 0.995}}
     ),
     "a batch beyond the link": link(20, a={"rate": 0.3, "batch": 5000}, b={"rate": 4}),
+    "Pascal batches whose radii settle at different steps": random_model(722, 1, 60),
+    "busy sources at a tilt that overflows": random_model(30291, 1, 700, policies=True),
+    "a zero in a network, with a singularity in reach": random_model(700036, 2, 400),
     "no capacity": link(0, a={"rate": 3}),
     "a demand beyond the link": link(8, a={"rate": 3}, b={"rate": 1, "demand": 11}),
     "a limit of zero": link(30, a={"rate": 12, "limit": 0}, b={"rate": 25}),

@@ -55,7 +55,10 @@ class Sink:
         pieces = {".json": formats.as_json, ".csv": formats.as_csv}.get(ending, formats.as_table)(result)
         if self.output is None:
             for piece in pieces:
-                write(piece)
+                if ending:  # what a program reads is UTF-8 in any locale
+                    sys.stdout.buffer.write(piece.encode())
+                else:
+                    write(piece)
             sys.stdout.flush()
         else:
             with replacing(self.output) as file:

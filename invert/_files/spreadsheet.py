@@ -6,6 +6,7 @@ import csv
 import io
 import itertools
 import re
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,7 +19,7 @@ _BATCH_KEYS = ("geometric", "pmf", "tail")
 _COLUMNS = {key: key for key in ("name", *CLASS_KEYS, *_BATCH_KEYS)}
 _COLUMNS |= {"class": "name", "class_name": "name", "erlangs": "load"} | {f"batch_{key}": key for key in _BATCH_KEYS}
 _COLUMNS |= {key.replace("_", ""): column for key, column in _COLUMNS.items()}
-_REMARKS = ("note", "notes", "comment", "comments", "description")
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _LISTS = ("rates", "pmf")
 _TITLE_ROWS = 50
 
@@ -55,12 +56,15 @@ def _find_header(text: str) -> tuple[str, int]:
     return best[2], best[1]
 
 
-def _read_header(line: int, cells: list[str]) -> list[str | None]:
+def _read_header(line: int, cells: list[str], rows: list[_Row]) -> list[str | None]:
+    """The key of each column. An unknown one is passed over only if it holds remarks: numbers may be meant."""
     columns = list(map(_column, cells))
-    for cell, column in zip(cells, columns, strict=True):
+    for k, (cell, column) in enumerate(zip(cells, columns, strict=True)):
         if column is None and cell and cell.lower() not in _REMARKS:
-            known = ["name", *CLASS_KEYS, *_BATCH_KEYS, "notes"]
-            raise ModelError(check.unknown(cell, known, "column"), f"line {line}")
+            problem = check.unknown(cell, ["name", *CLASS_KEYS, *_BATCH_KEYS, "notes"], "column")
+            if "did you mean" in problem or any(re.match(r"[-+.,]?\d", "".join(row[k : k + 1])) for _, row in rows):
+                raise ModelError(problem, f"line {line}")
+            warnings.warn(f"the column {check.show(cell)} is not a key of a class, and was passed over", stacklevel=2)
         if column and columns.count(column) > 1:
             raise ModelError(f"the column {check.show(column)} appears twice; keep one", f"line {line}")
     return columns
@@ -72,8 +76,8 @@ def read_classes(text: str, decimal: str | None) -> tuple[dict[str, Any], dict[s
     (line, header), *rows = itertools.islice(_rows(text, delimiter), place, place + check.MAX_CLASSES + 2)
     if len(header) > check.MAX_RESOURCES + 100:
         raise ModelError(f"has {len(header):,} columns; remove those that are not needed", f"line {line}")
-    columns = _read_header(line, header)
-    rows = [(line, cells) for line, cells in rows if not (cells[0].startswith("#") and not any(cells[1:]))]
+    columns = _read_header(line, header, rows)
+    rows = [(line, cells) for line, cells in rows if not (cells[0].startswith(("#", "```")) and not any(cells[1:]))]
     if not rows:
         raise ModelError("has a header but no class; add a row for each")
     numeric = (

@@ -14,6 +14,7 @@ from invert._errors import ModelError
 _STRINGS = re.compile(r'"(?:[^"\\\n]|\\.)*+"?|\'[^\'\n]*+\'?|#[^\n]*+')
 _DOTTED = re.compile(rf"(?:\.[^.=,\n]*+){{{check.MAX_NESTING}}}")
 _HINTS = (
+    (r"```", "remove the Markdown fence"),
     (r"[“”„‘’]", "use straight quotes"),
     (r"[\xa0\u202f\u2009\u200b]", "it holds a non-breaking or invisible space; retype it"),
     (r"[−–]\d", "use a plain minus sign"),

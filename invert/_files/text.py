@@ -39,13 +39,12 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     except ValueError:
         if chosen:
             raise ModelError(f"is not valid {chosen}; save it as UTF-8, or give its encoding") from None
-        text = data.decode("cp1252", errors="replace")
+        # Every code page agrees on digits and keys, so only the spelling of names is at stake.
+        text, reading = data.decode("utf-8", errors="replace"), "as UTF-8 with some bytes damaged"
+        if 2 * text.count("\ufffd") >= len(text) - len(text.encode("ascii", errors="ignore")):
+            text, reading = data.decode("cp1252", errors="replace"), "as Windows-1252, since it is not UTF-8"
         if "\0" not in text:
-            # Every code page agrees on digits and keys, so only the spelling of names is at stake.
-            warnings.warn(
-                "the file is not UTF-8, and was read as Windows-1252; if names look wrong, give its encoding",
-                stacklevel=2,
-            )
+            warnings.warn(f"the file was read {reading}; if names look wrong, give its encoding", stacklevel=2)
     if "\0" in text.rstrip("\0"):
         raise ModelError("is not a text file; give TOML, JSON or CSV")
     return text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -75,7 +76,7 @@ class GeneratingFunction:
         factors = [factor for _, factor in self._factors if type(factor.series) is not Constant]
         texts = [f.series.formula("·".join(raised(names[i], a) for i, a in f.route)) for f in factors]
         below = [f"(1 - {z})" + (f"^{n}" if n > 1 else "") for z, n in zip(names, self._poles, strict=True) if n]
-        return " / ".join([" · ".join(text for text in texts if text != "1") or "1", *below])
+        return " / ".join([" · ".join(_gathered(texts)) or "1", *below])
 
     def __call__(self, *z: Any) -> Any:
         """G(z). It overflows for a large model, where `log` does not."""
@@ -185,6 +186,20 @@ class GeneratingFunction:
             raise AccuracyError(f"the coefficient kept no correct digit: {refinement.obstacle or 'its terms cancel'}")
         scale, noise = problem.log_scale(refinement.reference)
         return Coefficient._of(found.log[0, -1] + scale[0], 1.0, found.error[0, -1] + noise[0], rtol)
+
+
+def _gathered(texts: list[str]) -> list[str]:
+    """Without the factors that are 1, and with A · A^n as one power: finite sources come in those two parts."""
+    gathered: list[str] = []
+    for text in texts:
+        power = (
+            gathered and gathered[-1].endswith(")") and re.fullmatch(re.escape(gathered[-1]) + r"(?:\^(\d+))?", text)
+        )
+        if power:
+            gathered[-1] += f"^{int(power[1] or 1) + 1}"
+        elif text != "1":
+            gathered.append(text)
+    return gathered
 
 
 def _scalar(values: Array, xp: Arithmetic) -> Any:

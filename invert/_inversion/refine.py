@@ -84,7 +84,8 @@ class Refinement:
         for leader in torus.rare_leaders(planned[0][1], self._sums, self.goal.atol):
             if sum(grid.seconds for _, grid in planned) > self.work.budget.seconds:
                 break
-            planned += [(leader, grid) for grid in self._lay_out(self.problem, leader, pending, self._precision(0))]
+            grids = self._grids_unless_zero(self.problem, leader, pending, np.array([0]), self._precision(0))
+            planned += [(leader, grid) for grid in grids]
 
     def run(self) -> Found:
         """The sums. One whose error misses the goal could not be refined, and `obstacle` says why."""
@@ -120,7 +121,7 @@ class Refinement:
             if stack.without is not None and np.isfinite(problem.base[stack.without].series.log_radius).any():
                 self._lead_alone(problem, leader, rows, self._precision(level))
             else:
-                for grid in self._lay_out(problem, leader, open_[rows], self._precision(level)):
+                for grid in self._grids_unless_zero(problem, leader, open_[rows], rows, self._precision(level)):
                     self._sum_up(grid, rows, leader, level)
         except TooLargeError as error:
             if level == 0 and len(self._level) == 1:
@@ -132,6 +133,18 @@ class Refinement:
             level = self._levels - 1
         self._level[rows, leader] = self._led[rows, leader] = level + 1
 
+    def _grids_unless_zero(
+        self, problem: Problem, leader: int, pending: Array, rows: Array, xp: Arithmetic
+    ) -> list[Grid]:
+        """A zero has no saddle point, and the search for one may end at a huge grid. So a dear grid is doubted."""
+        try:
+            grids = list(self._lay_out(problem, leader, pending, xp))
+        except TooLargeError:
+            if self._proves_zero(problem, leader, rows):
+                return []
+            raise
+        return [] if sum(grid.seconds for grid in grids) > 0.1 and self._proves_zero(problem, leader, rows) else grids
+
     def _proves_zero(self, problem: Problem, leader: int, rows: Array) -> bool:
         suspects = np.flatnonzero((self._found.error[rows, leader] >= 1) & ~self._tested[rows, leader])
         self._tested[rows, leader] = True
@@ -139,7 +152,7 @@ class Refinement:
             one = problem.take([place])
             if support.is_zero(one.integrand(leader), one.capacities[0]):
                 self._set_zero((rows[place], leader))
-        return not self._found.error[rows, leader].all()
+        return not self._found.error[rows, leader].any()
 
     def _lead_alone(self, problem: Problem, leader: int, rows: Array, xp: Arithmetic) -> None:
         """A term that leaves out a singular factor may want a tilt at which the base product diverges."""
@@ -149,6 +162,8 @@ class Refinement:
         alone = Problem(problem.capacities, factors[:split], [Terms(tuple(factors[split:]), None, stack.exact)])
         left = problem.involved(stack)[-1].take([c])
         less, noise = left.series.level(EXTENDED.real(left.point(self.reference[rows])), EXTENDED)
+        if self._proves_zero(problem, leader, rows):
+            return
         for grid in self._lay_out(alone, 0, np.ones((len(rows), 1), bool), xp):
             log, error = self._evaluate(grid, rows)
             found = Found(floats(log - less[grid.rows, 0]), error + EXTENDED.eps * noise[grid.rows, 0])

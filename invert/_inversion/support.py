@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from functools import reduce
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from invert._inversion.problem import Integrand, Problem
 from invert._series.arithmetic import Array
 
-_EXACT_IN_THE_SOLVER = 10**8  # beyond this the integer solver's tolerances could hide a solution
+_MOST_STEPS = 100_000  # of the search, after which a coefficient counts as possibly not zero
 
 
 def out_of_range(problem: Problem) -> Array:
@@ -29,58 +32,66 @@ def out_of_range(problem: Problem) -> Array:
     return zero
 
 
+class _Choice(NamedTuple):
+    """Adds `vector` times 0, or times one of `start`, `start` + `step`, … up to `last`."""
+
+    vector: tuple[int, ...]
+    start: int
+    step: int
+    last: int
+
+
 def is_zero(integrand: Integrand, capacities: Array) -> bool:
-    """Whether no choice of one exponent from each factor gives z^capacities, for one scenario."""
-    room, exact = capacities.astype(float), integrand.exact
-    moves: list[tuple[Array, float]] = []  # (what one more adds to each axis, how many there can be)
-    needs: list[tuple[int, int]] = []  # (move, the move that must be made first)
+    """Whether it is certain that no choice of one exponent from each factor gives z^capacities, in one scenario."""
+    room, exact, choices = capacities.tolist(), integrand.exact, []
     for factor in integrand.factors:
-        route = np.zeros(len(room))
-        route[list(factor.axes)] = list(factor.axes.values())
-        series = factor.series
-        for values in zip(
-            *map(np.ravel, np.broadcast_arrays(factor.demand, factor.count, series.first, series.last)), strict=True
-        ):
-            demand, count, first, last = map(float, values)
-            room -= route * demand * count * first
-            if factor.gaps:
-                second, step = factor.gaps
-                needs.append((len(moves) + 1, len(moves)))
-                moves += [(route * demand * second, count), (route * demand * step, (last - second) / step)]
-            elif last > first:
-                moves.append((route * demand, count * (last - first)))
-    if (room < 0).any() or exact is None or room[exact] == 0:
-        return bool((room < 0).any())
-    useful = [(int(move[exact]), most) for move, most in moves if 0 < move[exact] <= room[exact]]
-    if not useful or room[exact] % reduce(math.gcd, (size for size, _ in useful)):
-        return True
-    if not needs and any(_fills(move, most, room, exact) for move, most in moves):
-        return False
-    return bool(room.max() <= _EXACT_IN_THE_SOLVER) and _infeasible(moves, needs, room, exact)
+        columns = np.broadcast_arrays(factor.demand, factor.count, factor.series.first, factor.series.last)
+        for demand, count, first, last in zip(*(column.ravel().tolist() for column in columns), strict=True):
+            for i, a in factor.route:
+                room[i] -= a * demand * count * int(first)
+            if exact in factor.axes and last > first:  # the others can only use room up
+                vector = tuple(factor.axes.get(i, 0) * demand for i in range(len(room)))
+                most = int(min(last - first, 2.0**62))
+                choices += (
+                    [_Choice(vector, *factor.gaps, most)] * count
+                    if factor.gaps
+                    else [_Choice(vector, 1, 1, most * count)]
+                )
+    if min(room) < 0 or exact is None:
+        return bool(min(room) < 0)
+    for other in {i for choice in choices for i, a in enumerate(choice.vector) if a and i != exact}:
+        # Even at the best rate of exchange, the room on another axis may not be enough to fill this one.
+        best = max(Fraction(c.vector[exact], c.vector[other]) for c in choices if c.vector[other])
+        if best * room[other] + sum(c.vector[exact] * c.last for c in choices if not c.vector[other]) < room[exact]:
+            return True
+    return not _may_fill(sorted(choices, key=lambda choice: -choice.vector[exact] * choice.step), tuple(room), exact)
 
 
-def _fills(move: Array, most: float, room: Array, exact: int) -> bool:
-    times = room[exact] / move[exact] if move[exact] else math.inf
-    return bool(times <= most and float(times).is_integer() and (times * move <= room).all())
+def _may_fill(choices: list[_Choice], room: tuple[int, ...], exact: int) -> bool:
+    """A depth-first search, in whole numbers, for choices that fill one axis exactly and overfill none."""
+    reach, factor = [0], [0]  # of the choices from each one on: the most that they add, and a divisor of all of it
+    for choice in reversed(choices):
+        size = choice.vector[exact]
+        reach.append(reach[-1] + size * choice.last)
+        factor.append(math.gcd(factor[-1], size * choice.start, size * choice.step))
 
+    def after(k: int, left: tuple[int, ...]) -> Iterator[tuple[int, tuple[int, ...]]]:
+        vector, start, step, last = choices[k]
+        last = min(last, *(units // a for units, a in zip(left, vector, strict=True) if a))
+        for times in itertools.chain(reversed(range(start, last + 1, step)), [0]):
+            if left[exact] - times * vector[exact] > reach[len(choices) - k - 1]:
+                return
+            yield k + 1, tuple(units - times * a for units, a in zip(left, vector, strict=True))
 
-def _infeasible(moves: list[tuple[Array, float]], needs: list[tuple[int, int]], room: Array, exact: int) -> bool:
-    from scipy import optimize
-
-    matrix = np.array([move for move, _ in moves]).T
-    most = np.minimum([most for _, most in moves], room.max())
-    least = np.where(np.arange(len(room)) == exact, room, -math.inf)
-    constraints = [optimize.LinearConstraint(matrix, least, room)]
-    for later, earlier in needs:
-        row = np.zeros(len(moves))
-        row[[later, earlier]] = 1, -most[later]
-        constraints.append(optimize.LinearConstraint(row, -math.inf, 0))
-        most[later] *= most[earlier]
-    answer = optimize.milp(
-        np.zeros(len(moves)),
-        constraints=constraints,
-        integrality=np.ones(len(moves)),
-        bounds=optimize.Bounds(0, most),
-        options={"node_limit": 20_000},
-    )
-    return bool(answer.status == 2)
+    seen, path = set(), [iter([(0, room)])]
+    for _ in range(_MOST_STEPS):
+        if (state := next(path[-1], None)) is None:
+            path.pop()
+            if not path:
+                return False
+        elif not (missing := state[1][exact]):
+            return True
+        elif state[0] < len(choices) and state not in seen and not missing % factor[len(choices) - state[0]]:
+            seen.add(state)
+            path.append(after(*state))
+    return True

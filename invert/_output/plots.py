@@ -69,12 +69,23 @@ def plot(
             raise ModelError(
                 f"must come from sweep, size, headroom or occupancy; got {type(result).__name__}", "result"
             )
+        _readable_ticks(axes)
         axes.grid(alpha=0.3)
         axes.spines[["top", "right"]].set_visible(False)
         if path is not None:
             with replacing(path) as file:
                 figure.savefig(file, format=Path(path).suffix[1:].lower())
     return figure
+
+
+def _readable_ticks(axes: Axes) -> None:
+    """Capacities are written out in full, and there are only as many as fit."""
+    from matplotlib import ticker
+
+    if axes.get_xscale() == "linear":
+        digits = len(f"{axes.get_xlim()[1]:,.0f}")
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(max(2, min(7, 40 // digits)), steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.15g}"))
 
 
 def _text(name: str) -> str:
@@ -158,8 +169,11 @@ def _design(axes: Axes, result: Sizing | Headroom) -> None:
         curve = sweep(result.model, {f"resources.{result.resource}": x, **loads}, rtol=1e-5)
         answer, title = float(result.capacity), f"Every target holds from {result.capacity:,} units on"
     else:
+        streams, free = result.model._streams()
         answer = result.scale if result.scale < math.inf else 1.0
-        x = np.linspace(0.75, 1.25, points)
+        # Blocking turns within a few standard deviations of the load, which is a small factor on a large system.
+        most = min(stream.most(free) for stream in streams)
+        x = 1 + np.linspace(-1, 1, points) * min(0.25, 2 / math.sqrt(max(most, 1)))
         curve = sweep(result.model, {"scale": x}, rtol=1e-5)
         curve = Sweep({"scale": x * answer}, curve.classes, curve.failures, False)
         title = result._notes()[0].capitalize()

@@ -55,11 +55,11 @@ class Composed(Series):
             excess = self.inner.log(t) - goal
             low, high = np.where(excess < 0, t, low), np.where(excess < 0, high, t)
             guess = t - excess / self.inner.moments(t)[0]
-            inside = (guess >= low) & (guess < high) | (excess == 0)
+            inside = (guess > low) & (guess < high) | (guess == t) | np.isinf(high - low)
             previous, t = t, np.where(inside, guess, high - (high - low) / 8)
             if not np.any(np.abs(t - previous) > 4e-16 * (1 + np.abs(t))):
                 break
-        return np.where(np.isfinite(t), t, previous)
+        return t
 
     def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
         return self.outer.log(self.inner.log(t, xp), xp)

@@ -11,6 +11,7 @@ from invert._series.arithmetic import DOUBLE, Arithmetic, Array, floats
 from invert._series.base import Noisy, Series, Step, number, raised, times
 
 _TINY = 1e-300  # stands in for 0 where a formula is 0/0 there; below every working precision's eps
+_HUGE = 1e300
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,11 +117,20 @@ class Power(_Exponent):
     def log_radius(self) -> Array:
         return floats(np.where(self.c > 0, math.inf, -np.log(np.abs(self.c))))
 
+    def _argument(self, t: Array, xp: Arithmetic) -> Array:
+        """c·x. Sources that are all busy can see an x beyond the range of a double, where only c·x counts."""
+        y = xp.real(self.c) * xp.exp(t)
+        return np.minimum(y, _HUGE) if xp.native else y
+
     def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
-        return xp.real(self.e) * xp.log1p(xp.real(self.c) * xp.exp(t))
+        y = self._argument(t, xp)
+        log = xp.log1p(y)
+        if xp.native and y.max() >= _HUGE:
+            log = np.where(y < _HUGE, log, t + np.log(xp.real(self.c)))
+        return xp.real(self.e) * log
 
     def moments(self, t: Array) -> tuple[Array, Array]:
-        y = floats(self.c) * np.exp(t)
+        y = self._argument(t, DOUBLE)
         mean = floats(self.e) * (y / (1 + y))
         return mean, mean / (1 + y)
 
@@ -129,7 +139,7 @@ class Power(_Exponent):
         return line if number(self.e) == "1" else f"{line}^{number(self.e)}"
 
     def log_ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
-        log, noise = _log_ratio_of_line(xp.real(self.c) * xp.exp(t), step, xp)
+        log, noise = _log_ratio_of_line(self._argument(t, xp), step, xp)
         return Noisy(xp.real(self.e) * log, np.abs(floats(self.e)) * (noise + xp.size(log)))
 
 
