@@ -71,7 +71,7 @@ def solve_to(model: Model, method: str, goal: Goal, work: Work) -> Result:
         if method != "auto":
             return job.run(method, goal, work)
         try:
-            return job.run("inversion", replace(goal, patience=job.patience), work)
+            return job.run("inversion", replace(goal, patience=job.haste if goal.atol else job.patience), work)
         except (AccuracyError, TooLargeError):
             if not job.is_small:
                 raise
@@ -98,6 +98,10 @@ class _Job:
 
     def patience(self) -> float:
         return _PATIENCE if self.is_small else math.inf
+
+    def haste(self) -> float:
+        """The patience of a search, which wants many solves and does not say which method gave them."""
+        return self._recursion_seconds if self.is_small else math.inf
 
     def run(self, method: str, goal: Goal, work: Work) -> Result:
         model, streams, free = self._model, self._streams, self._free

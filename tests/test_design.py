@@ -52,6 +52,15 @@ def test_headroom_finds_the_first_crossing(seed):
     assert found.blocking["a"] == pytest.approx(target, rel=1e-8)
 
 
+def test_headroom_from_an_overload_that_shelters_the_class():
+    # Under overload the threes keep the tens out, and always leave one unit free.
+    model = link(10, probe={"rate": 0}, threes={"rate": 1e4, "demand": 3}, tens={"rate": 1e4, "demand": 10})
+    assert invert.solve(model)["probe"].blocking < 1e-6
+    load = 1e4 * invert.headroom(model, {"probe": 0.1}).scale
+    assert load / (1 + 2 * load + load**2 / 2 + load**3 / 6) == pytest.approx(0.1, rel=1e-9)
+    assert load < 1
+
+
 def test_size_at_a_huge_capacity():
     model = table1(6e11)
     capacity = invert.size(model, {"wide": 0.01}).capacity

@@ -17,6 +17,7 @@ def test_erlang_b_broadcasts_from_zero_servers():
     servers, loads = [0, 1, 2, 10, 150], [0, 1e-3, 1, 140, 1e9]
     expected = [[float(exact_erlang_b(n, a)) for a in loads] for n in servers]
     assert invert.erlang_b(np.array(servers)[:, None], loads) == pytest.approx(np.array(expected), rel=1e-11, abs=0)
+    assert invert.erlang_b([1e15, 1], [1e-100, 1e100]).tolist() == [0, 1]
     assert type(invert.erlang_b(1, 1)) is float
 
 

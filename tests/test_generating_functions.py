@@ -77,6 +77,8 @@ def test_a_users_own_function():
     assert invert.coefficient(np.cos, 6, radius=math.inf).value == pytest.approx(-1 / 720, rel=1e-12)
     found = invert.coefficient(lambda z: 2000 * z, 2000, radius=math.inf, log=True)
     assert abs(found.log - float(2000 * mpmath.log(2000) - mpmath.loggamma(2001))) <= found.error <= 1e-9
+    root = invert.coefficient(lambda z: np.sqrt(1 - z), 100)
+    assert abs(root.value / mpmath.binomial(0.5, 100) - 1) <= root.error
     assert invert.coefficient(mpmath.exp, 40).value == pytest.approx(1 / math.factorial(40), rel=1e-9, abs=0)
 
 

@@ -96,6 +96,8 @@ class GeneratingFunction:
         if len(z) != len(self._poles):
             raise ModelError(f"give one value for each of the {len(self._poles)} resources; got {len(z)}", "z")
         xp, points = DOUBLE, [np.asarray(x) for x in z]
+        if any(x.dtype.kind not in "iufcO" for x in points):
+            raise ModelError(f"must be numbers; got {check.show(z)}", "z")
         if any(x.dtype == object for x in points):
             import mpmath
 

@@ -57,6 +57,8 @@ def coefficient(
     832040
     """
     n, rtol = check.count(n, "n"), check.tolerance(rtol)
+    if not callable(function):
+        raise ModelError(f"must be a function of z; got {check.show(function)}", "function")
     wall = math.inf if radius == math.inf else math.log(check.positive(radius, "radius"))
     if 8 * n > _MOST_NODES:
         raise TooLargeError(f"n = {n:,} would take over {_MOST_NODES:,} values; use generating_function(model)")
@@ -125,7 +127,8 @@ def _transform(logs: Callable[[Array], Array], n: int, t: float, nodes: int) -> 
     scale = float(values.real.max())
     scaled = np.where(values.real == -math.inf, 0, np.exp(values - scale))
     spectrum = fft.irfft(np.conj(scaled), nodes)
-    noise = 4 * DOUBLE.eps * (8 + abs(scale) + n) * float(np.abs(scaled).mean())
+    slope = np.linalg.norm(spectrum[: nodes // 2] * np.arange(nodes // 2))  # by which the rounding of z is magnified
+    noise = 4 * DOUBLE.eps * float((8 + abs(scale)) * np.abs(scaled).mean() + slope)
     return float(spectrum[n]), scale, float(np.abs(spectrum[nodes // 2 :]).max()), noise
 
 

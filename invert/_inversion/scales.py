@@ -33,10 +33,12 @@ def scales(
 ) -> tuple[Array, Array]:
     """By scenario and column, the logarithm as a long double and its absolute error, for the given stacks."""
     # Derived parameters are held as long doubles. Their rounding moves a coefficient by as much as its counts
-    # differ from the base product's: a few σ, or more at another tilt.
-    moved = 16 * np.sqrt(problem.capacities) + 4 * problem.capacities * np.abs(tilt - reference)
+    # differ from the base product's: about σ, or more at another tilt. The base itself is the yardstick.
+    moved = 1.5 * (np.sqrt(problem.capacities) + problem.capacities * np.abs(tilt - reference))
     logs = np.zeros((len(tilt), problem.columns), dtype=np.longdouble)
     errors = np.zeros(logs.shape) + (EXTENDED.eps * moved.sum(axis=1, keepdims=True) + problem.rounding)
+    if not problem.terms[0].extra:
+        errors[:, 0] = problem.rounding
     base, levels = _base_rise(problem, tilt, reference, xp), dict[Factor, Noisy]()
     for s in stacks:
         stack, where = problem.terms[s], problem.slices[s]

@@ -40,8 +40,8 @@ class Answer:
         errors = np.where(logs > -math.inf, self.errors + LOG_ROUNDING * (1 + size), self.errors)
         # A measure below the smallest double is given as 0. Only `blocking` lives on, as its logarithm; and
         # once that is too large to pin the number behind it to rtol, the error is that of the logarithm.
-        gone = (logs < LOG_SMALLEST - 1) & (errors <= 1.01)
-        of_log = np.where(errors[0] < 1, errors[0] / np.maximum(size[0], 1), math.inf)
+        gone = (logs < LOG_SMALLEST - 1) & (self.errors <= 1.01)
+        of_log = np.where(self.errors[0] < 1, errors[0] / np.maximum(size[0], 1), math.inf)
         errors[0] = np.where(gone[0] & (errors[0] > rtol), of_log, errors[0])
         errors[1:][gone[1:]] = 0
         values = np.where(logs < LOG_SMALLEST, 0.0, np.exp(np.maximum(logs, LOG_SMALLEST)))

@@ -6,22 +6,26 @@ its route. The approximation lies in treating the resources as independent.
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from invert._budget import Work
-from invert._errors import AccuracyError
+from invert._errors import AccuracyError, TooLargeError
 from invert._inversion.refine import Goal
+from invert._methods import recursion
 from invert._methods.answer import Answer
 from invert._methods.inversion import Inversion
 from invert._model.model import Stream
 from invert._series.arithmetic import Array
 
 MAX_SWEEPS = 200
+_QUICK = 1e-3  # estimated seconds up to which the recursion solves one resource sooner than the inversion
 _MEMORY = 6  # sweeps that Anderson's extrapolation looks back
 _LEAST_PASSING = -115.0  # log of the share that a resource lets through, at least: keeps thinned rates in range
 
@@ -37,18 +41,23 @@ class _Resource:
             )
             for s in (streams[j] for j in users)
         ]
+        self._recursion_seconds = recursion.cost(self._streams, [free])[0]
 
     def solve(self, thinning: Array, goal: Goal, work: Work) -> Answer:
         shares = np.exp(np.maximum(thinning, _LEAST_PASSING)).tolist()
         streams = [
             s._replace(arrivals=s.arrivals._scaled(share)) for s, share in zip(self._streams, shares, strict=True)
         ]
-        answer = Inversion(streams, [self.free], goal, Work(work.budget)).run()
-        if answer.missed(goal).any():
-            raise AccuracyError(
-                f"the fixed point could not solve one resource alone: {answer.obstacle or 'its terms cancel'}"
-            )
-        return answer
+        if self._recursion_seconds > _QUICK:
+            with contextlib.suppress(TooLargeError):
+                patient = replace(goal, patience=lambda: self._recursion_seconds)
+                answer = Inversion(streams, [self.free], patient, Work(work.budget)).run()
+                if not answer.missed(goal).any():
+                    return answer
+        try:
+            return recursion.solve(streams, [self.free], Work(work.budget))
+        except TooLargeError as cause:
+            raise TooLargeError(f"one resource alone is beyond the inversion, and {cause}") from None
 
 
 def _log_passing(log_blocking: Array) -> Array:

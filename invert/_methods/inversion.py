@@ -24,8 +24,10 @@ from invert._methods.answer import LOG_SMALLEST, MEASURES, Answer
 from invert._model.model import Stream
 from invert._series.arithmetic import DOUBLE, Array
 
-SHARE = 0.4
-"""Of a measure's tolerance, the part for each of its numerator and denominator."""
+
+def shared(goal: Goal) -> Goal:
+    """The goal for the numerator and the denominator of a ratio. Errors add up only while they are small."""
+    return replace(goal, rtol=min(0.4 * goal.rtol, 0.01), atol=0.4 * goal.atol)
 
 
 class _Numbers(NamedTuple):
@@ -65,9 +67,9 @@ def _ask(questions: Questions, group: Group, thrifty: bool) -> _Numbers:
 
 def _measures(found: Found, numbers: _Numbers) -> tuple[Array, Array]:
     """The logarithms and relative errors by measure, scenario and column."""
-    error = found.error + LOG_ROUNDING / 4 * np.abs(np.where(found.error > 0, found.log, 0))
-    logs = (found.log[:, numbers.above] - found.log[:, numbers.below]).swapaxes(0, 1)
-    errors = (error[:, numbers.above] + np.where(error < 0.1, 1.2 * error, math.inf)[:, numbers.below]).swapaxes(0, 1)
+    above, below = found.log[:, numbers.above], found.log[:, numbers.below]
+    logs, errors = (above - below).swapaxes(0, 1), found.error[:, numbers.below] + LOG_ROUNDING * np.abs(below)
+    errors = (found.error[:, numbers.above] + np.where(errors < 0.1, 1.2 * errors, math.inf)).swapaxes(0, 1)
     if numbers.by_complement:
         lost = np.exp(np.minimum(logs[0], 0))
         logs[-1], errors[-1] = np.log1p(-lost), (errors[0] + LOG_ROUNDING) * lost / (1 - lost)
@@ -132,7 +134,7 @@ class _Part:
     def __init__(self, questions: Questions, goal: Goal, work: Work, thrifty: bool) -> None:
         self.questions, self.lost_by_complement, self._rtol = questions, False, goal.rtol
         self._numbers = [_ask(questions, group, thrifty) for group in questions.groups]
-        self.refinement = questions.refinement(replace(goal, rtol=SHARE * goal.rtol, atol=SHARE * goal.atol), work)
+        self.refinement = questions.refinement(shared(goal), work)
 
     def fill(self, logs: Array, errors: Array) -> Found:
         found = self.refinement.run()
@@ -158,7 +160,7 @@ def _member(streams: Sequence[Stream], free: list[Array], budget: Budget, j: int
     )
     above = questions.ask(group.refused(group.state_dependent, k))[column]
     below = questions.ask(group.seen())[column] if group.state_dependent else NORMALIZATION
-    refinement = questions.refinement(Goal(SHARE * rtol, math.exp(LOG_SMALLEST) * rtol), Work(budget))
+    refinement = questions.refinement(shared(Goal(rtol, math.exp(LOG_SMALLEST) * rtol)), Work(budget))
     (log,), (error,) = refinement.run()
     if log[above] - log[below] < LOG_SMALLEST and error[above] <= 1 and error[below] < 0.1:
         return 0.0
@@ -169,5 +171,7 @@ def _member(streams: Sequence[Stream], free: list[Array], budget: Budget, j: int
 
 def out_of_reach(what: str, error: float, rtol: float, obstacle: str) -> InvertError:
     reached = f"reached a relative error of {error:.1e}" if error < 1 else "kept no correct digit"
-    cause = obstacle or ("the terms cancel beyond 280 digits" if error > 1e-11 else "results are given as doubles")
+    cause = obstacle or (
+        "the terms cancel beyond 280 digits" if error > 1e-7 else "the model and the results are held as doubles"
+    )
     return AccuracyError(f"{what} {reached}, and rtol is {rtol:g}: {cause}")

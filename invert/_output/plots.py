@@ -104,6 +104,8 @@ def _log_axis(axes: Axes, label: str, lowest: float = math.inf) -> None:
 
 
 def _sweep(axes: Axes, result: Sweep, targets: Mapping[str, float], only: Any = None, label: str = "") -> None:
+    if not next(iter(result.parameters.values())).size:
+        raise ModelError("has no scenario to draw", "result")
     grids = {key: np.atleast_1d(np.squeeze(values)) for key, values in result.parameters.items()}
     grids = {key: values.reshape(-1, values.shape[-1]) for key, values in grids.items()}
     along = next((key for key, values in grids.items() if np.ptp(values[0])), next(iter(grids)))

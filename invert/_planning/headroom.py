@@ -70,9 +70,8 @@ def headroom(
             f"no load meets the target of class {check.show(name)}: even in an empty system its blocking is "
             f"{empty.max() * target:.6g}, above {target:g}, as its demand or its batches are too large"
         )
-    scale = _first_crossing(
-        ratios, empty, _points_per_octave(model, gauge.solver.vectorized), 512 if gauge.solver.vectorized else 8
-    )
+    cheap = gauge.solver.vectorized
+    scale = _first_crossing(ratios, _calm(gauge, empty), _points_per_octave(model, cheap), 512 if cheap else 8)
     loaded = with_values(model, {SCALE: scale}) if scale < math.inf else model
     return Headroom(loaded, gauge.targets, gauge.blocking(loaded), scale)
 
@@ -84,22 +83,23 @@ def _points_per_octave(model: Model, cheap: bool) -> int:
     return int(min(max(32 if cheap else 6, 3 * spread), 2048 if cheap else 64))
 
 
-def _first_crossing(ratios: Callable[[Array], Array], empty: Array, per_octave: int, block: int) -> float:
+def _calm(gauge: Gauge, empty: Array) -> float:
+    """A scale at which no class feels the load. All count, as one may be at ease because another is crowded out."""
+    scale, idle = 1.0, gauge.of_all({SCALE: [0.0]})
+    while scale > 1 / _WIDEST:
+        values = {SCALE: [scale]}
+        if np.abs(gauge.of_all(values) - idle).max() < 0.01:
+            found = gauge.ratios(values)
+            if np.abs(found - empty).max() < _QUIET and found.max() <= TIE:
+                return scale
+        scale /= 4
+    raise TargetError(f"the targets are in doubt at every load down to {scale:.0e} times the given one")
+
+
+def _first_crossing(ratios: Callable[[Array], Array], scale: float, per_octave: int, block: int) -> float:
     def worst(scale: float) -> float:
         return float(ratios(scale).max())
 
-    def quiet(scale: float) -> bool:
-        found = ratios(scale)[0]
-        return bool(np.abs(found - empty).max() < _QUIET and found.max() <= TIE)
-
-    def calm_below(scale: float) -> float:
-        while scale > 1 / _WIDEST and not (quiet(scale) and quiet(scale / 2)):
-            scale /= 4
-        return scale
-
-    scale = calm_below(1.0)
-    if worst(scale) > TIE:
-        raise TargetError(f"the targets fail at every load down to {scale:.0e} times the given one")
     scales, found = np.array([scale]), ratios(scale)
     while scales[-1] < _WIDEST:
         still = len(scales) > 2 and np.ptp(found, axis=0).max() < _QUIET / 100

@@ -16,7 +16,7 @@ from invert._generating.reduction import Part, split
 from invert._inversion.problem import Factor, Terms
 from invert._inversion.refine import LOG_ROUNDING, Goal
 from invert._inversion.window import likely_range
-from invert._methods.inversion import SHARE
+from invert._methods.inversion import shared
 from invert._model.model import Stream
 from invert._series.arithmetic import Array
 from invert._series.elementary import Monomial, Uniform
@@ -53,7 +53,7 @@ class _Levels(NamedTuple):
         extra = Factor(Monomial(below), route), Factor(Uniform(most - least + 1), route)
         questions = Questions(self.part)
         numbers = questions.ask([Terms(extra, None, self.axis, len(first))])
-        refinement = questions.refinement(Goal(SHARE * goal.rtol, SHARE * goal.atol), work)
+        refinement = questions.refinement(shared(goal), work)
         (log,), (error,) = refinement.run()
         with np.errstate(all="ignore"):
             size = log[numbers] - log[NORMALIZATION]

@@ -45,13 +45,17 @@ class Gauge:
 
     def ratios(self, values: dict[Path, Array]) -> Array:
         """Blocking over target, by scenario and target."""
+        return self.of_all(values)[:, self._columns] / list(self.targets.values())
+
+    def of_all(self, values: dict[Path, Array]) -> Array:
+        """Blocking by scenario and class."""
         found, failures = evaluate(self.solver, {path: np.asarray(a, dtype=float) for path, a in values.items()})
         for error in failures.values():
             raise error
         self._calls += 1
         if self._progress:
             self._progress(self._calls / (self._calls + 12))  # a search does not know its length
-        return found[0][:, self._columns] / list(self.targets.values())
+        return found[0]
 
     def blocking(self, model: Model) -> dict[str, float]:
         result = solve(model, rtol=self.solver.goal.rtol, budget=self.solver.budget)

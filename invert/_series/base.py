@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -192,4 +193,10 @@ def times(coefficient: Array, x: str) -> str:
 
 def raised(x: str, exponent: Array) -> str:
     text = number(exponent)
-    return x if text == "1" else f"{x if x.isidentifier() else f'({x})'}^{text}"
+    return x if text == "1" else f"{enclosed(x)}^{text}"
+
+
+def enclosed(x: str) -> str:
+    """In brackets, unless it is a name or is in them already."""
+    depths = list(itertools.accumulate((letter == "(") - (letter == ")") for letter in x))
+    return x if x.isidentifier() or all(depths[:-1]) else f"({x})"

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from invert._series.arithmetic import DOUBLE, EXTENDED, Arithmetic, Array, floats, mulmod, nats
-from invert._series.base import Noisy, Series, Step, number, raised, times
+from invert._series.base import Noisy, Series, Step, enclosed, number, raised, times
 from invert._series.elementary import Logarithm
 
 
@@ -105,7 +105,7 @@ class Polynomial(Series):
 
         if len(present) > 12:
             return f"({' + '.join(map(term, present[:4]))} + … + {term(present[-1])})"
-        return f"({' + '.join(map(term, present))})"
+        return f"({' + '.join(map(term, present))})" if len(present) > 1 else term(present[0])
 
     @cached_property
     def rounding(self) -> float:
@@ -211,8 +211,7 @@ class LogarithmTail(Series):
         return mean, np.abs(mean * (self.m + 1 + y / (1 - y) - mean))
 
     def formula(self, x: str) -> str:
-        power = x if x.isidentifier() else f"({x})"
-        return f"(Σ[n>{self.m}] {number(self.gamma)}^(n-1)·{power}^n/n)"
+        return f"(Σ[n>{self.m}] {number(self.gamma)}^(n-1)·{enclosed(x)}^n/n)"
 
     def change(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
         near, head, tail = self._forms(t, xp)
