@@ -17,6 +17,7 @@ from invert._errors import TooLargeError
 from invert._inversion import circle, support
 from invert._inversion.grid import Grid
 from invert._inversion.problem import Found, Problem, Terms
+from invert._inversion.tilt import wall
 from invert._series.arithmetic import DOUBLE, EXTENDED, Arithmetic, Array, floats, multiprecision
 
 # Error bounds are doubles, so the unit round-off must stay above 1e-300.
@@ -38,6 +39,16 @@ class Goal:
     atol: float = 0.0
     patience: Callable[[], float] | None = None
     native: bool = True
+
+
+def _frees_a_wall(problem: Problem, column: int) -> bool:
+    """Whether a term leaves out the factor that has the nearest singularity on its route."""
+    stack, c = problem.locate(column)
+    if stack.without is None or not np.isfinite(problem.base[stack.without].series.log_radius).any():
+        return False
+    left = problem.base[stack.without].take([c])
+    rest = [factor for factor in problem.integrand(column).factors if factor.route == left.route]
+    return bool((wall([left]) < wall(rest)).any())
 
 
 class Refinement:
@@ -116,9 +127,8 @@ class Refinement:
         lacking = self._found.error[rows, leader].min() > 1e6 * self.goal.rtol and not self.goal.atol
         if self._skipping and lacking and 0 < level < len(self._native) < self._levels:
             level = len(self._native)
-        stack, _ = problem.locate(leader)
         try:
-            if stack.without is not None and np.isfinite(problem.base[stack.without].series.log_radius).any():
+            if _frees_a_wall(problem, leader):
                 self._lead_alone(problem, leader, rows, self._precision(level))
             else:
                 for grid in self._grids_unless_zero(problem, leader, open_[rows], rows, self._precision(level)):
@@ -198,6 +208,9 @@ class Refinement:
     def _futile(self, grid: Grid, found: Found, rows: Array, leader: int) -> Array:
         """The columns that a grid of their own, at this precision, would not help enough."""
         gains = grid.gains()
+        gains = np.maximum(
+            gains - np.nan_to_num(gains[:, [leader]], posinf=0), 0
+        )  # what the leader is left with, a barrier keeps from all
         # The gain is a rough figure. It gets the benefit of the doubt, unless the leader itself fell short.
         hope = gains + np.where(self._pending()[rows, leader, None], -1.5, 2)
         short = np.log(np.where(found.error < 1, found.error, 1e-3) / self.goal.rtol) > hope
