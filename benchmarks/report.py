@@ -14,7 +14,7 @@ DOCS = Path(__file__).parent.parent / "docs"
 def race(*rivals: Callable[[], Any], seconds: float = 1.0) -> list[tuple[float, Any]]:
     """The best time and the answer of each. They take turns, so that a busy spell of the machine hits all alike."""
     best, answers, spent = [float("inf")] * len(rivals), [None] * len(rivals), [0.0] * len(rivals)
-    for turn in range(200):
+    for turn in range(1000):
         for k, rival in enumerate(rivals):
             if spent[k] < seconds or (turn < 2 and spent[k] < 3 * seconds):
                 for _ in range(3 if best[k] < 0.01 else 1):

@@ -8,37 +8,42 @@
 0.00070169
 """
 
-from invert import downstream, flows, infinite, overflow
+import importlib as _importlib
+import typing as _typing
+
 from invert._budget import Budget
-from invert._distribution import Distribution
 from invert._errors import AccuracyError, InvertError, ModelError, TargetError, TooLargeError
-from invert._explain import explain
 from invert._files.load import load
-from invert._generating.function import GeneratingFunction, generating_function
-from invert._inversion.callables import coefficient
 from invert._model.arrivals import Binomial, Pascal, Poisson, Table
 from invert._model.batches import Geometric, Pmf
 from invert._model.model import Model
 from invert._model.traffic import Load, Traffic
-from invert._output.plots import plot
-from invert._planning.erlang import (
-    engset,
-    engset_load,
-    engset_servers,
-    erlang_b,
-    erlang_b_load,
-    erlang_b_servers,
-    erlang_c,
-    erlang_c_load,
-    erlang_c_servers,
-)
-from invert._planning.headroom import headroom
-from invert._planning.occupancy import occupancy
-from invert._planning.size import size
-from invert._planning.sweep import sweep
 from invert._result import ClassResult, Result
-from invert._simulation.estimates import simulate
 from invert._solve import solve
+
+if _typing.TYPE_CHECKING:
+    from invert import downstream, flows, infinite, overflow
+    from invert._distribution import Distribution
+    from invert._explain import explain
+    from invert._generating.function import GeneratingFunction, generating_function
+    from invert._inversion.callables import coefficient
+    from invert._output.plots import plot
+    from invert._planning.erlang import (
+        engset,
+        engset_load,
+        engset_servers,
+        erlang_b,
+        erlang_b_load,
+        erlang_b_servers,
+        erlang_c,
+        erlang_c_load,
+        erlang_c_servers,
+    )
+    from invert._planning.headroom import headroom
+    from invert._planning.occupancy import occupancy
+    from invert._planning.size import size
+    from invert._planning.sweep import sweep
+    from invert._simulation.estimates import simulate
 
 __version__ = "1.0.0"
 
@@ -87,3 +92,28 @@ __all__ = [
     "solve",
     "sweep",
 ]
+
+# What a plain solve does not need is imported when it is first used.
+_HOMES = {
+    "Distribution": "_distribution",
+    "GeneratingFunction": "_generating.function",
+    "coefficient": "_inversion.callables",
+    "explain": "_explain",
+    "generating_function": "_generating.function",
+    "plot": "_output.plots",
+    "simulate": "_simulation.estimates",
+    **{name: f"_planning.{name}" for name in ("headroom", "occupancy", "size", "sweep")},
+    **{name: "_planning.erlang" for name in __all__ if name.startswith(("erlang", "engset"))},
+}
+
+if not _typing.TYPE_CHECKING:  # so that a type checker still catches a misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'invert' has no attribute {name!r}")
+        module = _importlib.import_module(f"invert.{_HOMES.get(name, name)}")
+        return getattr(module, name) if name in _HOMES else module
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -54,6 +54,7 @@ def test_a_plain_solve_loads_only_numpy():
 def test_every_public_name_is_meant_and_documented():
     manual = (ROOT / "docs" / "api.md").read_text("utf-8")
     for package in (invert, recursions):
-        assert {name for name in vars(package) if not name.startswith("_")} == set(package.__all__)
+        assert all(getattr(package, name) for name in package.__all__)
+        assert {name for name in vars(package) if not name.startswith("_")} <= set(package.__all__)
     for module in (invert, recursions, invert.flows, invert.overflow, invert.infinite, invert.downstream):
         assert [name for name in module.__all__ if name not in manual] == []

@@ -15,8 +15,6 @@ from invert._cli import options as o
 from invert._cli.console import Sink, cluster, say, working
 from invert._errors import ModelError
 from invert._model.model import Model
-from invert._output.plots import require_plottable
-from invert._planning.scenarios import find, is_whole
 from invert._series.arithmetic import Array
 
 _VARY = "Such as resources.link=500:700:21 (FROM:TO:COUNT[:log]) or scale=1,1.5,2. Repeat for a grid."
@@ -30,6 +28,8 @@ class Picture:
 
     def __post_init__(self) -> None:
         if self.plot is not None:
+            from invert._output.plots import require_plottable
+
             require_plottable(self.plot)
 
     def draw(self, result: Any, targets: dict[str, float] | None = None) -> None:
@@ -54,6 +54,8 @@ def _values(text: str, whole: bool) -> Array:
 
 
 def _parameters(model: Model, entries: list[str] | None, together: bool) -> dict[str, Array]:
+    from invert._planning.scenarios import find, is_whole
+
     if not entries or len(entries) > 16:
         raise ModelError("is needed, 1 to 16 times, such as --vary scale=0.5:1.5:11", "--vary")
     parameters = {}

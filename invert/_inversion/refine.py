@@ -208,9 +208,8 @@ class Refinement:
     def _futile(self, grid: Grid, found: Found, rows: Array, leader: int) -> Array:
         """The columns that a grid of their own, at this precision, would not help enough."""
         gains = grid.gains()
-        gains = np.maximum(
-            gains - np.nan_to_num(gains[:, [leader]], posinf=0), 0
-        )  # what the leader is left with, a barrier keeps from all
+        # What even the leader could still gain, a barrier keeps from every column.
+        gains = np.maximum(gains - np.nan_to_num(gains[:, [leader]], posinf=0), 0)
         # The gain is a rough figure. It gets the benefit of the doubt, unless the leader itself fell short.
         hope = gains + np.where(self._pending()[rows, leader, None], -1.5, 2)
         short = np.log(np.where(found.error < 1, found.error, 1e-3) / self.goal.rtol) > hope

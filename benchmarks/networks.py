@@ -1,0 +1,159 @@
+"""Speed on networks. Each public function measures one table of the docs."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import invert
+from benchmarks import models
+from benchmarks.report import clock, race, table
+from benchmarks.scoreboard import TARGETS, agreeing, blocking, gap, peer, plotted, versus
+from invert import Model
+
+
+def _for_line(model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    demands = [[traffic.demand.get(name, 0) for traffic in model.classes.values()] for name in model.resources]
+    return (
+        np.array([t.arrivals.rate for t in model.classes.values()]),
+        np.array(demands),
+        np.array(list(model.resources.values())),
+    )
+
+
+def _or_refusal(solver: Callable[..., Any], model: Model) -> np.ndarray | None:
+    try:
+        return np.ravel(solver(*_for_line(model))[1])
+    except (ValueError, RuntimeError, MemoryError):
+        return None
+
+
+def exact_networks() -> str:
+    rivals = {name: peer("line_solver.api.lossn", name) for name in ("lossn_manjunath", "lossn_rec")}
+    rows = []
+    for links, units in ((3, 5), (3, 10), (3, 30), (3, 100), (3, 1000), (8, 30)):
+        model = models.ring(links, units)
+        # lossn_rec lists the states one by one, and takes half a minute at 10 units.
+        entered = {name: solver for name, solver in rivals.items() if solver and (name != "lossn_rec" or units <= 5)}
+        (ours, answer), *others = race(
+            partial(blocking, model), *(partial(_or_refusal, solver, model) for solver in entered.values())
+        )
+        found = dict(zip(entered, others, strict=True))
+        cells = [
+            "not run"
+            if k not in found
+            else "refuses"
+            if found[k][1] is None
+            else f"{clock(found[k][0])} ({versus(found[k][0], ours)})"
+            for k in rivals
+        ]
+        agreed = max((agreeing(answer, other) for _, other in others if other is not None), key=float, default="")
+        rows.append([f"{links} links of {units:,}", clock(ours), *cells, agreed])
+        if (links, units) == (3, 100) and "lossn_manjunath" in found:
+            theirs = found["lossn_manjunath"][0]
+            TARGETS.append(
+                (
+                    "a ring of 3 links of 100 is at least 100× faster than `lossn_manjunath`",
+                    versus(theirs, ours),
+                    theirs >= 100 * ours,
+                )
+            )
+    return table(["ring", "invert", "LINE `lossn_manjunath`", "LINE `lossn_rec`", "answers differ by"], rows)
+
+
+def large_networks() -> str:
+    rows = []
+    for shape, links in [
+        (models.ring, 3),
+        (models.ring, 8),
+        (models.ring, 30),
+        (models.ring, 100),
+        (models.star, 30),
+        (models.tree, 31),
+    ]:
+        cases = shape(links, 1e4), shape(links, 1e6), shape(links, 1e6, 0.998)
+        times = [seconds for seconds, _ in race(*(partial(blocking, model) for model in cases))]
+        rows.append([f"{shape.__name__} of {links} links", *map(clock, times)])
+        if (shape, links) == (models.ring, 8):
+            TARGETS.append(
+                (
+                    "a ring of 8 links takes at most twice as long at 1e6 units as at 1e4",
+                    f"{max(times[1:]) / times[0]:.2f}×",
+                    max(times[1:]) <= 2 * times[0],
+                )
+            )
+        if (shape, links) == (models.ring, 30):
+            TARGETS.append(("a ring of 30 links of 10,000 takes seconds at most", clock(times[0]), times[0] < 10))
+    return table(["network", "1e4 units, load 0.98", "1e6 units, load 0.98", "1e6 units, load 0.998"], rows)
+
+
+def coupled() -> str:
+    rows = []
+    for links in itertools.count(3):
+        plan = invert.explain(model := models.clique(links, 1e4))
+        seconds = race(partial(blocking, model), seconds=0.3)[0][0] if plan.within_budget else None
+        rows.append(
+            [
+                links,
+                clock(plan.seconds),
+                "over the default budget" if seconds is None else clock(seconds),
+                f"{plan.memory / 2**20:.0f} MiB",
+            ]
+        )
+        if seconds is None or seconds > 60:
+            break
+    refusals = [race(partial(_refused, models.clique(links, 1e4)))[0][0] for links in (7, 12, 100)]
+    TARGETS.append(
+        (
+            "7, 12 and 100 fully coupled links are each refused within 2 s",
+            f"at most {clock(max(refusals))}",
+            max(refusals) < 2,
+        )
+    )
+    text = table(["fully coupled links of 10,000", "estimated", "measured", "planned memory"], rows)
+    return f"{text}\n\nThe widest that is solved in a minute has {rows[-1][0] - 1} links."
+
+
+def _refused(model: Model) -> None:
+    try:
+        invert.solve(model)
+    except invert.TooLargeError:
+        return
+    raise AssertionError("it was solved")
+
+
+def fixed_points() -> str:
+    line, rows = peer("line_solver.api.lossn", "lossn_erlangfp"), []
+    for links, units in ((3, 1e4), (8, 1e4), (30, 1e4), (100, 1e4), (8, 30), (3, 1e5)):
+        model = models.ring(links, units, 0.98 if units < 1e5 else 0.995)
+        rivals = [
+            partial(blocking, model),
+            partial(blocking, model, method="fixed-point"),
+            *([partial(_or_refusal, line, model)] if line else []),
+        ]
+        (exact, truth), (ours, rough), *others = race(*rivals)
+        theirs = "".join(f"{clock(s)} ({versus(s, ours)})" for s, _ in others)
+        rows.append(
+            [
+                f"{links} links of {units:,.0f}",
+                clock(exact),
+                clock(ours),
+                theirs,
+                "".join(f"{gap(rough, b):.0e}" for _, b in others),
+                f"{gap(rough, truth):.1%}",
+            ]
+        )
+        if units == 1e4:
+            for label, seconds in zip(
+                ("invert", "invert's fixed point", "LINE's fixed point"),
+                [exact, ours, *(s for s, _ in others)],
+                strict=False,
+            ):
+                plotted("links in a ring", label, links, seconds)
+    return table(
+        ["ring", "exact", "our fixed point", "LINE `lossn_erlangfp`", "the fixed points differ by", "their error"], rows
+    )
