@@ -84,12 +84,14 @@ def _draw() -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(11, 3.6), dpi=110, layout="constrained")
+    colours: dict[str, str] = {}  # a name keeps its colour in every panel
     for axes, (label, curves) in zip(figure.subplots(1, 3), CURVES.items(), strict=True):
         for name, points in curves.items():
-            axes.loglog(*zip(*points, strict=True), marker="o", markersize=4, label=name)
+            colour = colours.setdefault(name, f"C{len(colours)}")
+            axes.loglog(*zip(*points, strict=True), color=colour, marker="o", markersize=4, label=name)
         axes.set(xlabel=label, ylabel="seconds")
         axes.grid(alpha=0.3)
-        axes.legend(frameon=False)
+        axes.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, fontsize="small")
     figure.savefig(DOCS / "times.png")
 
 
