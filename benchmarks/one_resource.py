@@ -33,6 +33,21 @@ def _peak_memory(run: Callable[[], Any]) -> int:
     return peak
 
 
+def _tenfold(small: Callable[[], Any], large: Callable[[], Any]) -> float:
+    """How much longer a job of ten times the size takes.
+
+    Ten small jobs are timed as one: the best of many short runs would dodge the garbage collections that a long run
+    has to pay for.
+    """
+
+    def ten_small() -> None:
+        for _ in range(10):
+            small()
+
+    (ten, _), (one, _) = race(ten_small, large, seconds=4)
+    return 10 * one / ten
+
+
 def capacity() -> str:
     rows = []
     for units in (60, 600, 6e3, 6e4, 6e5, 6e6, 6e7, 6e9, 6e11, 6e13):
@@ -113,8 +128,7 @@ def classes() -> str:
                 "".join(agreeing(answer, b) for _, b in others),
             ]
         )
-    (fewer, _), (more, _) = race(*(partial(blocking, models.many_classes(n)) for n in (1000, 10_000)), seconds=4)
-    growth = more / fewer
+    growth = _tenfold(*(partial(blocking, models.many_classes(n)) for n in (1000, 10_000)))
     TARGETS.append(("time is linear in the classes: 10,000 against 1,000", f"{growth:.1f}×", growth <= 15))
     return table(["classes", "invert", "for each class", "compiled recursion", "answers differ by"], rows)
 
@@ -151,8 +165,7 @@ def sweeps() -> str:
                 )
             )
     runs = (partial(invert.sweep, model, {"scale": np.linspace(0.95, 1.05, count)}) for count in (1000, 10_000))
-    (fewer, _), (more, _) = race(*runs, seconds=3)
-    growth = more / fewer
+    growth = _tenfold(*runs)
     TARGETS.append(("ten times the scenarios cost about ten times the time", f"{growth:.1f}×", growth <= 12))
     return table(
         ["sweep", "scenarios", "time", "for each", "against the compiled recursion", "last answers differ by"], rows
