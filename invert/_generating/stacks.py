@@ -15,7 +15,7 @@ from invert._model.batches import Tails
 from invert._model.model import Stream
 from invert._series.arithmetic import EXTENDED, Array, floats
 from invert._series.base import Series
-from invert._series.combined import Composed, Constant, Product, Sum
+from invert._series.combined import Constant, Product, Sum, compose
 from invert._series.elementary import Logarithm, Monomial, Pole
 from invert._series.tabulated import LogarithmTail, Polynomial
 
@@ -96,7 +96,7 @@ class Stack:
         if self.single:
             return parts
         remaining = self._remaining()
-        return Split(*(part and Composed(part, remaining) for part in parts))
+        return Split(*(part and compose(part, remaining) for part in parts))
 
     @property
     def mean_batch(self) -> Array:

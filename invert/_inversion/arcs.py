@@ -14,7 +14,7 @@ import numpy as np
 
 from invert._errors import TooLargeError
 from invert._inversion.problem import Factor, total
-from invert._series.arithmetic import ROUGH, Array
+from invert._series.arithmetic import ROUGH, Array, floats
 from invert._series.base import Series, Step
 
 _MOST_ARCS = 2**21
@@ -62,8 +62,8 @@ class Decay:
 
 
 def _square(series: Series, t: Array, step: Step) -> Array:
-    square, pieces = -2 * series.log_ratio(t, step, ROUGH).value.real, series.pieces
-    return np.fmax(-pieces * np.expm1(-square / pieces) if np.min(pieces) < math.inf else square, 0)
+    square, pieces = -2 * series.log_ratio(t, step, ROUGH).value.real, floats(series.pieces)
+    return np.fmax(-pieces * np.expm1(-square / pieces) if pieces.min() < math.inf else square, 0)
 
 
 def live_nodes(decay: Decay, period: int, depth: float) -> Array:
@@ -74,14 +74,16 @@ def live_nodes(decay: Decay, period: int, depth: float) -> Array:
     if not 2 * peak + 16 < half:
         return _spell_out(np.array([0]), np.array([half + 1]))
     # Arcs [low, high) that grow away from the peak at 0, slowly at first, where d is near the threshold.
-    edges = np.ceil((peak + 1) * np.append([1, 1.12, 1.4], 2.0 ** np.arange(1, math.log2(half / (peak + 1)))))
-    edges = np.unique(np.append(edges.astype(np.int64), half + 1))
+    growth = (1, 1.12, 1.4, *(2**k for k in range(1, math.ceil(math.log2(half / (peak + 1))))))
+    edges = np.array(sorted({half + 1, *(math.ceil((peak + 1) * factor) for factor in growth)}))
     low, high = edges[:-1], edges[1:]
     kept = [(np.array([0]), edges[:1])]
     while len(low):
         middle = (low + high) // 2
         at, near = decay.least(middle, np.maximum(middle - low, high - 1 - middle), period, len(kept) > 1)
         alive = ~(near > threshold)
+        if len(kept) == 1 and not alive.any() and edges[0] <= _MOST_NODES:
+            return np.arange(edges[0])
         settled = alive & (high - low <= max(4, peak / 3))
         if len(low) > _MOST_ARCS or (len(kept) <= 3 and (at < threshold).all()):
             settled = alive

@@ -14,7 +14,7 @@ from invert._errors import TooLargeError
 from invert._inversion import tilt as scaling
 from invert._inversion.arcs import Decay, live_nodes, mirror_weights
 from invert._inversion.grid import Grid
-from invert._inversion.problem import Factor, Found, Problem, total
+from invert._inversion.problem import ONE, Factor, Found, Problem, total
 from invert._inversion.scales import scales
 from invert._inversion.window import Window, grid_size, kernel_length
 from invert._series.arithmetic import Arithmetic, Array, floats, nats
@@ -50,7 +50,7 @@ def lay_out(problem: Problem, leader: int, pending: Array, xp: Arithmetic) -> It
     whole = ~exact & (above <= 0) & (tilt.log == 0)
     outside = (below < 0) | exact & (above < 0)
     extent = np.where(whole | outside, 0, below + np.maximum(above, 0) + 1)
-    served = pending & (extent > 0) & (extent <= 2 * extent[:, [leader]] + 64) & (extent < _LONGEST_PERIOD)
+    served = pending & (extent > 0) & (extent <= 2 * extent[:, leader, None] + 64) & (extent < _LONGEST_PERIOD)
     served &= exact | (tilt.log <= 0)
     reach = np.where(served, below, 0).max(axis=1, keepdims=True)
     kernel = kernel_length(np.where(served & ~exact, below, 0).max(axis=1, keepdims=True), tilt.log, depth)
@@ -66,7 +66,7 @@ def lay_out(problem: Problem, leader: int, pending: Array, xp: Arithmetic) -> It
         return np.where(served, found, math.inf)
 
     for period in np.unique(periods) if len(periods) > 1 else periods:
-        rows = np.flatnonzero(periods == period)
+        rows = (periods == period).nonzero()[0]
         part, t = problem.take(rows), tilt.log[rows]
         try:
             turns = live_nodes(Decay(part.base, t), int(period), float(depth[rows].max())) if period else ()
@@ -150,7 +150,8 @@ class Circle(Grid):
 
     def _add_nodes(self, turns: Array, sums: Array, noise: Array) -> None:
         problem, xp, period = self.problem, self.xp, self.period
-        steps: dict[int, Step] = {}
+        unit = Step.on_grid(turns[None, None], 1, period, xp)
+        steps = {id(ONE): unit}
 
         def at(factor: Factor) -> tuple[Array, Step, Arithmetic]:
             if id(factor.demand) not in steps:
@@ -159,7 +160,7 @@ class Circle(Grid):
 
         logs = [factor.series.log_ratio(*at(factor)) for factor in problem.base]
         log, log_noise = log_product(problem.base, logs, xp)
-        log = log + 0j * xp.real(turns)
+        log = log + 0 * unit.u
         log_noise = log_noise + (4 + math.log2(len(turns)))
         turn = Step.on_grid(turns, -problem.capacities[..., None], period, xp)
         weights = (1 + turn.u) * mirror_weights(turns, period)
@@ -180,8 +181,7 @@ class Circle(Grid):
             parts = [products[stack.without], *(ratios[factor] for factor in stack.extra)]
             if stack.exact is None:
                 if None not in ratios:
-                    step = Step.on_grid(turns[None, None], 1, period, xp)
-                    ratios[None] = geometric_sum(self.kernel[..., None], self.tilt[..., None], step, xp)
+                    ratios[None] = geometric_sum(self.kernel[..., None], self.tilt[..., None], unit, xp)
                 parts.append(ratios[None])
             value, size, relative = multiply(parts)
             sums[:, where] += xp.re(value.sum(axis=-1))
@@ -202,7 +202,6 @@ def less_noise(noise: Array, part: Array, xp: Arithmetic) -> Array:
 
 
 def geometric_sum(length: Array, t: Array, step: Step, xp: Arithmetic) -> Sized:
-    """The first `length` terms of 1/(1 − αz): all that reach the window, and free of the pole."""
-    series, t = Uniform(length), xp.real(t)
-    value = series.ratio(t, step, xp).value * xp.exp(series.log(t, xp))
+    """The first `length` terms of 1/(1 − αz), for α ≤ 1: all that reach the window, and free of the pole."""
+    value, _, _ = Uniform(length).falling(xp.real(t), step, xp)
     return Sized(value, xp.size(value), 16 + np.log(length))  # every step keeps its relative accuracy

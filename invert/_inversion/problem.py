@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -17,7 +18,7 @@ Route = tuple[tuple[int, int], ...]
 """The monomial Π z_i^a, as pairs (i, a)."""
 
 LINE: Route = ((0, 1),)
-_ONE = np.ones((1, 1, 1), dtype=np.int64)
+ONE = np.ones((1, 1, 1), dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +32,8 @@ class Factor:
 
     series: Series
     route: Route = LINE
-    demand: Array = field(default_factory=lambda: _ONE)
-    count: Array = field(default_factory=lambda: _ONE)
+    demand: Array = field(default_factory=lambda: ONE)
+    count: Array = field(default_factory=lambda: ONE)
     gaps: tuple[int, int] | None = None
 
     @cached_property
@@ -48,13 +49,18 @@ class Factor:
         """The columns that its series tells apart, where `columns` counts those of its demand."""
         return max(self.columns, *(np.size(end) for end in (self.series.first, self.series.last)))
 
+    @cached_property
+    def wall(self) -> Array:
+        """log of the radius of convergence in the route's monomial."""
+        return (self.series.log_radius / self.demand).min(axis=1, keepdims=True)
+
     def point(self, tilt: Array) -> Array:
         """log of the series' argument where log z is `tilt`, an array by scenario and axis."""
         (i, a), *others = self.route
         along = tilt[:, i, None, None] if a == 1 else tilt[:, i, None, None] * a
         for i, a in others:
             along = along + tilt[:, i, None, None] * a
-        return self.demand * along
+        return along if self.demand is ONE else self.demand * along
 
     def span(self, axis: int) -> tuple[Array, Array]:
         """The least and the greatest power of z_axis in one copy."""
@@ -134,7 +140,7 @@ class Problem:
     @cached_property
     def slices(self) -> list[slice]:
         """Where each stack lies among all columns."""
-        ends = np.cumsum([stack.columns for stack in self.terms]).tolist()
+        ends = itertools.accumulate(stack.columns for stack in self.terms)
         return [slice(end - stack.columns, end) for end, stack in zip(ends, self.terms, strict=True)]
 
     @property
@@ -145,7 +151,7 @@ class Problem:
     def exact(self) -> Array:
         """By column, the axis that it reads exactly, or −1."""
         axes = [-1 if stack.exact is None else stack.exact for stack in self.terms]
-        return np.repeat(axes, [stack.columns for stack in self.terms])
+        return np.array(axes).repeat([stack.columns for stack in self.terms])
 
     @cached_property
     def on_axis(self) -> list[list[Factor]]:
@@ -179,7 +185,7 @@ class Problem:
     def wanted(self, pending: Array) -> list[int]:
         """The stacks that hold a pending column."""
         starts = [where.start for where in self.slices]
-        return list(np.flatnonzero(np.logical_or.reduceat(pending.any(axis=0), starts)))
+        return list(np.logical_or.reduceat(pending.any(axis=0), starts).nonzero()[0].tolist())
 
     def integrand(self, column: int) -> Integrand:
         stack, c = self.locate(column)
@@ -216,7 +222,7 @@ class Problem:
 def total(values: Iterable[Array]) -> Array:
     """The sum over several stacks and over their columns."""
     sums = [np.add.reduce(value, axis=1, keepdims=True) if value.shape[1] > 1 else value for value in values]
-    return sum(sums[1:], sums[0]) if sums else _ONE - 1
+    return sum(sums[1:], sums[0]) if sums else ONE - 1
 
 
 def span(factors: Iterable[Factor], axis: int) -> tuple[Array, Array]:

@@ -60,8 +60,8 @@ class Refinement:
         self.obstacle = ""
         self._sums = sums
         self._sizes = np.bincount(sums)
-        self._order = np.argsort(sums, kind="stable")
-        self._starts = np.cumsum(self._sizes) - self._sizes
+        self._order = sums.argsort(kind="stable")
+        self._starts = self._sizes.cumsum() - self._sizes
         self._found = Found.nothing(len(problem.capacities), problem.columns)
         self._level = np.zeros(self._found.log.shape, dtype=int)  # the precision that each is to try next
         self._led = self._level.copy()  # the same, had no grid been skipped

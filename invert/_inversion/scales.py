@@ -17,7 +17,7 @@ from invert._series.combined import add
 
 
 def _base_rise(problem: Problem, tilt: Array, reference: Array, xp: Arithmetic) -> list[Noisy]:
-    moved = np.flatnonzero((tilt != reference).any(axis=0))
+    moved = (tilt != reference).any(axis=0).nonzero()[0]
     if not len(moved):
         return []
     wide, factors = xp.wide, dict.fromkeys(factor for axis in moved for factor in problem.on_axis[axis])

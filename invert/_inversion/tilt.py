@@ -32,8 +32,8 @@ def barrier_for(xp: Arithmetic) -> float:
 
 def wall(factors: Sequence[Factor]) -> Array:
     """log of the radius of convergence of a product in one variable."""
-    radii = ((factor.series.log_radius / factor.demand).min(axis=1, keepdims=True) for factor in factors)
-    return reduce(np.minimum, radii, np.full((1, 1, 1), math.inf))
+    radii = [factor.wall for factor in dict.fromkeys(factors)]
+    return reduce(np.minimum, radii) if radii else np.full((1, 1, 1), math.inf)
 
 
 def _moments(factors: Sequence[Factor], t: Array) -> tuple[Array, Array]:
@@ -44,7 +44,7 @@ def _moments(factors: Sequence[Factor], t: Array) -> tuple[Array, Array]:
 def _round(t: Array, variance: Array) -> Array:
     """Drop the bits of t that cannot matter, so that its whole multiples are exact."""
     quantum = 2.0 ** -np.ceil(np.log2(256 * np.sqrt(1 + variance)))
-    return np.round(t / quantum) * quantum
+    return np.rint(t / quantum) * quantum
 
 
 def on_line(integrand: Integrand, capacity: Array, barrier: float, limit: Array) -> Tilt:
@@ -59,16 +59,17 @@ def on_line(integrand: Integrand, capacity: Array, barrier: float, limit: Array)
     t = np.where(limit * goal > barrier, 0.0, limit - np.maximum(np.abs(limit) / 8, 2 * barrier / goal))
     t = np.where(goal > 0, np.minimum(t, 0.0), np.minimum(limit - 1, 0.0))
     low, high, stride = t - math.inf, limit + 0 * t, 2.0 + 0 * t
-    done = (last <= first) & (barrier < (limit - t) * (1 + capacity)) & (t == 0)
+    done = fixed = last <= first
+    if fixed.any():  # a product with one exponent: only the barrier has a say
+        done = fixed & (barrier < (limit - t) * (1 + capacity)) & (t == 0)
+        goal = np.where(fixed, first + 1 + capacity, goal)
     for _ in range(300):
         mean, variance = _moments(factors, t)
-        push = barrier / (limit - t)
-        curve = variance + push / (limit - t)
-        excess = mean + push - np.where(last <= first, first + 1 + capacity, goal)
+        push = barrier / (room := limit - t)
+        curve, excess = variance + push / room, mean + push - goal
         under = excess < 0
-        done = done | (excess**2 <= 0.04 * curve) & (curve < math.inf) | under & (t >= ceiling)
-        done = done | ((high - low) * (np.abs(excess) + 1) < 0.01)
-        if done.all():
+        done = done | (excess * excess <= 0.04 * curve) & (curve < math.inf) | under & (t >= ceiling)
+        if done.all() or (done := done | ((high - low) * (np.abs(excess) + 1) < 0.01)).all():
             break
         low, high = np.where(under, t, low), np.where(under, high, t)
         # Newton's method on the logit of the mean, which is nearly linear in t.
@@ -78,9 +79,10 @@ def on_line(integrand: Integrand, capacity: Array, barrier: float, limit: Array)
         step = np.where(np.abs(step) < stride, step, np.where(under, stride, -stride))
         stride = np.maximum(stride, 2 * np.abs(step))
         guess = np.minimum(t + step, ceiling)
-        inside = (guess > low) & (guess < high)
-        halfway = np.where(high < limit, (low + high) / 2, high - (high - low) / 8)
-        t = np.where(done, t, np.where(inside | ~np.isfinite(halfway), guess, halfway))
+        if not (inside := (guess > low) & (guess < high)).all():
+            halfway = np.where(high < limit, (low + high) / 2, high - (high - low) / 8)
+            guess = np.where(inside | ~np.isfinite(halfway), guess, halfway)
+        t = np.where(done, t, guess)
     t = _round(t, curve)
     return Tilt(t[:, 0], (variance + 0 * t)[:, 0], (limit - t)[:, 0])
 
@@ -95,9 +97,7 @@ class _Objective:
         self.factors, self.capacities, self.barrier = integrand.factors, capacities.astype(float), barrier
         walls: dict[tuple[tuple[int, int], ...], float] = {}
         for factor in (*base, *self.factors):
-            if (factor, "wall") not in memo:
-                memo[factor, "wall"] = wall([factor]).item()
-            if (limit := memo[factor, "wall"]) < walls.get(factor.route, math.inf):
+            if (limit := factor.wall.item()) < walls.get(factor.route, math.inf):
                 walls[factor.route] = limit
         self.limits = np.array(list(walls.values()))
         self.normals = self._rows(list(walls))

@@ -36,15 +36,17 @@ class Answer:
         """Each of `FIELDS`, by scenario and class."""
         logs = self.logs.copy()
         np.minimum(logs[:-1], 0, out=logs[:-1])
-        size = np.where(logs > -math.inf, np.abs(logs), 0)
-        errors = np.where(logs > -math.inf, self.errors + LOG_ROUNDING * (1 + size), self.errors)
+        positive = logs > -math.inf
+        size = np.where(positive, np.abs(logs), 0)
+        errors = self.errors + LOG_ROUNDING * (positive + size)
+        values = np.exp(np.maximum(logs, LOG_SMALLEST))
         # A measure below the smallest double is given as 0. Only `blocking` lives on, as its logarithm; and
         # once that is too large to pin the number behind it to rtol, the error is that of the logarithm.
-        gone = (logs < LOG_SMALLEST - 1) & (self.errors <= 1.01)
-        of_log = np.where(self.errors[0] < 1, errors[0] / np.maximum(size[0], 1), math.inf)
-        errors[0] = np.where(gone[0] & (errors[0] > rtol), of_log, errors[0])
-        errors[1:][gone[1:]] = 0
-        values = np.where(logs < LOG_SMALLEST, 0.0, np.exp(np.maximum(logs, LOG_SMALLEST)))
+        if (tiny := logs < LOG_SMALLEST).any():
+            gone = (logs < LOG_SMALLEST - 1) & (self.errors <= 1.01)
+            of_log = np.where(self.errors[0] < 1, errors[0] / np.maximum(size[0], 1), math.inf)
+            errors[0] = np.where(gone[0] & (errors[0] > rtol), of_log, errors[0])
+            errors[1:][gone[1:]] = values[tiny] = 0
         return dict(zip(FIELDS, (*values, logs[0] / math.log(10), errors.max(axis=0)), strict=True))
 
     def missed(self, goal: Goal) -> Array:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -14,7 +13,7 @@ import numpy as np
 from invert import _checks as check
 from invert._series.arithmetic import EXTENDED, Array
 from invert._series.base import Series
-from invert._series.elementary import Exponential, Pole, Power
+from invert._series.elementary import Exponential, NegativePower, Pole, Power
 from invert._series.tabulated import Polynomial
 
 _T = TypeVar("_T")
@@ -23,8 +22,8 @@ _long = EXTENDED.real
 
 def unchecked(value: _T, **fields: Any) -> _T:
     """A copy of a frozen value with fields that are not validated: arrays, for classes or scenarios."""
-    clone = copy.copy(value)
-    vars(clone).update(fields)
+    clone = object.__new__(type(value))
+    vars(clone).update(vars(value), **fields)
     return clone
 
 
@@ -139,7 +138,7 @@ class Pascal(Arrivals):
 
     def _split(self, holding_time: Array) -> Split:
         slope = -_long(self.slope) * holding_time  # CLW (6.9) and (8.7)
-        return Split(Power(slope, -_long(self.rate) / self.slope), on_arrival=Pole(slope))
+        return Split(NegativePower(slope, -_long(self.rate) / self.slope), on_arrival=Pole(slope))
 
 
 @dataclass(frozen=True)

@@ -63,6 +63,8 @@ class Arithmetic:
 
     def chord(self, turns: Array, period: int) -> Array:
         """exp(2πi·turns/period) − 1, each part to full relative accuracy, for |turns| ≤ period/2."""
+        if self.native and turns.size < 200:  # the same formula in one call, which is slower for each number
+            return self.expm1(turns * (2j * (self.pi / period)))
         half = self.real(turns) * (self.pi / period)
         return -2 * self.sin(half) ** 2 + 1j * self.sin(2 * half)
 

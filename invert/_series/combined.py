@@ -12,7 +12,7 @@ import numpy as np
 
 from invert._series.arithmetic import DOUBLE, Arithmetic, Array, floats
 from invert._series.base import Noisy, Series, Step, number
-from invert._series.elementary import Exponential, Logarithm
+from invert._series.elementary import Exponential, Logarithm, NegativePower
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +37,6 @@ class Composed(Series):
     @property
     def pieces(self) -> Array:
         return self.outer.pieces
-
-    @property
-    def falls(self) -> bool:
-        return isinstance(self.outer, Exponential) and isinstance(self.inner, Logarithm)  # a `Power`, CLW (7.7)
 
     @cached_property
     def log_radius(self) -> Array:
@@ -88,6 +84,14 @@ class Composed(Series):
 
     def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
         return self.outer.ratio(*self.inner.push(t, step, xp), xp)
+
+
+def compose(outer: Series, inner: Series) -> Series:
+    """outer(inner(x)), in closed form where it has one."""
+    # A vanishing γ would take the exponent out of the range of a double.
+    if isinstance(outer, Exponential) and isinstance(inner, Logarithm) and inner.gamma.min() > 1e-20:
+        return NegativePower(-inner.gamma, -outer.c / inner.gamma)  # CLW (7.7)
+    return Composed(outer, inner)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -90,69 +91,100 @@ class Exponential(_Exponent):
 
 def _log_ratio_of_line(y: Array, step: Step, xp: Arithmetic) -> Noisy:
     """log of (1 + y(1 + u)) / (1 + y)."""
-    slope = y / (1 + y)
+    slope = y / (line := 1 + y)
     move = slope * step.u
     value = xp.clog1p(move)
-    slope_noise = 1.5 + (1.5 + step.drift) / xp.size(1 + y)
+    slope_noise = 1.5 + (1.5 + step.drift) / xp.size(line)
     move_noise = xp.size(slope) * (step.noise + step.size * slope_noise)
     return Noisy(value, move_noise / np.maximum(xp.size(1 + move), xp.eps / 4) + 1.5 * xp.size(value))
 
 
 @dataclass(frozen=True, eq=False)
-class Power(_Exponent):
-    """(1 + c·x)^e, with c and e both positive (and e whole) or both negative."""
+class _RaisedLine(_Exponent):
+    """(1 + c·x)^e."""
 
     c: Array
     e: Array
 
     @property
-    def last(self) -> Array:
-        return floats(np.where(self.c > 0, self.e, math.inf))
-
-    @property
     def pieces(self) -> Array:
         return self.last
 
-    @property
-    def log_radius(self) -> Array:
-        return floats(np.where(self.c > 0, math.inf, -np.log(np.abs(self.c))))
+    @cached_property
+    def _doubles(self) -> tuple[Array, Array]:
+        return floats(self.c), floats(self.e)
 
-    def _argument(self, t: Array, xp: Arithmetic) -> Array:
-        """c·x. Sources that are all busy can see an x beyond the range of a double, where only c·x counts."""
-        y = xp.real(self.c) * xp.exp(t)
-        return np.minimum(y, _HUGE) if xp.native else y
+    def _parameters(self, xp: Arithmetic) -> tuple[Array, Array]:
+        return self._doubles if xp.dtype is np.float64 else (xp.real(self.c), xp.real(self.e))
+
+    def _argument(self, t: Array, xp: Arithmetic) -> tuple[Array, Array]:
+        """c·x, and e."""
+        c, e = self._parameters(xp)
+        return c * xp.exp(t), e
 
     def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
-        y = self._argument(t, xp)
-        log = xp.log1p(y)
-        if xp.native and y.max() >= _HUGE:
-            log = np.where(y < _HUGE, log, t + np.log(xp.real(self.c)))
-        return xp.real(self.e) * log
+        y, e = self._argument(t, xp)
+        return e * xp.log1p(y)
 
     def moments(self, t: Array) -> tuple[Array, Array]:
-        y = self._argument(t, DOUBLE)
-        mean = floats(self.e) * (y / (1 + y))
-        return mean, mean / (1 + y)
+        y, e = self._argument(t, DOUBLE)
+        mean = e * (y / (line := 1 + y))
+        return mean, mean / line
 
     def formula(self, x: str) -> str:
         line = f"(1 {'+' if np.ravel(self.c)[0] > 0 else '-'} {times(np.abs(self.c), x)})"
         return line if number(self.e) == "1" else f"{line}^{number(self.e)}"
 
     def log_ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
-        log, noise = _log_ratio_of_line(self._argument(t, xp), step, xp)
-        return Noisy(xp.real(self.e) * log, np.abs(floats(self.e)) * (noise + xp.size(log)))
+        y, e = self._argument(t, xp)
+        log, noise = _log_ratio_of_line(y, step, xp)
+        return Noisy(e * log, xp.size(self._doubles[1]) * (noise + xp.size(log)))
 
 
 @dataclass(frozen=True, eq=False)
-class Pole(Power):
-    """1 / (1 + c·x) with c < 0: a `Power` whose ratio needs no logarithm."""
+class Power(_RaisedLine):
+    """(1 + c·x)^e with c above 0 and e whole: a polynomial."""
+
+    @cached_property
+    def last(self) -> Array:
+        return floats(self.e + 0 * self.c)
+
+    def _argument(self, t: Array, xp: Arithmetic) -> tuple[Array, Array]:
+        """Sources that are all busy can see an x beyond the range of a double, where only c·x counts."""
+        y, e = super()._argument(t, xp)
+        return np.minimum(y, _HUGE) if xp.native else y, e
+
+    def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
+        y, e = self._argument(t, xp)
+        log = xp.log1p(y)
+        if xp.native and y.max() >= _HUGE:
+            log = np.where(y < _HUGE, log, t + np.log(xp.real(self.c)))
+        return e * log
+
+
+@dataclass(frozen=True, eq=False)
+class NegativePower(_RaisedLine):
+    """(1 + c·x)^e with c and e below 0."""
+
+    @cached_property
+    def last(self) -> Array:
+        return np.full(np.shape(self.c), math.inf)
+
+    @property
+    def log_radius(self) -> Array:
+        return floats(-np.log(-self.c))
+
+
+@dataclass(frozen=True, eq=False)
+class Pole(NegativePower):
+    """1 / (1 + c·x), whose ratio needs no logarithm."""
 
     e: Array = -1.0
 
     def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
-        y = xp.real(self.c) * xp.exp(t)
-        value = 1 / (1 + y / (1 + y) * step.u)
-        size, gap = xp.size(value), xp.size(1 + y)
+        y, _ = self._argument(t, xp)
+        value = 1 / (1 + y / (line := 1 + y) * step.u)
+        size, gap = xp.size(value), xp.size(line)
         move_noise = (step.noise + step.size * (1.5 + (1.5 + step.drift) / gap)) / gap
         return Noisy(value, size * (3 + size * move_noise))
 
@@ -205,8 +237,9 @@ class Uniform(Series):
         return self.width - 1.0
 
     def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
-        width, down = xp.real(self.width), -np.abs(t) - _TINY
-        return (width - 1) * (t + np.abs(t)) / 2 + xp.log(xp.expm1(width * down) / xp.expm1(down))
+        width, up = xp.real(self.width), np.abs(t)
+        down = -_TINY - up
+        return (width - 1) * (t + up) / 2 + xp.log(xp.expm1(width * down) / xp.expm1(down))
 
     def moments(self, t: Array) -> tuple[Array, Array]:
         width, up = floats(self.width), np.abs(t)
@@ -224,14 +257,17 @@ class Uniform(Series):
         value = self.log(t, xp)
         return Noisy(value, 4 + 2 * xp.size(value))
 
-    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
-        # Above x = 1 the sum is read from its other end, so that nothing overflows.
-        down = -np.abs(t) - _TINY
-        far = step.power(self.width, xp)
+    def falling(self, t: Array, step: Step, xp: Arithmetic) -> tuple[Array, Array, Step]:
+        """S(x(1 + u)) and S(x) at x = e^−|t|, and the move as x^width sees it."""
+        down, far = -_TINY - np.abs(t), step.power(self.width, xp)
         fall = xp.real(self.width) * down
         top, bottom = xp.expm1(fall), xp.expm1(down)
-        value = (top + xp.exp(fall) * far.u) / (bottom + xp.exp(down) * step.u) * (bottom / top)
-        rising = floats(t) > 0
+        return (top + xp.exp(fall) * far.u) / (bottom + xp.exp(down) * step.u), top / bottom, far
+
+    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+        # Above x = 1 the sum is read from its other end, so that nothing overflows.
+        there, here, far = self.falling(t, step, xp)
+        value, rising = there / here, floats(t) > 0
         if rising.any():
             value = np.where(rising, np.conj(value) * (1 + far.u) / (1 + step.u), value)
         return Noisy(value, 14 * xp.size(value))
