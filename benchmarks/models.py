@@ -62,3 +62,9 @@ def tree(links: int, capacity: float, load: float = 0.98) -> Model:
 def clique(links: int, capacity: float, load: float = 0.98) -> Model:
     """Fully coupled: a route over every pair of links."""
     return network(links, capacity, list(itertools.combinations(range(links), 2)), load)
+
+
+def band(links: int, width: int, capacity: float, load: float = 0.98) -> Model:
+    """Links in a row, of which every `width` neighbours are fully coupled."""
+    routes = [(i, j) for i in range(links) for j in range(i + 1, min(i + width, links))]
+    return network(links, capacity, routes, load)

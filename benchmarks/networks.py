@@ -106,14 +106,11 @@ def coupled() -> str:
         )
         if seconds is None or seconds > 60:
             break
-    refusals = [race(partial(_refused, models.clique(links, 1e4)))[0][0] for links in (7, 12, 100)]
-    TARGETS.append(
-        (
-            "7, 12 and 100 fully coupled links are each refused within 2 s",
-            f"at most {clock(max(refusals))}",
-            max(refusals) < 2,
-        )
-    )
+    cliques = [models.clique(links, 1e4) for links in (7, 12, 100)]
+    bands = [models.band(1000, width, units) for width, units in ((5, 1e4), (8, 1e4), (5, 1e6))]
+    for what, group in (("7, 12 and 100 fully coupled links", cliques), ("bands of 1,000 links, 5 or 8 wide,", bands)):
+        slowest = max(race(partial(_refused, model))[0][0] for model in group)
+        TARGETS.append((f"{what} are each refused within 2 s", f"at most {clock(slowest)}", slowest < 2))
     text = table(["fully coupled links of 10,000", "estimated", "measured", "planned memory"], rows)
     return f"{text}\n\nThe widest that is solved in a minute has {rows[-1][0] - 1} links."
 

@@ -9,8 +9,10 @@ import pytest
 from scipy import stats
 
 import invert
-from benchmarks.models import clique, ring, star, tree
+from benchmarks.models import band, clique, ring, star, tree
+from invert._inversion.contraction import Shares, find_order
 from invert._methods import fixed_point
+from invert._series.arithmetic import DOUBLE
 from tests.helpers import assert_agree, exact_erlang_b
 
 
@@ -104,6 +106,44 @@ def test_slices_keep_to_the_memory_budget_and_change_nothing():
         assert_agree(invert.solve(model, budget=budget, executor=pool), whole)
 
 
+def test_a_long_network_keeps_to_the_memory_budget_without_slices():
+    model, budget = band(24, 4, 1000), invert.Budget(memory=5e7)
+    assert invert.explain(model).memory > 2 * budget.memory
+    (grid,) = invert.explain(model, budget=budget)
+    assert grid["slices"] == 1
+    tracemalloc.start()
+    lean = invert.solve(model, budget=budget)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak <= budget.memory
+    assert_agree(lean, invert.solve(model))
+
+
+@pytest.mark.parametrize("keep", [0, 30, 200, math.inf])
+@pytest.mark.parametrize("seed", range(10))
+def test_shares_match_einsum_however_little_is_kept(seed, keep):
+    rng = np.random.default_rng(seed)
+    leaves = [tuple(sorted(rng.choice(9, rng.integers(1, 4), replace=False).tolist())) for _ in range(1 + 2 * seed)]
+    sizes = dict(enumerate(rng.integers(1, 4, 9).tolist()))
+    tensors = [rng.uniform(0.5, 2, [sizes[i] for i in leaf]) for leaf in leaves]
+    operands = [x for pair in zip(tensors, leaves, strict=True) for x in pair]
+    # The large factor makes the partial contractions rescale.
+    shares = Shares(find_order(leaves, sizes), [tensor * 2.0**60 for tensor in tensors], DOUBLE, keep)
+    found = dict(shares)
+    for k, leaf in enumerate(leaves):
+        scaled = found[k] * 2.0 ** (shares.power - 60 * len(leaves))
+        np.testing.assert_allclose(scaled, np.einsum(*operands, leaf), rtol=1e-12)
+
+
+@pytest.mark.parametrize(("capacity", "cause"), [(1e4, "about 4 coupled"), (1e6, "each of 90 rarely full")])
+def test_the_early_refusal_of_a_large_network_is_near_its_plan(capacity, cause):
+    model = band(90, 4, capacity)
+    seconds = invert.explain(model).seconds
+    assert invert.explain(model, budget=invert.Budget(seconds=1.01 * seconds)).within_budget
+    with pytest.raises(invert.TooLargeError, match=f"{cause}.* or more"):
+        invert.solve(model, budget=invert.Budget(seconds=seconds / 3))
+
+
 def test_a_wide_network_is_refused_with_alternatives_and_never_approximated():
     assert not invert.explain(clique(12, 1e4)).within_budget
     with pytest.raises(
@@ -113,7 +153,7 @@ def test_a_wide_network_is_refused_with_alternatives_and_never_approximated():
 
 
 def test_a_huge_mesh_is_refused_without_a_plan_unless_it_is_lightly_loaded():
-    with pytest.raises(invert.TooLargeError, match="at least 60 coupled"):
+    with pytest.raises(invert.TooLargeError, match="about 60 coupled"):
         invert.solve(clique(60, 1e4))
     assert invert.solve(clique(24, 1e4, 0.7))["local0"].log10_blocking == pytest.approx(
         math.log10(invert.erlang_b(1e4, 7e3)), abs=1e-9

@@ -53,7 +53,7 @@ class Laws(NamedTuple):
 
 
 def offered(stream: Stream) -> float:
-    return float(Stack([Laws.of(Kind(stream, [], UNBOUNDED))]).offered().item())
+    return float(Stack([Laws.of(Kind(stream, [], UNBOUNDED))]).offered()[0].item())
 
 
 def stack(values: Sequence[Array], dtype: type = np.longdouble) -> Array:
@@ -108,10 +108,10 @@ class Stack:
         return floats(head + tail)[..., 0]
 
     def offered(self) -> Array:
-        """The mean customers in service if nothing were refused; infinite if they would grow for ever."""
+        """Mean and variance of the customers in service if none were refused; infinite if they would grow for ever."""
         parts, t = [part for part in self.split[:2] if part], np.zeros((1, 1, 1))
         with np.errstate(all="ignore"):
-            return sum((np.where(part.log_radius > 0, part.moments(t)[0], np.inf) for part in parts), t)
+            return sum((np.where(part.log_radius > 0, part.moments(t), np.inf) for part in parts), np.array([t, t]))
 
     def _sizes(self, divisors: Array) -> Polynomial:
         head = (self._head / divisors)[..., : self._m - self._lumped]

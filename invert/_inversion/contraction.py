@@ -6,6 +6,7 @@ gives every tensor the sum of all the others, so that all classes are served for
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,13 +16,14 @@ from typing import NamedTuple
 import numpy as np
 import opt_einsum
 
+from invert._inversion.schedule import Move, schedule
 from invert._series.arithmetic import Arithmetic, Array
 
 Axes = tuple[int, ...]
 
 
 class Cost(NamedTuple):
-    """Multiply-adds, entries written, and the most entries held at once."""
+    """Multiply-adds and entries written, there and back, and the most entries held at once."""
 
     products: float
     entries: float
@@ -35,10 +37,23 @@ class Order:
     axes: list[Axes]
     pairs: list[tuple[int, int]]
 
-    def cost(self, sizes: Mapping[int, int]) -> Cost:
-        entries = [math.prod(float(sizes[i]) for i in axes) for axes in self.axes]
-        products = sum(math.prod(float(sizes[i]) for i in {*self.axes[a], *self.axes[b]}) for a, b in self.pairs)
-        return Cost(products, sum(entries), sum(entries) + 4 * max(entries))
+    def cost(self, sizes: Mapping[int, int], keep: float = math.inf) -> Cost:
+        """With at most `keep` entries in a run of partial contractions: see `schedule`."""
+        entries, leaves = self.entries(sizes), len(self.axes) - len(self.pairs)
+        products = [math.prod(float(sizes[i]) for i in {*self.axes[a], *self.axes[b]}) for a, b in self.pairs]
+        made, written, most = sum(products), sum(entries), sum(entries)
+        if sum(entries[leaves:]) > keep:
+            made, written, most = 0.0, (held := sum(entries[:leaves])), held
+            for move, k in schedule(self.pairs, entries, keep):
+                if move is Move.MAKE:
+                    made, written, held = made + products[k - leaves], written + entries[k], held + entries[k]
+                    most = max(most, held)
+                else:  # on the way back, each part gives its place to its share
+                    held -= entries[k]
+        return Cost(made + 2 * sum(products), written + 2 * sum(entries), most + 4 * max(entries))
+
+    def entries(self, sizes: Mapping[int, int]) -> list[float]:
+        return [math.prod(float(sizes[i]) for i in axes) for axes in self.axes]
 
     @property
     def width(self) -> int:
@@ -66,8 +81,11 @@ def _greedy(leaves: Sequence[Axes], sizes: Mapping[int, int]) -> Order:
     return _from_pairs(leaves, pairs)
 
 
-def _by_elimination(leaves: Sequence[Axes], sizes: Mapping[int, int]) -> Order:
-    """Sum out one axis at a time, the cheapest first. This beats the greedy order on meshes."""
+def _by_elimination(leaves: Sequence[Axes], sizes: Mapping[int, int], frontal: bool = False) -> Order:
+    """Sum out one axis at a time, the cheapest first. This beats the greedy order on meshes.
+
+    If `frontal`, the next axis is one of the last result, so that a strip is swept from one end.
+    """
     tensors = {k: set(leaf) for k, leaf in enumerate(leaves)}
     holders: dict[int, set[int]] = defaultdict(set)
     for k, leaf in tensors.items():
@@ -82,9 +100,9 @@ def _by_elimination(leaves: Sequence[Axes], sizes: Mapping[int, int]) -> Order:
         while len(group) > 1:
             # Growing two halves of like size leaves a matrix product for the last and largest step.
             group.sort(key=lambda k: weight(tensors[k]))
-            a = group.pop(0)
-            b = min(group, key=lambda k: weight(tensors[a] | tensors[k]))
-            group.remove(b)
+            options = itertools.combinations(group, 2) if len(group) == 3 else ((group[0], k) for k in group[1:])
+            a, b = min(options, key=lambda pair: weight(tensors[pair[0]] | tensors[pair[1]]))
+            group = [k for k in group if k not in (a, b)]
             group.append(new := len(leaves) + len(pairs))
             pairs.append((a, b))
             tensors[new] = tensors.pop(a) | tensors.pop(b)
@@ -96,8 +114,9 @@ def _by_elimination(leaves: Sequence[Axes], sizes: Mapping[int, int]) -> Order:
         return weight(set().union(*(tensors[k] for k in holders[i])))
 
     prices = {i: price(i) for i in holders}
+    merged: set[int] = set()
     while prices:
-        axis = min(prices, key=prices.__getitem__)
+        axis = min(sorted(merged) if frontal and merged else prices, key=prices.__getitem__)
         merged = tensors[merge(sorted(holders[axis]))]
         for i in [i for i in merged if len(holders[i]) == 1]:
             merged.remove(i)
@@ -108,15 +127,17 @@ def _by_elimination(leaves: Sequence[Axes], sizes: Mapping[int, int]) -> Order:
 
 
 def find_order(leaves: Sequence[Axes], sizes: Mapping[int, int]) -> Order:
-    """The cheaper of opt_einsum's order and an elimination order."""
+    """The cheapest of opt_einsum's order and the elimination orders."""
 
     def price(order: Order) -> float:
         cost = order.cost(sizes)
         return cost.products + 30 * cost.entries
 
     order = _by_elimination(leaves, sizes)
-    hopeless = not price(order) < 1e18  # no order will do, and the search would only delay saying so
-    return order if hopeless or len(leaves) < 3 else min(_greedy(leaves, sizes), order, key=price)
+    if len(leaves) < 3 or not price(order) < 3e18:  # then no order will do, and a search would only delay saying so
+        return order
+    frontal = [_by_elimination(leaves, sizes, frontal=True)] if order.width > 3 else []
+    return min(_greedy(leaves, sizes), order, *frontal, key=price)
 
 
 def _contract(a: Array, a_axes: Axes, b: Array, b_axes: Axes, out: Axes) -> Array:
@@ -139,29 +160,46 @@ def _contract(a: Array, a_axes: Axes, b: Array, b_axes: Axes, out: Axes) -> Arra
     return product.reshape([sizes.get(i, 1) for i in have]).transpose([have.index(i) for i in out])
 
 
-def shares(order: Order, leaves: list[Array], xp: Arithmetic) -> tuple[int, Iterator[tuple[int, Array]]]:
-    """Each leaf times the sum of everything else, all divided by 2 to the power that comes first."""
-    tensors, powers = list(leaves), []
-    for k, (a, b) in enumerate(order.pairs, len(leaves)):
-        tensor = _contract(tensors[a], order.axes[a], tensors[b], order.axes[b], order.axes[k])
-        # A long network would underflow. Any power of two will do, so a sample of the entries chooses it.
-        sample = tensor[tuple(slice(None, None, 1 + n // 4) for n in tensor.shape)] if tensor.size > 4096 else tensor
-        power = math.frexp(float(np.max(xp.size(sample))))[1]
-        powers.append(power if (100 < abs(power) < 900 and tensor.size <= 2**16) or abs(power) > 400 else 0)
-        tensors.append(tensor * 2.0 ** -powers[-1] if powers[-1] else tensor)
+def _power(tensor: Array, xp: Arithmetic) -> int:
+    """A power of two to take out, lest a long network underflow. Any will do, so a sample of the entries chooses."""
+    sample = tensor[tuple(slice(None, None, 1 + n // 4) for n in tensor.shape)] if tensor.size > 4096 else tensor
+    power = math.frexp(float(np.max(xp.size(sample))))[1]
+    return power if (100 < abs(power) < 900 and tensor.size <= 2**16) or abs(power) > 400 else 0
 
-    def walk_back() -> Iterator[tuple[int, Array]]:
-        rests = {len(tensors) - 1: np.ones(np.shape(tensors[-1]), dtype=int)}
-        for k in reversed(range(len(tensors))):
-            rest = np.broadcast_to(rests.pop(k), np.shape(tensors[k]))
-            tensor = tensors.pop()
-            if k < len(leaves):
-                yield k, rest * tensor
-                continue
+
+class Shares:
+    """Each leaf's number, and the leaf times the sum of everything else, all divided by 2^`power`."""
+
+    def __init__(self, order: Order, leaves: Sequence[Array], xp: Arithmetic, keep: float) -> None:
+        self._order, self._leaves, self._xp, self._keep = order, leaves, xp, keep
+        self._powers: dict[int, int] = {}
+
+    @property
+    def power(self) -> int:
+        """Known once the first share is."""
+        return sum(self._powers.values())
+
+    def __iter__(self) -> Iterator[tuple[int, Array]]:
+        order, leaves, axes, powers = self._order, self._leaves, self._order.axes, self._powers
+        sizes = {i: n for leaf, on in zip(leaves, axes, strict=False) for i, n in zip(on, leaf.shape, strict=True)}
+        tensors, rests = dict(enumerate(leaves)), {len(axes) - 1: np.ones((), dtype=int)}
+        if not order.pairs:
+            yield 0, leaves[0]
+        for move, k in schedule(order.pairs, order.entries(sizes), self._keep):
             a, b = order.pairs[k - len(leaves)]
-            if power := powers[k - len(leaves)]:
-                rest = rest * 2.0**-power
-            for one, other in ((a, b), (b, a)):
-                rests[one] = _contract(rest, order.axes[k], tensors[other], order.axes[other], order.axes[one])
-
-    return sum(powers), walk_back()
+            if move is Move.DROP:
+                del tensors[k]
+            elif move is Move.MAKE:
+                tensors[k] = _contract(tensors[a], axes[a], tensors[b], axes[b], axes[k])
+                if k not in powers:
+                    powers[k] = _power(tensors[k], self._xp)
+                if powers[k]:
+                    tensors[k] = tensors[k] * 2.0 ** -powers[k]
+            else:
+                rest = np.broadcast_to(rests.pop(k), [sizes[i] for i in axes[k]])
+                if powers[k]:
+                    rest = rest * 2.0 ** -powers[k]
+                for one, other in ((a, b), (b, a)):
+                    rests[one] = _contract(rest, axes[k], tensors.pop(other), axes[other], axes[one])
+                del rest
+                yield from ((one, rests.pop(one) * leaves[one]) for one in (a, b) if one < len(leaves))

@@ -12,7 +12,7 @@ import numpy as np
 
 from invert._inversion.arcs import mirror_weights
 from invert._inversion.circle import geometric_sum, less_noise, log_product
-from invert._inversion.contraction import Axes, Order, shares
+from invert._inversion.contraction import Axes, Order, Shares
 from invert._inversion.problem import Factor, Problem, Route, Terms
 from invert._series.arithmetic import Arithmetic, Array, mulmod
 from invert._series.base import Noisy, Step
@@ -105,16 +105,16 @@ class _Evaluator:
         return Sized(*self.spread(Sized(value, xp.size(value), 4.0), route, axes))
 
 
-def add_up(network: Network, tilt: Array, nodes: dict[int, Array]) -> Sums:
+def add_up(network: Network, tilt: Array, keep: float, nodes: dict[int, Array]) -> Sums:
     with np.errstate(all="ignore"):
-        return _add_up(network, _Evaluator(network, tilt, nodes))
+        return _add_up(network, _Evaluator(network, tilt, nodes), keep)
 
 
-def _add_up(network: Network, on: _Evaluator) -> Sums:
+def _add_up(network: Network, on: _Evaluator, keep: float) -> Sums:
     problem, xp = network.problem, network.xp
     logs = {f: problem.base[f].series.log_ratio(*on.at(problem.base[f])) for group in network.members for f in group}
     tensors, noises = zip(*(_leaf(network, on, k, logs) for k in range(len(network.leaves))), strict=True)
-    power, leaves = shares(network.order, list(tensors), xp)
+    shares = Shares(network.order, tensors, xp, keep)
 
     guests = defaultdict(list)
     for s, home in network.homes.items():
@@ -122,7 +122,7 @@ def _add_up(network: Network, on: _Evaluator) -> Sums:
     value = xp.real(np.zeros(problem.columns))
     size, noise, weight = np.zeros((3, problem.columns))
     shared_noise = 0.0
-    for k, share in leaves:
+    for k, share in shares:
         share_size = xp.size(share)
         whole = max(float(share_size.sum()), 1e-300)
         shared_noise += (leaf_noise := float((share_size * noises[k]).sum()))
@@ -136,7 +136,7 @@ def _add_up(network: Network, on: _Evaluator) -> Sums:
             weight[where] = size[where] / whole
             noise[where] = _by_column(sizes * ratio.relative) - weight[where] * leaf_noise
     # Round-off in the other leaves reaches a term as it reaches the base product, in proportion to its size.
-    return Sums(power, value, size, noise + weight * shared_noise)
+    return Sums(shares.power, value, size, noise + weight * shared_noise)
 
 
 def _by_column(values: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Grids in several variables: their layout, their cost, their slices, and the check by a second grid."""
+"""Grids in several variables: their layout, and the check by a second grid."""
 
 from __future__ import annotations
 
@@ -13,21 +13,21 @@ from typing import NamedTuple
 import numpy as np
 
 from invert._budget import Budget, Work
+from invert._inversion import costs
 from invert._inversion import tilt as scaling
 from invert._inversion.contraction import Axes, find_order
 from invert._inversion.grid import Grid
+from invert._inversion.memory import Slicer, Slicing
 from invert._inversion.peaks import live_turns
 from invert._inversion.problem import Factor, Found, Problem
 from invert._inversion.scales import scales
 from invert._inversion.tensors import Network, Sums, add_up
 from invert._inversion.window import Bounds, Window, grid_size, kernel_length
 from invert._parallel import in_order
-from invert._series.arithmetic import DOUBLE, Arithmetic, Array, floats, nats
+from invert._series.arithmetic import Arithmetic, Array, floats
 
 # A resource is left out only when its chance to bind is e^−14 below the rest of the error.
 _IDLE_MARGIN = 14.0
-_RARE = 9.0  # −log of a chance to be full below which the first grid will not resolve it
-_SLICE_BYTES = 2.0**27  # smaller slices fit the cache better, show progress and stop sooner
 
 
 class _Reach(NamedTuple):
@@ -66,9 +66,7 @@ def _reach(problem: Problem, tilt: scaling.Tilt, axis: int, stacks: list[int], d
 def lay_out(problem: Problem, leader: int, pending: Array, xp: Arithmetic, rtol: float, budget: Budget) -> Torus:
     """The grid at the tilt that suits column `leader`."""
     tilt = scaling.in_space(problem, leader, scaling.barrier_for(xp) / (1 if xp.native else problem.axes))
-    depth = nats(xp) + 2
-    if xp is DOUBLE:  # every unit of depth costs nodes on every axis
-        depth = min(depth, 9 + math.log(max(problem.axes, 3) / rtol))
+    depth = costs.depth_in_space(problem.axes, rtol, xp)
     pointed = problem.exact[leader]
     served = pending[0] & ((problem.exact == pointed) | (pointed < 0))
     touching: dict[int, list[int]] = defaultdict(list)
@@ -150,7 +148,7 @@ def rare_leaders(grid: Grid, sums: Array, atol: float) -> list[int]:
     np.minimum.at(least, sums[grid.served], grid.rarity[grid.served])
     for stack, where in zip(problem.terms, problem.slices, strict=True):
         rarity = grid.rarity[where.start]
-        leads = grid.served[where.start] and _RARE < rarity <= least[sums[where.start]]
+        leads = grid.served[where.start] and costs.RARE < rarity <= least[sums[where.start]]
         if stack.exact is not None and stack.without is None and leads and math.exp(-rarity) >= atol:
             leaders.setdefault(stack.exact, where.start)
     return list(leaders.values())
@@ -172,75 +170,23 @@ class Torus(Grid):
         return np.where(self.served & ~self.idle, self.gain + 0.5, math.inf)[None]
 
     @cached_property
-    def _loads(self) -> list[float]:
-        """For each leaf, how many arrays of its size are formed."""
-        assert self.network
-        loads = [4.0 + 2 * len({self.problem.base[f].route for f in group}) for group in self.network.members]
-        for s, home in self.network.homes.items():
-            loads[home] += self.problem.terms[s].columns * (3 + len(self.problem.terms[s].extra))
-        return loads
-
-    def _cost(self, blocks: dict[int, int]) -> tuple[float, float, float]:
-        """Seconds for all slices of both grids, bytes for one slice, and the number of slices."""
-        assert self.network
-        network, xp = self.network, self.xp
-        cost = network.order.cost(blocks)
-        sizes = [math.prod(float(blocks[i]) for i in axes) for axes in network.leaves]
-        formed = sum(size * load for size, load in zip(sizes, self._loads, strict=True))
-        count = math.prod(float(-(-len(self.nodes[i]) // block)) for i, block in blocks.items())
-        product, entry = (1.6e-10, 5e-9) if xp is DOUBLE else (6e-9, 2e-8) if xp.native else (6e-6, 5e-6)
-        calls = 1.2e-4 * (len(self.problem.base) + len(network.homes) / 2 + len(network.leaves))
-        series = 1e-8 * xp.slowness * sum(self._series_load(f, blocks) for f in self._factors)
-        seconds = calls + series + 3 * product * cost.products + entry * (3 * cost.entries + formed)
-        held = (
-            cost.held + sum(sizes) + max(size * (12 + load / 6) for size, load in zip(sizes, self._loads, strict=True))
-        )
-        return 2 * count * seconds, held * (16 if xp is DOUBLE else 32 if xp.native else 400), count
-
-    @cached_property
-    def _factors(self) -> set[Factor]:
-        assert self.network
-        return {*self.problem.base, *(f for s in self.network.homes for f in self.problem.terms[s].extra)}
-
-    def _series_load(self, factor: Factor, blocks: dict[int, int]) -> float:
-        assert self.network
-        axes = [i for i in factor.axes if i in blocks]
-        angles = min(math.prod(blocks[i] for i in axes), math.lcm(*(self.network.periods[i] for i in axes)))
-        return (
-            angles * factor.width * (12 + (min(factor.series.length, 12) if self.xp.native else factor.series.length))
-        )
-
-    @cached_property
-    def _slicing(self) -> tuple[dict[int, int], float, float, float]:
-        """Nodes of each axis in one slice, halved where it helps most until a slice is small enough."""
+    def _slicing(self) -> Slicing:
         if not self.network:
-            return {}, 1e-4 * len(self.problem.terms), 0.0, 1.0
-        blocks = {i: len(turns) for i, turns in self.nodes.items()}
-        seconds, memory, count = self._cost(blocks)
-        while memory > min(self.budget.memory, _SLICE_BYTES) and seconds < 1e3 * self.budget.seconds:
-            largest = max(self.network.order.axes, key=lambda axes: math.prod(float(blocks[i]) for i in axes))
-            options = [blocks | {i: -(-blocks[i] // 2)} for i in largest if blocks[i] > 1]
-            if not options:
-                break
-            option = min(options, key=lambda option: math.prod(self._cost(option)[:2]))
-            cost = self._cost(option)
-            if cost[1] > 0.99 * memory or (memory <= self.budget.memory and cost[0] > 1.25 * seconds):
-                break
-            blocks, (seconds, memory, count) = option, cost
-        return blocks, seconds, memory, count
+            return Slicing({}, math.inf, 1e-4 * len(self.problem.terms), 0.0, 1.0)
+        return Slicer(self.network, {i: len(turns) for i, turns in self.nodes.items()}, self.budget).best()
 
     @property
     def seconds(self) -> float:
-        layout = self.problem.axes * (5e-5 + 2e-8 * len(self.problem.base) + 1e-8 * self.problem.columns)
-        return self._slicing[1] + layout + 1e-3 * len(self.nodes) + 1e-9 * len(self.nodes) ** 3
+        layout = costs.laying_out(self.problem.axes, len(self.nodes), len(self.problem.base), self.problem.columns)
+        return layout + self._slicing.seconds
 
     @property
     def memory(self) -> float:
-        return self._slicing[2]
+        return self._slicing.memory
 
     @property
     def slices(self) -> int:
-        return int(self._slicing[3])
+        return int(self._slicing.slices)
 
     @property
     def width(self) -> int:
@@ -263,14 +209,14 @@ class Torus(Grid):
     def _evaluate_at(self, tilt: Array, reference: Array, work: Work) -> Found:
         problem, xp = self.problem, self.xp
         if self.network:
-            blocks = self._slicing[0]
+            blocks = self._slicing.blocks
             cuts = [
                 [turns[k : k + blocks[i]] for k in range(0, len(turns), blocks[i])] for i, turns in self.nodes.items()
             ]
             tasks = (dict(zip(self.nodes, cut, strict=True)) for cut in itertools.product(*cuts))
             executor = work.executor if xp.native and self.slices > 1 else None
             parts = []
-            for part in in_order(partial(add_up, self.network, tilt), tasks, executor):
+            for part in in_order(partial(add_up, self.network, tilt, self._slicing.keep), tasks, executor):
                 parts.append(part)
                 work.advance(self.seconds / 2 / self.slices)
             sums = reduce(Sums.plus, parts)

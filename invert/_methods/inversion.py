@@ -12,11 +12,11 @@ import numpy as np
 
 from invert._budget import Budget, Work
 from invert._errors import AccuracyError, InvertError
+from invert._generating.forecast import refuse_early
 from invert._generating.groups import Group
 from invert._generating.questions import NORMALIZATION, Questions
 from invert._generating.reduction import split
 from invert._generating.stacks import stack
-from invert._generating.width import refuse_if_hopeless
 from invert._inversion.grid import Grid
 from invert._inversion.problem import Found
 from invert._inversion.refine import LOG_ROUNDING, Goal
@@ -89,7 +89,7 @@ class Inversion:
         self._streams, self._free, self._goal, self._work, self._scenarios = streams, free, goal, work, scenarios
         parts = split(streams, free)
         for part in parts:
-            refuse_if_hopeless(part, work.budget)
+            refuse_early(part, shared(goal), work.budget)
         self.parts = [_Part(Questions(part, scenarios), goal, work, thrifty=True) for part in parts]
 
     def plan(self) -> list[list[Grid]]:

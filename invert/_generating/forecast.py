@@ -1,0 +1,132 @@
+"""A quick refusal for a network so large that even planning its inversion would take long.
+
+The normal approximation stands in for the planner's bounds. Each step errs on the cheap side, and a network
+that passes still gets the real plan.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from invert._budget import Budget, duration
+from invert._errors import TooLargeError
+from invert._generating.reduction import Kind, Part
+from invert._generating.stacks import UNBOUNDED, Laws, Stack
+from invert._inversion import costs
+from invert._inversion.refine import Goal
+from invert._series.arithmetic import Array
+
+_FEW_RESOURCES = 12  # always get the real plan
+_FEW_ROUTES = 400  # with resources, over all grids; planning takes about a millisecond for each
+_FEW_UNITS = 100  # busy ones, below which the approximation cannot tell what is rare
+_BETTER_ORDER = 1e3  # the most that a search for the order of summing is expected to save
+
+
+def _offered(kinds: Sequence[Kind]) -> tuple[Array, Array]:
+    """The mean and the peakedness of each kind's customers, if only its own room held it back."""
+    alike: dict[object, dict[int, Laws]] = defaultdict(dict)
+    for j, kind in enumerate(kinds):
+        laws = Laws.of(kind._replace(most=UNBOUNDED))
+        alike[laws.form][j] = laws
+    means, variances = np.zeros((2, len(kinds)))
+    for group in alike.values():
+        means[list(group)], variances[list(group)] = (x[0, :, 0] for x in Stack(list(group.values())).offered())
+    most = np.array([kind.most for kind in kinds])
+    peakedness = np.divide(variances, means, out=np.ones(len(kinds)), where=(means > 0) & (means < most))
+    return np.minimum(means, most) * [len(kind.members) for kind in kinds], peakedness
+
+
+class Forecast:
+    """The `nodes` of each resource on the first grid, and how many resources are `rare` and need a grid each."""
+
+    def __init__(self, part: Part, goal: Goal) -> None:
+        self._part, kinds = part, part.kinds
+        uses = [(j, i, a, k.stream.held(0, i)) for j, k in enumerate(kinds) for i, a in k.stream.demand.items()]
+        owner, axis, units, reserved = np.array(uses).T
+        reserved = reserved * np.array([len(kind.members) for kind in kinds])[owner]
+        means, peakedness = _offered(kinds)
+        free, tilt = np.array(part.free) + 0.5, np.zeros(len(part.free))
+        response = (np.bincount(owner, units) * peakedness)[owner]  # of a class to a tilt of its whole route
+        for _ in range(100):  # overloaded resources thin their traffic
+            thinned = means * np.exp(peakedness * np.bincount(owner, units * tilt[axis]))
+            held = np.maximum(units * thinned[owner] - reserved, 0)
+            load = np.bincount(axis, held) + 0.5
+            pace = 1 + np.bincount(axis, units * thinned[owner] * response) / load
+            tilt = np.minimum(tilt + np.log(free / load) / pace, 0)
+        load = np.minimum(load, free)
+        variance = np.bincount(axis, held * units * peakedness[owner]) + 0.5
+        rarity = (free * np.log(free / load) - free + load) * load / variance  # Chernoff's, for a Poisson law
+
+        depth = costs.depth_in_space(len(free), goal.rtol)
+        half, slack = np.sqrt(2 * depth * variance), free - load
+        below = np.minimum(half + slack, free)
+        period = np.maximum(half - slack + np.minimum(below, depth / np.maximum(-tilt, 1e-300)), below)
+        nodes = np.ceil(period * np.minimum(2 * depth / (math.pi * half), 1))
+        self.nodes = {i: int(nodes[i]) for i in np.flatnonzero(rarity < depth).tolist()}
+
+        # A class wants a grid for the tightest resource of its route, unless its own limit may be tighter.
+        least = np.array([math.inf if kind.stream.limit is None else 0 for kind in kinds])
+        np.minimum.at(least, owner, rarity[axis])
+        tightest = np.unique(axis[rarity[axis] == least[owner]])
+        rare = (rarity > 1.2 * costs.RARE) & (np.exp(-rarity) >= goal.atol) & (load > _FEW_UNITS)
+        self.rare = int(rare[tightest].sum())
+
+        self._routes = {tuple(kind.stream.demand.items()) for kind in kinds}
+        live = {tuple(i for i, _ in route if i in self.nodes) for route in self._routes}
+        self._leaves = sorted((live | {(i,) for i in self.nodes}) - {()})
+
+    @property
+    def planning(self) -> int:
+        """The routes and resources that the planner would go through."""
+        return len(self._routes) + len(self.nodes) + self.rare * (len(self._leaves) + len(self._routes) // 20)
+
+    def cost(self, budget: Budget) -> tuple[float, int]:
+        """Seconds, infinite if far past the budget, and the coupled resources."""
+        from invert._inversion.contraction import find_order
+
+        seconds, width = 0.0, 0
+        for axis, together in _eliminations(self._leaves, self.nodes):
+            products, width = math.prod(float(self.nodes[i]) for i in together), max(width, len(together))
+            seconds += costs.summing(0, 1.5 * products, 3 * products / self.nodes[axis]) / _BETTER_ORDER
+            if seconds > budget.seconds:
+                return math.inf, width
+        if self.planning <= _FEW_ROUTES:
+            return 0.0, 0
+        routes, products, entries, width = len(self._routes), 0.0, 0.0, 0
+        if self._leaves:
+            order = find_order(self._leaves, self.nodes)
+            (products, entries, _), width = order.cost(self.nodes), order.width
+        each = costs.summing(routes + 2 * len(self._leaves), products / 2, entries / 2)  # one axis is mirrored
+        each += costs.laying_out(len(self._part.free), len(self.nodes), routes, routes)
+        return each * (1 + self.rare), width
+
+
+def _eliminations(leaves: Sequence[Sequence[int]], nodes: Mapping[int, int]) -> Iterator[tuple[int, set[int]]]:
+    """Each resource, the one with the fewest neighbours first, and those that are then summed together."""
+    near: dict[int, set[int]] = {i: set() for i in nodes}
+    for leaf in leaves:
+        for i in leaf:
+            near[i].update(leaf)
+    while near:
+        i = min(near, key=lambda i: len(near[i]))
+        yield i, (together := near.pop(i))
+        for k in together - {i}:
+            near[k] = (near[k] | together) - {i}
+
+
+def refuse_early(part: Part, goal: Goal, budget: Budget) -> None:
+    if len(part.free) <= _FEW_RESOURCES:
+        return
+    forecast = Forecast(part, goal)
+    seconds, width = forecast.cost(budget)
+    if seconds > budget.seconds:
+        coupled = f" over about {width} coupled resources" if width > 1 else ""
+        rare = f", with a grid for each of {forecast.rare} rarely full resources," if forecast.rare > 1 else ""
+        time = f"{duration(seconds)} or more" if seconds < math.inf else "far too long"
+        raise TooLargeError(
+            f"the inversion{coupled}{rare} would take {time}, and the budget is {duration(budget.seconds)}"
+        )

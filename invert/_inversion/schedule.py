@@ -1,0 +1,60 @@
+"""When each partial contraction is made, dropped and walked back through.
+
+The walk back needs every partial contraction. A long network has too many to hold, and slices do not help,
+since each axis is in only a few of them. So one is kept halfway, and those before it are made again in their
+turn: for n of them that takes log n times the memory of one, and log n / 2 more passes.
+"""
+
+from __future__ import annotations
+
+import bisect
+import itertools
+from collections.abc import Iterator, Sequence
+from enum import Enum, auto
+
+
+class Move(Enum):
+    MAKE = auto()
+    DROP = auto()
+    BACK = auto()
+
+
+def _depth_first(pairs: Sequence[tuple[int, int]], entries: Sequence[float]) -> list[int]:
+    """The contractions with the heavier branch of each first, so that few results wait to be used."""
+    leaves = len(entries) - len(pairs)
+    weights = list(entries[:leaves])
+    for k, (a, b) in enumerate(pairs, leaves):
+        weights.append(entries[k] + weights[a] + weights[b])
+    backwards, waiting = [], [len(entries) - 1]
+    while waiting:
+        if (k := waiting.pop()) >= leaves:
+            backwards.append(k)
+            waiting += sorted(pairs[k - leaves], key=weights.__getitem__, reverse=True)
+    return backwards[::-1]
+
+
+def schedule(pairs: Sequence[tuple[int, int]], entries: Sequence[float], keep: float) -> Iterator[tuple[Move, int]]:
+    """The moves, by tensor. A run of contractions with at most `keep` entries in all is held whole."""
+    leaves, root = len(entries) - len(pairs), len(entries) - 1
+    steps = _depth_first(pairs, entries)
+    made_at = {k: place for place, k in enumerate(steps)}
+    used_at = {root: len(steps) - 1} | {part: place for place, k in enumerate(steps) for part in pairs[k - leaves]}
+    before = [0.0, *itertools.accumulate(entries[k] for k in steps)]
+
+    def through(start: int, end: int) -> Iterator[tuple[Move, int]]:
+        if end - start <= 2 or before[end] - before[start] <= keep:
+            yield from ((Move.MAKE, k) for k in steps[start:end] if used_at[k] < end)
+            yield from ((Move.BACK, k) for k in reversed(steps[start:end]))
+            return
+        middle = min(max(bisect.bisect(before, (before[start] + before[end]) / 2), start + 1), end - 1)
+        needed = set()
+        for k in reversed(steps[start:middle]):
+            if middle <= used_at[k] < end or (used_at[k] < middle and steps[used_at[k]] in needed):
+                needed.add(k)
+        for k in filter(needed.__contains__, steps[start:middle]):
+            yield Move.MAKE, k
+            yield from ((Move.DROP, part) for part in pairs[k - leaves] if made_at.get(part, -1) >= start)
+        yield from through(middle, end)
+        yield from through(start, middle)
+
+    return through(0, len(steps))
