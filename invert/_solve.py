@@ -18,6 +18,7 @@ from invert._model.model import Model, require_model
 from invert._result import Result, make_result
 
 METHODS = ("auto", "inversion", "recursion", "markov", "fixed-point")
+_DEFAULT_BUDGET = Budget()
 _SMALL = 30.0  # estimated seconds up to which a model counts as small enough to fall back on the recursion
 _SIMULATED = 1e5  # offered batches up to which a simulation of default length fits the default budget
 _PATIENCE = 4.0  # estimated seconds of extra precision that are tried before doing so
@@ -53,7 +54,7 @@ def solve(
 def require_budget(budget: Budget | None) -> Budget:
     if not isinstance(budget, Budget | None):
         raise ModelError(f"must be such as Budget(seconds=600); got {check.show(budget)}", "budget")
-    return budget or Budget()
+    return budget or _DEFAULT_BUDGET
 
 
 def solve_to(model: Model, method: str, goal: Goal, work: Work) -> Result:

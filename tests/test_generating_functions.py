@@ -6,6 +6,7 @@ import pytest
 
 import invert
 from benchmarks.models import ring, table1
+from invert._series.elementary import Exponential, NegativePower, Power
 from tests.helpers import enumerated, link
 
 
@@ -89,3 +90,17 @@ def test_a_users_function_is_never_inverted_wrongly_in_silence():
         invert.coefficient(np.exp, 40)
     with pytest.raises(invert.TooLargeError):
         invert.coefficient(np.exp, 10**9)
+
+
+@pytest.mark.parametrize(
+    ("series", "function"),
+    [
+        (Exponential(np.array(7.0)), lambda x: np.exp(7 * x)),
+        (NegativePower(np.array(-0.9), np.array(-2.5)), lambda x: (1 - 0.9 * x) ** -2.5),
+        (Power(np.array(0.4), np.array(6.0)), lambda x: (1 + 0.4 * x) ** 6),
+    ],
+)
+def test_the_decay_that_truncation_relies_on(series, function):
+    turns = np.arange(21)
+    moved = function(np.exp(-0.1 + 2j * np.pi * turns * 3 / 40)) / function(np.exp(-0.1))
+    np.testing.assert_allclose(series.decay(np.array(-0.1), turns, 3, 40), -2 * np.log(np.abs(moved)), atol=1e-13)

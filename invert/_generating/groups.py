@@ -41,7 +41,7 @@ class Group(ABC):
         first = kinds[0].stream
         self.single = first.tails.single
         self.state_dependent = first.arrivals._state_dependent and not first.arrivals._idle
-        self._count = stack([len(kind.members) for kind in kinds], np.int64)
+        self._count = stack([len(kind.members) for kind in kinds], float)
 
     @abstractmethod
     def seen(self, joined: Joined = 1) -> list[Terms]:

@@ -14,8 +14,8 @@ import numpy as np
 
 from invert._errors import TooLargeError
 from invert._inversion.problem import Factor, total
-from invert._series.arithmetic import ROUGH, Array, floats
-from invert._series.base import Series, Step
+from invert._series.arithmetic import Array, floats, mulmod
+from invert._series.base import Series
 
 _MOST_ARCS = 2**21
 _MOST_NODES = 2**26
@@ -49,21 +49,20 @@ class Decay:
             return np.concatenate([at for at, _ in parts]), np.concatenate([near for _, near in parts])
         at, near = [], []
         for factor, t, spread in self._parts:
-            step = Step.on_grid(turns, factor.demand, period, ROUGH)
-            square = _square(factor.series, t, step)
+            square = _square(factor.series, t, turns, factor.demand, period)
             at.append(factor.count * square)
             if sharp and factor.series.falls:
-                nearest = np.maximum(np.abs(step.turns) - np.ceil(factor.demand * (reach + 0.0)), 0).astype(np.int64)
-                square = _square(factor.series, t, Step.on_grid(nearest, 1, period, ROUGH))
+                nearest = np.abs(mulmod(turns, factor.demand, period)) - np.ceil(factor.demand * (reach + 0.0))
+                square = _square(factor.series, t, np.maximum(nearest, 0).astype(np.int64), 1, period)
             else:
                 square = np.fmax(np.sqrt(square) - spread * (2 * math.pi / period * reach), 0) ** 2
             near.append(factor.count * square)
         return total(at).min(axis=(0, 1)), total(near).min(axis=(0, 1))
 
 
-def _square(series: Series, t: Array, step: Step) -> Array:
-    square, pieces = -2 * series.log_ratio(t, step, ROUGH).value.real, floats(series.pieces)
-    return np.fmax(-pieces * np.expm1(-square / pieces) if pieces.min() < math.inf else square, 0)
+def _square(series: Series, t: Array, turns: Array, multiple: Array, period: int) -> Array:
+    square, pieces = series.decay(t, turns, multiple, period), floats(series.pieces)
+    return np.fmax(-pieces * np.expm1(-square / pieces) if pieces.min() < math.inf else square, 0.0)
 
 
 def live_nodes(decay: Decay, period: int, depth: float) -> Array:
@@ -107,4 +106,4 @@ def _spell_out(low: Array, high: Array) -> Array:
 
 def mirror_weights(turns: Array, period: int) -> Array:
     """2 for a node that also stands for its complex conjugate, else 1."""
-    return 2 - (turns == 0) - (2 * turns == period)
+    return np.where(2 * turns % period, 2.0, 1.0)

@@ -17,7 +17,7 @@ from invert._inversion.grid import Grid
 from invert._inversion.problem import ONE, Factor, Found, Problem, total
 from invert._inversion.scales import scales
 from invert._inversion.window import Window, grid_size, kernel_length
-from invert._series.arithmetic import Arithmetic, Array, floats, nats
+from invert._series.arithmetic import Arithmetic, Array, floats, lean, nats
 from invert._series.base import Noisy, Step
 from invert._series.combined import Sized, multiply
 from invert._series.elementary import Uniform
@@ -28,7 +28,7 @@ _LONGEST_PERIOD = 2.0**55
 
 def depth_for(variance: Array, xp: Arithmetic) -> Array:
     """−log of the mass that may be ignored. A coefficient is about 1/σ of the whole, hence the log σ."""
-    return nats(xp) + np.maximum(2, np.log1p(variance) / 2 - 10)
+    return nats(xp) + np.maximum(2.0, np.log1p(variance) / 2.0 - 10.0)
 
 
 def lay_out(problem: Problem, leader: int, pending: Array, xp: Arithmetic) -> Iterator[Circle]:
@@ -37,39 +37,44 @@ def lay_out(problem: Problem, leader: int, pending: Array, xp: Arithmetic) -> It
     limit = scaling.wall([*problem.base, *integrand.factors])
     tilt = scaling.on_line(integrand, problem.capacities, scaling.barrier_for(xp), limit)
     capacity, depth = floats(problem.capacities), depth_for(tilt.variance, xp)
+    t, deep = lean(tilt.log), lean(depth[..., None])
 
-    below, above = np.full((2, *pending.shape), math.inf)
-    exact = problem.exact == 0
-    window, stacks = Window(problem, tilt, 0, depth[..., None]), problem.wanted(pending)
+    low, high = np.full(pending.shape, -math.inf), np.full(pending.shape, math.inf)
+    window, stacks = Window(problem, tilt, 0, deep), problem.wanted(pending)
     bounds = [(problem.slices[s], window.of(problem.terms[s])) for s in stacks]
     for where, bound in bounds:
-        low, high = bound.ends(depth[..., None])
-        below[:, where], above[:, where] = capacity - low, high - capacity
+        low[:, where], high[:, where] = bound.ends(deep)
+    below, above = capacity - low, np.maximum(high - capacity, 0.0)
 
     # Without nodes: a sum that takes in the whole window is 1, and a coefficient outside it next to 0.
-    whole = ~exact & (above <= 0) & (tilt.log == 0)
-    outside = (below < 0) | exact & (above < 0)
-    extent = np.where(whole | outside, 0, below + np.maximum(above, 0) + 1)
-    served = pending & (extent > 0) & (extent <= 2 * extent[:, leader, None] + 64) & (extent < _LONGEST_PERIOD)
-    served &= exact | (tilt.log <= 0)
-    reach = np.where(served, below, 0).max(axis=1, keepdims=True)
-    kernel = kernel_length(np.where(served & ~exact, below, 0).max(axis=1, keepdims=True), tilt.log, depth)
-    overhang = np.where(served, np.maximum(above, 0) + np.where(exact, 1, kernel), 0).max(axis=1, keepdims=True)
-    periods = np.where(served.any(axis=1), grid_size(np.maximum(overhang, reach + 1))[:, 0], 0)
-    verdict = np.where(served, np.nan, np.where(whole, 1.0, np.where(outside, 0.0, math.inf)))
+    exact = problem.exact[None] == 0
+    cumulative = ~exact
+    whole = cumulative & (above == 0.0) & (t == 0)
+    outside = (below < 0.0) | exact & (high < capacity)
+    extent = np.where(known := whole | outside, 0.0, below + above + 1.0)
+    served = pending & (extent <= 2 * lean(extent[:, leader, None]) + 64) & (extent < _LONGEST_PERIOD)
+    served &= (extent > 0.0) & (exact | (t <= 0))
+
+    def most(values: Array, among: Array) -> Array:
+        return lean(np.where(among, values, 0.0).max(axis=1, keepdims=True))
+
+    kernel = kernel_length(most(below, served & cumulative), t, lean(depth))
+    needed = most(np.maximum(above + np.where(exact, 1.0, kernel), below + 1.0), served)
+    periods = np.ravel(grid_size(needed) * (needed > 0))
+    verdict = np.where(served, np.nan, np.where(known, whole, math.inf))
 
     @cache
     def gains() -> Array:
         found = np.zeros(pending.shape)
         for where, bound in bounds:
-            found[:, where] = bound.rarity(capacity, ~exact[where] & (tilt.log == 0))
+            found[:, where] = bound.rarity(capacity, cumulative[:, where] & (t == 0))
         return np.where(served, found, math.inf)
 
     for period in np.unique(periods) if len(periods) > 1 else periods:
         rows = (periods == period).nonzero()[0]
-        part, t = problem.take(rows), tilt.log[rows]
+        part, tilts = problem.take(rows), tilt.log[rows]
         try:
-            turns = live_nodes(Decay(part.base, t), int(period), float(depth[rows].max())) if period else ()
+            turns = live_nodes(Decay(part.base, tilts), int(period), float(depth[rows].max())) if period else ()
         except TooLargeError:
             if len(pending) == 1:
                 raise
@@ -77,12 +82,12 @@ def lay_out(problem: Problem, leader: int, pending: Array, xp: Arithmetic) -> It
         yield Circle(
             problem=part,
             rows=rows,
-            tilt=t,
+            tilt=tilts,
             xp=xp,
             nodes={0: np.asarray(turns, dtype=np.int64)},
             period=int(period),
             depth=depth[rows],
-            kernel=kernel[rows].astype(np.int64),
+            kernel=kernel.reshape(-1, 1)[rows].astype(np.int64),
             verdict=verdict[rows],
             stacks=stacks,
             all_gains=gains,
@@ -144,44 +149,48 @@ class Circle(Grid):
         value = np.where(summed, floats(sums) / max(self.period, 1), self.verdict)
         # Aliasing from both ends of the window and the kernel; then the dropped nodes, at each of which the
         # product is below e^−depth, while the kernel's mean size is below 1 + log N.
-        ignored = np.exp(-self.depth) * (5 + math.log1p(self.period))
-        error = ignored + np.where(summed, noise * (xp.eps / max(self.period, 1)), 0)
+        ignored = np.exp(-lean(self.depth)) * (5 + math.log1p(self.period))
+        error = ignored + np.where(summed, noise * (xp.eps / max(self.period, 1)), 0.0)
         return Found.of(value, error, *scales(problem, self.stacks, self.tilt, reference, xp))
 
     def _add_nodes(self, turns: Array, sums: Array, noise: Array) -> None:
         problem, xp, period = self.problem, self.xp, self.period
-        unit = Step.on_grid(turns[None, None], 1, period, xp)
+        unit = Step.at(turns[None, None], period, xp)
         steps = {id(ONE): unit}
 
         def at(factor: Factor) -> tuple[Array, Step, Arithmetic]:
             if id(factor.demand) not in steps:
-                steps[id(factor.demand)] = Step.on_grid(turns, factor.demand, period, xp)
+                steps[id(factor.demand)] = Step.on_grid(unit.turns, factor.demand, period, xp)
             return xp.real(factor.point(self.tilt)), steps[id(factor.demand)], xp
 
         logs = [factor.series.log_ratio(*at(factor)) for factor in problem.base]
         log, log_noise = log_product(problem.base, logs, xp)
-        log = log + 0 * unit.u
+        log = log + 0j * unit.u
         log_noise = log_noise + (4 + math.log2(len(turns)))
-        turn = Step.on_grid(turns, -problem.capacities[..., None], period, xp)
-        weights = (1 + turn.u) * mirror_weights(turns, period)
+        turn = Step.on_grid(unit.turns, -lean(problem.capacities[..., None]), period, xp)
+        weights = (1.0 + turn.u) * mirror_weights(unit.turns, period)
 
         products: dict[int | None, Sized] = {}
         ratios: dict[Factor | None, Sized] = {}
+        summed = np.isnan(self.verdict)
         for s in self.stacks:
             stack, where = problem.terms[s], problem.slices[s]
-            if not np.isnan(self.verdict[:, where]).any():
+            if not np.count_nonzero(summed[:, where]):
                 continue
             if stack.without not in products:
-                less = Noisy(0, 0) if stack.without is None else logs[stack.without]
-                value = xp.exp(log - less.value) * weights
-                products[stack.without] = Sized(value, xp.size(value), less_noise(log_noise, less.noise, xp))
+                rest = Noisy(log, log_noise + 4.0)
+                if stack.without is not None:
+                    less = logs[stack.without]
+                    rest = Noisy(log - less.value, less_noise(log_noise, less.noise, xp))
+                value = xp.exp(rest.value) * weights
+                products[stack.without] = Sized(value, xp.size(value), rest.noise)
             for factor in stack.extra:
                 if factor not in ratios:
                     ratios[factor] = Sized.of(factor.series.ratio(*at(factor)), xp)
             parts = [products[stack.without], *(ratios[factor] for factor in stack.extra)]
             if stack.exact is None:
                 if None not in ratios:
-                    ratios[None] = geometric_sum(self.kernel[..., None], self.tilt[..., None], unit, xp)
+                    ratios[None] = geometric_sum(lean(self.kernel[..., None]), lean(self.tilt[..., None]), unit, xp)
                 parts.append(ratios[None])
             value, size, relative = multiply(parts)
             sums[:, where] += xp.re(value.sum(axis=-1))

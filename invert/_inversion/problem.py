@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from invert._series.arithmetic import DOUBLE, Array
+from invert._series.arithmetic import DOUBLE, Array, floats
 from invert._series.base import Series
 
 Route = tuple[tuple[int, int], ...]
@@ -19,6 +19,7 @@ Route = tuple[tuple[int, int], ...]
 
 LINE: Route = ((0, 1),)
 ONE = np.ones((1, 1, 1), dtype=np.int64)
+_ONCE = np.ones((1, 1, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class Factor:
     series: Series
     route: Route = LINE
     demand: Array = field(default_factory=lambda: ONE)
-    count: Array = field(default_factory=lambda: ONE)
+    count: Array = field(default_factory=lambda: _ONCE)
     gaps: tuple[int, int] | None = None
 
     @cached_property
@@ -60,7 +61,7 @@ class Factor:
         along = tilt[:, i, None, None] if a == 1 else tilt[:, i, None, None] * a
         for i, a in others:
             along = along + tilt[:, i, None, None] * a
-        return along if self.demand is ONE else self.demand * along
+        return along if self.demand is ONE else floats(self.demand) * along
 
     def span(self, axis: int) -> tuple[Array, Array]:
         """The least and the greatest power of z_axis in one copy."""
@@ -69,7 +70,8 @@ class Factor:
 
     @cached_property
     def _span(self) -> tuple[Array, Array]:
-        return self.demand * self.series.first, self.demand * self.series.last
+        first, last, demand = self.series.first, self.series.last, floats(self.demand)
+        return demand * first, demand * last
 
     def map(self, pick: Callable[[Array], Array]) -> Factor:
         return Factor(self.series.map(pick), self.route, pick(self.demand), pick(self.count), self.gaps)
@@ -115,7 +117,7 @@ class Found(NamedTuple):
     @staticmethod
     def of(value: Array, error: Array, scale: Array, scale_error: Array) -> Found:
         """From sums and their absolute errors, both still to be multiplied by exp(`scale`)."""
-        clear = value > 2 * error
+        clear = value > error + error
         log = (scale + np.log(np.where(clear, value, np.abs(value) + error))).astype(float)
         relative = np.where(clear, error / (value - error) + scale_error, 1.0)
         known = np.isfinite(log) & np.isfinite(relative)

@@ -73,9 +73,10 @@ class Refinement:
         self._still_open: Array = None
         self._planned: list[tuple[int, Grid]] | None = None
         self.reference = np.zeros(problem.capacities.shape)
-        with np.errstate(all="ignore"):
-            self._set_zero(support.out_of_range(problem))
-        self._still_open = self._found.error > 0
+        if problem.axes > 1:  # on one circle a zero costs no nodes, so it can wait until a term looks like one
+            with np.errstate(all="ignore"):
+                self._set_zero(support.out_of_range(problem))
+        self._still_open = self._found.error > 0.0
 
     def plan(self) -> list[Grid]:
         """The first grid, and in a network one for each resource that it finds rarely full."""
@@ -106,7 +107,9 @@ class Refinement:
                 if not leader or self._pending()[0, leader]:
                     self._sum_up(grid, np.arange(len(self._level)), leader, 0)
             self._planned = []
-            while (open_ := self._pending() & (self._level < self._levels)).any():
+            if self.problem.axes == 1 and np.count_nonzero(self._found.error >= 1.0):
+                self._set_zero(support.out_of_range(self.problem))
+            while np.count_nonzero(open_ := self._pending() & (self._level < self._levels)):
                 level = int(self._level[open_].min())
                 waiting = open_ & (self._level == level)
                 leader = int(waiting.any(axis=0).argmax())
@@ -202,7 +205,7 @@ class Refinement:
         rows = rows[grid.rows]
         self._keep(found, rows, np.arange(self.problem.columns))
         self._level[rows, leader] = self._led[rows, leader] = level + 1
-        if self._skipping and self._pending()[rows].any():
+        if self._skipping and np.count_nonzero(self._pending()[rows]):
             self._level[rows] = np.maximum(self._level[rows], self._futile(grid, found, rows, leader) * (level + 1))
 
     def _futile(self, grid: Grid, found: Found, rows: Array, leader: int) -> Array:
@@ -252,7 +255,7 @@ class Refinement:
         sure = np.where(error < 1, log, -math.inf)
         whole = sure if len(self._sizes) == len(self._sums) else self._add(sure)[:, self._sums]
         # Far below the smallest double only the logarithm is reported, and it holds no more than this.
-        rtol = np.maximum(self.goal.rtol, np.where(whole < -700, -LOG_ROUNDING * whole, 0))
+        rtol = np.maximum(self.goal.rtol, np.where(whole < -700.0, -LOG_ROUNDING * whole, 0.0))
         share = (log - whole) + np.log(error * self._sizes[self._sums])
         met = (error == 0) | (share <= np.log(rtol)) & (whole > -math.inf)
         if self.goal.atol:

@@ -11,15 +11,15 @@ from collections.abc import Iterable
 import numpy as np
 
 from invert._inversion.problem import Factor, Problem, total
-from invert._series.arithmetic import EXTENDED, Arithmetic, Array
+from invert._series.arithmetic import EXTENDED, Arithmetic, Array, floats, lean
 from invert._series.base import Noisy
 from invert._series.combined import add
 
 
 def _base_rise(problem: Problem, tilt: Array, reference: Array, xp: Arithmetic) -> list[Noisy]:
-    moved = (tilt != reference).any(axis=0).nonzero()[0]
-    if not len(moved):
+    if not np.count_nonzero(tilt != reference):
         return []
+    moved = np.flatnonzero((tilt != reference).any(axis=0))
     wide, factors = xp.wide, dict.fromkeys(factor for axis in moved for factor in problem.on_axis[axis])
     rises = [(f.count, f.series.rise(f.point(reference), f.point(tilt), wide)) for f in factors]
     shift = (wide.real(problem.capacities) * (wide.real(reference) - wide.real(tilt)))[..., None]
@@ -34,9 +34,10 @@ def scales(
     """By scenario and column, the logarithm as a long double and its absolute error, for the given stacks."""
     # Derived parameters are held as long doubles. Their rounding moves a coefficient by as much as its counts
     # differ from the base product's: about σ, or more at another tilt. The base itself is the yardstick.
-    moved = 1.5 * (np.sqrt(problem.capacities) + problem.capacities * np.abs(tilt - reference))
+    capacities = floats(problem.capacities)
+    moved = lean((np.sqrt(capacities) + capacities * np.abs(tilt - reference)).sum(axis=1, keepdims=True))
     logs = np.zeros((len(tilt), problem.columns), dtype=np.longdouble)
-    errors = np.zeros(logs.shape) + (EXTENDED.eps * moved.sum(axis=1, keepdims=True) + problem.rounding)
+    errors = np.zeros(logs.shape) + (1.5 * EXTENDED.eps * moved + problem.rounding)
     if not problem.terms[0].extra:
         errors[:, 0] = problem.rounding
     base, levels = _base_rise(problem, tilt, reference, xp), dict[Factor, Noisy]()

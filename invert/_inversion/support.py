@@ -45,7 +45,7 @@ def is_zero(integrand: Integrand, capacities: Array) -> bool:
     """Whether it is certain that no choice of one exponent from each factor gives z^capacities, in one scenario."""
     room, exact, choices = capacities.tolist(), integrand.exact, []
     for factor in integrand.factors:
-        columns = np.broadcast_arrays(factor.demand, factor.count, factor.series.first, factor.series.last)
+        columns = np.broadcast_arrays(factor.demand, factor.count.astype(int), factor.series.first, factor.series.last)
         for demand, count, first, last in zip(*(column.ravel().tolist() for column in columns), strict=True):
             for i, a in factor.route:
                 room[i] -= a * demand * count * int(first)

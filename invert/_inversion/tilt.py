@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from invert._inversion.problem import Factor, Integrand, Problem, span, total
-from invert._series.arithmetic import Arithmetic, Array, nats
+from invert._series.arithmetic import Arithmetic, Array, choose, every, floats, lean, nats
 
 
 class Tilt(NamedTuple):
@@ -37,7 +37,8 @@ def wall(factors: Sequence[Factor]) -> Array:
 
 
 def _moments(factors: Sequence[Factor], t: Array) -> tuple[Array, Array]:
-    parts = [(f.count * f.demand, f.demand, *f.series.moments(f.demand * t)) for f in factors]
+    demands = zip(factors, (floats(factor.demand) for factor in factors), strict=True)
+    parts = [(f.count * a, a, *f.series.moments(a * t)) for f, a in demands]
     return total(n * mean for n, _, mean, _ in parts), total(n * (a * var) for n, a, _, var in parts)
 
 
@@ -49,42 +50,42 @@ def _round(t: Array, variance: Array) -> Array:
 
 def on_line(integrand: Integrand, capacity: Array, barrier: float, limit: Array) -> Tilt:
     """The tilt in one variable, below `limit`, to a fifth of a standard deviation."""
-    factors, capacity = integrand.factors, capacity[:, :, None].astype(float)
-    first, last = span(factors, 0)
+    factors, zero = integrand.factors, np.zeros((len(capacity), 1, 1))
+    capacity, limit, first, last = map(lean, (floats(capacity)[..., None], limit, *span(factors, 0)))
     # At either end of the support the saddle point is at infinity; a little inside it does as well.
     goal = np.minimum(np.maximum(capacity, first + 0.1), last - 0.1)
     ceiling = 0.0 if integrand.exact is None else math.inf
     if integrand.exact is None:
-        goal = np.where(capacity >= last, capacity + 1, goal)
-    t = np.where(limit * goal > barrier, 0.0, limit - np.maximum(np.abs(limit) / 8, 2 * barrier / goal))
-    t = np.where(goal > 0, np.minimum(t, 0.0), np.minimum(limit - 1, 0.0))
+        goal = choose(capacity >= last, capacity + 1, goal)
+    t = choose(limit * goal > barrier, 0.0, limit - np.maximum(abs(limit) / 8, 2 * barrier / goal))
+    t = choose(goal > 0, np.minimum(t, 0.0), np.minimum(limit - 1, 0.0))
     low, high, stride = t - math.inf, limit + 0 * t, 2.0 + 0 * t
     done = fixed = last <= first
-    if fixed.any():  # a product with one exponent: only the barrier has a say
+    if np.count_nonzero(fixed):  # a product with one exponent: only the barrier has a say
         done = fixed & (barrier < (limit - t) * (1 + capacity)) & (t == 0)
-        goal = np.where(fixed, first + 1 + capacity, goal)
+        goal = choose(fixed, first + 1 + capacity, goal)
     for _ in range(300):
-        mean, variance = _moments(factors, t)
+        mean, variance = map(lean, _moments(factors, t))
         push = barrier / (room := limit - t)
         curve, excess = variance + push / room, mean + push - goal
         under = excess < 0
         done = done | (excess * excess <= 0.04 * curve) & (curve < math.inf) | under & (t >= ceiling)
-        if done.all() or (done := done | ((high - low) * (np.abs(excess) + 1) < 0.01)).all():
+        if every(done) or every(done := done | ((high - low) * (abs(excess) + 1) < 0.01)):
             break
-        low, high = np.where(under, t, low), np.where(under, high, t)
+        low, high = choose(under, t, low), choose(under, high, t)
         # Newton's method on the logit of the mean, which is nearly linear in t.
         below, above = mean + push - first, last - mean
         logit = np.log1p(excess / (below - excess)) + np.log1p(excess / (above + excess))
         step = -logit / (curve * (1 / below + 1 / above))
-        step = np.where(np.abs(step) < stride, step, np.where(under, stride, -stride))
-        stride = np.maximum(stride, 2 * np.abs(step))
+        step = choose(abs(step) < stride, step, choose(under, stride, -stride))
+        stride = np.maximum(stride, 2 * abs(step))
         guess = np.minimum(t + step, ceiling)
-        if not (inside := (guess > low) & (guess < high)).all():
-            halfway = np.where(high < limit, (low + high) / 2, high - (high - low) / 8)
-            guess = np.where(inside | ~np.isfinite(halfway), guess, halfway)
-        t = np.where(done, t, guess)
+        if not every(inside := (guess > low) & (guess < high)):
+            halfway = choose(high < limit, (low + high) / 2, high - (high - low) / 8)
+            guess = choose(inside | ~np.isfinite(halfway), guess, halfway)
+        t = choose(done, t, guess)
     t = _round(t, curve)
-    return Tilt(t[:, 0], (variance + 0 * t)[:, 0], (limit - t)[:, 0])
+    return Tilt(*((value + zero)[:, 0] for value in (t, variance, limit - t)))
 
 
 class _Objective:

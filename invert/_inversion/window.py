@@ -12,7 +12,7 @@ import numpy as np
 
 from invert._inversion.problem import Factor, Problem, Terms, total
 from invert._inversion.tilt import Tilt, in_space, on_line, wall
-from invert._series.arithmetic import DOUBLE, Array
+from invert._series.arithmetic import DOUBLE, Array, floats, lean
 
 # Trial tilts as shares of the largest. They crowd around 1/3, the best one for a normal law, and reach far
 # down for a rare class with a large demand.
@@ -46,18 +46,19 @@ class Window:
 
     def __init__(self, problem: Problem, tilt: Tilt, axis: int, depth: Array) -> None:
         self._problem, self._tilt, self._axis = problem, tilt.log, axis
-        variance, room = tilt.variance[:, axis, None, None], tilt.room[:, axis, None, None]
+        variance, room = lean(tilt.variance[:, axis, None, None]), lean(tilt.room[:, axis, None, None])
         largest = np.fmin(3 * np.sqrt(2 * depth / variance), np.minimum(1.5 * depth, 300))
-        self._shifts = np.concatenate([-largest * _LADDER, np.minimum(largest, 0.97 * room) * _LADDER], axis=-1)
+        ladders = [-largest * _LADDER, np.minimum(largest, 0.97 * room) * _LADDER]
+        self._shifts = np.concatenate(ladders, axis=-1).reshape(-1, 1, 2 * _RUNGS)
         self._known: dict[Factor, Array] = {}
-        cumulants = total(factor.count * self._cumulants(factor) for factor in problem.on_axis[axis]) + 0 * self._shifts
-        self.base = Bounds(self._shifts, cumulants, *problem.spans[axis])
+        cumulants = total(factor.count * self._cumulants(factor) for factor in problem.on_axis[axis])
+        self.base = Bounds(self._shifts, cumulants + 0.0 * self._shifts, *problem.spans[axis])
 
     def _cumulants(self, factor: Factor) -> Array:
         if factor not in self._known:
             t = factor.point(self._tilt)
             here = factor.series.log(t)
-            there = factor.series.bound(t + factor.demand * factor.axes[self._axis] * self._shifts)
+            there = factor.series.bound(t + lean(floats(factor.demand)) * float(factor.axes[self._axis]) * self._shifts)
             # The margin covers the round-off of this difference, which reaches 1 at a capacity of 1e15.
             self._known[factor] = there - (here - 8 * DOUBLE.eps * np.abs(here))
         return self._known[factor]

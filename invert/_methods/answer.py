@@ -35,14 +35,14 @@ class Answer:
     def values(self, rtol: float) -> dict[str, Array]:
         """Each of `FIELDS`, by scenario and class."""
         logs = self.logs.copy()
-        np.minimum(logs[:-1], 0, out=logs[:-1])
+        np.minimum(logs[:-1], 0.0, out=logs[:-1])
         positive = logs > -math.inf
-        size = np.where(positive, np.abs(logs), 0)
+        size = np.where(positive, np.abs(logs), 0.0)
         errors = self.errors + LOG_ROUNDING * (positive + size)
         values = np.exp(np.maximum(logs, LOG_SMALLEST))
         # A measure below the smallest double is given as 0. Only `blocking` lives on, as its logarithm; and
         # once that is too large to pin the number behind it to rtol, the error is that of the logarithm.
-        if (tiny := logs < LOG_SMALLEST).any():
+        if np.count_nonzero(tiny := logs < LOG_SMALLEST):
             gone = (logs < LOG_SMALLEST - 1) & (self.errors <= 1.01)
             of_log = np.where(self.errors[0] < 1, errors[0] / np.maximum(size[0], 1), math.inf)
             errors[0] = np.where(gone[0] & (errors[0] > rtol), of_log, errors[0])

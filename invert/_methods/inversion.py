@@ -67,7 +67,7 @@ def _ask(questions: Questions, group: Group, thrifty: bool) -> _Numbers:
 
 def _measures(found: Found, numbers: _Numbers) -> tuple[Array, Array]:
     """The logarithms and relative errors by measure, scenario and column."""
-    above, below = found.log[:, numbers.above], found.log[:, numbers.below]
+    above, below = found.log.take(numbers.above, axis=1), found.log.take(numbers.below, axis=1)
     logs, errors = (above - below).swapaxes(0, 1), found.error[:, numbers.below] + LOG_ROUNDING * np.abs(below)
     errors = (found.error[:, numbers.above] + np.where(errors < 0.1, 1.2 * errors, math.inf)).swapaxes(0, 1)
     if numbers.by_complement:
@@ -143,7 +143,7 @@ class _Part:
             columns = [c for c, kind in enumerate(group.kinds) for _ in kind.members]
             with np.errstate(all="ignore"):
                 log, error = _measures(found, numbers)
-            logs[:, :, members], errors[:, :, members] = log[..., columns], error[..., columns]
+            logs[:, :, members], errors[:, :, members] = log.take(columns, axis=-1), error.take(columns, axis=-1)
             if numbers.by_complement and ((error[0] <= self._rtol) & ~(error[-1] <= 0.9 * self._rtol)).any():
                 self.lost_by_complement = True
         return found

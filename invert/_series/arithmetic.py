@@ -48,12 +48,12 @@ class Arithmetic:
     def clog1p(self, z: Array) -> Array:
         """log(1 + z). NumPy's loses the digits of a small complex z, and SciPy's has no long double."""
         x, y = z.real, z.imag
-        growth = x * (2 + x) + y * y
+        growth = x * (2.0 + x) + y * y
         out = np.empty_like(z)
         out.real = 0.5 * np.log1p(growth)
-        out.imag = np.arctan2(y, 1 + x)
+        out.imag = np.arctan2(y, 1.0 + x)
         near_zero = growth < -0.5
-        if near_zero.any():
+        if np.count_nonzero(near_zero):
             out.real[near_zero] = np.log(np.maximum(np.abs(1 + z[near_zero]), self.eps / 4))
         return out
 
@@ -145,6 +145,20 @@ def multiprecision(digits: int) -> Arithmetic:
 
 def floats(x: Array) -> Array:
     return np.asarray(x, dtype=float)
+
+
+def lean(x: Array) -> Array:
+    """An array of one number as a NumPy scalar, on which an operator takes a tenth of the time."""
+    return x.flat[0] if x.size == 1 else x
+
+
+def choose(condition: Array, yes: Array, no: Array) -> Array:
+    """`numpy.where`, for values that may be `lean`."""
+    return np.where(condition, yes, no) if condition.ndim else yes if condition else no
+
+
+def every(conditions: Array) -> bool:
+    return bool(conditions.all() if conditions.ndim else conditions)
 
 
 def nats(xp: Arithmetic) -> float:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from invert._series.arithmetic import DOUBLE, Arithmetic, Array, floats, mulmod
+from invert._series.arithmetic import DOUBLE, ROUGH, Arithmetic, Array, floats, mulmod
 
 
 class Noisy(NamedTuple):
@@ -38,10 +38,14 @@ class Step(NamedTuple):
 
     @staticmethod
     def on_grid(turns: Array, multiple: Array, period: int, xp: Arithmetic, drift: Array = 0.0) -> Step:
-        turns = mulmod(turns, multiple, period)
+        return Step.at(mulmod(turns, multiple, period), period, xp, drift)
+
+    @staticmethod
+    def at(turns: Array, period: int, xp: Arithmetic, drift: Array = 0.0) -> Step:
+        """For |turns| ≤ period/2."""
         u = xp.chord(turns, period)
         size = xp.size(u)
-        return Step(u, size, 2 * size, drift, turns, period)
+        return Step(u, size, size + size, drift, turns, period)
 
     @staticmethod
     def by(u: Array, xp: Arithmetic) -> Step:
@@ -121,13 +125,17 @@ class Series(ABC):
     def level(self, t: Array, xp: Arithmetic) -> Noisy:
         """log S(x) with its round-off."""
         value = self.log(t, xp)
-        return Noisy(value, 2 + xp.size(value) + 1.5 * self.moments(floats(t))[0])
+        return Noisy(value, 2.0 + xp.size(value) + 1.5 * self.moments(floats(t))[0])
 
     def log_ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
         """log S(x(1 + u)) − log S(x), never formed as a difference."""
         value, noise = self.ratio(t, step, xp)
         log = xp.clog(value)
         return Noisy(log, (noise + 1) / np.maximum(xp.size(value), xp.eps / 4) + xp.size(log))
+
+    def decay(self, t: Array, turns: Array, multiple: Array, period: int) -> Array:
+        """−log |S(x·e^iθ) / S(x)|² at θ = 2π·turns·multiple/period, as doubles with no bound on the round-off."""
+        return -2.0 * self.log_ratio(t, Step.on_grid(turns, multiple, period, ROUGH), ROUGH).value.real
 
     def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
         """S(x(1 + u)) / S(x)."""

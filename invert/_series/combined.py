@@ -165,7 +165,7 @@ class Sized(NamedTuple):
     @staticmethod
     def of(noisy: Noisy, xp: Arithmetic) -> Sized:
         size = xp.size(noisy.value) + (xp.eps * noisy.noise + 1e-300)
-        return Sized(noisy.value, size, noisy.noise / size + 1)
+        return Sized(noisy.value, size, noisy.noise / size + 1.0)
 
 
 def multiply(factors: Sequence[Sized]) -> Sized:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from invert._series.arithmetic import DOUBLE, Arithmetic, Array, floats
+from invert._series.arithmetic import DOUBLE, Arithmetic, Array, floats, mulmod
 from invert._series.base import Noisy, Series, Step, number, raised, times
 
 _TINY = 1e-300  # stands in for 0 where a formula is 0/0 there; below every working precision's eps
@@ -88,15 +88,22 @@ class Exponential(_Exponent):
         mean = self.log(t, xp)
         return Noisy(mean * step.u, xp.size(mean) * (step.noise + step.size * (2 + step.drift)))
 
+    def decay(self, t: Array, turns: Array, multiple: Array, period: int) -> Array:
+        return 4.0 * self.log(t) * _haversine(turns, multiple, period)
+
+
+def _haversine(turns: Array, multiple: Array, period: int) -> Array:
+    return np.square(np.sin(mulmod(turns, multiple, period) * (math.pi / period)))
+
 
 def _log_ratio_of_line(y: Array, step: Step, xp: Arithmetic) -> Noisy:
     """log of (1 + y(1 + u)) / (1 + y)."""
-    slope = y / (line := 1 + y)
+    slope = y / (line := 1.0 + y)
     move = slope * step.u
     value = xp.clog1p(move)
     slope_noise = 1.5 + (1.5 + step.drift) / xp.size(line)
     move_noise = xp.size(slope) * (step.noise + step.size * slope_noise)
-    return Noisy(value, move_noise / np.maximum(xp.size(1 + move), xp.eps / 4) + 1.5 * xp.size(value))
+    return Noisy(value, move_noise / np.maximum(xp.size(1.0 + move), xp.eps / 4) + 1.5 * xp.size(value))
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +135,7 @@ class _RaisedLine(_Exponent):
 
     def moments(self, t: Array) -> tuple[Array, Array]:
         y, e = self._argument(t, DOUBLE)
-        mean = e * (y / (line := 1 + y))
+        mean = e * (y / (line := 1.0 + y))
         return mean, mean / line
 
     def formula(self, x: str) -> str:
@@ -174,6 +181,10 @@ class NegativePower(_RaisedLine):
     def log_radius(self) -> Array:
         return floats(-np.log(-self.c))
 
+    def decay(self, t: Array, turns: Array, multiple: Array, period: int) -> Array:
+        y, e = self._argument(t, DOUBLE)
+        return -e * np.log1p(-4.0 * y / np.square(1.0 + y) * _haversine(turns, multiple, period))
+
 
 @dataclass(frozen=True, eq=False)
 class Pole(NegativePower):
@@ -183,10 +194,10 @@ class Pole(NegativePower):
 
     def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
         y, _ = self._argument(t, xp)
-        value = 1 / (1 + y / (line := 1 + y) * step.u)
+        value = 1.0 / (1.0 + y / (line := 1.0 + y) * step.u)
         size, gap = xp.size(value), xp.size(line)
         move_noise = (step.noise + step.size * (1.5 + (1.5 + step.drift) / gap)) / gap
-        return Noisy(value, size * (3 + size * move_noise))
+        return Noisy(value, size * (3.0 + size * move_noise))
 
 
 @dataclass(frozen=True, eq=False)
@@ -239,7 +250,7 @@ class Uniform(Series):
     def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
         width, up = xp.real(self.width), np.abs(t)
         down = -_TINY - up
-        return (width - 1) * (t + up) / 2 + xp.log(xp.expm1(width * down) / xp.expm1(down))
+        return (width - 1.0) / 2.0 * (t + up) + xp.log(xp.expm1(width * down) / xp.expm1(down))
 
     def moments(self, t: Array) -> tuple[Array, Array]:
         width, up = floats(self.width), np.abs(t)
@@ -255,7 +266,7 @@ class Uniform(Series):
 
     def level(self, t: Array, xp: Arithmetic) -> Noisy:
         value = self.log(t, xp)
-        return Noisy(value, 4 + 2 * xp.size(value))
+        return Noisy(value, 4.0 + 2.0 * xp.size(value))
 
     def falling(self, t: Array, step: Step, xp: Arithmetic) -> tuple[Array, Array, Step]:
         """S(x(1 + u)) and S(x) at x = e^−|t|, and the move as x^width sees it."""
@@ -268,6 +279,6 @@ class Uniform(Series):
         # Above x = 1 the sum is read from its other end, so that nothing overflows.
         there, here, far = self.falling(t, step, xp)
         value, rising = there / here, floats(t) > 0
-        if rising.any():
+        if np.count_nonzero(rising):
             value = np.where(rising, np.conj(value) * (1 + far.u) / (1 + step.u), value)
-        return Noisy(value, 14 * xp.size(value))
+        return Noisy(value, 14.0 * xp.size(value))
