@@ -112,10 +112,11 @@ def test_a_long_network_keeps_to_the_memory_budget_without_slices():
     (grid,) = invert.explain(model, budget=budget)
     assert grid["slices"] == 1
     tracemalloc.start()
-    lean = invert.solve(model, budget=budget)
+    lean = invert.solve(model, budget=budget, progress=(shares := []).append)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak <= budget.memory
+    assert np.diff([0, *shares, 1]).max() < 0.1
     assert_agree(lean, invert.solve(model))
 
 
@@ -128,8 +129,10 @@ def test_shares_match_einsum_however_little_is_kept(seed, keep):
     tensors = [rng.uniform(0.5, 2, [sizes[i] for i in leaf]) for leaf in leaves]
     operands = [x for pair in zip(tensors, leaves, strict=True) for x in pair]
     # The large factor makes the partial contractions rescale.
-    shares = Shares(find_order(leaves, sizes), [tensor * 2.0**60 for tensor in tensors], DOUBLE, keep)
+    large, done = [tensor * 2.0**60 for tensor in tensors], []
+    shares = Shares(find_order(leaves, sizes), large, DOUBLE, keep, done.append)
     found = dict(shares)
+    assert sum(done) == pytest.approx(1)
     for k, leaf in enumerate(leaves):
         scaled = found[k] * 2.0 ** (shares.power - 60 * len(leaves))
         np.testing.assert_allclose(scaled, np.einsum(*operands, leaf), rtol=1e-12)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -168,10 +168,15 @@ def _power(tensor: Array, xp: Arithmetic) -> int:
 
 
 class Shares:
-    """Each leaf's number, and the leaf times the sum of everything else, all divided by 2^`power`."""
+    """Each leaf's number, and the leaf times the sum of everything else, all divided by 2^`power`.
 
-    def __init__(self, order: Order, leaves: Sequence[Array], xp: Arithmetic, keep: float) -> None:
-        self._order, self._leaves, self._xp, self._keep = order, leaves, xp, keep
+    `advance` is called with each further share of the work that is done.
+    """
+
+    def __init__(
+        self, order: Order, leaves: Sequence[Array], xp: Arithmetic, keep: float, advance: Callable[[float], None]
+    ) -> None:
+        self._order, self._leaves, self._xp, self._keep, self._advance = order, leaves, xp, keep, advance
         self._powers: dict[int, int] = {}
 
     @property
@@ -185,7 +190,14 @@ class Shares:
         tensors, rests = dict(enumerate(leaves)), {len(axes) - 1: np.ones((), dtype=int)}
         if not order.pairs:
             yield 0, leaves[0]
-        for move, k in schedule(order.pairs, order.entries(sizes), self._keep):
+            self._advance(1.0)
+        entries = order.entries(sizes)
+        moves = list(schedule(order.pairs, entries, self._keep))
+        touched = {k: entries[k] + entries[a] + entries[b] for k, (a, b) in enumerate(order.pairs, len(leaves))}
+        weights = [move.value * touched[k] for move, k in moves]
+        whole = sum(weights)
+        for (move, k), weight in zip(moves, weights, strict=True):
+            self._advance(weight / whole)
             a, b = order.pairs[k - len(leaves)]
             if move is Move.DROP:
                 del tensors[k]

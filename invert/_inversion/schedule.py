@@ -10,13 +10,15 @@ from __future__ import annotations
 import bisect
 import itertools
 from collections.abc import Iterator, Sequence
-from enum import Enum, auto
+from enum import Enum
 
 
 class Move(Enum):
-    MAKE = auto()
-    DROP = auto()
-    BACK = auto()
+    """Its value is the number of contractions that it takes."""
+
+    DROP = 0
+    MAKE = 1
+    BACK = 2
 
 
 def _depth_first(pairs: Sequence[tuple[int, int]], entries: Sequence[float]) -> list[int]:

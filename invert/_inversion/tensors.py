@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -105,16 +105,22 @@ class _Evaluator:
         return Sized(*self.spread(Sized(value, xp.size(value), 4.0), route, axes))
 
 
-def add_up(network: Network, tilt: Array, keep: float, nodes: dict[int, Array]) -> Sums:
+def add_up(
+    network: Network,
+    tilt: Array,
+    keep: float,
+    nodes: dict[int, Array],
+    advance: Callable[[float], None] = lambda share: None,
+) -> Sums:
     with np.errstate(all="ignore"):
-        return _add_up(network, _Evaluator(network, tilt, nodes), keep)
+        return _add_up(network, _Evaluator(network, tilt, nodes), keep, advance)
 
 
-def _add_up(network: Network, on: _Evaluator, keep: float) -> Sums:
+def _add_up(network: Network, on: _Evaluator, keep: float, advance: Callable[[float], None]) -> Sums:
     problem, xp = network.problem, network.xp
     logs = {f: problem.base[f].series.log_ratio(*on.at(problem.base[f])) for group in network.members for f in group}
     tensors, noises = zip(*(_leaf(network, on, k, logs) for k in range(len(network.leaves))), strict=True)
-    shares = Shares(network.order, tensors, xp, keep)
+    shares = Shares(network.order, tensors, xp, keep, advance)
 
     guests = defaultdict(list)
     for s, home in network.homes.items():

@@ -214,11 +214,14 @@ class Torus(Grid):
                 [turns[k : k + blocks[i]] for k in range(0, len(turns), blocks[i])] for i, turns in self.nodes.items()
             ]
             tasks = (dict(zip(self.nodes, cut, strict=True)) for cut in itertools.product(*cuts))
-            executor = work.executor if xp.native and self.slices > 1 else None
-            parts = []
-            for part in in_order(partial(add_up, self.network, tilt, self._slicing.keep), tasks, executor):
-                parts.append(part)
-                work.advance(self.seconds / 2 / self.slices)
+            task, each = partial(add_up, self.network, tilt, self._slicing.keep), self.seconds / 2 / self.slices
+            if self.slices == 1 and each > 0.1:  # one long slice reports from within
+                parts = [task(self.nodes, lambda share: work.advance(each * share))]
+            else:
+                parts = []
+                for part in in_order(task, tasks, work.executor if xp.native and self.slices > 1 else None):
+                    parts.append(part)
+                    work.advance(each)
             sums = reduce(Sums.plus, parts)
         else:
             sums = Sums(0, np.ones(problem.columns), np.ones(problem.columns), np.zeros(problem.columns))
