@@ -1,6 +1,6 @@
 """A quick refusal for a network so large that even planning its inversion would take long.
 
-The normal approximation stands in for the planner's bounds. Each step errs on the cheap side, and a network
+The normal approximation stands in for the planner's bounds. It mostly errs on the cheap side, and a network
 that passes still gets the real plan.
 """
 
@@ -86,11 +86,11 @@ class Forecast:
 
     def cost(self, budget: Budget) -> tuple[float, int]:
         """Seconds, infinite if far past the budget, and the coupled resources."""
-        from invert._inversion.contraction import find_order
+        from invert._inversion.contraction import find_order, volume
 
         seconds, width = 0.0, 0
         for axis, together in _eliminations(self._leaves, self.nodes):
-            products, width = math.prod(float(self.nodes[i]) for i in together), max(width, len(together))
+            products, width = volume(together, self.nodes), max(width, len(together))
             seconds += costs.summing(0, 1.5 * products, 3 * products / self.nodes[axis]) / _BETTER_ORDER
             if seconds > budget.seconds:
                 return math.inf, width

@@ -141,11 +141,10 @@ class Circle(Grid):
     def evaluate(self, reference: Array, work: Work) -> Found:
         problem, xp, turns = self.problem, self.xp, self.nodes[0]
         sums, noise = xp.real(np.zeros(self.verdict.shape)), np.zeros(self.verdict.shape)
-        block, seconds = self._block, self.seconds
+        block, seconds, summed = self._block, self.seconds, np.isnan(self.verdict)
         for start in range(0, len(turns), block):
-            self._add_nodes(turns[start : start + block], sums, noise)
+            self._add_nodes(turns[start : start + block], summed, sums, noise)
             work.advance(seconds * min(block, len(turns) - start) / len(turns))
-        summed = np.isnan(self.verdict)
         value = np.where(summed, floats(sums) / max(self.period, 1), self.verdict)
         # Aliasing from both ends of the window and the kernel; then the dropped nodes, at each of which the
         # product is below e^−depth, while the kernel's mean size is below 1 + log N.
@@ -153,7 +152,7 @@ class Circle(Grid):
         error = ignored + np.where(summed, noise * (xp.eps / max(self.period, 1)), 0.0)
         return Found.of(value, error, *scales(problem, self.stacks, self.tilt, reference, xp))
 
-    def _add_nodes(self, turns: Array, sums: Array, noise: Array) -> None:
+    def _add_nodes(self, turns: Array, summed: Array, sums: Array, noise: Array) -> None:
         problem, xp, period = self.problem, self.xp, self.period
         unit = Step.at(turns[None, None], period, xp)
         steps = {id(ONE): unit}
@@ -172,18 +171,14 @@ class Circle(Grid):
 
         products: dict[int | None, Sized] = {}
         ratios: dict[Factor | None, Sized] = {}
-        summed = np.isnan(self.verdict)
         for s in self.stacks:
             stack, where = problem.terms[s], problem.slices[s]
             if not np.count_nonzero(summed[:, where]):
                 continue
             if stack.without not in products:
-                rest = Noisy(log, log_noise + 4.0)
-                if stack.without is not None:
-                    less = logs[stack.without]
-                    rest = Noisy(log - less.value, less_noise(log_noise, less.noise, xp))
-                value = xp.exp(rest.value) * weights
-                products[stack.without] = Sized(value, xp.size(value), rest.noise)
+                less = Noisy(0.0, 0.0) if stack.without is None else logs[stack.without]
+                value = xp.exp(log - less.value) * weights
+                products[stack.without] = Sized(value, xp.size(value), less_noise(log_noise, less.noise, xp))
             for factor in stack.extra:
                 if factor not in ratios:
                     ratios[factor] = Sized.of(factor.series.ratio(*at(factor)), xp)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,6 +20,11 @@ from invert._inversion.schedule import Move, schedule
 from invert._series.arithmetic import Arithmetic, Array
 
 Axes = tuple[int, ...]
+
+
+def volume(axes: Iterable[int], sizes: Mapping[int, int]) -> float:
+    """The entries of a tensor on `axes`."""
+    return math.prod(float(sizes[i]) for i in axes)
 
 
 class Cost(NamedTuple):
@@ -40,7 +45,7 @@ class Order:
     def cost(self, sizes: Mapping[int, int], keep: float = math.inf) -> Cost:
         """With at most `keep` entries in a run of partial contractions: see `schedule`."""
         entries, leaves = self.entries(sizes), len(self.axes) - len(self.pairs)
-        products = [math.prod(float(sizes[i]) for i in {*self.axes[a], *self.axes[b]}) for a, b in self.pairs]
+        products = [volume({*self.axes[a], *self.axes[b]}, sizes) for a, b in self.pairs]
         made, written, most = sum(products), sum(entries), sum(entries)
         if sum(entries[leaves:]) > keep:
             made, written, most = 0.0, (held := sum(entries[:leaves])), held
@@ -53,7 +58,7 @@ class Order:
         return Cost(made + 2 * sum(products), written + 2 * sum(entries), most + 4 * max(entries))
 
     def entries(self, sizes: Mapping[int, int]) -> list[float]:
-        return [math.prod(float(sizes[i]) for i in axes) for axes in self.axes]
+        return [volume(axes, sizes) for axes in self.axes]
 
     @property
     def width(self) -> int:
@@ -134,7 +139,8 @@ def find_order(leaves: Sequence[Axes], sizes: Mapping[int, int]) -> Order:
         return cost.products + 30 * cost.entries
 
     order = _by_elimination(leaves, sizes)
-    if len(leaves) < 3 or not price(order) < 3e18:  # then no order will do, and a search would only delay saying so
+    hopeless = not price(order) < 3e18  # no order will do, and the search would only delay saying so
+    if hopeless or len(leaves) < 3:
         return order
     frontal = [_by_elimination(leaves, sizes, frontal=True)] if order.width > 3 else []
     return min(_greedy(leaves, sizes), order, *frontal, key=price)

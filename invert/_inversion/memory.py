@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from invert._budget import Budget
 from invert._inversion import costs
+from invert._inversion.contraction import volume
 from invert._inversion.problem import Factor
 from invert._inversion.tensors import Network
 from invert._series.arithmetic import DOUBLE
@@ -51,7 +52,7 @@ class Slicer:
         budget = self._budget
         while way.memory > min(budget.memory, _SLICE_BYTES) and way.seconds < 1e3 * budget.seconds:
             blocks = way.blocks
-            largest = max(self._network.order.axes, key=lambda axes: math.prod(float(blocks[i]) for i in axes))
+            largest = max(self._network.order.axes, key=lambda axes: volume(axes, blocks))
             options = [self._cost(blocks | {i: -(-blocks[i] // 2)}, way.keep) for i in largest if blocks[i] > 1]
             option = min(options, key=lambda option: option.seconds * option.memory, default=way)
             dear = way.memory <= budget.memory and option.seconds > 1.25 * way.seconds
@@ -63,7 +64,7 @@ class Slicer:
     def _cost(self, blocks: dict[int, int], keep: float) -> Slicing:
         network, xp = self._network, self._network.xp
         cost = network.order.cost(blocks, keep)
-        sizes = [math.prod(float(blocks[i]) for i in axes) for axes in network.leaves]
+        sizes = [volume(axes, blocks) for axes in network.leaves]
         leaves = list(zip(sizes, self._loads, strict=True))
         stacks = len(network.problem.base) + len(network.homes) / 2 + len(network.leaves)
         seconds = costs.summing(stacks, cost.products, cost.entries + sum(size * load for size, load in leaves), xp)

@@ -117,7 +117,7 @@ class Found(NamedTuple):
     @staticmethod
     def of(value: Array, error: Array, scale: Array, scale_error: Array) -> Found:
         """From sums and their absolute errors, both still to be multiplied by exp(`scale`)."""
-        clear = value > error + error
+        clear = value > 2.0 * error
         log = (scale + np.log(np.where(clear, value, np.abs(value) + error))).astype(float)
         relative = np.where(clear, error / (value - error) + scale_error, 1.0)
         known = np.isfinite(log) & np.isfinite(relative)

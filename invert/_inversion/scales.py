@@ -17,9 +17,9 @@ from invert._series.combined import add
 
 
 def _base_rise(problem: Problem, tilt: Array, reference: Array, xp: Arithmetic) -> list[Noisy]:
-    if not np.count_nonzero(tilt != reference):
+    moved = (tilt != reference).any(axis=0).nonzero()[0]
+    if not len(moved):
         return []
-    moved = np.flatnonzero((tilt != reference).any(axis=0))
     wide, factors = xp.wide, dict.fromkeys(factor for axis in moved for factor in problem.on_axis[axis])
     rises = [(f.count, f.series.rise(f.point(reference), f.point(tilt), wide)) for f in factors]
     shift = (wide.real(problem.capacities) * (wide.real(reference) - wide.real(tilt)))[..., None]

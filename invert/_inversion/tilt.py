@@ -70,7 +70,8 @@ def on_line(integrand: Integrand, capacity: Array, barrier: float, limit: Array)
         curve, excess = variance + push / room, mean + push - goal
         under = excess < 0
         done = done | (excess * excess <= 0.04 * curve) & (curve < math.inf) | under & (t >= ceiling)
-        if every(done) or every(done := done | ((high - low) * (abs(excess) + 1) < 0.01)):
+        done = done | ((high - low) * (abs(excess) + 1) < 0.01)
+        if every(done):
             break
         low, high = choose(under, t, low), choose(under, high, t)
         # Newton's method on the logit of the mean, which is nearly linear in t.

@@ -15,7 +15,7 @@ import numpy as np
 from invert._budget import Budget, Work
 from invert._inversion import costs
 from invert._inversion import tilt as scaling
-from invert._inversion.contraction import Axes, find_order
+from invert._inversion.contraction import Axes, find_order, volume
 from invert._inversion.grid import Grid
 from invert._inversion.memory import Slicer, Slicing
 from invert._inversion.peaks import live_turns
@@ -132,7 +132,7 @@ def _network(
     order, place = find_order(leaves, sizes), {axes: k for k, axes in enumerate(leaves)}
     presence: dict[int, float] = defaultdict(float)
     for axes in order.axes:
-        entries = math.prod(float(sizes[i]) for i in axes)
+        entries = volume(axes, sizes)
         for i in axes:
             presence[i] += entries
     mirror = max(nodes, key=presence.__getitem__)
@@ -215,13 +215,13 @@ class Torus(Grid):
             ]
             tasks = (dict(zip(self.nodes, cut, strict=True)) for cut in itertools.product(*cuts))
             task, each = partial(add_up, self.network, tilt, self._slicing.keep), self.seconds / 2 / self.slices
-            if self.slices == 1 and each > 0.1:  # one long slice reports from within
-                parts = [task(self.nodes, lambda share: work.advance(each * share))]
-            else:
+            if work.executor is not None and xp.native and self.slices > 1:
                 parts = []
-                for part in in_order(task, tasks, work.executor if xp.native and self.slices > 1 else None):
+                for part in in_order(task, tasks, work.executor):
                     parts.append(part)
                     work.advance(each)
+            else:  # a slice that runs here reports from within
+                parts = [task(nodes, lambda share: work.advance(each * share)) for nodes in tasks]
             sums = reduce(Sums.plus, parts)
         else:
             sums = Sums(0, np.ones(problem.columns), np.ones(problem.columns), np.zeros(problem.columns))

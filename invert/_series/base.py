@@ -45,7 +45,7 @@ class Step(NamedTuple):
         """For |turns| ≤ period/2."""
         u = xp.chord(turns, period)
         size = xp.size(u)
-        return Step(u, size, size + size, drift, turns, period)
+        return Step(u, size, 2.0 * size, drift, turns, period)
 
     @staticmethod
     def by(u: Array, xp: Arithmetic) -> Step:

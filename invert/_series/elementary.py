@@ -121,12 +121,9 @@ class _RaisedLine(_Exponent):
     def _doubles(self) -> tuple[Array, Array]:
         return floats(self.c), floats(self.e)
 
-    def _parameters(self, xp: Arithmetic) -> tuple[Array, Array]:
-        return self._doubles if xp.dtype is np.float64 else (xp.real(self.c), xp.real(self.e))
-
     def _argument(self, t: Array, xp: Arithmetic) -> tuple[Array, Array]:
         """c·x, and e."""
-        c, e = self._parameters(xp)
+        c, e = self._doubles if xp.dtype is np.float64 else (xp.real(self.c), xp.real(self.e))
         return c * xp.exp(t), e
 
     def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
