@@ -20,7 +20,8 @@ class Budget:
     """The most that one solve may cost.
 
     `seconds` is compared with an estimate from operation counts, never with a clock, so a model is
-    accepted or refused alike on every machine. `memory` is in bytes, for each worker.
+    accepted or refused alike on every machine. Only a sampler that has been accepted stops by the clock. `memory`
+    is in bytes, for each worker.
     """
 
     seconds: float = 120.0
@@ -39,6 +40,7 @@ class Work:
     budget: Budget = field(default_factory=Budget)
     executor: Executor | None = None
     progress: Progress | None = None
+    seed: int = 0
     spent: float = 0.0
     expected: float = 0.0
     done: float = 0.0

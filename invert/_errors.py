@@ -34,3 +34,7 @@ class TooLargeError(InvertError):
 
 class TargetError(InvertError):
     """No capacity or load meets the blocking targets. The message says what stands in the way."""
+
+
+class TooWideError(TooLargeError):
+    """No exact method takes a network, but sampling does."""

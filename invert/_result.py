@@ -10,12 +10,13 @@ from typing import Any, Generic, TypeVar
 
 from invert import _checks as check
 from invert._errors import InvertError
-from invert._methods.answer import FIELDS, Answer
+from invert._methods.answer import FIELDS, MEASURES, Answer
 from invert._model.model import Model
 from invert._model.traffic import FrozenMap, Load
-from invert._tabular import Row, Tabular
+from invert._tabular import Row, Tabular, with_interval
 
 _V = TypeVar("_V")
+SAMPLED = "APPROXIMATE: sampled, with 95% confidence intervals"
 
 
 class ByClass(Tabular, Generic[_V]):
@@ -42,7 +43,8 @@ class ClassResult:
     time_congestion: share of time with no room for one more customer.
     carried: mean customers in service.
     log10_blocking: stays right where `blocking` underflows to 0; −inf if blocking is impossible.
-    error: a bound on the largest relative error of these; infinite for an approximation.
+    error: a bound on the largest relative error of these; infinite for an approximation. For a sampled result,
+        the relative half-width of the 95% interval of `blocking`.
     peakedness: the peakedness that was used, for a class given by `load`.
     """
 
@@ -56,6 +58,15 @@ class ClassResult:
     peakedness: float | None
     _member: Callable[[int, float], float] = field(repr=False, compare=False)
     _rtol: float = field(repr=False, compare=False)
+    _intervals: Mapping[str, tuple[float, float]] | None = field(default=None, repr=False, compare=False)
+
+    def interval(self, measure: str = "blocking") -> tuple[float, float]:
+        """The ends of a measure's 95% interval if it was sampled, and otherwise those that `error` leaves."""
+        check.choice(measure, MEASURES, "measure", "measure")
+        if self._intervals:
+            return self._intervals[measure]
+        value, most = getattr(self, measure), math.inf if measure == "carried" else 1.0
+        return (value / (1 + self.error), min(value / (1 - self.error), most)) if self.error < 1 else (0.0, most)
 
     def member_blocking(self, k: int) -> float:
         """The blocking of the k-th customer of a batch, from k = 1. It is computed when asked for."""
@@ -67,7 +78,12 @@ class ClassResult:
 
     def _row(self) -> Row:
         fitted = {} if self.peakedness is None else {"peakedness": self.peakedness}
-        return {key: getattr(self, key) for key in FIELDS} | fitted
+        ends = {
+            f"{measure}_{end}": value
+            for measure, interval in (self._intervals or {}).items()
+            for end, value in zip(("low", "high"), interval, strict=True)
+        }
+        return {key: getattr(self, key) for key in FIELDS} | ends | fitted
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,7 +91,7 @@ class Result(ByClass[ClassResult]):
     """`result[name]` has the measures of a class; iterating gives one row for each class.
 
     method: the method that answered.
-    approximate: whether that method is an approximation.
+    approximate: whether that method samples or approximates.
     utilization: for each resource, the mean share of its units that are busy.
     log_normalization: the natural log of g(K); None where no product form was used.
     alpha: the scale α of CLW (13.3), for each resource that the inversion kept as a dimension.
@@ -91,6 +107,7 @@ class Result(ByClass[ClassResult]):
     alpha: Mapping[str, float]
     nodes: int
     precision: str
+    _utilization_ends: Mapping[str, tuple[float, float]] | None = field(default=None, compare=False)
 
     def __len__(self) -> int:
         return len(self.classes)
@@ -105,6 +122,7 @@ class Result(ByClass[ClassResult]):
             "approximate": self.approximate,
             "classes": {name: measures._row() for name, measures in self.classes.items()},
             "utilization": self.utilization,
+            **({"utilization_intervals": self._utilization_ends} if self._utilization_ends else {}),
             "log_normalization": self.log_normalization,
             "alpha": self.alpha,
             "nodes": self.nodes,
@@ -122,9 +140,17 @@ class Result(ByClass[ClassResult]):
             hidden.add("log10_blocking")
         for name, measures in self.classes.items():
             row: Row = {key: value for key, value in measures._row().items() if key not in hidden}
-            yield {"class": name, **row} | ({"error": "approximate"} if self.approximate else {})
+            if measures._intervals:
+                shown = {key: with_interval(row[key], *measures.interval(key)) for key in MEASURES if key in row}
+                row = shown | {key: row[key] for key in ("log10_blocking", "error", "peakedness") if key in row}
+            elif self.approximate:
+                row["error"] = "approximate"
+            yield {"class": name, **row}
 
     def _notes(self) -> Sequence[str]:
+        if ends := self._utilization_ends:
+            busy = [f"utilization of {name}: {with_interval(self.utilization[name], *ends[name])}" for name in ends]
+            return [*busy, f"method: {self.method} ({SAMPLED})"]
         busy = [f"utilization of {name}: {share:.9g}" for name, share in self.utilization.items()]
         if self.approximate:
             return [*busy, f"method: {self.method} (APPROXIMATE: its error is unknown)"]
@@ -132,23 +158,39 @@ class Result(ByClass[ClassResult]):
         return [*busy, f"method: {self.method} ({nodes}precision: {self.precision})"]
 
 
+def _utilization(model: Model, carried: Sequence[float]) -> dict[str, float]:
+    busy = dict.fromkeys(model.resources, 0.0)
+    for traffic, customers in zip(model.classes.values(), carried, strict=True):
+        for resource, units in model._route(traffic).items():
+            busy[resource] += units * customers
+    return {name: busy[name] / units if units else 0.0 for name, units in model.resources.items()}
+
+
 def make_result(model: Model, method: str, answer: Answer, rtol: float, approximate: bool = False) -> Result:
     columns = zip(*(values[0].tolist() for values in answer.values(rtol).values()), strict=True)
-    classes, busy = {}, dict.fromkeys(model.resources, 0.0)
+    classes = {}
     for j, ((name, traffic), values) in enumerate(zip(model.classes.items(), columns, strict=True)):
         peakedness = float(traffic.arrivals._peakedness_used()) if isinstance(traffic.arrivals, Load) else None
-        fields: Any = (*values, peakedness, partial(answer.member, j), rtol)
-        classes[name] = measures = ClassResult(*fields)
-        for resource, units in model._route(traffic).items():
-            busy[resource] += units * measures.carried
+        ends = (
+            None
+            if answer.intervals is None
+            else dict(zip(MEASURES, map(tuple, answer.intervals[..., j].T.tolist()), strict=True))
+        )
+        fields: Any = (*values, peakedness, partial(answer.member, j), rtol, ends)
+        classes[name] = ClassResult(*fields)
+    utilization_ends = None
+    if answer.intervals is not None:  # the sum of the classes' ends, which is wider than need be
+        low, high = (_utilization(model, end[-1].tolist()) for end in answer.intervals)
+        utilization_ends = {name: (low[name], min(high[name], 1.0)) for name in model.resources}
     names = list(model.resources)
     return Result(
         method,
         approximate,
         FrozenMap(classes),
-        FrozenMap({name: busy[name] / units if units else 0.0 for name, units in model.resources.items()}),
+        FrozenMap(_utilization(model, [measures.carried for measures in classes.values()])),
         None if math.isnan(answer.log_normalization) else answer.log_normalization,
         FrozenMap({names[i]: alpha for i, alpha in answer.alpha.items()}),
         answer.nodes,
         answer.precision,
+        utilization_ends,
     )

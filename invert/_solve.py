@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import itertools
 import math
+import warnings
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import cached_property
 
 from invert import _checks as check
 from invert._budget import Budget, Progress, Work, duration
-from invert._errors import AccuracyError, ModelError, TooLargeError
+from invert._errors import AccuracyError, ModelError, TooLargeError, TooWideError
 from invert._inversion.refine import Goal
 from invert._methods import fixed_point, markov, recursion
 from invert._methods.inversion import Inversion, out_of_reach
 from invert._model.model import Model, require_model
 from invert._result import Result, make_result
 
-METHODS = ("auto", "inversion", "recursion", "markov", "fixed-point")
+SAMPLING = ("sampling", "sampled-inversion", "gibbs")
+APPROXIMATE = ("fixed-point", *SAMPLING)
+METHODS = ("auto", "inversion", "recursion", "markov", *APPROXIMATE)
 _DEFAULT_BUDGET = Budget()
 _SMALL = 30.0  # estimated seconds up to which a model counts as small enough to fall back on the recursion
 _SIMULATED = 1e5  # offered batches up to which a simulation of default length fits the default budget
@@ -28,27 +31,38 @@ def solve(
     model: Model,
     *,
     method: str = "auto",
-    rtol: float = 1e-9,
+    rtol: float | None = None,
+    seed: int = 0,
     budget: Budget | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """The blocking probabilities and carried traffic of every class, each to the relative error `rtol`.
 
-    method: "inversion" (Fourier series), "recursion", "markov" (the chain, for small models), or
-        "fixed-point" (an approximation, labelled so). "auto" is the inversion; the recursion where that
-        fails and the model is small; and the chain for complete-batch admission. It never approximates.
-    budget: the most time and memory to plan for. Beyond it comes `TooLargeError`, before the work.
-    executor: runs the slices of a wide network.
+    method: "inversion" (Fourier series), "recursion" or "markov" (the chain, for small models) are exact. "auto"
+        is the inversion; the recursion where that fails and the model is small; and the chain where there is no
+        product form. It never approximates. "sampling" gives 95% intervals for networks of any width, by
+        "sampled-inversion" or "gibbs". "fixed-point" is an approximation. Those four are labelled so.
+    rtol: 1e-9 by default. For sampling it is the relative half-width of each `blocking`, 0.01 by default.
+    seed: for sampling. One seed gives one answer, unless the budget cuts the run short.
+    budget: the most time and memory to plan for. Beyond it comes `TooLargeError`, before the work. Sampling runs
+        until the time is up, and then warns and returns wider intervals.
+    executor: runs the slices of a wide network, or the tasks of a sampler in place of a thread for each core.
     progress: is called with the share of the work done.
 
     >>> model = Model({"link": 10}, {"calls": Traffic(Poisson(5))})
     >>> round(solve(model)["calls"].blocking, 10)
     0.0183845703
     """
-    check.choice(method, METHODS, "method", "method")
-    work = Work(require_budget(budget), executor, progress)
-    return solve_to(require_model(model), method, Goal(check.tolerance(rtol)), work)
+    goal = Goal(require_tolerance(method, rtol))
+    work = Work(require_budget(budget), executor, progress, check.count(seed, "seed"))
+    return solve_to(require_model(model), method, goal, work)
+
+
+def require_tolerance(method: str, rtol: float | None) -> float:
+    """The tolerance for a method, which is checked too."""
+    default = 0.01 if check.choice(method, METHODS, "method", "method") in SAMPLING else 1e-9
+    return check.tolerance(default if rtol is None else rtol)
 
 
 def require_budget(budget: Budget | None) -> Budget:
@@ -67,7 +81,7 @@ def solve_to(model: Model, method: str, goal: Goal, work: Work) -> Result:
                 "admission",
             )
         method = "markov"
-    job = _Job(model, work.budget)
+    job = Job(model, work.budget)
     try:
         if method != "auto":
             return job.run(method, goal, work)
@@ -78,10 +92,10 @@ def solve_to(model: Model, method: str, goal: Goal, work: Work) -> Result:
                 raise
         return job.run("recursion", goal, Work(work.budget, progress=work.progress))
     except TooLargeError as error:
-        raise TooLargeError(f"{error}. What would work: {job.alternatives(method)}") from None
+        raise job.refusal(error, method) from None
 
 
-class _Job:
+class Job:
     """One model, and what the methods can do for it."""
 
     def __init__(self, model: Model, budget: Budget) -> None:
@@ -108,6 +122,13 @@ class _Job:
         model, streams, free = self._model, self._streams, self._free
         if method == "fixed-point":
             return make_result(model, method, fixed_point.solve(streams, free, goal.rtol, work), goal.rtol, True)
+        if method in SAMPLING:
+            from invert._methods.sampling import run
+
+            method, answer = run.solve(streams, free, method, goal, work)
+            if answer.obstacle:
+                warnings.warn(answer.obstacle, stacklevel=4)
+            return make_result(model, method, answer, goal.rtol, True)
         if method == "inversion":
             answer = Inversion(streams, free, goal, work).run()
         elif method == "recursion":
@@ -121,10 +142,12 @@ class _Job:
             raise out_of_reach(what, result[name].error, goal.rtol, answer.obstacle)
         return result
 
-    def alternatives(self, method: str) -> str:
-        ways = []
+    def refusal(self, cause: TooLargeError, method: str) -> TooLargeError:
+        """The error, with what would work."""
+        wide = len(self._free) > 1 and method not in SAMPLING and self._model._has_product_form()
+        ways = ["method 'sampling' (95% intervals)"] * wide
         if self._model._has_product_form():
-            if method in ("recursion", "markov"):
+            if method in ("recursion", "markov") or (method in SAMPLING and len(self._free) == 1):
                 ways.append("method 'inversion'")
             if method != "recursion" and self._recursion_seconds < math.inf:
                 ways.append(f"method 'recursion' (about {duration(self._recursion_seconds)})")
@@ -132,4 +155,5 @@ class _Job:
                 ways.append("method 'fixed-point' (approximate)")
         if sum(stream.arrivals._rate(0) * stream.holding_time for stream in self._streams) <= _SIMULATED:
             ways.append("`simulate` (confidence intervals)")
-        return ", ".join([*ways, "a smaller model or a larger budget"])
+        ways.append("a smaller model or a larger budget" if "budget" in str(cause) else "a smaller model")
+        return (TooWideError if wide else TooLargeError)(f"{cause}. What would work: {', '.join(ways)}")

@@ -36,6 +36,19 @@ def cell(key: str, value: Any) -> str:
     return printable(str(value))
 
 
+def with_interval(value: float, low: float, high: float) -> str:
+    """An estimate with the digits that its interval supports."""
+    half = max(high - value, value - low)
+    if not half:
+        return f"{value:.9g}"
+    if not half < value:
+        return f"{low:.2g} to {high:.2g}"
+    return (
+        f"{value:#.{min(2 + math.floor(math.log10(value)) - math.floor(math.log10(half)), 9)}g}".rstrip(".")
+        + f" ± {half:.2g}"
+    )
+
+
 def plain(value: Any) -> Any:
     """Nested values as JSON can hold them: lists for arrays, and None for what is not finite."""
     if isinstance(value, np.ndarray | np.generic):

@@ -28,14 +28,21 @@ def switch(flag: str, help_text: str) -> Any:
     return typer.Option(flag, help=help_text)
 
 
-Method = Annotated[str, text("NAME", "auto, inversion, recursion, markov, or fixed-point (approximate).")]
-Rtol = Annotated[float, text("ERROR", "The relative error to stay within.")]
+Method = Annotated[
+    str,
+    text(
+        "NAME",
+        "Exact: auto, inversion, recursion, markov. With intervals: sampling, sampled-inversion, gibbs. "
+        "Approximate: fixed-point.",
+    ),
+]
+Rtol = Annotated[float | None, text("ERROR", "The relative error to stay within: 1e-9, or 0.01 for sampling.")]
+Seed = Annotated[int, text("NUMBER", "The same seed gives the same result.")]
 Scheduler = Annotated[str | None, text("ADDRESS", "Run on the Dask cluster with this scheduler.")]
 Targets = Annotated[
     list[str] | None, text("[CLASS=]BLOCKING", "Such as voice=1%; without a class, for all. Repeatable.")
 ]
 Resource = Annotated[str | None, text("NAME", "Which resource, if there are several.")]
-RTOL = 1e-9
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -84,7 +91,7 @@ class Source:
 class Limits:
     """What one solve may cost."""
 
-    budget: Annotated[float, text("SECONDS", "The most estimated time for one solve.")] = Budget().seconds
+    budget: Annotated[float, text("SECONDS", "The most time for one solve.")] = Budget().seconds
     memory: Annotated[str, text("SIZE", "The most working memory, such as 512MiB.")] = "2GiB"
 
     def __call__(self) -> Budget:

@@ -76,7 +76,7 @@ def sweep(
     together: Annotated[bool, o.switch("--together", "Move the parameters in step, not over a grid.")] = False,
     target: o.Targets = None,
     method: o.Method = "auto",
-    rtol: o.Rtol = o.RTOL,
+    rtol: o.Rtol = None,
     scheduler: o.Scheduler = None,
 ) -> None:
     """Solve over a range of parameters. Exits with 1 if a scenario fails."""
@@ -102,7 +102,7 @@ def size(
     resource: o.Resource = None,
     step: Annotated[int, o.text("UNITS", "Capacity comes in multiples of this.")] = 1,
     utilization: Annotated[str | None, o.text("SHARE", "Let the load grow, at this share of the capacity.")] = None,
-    rtol: o.Rtol = o.RTOL,
+    rtol: o.Rtol = None,
 ) -> None:
     """The least capacity from which on every target holds."""
     model = source.model(needs_capacity=False)
@@ -124,7 +124,7 @@ def size(
 
 
 def headroom(
-    source: o.Source, limits: o.Limits, sink: Sink, picture: Picture, target: o.Targets = None, rtol: o.Rtol = o.RTOL
+    source: o.Source, limits: o.Limits, sink: Sink, picture: Picture, target: o.Targets = None, rtol: o.Rtol = None
 ) -> None:
     """The largest factor on all loads up to which every target holds."""
     model = source.model()
@@ -144,7 +144,7 @@ def occupancy(
     resource: o.Resource = None,
     customers: Annotated[str | None, o.text("CLASS", "The customers of this class instead.")] = None,
     reserved: Annotated[bool, o.switch("--reserved", "Count the idle units of guarantees as busy.")] = False,
-    rtol: o.Rtol = o.RTOL,
+    rtol: Annotated[float, o.text("ERROR", "The relative error to stay within.")] = 1e-9,
 ) -> None:
     """The distribution of busy units."""
     model = source.model()

@@ -12,6 +12,7 @@ from invert._cli import options as o
 from invert._cli.console import Sink, cluster, say, working, write
 from invert._compare import compare
 from invert._errors import ModelError
+from invert._solve import require_tolerance
 
 
 def solve(
@@ -19,7 +20,8 @@ def solve(
     limits: o.Limits,
     sink: Sink,
     method: o.Method = "auto",
-    rtol: o.Rtol = o.RTOL,
+    rtol: o.Rtol = None,
+    seed: o.Seed = 0,
     explain: Annotated[bool, o.switch("--explain", "Print the inversion's plan and cost, and stop.")] = False,
     scheduler: o.Scheduler = None,
 ) -> None:
@@ -28,18 +30,20 @@ def solve(
     if explain:
         if method not in ("auto", "inversion"):
             raise ModelError("plans the inversion only; leave out --method", "--explain")
-        sink.send(invert.explain(model, rtol=rtol, budget=limits()))
+        sink.send(invert.explain(model, rtol=require_tolerance(method, rtol), budget=limits()))
         return
     with working("solving") as progress, cluster(scheduler) as executor:
-        result = invert.solve(model, method=method, rtol=rtol, budget=limits(), executor=executor, progress=progress)
+        result = invert.solve(
+            model, method=method, rtol=rtol, seed=seed, budget=limits(), executor=executor, progress=progress
+        )
     sink.send(result)
 
 
-def check(source: o.Source, limits: o.Limits, sink: Sink, rtol: o.Rtol = o.RTOL) -> None:
-    """Every exact method side by side. Exits with 1 if they disagree."""
+def check(source: o.Source, limits: o.Limits, sink: Sink, rtol: o.Rtol = None, seed: o.Seed = 0) -> None:
+    """Every exact method side by side, or else the two samplers. Exits with 1 if they disagree."""
     model = source.model()
     with working("checking") as progress:
-        comparison = compare(model, rtol, limits(), progress)
+        comparison = compare(model, rtol, seed, limits(), progress)
     sink.send(comparison)
     for note in comparison._notes() if sink.csv else ():
         say(note)
@@ -56,7 +60,7 @@ def simulate(
     warmup: Annotated[
         float | None, o.text("TIME", "Model time to run first; by default 20 holding times or more.")
     ] = None,
-    seed: Annotated[int, o.text("NUMBER", "The same seed gives the same result.")] = 0,
+    seed: o.Seed = 0,
     confidence: Annotated[float, o.text("LEVEL", "The level of the intervals.")] = 0.95,
 ) -> None:
     """Estimates with confidence intervals, for any model."""

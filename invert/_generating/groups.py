@@ -161,21 +161,18 @@ class Cut(Group):
         return terms
 
 
-def _is_cut(kind: Kind, axes: int) -> bool:
-    stream = kind.stream
-    if stream.limit is not None or stream.reserved:
-        return True
-    # In a network every node counts. A small class gives no decay anyway, and cut it has a short window.
-    few = axes > 1 and stream.arrivals._rate(0) * stream.holding_time < _FEW_BATCHES
-    return axes > 1 and kind.most <= (_SMALL_CLASS if few else _TINY_CLASS)
+def _is_small(kind: Kind) -> bool:
+    """On a torus every node counts. A small class gives no decay anyway, and cut it has a short window."""
+    few = kind.stream.arrivals._rate(0) * kind.stream.holding_time < _FEW_BATCHES
+    return kind.most <= (_SMALL_CLASS if few else _TINY_CLASS)
 
 
-def groups_of(part: Part) -> list[Group]:
+def groups_of(part: Part, cut_small: bool = True) -> list[Group]:
     groups: list[Group] = []
     axes, start = len(part.resources), 0
     alike: dict[object, list[tuple[Kind, Laws]]] = defaultdict(list)
     for kind in part.kinds:
-        if _is_cut(kind, axes):
+        if kind.stream.limit is not None or kind.stream.reserved or (cut_small and axes > 1 and _is_small(kind)):
             groups.append(Cut(kind, start, axes))
             start += 1
         else:

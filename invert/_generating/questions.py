@@ -21,8 +21,8 @@ _SECONDS, _BYTES = 4e-5, 6e3  # for each unit of the standard deviation of a cla
 class Questions:
     """Sums of coefficients, numbered in the order in which they are asked."""
 
-    def __init__(self, part: Part, scenarios: int = 1) -> None:
-        self.part, self.groups = part, groups_of(part)
+    def __init__(self, part: Part, scenarios: int = 1, cut_small: bool = True) -> None:
+        self.part, self.groups = part, groups_of(part, cut_small)
         self._base = [factor for group in self.groups for factor in group.factors]
         self._capacities = np.empty((scenarios, len(part.free)), dtype=np.int64)
         for axis, units in enumerate(part.free):
@@ -43,10 +43,15 @@ class Questions:
     def problem(self) -> Problem:
         return Problem(self._capacities, self._base, self._terms)
 
+    @property
+    def sums(self) -> Array:
+        """By column of the problem, the sum that it goes to."""
+        return np.concatenate(self._sums)
+
     def refinement(self, goal: Goal, work: Work) -> Refinement:
         spread = sum(group.spread for group in self.groups)
         work.check(_SECONDS * spread, _BYTES * spread, "finding the weights of the classes with limits or guarantees")
-        return Refinement(self.problem, np.concatenate(self._sums), goal, work)
+        return Refinement(self.problem, self.sums, goal, work)
 
     def log_normalization(self, refinement: Refinement, found: Found) -> Array:
         """log g(K), by scenario."""

@@ -40,6 +40,48 @@ def split(streams: Sequence[Stream], free: list[Array], keep: int | None = None)
 
     Resource `keep` stays an axis even if it cannot bind.
     """
+    active, users = _needed(streams, free, keep)
+    return [_part(resources, active, users, free) for resources in _components(active, users)]
+
+
+def as_one_part(streams: Sequence[Stream], free: list[int], limits_as_resources: bool = False) -> Part:
+    """The whole model, for a sampler. Some class must be able to get in.
+
+    With `limits_as_resources`, a limit becomes a resource that the class has to itself, numbered after the
+    model's, unless the class also has a guarantee. Every resource that is left can then be filled.
+    """
+    active, users = _needed(streams, free, None)
+    free = list(free)
+    if limits_as_resources:
+        for j, stream in active.items():
+            if stream.limit is not None and not stream.reserved and stream.limit < stream.fit(free):
+                active[j], users[len(free)] = stream._replace(demand=stream.demand | {len(free): 1}, limit=None), [j]
+                free.append(stream.limit)
+        _drop_implied(active, users, free)
+    return _part(sorted(users), active, users, free)
+
+
+def _drop_implied(streams: dict[int, Stream], users: dict[int, list[int]], free: list[int]) -> None:
+    """Take out each resource that the others together keep from filling, as a linear program shows."""
+    from scipy import optimize
+
+    for i in list(users):
+        own = [streams[j] for j in users[i]]
+        if any(len(stream.demand) == 1 or stream.reserved for stream in own):
+            continue
+        others = sorted({k for stream in own for k in stream.demand} - {i})
+        shares = [[stream.demand.get(k, 0) / max(free[k], 1) for stream in own] for k in others]
+        most = optimize.linprog([-stream.demand[i] for stream in own], shares, np.ones(len(others)))
+        # The margin covers the solver's tolerance. Loads are whole, so a fraction above the capacity is within it.
+        if most.status == 0 and -most.fun * (1 + 1e-6) < free[i] + 1:
+            for j in users.pop(i):
+                streams[j] = streams[j]._replace(demand={k: a for k, a in streams[j].demand.items() if k != i})
+
+
+def _needed(
+    streams: Sequence[Stream], free: list[Array], keep: int | None
+) -> tuple[dict[int, Stream], dict[int, list[int]]]:
+    """The classes that can get in, without the resources that need no axis; and the classes of each other one."""
     active = {j: stream for j, stream in enumerate(streams) if _any(stream.most(free))}
     users: dict[int, list[int]] = defaultdict(list)
     for j, stream in active.items():
@@ -49,7 +91,7 @@ def split(streams: Sequence[Stream], free: list[Array], keep: int | None = None)
         if i != keep and (relieved := _without(i, {j: active[j] for j in users[i]}, free)):
             active.update(relieved)
             del users[i]
-    return [_part(resources, active, users, free) for resources in _components(active, users)]
+    return active, users
 
 
 def _any(count: Array) -> bool:

@@ -15,7 +15,6 @@ import numpy as np
 from invert._generating.reduction import Kind
 from invert._generating.stacks import UNBOUNDED, Laws, Stack
 from invert._inversion.slices import Relative, Slice, saddle
-from invert._model.model import Stream
 from invert._series.arithmetic import EXTENDED, Array
 from invert._series.base import Series
 from invert._series.combined import Constant, Product
@@ -47,6 +46,11 @@ class Weights(ABC):
     def between(self, low: int, high: float, on_arrival: bool, joined: Joined) -> Series | None:
         """The terms x^low … x^high, or None if there are none."""
 
+    @abstractmethod
+    def near(self, tilt: float, floor: float, most: int) -> tuple[int, Array, Array]:
+        """The numbers that matter when each customer above `floor` is tilted: the least of them, and the logs of
+        their weights at any time and as an arriving batch sees them."""
+
 
 class Expanded(Weights):
     def __init__(self, kind: Kind) -> None:
@@ -59,7 +63,7 @@ class Expanded(Weights):
         """log of the coefficients of Q^n, a row for each number n of batches that there can be."""
         remaining = self._logs("places") - np.log(EXTENDED.real(np.maximum(np.arange(self._count), 1)))
         rows = [self._logs(1)]
-        for _ in range(_most_batches(self._stream, self._count - 1)):
+        for _ in range(self._stream.arrivals._most(self._count - 1)):
             rows.append(_convolve(rows[-1], remaining))
         return np.array(rows)
 
@@ -94,6 +98,9 @@ class Expanded(Weights):
         present = np.flatnonzero(np.isfinite(logs))
         return Polynomial(logs[None, None, None, : present[-1] + 1]) if len(present) else None
 
+    def near(self, tilt: float, floor: float, most: int) -> tuple[int, Array, Array]:
+        return 0, self._weights(False, 1), self._weights(self._stream.arrivals._state_dependent, 1)
+
 
 def _decay(steps: Array, ratio: float) -> Array:
     return np.where(steps > 0, steps * np.log(EXTENDED.real(ratio)), 0)
@@ -110,15 +117,11 @@ def _convolve(a: Array, b: Array) -> Array:
     return out
 
 
-def _most_batches(stream: Stream, most: int) -> int:
-    return next((n for n in range(most) if not stream.arrivals._rate(n)), most)
-
-
 def weights_of(kind: Kind) -> Weights:
     stream, most = kind.stream, kind.most
     if most <= _LONGEST_EXPANSION:
         length = most if stream.tails.endless else min(most, len(stream.tails.head)) + 8
-        if stream.tails.single or _most_batches(stream, most) * most * length <= _MOST_PRODUCTS:
+        if stream.tails.single or stream.arrivals._most(most) * most * length <= _MOST_PRODUCTS:
             return Expanded(kind)
     return Inverted(kind)
 
@@ -147,3 +150,12 @@ class Inverted(Weights):
         return (
             whole if low == np.max(whole.first) and high >= last and not self._shared else Slice(whole.parts, low, high)
         )
+
+    def near(self, tilt: float, floor: float, most: int) -> tuple[int, Array, Array]:
+        split = self._stack.split
+        parts = [(*self._shared, *([own] if own else [])) for own in (split.at_any_time, split.on_arrival)]
+        # Up to its guarantee the class is not tilted, so it stays there if it would fall below.
+        tilt = max(tilt, min(saddle(parts[0], floor), 0.0)) if floor else tilt
+        (low, logs), (start, seen) = (Slice(own or parts[0], 0, most).log_coefficients(tilt) for own in parts)
+        places = np.arange(len(logs)) + low - start
+        return low, logs, np.where((places >= 0) & (places < len(seen)), seen.take(places, mode="clip"), -np.inf)

@@ -1,4 +1,4 @@
-"""The depth of a grid in several variables, and its estimated seconds from operation counts."""
+"""The depth of a grid in several variables, and estimated seconds from operation counts."""
 
 from __future__ import annotations
 
@@ -24,3 +24,27 @@ def summing(stacks: float, products: float, entries: float, xp: Arithmetic = DOU
     """Seconds for one slice of both grids: the calls for each stack, the multiply-adds and the entries written."""
     product, entry = (1.6e-10, 5e-9) if xp is DOUBLE else (6e-9, 2e-8) if xp.native else (6e-6, 5e-6)
     return 2 * (1.2e-4 * stacks + product * products + entry * entries)
+
+
+# The prices of sampling were fitted to the backbones of benchmarks/backbones.py, on one core.
+PRODUCT = 3e-9
+"""Seconds for one complex product in an array, with the moving of its operands."""
+
+EXPONENTIAL = 8.0
+"""Such products that a complex exponential is worth."""
+
+
+def drawing(axes: int) -> float:
+    """Products to draw one point: special functions for each axis, and matrix products."""
+    return 40.0 * axes + 0.1 * axes**2
+
+
+def fitting(axes: int, classes: int) -> tuple[float, float]:
+    """Seconds and bytes to fit a normal law for each axis."""
+    each = 3e-3 + 3e-9 * axes**3 + 1e-9 * classes * axes**2 + 5e-6 * classes
+    return 3e-4 * classes + (axes + 1) * each, 8.0 * (3 * axes**3 + 8 * classes * axes) + 5e3 * classes
+
+
+def sweeping(classes: int, uses: int) -> float:
+    """Seconds for Gibbs sampling to redraw every class once, where they use so many links in all."""
+    return 3e-8 * classes + 6e-9 * uses

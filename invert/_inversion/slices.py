@@ -126,6 +126,10 @@ class Slice(Series):
     def is_lazy(self) -> bool:
         return True
 
+    @property
+    def stacks(self) -> bool:
+        return False
+
     @cached_property
     def _range(self) -> tuple[float, float]:
         """The tilts at which the whole series has its mean at either end of the slice."""
@@ -229,6 +233,13 @@ class Slice(Series):
             level = Noisy(_narrow(log, used, xp.wide), log_noise + used.size(log) * (xp.wide.eps / xp.eps))
             self._tilted_laws[t, xp] = level, law.start, _narrow(weights / mass, used, xp), 2 * noise
         return self._tilted_laws[t, xp]
+
+    def log_coefficients(self, t: float) -> tuple[int, Array]:
+        """The first exponent that stands clear of the round-off at the tilt t, and the logs from there on."""
+        law = self._invert(float(np.clip(t, *self._range)), EXTENDED)
+        clear = np.flatnonzero(law.probabilities > 100 * law.error)
+        kept = np.arange(clear[0], clear[-1] + 1)
+        return law.start + int(clear[0]), np.log(np.maximum(law.probabilities[kept], law.error)) - law.tilt * kept
 
     def level(self, t: Array, xp: Arithmetic) -> Noisy:
         return self._tilted(float(t.item()), xp)[0]

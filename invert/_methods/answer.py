@@ -16,11 +16,19 @@ FIELDS = (*MEASURES, "log10_blocking", "error")
 LOG_SMALLEST = math.log(np.finfo(float).tiny)
 
 
+def never_admitted(classes: int, scenarios: int = 1) -> Array:
+    """The logs of the measures of classes that never get in."""
+    logs = np.zeros((len(MEASURES), scenarios, classes))
+    logs[-1] = -math.inf
+    return logs
+
+
 @dataclass
 class Answer:
     """The natural logarithm of each of `MEASURES` and its relative error, by measure, scenario and class.
 
-    `member(j, k, rtol)` is the blocking of the k-th customer in a batch of class j.
+    `member(j, k, rtol)` is the blocking of the k-th customer in a batch of class j. A sampled answer has
+    `intervals`, by end, measure and class, and its errors are their relative half-widths.
     """
 
     logs: Array
@@ -31,6 +39,7 @@ class Answer:
     alpha: dict[int, float] = field(default_factory=dict)
     nodes: int = 0
     obstacle: str = ""
+    intervals: Array = None
 
     def values(self, rtol: float) -> dict[str, Array]:
         """Each of `FIELDS`, by scenario and class."""
@@ -47,7 +56,8 @@ class Answer:
             of_log = np.where(self.errors[0] < 1, errors[0] / np.maximum(size[0], 1), math.inf)
             errors[0] = np.where(gone[0] & (errors[0] > rtol), of_log, errors[0])
             errors[1:][gone[1:]] = values[tiny] = 0
-        return dict(zip(FIELDS, (*values, logs[0] / math.log(10), errors.max(axis=0)), strict=True))
+        error = errors.max(axis=0) if self.intervals is None else self.errors[0]
+        return dict(zip(FIELDS, (*values, logs[0] / math.log(10), error), strict=True))
 
     def missed(self, goal: Goal) -> Array:
         """By scenario and class, whether `blocking` is within neither `goal.rtol` nor `goal.atol`."""

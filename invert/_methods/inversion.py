@@ -1,4 +1,4 @@
-"""The measures of CLW §8 as ratios of coefficients."""
+"""The measures by exact inversion."""
 
 from __future__ import annotations
 
@@ -6,21 +6,19 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from invert._budget import Budget, Work
 from invert._errors import AccuracyError, InvertError
 from invert._generating.forecast import refuse_early
-from invert._generating.groups import Group
 from invert._generating.questions import NORMALIZATION, Questions
 from invert._generating.reduction import split
-from invert._generating.stacks import stack
 from invert._inversion.grid import Grid
 from invert._inversion.problem import Found
 from invert._inversion.refine import LOG_ROUNDING, Goal
-from invert._methods.answer import LOG_SMALLEST, MEASURES, Answer
+from invert._methods.answer import LOG_SMALLEST, Answer, never_admitted
+from invert._methods.measures import Ratios
 from invert._model.model import Stream
 from invert._series.arithmetic import DOUBLE, Array
 
@@ -30,51 +28,13 @@ def shared(goal: Goal) -> Goal:
     return replace(goal, rtol=min(0.4 * goal.rtol, 0.01), atol=0.4 * goal.atol)
 
 
-class _Numbers(NamedTuple):
-    """By measure and class, the sums that are its numerator and its denominator.
-
-    `offered` is λ(0)·h by scenario and class. By Little's law, CLW (8.12), it turns the weight of the admitted
-    customers into `carried`. If `by_complement`, that weight is not asked for but taken from 1 − `blocking`.
-    """
-
-    above: Array
-    below: Array
-    offered: Array
-    by_complement: bool
-
-
-def _ask(questions: Questions, group: Group, thrifty: bool) -> _Numbers:
-    ask, streams = questions.ask, [kind.stream for kind in group.kinds]
-    congestion = ask(group.refused(False, 1))
-    time_blocking = congestion if group.single else ask(group.refused(False, "ahead"))
-    batch_blocking, blocking, seen = congestion, time_blocking, 0 * congestion + NORMALIZATION
-    everything = admitted = seen
-    if group.state_dependent:  # Theorem 8.1
-        batch_blocking, seen = ask(group.refused(True, 1)), ask(group.seen())
-        blocking = batch_blocking if group.single else ask(group.refused(True, "ahead"))
-    offered = stack([s.arrivals._rate(0) * s.holding_time for s in streams], float)[..., 0]
-    by_complement = False
-    if not streams[0].arrivals._idle:
-        customers = offered * group.mean_batch
-        # The complement is safe unless nearly all are lost. This guesses; the error that results has the last word.
-        if thrifty and not group.state_dependent and (customers < [4 * kind.most for kind in group.kinds]).all():
-            offered, by_complement = customers, True
-        else:
-            admitted = ask(group.seen("places"))
-    above = np.array([blocking, batch_blocking, time_blocking, congestion, admitted])
-    return _Numbers(above, np.array([seen, seen, everything, everything, everything]), offered, by_complement)
-
-
-def _measures(found: Found, numbers: _Numbers) -> tuple[Array, Array]:
-    """The logarithms and relative errors by measure, scenario and column."""
-    above, below = found.log.take(numbers.above, axis=1), found.log.take(numbers.below, axis=1)
-    logs, errors = (above - below).swapaxes(0, 1), found.error[:, numbers.below] + LOG_ROUNDING * np.abs(below)
-    errors = (found.error[:, numbers.above] + np.where(errors < 0.1, 1.2 * errors, math.inf)).swapaxes(0, 1)
-    if numbers.by_complement:
-        lost = np.exp(np.minimum(logs[0], 0))
-        logs[-1], errors[-1] = np.log1p(-lost), (errors[0] + LOG_ROUNDING) * lost / (1 - lost)
-    logs[-1] += np.log(numbers.offered)
-    return logs, errors
+def _errors(found: Found, ratios: Ratios, logs: Array) -> Array:
+    """The relative errors by measure, scenario and class."""
+    below = found.error[:, ratios.below] + LOG_ROUNDING * np.abs(found.log[:, ratios.below])
+    errors = (found.error[:, ratios.above] + np.where(below < 0.1, 1.2 * below, math.inf)).swapaxes(0, 1)
+    lost = np.exp(np.minimum(logs[0], 0))
+    errors[-1] = np.where(ratios.by_complement, (errors[0] + LOG_ROUNDING) * lost / (1 - lost), errors[-1])
+    return errors
 
 
 class Inversion:
@@ -104,9 +64,8 @@ class Inversion:
             what = "the inversion" + (f" over {widest} coupled resources" if widest > 1 else "")
             self._work.check(self._work.expected, max(grid.memory for grid in grids), what)
 
-        # A class that belongs to no part never gets in.
-        logs, errors = np.zeros((2, len(MEASURES), self._scenarios, len(self._streams)))
-        logs[-1] = -math.inf
+        logs = never_admitted(len(self._streams), self._scenarios)  # as is a class that belongs to no part
+        errors = np.zeros(logs.shape)
         answer = Answer(logs, errors, partial(_member, self._streams, self._free, self._work.budget), 0.0)
         finest = DOUBLE
         for part in self.parts:
@@ -133,19 +92,17 @@ class _Part:
 
     def __init__(self, questions: Questions, goal: Goal, work: Work, thrifty: bool) -> None:
         self.questions, self.lost_by_complement, self._rtol = questions, False, goal.rtol
-        self._numbers = [_ask(questions, group, thrifty) for group in questions.groups]
+        self._ratios = Ratios.ask(questions, thrifty)
         self.refinement = questions.refinement(shared(goal), work)
 
     def fill(self, logs: Array, errors: Array) -> Found:
         found = self.refinement.run()
-        for group, numbers in zip(self.questions.groups, self._numbers, strict=True):
-            members = [j for kind in group.kinds for j in kind.members]
-            columns = [c for c, kind in enumerate(group.kinds) for _ in kind.members]
-            with np.errstate(all="ignore"):
-                log, error = _measures(found, numbers)
-            logs[:, :, members], errors[:, :, members] = log.take(columns, axis=-1), error.take(columns, axis=-1)
-            if numbers.by_complement and ((error[0] <= self._rtol) & ~(error[-1] <= 0.9 * self._rtol)).any():
-                self.lost_by_complement = True
+        with np.errstate(all="ignore"):
+            log = self._ratios.logs(found.log)
+            error = _errors(found, self._ratios, log)
+        logs[:, :, self._ratios.members], errors[:, :, self._ratios.members] = log, error
+        spoiled = (error[0] <= self._rtol) & ~(error[-1] <= 0.9 * self._rtol)
+        self.lost_by_complement = bool((self._ratios.by_complement & spoiled).any())
         return found
 
 

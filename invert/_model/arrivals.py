@@ -54,6 +54,23 @@ class Arrivals(ABC):
     def _split(self, holding_time: Array) -> Split:
         """The generating function of the number of batches, for a law whose λ(0) is above 0."""
 
+    @property
+    def _linear(self) -> tuple[float, float] | None:
+        """(a, b) if λ(n) is a + b·n for as long as that is above 0. A law without them is taken as a table."""
+        return None
+
+    def _rates(self, n: Array) -> Array:
+        """λ at each of an array of numbers."""
+        if self._linear:
+            return np.maximum(self._linear[0] + self._linear[1] * n, 0.0)
+        return np.array([self._rate(k) for k in n.tolist()], dtype=float)
+
+    def _most(self, most: int) -> int:
+        """The most batches that can be in service, or `most` if that is less."""
+        if self._linear and self._linear[1] >= 0:
+            return 0 if self._idle else most
+        return next((n for n in range(most) if not self._rate(n)), most)
+
     def _scaled(self, factor: Array) -> Self:
         """The law with its offered load multiplied."""
         return unchecked(self, rate=vars(self)["rate"] * factor)
@@ -93,6 +110,10 @@ class Poisson(Arrivals):
     def _rate(self, n: int) -> Array:
         return self.rate
 
+    @property
+    def _linear(self) -> tuple[float, float]:
+        return self.rate, 0.0
+
     def _split(self, holding_time: Array) -> Split:
         return Split(Exponential(_long(self.rate) * holding_time))  # CLW (6.4)
 
@@ -113,6 +134,16 @@ class Binomial(Arrivals):
 
     def _rate(self, n: int) -> Array:
         return self.rate * (self.sources - n) * (self.sources > n)
+
+    @property
+    def _linear(self) -> tuple[float, float]:
+        return self.rate * self.sources, -self.rate
+
+    def _rates(self, n: Array) -> Array:
+        return self._rate(n)  # the difference of the sources, which is exact
+
+    def _most(self, most: int) -> int:
+        return 0 if self._idle else min(self.sources, most)
 
     def _form(self) -> object:
         return bool(np.all(self.sources == 1))
@@ -135,6 +166,10 @@ class Pascal(Arrivals):
 
     def _rate(self, n: int) -> Array:
         return self.rate + self.slope * n
+
+    @property
+    def _linear(self) -> tuple[float, float]:
+        return self.rate, self.slope
 
     def _split(self, holding_time: Array) -> Split:
         slope = -_long(self.slope) * holding_time  # CLW (6.9) and (8.7)

@@ -47,7 +47,7 @@ def headroom(
     model: Model,
     targets: Mapping[str, float],
     *,
-    rtol: float = 1e-9,
+    rtol: float | None = None,
     budget: Budget | None = None,
     progress: Progress | None = None,
 ) -> Headroom:

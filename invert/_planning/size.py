@@ -87,7 +87,7 @@ def size(
     resource: str | None = None,
     step: int = 1,
     utilization: float | None = None,
-    rtol: float = 1e-9,
+    rtol: float | None = None,
     budget: Budget | None = None,
     progress: Progress | None = None,
 ) -> Sizing:

@@ -19,7 +19,7 @@ from invert._methods.answer import FIELDS
 from invert._model.model import Model, require_model
 from invert._planning.scenarios import Solver, evaluate, find
 from invert._result import ByClass
-from invert._solve import METHODS, require_budget
+from invert._solve import APPROXIMATE, require_budget, require_tolerance
 from invert._tabular import Row
 
 Floats = NDArray[np.float64]
@@ -97,7 +97,7 @@ def sweep(
     *,
     executor: Executor | None = None,
     method: str = "auto",
-    rtol: float = 1e-9,
+    rtol: float | None = None,
     budget: Budget | None = None,
     progress: Progress | None = None,
 ) -> Sweep:
@@ -117,9 +117,7 @@ def sweep(
     paths = [find(model, key) for key in parameters]
     arrays = check.broadcast(parameters)
     shape, count = arrays[0].shape, arrays[0].size
-    solver = Solver(
-        model, check.choice(method, METHODS, "method", "method"), Goal(check.tolerance(rtol)), require_budget(budget)
-    )
+    solver = Solver(model, method, Goal(require_tolerance(method, rtol)), require_budget(budget))
     if count > check.MAX_SCENARIOS or 8 * len(FIELDS) * count * len(model.classes) > solver.budget.memory:
         raise TooLargeError(
             f"the results of {count:,} scenarios of {len(model.classes):,} classes pass the memory budget or the "
@@ -132,5 +130,5 @@ def sweep(
         dict(zip(parameters, map(np.array, arrays), strict=True)),
         {name: ClassSweep(*(field[:, j].reshape(shape) for field in values)) for j, name in enumerate(model.classes)},
         {tuple(map(int, np.unravel_index(row, shape))): str(error) for row, error in failures.items()},
-        method == "fixed-point",
+        method in APPROXIMATE,
     )

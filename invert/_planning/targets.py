@@ -16,7 +16,7 @@ from invert._inversion.refine import Goal
 from invert._model.model import Model, require_model
 from invert._planning.scenarios import Path, Solver, evaluate
 from invert._series.arithmetic import Array
-from invert._solve import require_budget, solve
+from invert._solve import require_budget, require_tolerance, solve
 from invert._tabular import Row, Tabular
 
 TIE = 1 + 1e-13
@@ -27,7 +27,7 @@ class Gauge:
     """Measures a model's scenarios against targets."""
 
     def __init__(
-        self, model: Model, targets: Any, rtol: float, budget: Budget | None, progress: Progress | None
+        self, model: Model, targets: Any, rtol: float | None, budget: Budget | None, progress: Progress | None
     ) -> None:
         require_model(model)
         if not check.mapping(targets, "targets", '{"voice": 0.01}'):
@@ -39,7 +39,8 @@ class Gauge:
             self.targets[name] = check.positive(check.probability(target, key, zero=False, one=False), key)
         self._columns = [list(model.classes).index(name) for name in targets]
         # Far below its target a blocking needs no digits, and it is there that they cost the most.
-        goal = Goal(check.tolerance(rtol), rtol * min(self.targets.values()))
+        rtol = require_tolerance("auto", rtol)
+        goal = Goal(rtol, rtol * min(self.targets.values()))
         self.solver = Solver(model, "auto", goal, require_budget(budget))
         self._progress, self._calls = progress, 0
 

@@ -102,6 +102,21 @@ class Series(ABC):
         return any(part.is_lazy for part in self._parts())
 
     @property
+    def stacks(self) -> bool:
+        """Whether series of its form become one by joining the columns of their parameters."""
+        return all(part.stacks for part in self._parts())
+
+    @property
+    def is_one(self) -> bool:
+        """Whether it is known to be the constant 1."""
+        return False
+
+    @property
+    def effort(self) -> float:
+        """What one value costs, in complex products."""
+        return sum(part.effort for part in self._parts()) or 20.0 + self.length / 4
+
+    @property
     def rounding(self) -> float:
         """The relative error of its stored coefficients, which no working precision can undo."""
         return sum(part.rounding for part in self._parts())

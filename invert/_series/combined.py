@@ -252,6 +252,10 @@ class Constant(Series):
     def last(self) -> Array:
         return 0.0
 
+    @property
+    def is_one(self) -> bool:
+        return self.logarithm is not None and not np.any(self.logarithm)
+
     def _value(self, xp: Arithmetic) -> Noisy:
         return Noisy(xp.wide.real(self.logarithm), 0.0)
 
@@ -287,6 +291,10 @@ class Total(Constant):
     @property
     def rounding(self) -> float:
         return self.series.rounding
+
+    @property
+    def stacks(self) -> bool:
+        return False
 
     def formula(self, x: str) -> str:
         return self.series.formula("1") if self.series.is_lazy else super().formula(x)

@@ -74,6 +74,10 @@ class Exponential(_Exponent):
     def pieces(self) -> Array:
         return math.inf
 
+    @property
+    def effort(self) -> float:
+        return 1.0
+
     def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
         return xp.real(self.c) * xp.exp(t)
 
@@ -244,6 +248,10 @@ class Uniform(Series):
     def last(self) -> Array:
         return self.width - 1.0
 
+    @property
+    def is_one(self) -> bool:
+        return bool(np.all(self.width == 1))
+
     def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
         width, up = xp.real(self.width), np.abs(t)
         down = -_TINY - up
@@ -277,5 +285,7 @@ class Uniform(Series):
         there, here, far = self.falling(t, step, xp)
         value, rising = there / here, floats(t) > 0
         if np.count_nonzero(rising):
-            value = np.where(rising, np.conj(value) * (1 + far.u) / (1 + step.u), value)
+            # On a circle the step back is the conjugate one.
+            back = np.conj(there) if step.period else self.falling(t, Step.by(-step.u / (1 + step.u), xp), xp)[0]
+            value = np.where(rising, back / here * (1 + far.u) / (1 + step.u), value)
         return Noisy(value, 14.0 * xp.size(value))

@@ -1,0 +1,41 @@
+"""From the weights to the coefficients, if the weights are even enough for their scatter to be known."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from invert._errors import AccuracyError
+from invert._inversion.sampling.evaluate import Sums
+from invert._inversion.sampling.plan import TOO_FAR, Plan
+from invert._series.arithmetic import Array
+
+# Kish's effective share of the points. Weights with a heavy tail show a small share long before they show a
+# bias, and the intervals of the campaign in benchmarks/coverage.py hold down to this one.
+_LEAST_EFFECTIVE = 0.05
+
+
+def certify(plan: Plan, found: Sequence[Sums], points: int, sums: Array) -> tuple[Array, Array]:
+    """Sums of columns, where column c goes to number `sums[c]`: by scrambling, and the logs of their units."""
+    numbers = sums[np.concatenate([integral.columns for integral in plan.integrals])]
+    scales = np.concatenate([i.scales + part.scale for i, part in zip(plan.integrals, found, strict=True)])
+    weights = np.concatenate([part.weights for part in found], axis=1)
+    if not np.isfinite(weights).all() or not np.isfinite(scales).all():
+        raise AccuracyError("its weights overflow")
+    units = np.full(sums.max() + 1, -math.inf)
+    np.maximum.at(units, numbers, scales)
+    shares = np.exp(scales - units[numbers])
+    totals = np.array([np.bincount(numbers, row * shares, len(units)) for row in weights])
+
+    # A term that a dependent axis nearly shuts out is uneven, but harmless beside the others of its sum.
+    sizes = np.bincount(numbers, np.sqrt(np.concatenate([part.squares for part in found])) * shares, len(units))
+    asked = units > -math.inf
+    effective = float((np.maximum(totals.sum(axis=0), 0) / sizes)[asked].min()) ** 2 / (points * len(weights))
+    if not effective >= _LEAST_EFFECTIVE:
+        raise AccuracyError(f"its weights are too uneven: {effective:.1%} of the points count")
+    for column, bound in plan.neglected:
+        if not bound <= units[sums[column]] + np.log(plan.left_out * totals[:, sums[column]].mean() / points):
+            raise AccuracyError(TOO_FAR)
+    return totals, units

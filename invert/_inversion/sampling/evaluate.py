@@ -1,0 +1,134 @@
+"""The weights of some integrals at some points: a task that any worker can run."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from invert._inversion.sampling.fit import FAR
+from invert._inversion.sampling.plan import Integral, Plan
+from invert._series.arithmetic import Array
+
+_BITS = 30
+MOST_POINTS = 2**_BITS
+_IN_CACHE = 2**16  # complex numbers in one array of the integrand: 1 MiB
+
+
+class Sums(NamedTuple):
+    """By scrambling and term, the sum of the weights over exp(`scale`); by term, the sum of their squares."""
+
+    scale: float
+    weights: Array
+    squares: Array
+
+    def plus(self, other: Sums) -> Sums:
+        top = max(self.scale, other.scale)
+        a, b = math.exp(self.scale - top), math.exp(other.scale - top)
+        return Sums(top, a * self.weights + b * other.weights, a * a * self.squares + b * b * other.squares)
+
+
+def sequences(plan: Plan, count: int, seed: int) -> list[Any]:
+    """Independent scramblings of the Sobol sequence, with two coordinates for each axis."""
+    from scipy.stats import qmc
+
+    streams = np.random.default_rng(seed).spawn(count)
+    return [qmc.Sobol(2 * len(plan.capacities), bits=_BITS, seed=stream) for stream in streams]
+
+
+def _draw(integral: Integral, uniforms: Array) -> tuple[Array, Array]:
+    """s = y − K − ½ by free axis and point, and the log of its density.
+
+    This is Genz's separation of variables. Each axis comes from its law under the fit, given the axes before it,
+    with its own site replaced by the true cut.
+    """
+    from scipy import special
+
+    fit, held = integral.fit, int(integral.held)
+    factor, axes = np.linalg.cholesky(fit.covariance), integral.basis.free[held:]
+    s, standard = np.full((held + len(axes), uniforms.shape[1]), -0.5), np.empty((len(axes), uniforms.shape[1]))
+    log_density = np.zeros(uniforms.shape[1])
+    for k, axis in enumerate(axes):
+        mean, variance = fit.mean[k] + factor[k, :k] @ standard[:k], factor[k, k] ** 2
+        spread = math.sqrt(variance / max(1 - variance * fit.stiffness[axis], 1e-16))
+        bound = (fit.pull[axis] - mean / variance) * spread
+        mass = special.ndtr(np.maximum(bound, -FAR))
+        x = special.ndtri(mass * uniforms[axis])
+        below, log = x - bound, -0.5 * x * x - np.log(mass * (spread * math.sqrt(2 * math.pi)))
+        if bound.min() <= -FAR:
+            far, fall = bound <= -FAR, np.log(uniforms[axis])
+            below, log = np.where(far, -fall / bound, below), np.where(far, fall + np.log(-bound / spread), log)
+        s[held + k] = spread * below
+        standard[k] = (s[held + k] - mean) / factor[k, k]
+        log_density += log
+    return s, log_density
+
+
+def _real_moves(plan: Plan, integral: Integral, s: Array) -> Array:
+    """The step to the saddle point of each y. Any step gives the same integral, so it stops short of singularities."""
+    fit = integral.fit
+    moves, excess = fit.precision @ (s - fit.centre[:, None]), np.ones(s.shape[1])
+    for product in (plan.base, integral.extras):
+        if len(singular := np.flatnonzero(product.log_radii < math.inf)):
+            routes = product.exponents[singular]
+            half_gaps = (product.log_radii[singular] - routes @ fit.tilt) / 2
+            excess = np.maximum(excess, (routes[:, integral.basis.free] / half_gaps[:, None] @ moves).max(axis=0))
+    return moves / excess
+
+
+def _log_weights(plan: Plan, integral: Integral, s: Array, steps: Array) -> tuple[Array, Array]:
+    """For z = tilt + `steps`, the log of the base integrand by point, and of each term's factor by term and point."""
+    free, tilt, held = integral.basis.free, integral.fit.tilt, int(integral.held)
+    moves, changes = np.zeros((2, len(tilt), s.shape[1]), complex)
+    moves[free], changes[free] = steps, np.expm1(steps)
+    log = sum(plan.counts[rows] @ logs for rows, logs in plan.base.log_ratios(tilt, moves, changes))
+    t = tilt[free, None]
+    z = t + steps
+    log = log - plan.capacities[free] @ steps - (z[held:] * s[held:]).sum(axis=0)
+    # z/(e^z − 1) turns the sum over whole y into an integral. Its size at the tilt is taken out, lest it overflow.
+    size = np.where(t == 0, 1.0, t / np.expm1(t))[held:]
+    log += np.log((z[held:] / (size * (np.expm1(t) + np.exp(t) * changes[free])[held:])).prod(axis=0))
+    log += np.log(size).sum()
+
+    extras = np.empty((len(integral.extras.exponents), s.shape[1]), complex)
+    for rows, logs in integral.extras.log_ratios(tilt, moves, changes):
+        extras[rows] = logs
+    return log, (integral.shifts @ steps.view(float)).view(complex) + integral.signs @ extras
+
+
+def _weigh(plan: Plan, integral: Integral, uniforms: Array, normals: Array, scramblings: int) -> Sums:
+    basis = integral.basis
+    s, log_density = _draw(integral, uniforms)
+    # The factor is taken in one order for all integrals, so that one point gives them all nearly the same angles.
+    rank = np.argsort(plan.integrals[0].basis.axes.argsort()[basis.free])
+    factor = np.linalg.cholesky(integral.fit.precision[np.ix_(rank, rank)])
+    normals = normals[basis.free[rank]]
+    steps = _real_moves(plan, integral, s).astype(complex)
+    steps.imag[rank] = factor @ normals
+    log_density += (
+        len(rank) / 2 * math.log(2 * math.pi) - np.log(factor.diagonal()).sum() - (normals**2).sum(axis=0) / 2
+    )
+    log_density[(np.abs(steps.imag) > math.pi).any(axis=0)] = math.inf
+
+    sizes, weights = np.empty(s.shape[1]), np.empty((len(integral.columns), s.shape[1]))
+    block = max(32, _IN_CACHE // int(len(plan.counts) + len(integral.columns)))
+    for at in (slice(k, k + block) for k in range(0, s.shape[1], block)):
+        log, terms = _log_weights(plan, integral, s[:, at], np.ascontiguousarray(steps[:, at]))
+        sizes[at], weights[:, at] = log.real - log_density[at], np.exp(terms.real) * np.cos(terms.imag + log.imag)
+    for mix, slack in zip(basis.mix, integral.slack.T, strict=True):
+        weights *= mix @ np.ceil(s) <= slack[:, None]
+    weights *= np.exp(sizes - (scale := float(sizes.max())))
+    return Sums(scale, weights.reshape(len(weights), scramblings, -1).sum(axis=2).T, (weights**2).sum(axis=1))
+
+
+def evaluate(plan: Plan, integrals: range, points: Array) -> list[Sums]:
+    """`points` come from `sequences`, by scrambling, point and coordinate."""
+    from scipy import special
+
+    # The first coordinates of a Sobol sequence are the most even, and go to the axes that bind most.
+    rank = plan.integrals[0].basis.axes.argsort()
+    flat = points.reshape(-1, points.shape[-1]).T + 0.5 / MOST_POINTS
+    uniforms, normals = flat[rank], special.ndtri(flat[len(rank) + rank])
+    with np.errstate(all="ignore"):
+        return [_weigh(plan, plan.integrals[k], uniforms, normals, len(points)) for k in integrals]

@@ -1,0 +1,83 @@
+"""The proof that the integrand has one peak, and that a normal law covers it.
+
+The integrand's size is exp(−E/2), where E = Σ d_j(φ_j)² over the routes, φ_j is a route's angle and
+d² = −log |χ|². Suppose E ≤ T. The angles of a basis of the routes lie within ±π, which bounds every other
+angle. A route whose angle is below Φ < 2π has d² ≥ κ(Φ)·φ², so these routes confine θ to an ellipsoid. That
+bounds the angles better, which raises the κ and brings in more routes. If this ends at an ellipsoid much like
+that of the normal approximation, then all other peaks are lower than exp(−T/2).
+
+One step is not rigorous: κ is the least of d²/φ² over a ladder of angles, not over all of them.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from invert._errors import AccuracyError
+from invert._inversion.sampling.lattice import Basis, generators
+from invert._inversion.sampling.product import Product
+from invert._series.arithmetic import Array
+
+_PERIOD = 2**52
+# Even steps find the peaks of a lumpy count, and equal ratios follow the main peak at any scale.
+_EVEN, _RATIO = 32, 1.3
+# The weights are exp(−E/2) over a normal density, and have a finite variance while E is above half of its exponent.
+_LEAST_DECAY = 0.5
+_WIDE = "its loads are too far from normal: some link carries too little traffic of its own, or too lumpy"
+
+
+class Peaks:
+    """The routes of a product, in coordinates in which each angle is a whole combination of free ones."""
+
+    def __init__(self, product: Product, counts: Array, trusted: Array, basis: Basis, tilt: Array) -> None:
+        self._product, self._counts, self._trusted = product, counts, counts * trusted
+        self._routes, self._owner = np.unique(product.exponents, axis=0, return_inverse=True)
+        stiffness = self._stiffness(tilt)[1][:, -1]
+        free = self._routes[:, basis.free]
+        self._mixes = generators(free, 1 / np.sqrt(np.maximum(stiffness, 1e-30)))
+        self._generators = self._mixes @ self._routes
+        self._angles = np.rint(free @ np.linalg.inv(self._generators[:, basis.free]))
+
+    def _by_route(self, values: Array) -> Array:
+        out = np.zeros((len(self._routes), *values.shape[1:]))
+        np.add.at(out, self._owner.ravel(), values)
+        return out
+
+    def _stiffness(self, tilt: Array) -> tuple[Array, Array, Array]:
+        """A ladder of angles up to π; for each route the least d²/φ² up to each of them; and its variance."""
+        variances = self._by_route(self._counts * self._product.moments(tilt)[1])
+        rungs = math.ceil(math.log(10 * math.sqrt(1 + variances.max()), _RATIO))
+        shares = np.concatenate([np.arange(1, _EVEN + 1) / _EVEN, _RATIO ** -np.arange(1.0, rungs + 1)])
+        turns = np.unique((shares * (_PERIOD // 2)).astype(np.int64))
+        angles = turns * (2 * math.pi / _PERIOD)
+        decay = self._by_route(self._trusted[:, None] * np.fmax(self._product.decay(tilt, turns, _PERIOD), 0))
+        return angles, np.minimum.accumulate(decay / angles**2, axis=1), variances
+
+    def require_one(self, tilt: Array, basis: Basis, depth: float) -> None:
+        """Raise unless all that is above e^−depth lies in one peak that is near enough to normal."""
+        from scipy import linalg
+
+        ladder, stiffness, variances = self._stiffness(tilt)
+        angles, threshold = self._angles, 2 * depth
+        spreads = np.abs(self._mixes) @ (1 / np.sqrt(np.maximum(stiffness[:, -1], 1e-30)))
+        caps = np.minimum(math.pi, math.sqrt(threshold) * spreads)
+        reach = np.abs(angles) @ caps
+        while True:
+            rung = np.minimum(np.searchsorted(ladder, reach), len(ladder) - 1)
+            # Past π the angle comes round again, and d² at φ is d² at 2π − φ.
+            kappa = stiffness[np.arange(len(reach)), rung] * np.clip(2 * math.pi / reach - 1, 0, 1) ** 2
+            form = (angles.T * kappa) @ angles
+            form[np.diag_indices(len(form))] += 1e-12 * (1 + form.diagonal())
+            inverse = np.linalg.inv(form)
+            caps = np.minimum(caps, np.sqrt(threshold * np.abs(inverse.diagonal())))
+            within = np.sqrt(threshold * np.abs((angles @ inverse * angles).sum(axis=1)))
+            before, reach = reach, np.minimum(reach, np.minimum(within, np.abs(angles) @ caps))
+            if not (reach < 0.97 * before).any():
+                break
+        axes = np.linalg.inv(self._generators[:, basis.free])
+        widest = math.sqrt(threshold * np.abs((axes @ inverse * axes).sum(axis=1)).max())
+        normal = (angles.T * variances) @ angles
+        if not widest <= math.pi or not linalg.eigvalsh(normal, form)[-1] <= 1 / _LEAST_DECAY:
+            raise AccuracyError(_WIDE)

@@ -1,0 +1,138 @@
+"""Choose a sampler, and run it until every blocking is within the tolerance or the budget ends."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from invert._budget import Work, duration
+from invert._errors import AccuracyError, ModelError, TooLargeError
+from invert._inversion.refine import Goal
+from invert._methods.answer import Answer, never_admitted
+from invert._methods.sampling.gibbs import Gibbs
+from invert._methods.sampling.inversion import SampledInversion
+from invert._methods.sampling.sampler import Estimate, Sampler
+from invert._model.model import Stream
+from invert._parallel import one_blas_thread, workers
+
+_WORTH_A_PILOT = 10.0  # estimated seconds of sampled inversion from which Gibbs sampling gets a trial too
+# An event that is not seen in this share of the budget would need thousands of budgets for an interval of 1%.
+_PATIENCE = 0.05
+_LEAST_GROWTH, _MOST_GROWTH = 1.25, 3.0
+
+
+class _Run:
+    """A sampler that has begun, and its latest estimate."""
+
+    def __init__(self, sampler: Sampler, goal: Goal, work: Work) -> None:
+        self.sampler, self._goal, self._work = sampler, goal, work
+        self.estimate = self._extend(1.0, math.inf)
+
+    def _extend(self, factor: float, deadline: float) -> Estimate:
+        sampler, work = self.sampler, self._work
+        with workers(work.executor, int(work.budget.memory / 2 / sampler.memory)) as executor:
+            before = time.monotonic()
+            for _ in sampler.extend(factor, executor):
+                now = time.monotonic()
+                if work.progress and deadline < math.inf:
+                    spent = 1 - (deadline - now) / work.budget.seconds
+                    work.progress(min(1.0, max(spent, sampler.size / self._needed)))
+                if now + (now - before) > deadline:
+                    break
+                before = now
+        return sampler.estimate()
+
+    @property
+    def _growth(self) -> float:
+        """By how much the run must grow, if its intervals narrow with the square root of its length."""
+        return float(self.estimate.shortfall(self._goal).max()) ** 2
+
+    @property
+    def seconds_left(self) -> float:
+        return self.sampler.seconds * self.sampler.size * (self._growth - 1)
+
+    def finish(self, start: float) -> str:
+        """Go on until done, and say what fell short."""
+        budget = self._work.budget.seconds
+        while self._growth > 1:
+            spent, unmet = time.monotonic() - start, self.estimate.shortfall(self._goal) > 1
+            unseen = unmet & (self.estimate.errors[0] == math.inf)
+            if self.estimate.trouble or (unseen != unmet).any():
+                out_of_time = spent > 0.97 * budget
+            else:
+                out_of_time = spent > _PATIENCE * budget
+            if out_of_time:
+                return self._shortfall(unmet, unseen)
+            self._needed = self.sampler.size * self._growth
+            factor = min(max(1.1 * self._growth, _LEAST_GROWTH), _MOST_GROWTH)
+            self.estimate = self._extend(factor, start + min(budget, 1e300))
+        return ""
+
+    def _shortfall(self, unmet: np.ndarray, unseen: np.ndarray) -> str:
+        if self.estimate.trouble:
+            return f"{self.estimate.trouble}, so no interval can be given"
+        causes = []
+        if (wide := unmet & ~unseen).any():
+            causes.append(
+                f"the budget of {duration(self._work.budget.seconds)} ended with {_classes(wide)} above "
+                f"rtol {self._goal.rtol:g}; the widest interval is ±{100 * self.estimate.errors[0, wide].max():.2g}%"
+            )
+        if unseen.any():
+            causes.append(
+                f"the run saw the blocking of {_classes(unseen)} too seldom or never, and gives an upper end only"
+            )
+        return "; ".join(causes)
+
+
+def _classes(chosen: np.ndarray) -> str:
+    return f"{chosen.sum():,} class{'es' * int(chosen.sum() > 1)}"
+
+
+def solve(streams: Sequence[Stream], free: list[int], method: str, goal: Goal, work: Work) -> tuple[str, Answer]:
+    """The name of the sampler that answered, and its answer."""
+    start = time.monotonic()
+
+    def begin(kind: type[SampledInversion | Gibbs]) -> _Run:
+        return _Run(kind(streams, free, goal.rtol, work), goal, work)
+
+    def finish(run: _Run) -> tuple[str, Answer]:
+        shortfall = run.finish(start)
+        return run.sampler.name, _answer(run.estimate, shortfall)
+
+    if not any(stream.most(free) for stream in streams):
+        logs = never_admitted(len(streams))[:, 0]
+        return method.replace("sampling", Gibbs.name), _answer(Estimate(logs, *np.zeros((2, *logs.shape))), "")
+    with np.errstate(all="ignore"), work.in_charge(), one_blas_thread():
+        if method == SampledInversion.name:
+            try:
+                return finish(begin(SampledInversion))
+            except AccuracyError as cause:
+                raise AccuracyError(
+                    f"the sampled inversion cannot vouch for this model: {cause}. Method 'gibbs' takes it"
+                ) from None
+        gibbs = None
+        if method != Gibbs.name:
+            with contextlib.suppress(AccuracyError, TooLargeError):
+                inversion = begin(SampledInversion)
+                if inversion.seconds_left > _WORTH_A_PILOT:
+                    with contextlib.suppress(TooLargeError):
+                        gibbs = begin(Gibbs)
+                if not gibbs or inversion.seconds_left <= gibbs.seconds_left:
+                    return finish(inversion)
+        return finish(gibbs or begin(Gibbs))
+
+
+def _answer(estimate: Estimate, shortfall: str) -> Answer:
+    with np.errstate(all="ignore"):
+        logs, errors, intervals = estimate.logs[:, None], estimate.errors[:, None], estimate.intervals
+    return Answer(
+        np.nan_to_num(logs, nan=-math.inf, neginf=-math.inf), errors, _member, intervals=intervals, obstacle=shortfall
+    )
+
+
+def _member(j: int, k: int, rtol: float) -> float:
+    raise ModelError("is not estimated by sampling; `batch_blocking` is that of the first member", "member_blocking")

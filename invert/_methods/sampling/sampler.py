@@ -1,0 +1,86 @@
+"""What the two samplers share: independent replicates, and the intervals that they give."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from invert._inversion.refine import Goal
+from invert._series.arithmetic import Array
+
+# A run stops when its interval looks narrow enough, which favours intervals that are too narrow by chance. With
+# 32 replicates that costs about one point of coverage; more would waste the evenness of quasi-random points.
+REPLICATES = 32
+_STUDENT = 2.0395134463964077  # the 97.5% point of Student's law with 31 degrees of freedom
+_KNOWN = 0.5  # a relative half-width above this rests on too few events for Student's law to hold
+
+
+class Estimate(NamedTuple):
+    """By measure and class: the log of the value, its 95% interval's relative half-width, and a further absolute one.
+
+    `trouble` says why no interval can be given at all, if so.
+    """
+
+    logs: Array
+    scatter: Array
+    unseen: Array
+    trouble: str = ""
+
+    @property
+    def errors(self) -> Array:
+        """The relative half-widths; infinite where the event was seen too seldom."""
+        errors = np.hypot(self.scatter, np.where(self.unseen > 0, self.unseen * np.exp(-self.logs), 0))
+        return np.where((errors <= _KNOWN) & (not self.trouble), errors, math.inf)
+
+    @property
+    def intervals(self) -> Array:
+        """The lower and upper ends."""
+        values, errors = np.exp(self.logs), self.errors
+        # Where so little was seen, the jackknife's scatter is itself uncertain by about its own size.
+        vague = np.where(values > 0, values * (1 + 2 * self.scatter), 0) + self.unseen
+        low = np.where(errors < math.inf, values * (1 - errors), 0)
+        high = np.where(errors < math.inf, values * (1 + errors), math.inf if self.trouble else vague)
+        high = np.where(np.isnan(high), math.inf, high)
+        high[:-1] = np.minimum(high[:-1], 1)
+        return np.array([low, high])
+
+    def shortfall(self, goal: Goal) -> Array:
+        """By class, the half-width of `blocking` over the one that is wanted."""
+        relative = self.errors[0] / goal.rtol
+        return np.fmin(relative, np.diff(self.intervals[:, 0], axis=0)[0] / 2 / goal.atol) if goal.atol else relative
+
+
+def jackknife(log_measures: Callable[[Array, int], Array], replicates: Array) -> tuple[Array, Array]:
+    """The logs from the pooled replicates, and the half-width of their intervals, by leaving out one at a time.
+
+    `log_measures` takes a sum of replicates and their number.
+    """
+    whole = replicates.sum(axis=0)
+    logs = log_measures(whole, REPLICATES)
+    others = np.array([log_measures(whole - one, REPLICATES - 1) for one in replicates])
+    spread = np.where((others == logs).all(axis=0), 0, others.std(axis=0))
+    return logs, np.nan_to_num(_STUDENT * math.sqrt(REPLICATES - 1) * spread, nan=math.inf, posinf=math.inf)
+
+
+class Sampler(ABC):
+    """A run that can be made longer. Its `size` is the points or sweeps that count, in each replicate.
+
+    `seconds` is the estimated time of one of those in all replicates, on one core. `memory` is that of one task.
+    """
+
+    name: ClassVar[str]
+    size: int
+    seconds: float
+    memory: float
+
+    @abstractmethod
+    def extend(self, factor: float, executor: Executor | None) -> Iterator[None]:
+        """Make the run about `factor` times as long, or start it. It may be left off wherever it yields."""
+
+    @abstractmethod
+    def estimate(self) -> Estimate: ...
