@@ -8,11 +8,11 @@ from typing import Any
 
 from invert import _checks as check
 from invert._budget import Budget, Work, amount, duration
-from invert._errors import ModelError
+from invert._errors import ModelError, TooLargeError
 from invert._inversion.refine import Goal
 from invert._methods.inversion import Inversion
 from invert._model.model import Model, require_model
-from invert._solve import require_budget
+from invert._solve import Job, require_budget
 from invert._tabular import Row, Tabular
 
 
@@ -60,7 +60,10 @@ def explain(model: Model, *, rtol: float = 1e-9, budget: Budget | None = None) -
     budget = require_budget(budget)
     if not require_model(model)._has_product_form():
         raise ModelError("complete-batch admission is solved by the Markov chain, which has no plan", "admission")
-    inversion = Inversion(*model._streams(), Goal(check.tolerance(rtol)), Work(budget))
+    try:
+        inversion = Inversion(*model._streams(), Goal(check.tolerance(rtol)), Work(budget))
+    except TooLargeError as error:
+        raise Job(model, budget).refusal(error, "inversion") from None
     names = list(model.resources)
     rows: list[Row] = []
     for number, (part, grids) in enumerate(zip(inversion.parts, inversion.plan(), strict=True), 1):

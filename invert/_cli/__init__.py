@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import os
+import shlex
 import sys
 import warnings
 from typing import Annotated
@@ -10,10 +12,11 @@ from typing import Annotated
 import typer
 
 import invert
+from invert import _compiled
 from invert._cli import formulas, planning, solving
 from invert._cli.console import say
 from invert._cli.options import with_groups
-from invert._errors import InvertError, ModelError
+from invert._errors import InvertError, ModelError, TooWideError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
@@ -44,14 +47,27 @@ def _root(
     """Exact blocking probabilities in loss systems. Try: invert example | invert solve -"""
 
 
+def _sampling_command(arguments: list[str]) -> str:
+    """The command as it was typed, but for the options of an exact solve."""
+    exact = ("--method", "--rtol")
+    kept = [
+        word
+        for before, word in itertools.pairwise(["", *arguments])
+        if before not in exact and word.partition("=")[0] not in (*exact, "--explain")
+    ]
+    return shlex.join(["invert", *kept, "--method", "sampling"])
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0; 1 when a check or target fails or the model is out of reach; 2 for bad input."""
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            _compiled.on_compiling[:] = [lambda: say("compiling; this is done once, and takes some seconds")]
             app(arguments, prog_name="invert")
     except InvertError as error:
-        say(f"error: {error}")
+        command = _sampling_command(sys.argv[1:] if arguments is None else arguments)
+        say(f"error: {error}" + (f". To sample it, run: {command}" if isinstance(error, TooWideError) else ""))
         sys.exit(2 if isinstance(error, ModelError) else 1)
     except MemoryError:
         say("error: out of memory; give a smaller --memory, or a smaller problem")

@@ -90,10 +90,10 @@ class Forecast:
 
         seconds, width = 0.0, 0
         for axis, together in _eliminations(self._leaves, self.nodes):
-            products, width = volume(together, self.nodes), max(width, len(together))
+            products, width = min(volume(together, self.nodes), 1e300), max(width, len(together))
             seconds += costs.summing(0, 1.5 * products, 3 * products / self.nodes[axis]) / _BETTER_ORDER
-            if seconds > budget.seconds:
-                return math.inf, width
+        if seconds > budget.seconds:
+            return math.inf, width
         if self.planning <= _FEW_ROUTES:
             return 0.0, 0
         routes, products, entries, width = len(self._routes), 0.0, 0.0, 0
@@ -114,6 +114,8 @@ def _eliminations(leaves: Sequence[Sequence[int]], nodes: Mapping[int, int]) -> 
     while near:
         i = min(near, key=lambda i: len(near[i]))
         yield i, (together := near.pop(i))
+        if len(together) > len(near):  # all that are left are coupled, and no later step is wider or dearer
+            return
         for k in together - {i}:
             near[k] = (near[k] | together) - {i}
 
