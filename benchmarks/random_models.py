@@ -99,3 +99,40 @@ def random_model(seed: int, resources: int = 1, capacity: int = 100, policies: b
                 left[name] -= table.get("guarantee_units", table.get("guarantee", 0) * units)
         classes[f"c{j}"] = table
     return invert.Model.from_dict({"resources": sizes, "classes": classes})
+
+
+def busy_network(seed: int) -> invert.Model:
+    """Two or three links of hundreds to a million units, from a light load to deep overload.
+
+    Each link has Poisson traffic of its own, or shares it with one other link, which makes a third one dependent.
+    """
+    rng = random.Random(seed)
+    scale, links = _log_uniform(rng, 300, 1e6 if rng.random() < 0.3 else 5000), ["a", "b", "c"][: rng.randint(2, 3)]
+    dependent = len(links) == 3 and rng.random() < 0.3
+    routes = [["a", "c"], ["b", "c"]] if dependent else [[name] for name in links]
+    classes = {f"base{k}": {"demand": dict.fromkeys(route, 1), "rate": scale} for k, route in enumerate(routes)}
+    loads = {name: scale * sum(name in route for route in routes) for name in links}
+    for j in range(rng.randint(1, 3)):
+        route, units = rng.choice(routes) if dependent else rng.sample(links, 2), rng.choice([1, 1, 2, 3, 4])
+        batch, mean = rng.choice(
+            [(1, 1), (1, 1), (2, 2), ({"geometric": 0.3}, 1 / 0.7), ({"pmf": [0.5, 0.25], "tail": 0.5}, 2)]
+        )
+        customers = scale * rng.uniform(0.1, 0.6) / units
+        rate, spread = customers / mean, math.sqrt(customers * mean)
+        laws: list[dict[str, Any]] = [
+            {"rate": rate},
+            {"arrivals": "binomial", "sources": math.ceil(3 * rate), "rate": 0.5},
+            {"arrivals": "pascal", "rate": 0.8 * rate, "slope": 0.2} if mean == 1 else {"rate": rate},
+            {"arrivals": "table", "rates": [1.2 * rate - n / 5 for n in range(int(2 * rate))]}
+            if rate < 300
+            else {"rate": rate},
+        ]
+        policies = [{}, {}, {"limit": int(customers + rng.uniform(-1, 3) * spread)}]
+        policies.append({"guarantee": max(0, int(customers * 0.9 + rng.uniform(-3, 0) * spread))})
+        classes[f"c{j}"] = {"demand": dict.fromkeys(route, units), "batch": batch} | rng.choice(laws)
+        classes[f"c{j}"] |= rng.choice(policies)
+        for name in route:
+            loads[name] += customers * units
+    overload = rng.choice([1, 1, 1, 1, 1.05, 1.3, 2])
+    resources = {name: int(load / overload + rng.uniform(-1, 5) * math.sqrt(load)) for name, load in loads.items()}
+    return invert.Model.from_dict({"resources": resources, "classes": classes})
