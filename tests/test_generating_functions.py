@@ -1,4 +1,5 @@
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import mpmath
 import numpy as np
@@ -104,3 +105,31 @@ def test_the_decay_that_truncation_relies_on(series, function):
     turns = np.arange(21)
     moved = function(np.exp(-0.1 + 2j * np.pi * turns * 3 / 40)) / function(np.exp(-0.1))
     np.testing.assert_allclose(series.decay(np.array(-0.1), turns, 3, 40), -2 * np.log(np.abs(moved)), atol=1e-13)
+
+
+@pytest.mark.parametrize("far", [133, 261, 517, 1029])
+def test_a_far_term_is_not_taken_for_a_near_one(far):
+    assert invert.coefficient(lambda z: 1 + z**5 + z**far, 5, radius=math.inf).value == pytest.approx(1, rel=1e-9)
+
+
+def test_coefficient_leaves_the_precision_of_mpmath_alone():
+    seen = set()
+
+    def cancelling(z):
+        seen.add(mpmath.mp.dps)
+        return 1 / (1 - z * z) + z**7 / 10**20
+
+    def with_mpmath(z):
+        return mpmath.cos(z) + z**7 / 10**20
+
+    with ThreadPoolExecutor(4) as pool:
+        assert (
+            list(pool.map(lambda _: invert.coefficient(cancelling, 7).value, range(8)))
+            == [pytest.approx(1e-20, rel=1e-9, abs=0)] * 8
+        )
+        assert seen == {15}
+        assert (
+            list(pool.map(lambda _: invert.coefficient(with_mpmath, 7).value, range(4)))
+            == [pytest.approx(1e-20, rel=1e-9, abs=0)] * 4
+        )
+    assert mpmath.mp.dps == 15

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from invert._series.arithmetic import DOUBLE, Array
 
 _MOST_NODES = 2**24
 _MOST_MPMATH_NODES = 2**13
+_GLOBAL_PRECISION = threading.Lock()
 
 
 class Coefficient(NamedTuple):
@@ -76,6 +78,11 @@ def coefficient(
         last = math.inf
         while True:
             value, scale, tail, noise = _transform(logs, n, t, nodes)
+            # A lone far term can fall on this very coefficient and nowhere else. On a circle that is smaller by
+            # 1/nodes every alias weighs less by a factor e or more, so the two then differ by most of it.
+            other, other_scale, _, other_noise = _transform(logs, n, t - 1 / nodes, nodes)
+            gain = np.exp(other_scale - scale + n / nodes)
+            tail = max(tail, abs(other * gain - value) - other_noise * gain - noise)
             if (
                 tail <= noise
                 or tail <= 1e-3 * rtol * abs(value)
@@ -133,20 +140,44 @@ def _transform(logs: Callable[[Array], Array], n: int, t: float, nodes: int) -> 
 
 
 def _with_mpmath(function: Callable[[Any], Any], log: bool, n: int, t: float, rtol: float) -> Coefficient | None:
-    """CLW's check: two circles, small enough to damp the aliasing, must agree."""
+    """In a context of its own, so that the caller's precision is untouched.
+
+    A function that calls `mpmath.exp` and the like computes at the global precision whatever it is given. Only for
+    such a one is that raised, by one thread at a time, and put back.
+    """
     import mpmath
 
     for digits in (60, 240):
-        with mpmath.workdps(digits):
-            nodes, values = 4 * (n + 1), []
-            for damping in (digits / 2, digits / 2 + 5):
-                r = mpmath.exp(t - mpmath.mpf(damping) * math.log(10) / nodes)
-                turns = [mpmath.expjpi(mpmath.mpf(2 * k) / nodes) for k in range(nodes)]
-                try:
-                    samples = [mpmath.exp(function(r * w)) if log else function(r * w) for w in turns]
-                except (TypeError, AttributeError):
-                    return None
-                values.append(mpmath.fdot(samples, [turns[-k * n % nodes] for k in range(nodes)]).real / nodes / r**n)
-            if values[1] and (error := 2 * float(abs(values[0] / values[1] - 1))) < rtol / 2:
-                return Coefficient._of(float(mpmath.ln(abs(values[1]))), float(mpmath.sign(values[1])), error, rtol)
+        context = mpmath.MPContext()
+        context.dps = digits
+        try:
+            found, rounded = _two_circles(function, log, n, t, context)
+            if rounded:
+                with _GLOBAL_PRECISION, mpmath.workdps(digits):
+                    found, _ = _two_circles(function, log, n, t, context)
+        except (TypeError, AttributeError):
+            return None
+        if found[1] and (error := 2 * float(abs(found[0] / found[1] - 1))) < rtol / 2:
+            return Coefficient._of(float(context.ln(abs(found[1]))), float(context.sign(found[1])), error, rtol)
     return None
+
+
+def _two_circles(function: Callable[[Any], Any], log: bool, n: int, t: float, context: Any) -> tuple[list[Any], bool]:
+    """CLW's check: the coefficient from two circles that are small enough to damp the aliasing.
+
+    And whether the function rounds to fewer digits, which its slope over a step of 1e-20 then shows.
+    """
+
+    def value(z: Any) -> Any:
+        found = context.convert(function(z))
+        return context.exp(found) if log else found
+
+    nodes, digits, found = 4 * (n + 1), context.dps, []
+    turns = [context.expjpi(context.mpf(2 * k) / nodes) for k in range(nodes)]
+    for damping in (digits / 2, digits / 2 + 5):
+        r = context.exp(t - context.mpf(damping) * math.log(10) / nodes)
+        samples = [value(r * w) for w in turns]
+        found.append(context.fdot(samples, [turns[-k * n % nodes] for k in range(nodes)]).real / nodes / r**n)
+    z, step = r * context.expj(1), context.mpf(10) ** -20
+    slopes = [(value(z * (1 + h)) - value(z)) / h for h in (step, step**0.5)]
+    return found, abs(slopes[0] - slopes[1]) > 1e-3 * abs(slopes[1])
