@@ -94,24 +94,36 @@ def _second_tails(tails: Tails, x: Array) -> Array:
     return np.polyval(beyond[-2::-1], x) + beyond[-1] * x ** (m - 1) / (1 - float(tails.ratio) * x)
 
 
+def _is_discrete(law: Any) -> bool:
+    """SciPy's newer distributions all have a `pmf`, which is 0 for a continuous one."""
+    return hasattr(law, "pmf") and bool(law.pmf(law.median()) > 0 or not hasattr(law, "pdf"))
+
+
+def _method(law: Any, frozen: str, newer: str) -> Callable[[Any], Array]:
+    """A method by its name in SciPy's frozen distributions, or else in the newer ones such as `stats.Uniform`."""
+    method: Callable[[Any], Array] = getattr(law, frozen, None) or getattr(law, newer)
+    return method
+
+
 def _integrate(law: Any, function: Callable[[float], Array]) -> tuple[Array, float]:
     """∫ function(P(holding time > x)) dx over x > 0, and its absolute error."""
     from scipy import integrate
 
     low, high = map(float, law.support())
-    if hasattr(law, "pmf"):  # the integrand is a step function
+    survival, quantile, upper = _method(law, "sf", "ccdf"), _method(law, "ppf", "icdf"), _method(law, "isf", "iccdf")
+    if _is_discrete(law):  # the integrand is a step function
         table = getattr(getattr(law, "dist", law), "xk", None)
-        end = min(high, float(law.isf(1e-15)) * 2 + 10)
+        end = min(high, float(upper(1e-15)) * 2 + 10)
         if table is None and not end - low < 1e5:
             raise TooLargeError("a discrete holding time may take at most 100,000 values")
         steps = np.arange(low, end + 1) if table is None else table + (low - table[0])
-        levels = law.sf((steps[:-1] + steps[1:]) / 2)
+        levels = survival((steps[:-1] + steps[1:]) / 2)
         value = low * function(1.0) + sum(gap * function(u) for gap, u in zip(np.diff(steps), levels, strict=True))
         return value, 8 * DOUBLE.eps * float(np.max(np.abs(value)))
     scale = float(law.median())
-    points = np.unique(np.concatenate([law.ppf([1e-6, 1e-2, 0.2]), law.isf([0.5, 0.2, *10.0 ** -np.arange(1, 13)])]))
+    points = np.unique(np.concatenate([quantile([1e-6, 1e-2, 0.2]), upper([0.5, 0.2, *10.0 ** -np.arange(1, 13)])]))
     value, error = integrate.quad_vec(
-        lambda y: function(float(law.sf(y * scale))),
+        lambda y: function(float(survival(y * scale))),
         low / scale,
         high / scale,
         epsabs=1e-200,
@@ -124,7 +136,7 @@ def _integrate(law: Any, function: Callable[[float], Array]) -> tuple[Array, flo
 
 
 def solve(rate: float, holding_time: Any, batch: int | Batch = 1) -> InfiniteServers:
-    """The busy servers when batches arrive at `rate`. `holding_time` is a frozen `scipy.stats` distribution."""
+    """The busy servers when batches arrive at `rate`. `holding_time` is a distribution of `scipy.stats`."""
     rate = check.nonnegative(rate, "rate")
     tails = tails_of(batch if isinstance(batch, Batch) else check.count(batch, "batch", 1, check.MAX_TABLE))
     try:

@@ -1,6 +1,7 @@
 """The flow model, against a dense chain written out from the paper's description, and its Experiment 6.4."""
 
 import itertools
+import pickle
 from dataclasses import replace
 
 import mpmath
@@ -137,3 +138,9 @@ def test_refusals():
         flows.solve(FlowModel(10**5, 1000, 2, 1, 2, 0.9, 0.3))
     with pytest.raises(invert.ModelError, match="continuation"):
         FlowModel(5, 5, 2, 1, 2, 1, 0.3)
+
+
+def test_a_result_can_be_pickled_after_use():
+    result = invert.flows.solve(invert.flows.FlowModel(5, 3, 2, 1, 2, 0.9, 0.3))
+    value = result.sojourn_cdf(2.0)
+    assert pickle.loads(pickle.dumps(result)).sojourn_cdf(2.0) == value

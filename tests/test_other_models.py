@@ -133,3 +133,10 @@ def test_downstream_admission_against_the_balance_equations(sources, weights):
 def test_states_that_break_the_theorem_are_refused(states, message):
     with pytest.raises(invert.ModelError, match=message):
         downstream.distribution(states, [Source(1.0, [Line([1.0, 1.0])])])
+
+
+def test_infinite_servers_take_scipys_newer_distributions():
+    """With fixed batches of 2 the peakedness is 1 + ∫ P(T > x)² dx / E T, here 1 + (1 + 2/3)/2."""
+    queue = invert.infinite.solve(3, stats.Uniform(a=1, b=3), batch=2)
+    assert (queue.mean, queue.peakedness) == pytest.approx((12, 11 / 6), rel=1e-10)
+    assert queue.distribution().mean == pytest.approx(12, rel=1e-8)

@@ -78,6 +78,10 @@ class Sojourn:
         self._start[index[:, 1:, 1].T] = law[:-1, :-1] / law[:-1, :-1].sum()
         self._bases: dict[float, _Basis] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the bases, whose sparse factors cannot be pickled. They are made again when they are needed."""
+        return vars(self) | {"_bases": {}}
+
     def mean(self) -> tuple[float, float]:
         """The mean and its relative error. After a flow ends, the last of its n customers takes H_n/μ to leave."""
         model = self._model
