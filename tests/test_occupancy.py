@@ -56,3 +56,8 @@ def test_the_means_are_the_carried_traffic():
 def test_complete_batches_use_the_chain():
     law = invert.occupancy(link(6, "complete", a={"rate": 1, "batch": 5}))
     assert law.probability[2:].sum() == pytest.approx(41 / 71, rel=1e-12)
+
+
+def test_a_light_load_needs_only_doubles_on_a_huge_capacity():
+    found = invert.occupancy(link(10**15, a={"rate": 100}), budget=invert.Budget(0.1))
+    np.testing.assert_allclose(found.probability, stats.poisson.pmf(found.values, 100), rtol=1e-9)

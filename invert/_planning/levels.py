@@ -74,6 +74,8 @@ def levels(streams: Sequence[Stream], free: list[int], i: int, floor: int, step:
     axis = part.resources.index(i)
     wanted, capacity, lot = _Levels(part, axis, floor, step), part.free[axis], part.lots[axis]
     low, high = (0, capacity) if capacity <= _ALL * step else likely_range(Questions(part).problem, axis, _DEPTH)
+    # Above the window the capacity makes no difference, and its powers of z would only cost digits.
+    wanted = wanted._replace(part=part._replace(free=[*part.free[:axis], high, *part.free[axis + 1 :]]))
     low, high = (min(low, high) + floor) // step, (high + floor) // step
     network = len(part.free) > 1
     if network and high - low > _ALL:
