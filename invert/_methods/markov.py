@@ -97,12 +97,65 @@ def _explore(classes: list[_Class], free: list[int]) -> tuple[list[tuple[Batches
     return states, np.array(rooms), matrix
 
 
-def _least_states(streams: Sequence[Stream], free: list[int]) -> float:
-    """A quick lower bound on the states: those in which each Poisson class keeps to an equal share."""
-    users = Counter(i for stream in streams for i in stream.demand)
-    shares = {i: free[i] // n for i, n in users.items()}
-    steady = [s for s in streams if not s.arrivals._idle and s.arrivals._rate(s.most(shares))]
-    return math.prod(min(s.most(shares) + 1.0, 1e6) for s in steady[:40] if s.tails.at_least(2)[1] < 1)
+def _ways(one: _Class) -> Array:
+    """By number of customers, how many states the class surely has on its own."""
+    smallest = int(np.argmax(one.exactly > 0)) + 1 if one.exactly.any() else one.most + 1
+    batches = 0 if one.complete and smallest > one.most else one.stream.arrivals._most(min(one.most, MAX_STATES))
+    ways = np.zeros(min(one.most, batches * one.largest, MAX_STATES) + 1)
+    if one.lumped:
+        return ways + 1
+    # Partitions into so many parts of at most that size: a Gaussian binomial. Twenty parts are past every limit.
+    few, many = sorted((batches, one.largest))
+    ways[0] = 1
+    for k in range(1, min(few, 20) + 1):
+        ways[many + k :] -= ways[: max(len(ways) - many - k, 0)].copy()
+        for start in range(k):
+            ways[start::k] = np.cumsum(ways[start::k])
+    return np.clip(ways, 1, MAX_STATES + 1)
+
+
+def _census(classes: list[_Class], free: list[int]) -> tuple[Array, Array]:
+    """The customers of each class in the states that are surely reached, and how many states have those.
+
+    It takes a hundredth of the time of exploring them, so that a chain that is too large is refused at once.
+    """
+    most = min(MAX_STATES, _MAX_TRANSITIONS // len(classes))
+    customers, states, left = np.zeros((1, 0), dtype=np.int64), np.ones(1), np.array([free], dtype=np.int64)
+    for one in classes:
+        ways, stream = _ways(one), one.stream
+        uses = np.array([(i, a, stream.held(0, i)) for i, a in stream.demand.items()]).T
+        room = np.minimum(((left[:, uses[0]] + uses[2]) // uses[1]).min(axis=1), one.most)
+        if one.complete:  # the last batch came whole, and may have had to bring more customers than are left
+            smallest = int(np.argmax(one.exactly > 0)) + 1
+            room = np.where(room < smallest, 0, room if one.lumped else room - smallest + 1)
+        counts = np.minimum(room, len(ways) - 1) + 1
+        if states @ np.cumsum(ways)[counts - 1] > most:
+            raise _too_large(f"{most:,} states")
+        source = np.repeat(np.arange(len(counts)), counts)
+        n = np.arange(len(source)) - (np.cumsum(counts) - counts)[source]
+        customers, states, left = np.column_stack([customers[source], n]), states[source] * ways[n], left[source]
+        left[:, uses[0]] -= np.maximum(n[:, None] * uses[1] - uses[2], 0)
+    arrivals = 0.0
+    for one, n in zip(classes, customers.T, strict=True):
+        if one.lumped and one.stream.arrivals._most(one.most) == one.most:
+            room = np.min([left[:, i] // a for i, a in one.stream.demand.items()], axis=0)
+            sizes = np.append(0, np.cumsum(one.exactly > 0))
+            arrivals += states @ sizes[np.clip(np.minimum(room, one.most - n), 0, len(sizes) - 1)]
+    if arrivals + states @ (customers > 0).sum(axis=1) > _MAX_TRANSITIONS:
+        raise _too_large(f"{_MAX_TRANSITIONS:,} transitions")
+    return customers, states
+
+
+def _price(classes: list[_Class], customers: Array, states: Array = None) -> tuple[float, float]:
+    """Seconds and bytes to solve the chain.
+
+    Elimination fills a dense block as wide as the states with equally many customers. Batches jump over such
+    levels, and fill a wider block more thinly.
+    """
+    levels = np.cumsum(np.bincount(customers.sum(axis=1), states), dtype=float)
+    jump = max(1, *(min(one.largest, one.most) for one in classes))
+    width, band = ((levels - np.append(np.zeros(k), levels)[: len(levels)]).max() for k in (1, jump))
+    return max(8e-10 * width**3, 2.5e-11 * band**3), max(100 * width**2, 12 * band**2)
 
 
 class Chain(NamedTuple):
@@ -116,18 +169,11 @@ class Chain(NamedTuple):
 
 
 def chain_of(streams: Sequence[Stream], free: list[int], complete: bool, work: Work) -> Chain:
-    if _least_states(streams, free) > MAX_STATES:
-        raise _too_large(f"{MAX_STATES:,} states")
     classes = [_Class(stream, free, complete) for stream in streams]
+    work.check(*_price(classes, *_census(classes, free)), "the Markov chain")
     states, rooms, rates = _explore(classes, free)
     customers = np.array([list(map(sum, state)) for state in states])
-    # Elimination fills a dense block as wide as the states with equally many customers. Batches jump over such
-    # levels, and fill a wider block more thinly.
-    levels = np.cumsum(np.bincount(customers.sum(axis=1)), dtype=float)
-    jump = max(1, *(min(one.largest, one.most) for one in classes))
-    width, band = ((levels - np.append(np.zeros(k), levels)[: len(levels)]).max() for k in (1, jump))
-    seconds, memory = max(8e-10 * width**3, 2.5e-11 * band**3), max(100 * width**2, 12 * band**2)
-    work.reserve(seconds, memory, f"the Markov chain, with {len(states):,} states,")
+    work.reserve(*_price(classes, customers), f"the Markov chain, with {len(states):,} states,")
     law, bound = stationary(rates)
     # Each rate is rounded once, and a state's weight is a product of as many as it has customers.
     with np.errstate(all="ignore"):
