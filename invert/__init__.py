@@ -43,6 +43,7 @@ if _typing.TYPE_CHECKING:
     from invert._planning.occupancy import occupancy
     from invert._planning.size import size
     from invert._planning.sweep import sweep
+    from invert._routing.route import route
     from invert._simulation.estimates import simulate
 
 __version__ = "1.0.0"
@@ -87,6 +88,7 @@ __all__ = [
     "occupancy",
     "overflow",
     "plot",
+    "route",
     "simulate",
     "size",
     "solve",
@@ -101,6 +103,7 @@ _HOMES = {
     "explain": "_explain",
     "generating_function": "_generating.function",
     "plot": "_output.plots",
+    "route": "_routing.route",
     "simulate": "_simulation.estimates",
     **{name: f"_planning.{name}" for name in ("headroom", "occupancy", "size", "sweep")},
     **{name: "_planning.erlang" for name in __all__ if name.startswith(("erlang", "engset"))},

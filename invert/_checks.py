@@ -145,6 +145,10 @@ def broadcast(named: Mapping[str, ArrayLike]) -> Sequence[NDArray[np.float64]]:
             raise ModelError(f"must be a number or an array of numbers; got {show(values)}", key) from None
     try:
         return np.broadcast_arrays(*arrays)
-    except ValueError:
+    except ValueError as error:
+        if "too" in str(error):  # NumPy's words for a size that overflows
+            raise ModelError(
+                f"together have too many combinations; the most for a sweep is {MAX_SCENARIOS:,}"
+            ) from None
         shapes = ", ".join(f"{key} {array.shape}" for key, array in zip(named, arrays, strict=True))
         raise ModelError(f"the shapes do not broadcast: {shapes}. For a grid, give one the shape (n, 1)") from None

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InvertError(Exception):
     """Base of every error that `invert` raises on purpose."""
@@ -24,6 +27,15 @@ class ModelError(InvertError, ValueError):
         return ModelError(self._problem, self.key, file)
 
 
+@contextmanager
+def under(parent: str) -> Iterator[None]:
+    """Put a key before that of any `ModelError`."""
+    try:
+        yield
+    except ModelError as error:
+        raise error._under(parent) from None
+
+
 class AccuracyError(InvertError):
     """The tolerance is out of reach, or an iteration did not converge."""
 
@@ -38,3 +50,7 @@ class TargetError(InvertError):
 
 class TooWideError(TooLargeError):
     """No exact method takes a network, but sampling does."""
+
+
+class Note(UserWarning):
+    """Says how input was read, where that could have been otherwise."""

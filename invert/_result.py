@@ -138,6 +138,8 @@ class Result(ByClass[ClassResult]):
             hidden |= {"batch_blocking", "time_congestion"}
         if all(c.blocking or c.log10_blocking == -math.inf for c in classes):
             hidden.add("log10_blocking")
+        if self._utilization_ends and all(c.peakedness in (None, 1) for c in classes):
+            hidden.add("peakedness")
         for name, measures in self.classes.items():
             row: Row = {key: value for key, value in measures._row().items() if key not in hidden}
             if measures._intervals:

@@ -7,7 +7,7 @@ import itertools
 import math
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,10 +43,10 @@ def with_interval(value: float, low: float, high: float) -> str:
         return f"{value:.9g}"
     if not half < value:
         return f"{low:.2g} to {high:.2g}"
-    return (
-        f"{value:#.{min(2 + math.floor(math.log10(value)) - math.floor(math.log10(half)), 9)}g}".rstrip(".")
-        + f" ± {half:.2g}"
-    )
+    places = 1 - math.floor(math.log10(half))
+    if places <= 8:
+        return f"{value:.{max(places, 0)}f} ± {half:.{max(places, 0)}f}"
+    return f"{value:.{min(places + math.floor(math.log10(value)), 9)}e} ± {half:.1e}"
 
 
 def plain(value: Any) -> Any:
@@ -66,18 +66,26 @@ def _width(text: str) -> int:
     return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
 
 
-def aligned(rows: Iterable[Row]) -> str:
-    """A plain table. No cell is ever cut short or wrapped: half a number is a wrong number."""
-    rows = list(rows)
-    keys = list(dict.fromkeys(key for row in rows for key in row))
-    columns = []
-    for key in keys:
-        texts = [printable(key), *(cell(key, row.get(key)) for row in rows)]
-        width = max(map(_width, texts))
-        left = all(isinstance(row.get(key), str | None) for row in rows)
-        pads = [" " * (width - _width(text)) for text in texts]
-        columns.append([text + pad if left else pad + text for text, pad in zip(texts, pads, strict=True)])
-    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+def aligned(rows: Callable[[], Iterable[Row]]) -> Iterator[str]:
+    """The lines of a plain table. No cell is ever cut short or wrapped: half a number is a wrong number.
+
+    The rows are asked for twice, to measure and to print them, so that a long table is never held.
+    """
+    widths, numeric = dict[str, int](), set()
+    for row in rows():
+        for key, value in row.items():
+            widths[key] = max(widths.get(key) or _width(printable(key)), _width(cell(key, value)))
+            if not isinstance(value, str | None):
+                numeric.add(key)
+
+    def padded(key: str, text: str) -> str:
+        pad = " " * (widths[key] - _width(text))
+        return pad + text if key in numeric else text + pad
+
+    if widths:
+        yield "  ".join(padded(key, printable(key)) for key in widths).rstrip()
+    for row in rows():
+        yield "  ".join(padded(key, cell(key, row.get(key))) for key in widths).rstrip()
 
 
 class Tabular(ABC):
@@ -108,7 +116,7 @@ class Tabular(ABC):
 
     def __repr__(self) -> str:
         rows, notes = self._preview()
-        return "\n".join([aligned(rows), *notes])
+        return "\n".join([*aligned(lambda: rows), *notes])
 
     def _repr_html_(self) -> str:
         rows, notes = self._preview()

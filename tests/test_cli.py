@@ -36,7 +36,8 @@ def test_every_example_is_solved(run):
     names = [line.split()[0] for line in run("example", "--list").out.splitlines()]
     assert len(names) >= 8
     for name in names:
-        assert run("flows" if name == "flows" else "solve", "-", stdin=run("example", name).out).code == 0
+        command = {"flows": ["flows"], "europe": ["route", "--blocking", "1%"]}.get(name, ["solve"])
+        assert run(*command, "-", stdin=run("example", name).out).code == 0
 
 
 def test_check_agrees_skips_and_can_fail(run, monkeypatch):

@@ -47,3 +47,24 @@ def test_a_worker_that_dies_loses_nothing(cluster):
     assert result["consumer"].blocking == pytest.approx(
         invert.sweep(example("slices"), parameters)["consumer"].blocking, rel=1e-12
     )
+
+
+def test_the_command_samples_on_the_cluster_with_the_same_answer(cluster, run):
+    model = json.dumps(clique(4, 200).to_dict())
+    for method in ("sampled-inversion", "gibbs"):
+        command = "solve", "-", "--json", "--method", method, "--rtol", "0.05"
+        before = cluster.scheduler.n_tasks
+        assert (
+            run(*command, "--scheduler", cluster.scheduler_address, stdin=model).out == run(*command, stdin=model).out
+        )
+        assert cluster.scheduler.n_tasks > before
+
+
+def test_without_workers_the_command_says_so_and_finishes_here(run, monkeypatch):
+    monkeypatch.setattr("invert._cli.cluster.PATIENCE", 0.4)
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    command, model = ("sweep", "-", "--vary", "scale=1,1.1", "--json"), json.dumps(example("slices").to_dict())
+    with LocalCluster(n_workers=0, **options) as empty:
+        done = run(*command, "--scheduler", empty.scheduler_address, stdin=model)
+    assert "no worker; if none comes in 0.4 s, the work is finished here" in done.err
+    assert (done.code, done.out) == (0, run(*command, stdin=model).out)

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import invert
-from invert._files.load import read
+from invert._files.load import read as read_file
+from invert._files.source import File
 from invert._model.schema import CLASS_KEYS
 from tests.helpers import link
 
@@ -25,6 +26,10 @@ rate = 20
 demand = 12
 """
 TEXTS = {"csv": CSV, "toml": TOML, "json": json.dumps(MODEL.to_dict(), ensure_ascii=False, indent=1)}
+
+
+def read(data, name, capacity=None, encoding=None, decimal=None, columns=None):
+    return read_file(File(data, name, encoding, decimal), capacity, columns)
 
 
 def table(text, **options):
@@ -84,10 +89,10 @@ def test_every_key_has_a_column():
         ("name,rate,demnd\na,1,2\n", "did you mean 'demand'"),
         ("name,rate,Rate\na,1,2\n", "appears twice"),
         ("name,rate\na,1\na,2\n", "line 3: the name 'a' is on line 2 too"),
-        ("name,rate\na,1\nTotal,1\n", "row of totals"),
+        ("name,rate\na,1\nTotal,2\n", "row of totals"),
         ("name,rate\na,1\nb,-2\n", "classes.csv, line 3: classes.b.rate: must be 0 or more"),
         ("name,rate\n", "no class"),
-        ("1,2,3\n", "no header"),
+        ("1,2,3\n", "The headers are '1', '2', '3'.*--column"),
         ("", "is empty"),
         ("PK\x03\x04", "save the sheet as CSV"),
     ],

@@ -59,7 +59,7 @@ def test_a_tail_can_be_the_geometric_law():
         ({"rate": math.nan}, "classes.a.rate: .*finite"),
         ({"rate": "3"}, "without quotes"),
         ({"rate": True}, "classes.a.rate: must be a number"),
-        ({"rate": 1, "demand": 1.5}, "classes.a.demand: must be a whole number"),
+        ({"rate": 1, "limit": 1.5}, "classes.a.limit: must be a whole number"),
         ({"rate": 1, "demand": {"lnk": 1}}, "classes.a.demand.lnk: unknown resource 'lnk'; did you mean 'link'"),
         ({"rate": 1, "demand": {"link": 0}}, "at least one unit"),
         ({"rate": 1, "batch": {"pmf": [0.5, 0.4]}}, "classes.a.batch.pmf: sums to 0.9"),

@@ -80,7 +80,7 @@ def test_ordinary_scenarios_are_not_solved_one_by_one(monkeypatch):
 
 
 def test_a_failed_scenario_is_reported_and_loses_no_other():
-    result = invert.sweep(example("slices"), {"resources.link": [400, 100, 400.5, np.nan, 400]})
+    result = invert.sweep(example("slices"), {"resources.link": [400, 100, -1, np.nan, 400]})
     assert list(result.failures) == [(1,), (2,), (3,)]
     assert "guarantees take 160 units" in result.failures[1,]
     assert np.isnan(result["consumer"].blocking[1:4]).all()

@@ -13,10 +13,10 @@ import typer
 
 import invert
 from invert import _compiled
-from invert._cli import formulas, planning, solving
+from invert._cli import formulas, networks, planning, solving
 from invert._cli.console import say
 from invert._cli.options import with_groups
-from invert._errors import InvertError, ModelError, TooWideError
+from invert._errors import InvertError, ModelError, Note, TooWideError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
@@ -24,6 +24,7 @@ for command in (
     solving.check,
     solving.simulate,
     solving.example,
+    networks.route,
     planning.sweep,
     planning.size,
     planning.headroom,
@@ -62,7 +63,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Exit with 0; 1 when a check or target fails or the model is out of reach; 2 for bad input."""
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            warnings.showwarning = lambda text, kind, *_, **__: say(f"{'note' if kind is Note else 'warning'}: {text}")
             _compiled.on_compiling[:] = [lambda: say("compiling; this is done once, and takes some seconds")]
             app(arguments, prog_name="invert")
     except InvertError as error:
@@ -73,6 +74,7 @@ def main(arguments: list[str] | None = None) -> None:
         say("error: out of memory; give a smaller --memory, or a smaller problem")
         sys.exit(1)
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
+        if sys.stdout:  # or the flush at exit fails again
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         say(f"error: {error}")
         sys.exit(1)

@@ -13,8 +13,6 @@ from invert import _checks as check
 from invert._cli import options as o
 from invert._cli.console import Sink, working
 from invert._errors import ModelError
-from invert._files.load import kind_of
-from invert._files.text import decode
 from invert._model.schema import only
 from invert._tabular import Row, Tabular, cell
 
@@ -69,15 +67,14 @@ def erlang(
 def _flow_file(file: str, keys: list[str]) -> dict[str, Any]:
     from invert._files.structured import parse
 
-    data, name = o.bytes_of(file)
+    source = o.Reading().open(file)
     try:
-        text = decode(data)
         values = dict(
-            check.mapping(parse(text, "JSON" if kind_of(text, name) == "JSON" else "TOML"), "", "{ servers = 5 }")
+            check.mapping(parse(source.text, "JSON" if source.kind == "JSON" else "TOML"), "", "{ servers = 5 }")
         )
         only(values, keys)
     except ModelError as error:
-        raise error._in_file(name) from None
+        raise error._in_file(source.name) from None
     return values
 
 

@@ -16,8 +16,10 @@ import typer
 from invert import _checks as check
 from invert._budget import Budget
 from invert._errors import ModelError
-from invert._files.load import read, read_bytes
+from invert._files.load import read
+from invert._files.source import STANDARD_INPUT, File
 from invert._model.model import Model
+from invert._model.quantities import quantity
 
 
 def text(metavar: str, help_text: str, *flags: str) -> Any:
@@ -56,8 +58,9 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     def run(**values: Any) -> None:
         source = values.get("file")
         built = {name: group(**{key: values.pop(key) for key in fields[name]}) for name, group in groups.items()}
-        if "sink" in built:
-            built["sink"].protect(source)
+        for group in built.values():
+            if hasattr(group, "protect"):
+                group.protect(source)
         command(**built, **values)
 
     vars(run)["__signature__"] = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])
@@ -65,26 +68,45 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """What a file may leave open."""
+
+    encoding: Annotated[str | None, text("NAME", "The file's code page, if not Unicode or Windows-1252.")] = None
+    decimal: Annotated[str | None, text("MARK", "A table's decimal mark, point or comma, if it is ambiguous.")] = None
+    sheet: Annotated[str | None, text("NAME", "Which sheet of a workbook.")] = None
+
+    def open(self, file: str) -> File:
+        options = self.encoding, self.decimal, self.sheet
+        if file != "-":
+            return File.at(file, "FILE", *options)
+        return File(sys.stdin.buffer.read(check.MAX_FILE_BYTES + 1) if sys.stdin else b"", STANDARD_INPUT, *options)
+
+
 @dataclass(frozen=True)
-class Source:
+class Source(Reading):
     """Where a model comes from."""
 
     file: Annotated[
         str,
-        typer.Argument(metavar="FILE", help="A model (TOML, JSON) or a table of classes (CSV); - for standard input."),
+        typer.Argument(
+            metavar="FILE", help="A model (TOML, JSON) or a table of classes (CSV, workbook); - for standard input."
+        ),
     ]
     capacity: Annotated[
-        list[str] | None, text("[NAME=]UNITS", "Capacity for a table, or in place of the file's. Repeatable.")
+        list[str] | None,
+        text("[NAME=]UNITS", "Such as 600 or '70 Mbit/s', for a table or in place of the file's. Repeatable."),
     ] = None
-    encoding: Annotated[str | None, text("NAME", "The file's code page, if not Unicode or Windows-1252.")] = None
-    decimal: Annotated[str | None, text("MARK", "A table's decimal mark, point or comma, if it is ambiguous.")] = None
+    column: Annotated[
+        list[str] | None,
+        text("HEADER=KEY", "What a table's column holds, such as Width=demand or Cost=ignore. Repeatable."),
+    ] = None
 
     def model(self, needs_capacity: bool = True) -> Model:
-        named = by_name(self.capacity or [], "--capacity")
-        if "" in named and len(named) > 1:
-            raise ModelError("needs a resource's name each time, or just one number", "--capacity")
-        spare = None if needs_capacity else check.MAX_COUNT
-        return read(*bytes_of(self.file), named.get("", named or None), self.encoding, self.decimal, spare)
+        columns = _by_name(self.column or [], "--column")
+        if "" in columns:
+            raise ModelError("needs HEADER=KEY, such as Width=demand", "--column")
+        return read(self.open(self.file), amounts(self.capacity, "--capacity"), columns, needs_capacity)
 
 
 @dataclass(frozen=True)
@@ -113,29 +135,40 @@ def number(value: str, option: str) -> float:
         raise ModelError(f"{check.show(value)} is not a number{hint}", option) from None
 
 
-def by_name(entries: list[str], option: str) -> dict[str, float]:
-    """NAME=NUMBER entries. A name may itself hold an equals sign; one without a name has the key ""."""
+def share(value: str, option: str) -> float:
+    """Above 0 and below 1, as a fraction or a percentage."""
+    if 1 <= (found := number(value, option)) < 100 and "%" not in value:
+        raise ModelError(f"must be below 1; for {found:g} in a hundred, write {found:g}%", option)
+    return check.positive(check.probability(found, option, zero=False, one=False), option)
+
+
+def amount(value: str, option: str) -> float | str:
+    """A number, or the text of a quantity with its unit."""
+    return value if quantity(value, option).unit else number(value, option)
+
+
+def _by_name(entries: list[str], option: str) -> dict[str, str]:
+    """NAME=VALUE entries. A name may itself hold an equals sign; one without a name has the key ""."""
     values = {}
     for name, _, value in (entry.rpartition("=") for entry in entries):
         if name in values:
             raise ModelError(f"is given twice{f' for {check.show(name)}' if name else ''}; keep one", option)
-        values[name] = number(value, option)
+        values[name] = value
     return values
 
 
-def bytes_of(file: str) -> tuple[bytes, str]:
-    """A file's content, and its name for messages."""
-    if file != "-":
-        return read_bytes(file), file
-    return sys.stdin.buffer.read(check.MAX_FILE_BYTES + 1) if sys.stdin else b"", "standard input"
+def amounts(entries: list[str] | None, option: str) -> float | str | dict[str, float | str] | None:
+    """One amount, or one for each of some resources."""
+    named = {name: amount(value, option) for name, value in _by_name(entries or [], option).items()}
+    if "" in named and len(named) > 1:
+        raise ModelError("needs a resource's name each time, or just one number", option)
+    return named.get("", named or None)
 
 
 def targets_from(entries: list[str] | None, model: Model, required: bool = True) -> dict[str, float]:
-    named = by_name(entries or [], "--target")
+    named = {name: share(value, "--target") for name, value in _by_name(entries or [], "--target").items()}
     if required and not named:
         raise ModelError(f"is needed, such as --target {next(iter(model.classes))}=1%", "--target")
-    for name, target in named.items():
-        check.probability(target, "--target", zero=False, one=False)
-        if name:
-            check.choice(name, model.classes, "--target", "class")
+    for name in named.keys() - model.classes.keys() - {""}:
+        check.choice(name, model.classes, "--target", "class")
     return dict.fromkeys(model.classes, named.pop("")) | named if "" in named else named

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -12,9 +13,12 @@ import typer
 import invert
 from invert import _checks as check
 from invert._cli import options as o
-from invert._cli.console import Sink, cluster, say, working
+from invert._cli.cluster import cluster
+from invert._cli.console import Sink, say, working
 from invert._errors import ModelError
 from invert._model.model import Model
+from invert._model.quantities import ERLANG, Unit, quantity
+from invert._model.units import Scale
 from invert._series.arithmetic import Array
 
 _VARY = "Such as resources.link=500:700:21 (FROM:TO:COUNT[:log]) or scale=1,1.5,2. Repeat for a grid."
@@ -32,39 +36,69 @@ class Picture:
 
             require_plottable(self.plot)
 
+    def expect(self, lines: int) -> None:
+        if self.plot is not None:
+            from invert._output.plots import require_legible
+
+            require_legible(lines)
+
     def draw(self, result: Any, targets: dict[str, float] | None = None) -> None:
         if self.plot is not None:
             invert.plot(result, self.plot, targets=targets)
 
 
-def _values(text: str, whole: bool) -> Array:
-    if ":" not in text:
-        parts = text.split(",")
-        if any(len(part) == 3 and part.isdigit() and part[0] == "0" for part in parts):
-            raise ModelError(f"commas part the values in {check.show(text)}; write no thousands separator", "--vary")
-        return np.array([o.number(part, "--vary") for part in parts])
-    parts, logarithmic = text.removesuffix(":log").split(":"), text.endswith(":log")
-    if len(parts) != 3:
+def _values(text: str, unit: Unit | None, whole: bool, key: str) -> tuple[Array, Unit | None]:
+    """The values as they were typed, and their unit: that of the last, which those before it may leave out."""
+    ranged, logarithmic = bool(re.search(r":\s*[\d.e+]+(?::log)?$", text)) and "," not in text, text.endswith(":log")
+    parts = text.removesuffix(":log").split(":") if ranged else text.split(",")
+    if ranged and len(parts) != 3:
         raise ModelError(f"a range is FROM:TO:COUNT or FROM:TO:COUNT:log; got {check.show(text)}", "--vary")
-    start, stop, count = (o.number(part, "--vary") for part in parts)
-    ends = [(check.positive if logarithmic else check.nonnegative)(end, "--vary") for end in (start, stop)]
+    if any(len(part) == 3 and part.isdigit() and part[0] == "0" for part in parts):
+        raise ModelError(f"commas part the values in {check.show(text)}; write no thousands separator", "--vary")
+    count, typed = o.number(parts.pop(), "--vary") if ranged else 0, None
+    if unit or any(re.search(r"\d\s*(?![eE][-+\d])(?:[^\W\d]|/)", part) for part in parts):
+        found = [quantity(part, "--vary") for part in parts]
+        found[-1].to(unit, "--vary", key)
+        typed = found[-1].unit
+        values = [float(one.to(typed, "--vary", "the last value") if one.unit else one.number) for one in found]
+    else:
+        values = [o.number(part, "--vary") for part in parts]
+    if not ranged:
+        return np.array(values), typed
+    ends = [(check.positive if logarithmic else check.nonnegative)(end, "--vary") for end in values]
     space = np.geomspace if logarithmic else np.linspace
-    values = space(ends[0], ends[1], check.count(count, "--vary COUNT", 1, check.MAX_SCENARIOS))
-    return np.round(values) if whole else values
+    spaced = space(ends[0], ends[1], check.count(count, "--vary COUNT", 1, check.MAX_SCENARIOS))
+    return np.round(spaced) if whole else spaced, typed
 
 
-def _parameters(model: Model, entries: list[str] | None, together: bool) -> dict[str, Array]:
-    from invert._planning.scenarios import find, is_whole
+def _parameters(model: Model, entries: list[str] | None, together: bool) -> tuple[dict[str, Array], dict[str, Array]]:
+    """The parameters in the model's units, and as they were typed."""
+    from invert._planning.scenarios import find, is_whole, scale_of, unit_of
+    from invert._planning.sweep import require_few_enough
 
     if not entries or len(entries) > 16:
         raise ModelError("is needed, 1 to 16 times, such as --vary scale=0.5:1.5:11", "--vary")
-    parameters = {}
+    parameters, shown = {}, {}
     for place, (key, _, text) in enumerate(entry.rpartition("=") for entry in entries):
         if not key or key in parameters:
             raise ModelError("needs each parameter once, as NAME=VALUES, such as scale=0.5:1.5:11", "--vary")
+        path = find(model, key)
+        unit = (
+            ERLANG
+            if path[-1] == "load" and re.search("[a-df-z]", text.lower().removesuffix(":log"))
+            else unit_of(model, path)
+        )
+        values, typed = _values(text, unit, is_whole(path) and scale_of(model, path) in (None, Scale()), key)
         # The first parameter takes the last dimension, along which a plot runs.
-        parameters[key] = _values(text, is_whole(find(model, key))).reshape(-1, *(1,) * (0 if together else place))
-    return parameters
+        shown[f"{key} ({typed.name})" if typed else key] = values = values.reshape(
+            -1, *(1,) * (0 if together else place)
+        )
+        parameters[key] = values * float(typed.size / unit.size) if typed and unit else values
+    counts = [values.size for values in parameters.values()]
+    if together and len(set(counts) - {1}) > 1:
+        raise ModelError(f"needs equally many values for each parameter; they have {check.show(counts)}", "--together")
+    require_few_enough(max(counts) if together else math.prod(counts))
+    return parameters, shown
 
 
 def sweep(
@@ -81,11 +115,14 @@ def sweep(
 ) -> None:
     """Solve over a range of parameters. Exits with 1 if a scenario fails."""
     model = source.model(needs_capacity=not any(entry.startswith("resources.") for entry in vary or ()))
-    parameters, targets = _parameters(model, vary, together), o.targets_from(target, model, required=False)
+    (parameters, shown), targets = _parameters(model, vary, together), o.targets_from(target, model, required=False)
+    counts = [values.size for values in parameters.values() if values.size > 1]
+    picture.expect(len(model.classes) * (1 if together else math.prod(counts[1:])))
     with working("sweeping") as progress, cluster(scheduler) as executor:
         result = invert.sweep(
             model, parameters, executor=executor, method=method, rtol=rtol, budget=limits(), progress=progress
         )
+    result = replace(result, parameters=dict(zip(shown, np.broadcast_arrays(*shown.values()), strict=True)))
     sink.send(result)
     picture.draw(result, targets)
     if result.failures:
@@ -100,13 +137,14 @@ def size(
     picture: Picture,
     target: o.Targets = None,
     resource: o.Resource = None,
-    step: Annotated[int, o.text("UNITS", "Capacity comes in multiples of this.")] = 1,
+    step: Annotated[str | None, o.text("UNITS", "Capacity comes in multiples of this.")] = None,
     utilization: Annotated[str | None, o.text("SHARE", "Let the load grow, at this share of the capacity.")] = None,
     rtol: o.Rtol = None,
 ) -> None:
     """The least capacity from which on every target holds."""
     model = source.model(needs_capacity=False)
     targets = o.targets_from(target, model)
+    picture.expect(len(targets))
     share = None if utilization is None else o.number(utilization, "--utilization")
     with working("sizing") as progress:
         result = invert.size(
@@ -128,8 +166,9 @@ def headroom(
 ) -> None:
     """The largest factor on all loads up to which every target holds."""
     model = source.model()
+    picture.expect(len(targets := o.targets_from(target, model)))
     with working("searching") as progress:
-        result = invert.headroom(model, o.targets_from(target, model), rtol=rtol, budget=limits(), progress=progress)
+        result = invert.headroom(model, targets, rtol=rtol, budget=limits(), progress=progress)
     sink.send(result)
     picture.draw(result)
     if result.scale == math.inf and sink.json:

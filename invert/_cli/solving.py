@@ -9,9 +9,12 @@ import typer
 import invert
 from invert import _checks
 from invert._cli import options as o
-from invert._cli.console import Sink, cluster, say, working, write
+from invert._cli.cluster import cluster
+from invert._cli.console import Sink, say, working, write
 from invert._compare import compare
 from invert._errors import ModelError
+from invert._model.model import Model
+from invert._model.quantities import SECOND, quantity
 from invert._solve import require_tolerance
 
 
@@ -50,15 +53,20 @@ def check(source: o.Source, limits: o.Limits, sink: Sink, rtol: o.Rtol = None, s
     raise typer.Exit(0 if comparison.agree else 1)
 
 
+def _time(model: Model, text: str | None, option: str) -> float | None:
+    if text is None:
+        return None
+    found = quantity(text, option)
+    return float(found.number and found.to(SECOND if model._timed else None, option, "the model's time"))
+
+
 def simulate(
     source: o.Source,
     limits: o.Limits,
     sink: Sink,
-    duration: Annotated[
-        float | None, o.text("TIME", "Model time to measure; by default about 200,000 batches.")
-    ] = None,
+    duration: Annotated[str | None, o.text("TIME", "Model time to measure; by default about 200,000 batches.")] = None,
     warmup: Annotated[
-        float | None, o.text("TIME", "Model time to run first; by default 20 holding times or more.")
+        str | None, o.text("TIME", "Model time to run first; by default 20 holding times or more.")
     ] = None,
     seed: o.Seed = 0,
     confidence: Annotated[float, o.text("LEVEL", "The level of the intervals.")] = 0.95,
@@ -68,8 +76,8 @@ def simulate(
     with working("simulating") as progress:
         result = invert.simulate(
             model,
-            duration=duration,
-            warmup=warmup,
+            duration=_time(model, duration, "--duration"),
+            warmup=_time(model, warmup, "--warmup"),
             seed=seed,
             confidence=confidence,
             budget=limits(),
@@ -82,14 +90,15 @@ def example(
     name: Annotated[str, typer.Argument(metavar="[NAME]", help="Which example; see --list.")] = "table1",
     listing: Annotated[bool, typer.Option("--list", help="List the examples.")] = False,
 ) -> None:
-    """Print a bundled model to start from."""
+    """Print a bundled model or network to start from."""
     from importlib import resources
 
-    files = {file.name.removesuffix(".toml"): file for file in (resources.files("invert") / "examples").iterdir()}
-    texts = {
-        key: file.read_text(encoding="utf-8") for key, file in sorted(files.items()) if file.name.endswith(".toml")
-    }
+    files = sorted((resources.files("invert") / "examples").iterdir(), key=lambda file: file.name)
+    texts = {file.name.partition(".")[0]: file.read_text(encoding="utf-8") for file in files if file.is_file()}
     if listing:
-        write("".join(f"{key:10}{text.splitlines()[0].lstrip('# ')}\n" for key, text in texts.items()))
+        titles = {
+            key: next(line[2:] for line in text.splitlines() if line.startswith("# ")) for key, text in texts.items()
+        }
+        write("".join(f"{key:10}{title}\n" for key, title in titles.items()))
     else:
         write(texts[_checks.choice(name, texts, "", "example")])

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._files.text import decode
+from invert._files.source import NETWORKS, File
 from invert._model.model import Model
+from invert._model.units import UNKNOWN
 
-Capacity = int | float | Mapping[str, int | float]
-_KINDS = {".toml": "TOML", ".json": "JSON", ".csv": "CSV", ".tsv": "CSV"}
+Capacity = int | float | str | Mapping[str, int | float | str]
 
 
 def load(
@@ -23,70 +21,68 @@ def load(
     capacity: Capacity | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> Model:
-    """The model in a TOML or JSON file, or in a table of classes saved as CSV.
+    """The model in a TOML or JSON file, or in a table of classes saved as CSV or as a workbook.
 
-    capacity: a number, or a mapping by resource. A table needs it; in a model file it replaces what is there.
+    capacity: a number or a quantity such as "70 Mbit/s", or a mapping of them by resource. A table needs it; in a
+        model file it replaces what is there.
     encoding: needed only for a code page other than Windows-1252.
     decimal: "." or ",", for a table in which a number such as 1,000 could be read in two ways.
+    sheet: which sheet of a workbook, if several hold tables.
+    columns: the key, or "ignore", for each header of a table that is not known, such as {"Width": "demand"}.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise ModelError(f"must be the path of a file; got {check.show(path)}", "path")
-    return read(read_bytes(path), str(path), capacity, encoding, decimal)
-
-
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    try:
-        with open(path, "rb") as file:
-            return file.read(check.MAX_FILE_BYTES + 1)
-    except (OSError, ValueError) as error:
-        raise ModelError(
-            f"cannot be read ({getattr(error, 'strerror', error)}); check the path", file=str(path)
-        ) from None
-
-
-def kind_of(text: str, file: str) -> str:
-    """By the file's ending, or else by its look."""
-    if not text.strip():
-        raise ModelError("is empty; `invert example` prints a model to start from")
-    if kind := _KINDS.get(Path(file).suffix.lower()):
-        return kind
-    if text.lstrip().startswith("{"):
-        return "JSON"
-    toml = r"^[ \t]*+(?:\[[ \t]*+\"?(?:resources|classes)|(?!sep=)[\w.\"]++[ \t]*+=)"
-    return "TOML" if re.search(toml, text[:100_000], re.MULTILINE) else "CSV"
+    return read(File.at(path, "path", encoding, decimal, sheet), capacity, columns)
 
 
 def read(
-    data: bytes,
-    file: str,
-    capacity: Capacity | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    spare: int | None = None,
+    file: File, capacity: Capacity | None = None, columns: Mapping[str, str] | None = None, needs_capacity: bool = True
 ) -> Model:
-    """`load` from bytes. `spare` is the capacity of a table's one resource where none is needed."""
-    lines: dict[str, int] = {}
+    """`load` from a file that is open."""
+    places: dict[str, str] = {}
     try:
-        text = decode(data, encoding)
-        if (kind := kind_of(text, file)) == "CSV":
-            from invert._files.spreadsheet import read_classes
+        if file.kind in NETWORKS:
+            raise _is_a_network(file)
+        if file.kind == "table":
+            classes, places = _table(file, capacity, columns)
+            given = UNKNOWN if capacity is None and not needs_capacity else capacity
+            return Model.from_dict({"resources": _table_resources(classes, given), "classes": classes})
+        from invert._files.structured import parse
 
-            classes, lines = read_classes(text, decimal)
-            content = {
-                "resources": _table_resources(classes, spare if capacity is None else capacity),
-                "classes": classes,
-            }
-        else:
-            from invert._files.structured import parse
-
-            content = parse(text, kind)
-            if capacity is not None and isinstance(content, dict):
-                content["resources"] = _replaced(content.get("resources", {"link": 0}), capacity)
+        if columns:
+            raise ModelError(f"is for a table of classes, and this is {file.kind}", "columns")
+        content = parse(file.text, file.kind)
+        if isinstance(content, dict) and "nodes" in content and "classes" not in content:
+            raise _is_a_network(file)
+        if capacity is not None and isinstance(content, dict):
+            content["resources"] = _replaced(content.get("resources", {"link": 0}), capacity)
         return Model.from_dict(content)
     except ModelError as error:
-        owners = [name for name in lines if f"{error.key}.".startswith(f"classes.{name}.")]
-        raise error._in_file(f"{file}, line {lines[max(owners, key=len)]}" if owners else file) from None
+        owners = [name for name in places if f"{error.key}.".startswith(f"classes.{name}.")]
+        raise error._in_file(f"{file.name}, {places[max(owners, key=len)]}" if owners else file.name) from None
+
+
+def _is_a_network(file: File) -> ModelError:
+    command = f"invert route {file.typed} --blocking 1% | invert solve - --method sampling"
+    return ModelError(f"is a network, not a model; route it first: {command}")
+
+
+def _table(
+    file: File, capacity: Capacity | None, columns: Mapping[str, str] | None
+) -> tuple[dict[str, Any], dict[str, str]]:
+    from invert._files.network_tables import has_ends
+    from invert._files.spreadsheet import ClassTable
+
+    for key in check.mapping(columns or {}, "columns", '{"Width": "demand"}').values():
+        if not isinstance(key, str):
+            raise ModelError(f"must give each header a key, as text; got {check.show(key)}", "columns")
+    table = ClassTable(list(capacity) if isinstance(capacity, Mapping) else ["link"], columns or {}, file.decimal)
+    sheet = file.table(table.score)
+    try:
+        return table.classes(sheet)
+    except ModelError as error:
+        raise _is_a_network(file) if has_ends(sheet.header.cells) else error from None
 
 
 def _table_resources(classes: dict[str, Any], capacity: Capacity | None) -> dict[str, Any]:

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from fractions import Fraction
 
 from invert import _checks as check
 from invert._errors import ModelError
+from invert._files.sheet import Broken, Stored
+from invert._model import quantities
+from invert._model.quantities import Quantity, Unit
 
 _SPACES = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’_](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}%?")
@@ -20,6 +24,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _FORMS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_NAMES = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 
 
 def _tidy(text: str) -> str:
@@ -31,21 +36,45 @@ def _marks(text: str) -> list[str]:
     return [mark for mark, form in _FORMS.items() if len(text) < 400 and form.fullmatch(text)]
 
 
+def _digits(cell: str) -> str:
+    """A cell without the unit after its number."""
+    return re.sub(r"(?<=\d)\s*+(?![eE][-+]?\d)(?:[^\W\d_]|/).*", "", _tidy(cell[:400]), count=1, flags=re.DOTALL)
+
+
+def is_numeric(cell: str) -> bool:
+    """Whether a cell is a number, a quantity or a clock time, in any locale. A date is none."""
+    if _marks(_tidy(cell)) or re.fullmatch(
+        r"(?:\d+ days?,? )?\d+(?::\d\d){1,2}(?:[.,]\d+)?|\[?[\d.]+(?:[ ;|]+[\d.]+)+\]?", cell
+    ):
+        return True
+    try:
+        return bool(_marks(_digits(cell))) and quantities.parse(cell, lambda _: Fraction(1)).unit is not None
+    except ModelError:
+        return False
+
+
 class Numerals:
     """Reads the numbers of one file. Its unambiguous numbers tell which decimal mark it uses."""
 
     def __init__(self, cells: Iterable[str], delimiter: str, decimal: str | None) -> None:
-        self._given = None if decimal is None else check.choice(decimal, _FORMS, "decimal", "decimal mark")
-        self._seen = {marks[0] for cell in cells if len(marks := _marks(_tidy(cell))) == 1}
+        self._given = None if decimal is None else _NAMES[check.choice(decimal, _NAMES, "decimal", "decimal mark")]
+        typed = {cell for cell in cells if not isinstance(cell, Stored) and not cell.isdigit()}
+        self._seen = {marks[0] for cell in typed if len(marks := _marks(_digits(cell))) == 1}
         # Where commas or tabs part the cells and nothing says otherwise, a point is a decimal point.
         self._usual = self._seen or ({"."} if delimiter == "," else set())
 
-    def read(self, cell: str) -> float:
+    def quantity(self, cell: str, default: Unit | None = None) -> Quantity:
+        """`default` is the unit of the cell's column."""
+        if isinstance(cell, Broken):
+            raise ModelError(cell)
+        return quantities.parse(cell, quantities.plain_number if isinstance(cell, Stored) else self._read, default)
+
+    def _read(self, cell: str) -> Fraction:
         text = _tidy(cell)
         marks = [mark for mark in _marks(text) if self._given in (None, mark)]
         if not marks:
             mark = f" with {self._given!r} as its decimal mark" if self._given else ""
-            raise ModelError(f"{check.show(cell)} is not a number{mark}; give digits alone, without units or formulas")
+            raise ModelError(f"{check.show(cell)} is not a number{mark}; give digits, and no formula")
         if len(marks) == 2 and (either := _EITHER.fullmatch(text)):
             if self._usual != {either[1]}:
                 raise ModelError(
@@ -54,11 +83,7 @@ class Numerals:
                 )
             marks = [either[1]]
         digits = text.rstrip("%").replace("." if marks[0] == "," else ",", "").replace(",", ".")
-        value = (
-            float(digits + "e-2")
-            if text.endswith("%") and "e" not in digits.lower()
-            else float(digits) / (100 if text.endswith("%") else 1)
-        )
-        if value == 0 and re.search("[1-9]", re.split("[eE]", digits)[0]):
+        value = quantities.plain_number(digits) / (100 if text.endswith("%") else 1)
+        if value and not float(value):
             raise ModelError(f"{check.show(cell)} is too small to be told from 0; write 0 or a larger number")
         return value

@@ -1,141 +1,232 @@
-"""A table of classes saved from a spreadsheet: one row for each class, one column for each key."""
+"""A table of classes: one row for each class, one column for each key."""
 
 from __future__ import annotations
 
-import csv
-import io
-import itertools
 import re
 import warnings
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Collection, Mapping
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 from invert import _checks as check
-from invert._errors import ModelError
-from invert._files.numerals import Numerals
-from invert._model.schema import CLASS_KEYS
+from invert._errors import ModelError, Note
+from invert._files import headers
+from invert._files.headers import BATCH_KEYS, IGNORED, KEYS, Column
+from invert._files.numerals import Numerals, is_numeric
+from invert._files.sheet import Broken, Row, Sheet, require_aligned
+from invert._files.totals import Entry, without_totals
+from invert._model.quantities import Quantity
+from invert._model.units import AMOUNTS, KINDS
 
-_BATCH_KEYS = ("geometric", "pmf", "tail")
-_COLUMNS = {key: key for key in ("name", *CLASS_KEYS, *_BATCH_KEYS)}
-_COLUMNS |= {"class": "name", "class_name": "name", "erlangs": "load"} | {f"batch_{key}": key for key in _BATCH_KEYS}
-_COLUMNS |= {key.replace("_", ""): column for key, column in _COLUMNS.items()}
-_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
-_LISTS = ("rates", "pmf")
-_TITLE_ROWS = 50
+_LISTS, _TEXTS = ("rates", "pmf"), ("name", "arrivals", "source", "target")
+# Columns that may hold numbers and surely no traffic: row numbers, as pandas and R name them, and dates.
+_LABELS = re.compile(
+    r"|unnamed\d+|x|\d|index|level\d|row|rowid|no|nr|id|date|day|week|month|year|quarter|period|timestamp"
+)
 
-_Row = tuple[int, list[str]]
-
-
-def _column(header: str) -> str | None:
-    """The key that a header stands for, whatever its case and spacing."""
-    if route := re.fullmatch(r"demand\s*[.:_ ]\s*(.+)", header, re.IGNORECASE | re.DOTALL):
-        return f"demand.{route[1]}"
-    return _COLUMNS.get(re.sub(r"[\s.\-]+", "_", header.lower()))
+Columns = dict[int, Column]
 
 
-def _rows(text: str, delimiter: str) -> Iterator[_Row]:
-    """The rows that are not blank, with their line numbers."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=False)
-    try:
-        for cells in reader:
-            if any(cells := [cell.strip().strip("\u200b\ufeff") for cell in cells]):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise ModelError(f"{error}; look for a quote that is not closed", f"line {reader.line_num}") from None
+class Record(NamedTuple):
+    """A row as the plain table of a class. `texts` are the cells of the columns that hold no numbers."""
+
+    place: str
+    texts: dict[str, str]
+    table: dict[str, Any]
 
 
-def _find_header(text: str) -> tuple[str, int]:
-    """The delimiter and the place of the header: the first row with the most known columns."""
-    best = (0, 0, ",")
-    for delimiter in ",;\t|":
-        for place, (_, cells) in enumerate(itertools.islice(_rows(text[:100_000], delimiter), _TITLE_ROWS)):
-            if (known := len({_column(cell) for cell in cells} - {None})) > best[0]:
-                best = known, place, delimiter
-    if not best[0]:
-        raise ModelError("has no header row; a table of classes needs columns such as name, rate and demand")
-    return best[2], best[1]
+def _chosen(header: str, key: str, resources: Collection[str]) -> Column:
+    """What the user says that a column holds. Its unit may stand in the key or in the header."""
+    if key in (IGNORED, ""):
+        return Column(IGNORED)
+    if not (found := headers.column(key, resources)):
+        raise ModelError(check.unknown(key, [*KEYS, IGNORED], "key"), "columns")
+    unit = found.unit or next((unit for _, unit in headers.with_units(header) if unit), None)
+    return found._replace(unit=unit, usual=False, needs_unit=False)
 
 
-def _read_header(line: int, cells: list[str], rows: list[_Row]) -> list[str | None]:
-    """The key of each column. An unknown one is passed over only if it holds remarks: numbers may be meant."""
-    columns = list(map(_column, cells))
-    for k, (cell, column) in enumerate(zip(cells, columns, strict=True)):
-        if column is None and cell and cell.lower() not in _REMARKS:
-            problem = check.unknown(cell, ["name", *CLASS_KEYS, *_BATCH_KEYS, "notes"], "column")
-            if "did you mean" in problem or any(re.match(r"[-+.,]?\d", "".join(row[k : k + 1])) for _, row in rows):
-                raise ModelError(problem, f"line {line}")
-            warnings.warn(f"the column {check.show(cell)} is not a key of a class, and was passed over", stacklevel=2)
-        if column and columns.count(column) > 1:
-            raise ModelError(f"the column {check.show(column)} appears twice; keep one", f"line {line}")
+class ClassTable:
+    """Reads a sheet, given the names of the resources and what the user says that some columns hold."""
+
+    def __init__(self, resources: Collection[str], chosen: Mapping[str, str], decimal: str | None) -> None:
+        self._resources, self._decimal = resources, decimal
+        self._chosen = {header.strip().casefold(): _chosen(header, key, resources) for header, key in chosen.items()}
+
+    def column(self, header: str) -> Column | None:
+        return self._chosen.get(header.casefold()) or headers.column(header, self._resources)
+
+    def score(self, cells: list[str]) -> float:
+        """Known columns, of which a key's own name counts a little more than a usual one."""
+        found = {}
+        for cell in cells:
+            try:
+                if (column := self.column(cell)) and column.key != IGNORED:
+                    found[column[:3]] = 0.9 if column.usual else 1.0
+            except ModelError:  # a doubtful unit, which is reported if this row is the header
+                found[cell, None, None] = 0.9
+        return sum(found.values())
+
+    def _columns(self, sheet: Sheet) -> Columns:
+        """An unknown column is passed over only if it holds no numbers, which may be meant."""
+        columns, unknown, passed = Columns(), list[str](), list[str]()
+        for header in self._chosen.keys() - {cell.casefold() for cell in sheet.header.cells}:
+            raise ModelError(check.unknown(header, sheet.header.cells, "header"), "columns")
+        for k, header in enumerate(sheet.header.cells):
+            cells, column = [row.cell(k) for row in sheet.rows], self.column(header)
+            numeric = any(isinstance(cell, Broken) or is_numeric(cell) for cell in cells if cell)
+            if column and column.key == "arrivals" and numeric:
+                column = Column("rate", usual=True, needs_unit=True)
+            if column and column.usual and column.key not in _TEXTS and not numeric and not any(map(_has_digit, cells)):
+                column = None
+            if column:
+                columns[k] = column
+            elif numeric and not _LABELS.fullmatch(headers.squeezed(header)):
+                unknown.append(header)
+            elif header and any(cells):
+                passed.append(header)
+        if not any(column.key in ("load", "rate", "rates") for column in columns.values()):
+            found = ", ".join(check.show(cell) for cell in sheet.header.cells[:30] if cell)
+            raise ModelError(
+                f"no column gives the traffic. The headers are {found}. Name one of them load, or say what each "
+                "holds, as with --column 'HEADER=load'; other keys are name, demand, rate and holding_time"
+            )
+        for header in unknown:
+            raise ModelError(_unknown(header))
+        columns = _one_for_each_key(columns, sheet, passed)
+        if read := [f"{check.show(sheet.header.cells[k])} as {c}" for k, c in columns.items() if c.usual or c.unit]:
+            warnings.warn(f"read the column{'s' * (len(read) > 1)} {', '.join(read)}", Note, stacklevel=2)
+        for header in passed:
+            warnings.warn(f"the column {check.show(header)} is not a key of a class, and was passed over", stacklevel=2)
+        return columns
+
+    def records(self, sheet: Sheet) -> list[Record]:
+        """The rows that are classes."""
+        try:
+            columns = self._columns(sheet)
+        except ModelError as error:
+            raise error if error.key else error._under(sheet.header.place) from None
+        if not sheet.rows:
+            raise ModelError("has a header but no class; add a row for each")
+        numeric = {k: column for k, column in columns.items() if column.key not in _TEXTS}
+        require_aligned(sheet, numeric)
+        cells = (part for row in sheet.rows for k, column in numeric.items() for part in _parts(column, row.cell(k)))
+        numerals = Numerals(cells, sheet.delimiter, self._decimal)
+        rows = [row for row in sheet.rows if any(row.cell(k) for k in columns)]
+        records, entries = (
+            zip(*(_record(row, columns, numerals, sheet) for row in rows), strict=True) if rows else ((), ())
+        )
+        traffic = [k for k, column in columns.items() if column.key in ("load", "rate")]
+        named = any(column.key in ("name", "source") for column in columns.values())
+        entries = tuple(
+            e if named else e._replace(name=_label(row) or row.place) for e, row in zip(entries, rows, strict=True)
+        )
+        return [records[k] for k in without_totals(entries, traffic)]
+
+    def classes(self, sheet: Sheet) -> tuple[dict[str, Any], dict[str, str]]:
+        """The classes as plain tables, and the place of each."""
+        classes, places = dict[str, Any](), dict[str, str]()
+        for place, texts, table in self.records(sheet):
+            name = texts.get("name", f"class {len(classes) + 1}")
+            if not name or name in classes:
+                problem = f"the name {check.show(name)} is on {places[name]} too" if name else "the class has no name"
+                raise ModelError(f"{problem}; give each class its own", place)
+            classes[name], places[name] = table, place
+        return classes, places
+
+
+def _has_digit(cell: str) -> bool:
+    return bool(re.match(r"[-+.,=]?\d|=", cell))
+
+
+def _label(row: Row) -> str:
+    """What stands for a name in a table that has no column for it."""
+    return next((cell for cell in row.cells if cell and not is_numeric(cell)), "")
+
+
+def _unknown(header: str) -> str:
+    ways = f"say what it holds with --column '{header}=KEY', where KEY may be {IGNORED}"
+    if resource := re.match(r"demand\s*[:_ ]\s*([^(\[]+)", header, re.IGNORECASE):
+        name = resource[1].strip()
+        return (
+            f"unknown column {check.show(header)}; if {name!r} is a resource, give --capacity '{name}=UNITS'; or {ways}"
+        )
+    problem = check.unknown(header, [*KEYS, "notes"], "column")
+    return (
+        f"{problem} Or {ways}"
+        if problem.endswith("?")
+        else f"unknown column {check.show(header)}, with numbers; {ways}"
+    )
+
+
+def _one_for_each_key(columns: Columns, sheet: Sheet, passed: list[str]) -> Columns:
+    """Of several columns that may name the classes, the first with the key's own name does, or else the first."""
+    names = sorted((k for k, column in columns.items() if column.key == "name"), key=lambda k: columns[k].usual)
+    spare = [k for k in names[1:] if columns[k].usual]
+    passed += [sheet.header.cells[k] for k in spare]
+    columns = {k: column for k, column in columns.items() if column.key != IGNORED and k not in spare}
+    if (
+        not names
+        and not sheet.header.cell(0)
+        and all(row.cell(0) and not is_numeric(row.cell(0)) for row in sheet.rows)
+    ):
+        columns[0] = Column("name")  # the row names of pandas or R
+    seen: dict[tuple[str, str | None], int] = {}
+    for k, column in columns.items():
+        if (what := (column.key, column.resource)) in seen:
+            both = " and ".join(check.show(sheet.header.cells[i]) for i in (seen[what], k))
+            raise ModelError(
+                f"the column {column.key} appears twice, as {both}; keep one, or give --column 'HEADER={IGNORED}'"
+            )
+        seen[what] = k
+    if ("rate", None) in seen and columns[seen["rate", None]].usual and ("holding_time", None) not in seen:
+        header = check.show(sheet.header.cells[seen["rate", None]])
+        raise ModelError(
+            f"{header} counts arrivals, and no column gives their holding time; add one, such as 'Holding time (min)'"
+        )
     return columns
 
 
-def read_classes(text: str, decimal: str | None) -> tuple[dict[str, Any], dict[str, int]]:
-    """The classes as plain tables, and the line of each."""
-    delimiter, place = _find_header(text)
-    (line, header), *rows = itertools.islice(_rows(text, delimiter), place, place + check.MAX_CLASSES + 2)
-    if len(header) > check.MAX_RESOURCES + 100:
-        raise ModelError(f"has {len(header):,} columns; remove those that are not needed", f"line {line}")
-    columns = _read_header(line, header, rows)
-    rows = [(line, cells) for line, cells in rows if not (cells[0].startswith(("#", "```")) and not any(cells[1:]))]
-    if not rows:
-        raise ModelError("has a header but no class; add a row for each")
-    numeric = (
-        part
-        for _, cells in rows
-        for column, cell in zip(columns, cells, strict=False)
-        if column not in (None, "name", "arrivals")
-        for part in _parts(column, cell)
-    )
-    numerals = Numerals(numeric, delimiter, decimal)
-    classes, lines = dict[str, Any](), dict[str, int]()
-    for line, cells in rows:
-        for k, cell in enumerate(cells):
-            stray = cell and (k >= len(header) or not header[k])
-            if stray or (
-                delimiter == ","
-                and k < len(columns)
-                and columns[k] not in (None, "name")
-                and re.fullmatch(r"0\d\d", cell)
-            ):
-                cause = (
-                    "a comma inside a number, as in 1,000 or 0,5, splits it"
-                    if delimiter == ","
-                    else "the row has too many cells"
-                )
-                raise ModelError(
-                    f"the cell {check.show(cell)} is under no fitting column: {cause}; correct the row", f"line {line}"
-                )
-        named = {column: cell for column, cell in zip(columns, cells, strict=False) if column and cell}
-        name = named.pop("name", "" if "name" in columns else f"class {len(classes) + 1}")
-        if not name or name in classes:
-            problem = f"the name {check.show(name)} is on line {lines[name]} too" if name else "the class has no name"
-            raise ModelError(f"{problem}; give each class its own", f"line {line}")
-        if name.lower().rstrip(":") in ("total", "totals", "sum", "grand total") and line == rows[-1][0] and classes:
-            raise ModelError(
-                f"{check.show(name)} looks like a row of totals; delete it, or rename the class", f"line {line}"
-            )
-        classes[name], lines[name] = _read_class(named, numerals, line), line
-    return classes, lines
+def _parts(column: Column, cell: str) -> list[str]:
+    if column.key in _LISTS and not isinstance(cell, Broken) and not cell.replace(".", "", 1).isdigit():
+        return [part for part in re.split(r"[\s;|]+|,\s", cell.strip("[]")) if part]
+    return [cell] if cell else []
 
 
-def _parts(column: str | None, cell: str) -> list[str]:
-    return [part for part in re.split(r"[\s;|]+|,\s", cell.strip("[]")) if part] if column in _LISTS else [cell]
+def _value(column: Column, found: Quantity, header: str) -> float | str:
+    if found.unit and column.key not in (*AMOUNTS, *KINDS):
+        if not found.unit.is_count:
+            raise ModelError(f"{found} has a unit, and {column.key} is a plain number")
+        return float(found.number)
+    if column.needs_unit and not found.unit:
+        raise ModelError(f"{found} arrivals in what time? Give the header a unit, such as '{header} per hour'")
+    return str(found) if found.unit else float(found.number)
 
 
-def _read_class(cells: dict[str, str], numerals: Numerals, line: int) -> dict[str, Any]:
-    table: dict[str, Any] = {}
-    for column, cell in cells.items():
+def _record(row: Row, columns: Columns, numerals: Numerals, sheet: Sheet) -> tuple[Record, Entry]:
+    texts, table, numbers, slack = {}, dict[str, Any](), dict[object, Fraction](), dict[object, Fraction]()
+    for k, column in columns.items():
+        cell = row.cell(k)
         try:
-            numbers = [] if column == "arrivals" else [numerals.read(part) for part in _parts(column, cell)]
+            if isinstance(cell, Broken):
+                raise ModelError(cell)
+            if column.key in _TEXTS:
+                texts[column.key] = str(cell)
+                table |= {"arrivals": cell.lower()} if column.key == "arrivals" and cell else {}
+                continue
+            found = [numerals.quantity(part, column.unit) for part in _parts(column, cell)]
+            values = [_value(column, one, sheet.header.cell(k)) for one in found]
         except ModelError as error:
-            raise error._under(f"line {line}, column {column}") from None
-        value = cell.lower() if column == "arrivals" else numbers if column in _LISTS else numbers[0]
-        group, _, key = ("batch", "", column) if column in _BATCH_KEYS else column.partition(".")
+            raise error._under(f"{row.place}, column {sheet.header.cell(k)}") from None
+        if not cell:
+            continue
+        if column.key not in _LISTS:
+            size = found[0].unit.size if found[0].unit else 1
+            digits = re.search(r"[.,](\d+)(?![\d.,])", cell) if found[0].number % 1 else None
+            numbers[k], slack[k] = found[0].number * size, Fraction(size, 2 * 10 ** len(digits[1] if digits else ""))
+        group, key = ("batch", column.key) if column.key in BATCH_KEYS else (column.key, column.resource)
         if group in table and not (key and isinstance(table[group], dict)):
-            raise ModelError(f"gives its {group} in two ways; keep one", f"line {line}")
-        if key:
-            table.setdefault(group, {})[key] = value
-        else:
-            table[group] = value
-    return table
+            raise ModelError(f"gives its {group} in two ways; keep one", row.place)
+        value = values if column.key in _LISTS else values[0]
+        table[group] = {**table.get(group, {}), key: value} if key else value
+    name = texts.get("name") or " ".join(filter(None, (texts.get("source"), texts.get("target"))))
+    return Record(row.place, texts, table), Entry(row.place, name, numbers, slack)

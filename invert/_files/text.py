@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 import warnings
 
 from invert import _checks as check
@@ -15,7 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.:-]+)""")
 
 
 def _marked(data: bytes) -> str | None:
@@ -25,17 +26,24 @@ def _marked(data: bytes) -> str | None:
     return next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
 
 
+def _declared(data: bytes) -> str | None:
+    """The encoding that XML declares. Editors that save UTF-8 leave the declaration as it was, so that comes first."""
+    declared = _DECLARED.match(data[:400])
+    if not declared or declared[1].lower().startswith(b"utf"):
+        return None
+    valid = not data.isascii() and "\ufffd" not in data.decode("utf-8", errors="replace")
+    return None if valid else declared[1].decode()
+
+
 def decode(data: bytes, encoding: str | None = None) -> str:
     """The text, with "\\n" for every kind of line end."""
     if len(data) > check.MAX_FILE_BYTES:
         raise ModelError(f"is larger than {check.MAX_FILE_BYTES >> 20} MiB, the most that is read")
-    if data.startswith(_WORKBOOKS):
-        raise ModelError("is a workbook or an archive; save the sheet as CSV")
-    chosen = encoding or _marked(data)
+    chosen = encoding or _marked(data) or _declared(data)
     try:
         text = data.decode(chosen or "utf-8")
     except (LookupError, TypeError):
-        raise ModelError(f"{check.show(encoding)} is not a text encoding; use one such as cp1250", "encoding") from None
+        raise ModelError(f"{check.show(chosen)} is not a text encoding; use one such as cp1250", "encoding") from None
     except ValueError:
         if chosen:
             raise ModelError(f"is not valid {chosen}; save it as UTF-8, or give its encoding") from None
@@ -46,5 +54,5 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         if "\0" not in text:
             warnings.warn(f"the file was read {reading}; if names look wrong, give its encoding", stacklevel=2)
     if "\0" in text.rstrip("\0"):
-        raise ModelError("is not a text file; give TOML, JSON or CSV")
+        raise ModelError("is not a text file; give TOML, JSON, CSV or a workbook")
     return text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

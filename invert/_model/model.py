@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from invert import _checks as check
-from invert._errors import ModelError
+from invert._errors import ModelError, under
 from invert._model import schema
 from invert._model.arrivals import Arrivals, unchecked
 from invert._model.batches import Tails, tails_of
+from invert._model.topology import Topology
 from invert._model.traffic import FrozenMap, Traffic
+from invert._model.units import Scale, from_seconds, from_whole, to_seconds, to_whole
 from invert._series.arithmetic import Array
 
 
@@ -50,6 +52,10 @@ class Model:
     resources: Mapping[str, int]
     classes: Mapping[str, Traffic]
     admission: Literal["partial", "complete"] = "partial"
+    # What a file says beyond the numbers: the user's units, whether times are in seconds, and where links lie.
+    _scales: Mapping[str, Scale] = field(default=FrozenMap({}), init=False, repr=False)
+    _timed: bool = field(default=False, init=False, repr=False)
+    _topology: Topology | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         resources = _section(self.resources, "resources", "{ link = 100 }", check.MAX_RESOURCES)
@@ -118,6 +124,17 @@ class Model:
         """Complete-batch admission has none, unless every batch is one customer."""
         return self.admission == "partial" or all(stream.tails.single for stream in self._streams()[0])
 
+    def _scale(self, resource: str) -> Scale:
+        return self._scales.get(resource, Scale())
+
+    def _in_whole_units(self, parts: int = 1) -> Model:
+        """The model without the user's units, and with each whole unit cut into `parts`."""
+        resources = {name: min(units * parts, check.MAX_COUNT) for name, units in self.resources.items()}
+        classes = (
+            {name: traffic._widened(parts) for name, traffic in self.classes.items()} if parts > 1 else self.classes
+        )
+        return unchecked(self, resources=FrozenMap(resources), classes=FrozenMap(classes), _scales=FrozenMap({}))
+
     def _scaled(self, factor: Array) -> Model:
         """The model with every offered load multiplied, not validated again."""
         classes = {name: unchecked(t, arrivals=t.arrivals._scaled(factor)) for name, t in self.classes.items()}
@@ -130,23 +147,40 @@ class Model:
         if (version := check.count(data.get("format", schema.FORMAT), "format", 1)) > schema.FORMAT:
             problem = f"format {version} is later than this release reads (format {schema.FORMAT})"
             raise ModelError(f"{problem}; upgrade loss-invert", "format")
-        schema.only(data, ("resources", "classes", "admission", "format"))
+        schema.only(data, ("resources", "classes", "admission", "format", "topology"))
         for key, example in (("resources", "[resources] link = 100"), ("classes", "[classes.voice] rate = 10")):
             if key not in data:
                 raise ModelError(f"is missing; add it, such as {example}", key)
-        classes = {}
+        resources = dict(_section(data["resources"], "resources", "{ link = 100 }", check.MAX_RESOURCES))
+        tables, classes = {}, {}
         for name, table in _section(data["classes"], "classes", "[classes.voice]", check.MAX_CLASSES).items():
-            try:
+            with under(f"classes.{name}"):
+                schema.only(check.mapping(table, "", "{ rate = 10 }"), schema.CLASS_KEYS)
+            tables[name] = {key: dict(value) if isinstance(value, Mapping) else value for key, value in table.items()}
+        scales, timed = to_whole(resources, tables), to_seconds(tables)
+        for name, table in tables.items():
+            with under(f"classes.{name}"):
                 classes[name] = schema.read_traffic(table)
-            except ModelError as error:
-                raise error._under(f"classes.{name}") from None
-        return cls(data["resources"], classes, data.get("admission", "partial"))
+        with under("topology"):
+            topology = Topology.from_dict(data["topology"], resources) if "topology" in data else None
+        model = cls(resources, classes, data.get("admission", "partial"))
+        untimed = [name for name, table in tables.items() if timed and "holding_time" not in table]
+        if untimed and not model._has_product_form():
+            problem = "is needed, as the other classes have units and the blocking depends on it; add it, such as 3 min"
+            raise ModelError(problem, f"classes.{untimed[0]}.holding_time")
+        vars(model).update(_scales=FrozenMap(scales), _timed=timed, _topology=topology)
+        return model
 
     def to_dict(self) -> dict[str, Any]:
         """Plain tables that `from_dict` turns into an equal model. Defaults are left out."""
+        resources: dict[str, Any] = dict(self.resources)
         classes = {name: schema.write_traffic(traffic) for name, traffic in self.classes.items()}
+        from_whole(resources, classes, self._scales)
+        if self._timed:
+            from_seconds(classes)
         admission = {} if self.admission == "partial" else {"admission": self.admission}
-        return admission | {"resources": dict(self.resources), "classes": classes}
+        topology = {"topology": self._topology.to_dict()} if self._topology else {}
+        return admission | {"resources": resources, "classes": classes} | topology
 
 
 def _section(value: Any, key: str, example: str, most: int) -> Mapping[str, Any]:

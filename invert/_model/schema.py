@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from invert import _checks as check
-from invert._errors import ModelError
+from invert._errors import ModelError, under
 from invert._model.arrivals import LAWS, Arrivals
 from invert._model.batches import Batch, Geometric, Pmf
 from invert._model.traffic import Load, Traffic
@@ -25,14 +25,10 @@ def only(data: Mapping[str, Any], known: Iterable[str]) -> None:
             raise ModelError(check.unknown(key, known, "key"), key)
 
 
-def read_traffic(data: Any) -> Traffic:
-    data = check.mapping(data, "", "{ rate = 10 }")
-    only(data, CLASS_KEYS)
+def read_traffic(data: Mapping[str, Any]) -> Traffic:
     arrivals = _read_load(data) if "load" in data else _read_arrivals(data)
-    try:
+    with under("batch"):
         batch = _read_batch(data["batch"]) if isinstance(data.get("batch"), Mapping) else data.get("batch", 1)
-    except ModelError as error:
-        raise error._under("batch") from None
     return Traffic(arrivals, batch=batch, **{key: data[key] for key in _DEFAULTS if key in data})
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import ItemsView, Iterator, Mapping, ValuesView
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -136,6 +136,14 @@ class Traffic:
             if limit is not None and self.guarantee_units > (most := limit * demands.pop()):
                 problem = f"{self.guarantee_units} is above the {most} units that the limit allows; lower it"
                 raise ModelError(problem, "guarantee_units")
+
+    def _widened(self, factor: int) -> Self:
+        """The class, where every unit is `factor` units."""
+
+        def times(units: int | Mapping[str, int]) -> Any:
+            return units * factor if isinstance(units, int) else {name: n * factor for name, n in units.items()}
+
+        return replace(self, demand=times(self.demand), guarantee_units=times(self.guarantee_units))
 
     def _laws(self) -> tuple[Arrivals, int | Batch]:
         if isinstance(self.arrivals, Load):

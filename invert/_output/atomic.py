@@ -3,19 +3,46 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from invert._errors import ModelError
 
 
+def _descriptor(path: str | os.PathLike[str]) -> int | None:
+    """The open file of this process that a path means, as /dev/stdout does. Its owner may be appending to it."""
+    numbered = re.fullmatch(r"/(?:dev|proc/self)/fd/(\d+)", os.path.abspath(path))
+    for descriptor in (*([int(numbered[1])] if numbered else []), 1, 2):
+        with suppress(OSError):
+            if os.path.samestat(os.stat(path), os.fstat(descriptor)):
+                return descriptor
+    return None
+
+
 def require_writable(path: str | os.PathLike[str]) -> None:
     """Refuse a hopeless path now, not after the work."""
-    if os.path.isdir(path) or not os.path.isdir(os.path.dirname(os.path.realpath(path))):
+    if _descriptor(path) is not None:
+        return
+    folder, special = os.path.dirname(os.path.realpath(path)), os.path.exists(path) and not os.path.isfile(path)
+    if os.path.isdir(path) or not os.path.isdir(folder):
         raise ModelError("cannot be written; give a file in a folder that exists", file=str(path))
+    # The mode counts too, since the system lets an administrator write anywhere.
+    if os.path.exists(path) and not (os.access(path, os.W_OK) and os.stat(path).st_mode & 0o222):
+        raise ModelError("is read-only, and stays as it is; choose another path", file=str(path))
+    if not special:
+        try:
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise _unwritable(path, error) from None
+
+
+def _unwritable(path: str | os.PathLike[str], error: OSError) -> ModelError:
+    return ModelError(f"cannot be written ({error.strerror}); choose another path", file=str(path))
 
 
 @contextmanager
@@ -23,6 +50,10 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{os.urandom(6).hex()}.part")
     try:
+        if (descriptor := _descriptor(path)) is not None:
+            with open(descriptor, "wb", closefd=False) as file:
+                yield file
+            return
         if os.path.exists(path) and not os.path.isfile(path):  # a device or a pipe cannot be replaced
             with open(path, "wb") as file:
                 yield file
@@ -38,4 +69,4 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise ModelError(f"cannot be written ({error.strerror}); choose another path", file=str(path)) from None
+        raise _unwritable(path, error) from None

@@ -1,4 +1,4 @@
-"""A result as a table, as JSON or as CSV."""
+"""A result as a table, as JSON or as CSV; a model as TOML or JSON."""
 
 from __future__ import annotations
 
@@ -7,19 +7,50 @@ import io
 import itertools
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from invert._tabular import Tabular, aligned, printable
+import numpy as np
+
+from invert._model.model import Model
+from invert._tabular import Tabular, aligned, plain, printable
+
+_BLOCK = 4096  # numbers of an array that are turned into text together
 
 
 def as_table(result: Tabular) -> Iterator[str]:
-    lines = [aligned(result._shown()), "", *map(printable, result._notes())]
-    yield "\n".join(lines).strip("\n") + "\n"
+    gap = ""
+    for line in aligned(result._shown):
+        yield line + (gap := "\n")
+    if notes := result._notes():
+        yield gap + "".join(f"{printable(note)}\n" for note in notes)
+
+
+def _json(value: Any, indent: str) -> Iterator[str]:
+    """What `json.dumps(plain(value), indent=2)` gives, in pieces, so that no long array is held as a list."""
+    inner = indent + "  "
+    if isinstance(value, np.ndarray) and value.ndim == 1 and value.size:
+        for start in range(0, value.size, _BLOCK):
+            numbers = json.dumps(plain(value[start : start + _BLOCK]), separators=(f",{inner}", ":"))
+            yield f"{',' if start else '['}{inner}{numbers[1:-1]}"
+        yield f"{indent}]"
+    elif (
+        isinstance(value, Mapping | list | tuple | np.ndarray)
+        and (isinstance(value, Mapping | list | tuple) or value.ndim)
+        and len(value)
+    ):
+        named = isinstance(value, Mapping)
+        for k, item in enumerate(value):
+            yield f"{',' if k else '[{'[named]}{inner}" + (f"{json.dumps(str(item))}: " if named else "")
+            yield from _json(value[item] if named else item, inner)
+        yield indent + "]}"[named]
+    else:
+        yield json.dumps(plain(value))
 
 
 def as_json(result: Tabular) -> Iterator[str]:
-    yield json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n"
+    yield from _json(result._content(), "\n")
+    yield "\n"
 
 
 def _csv_cell(value: Any) -> Any:
@@ -42,3 +73,14 @@ def as_csv(result: Tabular) -> Iterator[str]:
         yield buffer.getvalue()
         buffer.seek(0)
         buffer.truncate()
+
+
+def model_file(model: Model, json_wanted: bool) -> Iterator[str]:
+    if json_wanted:
+        yield json.dumps(model.to_dict(), indent=2) + "\n"
+        return
+    import tomli_w
+
+    # The writer escapes the controls of ASCII only. Others can steer a terminal too, and stand only in quotes.
+    for line in tomli_w.dumps(model.to_dict()).split("\n")[:-1]:
+        yield "".join(c if printable(c) == c else f"\\U{ord(c):08x}" for c in line) + "\n"

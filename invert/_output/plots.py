@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import importlib
 import math
 import os
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -35,10 +37,24 @@ def require_plottable(path: str | os.PathLike[str] | None) -> None:
         if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
             raise ModelError("a plot must end in .png, .svg or .pdf", file=str(path))
         require_writable(path)
+    # Matplotlib checks MPLBACKEND as it is imported. Files need no backend, and Jupyter names one that may be missing.
     try:
-        import matplotlib  # noqa: F401
+        importlib.import_module("matplotlib")
     except ImportError:
         raise InvertError("plots need Matplotlib: in the checkout, run pip install '.[plot]'") from None
+    except ValueError:
+        backend = os.environ.pop("MPLBACKEND", "")
+        for name in [name for name in sys.modules if name.startswith("matplotlib.")]:  # of the import that failed
+            del sys.modules[name]
+        try:
+            importlib.import_module("matplotlib")
+        finally:
+            os.environ["MPLBACKEND"] = backend
+
+
+def require_legible(lines: int) -> None:
+    if lines > _MOST_LINES:
+        raise ModelError(f"would have {lines:,} lines, and {_MOST_LINES} is the most that can be read", "plot")
 
 
 def plot(
@@ -111,10 +127,7 @@ def _sweep(axes: Axes, result: Sweep, targets: Mapping[str, float], only: Any = 
     along = next((key for key, values in grids.items() if np.ptp(values[0])), next(iter(grids)))
     families = [key for key, values in grids.items() if key != along and np.ptp(values, axis=0).any()]
     names, x = list(only or result.classes), grids[along]
-    if len(names) * len(x) > _MOST_LINES:
-        raise ModelError(
-            f"would have {len(names) * len(x):,} lines, and {_MOST_LINES} is the most that can be read", "plot"
-        )
+    require_legible(len(names) * len(x))
     entries = []
     for j, name in enumerate(names):
         for row, blocking in enumerate(result[name].blocking.reshape(x.shape)):
@@ -152,24 +165,20 @@ def _sweep(axes: Axes, result: Sweep, targets: Mapping[str, float], only: Any = 
 
 
 def _design(axes: Axes, result: Sizing | Headroom) -> None:
-    points = 400 if is_vectorized(result.model) else 24
+    points = 400 if is_vectorized(result.model._in_whole_units()) else 24
     if isinstance(result, Sizing):
-        least = sum(
-            result.model._reserved(traffic).get(result.resource, 0) for traffic in result.model.classes.values()
-        )
-        widest = max(result.model._route(traffic).get(result.resource, 1) for traffic in result.model.classes.values())
-        reach = max(
-            4 * math.sqrt(result.capacity * widest),
-            3 * result.step,
-            0 if result.utilization is None else result.capacity / 2,
-        )
-        steps = np.linspace(
-            max(result.capacity - reach, least), min(result.capacity + reach / 2, check.MAX_COUNT), points
-        )
-        x = np.unique(np.append(np.ceil(steps / result.step) * result.step, result.capacity))
+        model, resource = result.model, result.resource
+        scale, traffics = model._scale(resource), model.classes.values()
+        grain, capacity = float(scale.grain), model.resources[resource]
+        least = sum(model._reserved(traffic).get(resource, 0) for traffic in traffics)
+        widest = max(model._route(traffic).get(resource, 1) for traffic in traffics)
+        reach = max(4 * math.sqrt(capacity * widest), 3 * result.step / grain, capacity / 2 * bool(result.utilization))
+        steps = np.linspace(max(capacity - reach, least), min(capacity + reach / 2, check.MAX_COUNT), points)
+        x = np.unique(np.append(np.ceil(steps * grain / result.step) * result.step, result.capacity))
         loads = {} if result.utilization is None else {"scale": x / result.capacity}
-        curve = sweep(result.model, {f"resources.{result.resource}": x, **loads}, rtol=1e-5)
-        answer, title = float(result.capacity), f"Every target holds from {result.capacity:,} units on"
+        curve = sweep(model, {f"resources.{resource}": x, **loads}, rtol=1e-5)
+        unit = scale.unit.name if scale.unit else "units"
+        answer, title = float(result.capacity), f"Every target holds from {result.capacity:,} {unit} on"
     else:
         streams, free = result.model._streams()
         answer = result.scale if result.scale < math.inf else 1.0

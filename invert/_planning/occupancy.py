@@ -57,6 +57,8 @@ def occupancy(
         list(model.resources).index(resource),
         f"{'busy or reserved' if reserved else 'busy'} units of {resource}",
     )
+    if resource in model._scales:
+        label += f" (each of {model._scale(resource).text(1)})"
     floors = np.array([stream.reserved.get(i, 0) for stream in streams])
     if not model._has_product_form():
         chain = markov.chain_of(streams, free, True, work)

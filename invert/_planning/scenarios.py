@@ -24,7 +24,10 @@ from invert._methods.answer import FIELDS
 from invert._methods.inversion import Inversion
 from invert._model.arrivals import unchecked
 from invert._model.model import Model
+from invert._model.quantities import PER_SECOND, SECOND, Quantity, Unit, quantity
+from invert._model.schema import write_traffic
 from invert._model.traffic import Load
+from invert._model.units import AMOUNTS, Scale
 from invert._parallel import in_order
 from invert._series.arithmetic import Array
 from invert._solve import solve_to
@@ -43,7 +46,7 @@ _CHUNK_ALONE = 8
 def find(model: Model, key: object) -> Path:
     """The place of a parameter such as "classes.narrow.rate". Names may hold dots."""
     known: dict[str, Path] = {"scale": SCALE} | {f"resources.{name}": ("resources", name) for name in model.resources}
-    tables = model.to_dict()["classes"]
+    tables = {name: write_traffic(traffic) for name, traffic in model.classes.items()}
     named = [name for name in tables if isinstance(key, str) and key.startswith(f"classes.{name}.")]
     for name in named or list(tables)[:100]:
         table = tables[name]
@@ -67,17 +70,38 @@ def is_whole(path: Path) -> bool:
     return path[0] == "resources" or path[2:3] == ("demand",) or (len(path) == 3 and path[2] in _WHOLE)
 
 
-def with_values(model: Model, values: Mapping[Path, float]) -> Model:
-    """The model with some numbers changed, validated again."""
+def scale_of(model: Model, path: Path) -> Scale | None:
+    """The scale of a capacity or of another amount."""
+    if path[0] == "resources" or (path != SCALE and path[2] in AMOUNTS):
+        named = path[0] == "resources" or len(path) == 4
+        return model._scale(path[-1] if named else next(iter(model._route(model.classes[path[1]]))))
+    return None
+
+
+def unit_of(model: Model, path: Path) -> Unit | None:
+    """The unit in which a parameter is counted, if the model gives it one."""
+    if scale := scale_of(model, path):
+        return scale.unit
+    if model._timed and path != SCALE:
+        return {"rate": PER_SECOND, "slope": PER_SECOND, "rates": PER_SECOND, "holding_time": SECOND}.get(path[2])
+    return None
+
+
+def with_values(model: Model, values: Mapping[Path, Any]) -> Model:
+    """The model with some numbers changed, each in its own unit, and validated again."""
     data = model.to_dict()
     for path, value in values.items():
         if path != SCALE:
+            if unit := unit_of(model, path):
+                value = str(Quantity(quantity(value, ".".join(map(str, path))).number, unit))
             if (
-                path[2:3] == ("demand",)
-                and len(path) == 4
-                and not isinstance(data["classes"][path[1]].get("demand"), dict)
+                len(path) == 4
+                and path[2] in AMOUNTS
+                and not isinstance((own := data["classes"][path[1]]).get(path[2]), dict)
             ):
-                data["classes"][path[1]]["demand"] = model._route(model.classes[path[1]])
+                own[path[2]] = dict.fromkeys(
+                    model._route(model.classes[path[1]]), own.get(path[2], int(path[2] == "demand"))
+                )
             table = data
             for key in path[:-1]:
                 table = table[key]
@@ -112,7 +136,7 @@ def _takes_arrays(path: Path) -> bool:
 
 def is_vectorized(model: Model) -> bool:
     plain = all(t.limit is None and not t.guarantee and not t.guarantee_units for t in model.classes.values())
-    return plain and len(model.resources) == 1 and model._has_product_form()
+    return plain and len(model.resources) == 1 and not model._scales and model._has_product_form()
 
 
 def _ordinary(path: Path, values: Array) -> Array:

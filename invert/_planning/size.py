@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from invert import _checks as check
 from invert._budget import Budget, Progress
 from invert._errors import InvertError, ModelError, TargetError
 from invert._generating.stacks import offered
-from invert._model.model import Model
+from invert._model.model import Model, require_model
 from invert._planning.scenarios import SCALE, Path, with_values
 from invert._planning.targets import TIE, Design, Gauge
 from invert._series.arithmetic import Array
@@ -31,15 +32,17 @@ class Sizing(Design):
     """`capacity` is the answer, and `model` the model with it. Iterating gives one row for each target."""
 
     resource: str
-    capacity: int
-    step: int
+    capacity: int | float
+    step: int | float
     utilization: float | None
 
     def _answer(self) -> Row:
-        return {"resource": self.resource, "capacity": self.capacity}
+        unit = self.model._scale(self.resource).unit
+        return {"resource": self.resource, "capacity": self.capacity} | ({"unit": unit.name} if unit else {})
 
     def _notes(self) -> Sequence[str]:
-        return [f"every target holds from a capacity of {self.capacity} on"]
+        capacity = self.model._scale(self.resource).text(self.model.resources[self.resource])
+        return [f"every target holds from a capacity of {capacity} on"]
 
 
 class Capacities:
@@ -85,7 +88,7 @@ def size(
     targets: Mapping[str, float],
     *,
     resource: str | None = None,
-    step: int = 1,
+    step: float | str | None = None,
     utilization: float | None = None,
     rtol: float | None = None,
     budget: Budget | None = None,
@@ -94,6 +97,7 @@ def size(
     """The least multiple of `step` from which on every `{class: blocking}` target holds.
 
     resource: which capacity to choose; needed when there are several.
+    step: in the unit of the capacity, in which the answer is too, or a quantity. By default the finest that matters.
     utilization: if given, all loads grow with the capacity, so that the offered units are this share of it.
 
     Raises `TargetError`, with the cause, if no capacity will do.
@@ -101,8 +105,10 @@ def size(
     >>> size(Model({"link": 0}, {"calls": Traffic(Poisson(100))}), {"calls": 0.01}).capacity
     117
     """
+    resource, given = require_resource(require_model(model), resource), model
+    steps = whole_step(model, resource, step)
+    model, step = model._in_whole_units(steps.denominator), steps.numerator
     gauge = Gauge(model, targets, rtol, budget, progress)
-    resource, step = require_resource(model, resource), check.count(step, "step", 1)
     line = Capacities(model, resource, utilization)
     # With fixed loads nothing changes between multiples of the demands' common factor.
     unit = step if line.growing else max(step, line.lot)
@@ -115,8 +121,20 @@ def size(
     lowest = -(-line.least // unit) if unit == step else line.least // unit
     points = _last_failure(failing, lowest, top, run, gauge.solver.vectorized) + 1
     capacity = -(-points * unit // step) * step
-    sized = with_values(model, line.values(capacity))
-    return Sizing(sized, gauge.targets, gauge.blocking(sized), resource, capacity, step, utilization)
+    scale = given._scale(resource)
+    scale = scale._replace(grain=scale.grain / steps.denominator)
+    sized = with_values(given, line.values(capacity) | {("resources", resource): capacity * scale.grain})
+    answer = resource, scale.number(capacity), scale.number(step), utilization
+    return Sizing(sized, gauge.targets, gauge.blocking(sized), *answer)
+
+
+def whole_step(model: Model, resource: str, step: object) -> Fraction:
+    """A step of capacity in the resource's whole units. It may have a fraction only if the user's amounts do."""
+    if step is None:
+        return Fraction(1)
+    units = model._scale(resource).whole(step, "step")
+    check.positive(float(units), "step")
+    return units if resource in model._scales else Fraction(check.count(float(units), "step", 1))
 
 
 def require_resource(model: Model, resource: str | None) -> str:

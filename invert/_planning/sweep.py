@@ -12,17 +12,22 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from invert import _checks as check
-from invert._budget import Budget, Progress
+from invert._budget import Budget, Progress, amount
 from invert._errors import ModelError, TooLargeError
 from invert._inversion.refine import Goal
 from invert._methods.answer import FIELDS
 from invert._model.model import Model, require_model
-from invert._planning.scenarios import Solver, evaluate, find
+from invert._planning.scenarios import Solver, evaluate, find, scale_of
 from invert._result import ByClass
 from invert._solve import APPROXIMATE, require_budget, require_tolerance
 from invert._tabular import Row
 
 Floats = NDArray[np.float64]
+_BLOCK = 4096  # rows that are taken out of the arrays together
+
+
+def _whole(value: float) -> int | float:
+    return int(value) if value.is_integer() and abs(value) < 1e16 else value
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,19 +57,19 @@ class Sweep(ByClass[ClassSweep]):
     approximate: bool
 
     def __iter__(self) -> Iterator[Row]:
-        for index in np.ndindex(next(iter(self.parameters.values())).shape):
-            point = {key: values[index].item() for key, values in self.parameters.items()}
-            point = {
-                key: int(value) if value.is_integer() and abs(value) < 1e16 else value for key, value in point.items()
-            }
-            status = {"approximate": self.approximate, "failure": self.failures.get(index)}
-            for name, measures in self.classes.items():
-                yield (
-                    point
-                    | {"class": name}
-                    | {key: array[index].item() for key, array in vars(measures).items()}
-                    | status
-                )
+        shape = next(iter(self.parameters.values())).shape
+        block = max(1, _BLOCK // len(self.classes))
+        for start in range(0, math.prod(shape), block):
+            part = slice(start, start + block)
+            points = zip(*(map(_whole, values.flat[part].tolist()) for values in self.parameters.values()), strict=True)
+            by_class = [
+                zip(*(a.flat[part].tolist() for a in vars(c).values()), strict=True) for c in self.classes.values()
+            ]
+            keys = [*self.parameters, "class", *vars(next(iter(self.classes.values()))), "approximate", "failure"]
+            for k, (point, *measures) in enumerate(zip(points, *by_class, strict=True), start):
+                failure = self.failures.get(tuple(map(int, np.unravel_index(k, shape)))) if self.failures else None
+                for name, values in zip(self.classes, measures, strict=True):
+                    yield dict(zip(keys, (*point, name, *values, self.approximate, failure), strict=True))
 
     def _content(self) -> dict[str, Any]:
         return {
@@ -91,6 +96,14 @@ class Sweep(ByClass[ClassSweep]):
         return notes
 
 
+def require_few_enough(count: int) -> int:
+    if count > check.MAX_SCENARIOS:
+        raise TooLargeError(
+            f"the sweep has {count:.3g} scenarios, and the most is {check.MAX_SCENARIOS:,}; sweep in pieces"
+        )
+    return count
+
+
 def sweep(
     model: Model,
     parameters: Mapping[str, ArrayLike],
@@ -104,8 +117,9 @@ def sweep(
     """Solve a model for every combination that the arrays in `parameters` broadcast to.
 
     A key is the place of a number in the model file, such as "resources.link" or "classes.narrow.rate", or
-    "scale", which multiplies every `rate`, `rates` and `load`. A scenario that fails is NaN and is listed in
-    `failures`. `executor` spreads the chunks over threads, processes or a cluster. `budget` is for each scenario.
+    "scale", which multiplies every `rate`, `rates` and `load`. Amounts are in the unit of their resource, and
+    times that had units are in seconds. A scenario that fails is NaN and is listed in `failures`.
+    `executor` spreads the chunks over threads, processes or a cluster. `budget` is for each scenario.
 
     >>> model = Model({"link": 10}, {"calls": Traffic(Poisson(5))})
     >>> sweep(model, {"resources.link": [5, 10, 15]})["calls"].blocking.round(6)
@@ -116,16 +130,22 @@ def sweep(
         raise ModelError('is empty; give one such as {"scale": [1, 2]}', "parameters")
     paths = [find(model, key) for key in parameters]
     arrays = check.broadcast(parameters)
-    shape, count = arrays[0].shape, arrays[0].size
+    shape, count = arrays[0].shape, require_few_enough(arrays[0].size)
+    flat = {path: array.ravel() for path, array in zip(paths, arrays, strict=True)}
+    if model._scales and all(path[0] == "resources" or not scale_of(model, path) for path in paths):
+        # The demands keep their common divisor, so each capacity is as many whole units as fit. The margin keeps
+        # the last of them where the division rounds down.
+        for path in paths:
+            if scale := scale_of(model, path):
+                flat[path] = np.floor(flat[path] / float(scale.grain) * (1 + 4e-15 * (scale.grain != 1)))
+        model = model._in_whole_units()
     solver = Solver(model, method, Goal(require_tolerance(method, rtol)), require_budget(budget))
-    if count > check.MAX_SCENARIOS or 8 * len(FIELDS) * count * len(model.classes) > solver.budget.memory:
+    if (memory := 8 * count * (len(FIELDS) * len(model.classes) + 2 * len(paths))) > solver.budget.memory:
         raise TooLargeError(
-            f"the results of {count:,} scenarios of {len(model.classes):,} classes pass the memory budget or the "
-            f"limit of {check.MAX_SCENARIOS:,} scenarios; sweep in pieces"
+            f"the results of {count:,} scenarios would need about {amount(memory)}, and the budget is "
+            f"{amount(solver.budget.memory)}; sweep in pieces, or allow more memory"
         )
-    values, failures = evaluate(
-        solver, {path: array.ravel() for path, array in zip(paths, arrays, strict=True)}, executor, progress
-    )
+    values, failures = evaluate(solver, flat, executor, progress)
     return Sweep(
         dict(zip(parameters, map(np.array, arrays), strict=True)),
         {name: ClassSweep(*(field[:, j].reshape(shape) for field in values)) for j, name in enumerate(model.classes)},

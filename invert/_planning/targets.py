@@ -41,7 +41,7 @@ class Gauge:
         # Far below its target a blocking needs no digits, and it is there that they cost the most.
         rtol = require_tolerance("auto", rtol)
         goal = Goal(rtol, rtol * min(self.targets.values()))
-        self.solver = Solver(model, "auto", goal, require_budget(budget))
+        self.solver = Solver(model._in_whole_units(), "auto", goal, require_budget(budget))
         self._progress, self._calls = progress, 0
 
     def ratios(self, values: dict[Path, Array]) -> Array:

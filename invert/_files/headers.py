@@ -1,0 +1,123 @@
+"""What a column holds, from its header: a key of a class or one of its usual names, and perhaps a unit."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple
+
+from invert._model import quantities
+from invert._model.quantities import Unit, unit_of
+from invert._model.schema import CLASS_KEYS
+
+BATCH_KEYS = ("geometric", "pmf", "tail")
+KEYS = ("name", *CLASS_KEYS, *BATCH_KEYS)
+IGNORED = "ignore"
+
+
+def squeezed(text: str) -> str:
+    """A header without its case, spaces and signs."""
+    return re.sub(r"[\W_]+", "", text.casefold())
+
+
+def vocabulary(names: Mapping[str, str]) -> dict[str, str]:
+    """The key for each of its names, which commas part."""
+    return {squeezed(name): key for key, text in names.items() for name in text.split(",")}
+
+
+_OWN = vocabulary(
+    {key: key for key in KEYS}
+    | {key: f"{key}, batch {key}" for key in BATCH_KEYS}
+    | {"name": "name, class, class name", "load": "load, erlangs"}
+    | {IGNORED: "note, notes, comment, comments, remark, remarks, description"}
+)
+# These count arrivals, so they mean nothing without the time in which they were counted.
+_COUNTS = (
+    "arrivals, calls, call attempts, attempts, call volume, contacts, requests, sessions, connections, jobs, "
+    "patients, admissions, customers, number of calls"
+)
+_HOURLY = "bhca, busy hour attempts, busy hour call attempts, busy hour calls, bh attempts, bh calls"
+_USUAL = vocabulary(
+    {
+        "name": "service, service name, service class, service type, traffic class, traffic type, call type, type, "
+        "application, app, category, queue, skill, slice, stream, workload, job, job type, job class, ward, "
+        "specialty, speciality, department, patient type, patient group, label",
+        "load": "traffic, erlang, erl, traffic load, traffic intensity, intensity, busy hour traffic, bht",
+        "demand": "bandwidth, bw, effective bandwidth, bit rate, data rate, throughput, channels, units, slots, "
+        "timeslots, cores, cpus, vcpus, gpus, prbs, memory, ram",
+        "rate": f"arrival rate, call rate, request rate, admission rate, lambda, λ, {_COUNTS}, {_HOURLY}",
+        "holding_time": "call holding time, handling time, handle time, aht, mht, duration, call duration, "
+        "call length, session duration, session length, session time, job duration, run time, service time, "
+        "length of stay, stay, los, alos",
+        "limit": "upper limit",
+    }
+)
+_QUALIFIERS = re.compile(r"^(?:mean|average|avg|offered|required)|per(?:call|session|connection|user|job|customer)$")
+
+
+class Column(NamedTuple):
+    """`resource` is for a demand on one of several. `usual` marks a name that is not the key's own."""
+
+    key: str
+    unit: Unit | None = None
+    resource: str | None = None
+    usual: bool = False
+    needs_unit: bool = False
+
+    def __str__(self) -> str:
+        key = self.key if self.resource is None else f"{self.key} on {self.resource!r}"
+        return f"{key} in {self.unit.name}".replace(" in /", " per ") if self.unit else key
+
+
+def with_units(header: str) -> Iterator[tuple[str, Unit | None]]:
+    """The ways to read a header as a name and a unit, as in "Stay (days)", "Calls per hour" or "demand_kbps"."""
+    yield header, None
+    for gap in re.finditer(r"[\s_,]+(?:in\s+)?|(?=[(\[/])", header[:200]):
+        name, rest = header[: gap.start()], header[gap.end() :].replace("_", " ")
+        rest = re.sub(r"^[(\[]\s*(?:in\s+)?(.*?)\s*[)\]]$", r"\1", rest)
+        if name and (unit := unit_of(re.sub(r"\s*(?:per |/)(?:call|session|user)$", "", rest))):
+            yield name, unit
+
+
+def _named(name: str, unit: Unit | None) -> Column | None:
+    word = squeezed(name)
+    if re.search(r"[(\[%]", name):  # what is in the brackets is no known unit, and may change the meaning
+        return None
+    if word in _OWN and not (unit and word == "arrivals"):
+        found = Column(_OWN[word], unit)
+    elif key := _USUAL.get(word := _QUALIFIERS.sub("", word)) or _OWN.get(word):
+        hourly = word in vocabulary({"": _HOURLY})
+        found = Column(key, unit or (unit_of("/h") if hourly else None), None, True, word in vocabulary({"": _COUNTS}))
+    else:
+        return None
+    return (
+        found._replace(key="demand", usual=True)
+        if found.key == "rate" and unit and unit.kind == quantities.BIT_RATE
+        else found
+    )
+
+
+def _resource(name: str, resources: Collection[str]) -> str | None:
+    """The resource of that name, in any case if that leaves no doubt."""
+    alike = [known for known in resources if known.casefold() == name.casefold()]
+    return name if name in resources else alike[0] if len(alike) == 1 else None
+
+
+def column(header: str, resources: Collection[str] = ()) -> Column | None:
+    """A demand is by resource after a dot, or if the rest of the header is one of `resources`."""
+    readings = list(with_units(header))
+    by_resource = [
+        (found[1], found[2], found[3], unit)
+        for name, unit in readings
+        if (found := re.fullmatch(r"(demand|bandwidth|trunk[ _]?reservation)\s*([.:_ ])\s*(.+)", name, re.I | re.S))
+    ]
+    for key, _, name, unit in by_resource:
+        if (resource := _resource(name, resources)) and (found_key := _named(key, unit)):
+            return found_key._replace(resource=resource)
+    for name, unit in readings:
+        if named := _named(name, unit):
+            return named
+    for key, separator, name, unit in reversed(by_resource):
+        if separator == "." and (found_key := _named(key, unit)):
+            return found_key._replace(resource=name)
+    return None

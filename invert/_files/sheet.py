@@ -1,0 +1,137 @@
+"""A table as rows of text, from a delimited file or from a sheet of a workbook."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+from invert import _checks as check
+from invert._errors import ModelError
+
+TITLE_ROWS = 50
+"""The header is looked for among so many rows."""
+
+MOST_ROWS = check.MAX_CLASSES + TITLE_ROWS + 2
+MOST_COLUMNS = check.MAX_RESOURCES + 100
+_END = "\ue000"  # a last line that only a quote left open can swallow
+
+
+class Stored(str):
+    """A number as a workbook holds it, free of any locale."""
+
+
+class Broken(str):
+    """A cell of a workbook that has no value. Its text says which and why."""
+
+
+class Row(NamedTuple):
+    """`place` is "line 3" or "row 3"."""
+
+    place: str
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+class Sheet(NamedTuple):
+    """The header and the rows below it that are not blank. A workbook has no `delimiter`."""
+
+    header: Row
+    rows: list[Row]
+    delimiter: str
+
+
+Score = Callable[[list[str]], float]
+"""How much a row looks like the header."""
+
+
+def tidy(cell: str) -> str:
+    return cell.strip().strip("\u200b\ufeff")
+
+
+def with_header(rows: Iterable[Row], delimiter: str, score: Score) -> Sheet:
+    """The header is the first row with the best score; or, if none has any, the first of the widest."""
+    rows = list(itertools.islice((row for row in rows if any(row.cells)), MOST_ROWS))
+    if not rows:
+        raise ModelError("is empty")
+    place = max(range(min(len(rows), TITLE_ROWS)), key=lambda k: _rank(rows[k].cells, score))
+    if len(rows[place].cells) > MOST_COLUMNS:
+        raise ModelError(f"has {len(rows[place].cells):,} columns; remove those that are not needed", rows[place].place)
+    below = [row for row in rows[place + 1 :] if not (row.cells[0].startswith(("#", "```")) and not any(row.cells[1:]))]
+    return Sheet(rows[place], below, delimiter)
+
+
+def _rank(cells: list[str], score: Score) -> tuple[float, int]:
+    found = score(cells[:MOST_COLUMNS])
+    return found, min(sum(map(bool, cells)), 2) if found else sum(map(bool, cells))
+
+
+def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row, with the number of the line on which it starts."""
+    # The module's limit on a cell is the process's, and is only ever raised: a long pmf is one cell.
+    csv.field_size_limit(max(csv.field_size_limit(), check.MAX_FILE_BYTES + 2))
+    reader, line = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1
+    for cells in reader:
+        yield line, cells
+        line = reader.line_num + 1
+
+
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
+    number = re.compile(
+        rf"{re.escape(delimiter)}\s*\"?\d[\d.,]*\s*(?:[^\W\d][\w/]*)?\"?\s*(?:{re.escape(delimiter)}|$)"
+    )
+    for line, cells in _split(f"{text}\n{_END}", delimiter):
+        if cells == [_END]:
+            return
+        # A cell of several lines is a remark, unless a later line of it reads as a row.
+        for _, _, rest in (cell.partition("\n") for cell in cells):
+            if rest.endswith(_END) or any(number.search(later[:1000]) for later in rest.split("\n")):
+                raise ModelError("a quote is not closed, and takes in what follows; close it", f"line {line}")
+        yield Row(f"line {line}", list(map(tidy, cells)))
+
+
+def delimited(text: str, score: Score) -> Sheet:
+    """The delimiter is the one that gives the best header."""
+
+    def best(delimiter: str) -> tuple[float, int]:
+        rows = (list(map(tidy, cells)) for _, cells in _split(text[:100_000], delimiter))
+        ranks = (_rank(cells, score) for cells in itertools.islice(filter(any, rows), TITLE_ROWS))
+        return max(ranks, default=(0, 0))
+
+    delimiter = max(",;\t|", key=best)
+    sheet = with_header(_rows(text, delimiter), delimiter, score)
+    header, rows = sheet.header, sheet.rows
+    # R's write.table leaves its row numbers without a header.
+    if rows and all(
+        len(row.cells) == len(header.cells) + 1 and row.cells[0] == str(k) and row.cells[1][:1].isalpha()
+        for k, row in enumerate(rows, 1)
+    ):
+        return Sheet(Row(header.place, ["", *header.cells]), rows, delimiter)
+    return sheet
+
+
+def require_aligned(sheet: Sheet, numeric: Iterable[int]) -> None:
+    """Refuse a row whose cells have slipped from under their headers, as when a comma splits a number."""
+    width, numeric, commas = len(sheet.header.cells), list(numeric), sheet.delimiter == ","
+
+    def splits(row: Row, pattern: str) -> bool:
+        return commas and any(re.fullmatch(pattern, f"{row.cell(k)},{row.cell(k + 1)}") for k in numeric)
+
+    # Some programs end every row with a comma. The rows that hold no 1,200 show whether this one does.
+    thousands = r"[-+]?[1-9]\d{0,2},\d{3}(?:[^\d].*)?"
+    usual = max(width, min((len(row.cells) for row in sheet.rows if not splits(row, thousands)), default=0))
+    for row in sheet.rows:
+        stray = [cell for k, cell in enumerate(row.cells) if cell and k and not sheet.header.cell(k)]
+        stray += [row.cell(k) for k in numeric if commas and re.fullmatch(r"0\d\d", row.cell(k))]
+        cause = "a comma inside a number, as in 1,000 or 0,5, splits it" if commas else "the row has too many cells"
+        if stray:
+            raise ModelError(
+                f"the cell {check.show(stray[0])} is under no fitting column: {cause}; correct the row", row.place
+            )
+        if len(row.cells) > usual and splits(row, r"[-+]?\d+,\d.*"):
+            raise ModelError(f"has {len(row.cells)} cells under {width} headers: {cause}; correct the row", row.place)

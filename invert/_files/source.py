@@ -1,0 +1,80 @@
+"""A file that the user names, and what kind it is."""
+
+from __future__ import annotations
+
+import os
+import re
+import shlex
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from invert import _checks as check
+from invert._errors import ModelError
+from invert._files.text import decode
+
+if TYPE_CHECKING:
+    from invert._files.sheet import Score, Sheet
+
+STANDARD_INPUT = "standard input"
+NETWORKS = ("SNDlib", "XML", "GML")
+_ENDINGS = {".toml": "TOML", ".json": "JSON", ".csv": "table", ".tsv": "table", ".gml": "GML"}
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_LOOKS = {
+    "JSON": r"\A\s*+\{",
+    "XML": r"\A\s*+<[?!a-zA-Z]",
+    "SNDlib": r"\A\s*+\?SNDlib|^[ \t]*+NODES\s*+\(",
+    "GML": r"^[ \t]*+graph\s*+\[",
+    "TOML": r"^[ \t]*+(?:\[[ \t]*+\"?(?:resources|classes)|(?!sep=)[\w.\"]++[ \t]*+=)",
+}
+
+
+@dataclass(frozen=True)
+class File:
+    """Its content, its name for messages, and what the user says about how to read it."""
+
+    data: bytes
+    name: str
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+
+    @staticmethod
+    def at(path: object, key: str, *options: str | None) -> File:
+        if not isinstance(path, str | os.PathLike):
+            raise ModelError(f"must be the path of a file; got {check.show(path)}", key)
+        try:
+            with open(path, "rb") as file:
+                return File(file.read(check.MAX_FILE_BYTES + 1), str(path), *options)
+        except (OSError, ValueError) as error:
+            problem = f"cannot be read ({getattr(error, 'strerror', error)}); check the path"
+            raise ModelError(problem, file=str(path)) from None
+
+    @property
+    def typed(self) -> str:
+        """As it would stand in a command."""
+        return "-" if self.name == STANDARD_INPUT else shlex.quote(self.name)
+
+    @cached_property
+    def text(self) -> str:
+        return decode(self.data, self.encoding)
+
+    @cached_property
+    def kind(self) -> str:
+        """ "table", or one of `_LOOKS`: by the file's ending, or else by its look."""
+        if self.data.startswith(_WORKBOOKS):
+            return "table"
+        if not self.text.strip():
+            raise ModelError("is empty; `invert example` prints a model to start from")
+        looks = (kind for kind, look in _LOOKS.items() if re.search(look, self.text[:100_000], re.MULTILINE))
+        return _ENDINGS.get(Path(self.name).suffix.lower()) or next(looks, "table")
+
+    def table(self, score: Score) -> Sheet:
+        if self.data.startswith(_WORKBOOKS):
+            from invert._files.workbook import sheet_of
+
+            return sheet_of(self.data, self.sheet, score)
+        from invert._files.sheet import delimited
+
+        return delimited(self.text, score)

@@ -1,0 +1,1 @@
+"""From a topology and its demands to a model, with each demand on its shortest path."""

@@ -1,0 +1,109 @@
+"""Output goes where it is sent, loses nothing, and is never held whole; refusals come before the work."""
+
+import json
+import os
+import subprocess
+import sys
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import invert
+from invert._output import formats
+from tests.helpers import ROOT, example, link
+
+TABLE1 = ROOT / "invert" / "examples" / "table1.toml"
+
+
+def shell(line, **environment):
+    command = f"{sys.executable} -m invert {line}"
+    return subprocess.run(command, shell=True, capture_output=True, text=True, env=os.environ | environment)
+
+
+@pytest.mark.parametrize(("path", "redirection"), [("/dev/stdout", ">>"), ("/dev/fd/3", "3>>")])
+def test_output_that_is_appended_keeps_what_was_there(tmp_path, path, redirection):
+    (log := tmp_path / "log").write_text("kept\n")
+    assert shell(f"solve {TABLE1} -o {path} {redirection} {log}").returncode == 0
+    assert log.read_text().startswith("kept\nclass ")
+
+
+@pytest.fixture
+def no_work(monkeypatch):
+    for name in ("solve", "sweep", "size"):
+        monkeypatch.setattr(invert, name, lambda *_, **__: pytest.fail("the work began"), raising=False)
+
+
+def test_a_read_only_file_stays(run, tmp_path, no_work):
+    (kept := tmp_path / "kept.csv").write_text("kept")
+    kept.chmod(0o444)
+    done = run("solve", TABLE1, "-o", kept)
+    assert (done.code, kept.read_text()) == (2, "kept")
+    assert "read-only" in done.err
+
+
+@pytest.mark.parametrize("line", [f"solve {TABLE1} >&-", "example >&-"])
+def test_a_closed_standard_output(line):
+    done = shell(line)
+    assert (done.returncode, done.stderr) == (
+        1,
+        "invert: error: standard output is closed, so the result has nowhere to go\n",
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--vary", "scale=1:2:9", "--vary", "resources.link=1:11:11", "--plot", "p.png"], "22 lines"),
+        (
+            [
+                f"--vary={key}=1:9:1e6"
+                for key in ("scale", "resources.link", "classes.wide.rate", "classes.narrow.rate")
+            ],
+            "1e+24 scenarios",
+        ),
+        (["--vary", "scale=1:2:9", "--vary", "resources.link=1,2", "--together"], "equally many"),
+    ],
+)
+def test_a_sweep_is_refused_before_the_work(run, no_work, options, message):
+    assert message in run("sweep", TABLE1, *options).err
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        link(60, a={"rate": 9}, b={"rate": 9}, c={"rate": 9}, d={"rate": 9, "demand": 2}),
+        link(60, "complete", a={"arrivals": "pascal", "rate": 1, "slope": 0.1, "batch": {"geometric": 0.5}}),
+        link(4000, "complete", a={"rate": 9, "batch": {"geometric": 0.5}}),
+    ],
+)
+def test_a_chain_is_refused_before_it_is_explored(model, monkeypatch):
+    monkeypatch.setattr("invert._methods.markov._explore", lambda *_: pytest.fail("the work began"))
+    with pytest.raises(invert.TooLargeError, match="the most that it is solved for") as refusal:
+        invert.solve(model, method="markov")
+    assert "budget" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("form", [formats.as_json, formats.as_table, formats.as_csv])
+def test_a_long_sweep_is_written_in_little_memory(form):
+    result = invert.sweep(link(9, a={"rate": 5}), {"scale": np.linspace(1, 2, 40_000)})
+    tracemalloc.start()
+    length = sum(map(len, form(result)))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2e6 < length
+
+
+def test_json_in_pieces_is_that_of_the_library():
+    for result in (
+        invert.sweep(example("slices"), {"scale": [[1], [-1]], "resources.link": [400, 500]}),
+        invert.explain(example("backbone")),
+    ):
+        assert "".join(formats.as_json(result)) == json.dumps(result.to_dict(), indent=2) + "\n"
+
+
+@pytest.mark.parametrize("backend", ["inline", "module://no.such.backend"])
+def test_a_plot_needs_no_backend(tmp_path, backend):
+    done = shell(f"occupancy {TABLE1} --capacity 50 --plot {tmp_path / 'p.png'}", MPLBACKEND=backend)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
