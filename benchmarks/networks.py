@@ -16,10 +16,10 @@ from benchmarks.scoreboard import TARGETS, agreeing, blocking, gap, peer, plotte
 from invert import Model
 
 
-def _for_line(model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def for_line(model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     demands = [[traffic.demand.get(name, 0) for traffic in model.classes.values()] for name in model.resources]
     return (
-        np.array([t.arrivals.rate for t in model.classes.values()]),
+        np.array([t._laws()[0].rate for t in model.classes.values()]),
         np.array(demands),
         np.array(list(model.resources.values())),
     )
@@ -27,7 +27,7 @@ def _for_line(model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def _or_refusal(solver: Callable[..., Any], model: Model) -> np.ndarray | None:
     try:
-        return np.ravel(solver(*_for_line(model))[1])
+        return np.ravel(solver(*for_line(model))[1])
     except (ValueError, RuntimeError, MemoryError):
         return None
 

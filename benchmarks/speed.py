@@ -21,6 +21,7 @@ import numpy as np
 
 import invert
 from benchmarks import models
+from benchmarks.backbones import backbones, efficiency
 from benchmarks.networks import coupled, exact_networks, fixed_points, large_networks
 from benchmarks.one_resource import capacity, classes, corners, engset, sweeps
 from benchmarks.report import DOCS, clock, publish, race, table
@@ -104,6 +105,8 @@ def main() -> int:
         large_networks,
         coupled,
         fixed_points,
+        backbones,
+        efficiency,
         engset,
         corners,
         others,
