@@ -119,11 +119,18 @@ def test_every_format_gives_the_same_model(form, run, tmp_path):
         file("Busy hour\nFrom;To;Traffic (Erl)\nA;C;30\nBå;A;20,5\nTotal;;50,5\n"),
         file("from/to,A,Bå,C,Total\nA,-,,30,30\nBå,20.5,-,0,20.5\nTotal,20.5,0,30,50.5\n"),
         file('"A" "C"\n"A" 0 30\n"Bå" 20.5 0\n'.replace(" ", "\t")),
+        file("C,Remarks,From,A\n30,busy,A,\n0,,Ba\u030a,20.5\n"),
         file(xml(links=[])),
     ],
 )
 def test_every_form_of_demands(demands):
     assert routes(invert.route(graph(), demands=demands)) == ROUTES
+
+
+def test_a_node_in_two_spellings_is_one_node():
+    with pytest.warns(UserWarning, match="line 3: 'LYON.' was read as the node 'Lyon'"):
+        model = invert.route(file("from,to\nParis,Lyon\nLYON.,Nice\n"), demands={("Paris", "Nice"): 1}, capacity=5)
+    assert routes(model) == [(1, ["Lyon-Nice", "Paris-Lyon"])]
 
 
 def test_ids_units_and_sizes():

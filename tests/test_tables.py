@@ -93,6 +93,8 @@ def test_a_class_whose_load_equals_the_others_is_solved(text):
     [
         "Service,Calls per hour,Holding time (min)\nVoice,1200,3\n",
         "Service,Busy-hour attempts,Average handling time [s]\nVoice,1200,180\n",
+        "Service,Calls,Holding time\n,/h,[min]\nVoice,1200,3\n",
+        "Service,Calls per hour,Holding time （min）\nVoice,１２００,3\n",
         "Service,BHCA,AHT\nVoice,1200,00:03:00\n",
         "Queue,calls/min,AHT (mm:ss)\nVoice,20,3:00\n",
         "name,rate,holding_time\nVoice,600/30min,2m 60s\n",

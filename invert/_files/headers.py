@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
+from invert._files.sheet import narrow
 from invert._model import quantities
 from invert._model.quantities import Unit, unit_of
 from invert._model.schema import CLASS_KEYS
@@ -71,7 +72,7 @@ class Column(NamedTuple):
 
 def with_units(header: str) -> Iterator[tuple[str, Unit | None]]:
     """The ways to read a header as a name and a unit, as in "Stay (days)", "Calls per hour" or "demand_kbps"."""
-    yield header, None
+    yield (header := narrow(header)), None
     for gap in re.finditer(r"[\s_,]+(?:in\s+)?|(?=[(\[/])", header[:200]):
         name, rest = header[: gap.start()], header[gap.end() :].replace("_", " ")
         rest = re.sub(r"^[(\[]\s*(?:in\s+)?(.*?)\s*[)\]]$", r"\1", rest)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -9,6 +10,11 @@ from typing import Any, NamedTuple
 from invert import _checks as check
 from invert._errors import ModelError
 from invert._model.quantities import Unit
+
+
+def spelling(name: str) -> str:
+    """What is left of a node's name without its case, its spacing, a last full stop and its form in Unicode."""
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
 
 
 class Link(NamedTuple):
@@ -47,11 +53,11 @@ class Network:
     unit: Unit | None = None
 
     def node(self, name: object, where: str) -> str:
-        """The node that a demand or a link means: by its name, another of its names, or either in another case."""
+        """The node that a demand or a link means: by its name, another of its names, or in another spelling."""
         text = str(name).strip()
         if text in self.nodes or text in self.aliases:
             return text if text in self.nodes else self.aliases[text]
-        if len(alike := [node for node in self.nodes if node.casefold() == text.casefold()]) == 1:
+        if len(alike := [node for node in self.nodes if spelling(node) == spelling(text)]) == 1:
             return alike[0]
         raise ModelError(check.unknown(text, self.nodes, "node"), where)
 

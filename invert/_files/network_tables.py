@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import contextlib
 import re
+import warnings
 from collections.abc import Collection
 from typing import Any
 
 from invert import _checks as check
-from invert._errors import ModelError, under
+from invert._errors import ModelError, Note, under
 from invert._files import headers
 from invert._files.headers import Column, squeezed, vocabulary
-from invert._files.network import Demand, Link, Network
-from invert._files.numerals import Numerals
-from invert._files.sheet import Broken, Sheet, require_aligned
+from invert._files.network import Demand, Link, Network, spelling
+from invert._files.numerals import Numerals, is_numeric
+from invert._files.sheet import Broken, Sheet, narrow, require_aligned
 from invert._files.source import File
 from invert._files.spreadsheet import ClassTable
 from invert._files.totals import is_total
@@ -51,7 +52,10 @@ def has_ends(cells: list[str]) -> bool:
 
 
 def _link_column(header: str) -> tuple[str | None, Unit | None]:
-    if link_key(re.sub(rf"(?:\s*[(\[]{_DISTANCE}[)\]]|[ _](?:in )?{_DISTANCE})$", "", header, flags=re.I)) == "length":
+    if (
+        link_key(re.sub(rf"(?:\s*[(\[]{_DISTANCE}[)\]]|[ _](?:in )?{_DISTANCE})$", "", narrow(header), flags=re.I))
+        == "length"
+    ):
         return "length", None
     return next(((key, unit) for name, unit in headers.with_units(header) if (key := link_key(name))), (None, None))
 
@@ -95,7 +99,7 @@ def from_links(file: File, weight: str) -> Network:
         return cell.removesuffix(suffix) if key == "length" and suffix else cell
 
     numbers = (digits(key, row.cell(k)) for row in sheet.rows for key, (k, _) in columns.items())
-    numerals, network = Numerals(numbers, sheet.delimiter, file.decimal), Network()
+    numerals, network, nodes = Numerals(numbers, sheet.delimiter, file.decimal), Network(), dict[str, str]()
     for row in sheet.rows:
         source, target = row.cell(ends["source"]), row.cell(ends["target"])
         if not (source and target) and any(map(is_total, row.cells)):
@@ -106,8 +110,13 @@ def from_links(file: File, weight: str) -> Network:
             for key, (k, unit) in columns.items()
             if row.cell(k)
         }
-        network.nodes |= dict.fromkeys((str(source), str(target)))
-        network.links.append(Link(str(row.cell(named)), str(source), str(target), attributes))
+        for name in (source, target):
+            if (node := nodes.setdefault(spelling(name), str(name))) != name:
+                warnings.warn(
+                    f"{row.place}: {check.show(name)} was read as the node {check.show(node)}", Note, stacklevel=2
+                )
+        network.links.append(Link(str(row.cell(named)), nodes[spelling(source)], nodes[spelling(target)], attributes))
+    network.nodes = dict.fromkeys(nodes.values())
     return network
 
 
@@ -138,11 +147,11 @@ def _is_node(network: Network, name: str) -> bool:
 
 def read_demands(file: File, network: Network) -> list[Demand]:
     """From a table with a row for each demand, or from a matrix with a row for each source."""
-    table, names = _DemandTable(file.decimal), {name.casefold() for name in (*network.nodes, *network.aliases)}
+    table, names = _DemandTable(file.decimal), {spelling(name) for name in (*network.nodes, *network.aliases)}
 
     def score(cells: list[str]) -> float:
         """Where nodes are numbers, a row of loads can hold their names, but seldom each just once."""
-        nodes = [cell.casefold() for cell in cells[1:] if cell.casefold() in names]
+        nodes = [spelling(cell) for cell in cells[1:] if spelling(cell) in names]
         listed = has_ends(cells) and table.score(cells) > 2
         return (
             check.MAX_COUNT if listed else 2 * (len(nodes) == len(set(nodes)) > 1) or has_ends(cells) or bool(nodes) / 2
@@ -170,8 +179,16 @@ def _matrix(sheet: Sheet, network: Network, decimal: str | None) -> list[Demand]
     header, rows = sheet.header, sheet.rows
     if rows and all(len(row.cells) == len(header.cells) + 1 for row in rows) and _is_node(network, header.cell(0)):
         header = header._replace(cells=["", *header.cells])  # R leaves out the corner
-    corner = next((k for k in range(len(header.cells)) if any(row.cell(k) for row in rows)), 0)
-    targets = {k: cell for k, cell in enumerate(header.cells) if k > corner and cell and not _is_summary(network, cell)}
+    # The sources stand in the first column that holds anything and is not headed by a node. Others of text are remarks.
+    filled = [k for k in range(len(header.cells)) if any(row.cell(k) for row in rows)] or [0]
+    others = [k for k in filled if not _is_node(network, header.cell(k))]
+    corner = next((k for k in others if any(_is_node(network, row.cell(k)) for row in rows[:3])), filled[0])
+    remarks = {k for k in others if not any(isinstance(row.cell(k), Broken) or is_numeric(row.cell(k)) for row in rows)}
+    targets = {
+        k: cell
+        for k, cell in enumerate(header.cells)
+        if cell and k not in (corner, *remarks) and not _is_summary(network, cell)
+    }
     if not any(_is_node(network, name) for name in targets.values()):
         found = ", ".join(check.show(cell) for cell in header.cells[:30] if cell)
         raise ModelError(
@@ -181,9 +198,8 @@ def _matrix(sheet: Sheet, network: Network, decimal: str | None) -> list[Demand]
     for name in targets.values():
         network.node(name, header.place)
     rows = [row for row in rows if not _is_summary(network, row.cell(corner))]
-    require_aligned(
-        Sheet(header._replace(cells=["-"] * (corner + 1) + header.cells[corner + 1 :]), rows, sheet.delimiter), targets
-    )
+    header = header._replace(cells=[cell or "-" * (k == corner) for k, cell in enumerate(header.cells)])
+    require_aligned(Sheet(header, rows, sheet.delimiter), targets)
     unit = unit_of(header.cell(corner)) or next((u for _, u in headers.with_units(header.cell(corner)) if u), None)
     numerals = Numerals((row.cell(k) for row in rows for k in targets), sheet.delimiter, decimal)
     demands: list[Demand] = []

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._files.sheet import Broken, Stored
+from invert._files.sheet import Broken, Stored, narrow
 from invert._model import quantities
 from invert._model.quantities import Quantity, Unit
 
@@ -28,7 +28,7 @@ _NAMES = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 
 
 def _tidy(text: str) -> str:
-    return re.sub(r"\s+%$", "%", _SPACES.sub("", text.strip().replace("−", "-")))
+    return re.sub(r"\s+%$", "%", _SPACES.sub("", narrow(text).strip().replace("−", "-")))
 
 
 def _marks(text: str) -> list[str]:
@@ -67,7 +67,9 @@ class Numerals:
         """`default` is the unit of the cell's column."""
         if isinstance(cell, Broken):
             raise ModelError(cell)
-        return quantities.parse(cell, quantities.plain_number if isinstance(cell, Stored) else self._read, default)
+        return quantities.parse(
+            narrow(cell), quantities.plain_number if isinstance(cell, Stored) else self._read, default
+        )
 
     def _read(self, cell: str) -> Fraction:
         text = _tidy(cell)

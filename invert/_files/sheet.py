@@ -11,12 +11,14 @@ from typing import NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError
+from invert._model.quantities import unit_of
 
 TITLE_ROWS = 50
 """The header is looked for among so many rows."""
 
 MOST_ROWS = check.MAX_CLASSES + TITLE_ROWS + 2
 MOST_COLUMNS = check.MAX_RESOURCES + 100
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _END = "\ue000"  # a last line that only a quote left open can swallow
 
 
@@ -50,6 +52,11 @@ Score = Callable[[list[str]], float]
 """How much a row looks like the header."""
 
 
+def narrow(text: str) -> str:
+    """With the full-width digits, letters and signs of East Asian keyboards as ASCII."""
+    return text if text.isascii() else text.translate(_FULL_WIDTH)
+
+
 def tidy(cell: str) -> str:
     return cell.strip().strip("\u200b\ufeff")
 
@@ -63,7 +70,19 @@ def with_header(rows: Iterable[Row], delimiter: str, score: Score) -> Sheet:
     if len(rows[place].cells) > MOST_COLUMNS:
         raise ModelError(f"has {len(rows[place].cells):,} columns; remove those that are not needed", rows[place].place)
     below = [row for row in rows[place + 1 :] if not (row.cells[0].startswith(("#", "```")) and not any(row.cells[1:]))]
+    if below and (merged := _with_units(rows[place].cells, below[0].cells)):
+        return Sheet(rows[place]._replace(cells=merged), below[1:], delimiter)
     return Sheet(rows[place], below, delimiter)
+
+
+def _with_units(header: list[str], cells: list[str]) -> list[str] | None:
+    """The header with the units of the row below it, if that row holds nothing else."""
+    units = [cell.strip("()[] -–") for cell in cells]
+    units = ["" if k == 0 and unit.casefold() in ("unit", "units") else unit for k, unit in enumerate(units)]
+    if len(header) < 2 or any(unit and unit not in ("km", "mi") and not unit_of(unit) for unit in units):
+        return None
+    pairs = itertools.zip_longest(header, units[: len(header)], fillvalue="")
+    return [f"{name} ({unit})" if unit and f"({unit})" not in name else name for name, unit in pairs]
 
 
 def _rank(cells: list[str], score: Score) -> tuple[float, int]:

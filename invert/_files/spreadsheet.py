@@ -76,7 +76,14 @@ class ClassTable:
             numeric = any(isinstance(cell, Broken) or is_numeric(cell) for cell in cells if cell)
             if column and column.key == "arrivals" and numeric:
                 column = Column("rate", usual=True, needs_unit=True)
-            if column and column.usual and column.key not in _TEXTS and not numeric and not any(map(_has_digit, cells)):
+            if (
+                column
+                and column.usual
+                and column.key not in _TEXTS
+                and any(cells)
+                and not numeric
+                and not any(map(_has_digit, cells))
+            ):
                 column = None
             if column:
                 columns[k] = column
