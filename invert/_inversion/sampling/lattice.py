@@ -15,7 +15,7 @@ _SUBLATTICE = (
     "so the integrand has several peaks of full height"
 )
 # Euclid's algorithm on demands of up to some tens ends within so many rounds, among so many routes.
-_ROUNDS, _PARTNERS = 8, 24
+_ROUNDS, _CANDIDATES = 8, 48
 
 
 def _primitive(vectors: Array) -> tuple[list[int], Array]:
@@ -105,13 +105,10 @@ def generators(routes: Array, spreads: Array) -> Array:
                 row[list(mixes[k])] = list(mixes[k].values())
             return out
         distinct = np.sort(np.unique(rest, axis=0, return_index=True)[1])
-        left = distinct[rest[distinct].any(axis=1)]
-        overlap = (rest[left] != 0) @ (rest[left] != 0).T
+        left = distinct[rest[distinct].any(axis=1)][:_CANDIDATES]
+        sizes = np.abs(rest).sum(axis=1)
         pairs = [
-            (a, b)
-            for k, a in enumerate(left)
-            for b in itertools.islice(left[overlap[k] & (left > a)], _PARTNERS)
-            if 0 < np.abs(rest[a] - rest[b]).sum() < max(np.abs(rest[a]).sum(), np.abs(rest[b]).sum())
+            (a, b) for a, b in itertools.combinations(left, 2) if np.abs(rest[a] - rest[b]).sum() < max(sizes[a], sizes[b])
         ]
         if not pairs:
             break
