@@ -43,6 +43,9 @@ class Solution:
 def _free(capacities: Sequence[int], streams: Sequence[Stream]) -> list[int]:
     if not streams or any(len(s.demand) != len(capacities) or min(s.demand) < 0 or not any(s.demand) for s in streams):
         raise ValueError("give at least one stream, each with a demand for every resource and one above 0")
+    counts = (n for s in streams for n in (*s.demand, *s._floors, s.limit or 0, s.sources or 0))
+    if not all(float(n).is_integer() for n in (*capacities, *counts)):
+        raise ValueError("capacities, demands, guarantees, limits and sources must be whole numbers")
     free = [int(units) - sum(s._floors[i] for s in streams) for i, units in enumerate(capacities)]
     if min(free) < 0:
         raise ValueError("a capacity is negative, or smaller than the guarantees on it")
