@@ -20,7 +20,7 @@ import invert
 from benchmarks.random_models import large_model, random_model
 from benchmarks.report import publish, table
 from invert._budget import Work
-from invert._inversion.refine import LOG_ROUNDING, Goal
+from invert._inversion.certificate import LOG_ROUNDING, Goal
 from invert._methods import recursion
 from invert._methods.answer import MEASURES
 from invert._methods.inversion import Inversion

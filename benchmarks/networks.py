@@ -19,7 +19,7 @@ from invert import Model
 def for_line(model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     demands = [[traffic.demand.get(name, 0) for traffic in model.classes.values()] for name in model.resources]
     return (
-        np.array([t._laws()[0].rate for t in model.classes.values()]),
+        np.array([t._offered()[0].at(0) for t in model.classes.values()]),
         np.array(demands),
         np.array(list(model.resources.values())),
     )

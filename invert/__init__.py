@@ -28,7 +28,7 @@ if _typing.TYPE_CHECKING:
     from invert._generating.function import GeneratingFunction, generating_function
     from invert._inversion.callables import coefficient
     from invert._output.plots import plot
-    from invert._planning.erlang import (
+    from invert._planning.formulas.public import (
         engset,
         engset_load,
         engset_servers,
@@ -38,6 +38,8 @@ if _typing.TYPE_CHECKING:
         erlang_c,
         erlang_c_load,
         erlang_c_servers,
+        service_level,
+        service_level_servers,
     )
     from invert._planning.headroom import headroom
     from invert._planning.occupancy import occupancy
@@ -89,6 +91,8 @@ __all__ = [
     "overflow",
     "plot",
     "route",
+    "service_level",
+    "service_level_servers",
     "simulate",
     "size",
     "solve",
@@ -106,7 +110,7 @@ _HOMES = {
     "route": "_routing.route",
     "simulate": "_simulation.estimates",
     **{name: f"_planning.{name}" for name in ("headroom", "occupancy", "size", "sweep")},
-    **{name: "_planning.erlang" for name in __all__ if name.startswith(("erlang", "engset"))},
+    **{name: "_planning.formulas.public" for name in __all__ if name.startswith(("erlang", "engset", "service"))},
 }
 
 if not _typing.TYPE_CHECKING:  # so that a type checker still catches a misspelt name

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 from invert._checks import positive
@@ -61,29 +59,14 @@ class Work:
                 f"{what} would need about {amount(memory)}, and the budget is {amount(self.budget.memory)}"
             )
 
-    @contextmanager
-    def in_charge(self) -> Iterator[None]:
-        """Let `charge` book work on this account."""
-        token = _ACCOUNT.set(self)
-        try:
-            yield
-        finally:
-            _ACCOUNT.reset(token)
+    def __getstate__(self) -> dict[str, object]:
+        """A copy in another process keeps its own account, and reports to nobody."""
+        return vars(self) | {"executor": None, "progress": None}
 
     def advance(self, seconds: float) -> None:
         self.done += seconds
         if self.progress:
             self.progress(min(1.0, self.done / max(self.expected, self.spent, 1e-9)))
-
-
-_ACCOUNT: ContextVar[Work | None] = ContextVar("account", default=None)
-
-
-def charge(seconds: float, memory: float, what: str) -> None:
-    """Book work that a series finds it must do, deep inside an evaluation, on the account of the running solve."""
-    work = _ACCOUNT.get() or Work()
-    work.reserve(seconds, memory, what)
-    work.advance(seconds)
 
 
 def duration(seconds: float) -> str:

@@ -130,6 +130,8 @@ def stationary(rates: Any) -> tuple[Array, Array]:
             eliminate(dense, 1)
             for s in range(1, count):
                 law[s] = law[:s] @ dense[:s, s]
+                if law[s] > 1:  # by a power of two, which is exact, lest the law overflow
+                    law[: s + 1] = np.ldexp(law[: s + 1], -np.frexp(law[s])[1])
             law /= law.max()
             return law, 8 * count * EXTENDED.eps * law + np.finfo(np.longdouble).tiny ** 0.5
     # The law is counted from one state, and the equations are well conditioned only if that is a likely one.

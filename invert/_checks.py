@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import difflib
+import itertools
 import math
 import numbers
 import reprlib
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from invert._errors import ModelError
 
@@ -132,9 +134,14 @@ def tolerance(rtol: Any) -> float:
     return probability(rtol, "rtol", zero=False, one=False)
 
 
-def broadcast(named: Mapping[str, ArrayLike]) -> Sequence[NDArray[np.float64]]:
+def broadcast(named: Mapping[str, Any]) -> Sequence[NDArray[np.float64]]:
     """Arrays of real numbers with one shape."""
     arrays = []
+    indexes = {key: values.index for key, values in named.items() if hasattr(values, "iloc")}
+    for (one, first), (other, second) in itertools.pairwise(indexes.items()):
+        if len(first) == len(second) and not first.equals(second):
+            problem = f"the indexes of {one} and {other} differ, and their values are paired by position"
+            warnings.warn(f"{problem}; use pandas' `align` first to pair them by label", stacklevel=4)
     for key, values in named.items():
         try:
             array = np.asarray(values)
@@ -152,3 +159,13 @@ def broadcast(named: Mapping[str, ArrayLike]) -> Sequence[NDArray[np.float64]]:
             ) from None
         shapes = ", ".join(f"{key} {array.shape}" for key, array in zip(named, arrays, strict=True))
         raise ModelError(f"the shapes do not broadcast: {shapes}. For a grid, give one the shape (n, 1)") from None
+
+
+def require_no_nan(values: Any, key: str) -> None:
+    """For numbers that `broadcast` has taken."""
+    missing = np.isnan(np.asarray(values, dtype=float))
+    if missing.ndim and missing.any():
+        place = np.argwhere(missing)[0].tolist()
+        label = f" (label {show(values.index[place[0]])})" if hasattr(values, "iloc") else ""
+        more = f", and at {missing.sum() - 1:,} more" if missing.sum() > 1 else ""
+        raise ModelError(f"is NaN at position {', '.join(map(str, place))}{label}{more}; fill it in or drop it", key)

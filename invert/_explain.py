@@ -9,7 +9,7 @@ from typing import Any
 from invert import _checks as check
 from invert._budget import Budget, Work, amount, duration
 from invert._errors import ModelError, TooLargeError
-from invert._inversion.refine import Goal
+from invert._inversion.certificate import Goal
 from invert._methods.inversion import Inversion
 from invert._model.model import Model, require_model
 from invert._solve import Job, require_budget
@@ -66,9 +66,9 @@ def explain(model: Model, *, rtol: float = 1e-9, budget: Budget | None = None) -
         raise Job(model, budget).refusal(error, "inversion") from None
     names = list(model.resources)
     rows: list[Row] = []
-    for number, (part, grids) in enumerate(zip(inversion.parts, inversion.plan(), strict=True), 1):
-        for grid in grids:
-            nodes = {names[part.questions.part.resources[i]]: len(turns) for i, turns in grid.nodes.items()}
+    for number, one in enumerate(inversion.components, 1):
+        for grid in one.sums.plans(Work(budget)):
+            nodes = {names[one.component.resources[i]]: len(indices) for i, indices in grid.nodes.items()}
             shape = {"part": number, "dimensions": len(nodes), "coupled": grid.width, "nodes": nodes}
             rows.append(shape | {"slices": grid.slices, "seconds": grid.seconds, "memory": grid.memory})
     seconds, memory = sum(row["seconds"] for row in rows), max((row["memory"] for row in rows), default=0.0)

@@ -169,10 +169,10 @@ def _utilization(model: Model, carried: Sequence[float]) -> dict[str, float]:
 
 
 def make_result(model: Model, method: str, answer: Answer, rtol: float, approximate: bool = False) -> Result:
-    columns = zip(*(values[0].tolist() for values in answer.values(rtol).values()), strict=True)
+    columns = answer.values(rtol)[:, 0].T.tolist()
     classes = {}
     for j, ((name, traffic), values) in enumerate(zip(model.classes.items(), columns, strict=True)):
-        peakedness = float(traffic.arrivals._peakedness_used()) if isinstance(traffic.arrivals, Load) else None
+        peakedness = traffic.arrivals._peakedness_used() if isinstance(traffic.arrivals, Load) else None
         ends = (
             None
             if answer.intervals is None

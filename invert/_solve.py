@@ -5,14 +5,14 @@ from __future__ import annotations
 import itertools
 import math
 import warnings
+from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import replace
 from functools import cached_property
 
 from invert import _checks as check
 from invert._budget import Budget, Progress, Work, duration
 from invert._errors import AccuracyError, ModelError, TooLargeError, TooWideError
-from invert._inversion.refine import Goal
+from invert._inversion.certificate import Goal
 from invert._methods import fixed_point, markov, recursion
 from invert._methods.inversion import Inversion, out_of_reach
 from invert._model.model import Model, require_model
@@ -24,7 +24,6 @@ METHODS = ("auto", "inversion", "recursion", "markov", *APPROXIMATE)
 _DEFAULT_BUDGET = Budget()
 _SMALL = 30.0  # estimated seconds up to which a model counts as small enough to fall back on the recursion
 _SIMULATED = 1e5  # offered batches up to which a simulation of default length fits the default budget
-_PATIENCE = 4.0  # estimated seconds of extra precision that are tried before doing so
 
 
 def solve(
@@ -86,7 +85,7 @@ def solve_to(model: Model, method: str, goal: Goal, work: Work) -> Result:
         if method != "auto":
             return job.run(method, goal, work)
         try:
-            return job.run("inversion", replace(goal, patience=job.haste if goal.atol else job.patience), work)
+            return job.run("inversion", goal, work, job.recursion_price)
         except (AccuracyError, TooLargeError):
             if not job.is_small:
                 raise
@@ -111,14 +110,11 @@ class Job:
     def is_small(self) -> bool:
         return self._recursion_seconds <= _SMALL
 
-    def patience(self) -> float:
-        return _PATIENCE if self.is_small else math.inf
-
-    def haste(self) -> float:
-        """The patience of a search, which wants many solves and does not say which method gave them."""
+    def recursion_price(self) -> float:
+        """The seconds of the last resort, if the model is small enough for it."""
         return self._recursion_seconds if self.is_small else math.inf
 
-    def run(self, method: str, goal: Goal, work: Work) -> Result:
+    def run(self, method: str, goal: Goal, work: Work, patience: Callable[[], float] | None = None) -> Result:
         model, streams, free = self._model, self._streams, self._free
         if method == "fixed-point":
             return make_result(model, method, fixed_point.solve(streams, free, goal.rtol, work), goal.rtol, True)
@@ -130,7 +126,7 @@ class Job:
                 warnings.warn(answer.obstacle, stacklevel=4)
             return make_result(model, method, answer, goal.rtol, True)
         if method == "inversion":
-            answer = Inversion(streams, free, goal, work).run()
+            answer = Inversion(streams, free, goal, work).run(patience)
         elif method == "recursion":
             answer = recursion.solve(streams, free, work)
         else:
@@ -153,7 +149,7 @@ class Job:
                 ways.append(f"method 'recursion' (about {duration(self._recursion_seconds)})")
             if len(self._free) > 1 and method != "fixed-point":
                 ways.append("method 'fixed-point' (approximate)")
-        if sum(stream.arrivals._rate(0) * stream.holding_time for stream in self._streams) <= _SIMULATED:
+        if sum(stream.law.at(0) for stream in self._streams) <= _SIMULATED:
             ways.append("`simulate` (confidence intervals)")
         ways.append("a smaller model or a larger budget" if "budget" in str(cause) else "a smaller model")
         return (TooWideError if wide else TooLargeError)(f"{cause}. What would work: {', '.join(ways)}")

@@ -27,7 +27,7 @@ from invert._tabular import Row, Tabular
 __all__ = ["InfiniteServers", "solve"]
 
 _RTOL = 1e-9
-_DEPTH = 37.0
+_TAIL = 37.0
 _MOST_VALUES = 2**22  # nodes × entries of the batch table
 
 
@@ -62,23 +62,23 @@ class InfiniteServers(Tabular):
         from scipy import fft
 
         # Chernoff's bound gives the window. A geometric tail has its singularity at z = 1/ratio.
-        ratio, best = float(self._tails.ratio), math.sqrt(2 * _DEPTH / max(self.variance, 1e-3))
+        ratio, best = float(self._tails.ratio), math.sqrt(2 * _TAIL / max(self.variance, 1e-3))
         ladder = 2.0 ** -np.arange(0, 12, 0.5)
-        top = min(2 * best, -0.95 * math.log(ratio) if ratio else math.inf, _DEPTH / max(len(self._tails.head), 1) / 4)
-        shifts = np.concatenate([-min(2 * best, _DEPTH) * ladder, top * ladder])
+        top = min(2 * best, -0.95 * math.log(ratio) if ratio else math.inf, _TAIL / max(len(self._tails.head), 1) / 4)
+        shifts = np.concatenate([-min(2 * best, _TAIL) * ladder, top * ladder])
         exponent, slack = self._exponent(np.expm1(shifts))
-        ends = (exponent + slack + _DEPTH) / shifts
+        ends = (exponent + slack + _TAIL) / shifts
         low, high = max(0, math.floor(ends[shifts < 0].max())), math.ceil(ends[shifts > 0].min())
         if (high - low) * (16 + len(self._tails.head)) > _MOST_VALUES:
             raise TooLargeError(
                 f"the distribution spreads over {high - low:,} values; its mean and variance are in reach"
             )
         period = fft.next_fast_len(high - low + 1, real=True)
-        turns = np.arange(period // 2 + 1)
-        exponent, error = self._exponent(DOUBLE.chord(turns, period))
+        indices = np.arange(period // 2 + 1)
+        exponent, error = self._exponent(DOUBLE.chord(indices, period))
         values = np.exp(exponent)
         bound = 2 * float(np.abs(values) @ (error + DOUBLE.eps * (16 + 4 * np.abs(exponent)))) / period + 2 * math.exp(
-            -_DEPTH
+            -_TAIL
         )
         if not bound <= _RTOL:
             raise AccuracyError(f"the integral over the holding time reached an error of only {bound:.1e}")

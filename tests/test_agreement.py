@@ -27,7 +27,7 @@ def test_inversion_and_recursion_agree(shape, seed):
     result, reference = (invert.solve(model, method=method) for method in ("inversion", "recursion"))
     assert_agree(result, reference)
     assert result.log_normalization == pytest.approx(reference.log_normalization, rel=1e-10, abs=1e-10)
-    assert result.utilization == pytest.approx(dict(reference.utilization), rel=1e-9)
+    assert result.utilization == pytest.approx(dict(reference.utilization), rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("method", ["inversion", "recursion", "markov"])
@@ -36,8 +36,8 @@ def test_policies_against_a_list_of_the_states(method):
     law, _ = enumerated(model)
     result = invert.solve(model, method=method)
     blocked = sum(p for (a, b), p in law.items() if (a + 1, b) not in law)
-    assert result["a"].blocking == pytest.approx(float(blocked), rel=1e-12)
-    assert result["b"].carried == pytest.approx(float(sum(b * p for (_, b), p in law.items())), rel=1e-12)
+    assert result["a"].blocking == pytest.approx(float(blocked), rel=1e-12, abs=0)
+    assert result["b"].carried == pytest.approx(float(sum(b * p for (_, b), p in law.items())), rel=1e-12, abs=0)
 
 
 def test_long_limits_and_guarantees_take_the_inner_inversion():
@@ -55,8 +55,8 @@ def test_complete_batches_have_no_product_form():
     result = invert.solve(model)
     # The balance equations of the seven states give 41/71. The product form would give 0.6052632.
     assert result.method == "markov"
-    assert result["gangs"].blocking == pytest.approx(41 / 71, rel=1e-13)
-    assert result["gangs"].member_blocking(3) == pytest.approx(41 / 71, rel=1e-13)
+    assert result["gangs"].blocking == pytest.approx(41 / 71, rel=1e-13, abs=0)
+    assert result["gangs"].member_blocking(3) == pytest.approx(41 / 71, rel=1e-13, abs=0)
     with pytest.raises(invert.ModelError, match="no product form"):
         invert.solve(model, method="inversion")
 
@@ -69,7 +69,7 @@ def test_complete_admission_obeys_littles_law():
         b={"rate": 1, "batch": 2, "demand": 2},
     )
     result = invert.solve(model)
-    assert result["a"].carried == pytest.approx(0.7 * 2 / 0.4 * (1 - result["a"].blocking), rel=1e-12)
+    assert result["a"].carried == pytest.approx(0.7 * 2 / 0.4 * (1 - result["a"].blocking), rel=1e-12, abs=0)
 
 
 def test_a_large_chain_is_solved_sparsely():
@@ -88,7 +88,7 @@ def test_a_stiff_chain_is_right_or_refused():
 def test_kaufman_roberts_at_any_precision():
     for digits in (None, 40):
         assert recursions.kaufman_roberts(30, [20], [1], digits=digits)[0] == pytest.approx(
-            float(exact_erlang_b(30, 20)), rel=1e-14
+            float(exact_erlang_b(30, 20)), rel=1e-14, abs=0
         )
 
 

@@ -29,7 +29,7 @@ def test_the_command_runs_a_sweep_and_slices_on_the_cluster(cluster, run):
         assert (remote.code, remote.err) == (0, "")
         assert cluster.scheduler.n_tasks > before
         found, expected = (json.loads(output.out)["classes"]["route0"]["blocking"] for output in (remote, local))
-        assert found == pytest.approx(expected, rel=1e-12)
+        assert found == pytest.approx(expected, rel=1e-12, abs=0)
 
 
 def test_a_worker_that_dies_loses_nothing(cluster):
@@ -45,7 +45,7 @@ def test_a_worker_that_dies_loses_nothing(cluster):
     assert not victims
     assert not result.failures
     assert result["consumer"].blocking == pytest.approx(
-        invert.sweep(example("slices"), parameters)["consumer"].blocking, rel=1e-12
+        invert.sweep(example("slices"), parameters)["consumer"].blocking, rel=1e-12, abs=0
     )
 
 

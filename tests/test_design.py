@@ -49,7 +49,7 @@ def test_headroom_finds_the_first_crossing(seed):
     first = int(np.argmax(blocking > target))
     found = invert.headroom(link(55, **classes), {"a": target})
     assert scales[first - 1] * (1 - 1e-9) <= found.scale <= scales[first]
-    assert found.blocking["a"] == pytest.approx(target, rel=1e-8)
+    assert found.blocking["a"] == pytest.approx(target, rel=1e-8, abs=0)
 
 
 def test_headroom_from_an_overload_that_shelters_the_class():
@@ -57,7 +57,7 @@ def test_headroom_from_an_overload_that_shelters_the_class():
     model = link(10, probe={"rate": 0}, threes={"rate": 1e4, "demand": 3}, tens={"rate": 1e4, "demand": 10})
     assert invert.solve(model)["probe"].blocking < 1e-6
     load = 1e4 * invert.headroom(model, {"probe": 0.1}).scale
-    assert load / (1 + 2 * load + load**2 / 2 + load**3 / 6) == pytest.approx(0.1, rel=1e-9)
+    assert load / (1 + 2 * load + load**2 / 2 + load**3 / 6) == pytest.approx(0.1, rel=1e-9, abs=0)
     assert load < 1
 
 

@@ -22,13 +22,13 @@ def test_erlang_b_broadcasts_from_zero_servers():
 
 
 def test_erlang_b_at_1e12_has_ramanujans_expansion():
-    assert 1 / invert.erlang_b(1e12, 1e12) == pytest.approx(math.sqrt(math.pi * 1e12 / 2) + 2 / 3, rel=1e-9)
+    assert 1 / invert.erlang_b(1e12, 1e12) == pytest.approx(math.sqrt(math.pi * 1e12 / 2) + 2 / 3, rel=1e-9, abs=0)
 
 
 def test_erlang_c_against_the_queue():
     waiting = Fraction(8**10, math.factorial(10)) * 5
     assert invert.erlang_c(10, 8) == pytest.approx(
-        float(waiting / (waiting + sum(Fraction(8**n, math.factorial(n)) for n in range(10)))), rel=1e-12
+        float(waiting / (waiting + sum(Fraction(8**n, math.factorial(n)) for n in range(10)))), rel=1e-12, abs=0
     )
     assert invert.erlang_c([0, 5, 5, 5], [0, 0, 5, 9]).tolist() == [1, 0, 1, 1]
 
@@ -55,15 +55,15 @@ def test_the_inverses(name, target):
 
 def test_the_inverses_of_engset():
     blocking = exact_engset(5, 10, 0.25)
-    assert invert.engset_load(5, 10, blocking, as_rate=True) == pytest.approx(0.25, rel=1e-11)
+    assert invert.engset_load(5, 10, blocking, as_rate=True) == pytest.approx(0.25, rel=1e-11, abs=0)
     load = invert.engset_load(5, [10, 5], blocking)
-    assert load.tolist() == [pytest.approx(2.5 / (1 + 0.25 * (1 - blocking)), rel=1e-11), math.inf]
+    assert load.tolist() == [pytest.approx(2.5 / (1 + 0.25 * (1 - blocking)), rel=1e-11, abs=0), math.inf]
     assert invert.engset_servers(10, [blocking * 1.001, blocking * 0.999], rate=0.25).tolist() == [5, 6]
     assert invert.engset_servers(10, blocking * 1.001, load=load[0]) == 5
 
 
 @pytest.mark.parametrize(
-    "arguments", [(-1, 1), ([1, 1.5, 2], 1), (1, math.nan), (1, -1), ("1", 1), ([1, 2], [1, 2, 3])]
+    "arguments", [(-1, 1), ([1, -1.5, 2], 1), (1, math.nan), (1, -1), ("1", 1), ([1, 2], [1, 2, 3])]
 )
 def test_bad_arguments(arguments):
     with pytest.raises(invert.ModelError):

@@ -80,12 +80,12 @@ def test_against_the_dense_chain(model):
     result, (law, start, matrix, aborting) = flows.solve(model), dense(model)
     times = np.linalg.solve(-matrix.T, start)
     assert result.distribution == pytest.approx(law, abs=1e-12)
-    assert result.flow_rejection == pytest.approx(1 - law[:-1, :-1].sum(), rel=1e-10)
+    assert result.flow_rejection == pytest.approx(1 - law[:-1, :-1].sum(), rel=1e-10, abs=0)
     assert result.throughput == pytest.approx(
-        model.service_rate * law.sum(axis=1) @ np.arange(model.servers + 1), rel=1e-10
+        model.service_rate * law.sum(axis=1) @ np.arange(model.servers + 1), rel=1e-10, abs=0
     )
     assert result.admitted_flow_loss == pytest.approx(times @ aborting, rel=1e-8, abs=0)
-    assert result.mean_sojourn == pytest.approx(times.sum(), rel=1e-10)
+    assert result.mean_sojourn == pytest.approx(times.sum(), rel=1e-10, abs=0)
     for s in (0, 0.3, 2 + 5j):
         expected = 1 - s * np.linalg.solve((s * np.eye(len(matrix)) - matrix).T, start).sum()
         assert result.sojourn_transform(s) == pytest.approx(expected, abs=1e-11)
@@ -95,21 +95,23 @@ def test_against_the_dense_chain(model):
             <= result.sojourn_cdf_error(t)
             < 1e-9
         )
-    assert (start @ linalg.expm(matrix * result.sojourn_quantile(0.99))).sum() == pytest.approx(0.01, rel=1e-7)
+    assert (start @ linalg.expm(matrix * result.sojourn_quantile(0.99))).sum() == pytest.approx(0.01, rel=1e-7, abs=0)
     assert result.sojourn_cdf([-1, 0, np.inf]).tolist() == [0, 0, 1]
 
 
 def test_the_iteration_for_large_chains(monkeypatch):
     direct = flows.solve(MODELS[0]).mean_sojourn
     monkeypatch.setattr(sojourn, "_layered_cost", lambda model: (0.0, 0.0))
-    assert flows.solve(MODELS[0]).mean_sojourn == pytest.approx(direct, rel=1e-11)
+    assert flows.solve(MODELS[0]).mean_sojourn == pytest.approx(direct, rel=1e-11, abs=0)
 
 
 def test_100_servers_with_20_tokens():
     # So many servers are never all busy: the tokens are an Erlang system, and a flow meets no other.
     result = flows.solve(FlowModel(100, 20, 2, 1, 2, 0.9, 0.3))
-    assert result.flow_rejection == pytest.approx(invert.erlang_b(20, 10), rel=1e-8)
-    assert result.mean_sojourn == pytest.approx(flows.solve(FlowModel(30, 1, 2, 1, 2, 0.9, 0.3)).mean_sojourn, rel=1e-8)
+    assert result.flow_rejection == pytest.approx(invert.erlang_b(20, 10), rel=1e-8, abs=0)
+    assert result.mean_sojourn == pytest.approx(
+        flows.solve(FlowModel(30, 1, 2, 1, 2, 0.9, 0.3)).mean_sojourn, rel=1e-8, abs=0
+    )
 
 
 @pytest.mark.parametrize(("servers", "target"), [(5, 1e-3), (6, 1e-4), (7, 1e-5)])

@@ -14,10 +14,10 @@ from tests.helpers import enumerated, link
 def test_values_are_those_of_corollary_1():
     G = invert.generating_function(table1(60))
     z = np.array([0, 0.5, -0.9, 0.3 + 0.8j])
-    assert G(z) == pytest.approx((1 - 0.2 * z) ** -50 * (1 - 0.5 * z**12) ** -4 / (1 - z), rel=1e-13)
-    assert (G["narrow"] * G["wide"])(0.5) == pytest.approx(G(0.5) / 2, rel=1e-14)
-    assert G["wide"].radius == pytest.approx(2 ** (1 / 12))
-    assert G.moments() == pytest.approx((60.5, 10 / 0.64 + 144 * 2 / 0.25))
+    assert G(z) == pytest.approx((1 - 0.2 * z) ** -50 * (1 - 0.5 * z**12) ** -4 / (1 - z), rel=1e-13, abs=0)
+    assert (G["narrow"] * G["wide"])(0.5) == pytest.approx(G(0.5) / 2, rel=1e-14, abs=0)
+    assert G["wide"].radius == pytest.approx(2 ** (1 / 12), rel=1e-6, abs=0)
+    assert G.moments() == pytest.approx((60.5, 10 / 0.64 + 144 * 2 / 0.25), rel=1e-6, abs=0)
     with pytest.raises(invert.ModelError, match="radius of convergence"):
         G(1.5)
 
@@ -45,9 +45,11 @@ def test_the_formula_prints():
 def test_the_scaling_solves_13_7_and_13_8():
     alpha, log_alpha0 = invert.generating_function(table1(6e5)).scaling()
     assert 1e5 * alpha / (1 - 0.2 * alpha) + 12 * 2e4 * alpha**12 / (1 - 0.5 * alpha**12) == pytest.approx(
-        6e5, rel=1e-12
+        6e5, rel=1e-12, abs=0
     )
-    assert log_alpha0 == pytest.approx(5e5 * math.log(1 - 0.2 * alpha) + 4e4 * math.log(1 - 0.5 * alpha**12), rel=1e-12)
+    assert log_alpha0 == pytest.approx(
+        5e5 * math.log(1 - 0.2 * alpha) + 4e4 * math.log(1 - 0.5 * alpha**12), rel=1e-12, abs=0
+    )
     assert invert.generating_function(table1(6e5)).scaling(7e5).alpha == 1
 
 
@@ -56,27 +58,29 @@ def test_the_scaling_solves_13_7_and_13_8():
 )
 def test_the_coefficient_is_the_normalization_constant(model):
     assert invert.generating_function(model).coefficient().value == pytest.approx(
-        float(enumerated(model)[1]), rel=1e-11
+        float(enumerated(model)[1]), rel=1e-11, abs=0
     )
 
 
 def test_a_class_under_a_guarantee_has_the_right_values():
     G = invert.generating_function(link(50, a={"rate": 3, "demand": 2, "guarantee_units": 5}))["a"]
     z = 0.4 + 0.7j
-    assert G(z) == pytest.approx(sum(3**n / math.factorial(n) * z ** max(2 * n, 5) for n in range(60)), rel=1e-12)
+    assert G(z) == pytest.approx(
+        sum(3**n / math.factorial(n) * z ** max(2 * n, 5) for n in range(60)), rel=1e-12, abs=0
+    )
 
 
 def test_a_factor_has_coefficients_of_its_own():
     G = invert.generating_function(link(9, a={"rate": 2, "demand": 3}))["a"]
-    assert G.coefficient(300).log == pytest.approx(100 * math.log(2) - math.lgamma(101), rel=1e-13)
+    assert G.coefficient(300).log == pytest.approx(100 * math.log(2) - math.lgamma(101), rel=1e-13, abs=0)
     assert G.coefficient(301) == (0, -math.inf, 0)
 
 
 def test_a_users_own_function():
     assert invert.coefficient(lambda z: z / (1 - z - z * z), 70, radius=0.618).value == pytest.approx(
-        190392490709135, rel=1e-10
+        190392490709135, rel=1e-10, abs=0
     )
-    assert invert.coefficient(np.cos, 6, radius=math.inf).value == pytest.approx(-1 / 720, rel=1e-12)
+    assert invert.coefficient(np.cos, 6, radius=math.inf).value == pytest.approx(-1 / 720, rel=1e-12, abs=0)
     found = invert.coefficient(lambda z: 2000 * z, 2000, radius=math.inf, log=True)
     assert abs(found.log - float(2000 * mpmath.log(2000) - mpmath.loggamma(2001))) <= found.error <= 1e-9
     root = invert.coefficient(lambda z: np.sqrt(1 - z), 100)
@@ -104,12 +108,16 @@ def test_a_users_function_is_never_inverted_wrongly_in_silence():
 def test_the_decay_that_truncation_relies_on(series, function):
     turns = np.arange(21)
     moved = function(np.exp(-0.1 + 2j * np.pi * turns * 3 / 40)) / function(np.exp(-0.1))
-    np.testing.assert_allclose(series.decay(np.array(-0.1), turns, 3, 40), -2 * np.log(np.abs(moved)), atol=1e-13)
+    np.testing.assert_allclose(
+        series.decay(np.array(-0.1), (3 * turns + 20) % 40 - 20, 40), -2 * np.log(np.abs(moved)), atol=1e-13
+    )
 
 
 @pytest.mark.parametrize("far", [133, 261, 517, 1029])
 def test_a_far_term_is_not_taken_for_a_near_one(far):
-    assert invert.coefficient(lambda z: 1 + z**5 + z**far, 5, radius=math.inf).value == pytest.approx(1, rel=1e-9)
+    assert invert.coefficient(lambda z: 1 + z**5 + z**far, 5, radius=math.inf).value == pytest.approx(
+        1, rel=1e-9, abs=0
+    )
 
 
 def test_coefficient_leaves_the_precision_of_mpmath_alone():

@@ -60,11 +60,12 @@ def test_against_the_recursion(name):
 
 
 def test_a_rare_event_against_exact_fractions():
-    assert invert.solve(CASES["rare"])["a"].blocking == pytest.approx(float(exact_erlang_b(100, 30)), rel=1e-12)
+    assert invert.solve(CASES["rare"])["a"].blocking == pytest.approx(float(exact_erlang_b(100, 30)), rel=1e-12, abs=0)
 
 
 def test_cancellation_brings_in_mpmath():
-    assert "digits" in invert.solve(CASES["nearly periodic"]).precision
+    assert "digits" in invert.solve(CASES["nearly periodic"], method="inversion").precision
+    assert invert.solve(CASES["nearly periodic"]).method == "recursion"  # which is quicker
 
 
 def erlang_by_quadrature(servers, load):
@@ -89,7 +90,7 @@ def test_the_error_is_honest_at_huge_capacities(servers, sigmas):
 def test_the_logarithm_stays_right_far_below_the_smallest_double():
     found = invert.solve(link(10**12, a={"rate": 5e11}))["a"]
     assert found.blocking == 0
-    assert found.carried == pytest.approx(5e11, rel=1e-12)
+    assert found.carried == pytest.approx(5e11, rel=1e-12, abs=0)
     assert abs(found.log10_blocking * mpmath.log(10) / erlang_by_quadrature(10**12, 5e11) - 1) <= found.error <= 1e-9
 
 
@@ -136,8 +137,10 @@ def test_member_blocking_adds_up_to_blocking():
     model = link(10**9, a={"rate": 5e8, "batch": {"pmf": [0.5, 0, 0.5]}})
     found = invert.solve(model)["a"]
     members = [found.member_blocking(k) for k in (1, 2, 3)]
-    assert members[0] == pytest.approx(found.batch_blocking, rel=1e-9)
-    assert (members[0] + members[1] / 2 + members[2] / 2) / 2 == pytest.approx(found.blocking, rel=1e-9)  # CLW (8.5)
+    assert members[0] == pytest.approx(found.batch_blocking, rel=1e-9, abs=0)
+    assert (members[0] + members[1] / 2 + members[2] / 2) / 2 == pytest.approx(
+        found.blocking, rel=1e-9, abs=0
+    )  # CLW (8.5)
     assert found.member_blocking(10**9 + 1) == 1
 
 

@@ -34,9 +34,9 @@ def test_constructors_equal_tables_and_are_frozen():
 def test_load_and_peakedness_are_the_moments_on_an_unlimited_link(peakedness, used):
     model = Model({"link": 400}, {"a": Traffic(Load(10, peakedness), holding_time=3)})
     law = invert.occupancy(model)
-    assert law.mean == pytest.approx(10, rel=1e-9)
-    assert law.probability @ (law.values - 10) ** 2 / 10 == pytest.approx(used, rel=1e-9)
-    assert invert.solve(model)["a"].peakedness == pytest.approx(used)
+    assert law.mean == pytest.approx(10, rel=1e-9, abs=0)
+    assert law.probability @ (law.values - 10) ** 2 / 10 == pytest.approx(used, rel=1e-9, abs=0)
+    assert invert.solve(model)["a"].peakedness == pytest.approx(used, rel=1e-6, abs=0)
     assert Model.from_dict(model.to_dict()) == model
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 import invert
 from benchmarks.models import band, clique, ring, star, tree
-from invert._inversion.contraction import Shares, find_order
+from invert._inversion.torus.contraction import Marginals, find_order
 from invert._methods import fixed_point
 from invert._series.arithmetic import DOUBLE
 from tests.helpers import assert_agree, exact_erlang_b
@@ -34,7 +34,7 @@ def ring_by_transfer_matrix(links, capacity, local, through):
 def test_rings_against_a_transfer_matrix(links, capacity, load):
     result = invert.solve(ring(links, capacity, load), method="inversion")
     expected = ring_by_transfer_matrix(links, capacity, capacity * (load - 0.5), capacity / 4)
-    assert result["local1"].blocking == pytest.approx(expected, rel=1e-9)
+    assert result["local1"].blocking == pytest.approx(expected, rel=1e-9, abs=0)
 
 
 TRUNCATED = {
@@ -84,7 +84,7 @@ def test_dimensions_are_reduced():
     )
     assert [list(grid["nodes"]) for grid in invert.explain(model)] == [["hub"], ["apart"]]
     result = invert.solve(model)
-    assert result["c"].blocking == pytest.approx(float(exact_erlang_b(10, 5)), rel=1e-12)
+    assert result["c"].blocking == pytest.approx(float(exact_erlang_b(10, 5)), rel=1e-12, abs=0)
     limited = network({"hub": 100}, a={"rate": 28, "limit": 30}, b={"demand": 2, "rate": 33})
     assert_agree(result, invert.solve(limited, method="recursion"))
 
@@ -130,9 +130,9 @@ def test_shares_match_einsum_however_little_is_kept(seed, keep):
     operands = [x for pair in zip(tensors, leaves, strict=True) for x in pair]
     # The large factor makes the partial contractions rescale.
     large, done = [tensor * 2.0**60 for tensor in tensors], []
-    shares = Shares(find_order(leaves, sizes), large, DOUBLE, keep, done.append)
+    shares = Marginals(find_order(leaves, sizes), large, DOUBLE, keep, done.append)
     found = dict(shares)
-    assert sum(done) == pytest.approx(1)
+    assert sum(done) == pytest.approx(1, rel=1e-6, abs=0)
     for k, leaf in enumerate(leaves):
         scaled = found[k] * 2.0 ** (shares.power - 60 * len(leaves))
         np.testing.assert_allclose(scaled, np.einsum(*operands, leaf), rtol=1e-12)
@@ -166,8 +166,8 @@ def test_a_huge_mesh_is_refused_without_a_plan_unless_it_is_lightly_loaded():
 def test_the_fixed_point_solves_erlangs_equation_and_is_labelled():
     result = invert.solve(ring(4, 40), method="fixed-point")
     blocking = result["local0"].blocking
-    assert blocking == pytest.approx(float(exact_erlang_b(40, 19.2 + 20 * (1 - blocking))), rel=1e-8)
-    assert result["route0"].blocking == pytest.approx(1 - (1 - blocking) ** 2, rel=1e-8)
+    assert blocking == pytest.approx(float(exact_erlang_b(40, 19.2 + 20 * (1 - blocking))), rel=1e-8, abs=0)
+    assert result["route0"].blocking == pytest.approx(1 - (1 - blocking) ** 2, rel=1e-8, abs=0)
     assert result.approximate
     assert result["local0"].error == np.inf
     assert "APPROXIMATE" in repr(result)
@@ -177,7 +177,7 @@ def test_the_fixed_point_solves_erlangs_equation_and_is_labelled():
 def test_the_fixed_point_is_exact_on_one_resource():
     model = network({"x": 50}, a={"rate": 9, "batch": 3, "limit": 30}, b={"rate": 4, "demand": 5, "guarantee": 2})
     assert invert.solve(model, method="fixed-point")["a"].blocking == pytest.approx(
-        invert.solve(model)["a"].blocking, rel=1e-9
+        invert.solve(model)["a"].blocking, rel=1e-9, abs=0
     )
 
 

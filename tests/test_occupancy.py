@@ -42,20 +42,22 @@ def test_a_huge_capacity_is_binned_over_its_window():
     assert law.values[0] > 10**12 - 2e7
     assert np.array_equal(law.values[1:], law.last[:-1] + 1)
     assert law.probability.sum() == pytest.approx(1, abs=1e-9)
-    assert law.probability[-1] == pytest.approx(2 * (0.5 - stats.norm.cdf((law.values[-1] - 1e12 - 1) / 1e6)), rel=1e-5)
+    assert law.probability[-1] == pytest.approx(
+        2 * (0.5 - stats.norm.cdf((law.values[-1] - 1e12 - 1) / 1e6)), rel=1e-5, abs=0
+    )
 
 
 def test_the_means_are_the_carried_traffic():
     model = table1(60_000)
     result, busy = invert.solve(model), invert.occupancy(model)
-    assert busy.mean == pytest.approx(60_000 * result.utilization["link"], rel=1e-9)
+    assert busy.mean == pytest.approx(60_000 * result.utilization["link"], rel=1e-9, abs=0)
     assert busy.probability[-12:].sum() == pytest.approx(0.01236362, abs=1e-8)
-    assert invert.occupancy(model, customers="wide").mean == pytest.approx(result["wide"].carried, rel=1e-9)
+    assert invert.occupancy(model, customers="wide").mean == pytest.approx(result["wide"].carried, rel=1e-9, abs=0)
 
 
 def test_complete_batches_use_the_chain():
     law = invert.occupancy(link(6, "complete", a={"rate": 1, "batch": 5}))
-    assert law.probability[2:].sum() == pytest.approx(41 / 71, rel=1e-12)
+    assert law.probability[2:].sum() == pytest.approx(41 / 71, rel=1e-12, abs=0)
 
 
 def test_a_light_load_needs_only_doubles_on_a_huge_capacity():

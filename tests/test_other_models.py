@@ -30,7 +30,7 @@ def test_the_lost_batches_follow_from_the_occupancy():
     expected = np.zeros(200)
     for used, size in itertools.product(range(9), range(1, 150)):
         expected[max(size - (8 - used), 0)] += busy[used] * 0.5**size
-    assert overflow.solve(8, [4, 3], [1, 2]).batch_pmf(1, 30) == pytest.approx(expected[:31], rel=1e-9)
+    assert overflow.solve(8, [4, 3], [1, 2]).batch_pmf(1, 30) == pytest.approx(expected[:31], rel=1e-9, abs=0)
 
 
 def test_the_proportions_are_manfield_and_downs_formula():
@@ -38,7 +38,7 @@ def test_the_proportions_are_manfield_and_downs_formula():
     ratio, rate = 1 - 1 / peakedness, means / peakedness
     transform = ratio + (1 - ratio) * rate / (rate + trunks)  # of (13)
     expected = 1 + (trunks * transform / (1 - transform) - means) / means.sum()  # (12)
-    assert overflow.approximate_proportions(trunks, means, peakedness) == pytest.approx(expected)
+    assert overflow.approximate_proportions(trunks, means, peakedness) == pytest.approx(expected, rel=1e-6, abs=0)
     with pytest.raises(invert.ModelError, match="1 or more"):
         overflow.solve(5, [1], [0.5])
 
@@ -63,10 +63,10 @@ def test_the_moments_of_10_2(holding_time, squared):
     queue = infinite.solve(3, holding_time, Pmf([0.5, 0, 0.5]))
     with np.errstate(all="ignore"):
         mean = 3 * 2 * holding_time.mean()
-    assert (queue.mean, queue.variance) == pytest.approx((mean, mean + 3 * 3 * squared), rel=1e-10)
+    assert (queue.mean, queue.variance) == pytest.approx((mean, mean + 3 * 3 * squared), rel=1e-10, abs=0)
     law = queue.distribution()
     assert (law.mean, law.probability @ (law.values - mean) ** 2) == pytest.approx(
-        (queue.mean, queue.variance), rel=1e-7
+        (queue.mean, queue.variance), rel=1e-7, abs=0
     )
 
 
@@ -138,5 +138,5 @@ def test_states_that_break_the_theorem_are_refused(states, message):
 def test_infinite_servers_take_scipys_newer_distributions():
     """With fixed batches of 2 the peakedness is 1 + ∫ P(T > x)² dx / E T, here 1 + (1 + 2/3)/2."""
     queue = invert.infinite.solve(3, stats.Uniform(a=1, b=3), batch=2)
-    assert (queue.mean, queue.peakedness) == pytest.approx((12, 11 / 6), rel=1e-10)
-    assert queue.distribution().mean == pytest.approx(12, rel=1e-8)
+    assert (queue.mean, queue.peakedness) == pytest.approx((12, 11 / 6), rel=1e-10, abs=0)
+    assert queue.distribution().mean == pytest.approx(12, rel=1e-8, abs=0)

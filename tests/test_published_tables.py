@@ -70,4 +70,6 @@ def test_the_tables_of_na(row):
     loads = utilization * k * c * share, utilization * c * (1 - share)
     assert recursions.na(k, c, *loads) + recursions.na_approximation(k, c, *loads) == pytest.approx(row[4:], abs=1e-7)
     result = invert.solve(link(k * c, one={"rate": loads[0]}, two={"rate": loads[1], "demand": k}))
-    assert (result["one"].blocking, result["two"].blocking) == pytest.approx(recursions.na(k, c, *loads), rel=1e-11)
+    assert (result["one"].blocking, result["two"].blocking) == pytest.approx(
+        recursions.na(k, c, *loads), rel=1e-11, abs=0
+    )

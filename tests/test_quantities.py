@@ -81,7 +81,7 @@ def test_sweeps_and_headroom_keep_the_units(run):
     found = invert.sweep(IN_UNITS, {"resources.link": [60, 70.004, 80.001]})["video"].blocking
     np.testing.assert_allclose(found, expected, rtol=1e-12)
     found = invert.sweep(IN_UNITS, {"classes.voice.demand": [0.064, 0.001]})["video"].blocking
-    assert found[0] == pytest.approx(invert.solve(WHOLE)["video"].blocking, rel=1e-9) != found[1]
+    assert found[0] == pytest.approx(invert.solve(WHOLE)["video"].blocking, rel=1e-9, abs=0) != found[1]
     model = json.dumps(IN_UNITS.to_dict())
     done = json.loads(run("sweep", "-", "--vary", "resources.link=0.06:0.08 Gbit/s:2", "--json", stdin=model).out)
     assert done["parameters"] == {"resources.link (Gbit/s)": [0.06, 0.08]}

@@ -134,7 +134,7 @@ def test_a_class_that_never_fits_or_never_lacks_room_is_exact():
     found = invert.solve(link(5, wide={"rate": 1, "demand": 6}), method="sampling")["wide"]
     assert (found.blocking, found.carried, found.error) == (1, 0, 0)
     found = invert.solve(link(5, few={"arrivals": "binomial", "sources": 2, "rate": 1}), method="gibbs")["few"]
-    assert (found.blocking, found.error, found.carried) == (0, 0, pytest.approx(1, rel=1e-9))
+    assert (found.blocking, found.error, found.carried) == (0, 0, pytest.approx(1, rel=1e-9, abs=0))
 
 
 @pytest.mark.parametrize("method", SAMPLERS)
@@ -157,7 +157,7 @@ def test_intervals_cover_as_often_as_they_say(method):
 
 
 def test_the_student_constant():
-    assert pytest.approx(special.stdtrit(sampler.REPLICATES - 1, 0.975), rel=1e-12) == sampler._STUDENT
+    assert pytest.approx(special.stdtrit(sampler.REPLICATES - 1, 0.975), rel=1e-12, abs=0) == sampler._STUDENT
 
 
 def test_a_sampled_result_is_a_value_and_explains_what_it_lacks():
@@ -185,4 +185,4 @@ def test_bases_of_random_lattices(seed):
         assert len(basis.free) == 4
         assert np.array_equal(exponents[:, basis.free] @ basis.mix.T, exponents[:, basis.dependent])
     spreads = np.append(rng.uniform(1, 2, 4), rng.uniform(2, 3, 5))
-    assert abs(np.linalg.det(generators(free, spreads) @ free)) == pytest.approx(1, rel=1e-9)
+    assert abs(np.linalg.det(generators(free, spreads) @ free)) == pytest.approx(1, rel=1e-9, abs=0)

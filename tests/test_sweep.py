@@ -67,6 +67,7 @@ def test_nested_parameters_and_networks():
             "b"
         ].carried,
         rel=1e-9,
+        abs=0,
     )
     model = ring(3, 30)
     result = invert.sweep(model, {"resources.l0": [20, 40]})
@@ -124,5 +125,5 @@ def test_results_go_straight_into_pandas_and_notebooks():
     assert pd.DataFrame(result).set_index("class").loc["<b>", "blocking"] == result["<b>"].blocking
     assert "&lt;b&gt;" in result._repr_html_()
     assert pd.DataFrame(invert.sweep(model, {"scale": [1, 2, 3]}))["scale"].tolist() == [1, 1, 2, 2, 3, 3]
-    assert pd.DataFrame(invert.occupancy(model))["probability"].sum() == pytest.approx(1)
+    assert pd.DataFrame(invert.occupancy(model))["probability"].sum() == pytest.approx(1, rel=1e-6, abs=0)
     assert pd.DataFrame(invert.size(model, {"other": 0.01}))["capacity"].tolist() == [13]

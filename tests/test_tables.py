@@ -130,7 +130,9 @@ def test_the_command_says_how_it_read_the_headers(run):
     whole = invert.solve(
         link(17_500, Voice={"load": 120, "demand": 16}, Video={"load": 20, "demand": 625}), method="recursion"
     )
-    assert json.loads(done.out)["classes"]["Video"]["blocking"] == pytest.approx(whole["Video"].blocking, rel=1e-9)
+    assert json.loads(done.out)["classes"]["Video"]["blocking"] == pytest.approx(
+        whole["Video"].blocking, rel=1e-9, abs=0
+    )
 
 
 def test_a_long_pmf_is_one_cell():

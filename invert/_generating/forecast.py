@@ -14,10 +14,10 @@ import numpy as np
 
 from invert._budget import Budget, duration
 from invert._errors import TooLargeError
-from invert._generating.reduction import Kind, Part
+from invert._generating.reduction import Alike, Component
 from invert._generating.stacks import UNBOUNDED, Laws, Stack
 from invert._inversion import costs
-from invert._inversion.refine import Goal
+from invert._inversion.certificate import Goal
 from invert._series.arithmetic import Array
 
 _FEW_RESOURCES = 12  # always get the real plan
@@ -26,30 +26,30 @@ _FEW_UNITS = 100  # busy ones, below which the approximation cannot tell what is
 _BETTER_ORDER = 1e3  # the most that a search for the order of summing is expected to save
 
 
-def _offered(kinds: Sequence[Kind]) -> tuple[Array, Array]:
-    """The mean and the peakedness of each kind's customers, if only its own room held it back."""
-    alike: dict[object, dict[int, Laws]] = defaultdict(dict)
-    for j, kind in enumerate(kinds):
-        laws = Laws.of(kind._replace(most=UNBOUNDED))
-        alike[laws.form][j] = laws
-    means, variances = np.zeros((2, len(kinds)))
-    for group in alike.values():
+def _offered(classes: Sequence[Alike]) -> tuple[Array, Array]:
+    """The mean and the peakedness of the customers of each class, if only its own room held it back."""
+    stackable: dict[object, dict[int, Laws]] = defaultdict(dict)
+    for j, alike in enumerate(classes):
+        laws = Laws.of(alike._replace(most=UNBOUNDED))
+        stackable[laws.form][j] = laws
+    means, variances = np.zeros((2, len(classes)))
+    for group in stackable.values():
         means[list(group)], variances[list(group)] = (x[0, :, 0] for x in Stack(list(group.values())).offered())
-    most = np.array([kind.most for kind in kinds])
-    peakedness = np.divide(variances, means, out=np.ones(len(kinds)), where=(means > 0) & (means < most))
-    return np.minimum(means, most) * [len(kind.members) for kind in kinds], peakedness
+    most = np.array([alike.most for alike in classes])
+    peakedness = np.divide(variances, means, out=np.ones(len(classes)), where=(means > 0) & (means < most))
+    return np.minimum(means, most) * [len(alike.members) for alike in classes], peakedness
 
 
 class Forecast:
     """The `nodes` of each resource on the first grid, and how many resources are `rare` and need a grid each."""
 
-    def __init__(self, part: Part, goal: Goal) -> None:
-        self._part, kinds = part, part.kinds
-        uses = [(j, i, a, k.stream.held(0, i)) for j, k in enumerate(kinds) for i, a in k.stream.demand.items()]
+    def __init__(self, component: Component, goal: Goal) -> None:
+        self._component, classes = component, component.classes
+        uses = [(j, i, a, k.stream.held(0, i)) for j, k in enumerate(classes) for i, a in k.stream.demand.items()]
         owner, axis, units, reserved = np.array(uses).T
-        reserved = reserved * np.array([len(kind.members) for kind in kinds])[owner]
-        means, peakedness = _offered(kinds)
-        free, tilt = np.array(part.free) + 0.5, np.zeros(len(part.free))
+        reserved = reserved * np.array([len(alike.members) for alike in classes])[owner]
+        means, peakedness = _offered(classes)
+        free, tilt = np.array(component.free) + 0.5, np.zeros(len(component.free))
         response = (np.bincount(owner, units) * peakedness)[owner]  # of a class to a tilt of its whole route
         for _ in range(100):  # overloaded resources thin their traffic
             thinned = means * np.exp(peakedness * np.bincount(owner, units * tilt[axis]))
@@ -61,21 +61,21 @@ class Forecast:
         variance = np.bincount(axis, held * units * peakedness[owner]) + 0.5
         rarity = (free * np.log(free / load) - free + load) * load / variance  # Chernoff's, for a Poisson law
 
-        depth = costs.depth_in_space(len(free), goal.rtol)
-        half, slack = np.sqrt(2 * depth * variance), free - load
+        tail = costs.tail_exponent(len(free), goal.rtol)
+        half, slack = np.sqrt(2 * tail * variance), free - load
         below = np.minimum(half + slack, free)
-        period = np.maximum(half - slack + np.minimum(below, depth / np.maximum(-tilt, 1e-300)), below)
-        nodes = np.ceil(period * np.minimum(2 * depth / (math.pi * half), 1))
-        self.nodes = {i: int(nodes[i]) for i in np.flatnonzero(rarity < depth).tolist()}
+        period = np.maximum(half - slack + np.minimum(below, tail / np.maximum(-tilt, 1e-300)), below)
+        nodes = np.ceil(period * np.minimum(2 * tail / (math.pi * half), 1))
+        self.nodes = {i: int(nodes[i]) for i in np.flatnonzero(rarity < tail).tolist()}
 
         # A class wants a grid for the tightest resource of its route, unless its own limit may be tighter.
-        least = np.array([math.inf if kind.stream.limit is None else 0 for kind in kinds])
+        least = np.array([math.inf if alike.stream.limit is None else 0 for alike in classes])
         np.minimum.at(least, owner, rarity[axis])
         tightest = np.unique(axis[rarity[axis] == least[owner]])
         rare = (rarity > 1.2 * costs.RARE) & (np.exp(-rarity) >= goal.atol) & (load > _FEW_UNITS)
         self.rare = int(rare[tightest].sum())
 
-        self._routes = {tuple(kind.stream.demand.items()) for kind in kinds}
+        self._routes = {tuple(alike.stream.demand.items()) for alike in classes}
         live = {tuple(i for i, _ in route if i in self.nodes) for route in self._routes}
         self._leaves = sorted((live | {(i,) for i in self.nodes}) - {()})
 
@@ -86,7 +86,7 @@ class Forecast:
 
     def cost(self, budget: Budget) -> tuple[float, int]:
         """Seconds, infinite if far past the budget, and the coupled resources."""
-        from invert._inversion.contraction import find_order, volume
+        from invert._inversion.torus.contraction import find_order, volume
 
         seconds, width = 0.0, 0
         for axis, together in _eliminations(self._leaves, self.nodes):
@@ -101,7 +101,7 @@ class Forecast:
             order = find_order(self._leaves, self.nodes)
             (products, entries, _), width = order.cost(self.nodes), order.width
         each = costs.summing(routes + 2 * len(self._leaves), products / 2, entries / 2)  # one axis is mirrored
-        each += costs.laying_out(len(self._part.free), len(self.nodes), routes, routes)
+        each += costs.laying_out(len(self._component.free), len(self.nodes), routes, routes)
         return each * (1 + self.rare), width
 
 
@@ -120,10 +120,10 @@ def _eliminations(leaves: Sequence[Sequence[int]], nodes: Mapping[int, int]) -> 
             near[k] = (near[k] | together) - {i}
 
 
-def refuse_early(part: Part, goal: Goal, budget: Budget) -> None:
-    if len(part.free) <= _FEW_RESOURCES:
+def refuse_early(component: Component, goal: Goal, budget: Budget) -> None:
+    if len(component.free) <= _FEW_RESOURCES:
         return
-    forecast = Forecast(part, goal)
+    forecast = Forecast(component, goal)
     seconds, width = forecast.cost(budget)
     if seconds > budget.seconds:
         coupled = f" over about {width} coupled resources" if width > 1 else ""

@@ -5,21 +5,26 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from invert import _checks as check
-from invert._budget import Work
+from invert._budget import Budget, Work
 from invert._errors import AccuracyError, ModelError
 from invert._generating.groups import Cut, Shared
-from invert._generating.reduction import Kind
+from invert._generating.one_resource import add_classes
+from invert._generating.reduction import Alike
 from invert._generating.stacks import UNBOUNDED, Laws
-from invert._inversion import tilt as scaling
 from invert._inversion.callables import Coefficient
-from invert._inversion.problem import LINE, Factor, Problem, Route, Terms
-from invert._inversion.refine import Goal, Refinement
+from invert._inversion.certificate import Goal
+from invert._inversion.circle.driver import Circles
+from invert._inversion.circle.layout import POWER, Builder
+from invert._inversion.escalation import escalate
+from invert._inversion.problem import Factor, Problem, Route, Terms
+from invert._inversion.saddle import saddle_point
+from invert._inversion.torus.driver import Tori
 from invert._model.model import Model, Stream, require_model
 from invert._series.arithmetic import DOUBLE, Arithmetic, Array, floats, multiprecision
 from invert._series.base import Step, raised
@@ -53,12 +58,14 @@ class GeneratingFunction:
     _factors: tuple[tuple[str, Factor], ...]
     _poles: tuple[int, ...]
     _classes: tuple[str, ...]
+    _streams: tuple[Stream, ...]
 
     def __getitem__(self, name: str) -> GeneratingFunction:
         if name not in self._classes:
             raise KeyError(check.unknown(name, self._classes, "class"))
+        streams = tuple(stream for owner, stream in zip(self._classes, self._streams, strict=True) if owner == name)
         own = tuple((owner, factor) for owner, factor in self._factors if owner == name)
-        return GeneratingFunction(self._capacities, own, (0,) * len(self._poles), (name,))
+        return GeneratingFunction(self._capacities, own, (0,) * len(self._poles), (name,) * len(streams), streams)
 
     def __mul__(self, other: GeneratingFunction) -> GeneratingFunction:
         if not isinstance(other, GeneratingFunction):
@@ -67,7 +74,11 @@ class GeneratingFunction:
             raise ModelError("generating functions multiply only if they have the same resources, in one order")
         poles = tuple(a + b for a, b in zip(self._poles, other._poles, strict=True))
         return GeneratingFunction(
-            self._capacities, self._factors + other._factors, poles, self._classes + other._classes
+            self._capacities,
+            self._factors + other._factors,
+            poles,
+            self._classes + other._classes,
+            self._streams + other._streams,
         )
 
     def __repr__(self) -> str:
@@ -117,13 +128,13 @@ class GeneratingFunction:
                 # A long cut series is expanded around one radius at a time.
                 for at in np.split(np.arange(len(t)), len(t) if factor.series.is_lazy else 1):
                     ratio = factor.series.log_ratio(t[at], Step.by(u[at], xp), xp).value
-                    log[at] += xp.real(factor.series.level(t[at], xp).value) + ratio
+                    log[at] += xp.real(factor.series.log_value(t[at], xp).value) + ratio
         return log.reshape(shape), xp
 
     @property
     def radius(self) -> Any:
         """The radius of convergence in z; with several resources, when all variables are equal."""
-        radii = (np.min(f.series.log_radius) / sum(a for _, a in f.route) for _, f in self._factors)
+        radii = (f.log_radius / sum(a for _, a in f.route) for _, f in self._factors)
         return math.exp(min(*radii, 0.0 if any(self._poles) else math.inf, math.inf))
 
     def _vector(self, values: Any, key: str) -> list[Any]:
@@ -154,18 +165,39 @@ class GeneratingFunction:
         """CLW (13.3)–(13.4): the largest α ≤ 1 with a tilted mean within `capacity` (default: the model's)."""
         factors = [factor for _, factor in self._factors]
         with np.errstate(all="ignore"):
-            tilt = scaling.in_space(Problem(self._powers(capacity), factors, [Terms()]), 0, 1e-13, True).log
+            tilt = saddle_point(Problem(self._powers(capacity), factors, [Terms()]), 0, 1e-13, True).log
             log_alpha0 = -sum(factor.series.log(factor.point(tilt)).item() for factor in factors)
         alpha = tuple(np.exp(tilt[0]).tolist())
         return Scaling(alpha if len(alpha) > 1 else alpha[0], float(log_alpha0))
 
     def coefficient(self, capacity: Any = None, *, rtol: float = 1e-9) -> Coefficient:
         """The coefficient of z^`capacity` (default: the model's): for the whole G, the normalization g(K)."""
-        powers, rtol = self._powers(capacity), check.tolerance(rtol)
-        factors = []
+        powers, goal, work = self._powers(capacity)[0].tolist(), Goal(check.tolerance(rtol) / 2), Work()
+        sums, number = self._on_circle(powers[0], goal) if len(powers) == 1 else self._on_torus(powers, goal, work)
+        if sums is None:
+            return Coefficient(0.0, -math.inf, 0.0)
+        _, obstacle = escalate([sums], work)
+        log, error, _ = sums.found
+        if not error[number] < 0.1:
+            raise AccuracyError(f"the coefficient kept no correct digit: {obstacle or 'its terms cancel'}")
+        return Coefficient._of(sums.log_base + log[number] - log[0], 1.0, error[number] + sums.log_base_error, rtol)
+
+    def _on_circle(self, power: int, goal: Goal) -> tuple[Any, int]:
+        builder, (poles,) = Builder(), self._poles
+        if (free := power - sum(stream.held(0, 0) for stream in self._streams)) < 0:
+            return None, 0
+        add_classes(builder, [Alike(stream, [0], stream.most([free])) for stream in self._streams], free)
+        if poles > 1:
+            builder.factor(POWER, 1, 1, (-1.0, 0.0), (1.0 - poles, 0.0))
+        if not poles:
+            builder.term(builder.new_sum(), (), True)
+        return Circles(builder.problem(free), builder.sums, goal), builder.sums - 1
+
+    def _on_torus(self, powers: list[int], goal: Goal, work: Work) -> tuple[Any, int]:
+        factors, left = [], np.array([powers])
         for _, factor in self._factors:
             if isinstance(factor.series, Monomial):
-                powers -= [factor.series.n * factor.axes.get(i, 0) for i in range(len(self._poles))]
+                left -= [factor.series.n * factor.axes.get(i, 0) for i in range(len(self._poles))]
             else:
                 factors.append(factor)
         factors += [
@@ -173,21 +205,12 @@ class GeneratingFunction:
         ]
         used = {i for factor in factors for i in factor.axes}
         bare = [i for i, n in enumerate(self._poles) if not n]
-        if (powers < 0).any() or any(powers[0, i] for i in bare if i not in used):
-            return Coefficient(0.0, -math.inf, 0.0)
-        exact = [i for i in bare if i in used]
-        if len(exact) > 1:
+        if (left < 0).any() or any(left[0, i] for i in bare if i not in used):
+            return None, 0
+        if len(exact := [i for i in bare if i in used]) > 1:
             raise ModelError("a coefficient needs the factor 1/(1 - z) for every resource but one")
-        if len(self._poles) == 1:
-            factors = [replace(f, route=LINE, demand=f.demand * f.axes[0]) for f in factors]
         terms = [Terms(), *(Terms((Factor(Uniform(np.ones((1, 1, 1), int)), ((i, 1),)),), None, i) for i in exact)]
-        problem = Problem(powers, factors, terms)
-        refinement = Refinement(problem, np.arange(len(terms)), Goal(rtol / 2), Work())
-        found = refinement.run()
-        if not found.error[0, -1] < 0.1:
-            raise AccuracyError(f"the coefficient kept no correct digit: {refinement.obstacle or 'its terms cancel'}")
-        scale, noise = problem.log_scale(refinement.reference)
-        return Coefficient._of(found.log[0, -1] + scale[0], 1.0, found.error[0, -1] + noise[0], rtol)
+        return Tori(Problem(left, factors, terms), np.arange(len(terms)), goal, work), len(exact)
 
 
 def _gathered(texts: list[str]) -> list[str]:
@@ -214,10 +237,10 @@ def _scalar(values: Array, xp: Arithmetic) -> Any:
 
 
 def _factors(stream: Stream) -> list[Factor]:
-    kind = Kind(stream, [0], UNBOUNDED if stream.limit is None else stream.limit)
+    alike = Alike(stream, [0], UNBOUNDED if stream.limit is None else stream.limit)
     if stream.limit is None and not stream.reserved:
-        return Shared([kind], [Laws.of(kind)], 0, 2).factors
-    cut = Cut(kind, 0, 2)
+        return Shared([alike], [Laws.of(alike)], 0).factors
+    cut = Cut(alike, 0, Work(Budget(seconds=math.inf)))
     reserved: Route = tuple(stream.reserved.items())
     restored = [Factor(Monomial(1), reserved)] if reserved else []
     scaled = [Factor(Constant(np.full((1, 1, 1), cut.offset)), cut.factors[0].route)] if cut.offset else []
@@ -238,4 +261,6 @@ def generating_function(model: Model) -> GeneratingFunction:
         raise ModelError("complete-batch admission has no product form, and no generating function", "admission")
     with np.errstate(all="ignore"):
         factors = tuple((name, f) for name, s in zip(model.classes, streams, strict=True) for f in _factors(s))
-    return GeneratingFunction(model.resources, factors, (1,) * len(model.resources), tuple(model.classes))
+    return GeneratingFunction(
+        model.resources, factors, (1,) * len(model.resources), tuple(model.classes), tuple(streams)
+    )

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -15,7 +13,7 @@ from invert._model.model import Stream
 from invert._series.arithmetic import Array
 
 
-class Kind(NamedTuple):
+class Alike(NamedTuple):
     """Classes that are the same in every way, by their places in the model.
 
     `most` is the most customers that one of them can have in service, in any scenario.
@@ -26,25 +24,27 @@ class Kind(NamedTuple):
     most: int
 
 
-class Part(NamedTuple):
-    """A connected model. Its axis i is resource `resources[i]`, counted in lots of `lots[i]` units."""
+class Component(NamedTuple):
+    """A connected model. Its axis i is resource `resources[i]`, counted in multiples of `divisors[i]` units."""
 
     resources: list[int]
-    lots: list[int]
+    divisors: list[int]
     free: list[Array]
-    kinds: list[Kind]
+    classes: list[Alike]
 
 
-def split(streams: Sequence[Stream], free: list[Array], keep: int | None = None) -> list[Part]:
-    """The independent parts of a model. A class that can never get in belongs to none of them.
+def split(streams: Sequence[Stream], free: list[Array], keep: int | None = None) -> list[Component]:
+    """The connected components of a model. A class that can never get in belongs to none of them.
 
     Resource `keep` stays an axis even if it cannot bind.
     """
     active, users = _needed(streams, free, keep)
-    return [_part(resources, active, users, free) for resources in _components(active, users)]
+    if len(users) == 1:
+        return [_component(list(users), active, users, free)]
+    return [_component(resources, active, users, free) for resources in _components(active, users)]
 
 
-def as_one_part(streams: Sequence[Stream], free: list[int], limits_as_resources: bool = False) -> Part:
+def as_one_component(streams: Sequence[Stream], free: list[int], limits_as_resources: bool = False) -> Component:
     """The whole model, for a sampler. Some class must be able to get in.
 
     With `limits_as_resources`, a limit becomes a resource that the class has to itself, numbered after the
@@ -58,7 +58,7 @@ def as_one_part(streams: Sequence[Stream], free: list[int], limits_as_resources:
                 active[j], users[len(free)] = stream._replace(demand=stream.demand | {len(free): 1}, limit=None), [j]
                 free.append(stream.limit)
         _drop_implied(active, users, free)
-    return _part(sorted(users), active, users, free)
+    return _component(sorted(users), active, users, free)
 
 
 def _drop_implied(streams: dict[int, Stream], users: dict[int, list[int]], free: list[int]) -> None:
@@ -82,7 +82,7 @@ def _needed(
     streams: Sequence[Stream], free: list[Array], keep: int | None
 ) -> tuple[dict[int, Stream], dict[int, list[int]]]:
     """The classes that can get in, without the resources that need no axis; and the classes of each other one."""
-    active = {j: stream for j, stream in enumerate(streams) if _any(stream.most(free))}
+    active = {j: stream for j, stream in enumerate(streams) if _admits(stream, free)}
     users: dict[int, list[int]] = defaultdict(list)
     for j, stream in active.items():
         for i in stream.demand:
@@ -94,8 +94,11 @@ def _needed(
     return active, users
 
 
-def _any(count: Array) -> bool:
-    return bool(count) if isinstance(count, int) else bool(np.any(count))
+def _admits(stream: Stream, free: list[Array]) -> bool:
+    """Whether a customer of the class can get in, in some scenario."""
+    some = stream.fit(free) > 0
+    some = some if stream.limit is None else some & (stream.limit > 0)
+    return some if isinstance(some, bool) else bool(some.any())
 
 
 def _without(i: int, users: dict[int, Stream], free: list[int]) -> dict[int, Stream]:
@@ -127,37 +130,42 @@ def _components(streams: dict[int, Stream], users: dict[int, list[int]]) -> Iter
         yield sorted(found)
 
 
-def _part(resources: list[int], streams: dict[int, Stream], users: dict[int, list[int]], free: list[Array]) -> Part:
-    lots = [math.gcd(*(n for j in users[i] for n in (streams[j].demand[i], streams[j].held(0, i)))) for i in resources]
-    room = [free[i] // lot for i, lot in zip(resources, lots, strict=True)]
-    widest = [units if isinstance(units, int) else int(units.max()) for units in room]
+def _divisor(units: list[Array]) -> int:
+    return math.gcd(*[n if isinstance(n, int) else int(np.gcd.reduce(n)) for n in units])
+
+
+def _component(
+    resources: list[int], streams: dict[int, Stream], users: dict[int, list[int]], free: list[Array]
+) -> Component:
+    divisors = [
+        _divisor([n for j in users[i] for n in (streams[j].demand[i], streams[j].reserved.get(i, 0))])
+        for i in resources
+    ]
+    room = [free[i] // divisor for i, divisor in zip(resources, divisors, strict=True)]
     axis = {i: k for k, i in enumerate(resources)}
 
-    def in_lots(units: dict[int, int]) -> dict[int, int]:
-        return {axis[i]: n // lots[axis[i]] for i, n in units.items()}
+    def divided(units: dict[int, int]) -> dict[int, int]:
+        return {axis[i]: n // divisors[axis[i]] for i, n in units.items()}
 
-    kinds: dict[object, Kind] = {}
-    found: list[Kind] = []
-    renamed = any(axis[i] != i or lot > 1 for i, lot in zip(resources, lots, strict=True))
+    classes: dict[object, Alike] = {}
+    renamed = resources != list(range(len(resources))) or max(divisors) > 1
     for j in sorted({j for i in resources for j in users[i]}):
         stream = streams[j]
         if renamed:
-            stream = stream._replace(demand=in_lots(stream.demand), reserved=in_lots(stream.reserved))
-        if stream.limit is not None and stream.limit >= stream.fit(widest):
-            stream = stream._replace(limit=None)
-        kind = Kind(stream, [], stream.most(widest))
-        with contextlib.suppress(TypeError):  # a parameter that varies by scenario cannot be hashed
-            kind = kinds.setdefault(_identity(stream), kind)
-        kind.members.append(j)
-        if len(kind.members) == 1:
-            found.append(kind)
-    return Part(resources, lots, room, found)
+            stream = stream._replace(demand=divided(stream.demand), reserved=divided(stream.reserved))
+        most = stream.fit(room)
+        if stream.limit is not None:
+            binds, most = np.any(stream.limit < most), np.minimum(most, stream.limit)
+            stream = stream if binds else stream._replace(limit=None)
+        alike = Alike(stream, [], most if isinstance(most, int) else int(most.max()))
+        try:
+            alike = classes.setdefault(_identity(stream), alike)
+        except TypeError:  # a parameter that varies by scenario cannot be hashed
+            classes[j] = alike
+        alike.members.append(j)
+    return Component(resources, divisors, room, list(classes.values()))
 
 
 def _identity(stream: Stream) -> object:
     """What makes two classes the same."""
-    (head, rest, ratio), route = (
-        stream.tails,
-        itertools.chain(*stream.demand.items(), [None], *stream.reserved.items()),
-    )
-    return stream.arrivals, rest, ratio, stream.holding_time, stream.limit, *head, None, *route
+    return stream.law, stream.tails.identity, stream.limit, *stream.demand.items(), None, *stream.reserved.items()

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from invert._generating.reduction import Kind
-from invert._model.arrivals import Arrivals, Split, unchecked
+from invert._generating.reduction import Alike
 from invert._model.batches import Tails
+from invert._model.law import Law
 from invert._model.model import Stream
-from invert._series.arithmetic import EXTENDED, Array, floats
+from invert._series.arithmetic import EXTENDED, Array
 from invert._series.base import Series
 from invert._series.combined import Constant, Product, Sum, compose
-from invert._series.elementary import Logarithm, Monomial, Pole
+from invert._series.elementary import Exponential, Logarithm, Monomial, NegativePower, Pole, Power
 from invert._series.tabulated import LogarithmTail, Polynomial
 
 # A geometric tail is written out when so few customers fit. The singularity is then gone, and with it the
@@ -29,43 +28,69 @@ UNBOUNDED = 2**60
 class Laws(NamedTuple):
     """A class's laws, cut to what fits. If `lumped`, the head's last entry is the sum of all that do not."""
 
-    arrivals: Arrivals | None
+    law: Law | None
     tails: Tails
     lumped: bool
-    holding_time: Array
 
     @staticmethod
-    def of(kind: Kind) -> Laws:
-        stream, most = kind.stream, kind.most
-        tails = stream.tails
-        lumped = len(tails.head) > most or (tails.endless and most <= _WRITTEN_OUT and np.ndim(tails.ratio) == 0)
+    def of(alike: Alike) -> Laws:
+        (law, tails, *_), most = alike.stream, alike.most
+        lumped = len(tails.head) > most or (tails.endless and most <= _WRITTEN_OUT)
         if lumped:
             head = np.append(tails.at_least(most), tails.beyond(most + 1)[-1])
             lumped = bool(head.all())  # not if a very steep tail has underflowed
             tails = Tails(head) if lumped else tails
-        arrivals = None if stream.arrivals._idle else stream.arrivals._within(most)
-        return Laws(arrivals, tails, lumped, stream.holding_time)
+        return Laws(None if law.idle else law._replace(rates=law.rates[: most + 1]), tails, lumped)
 
     @property
     def form(self) -> object:
-        arrivals = self.arrivals and self.arrivals._form()
-        return type(self.arrivals), arrivals, len(self.tails.head), self.tails.endless, self.lumped
+        arrivals = self.law and (self.law.form, self.law.sources == 1, len(self.law.rates))
+        return arrivals, len(self.tails.head), self.tails.endless, self.lumped
+
+
+class Split(NamedTuple):
+    """A(q) = Σ_n λ(0)…λ(n−1) (hq)^n / n! in parts, any of which may be absent.
+
+    A is `shared`·`at_any_time`. An arriving batch sees `shared`·`on_arrival`, the modified model of CLW
+    Theorem 8.1. Keeping the large shared part apart means that it never has to cancel.
+    """
+
+    shared: Series | None = None
+    at_any_time: Series | None = None
+    on_arrival: Series | None = None
+
+
+def _split(laws: Sequence[Law]) -> Split:
+    load, slope = (
+        stack([pair[0] for pair in pairs]) + stack([pair[1] for pair in pairs])
+        for pairs in zip(*(law[1:3] for law in laws), strict=True)
+    )
+    if laws[0].form == "poisson":
+        return Split(Exponential(load))  # CLW (6.4)
+    if laws[0].form == "binomial":  # (6.6); the arriving source is idle
+        others = Power(load, stack([law.sources - 1 for law in laws])) if laws[0].sources > 1 else None
+        return Split(others, Power(load, 1.0))
+    if laws[0].form == "pascal":  # (6.9) and (8.7)
+        return Split(NegativePower(-slope, -load / slope), on_arrival=Pole(-slope))
+
+    def series(loads: Array) -> Series:
+        steps = np.log(loads / np.arange(1, loads.shape[-1] + 1))
+        return Polynomial(np.cumsum(np.insert(steps, 0, 0, axis=-1), axis=-1))
+
+    loads = _stack_tables([law.rates for law in laws]) * load[..., None]
+    return Split(None, series(loads), series(loads[..., 1:]) if loads.shape[-1] > 1 else None)
 
 
 def offered(stream: Stream) -> float:
-    return float(Stack([Laws.of(Kind(stream, [], UNBOUNDED))]).offered()[0].item())
+    return float(Stack([Laws.of(Alike(stream, [], UNBOUNDED))]).offered()[0].item())
 
 
 def stack(values: Sequence[Array], dtype: type = np.longdouble) -> Array:
-    """Numbers, or arrays by scenario, as one array by scenario and column."""
-    if not any(isinstance(value, np.ndarray) and value.ndim for value in values):
-        return np.array(values, dtype=dtype).reshape(1, -1, 1)
-    return np.stack(np.broadcast_arrays(*values), axis=-1).astype(dtype)[..., None]
+    """Numbers as the columns of a parameter."""
+    return np.array(values, dtype=dtype).reshape(1, -1, 1)
 
 
 def _stack_tables(tables: Sequence[Sequence[Array]]) -> Array:
-    if any(len(table) and np.ndim(table[0]) for table in tables):
-        return np.stack([stack(entries) for entries in zip(*tables, strict=True)], axis=-1)
     return EXTENDED.real(tables)[None, :, None, :]
 
 
@@ -74,10 +99,11 @@ class Stack:
 
     def __init__(self, laws: Sequence[Laws]) -> None:
         self._laws, self._lumped = laws, laws[0].lumped
-        self.single, self._endless = laws[0].tails.single, laws[0].tails.endless
+        self._endless = laws[0].tails.endless
+        self.single = len(laws[0].tails.head) == 1 and not self._endless
         self._m = len(laws[0].tails.head)
         if self._endless:
-            self._ratio = stack([law.tails.ratio for law in laws])
+            self._ratio = stack([law.tails.ratio for law in laws]) + stack([law.tails.ratio_low for law in laws])
         if self._m and not self.single:
             self._head = _stack_tables([law.tails.head for law in laws])
             self._rest = stack([law.tails.rest for law in laws])
@@ -85,27 +111,13 @@ class Stack:
     @cached_property
     def split(self) -> Split:
         """The class's factor G_j, CLW (6.3): its arrival law's series, taken at Q(x)."""
-        laws = [law.arrivals for law in self._laws]
-        if laws[0] is None:
+        if not (laws := [laws.law for laws in self._laws if laws.law]):
             return Split()
-        fields = {}
-        for field in dataclasses.fields(laws[0]):
-            values = [getattr(law, field.name) for law in laws]
-            fields[field.name] = _stack_tables(values) if isinstance(values[0], tuple) else stack(values)
-        parts = unchecked(laws[0], **fields)._split(stack([law.holding_time for law in self._laws]))
+        parts = _split(laws)
         if self.single:
             return parts
         remaining = self._remaining()
         return Split(*(part and compose(part, remaining) for part in parts))
-
-    @property
-    def mean_batch(self) -> Array:
-        """By scenario and column."""
-        if self.single:
-            return 1.0
-        head = self._head.sum(axis=-1) if self._m else 0
-        tail = (self._rest if self._m else 1) / (1 - self._ratio) if self._endless else 0
-        return floats(head + tail)[..., 0]
 
     def offered(self) -> Array:
         """Mean and variance of the customers in service if none were refused; infinite if they would grow for ever."""

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from invert._budget import charge
+from invert._budget import Work
 from invert._generating.questions import Questions
-from invert._generating.reduction import Part
+from invert._generating.reduction import Component
 from invert._gibbs import kernel
 from invert._gibbs.weights import Window, window
 from invert._inversion import costs
-from invert._inversion.tilt import in_space
+from invert._inversion.saddle import saddle_point
 from invert._series.arithmetic import Array, floats
 
 
@@ -76,30 +76,30 @@ def _levels(links: Array, needs: Array, count: int) -> tuple[Array, Array]:
     return levels, level
 
 
-def plan(part: Part) -> Plan:
-    tilt = in_space(Questions(part, cut_small=False).problem, 0, 0.5).log[0]
-    copies = [len(kind.members) for kind in part.kinds]
-    tilts = [sum(tilt[i] * a for i, a in kind.stream.demand.items()) for kind in part.kinds]
-    capacities, rows, entries = np.array(part.free, dtype=np.int64), 0, 0
+def plan(component: Component, work: Work) -> Plan:
+    tilt = saddle_point(Questions(component, work, cut_small=False).problem, 0, 0.5).log[0]
+    copies = [len(alike.members) for alike in component.classes]
+    tilts = [sum(tilt[i] * a for i, a in alike.stream.demand.items()) for alike in component.classes]
+    capacities, rows, entries = np.array(component.free, dtype=np.int64), 0, 0
     classes, uses, tables, aheads, needs, variances = [], list[list[int]](), [], [], [], []
-    for kind, thinning in zip(part.kinds, tilts, strict=True):
-        stream, tails, weights = kind.stream, kind.stream.tails, window(kind, thinning)
+    for alike, thinning in zip(component.classes, tilts, strict=True):
+        stream, tails, weights = alike.stream, alike.stream.tails, window(alike, thinning, work)
         table, variance = _table(weights), _variance(weights, thinning)
         ahead = floats(tails.beyond(max(len(tails.head), 1) + tails.endless) / tails.mean)
-        for _ in kind.members:
-            classes.append([len(uses), rows, entries, weights.low, kind.most])
+        for _ in alike.members:
+            classes.append([len(uses), rows, entries, weights.low, alike.most])
             tables.append(table)
             aheads.append(ahead)
             rows, entries = rows + table.shape[1], entries + len(ahead)
             for i, a in stream.demand.items():
                 uses.append([i, a, stream.held(0, i)])
-                needs.append(min(a * math.ceil(tails.mean), part.free[i] + 1))
+                needs.append(min(a * math.ceil(tails.mean), component.free[i] + 1))
                 variances.append(a * a * variance + 1e-300)
                 capacities[i] += stream.held(0, i)
-        charge(0.0, 32.0 * rows, "tabulating the weights of the classes")
+        work.check(0.0, 32.0 * rows, "tabulating the weights of the classes")
     classes.append([len(uses), rows, entries, 0, 0])
 
-    members = [j for kind in part.kinds for j in kind.members]
+    members = [j for alike in component.classes for j in alike.members]
     by_class, by_use = np.array(classes, dtype=np.int64), np.array(uses, dtype=np.int64)
     links, owners = by_use[:, kernel.LINK], np.repeat(np.arange(len(members)), np.diff(by_class[:, kernel.FIRST_USE]))
     levels, level = _levels(links, np.array(needs), len(capacities))
@@ -110,28 +110,28 @@ def plan(part: Part) -> Plan:
         uses=by_use,
         table=np.concatenate(tables, axis=1),
         ahead=np.concatenate(aheads),
-        ratios=floats([kind.stream.tails.ratio for kind in part.kinds]).repeat(copies),
+        ratios=floats([alike.stream.tails.ratio for alike in component.classes]).repeat(copies),
         levels=levels,
         owners=owners,
         level=level,
         shares=np.array(variances) / np.bincount(links, variances)[links],
-        possible=_possible(part),
+        possible=_possible(component),
     )
 
 
-def _possible(part: Part) -> Array:
+def _possible(component: Component) -> Array:
     """By class, False if it surely never lacks room, as it and the classes that it meets have too few sources."""
-    peaks = np.zeros(len(part.free))
+    peaks = np.zeros(len(component.free))
     tops = []
-    for kind in part.kinds:
-        stream = kind.stream
-        batches = stream.arrivals._most(kind.most + 1)
+    for alike in component.classes:
+        stream = alike.stream
+        batches = stream.law.most(alike.most + 1)
         tops.append(batches and (math.inf if stream.tails.endless else batches * len(stream.tails.head)))
         for i in stream.demand:
-            peaks[i] += len(kind.members) * (stream.held(int(min(tops[-1], kind.most)), i) - stream.held(0, i))
+            peaks[i] += len(alike.members) * (stream.held(int(min(tops[-1], alike.most)), i) - stream.held(0, i))
     possible = []
-    for kind, top in zip(part.kinds, tops, strict=True):
-        size = math.inf if kind.stream.tails.endless else len(kind.stream.tails.head)
-        crowded = any(peaks[i] + a * size > part.free[i] for i, a in kind.stream.demand.items())
-        possible += [crowded or top + size > kind.most] * len(kind.members)
+    for alike, top in zip(component.classes, tops, strict=True):
+        size = math.inf if alike.stream.tails.endless else len(alike.stream.tails.head)
+        crowded = any(peaks[i] + a * size > component.free[i] for i, a in alike.stream.demand.items())
+        possible += [crowded or top + size > alike.most] * len(alike.members)
     return np.array(possible)

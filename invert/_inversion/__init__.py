@@ -1,6 +1,6 @@
-"""Coefficients of products of power series, by the trapezoid rule on scaled circles.
+"""Coefficients of products of power series, from Cauchy's integral on scaled circles. Nothing here knows of traffic.
 
-Nothing here knows of traffic. `problem` states what is wanted and `refine` gets it, grid by grid:
-`tilt` scales, `window` sizes the grid, `arcs` and `peaks` drop its negligible nodes, and `circle` (one
-variable) or `torus` (several) sums the rest.
+There are three ways to take the integral: on a `circle`, for one variable; on a `torus`, for a few that are coupled;
+and by `sampling`, for many. Each has a `plan`, an `evaluate` and a `certify`. `certificate` says how surely a
+coefficient is known, `escalation` what is tried when that is not enough, and `costs` what everything is priced at.
 """

@@ -11,7 +11,7 @@ import numpy as np
 
 from invert import _checks as check
 from invert._errors import AccuracyError, ModelError, TooLargeError
-from invert._inversion.refine import LOG_ROUNDING
+from invert._inversion.certificate import LOG_ROUNDING
 from invert._series.arithmetic import DOUBLE, Array
 
 _MOST_NODES = 2**24
@@ -77,14 +77,14 @@ def coefficient(
         nodes = 2 ** math.ceil(math.log2(4 * n + 64))
         last = math.inf
         while True:
-            value, scale, tail, noise = _transform(logs, n, t, nodes)
+            value, scale, tail, roundoff = _transform(logs, n, t, nodes)
             # A lone far term can fall on this very coefficient and nowhere else. On a circle that is smaller by
             # 1/nodes every alias weighs less by a factor e or more, so the two then differ by most of it.
-            other, other_scale, _, other_noise = _transform(logs, n, t - 1 / nodes, nodes)
+            other, other_scale, _, other_roundoff = _transform(logs, n, t - 1 / nodes, nodes)
             gain = np.exp(other_scale - scale + n / nodes)
-            tail = max(tail, abs(other * gain - value) - other_noise * gain - noise)
+            tail = max(tail, abs(other * gain - value) - other_roundoff * gain - roundoff)
             if (
-                tail <= noise
+                tail <= roundoff
                 or tail <= 1e-3 * rtol * abs(value)
                 or 2 * nodes > _MOST_NODES
                 or (tail > last / 1.2 and nodes > 256 * (n + 16))
@@ -93,9 +93,9 @@ def coefficient(
             nodes, last = 2 * nodes, tail
     if not math.isfinite(value + tail):
         raise AccuracyError("the function overflows or is undefined on the circle; return its logarithm, with log=True")
-    if tail > 1e4 * noise and tail > 1e-3 * rtol * abs(value):
+    if tail > 1e4 * roundoff and tail > 1e-3 * rtol * abs(value):
         raise ModelError(f"the function is not a power series within |z| < {radius:g}; give a smaller one", "radius")
-    error = 2 * tail + noise
+    error = 2 * tail + roundoff
     if error <= 0.5 * rtol * abs(value):
         return Coefficient._of(
             math.log(abs(value)) + scale - n * t, value, error / abs(value) + LOG_ROUNDING * abs(n * t), rtol
@@ -135,8 +135,8 @@ def _transform(logs: Callable[[Array], Array], n: int, t: float, nodes: int) -> 
     scaled = np.where(values.real == -math.inf, 0, np.exp(values - scale))
     spectrum = fft.irfft(np.conj(scaled), nodes)
     slope = np.linalg.norm(spectrum[: nodes // 2] * np.arange(nodes // 2))  # by which the rounding of z is magnified
-    noise = 4 * DOUBLE.eps * float((8 + abs(scale)) * np.abs(scaled).mean() + slope)
-    return float(spectrum[n]), scale, float(np.abs(spectrum[nodes // 2 :]).max()), noise
+    roundoff = 4 * DOUBLE.eps * float((8 + abs(scale)) * np.abs(scaled).mean() + slope)
+    return float(spectrum[n]), scale, float(np.abs(spectrum[nodes // 2 :]).max()), roundoff
 
 
 def _with_mpmath(function: Callable[[Any], Any], log: bool, n: int, t: float, rtol: float) -> Coefficient | None:
@@ -173,11 +173,11 @@ def _two_circles(function: Callable[[Any], Any], log: bool, n: int, t: float, co
         return context.exp(found) if log else found
 
     nodes, digits, found = 4 * (n + 1), context.dps, []
-    turns = [context.expjpi(context.mpf(2 * k) / nodes) for k in range(nodes)]
+    indices = [context.expjpi(context.mpf(2 * k) / nodes) for k in range(nodes)]
     for damping in (digits / 2, digits / 2 + 5):
         r = context.exp(t - context.mpf(damping) * math.log(10) / nodes)
-        samples = [value(r * w) for w in turns]
-        found.append(context.fdot(samples, [turns[-k * n % nodes] for k in range(nodes)]).real / nodes / r**n)
+        samples = [value(r * w) for w in indices]
+        found.append(context.fdot(samples, [indices[-k * n % nodes] for k in range(nodes)]).real / nodes / r**n)
     z, step = r * context.expj(1), context.mpf(10) ** -20
     slopes = [(value(z * (1 + h)) - value(z)) / h for h in (step, step**0.5)]
     return found, abs(slopes[0] - slopes[1]) > 1e-3 * abs(slopes[1])

@@ -1,4 +1,4 @@
-"""The depth of a grid in several variables, and estimated seconds from operation counts."""
+"""The tail of a grid in several variables, and estimated seconds from operation counts."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ RARE = 9.0
 """−log of a chance to be full below which the first grid will not resolve it."""
 
 
-def depth_in_space(axes: int, rtol: float, xp: Arithmetic = DOUBLE) -> float:
+def tail_exponent(axes: int, rtol: float, xp: Arithmetic = DOUBLE) -> float:
     """−log of the mass that may be ignored. In doubles it follows rtol, since it costs nodes on every axis."""
     return min(nats(xp) + 2, 9 + math.log(max(axes, 3) / rtol) if xp is DOUBLE else math.inf)
 
@@ -48,3 +48,24 @@ def fitting(axes: int, classes: int) -> tuple[float, float]:
 def sweeping(classes: int, uses: int) -> float:
     """Seconds for Gibbs sampling to redraw every class once, where they use so many links in all."""
     return 3e-8 * classes + 6e-9 * uses
+
+
+# The prices of the circle's kernel, when compiled, were fitted to the models of benchmarks/one_resource.py.
+NODE = 8e-8
+"""Seconds for one closed form at one node."""
+
+ENTRY = 2.5e-9
+"""Seconds for one entry of a table at one node, or in one stage of a Fourier transform."""
+
+START_OF_DIGITS = 0.03
+"""Seconds that even the shortest sum in mpmath takes."""
+
+
+def slowness_of_digits(digits: int) -> float:
+    """How much longer the kernel takes in mpmath."""
+    return 3000.0 + 10 * digits
+
+
+def scenario(factors: int, entries: int) -> float:
+    """Seconds for a typical scenario of a sweep."""
+    return 50 * NODE * factors + 400 * ENTRY * entries

@@ -1,39 +1,35 @@
-"""What the inversion is asked for: many coefficients of nearly the same product."""
+"""A problem in several variables: many coefficients of nearly the same product."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from invert._series.arithmetic import DOUBLE, Array, floats
+from invert._series.arithmetic import DOUBLE, Array
 from invert._series.base import Series
 
 Route = tuple[tuple[int, int], ...]
 """The monomial Π z_i^a, as pairs (i, a)."""
 
-LINE: Route = ((0, 1),)
-ONE = np.ones((1, 1, 1), dtype=np.int64)
 _ONCE = np.ones((1, 1, 1))
 
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """A stack of series, the one in column c taken at (`route` monomial)^`demand[c]`, `count[c]` times.
+    """A stack of series at the monomial `route`, the one in column c taken `count[c]` times.
 
-    A problem in one variable keeps `route` at `LINE`, and one in several keeps `demand` at 1.
     A series' exponents are consecutive, unless `gaps` is (second, step): then they are 0, second,
     second + step and so on.
     """
 
     series: Series
-    route: Route = LINE
-    demand: Array = field(default_factory=lambda: ONE)
+    route: Route
     count: Array = field(default_factory=lambda: _ONCE)
     gaps: tuple[int, int] | None = None
 
@@ -43,41 +39,41 @@ class Factor:
 
     @property
     def columns(self) -> int:
-        return int(max(self.count.shape[1], self.demand.shape[1]))
+        return int(self.count.shape[1])
 
     @cached_property
     def width(self) -> int:
-        """The columns that its series tells apart, where `columns` counts those of its demand."""
+        """The columns that its series tells apart, where `columns` counts those of `count`."""
         return max(self.columns, *(np.size(end) for end in (self.series.first, self.series.last)))
 
     @cached_property
-    def wall(self) -> Array:
-        """log of the radius of convergence in the route's monomial."""
-        return (self.series.log_radius / self.demand).min(axis=1, keepdims=True)
+    def log_radius(self) -> float:
+        """The log of the radius of convergence in the route's monomial."""
+        return float(np.min(self.series.log_radius))
 
     def point(self, tilt: Array) -> Array:
-        """log of the series' argument where log z is `tilt`, an array by scenario and axis."""
-        (i, a), *others = self.route
-        along = tilt[:, i, None, None] if a == 1 else tilt[:, i, None, None] * a
-        for i, a in others:
-            along = along + tilt[:, i, None, None] * a
-        return along if self.demand is ONE else floats(self.demand) * along
+        """log of the series' argument where log z is `tilt[0]`."""
+        return np.full((1, 1, 1), sum(tilt[0, i] * a for i, a in self.route))
 
     def span(self, axis: int) -> tuple[Array, Array]:
         """The least and the greatest power of z_axis in one copy."""
         a, (first, last) = self.axes.get(axis, 0), self._span
-        return (first, last) if a == 1 else (a * first, a * last) if a else (0.0, 0.0)
+        return (a * first, a * last) if a else (0.0, 0.0)
 
     @cached_property
     def _span(self) -> tuple[Array, Array]:
-        first, last, demand = self.series.first, self.series.last, floats(self.demand)
-        return demand * first, demand * last
-
-    def map(self, pick: Callable[[Array], Array]) -> Factor:
-        return Factor(self.series.map(pick), self.route, pick(self.demand), pick(self.count), self.gaps)
+        return _ONCE * self.series.first, _ONCE * self.series.last
 
     def take(self, columns: Array) -> Factor:
-        return self.map(lambda values: values[:, columns] if values.shape[1] > 1 else values)
+        def pick(values: Array) -> Array:
+            return values[:, columns] if values.shape[1] > 1 else values
+
+        return Factor(self.series.map(pick), self.route, pick(self.count), self.gaps)
+
+
+def log_radius(factors: Iterable[Factor]) -> float:
+    """Of a product of factors on one route."""
+    return min((factor.log_radius for factor in factors), default=math.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,32 +97,9 @@ class Integrand(NamedTuple):
     exact: int | None
 
 
-class Found(NamedTuple):
-    """Coefficients by scenario and column, as logarithms, with their relative errors.
-
-    An error of 1 marks an upper bound, and an infinite one a column that is not known at all.
-    """
-
-    log: Array
-    error: Array
-
-    @staticmethod
-    def nothing(scenarios: int, columns: int) -> Found:
-        return Found(np.zeros((scenarios, columns)), np.full((scenarios, columns), math.inf))
-
-    @staticmethod
-    def of(value: Array, error: Array, scale: Array, scale_error: Array) -> Found:
-        """From sums and their absolute errors, both still to be multiplied by exp(`scale`)."""
-        clear = value > 2.0 * error
-        log = (scale + np.log(np.where(clear, value, np.abs(value) + error))).astype(float)
-        relative = np.where(clear, error / (value - error) + scale_error, 1.0)
-        known = np.isfinite(log) & np.isfinite(relative)
-        return Found(np.where(known, log, 0.0), np.where(known, relative, math.inf))
-
-
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The coefficients of z^`capacities` (by scenario and axis) in each of `terms`.
+    """The coefficients of z^`capacities[0]` in each of `terms`.
 
     The first of the terms is the base product itself, and the others are measured against it.
     """
@@ -187,7 +160,7 @@ class Problem:
     def wanted(self, pending: Array) -> list[int]:
         """The stacks that hold a pending column."""
         starts = [where.start for where in self.slices]
-        return list(np.logical_or.reduceat(pending.any(axis=0), starts).nonzero()[0].tolist())
+        return list(np.logical_or.reduceat(pending, starts).nonzero()[0].tolist())
 
     def integrand(self, column: int) -> Integrand:
         stack, c = self.locate(column)
@@ -199,32 +172,18 @@ class Problem:
                 factors.append(replace(factor, count=count).take(np.flatnonzero(count)))
         return Integrand(factors + [factor.take([c]) for factor in stack.extra], stack.exact)
 
-    def log_scale(self, tilt: Array) -> tuple[Array, Array]:
-        """By scenario, log of the base product at `tilt` over α^K, and its absolute error."""
+    def log_scale(self, tilt: Array) -> tuple[float, float]:
+        """log of the base product at `tilt` over α^K, and its absolute error."""
         with np.errstate(all="ignore"):
             logs = [factor.count * factor.series.log(factor.point(tilt)) for factor in self.base]
         logs.append(-(self.capacities * tilt)[..., None])
-        return total(logs)[:, 0, 0], 8 * DOUBLE.eps * total(map(np.abs, logs))[:, 0, 0]
-
-    def take(self, rows: Array) -> Problem:
-        """The problem for some of its scenarios."""
-        if len(rows) == len(self.capacities):
-            return self
-        taken: dict[Factor, Factor] = {}
-
-        def cut(factor: Factor) -> Factor:
-            if factor not in taken:
-                taken[factor] = factor.map(lambda values: values[rows] if len(values) > 1 else values)
-            return taken[factor]
-
-        terms = [replace(stack, extra=tuple(map(cut, stack.extra))) for stack in self.terms]
-        return Problem(self.capacities[rows], list(map(cut, self.base)), terms)
+        return total(logs).item(), 8 * DOUBLE.eps * total(map(np.abs, logs)).item()
 
 
 def total(values: Iterable[Array]) -> Array:
     """The sum over several stacks and over their columns."""
     sums = [np.add.reduce(value, axis=1, keepdims=True) if value.shape[1] > 1 else value for value in values]
-    return sum(sums[1:], sums[0]) if sums else ONE - 1
+    return sum(sums[1:], sums[0]) if sums else 0 * _ONCE
 
 
 def span(factors: Iterable[Factor], axis: int) -> tuple[Array, Array]:

@@ -4,32 +4,51 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from invert._inversion.problem import Integrand, Problem
+from invert._inversion.problem import Factor, Problem, Route
 from invert._series.arithmetic import Array
 
 _MOST_STEPS = 100_000  # of the search, after which a coefficient counts as possibly not zero
 
 
 def out_of_range(problem: Problem) -> Array:
-    """By scenario and column: whether the capacity lies beyond the first or the last exponent."""
-    zero = np.zeros((len(problem.capacities), problem.columns), bool)
+    """By column: whether the capacity lies beyond the first or the last exponent."""
+    zero = np.zeros(problem.columns, bool)
     for stack, where in zip(problem.terms, problem.slices, strict=True):
         for axis in {axis for factor in stack.extra for axis in factor.axes}:
             first, last = problem.spans[axis]
             for low, high in (factor.span(axis) for factor in stack.extra):
                 first, last = first + low, last + high
-            capacity = problem.capacities[:, axis, None]
-            zero[:, where] |= first[..., 0] > capacity
+            capacity = problem.capacities[0, axis]
+            zero[where] |= first[0, :, 0] > capacity
             if axis == stack.exact and last.min() < math.inf:
                 less = 0 if stack.without is None else problem.base[stack.without].span(axis)[1]
-                zero[:, where] |= (last - less)[..., 0] < capacity
+                zero[where] |= (last - less)[0, :, 0] < capacity
     return zero
+
+
+class Exponents(NamedTuple):
+    """Some `copies` of a series in the monomial `route`, whose exponents are `first`, `second`, and then `step`
+    apart up to `last`."""
+
+    route: Route
+    copies: int
+    first: int
+    second: int
+    step: int
+    last: float
+
+
+def exponents_of(factors: Iterable[Factor]) -> Iterator[Exponents]:
+    for factor in factors:
+        columns = np.broadcast_arrays(factor.count.astype(int), factor.series.first, factor.series.last)
+        for count, first, last in zip(*(column.ravel().tolist() for column in columns), strict=True):
+            yield Exponents(factor.route, count, int(first), *(factor.gaps or (int(first) + 1, 1)), last)
 
 
 class _Choice(NamedTuple):
@@ -41,22 +60,21 @@ class _Choice(NamedTuple):
     last: int
 
 
-def is_zero(integrand: Integrand, capacities: Array) -> bool:
-    """Whether it is certain that no choice of one exponent from each factor gives z^capacities, in one scenario."""
-    room, exact, choices = capacities.tolist(), integrand.exact, []
-    for factor in integrand.factors:
-        columns = np.broadcast_arrays(factor.demand, factor.count.astype(int), factor.series.first, factor.series.last)
-        for demand, count, first, last in zip(*(column.ravel().tolist() for column in columns), strict=True):
-            for i, a in factor.route:
-                room[i] -= a * demand * count * int(first)
-            if exact in factor.axes and last > first:  # the others can only use room up
-                vector = tuple(factor.axes.get(i, 0) * demand for i in range(len(room)))
-                most = int(min(last - first, 2.0**62))
-                choices += (
-                    [_Choice(vector, *factor.gaps, most)] * count
-                    if factor.gaps
-                    else [_Choice(vector, 1, 1, most * count)]
-                )
+def is_zero(factors: Iterable[Exponents], room: list[int], exact: int | None) -> bool:
+    """Whether it is certain that no choice of one exponent from each factor fills the axis `exact` of `room`
+    exactly, and overfills none."""
+    room, choices = list(room), []
+    for route, copies, first, second, step, last in factors:
+        for i, a in route:
+            room[i] -= a * copies * first
+        if exact in dict(route) and last > first:  # the others can only use room up
+            vector, most = tuple(dict(route).get(i, 0) for i in range(len(room))), int(min(last - first, 2.0**62))
+            even = second - first == step
+            choices += (
+                [_Choice(vector, step, step, most * copies)]
+                if even
+                else [_Choice(vector, second - first, step, most)] * copies
+            )
     if min(room) < 0 or exact is None:
         return bool(min(room) < 0)
     for other in {i for choice in choices for i, a in enumerate(choice.vector) if a and i != exact}:

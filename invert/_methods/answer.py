@@ -8,7 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from invert._inversion.refine import LOG_ROUNDING, Goal
+from invert import _compiled
+from invert._errors import ModelError
+from invert._inversion import costs
+from invert._inversion.certificate import LOG_ROUNDING, Goal
 from invert._series.arithmetic import Array
 
 MEASURES = ("blocking", "batch_blocking", "time_blocking", "time_congestion", "carried")
@@ -23,6 +26,29 @@ def never_admitted(classes: int, scenarios: int = 1) -> Array:
     return logs
 
 
+def _no_member(j: int, k: int, rtol: float) -> float:
+    raise ModelError("is not estimated by sampling; `batch_blocking` is that of the first member", "member_blocking")
+
+
+def _report(logs: Array, errors: Array, rtol: float, out: Array) -> None:
+    """A measure below the smallest double is given as 0. Only `blocking` lives on, as its logarithm; and once that is
+    too large to pin the number behind it to rtol, the error is that of the logarithm."""
+    for s in range(logs.shape[1]):
+        for j in range(logs.shape[2]):
+            worst = 0.0
+            for m in range(len(logs)):
+                log, own = logs[m, s, j] if m == len(logs) - 1 else min(logs[m, s, j], 0.0), errors[m, s, j]
+                size = abs(log) if log > -math.inf else -1.0
+                error = own + LOG_ROUNDING * (1 + size)
+                if log < LOG_SMALLEST - 1 and own <= 1.01:
+                    error = 0.0 if m else error if error <= rtol else error / max(size, 1.0) if own < 1 else math.inf
+                out[m, s, j], worst = (
+                    math.exp(min(log, 709.0)) if log >= LOG_SMALLEST else 0.0,
+                    max(worst, error if error >= 0 else math.inf),
+                )
+            out[-2, s, j], out[-1, s, j] = min(logs[0, s, j], 0.0) / math.log(10), worst
+
+
 @dataclass
 class Answer:
     """The natural logarithm of each of `MEASURES` and its relative error, by measure, scenario and class.
@@ -33,7 +59,7 @@ class Answer:
 
     logs: Array
     errors: Array
-    member: Callable[[int, int, float], float]
+    member: Callable[[int, int, float], float] = _no_member
     log_normalization: float = math.nan
     precision: str = "double"
     alpha: dict[int, float] = field(default_factory=dict)
@@ -41,23 +67,16 @@ class Answer:
     obstacle: str = ""
     intervals: Array = None
 
-    def values(self, rtol: float) -> dict[str, Array]:
-        """Each of `FIELDS`, by scenario and class."""
-        logs = self.logs.copy()
-        np.minimum(logs[:-1], 0.0, out=logs[:-1])
-        positive = logs > -math.inf
-        size = np.where(positive, np.abs(logs), 0.0)
-        errors = self.errors + LOG_ROUNDING * (positive + size)
-        values = np.exp(np.maximum(logs, LOG_SMALLEST))
-        # A measure below the smallest double is given as 0. Only `blocking` lives on, as its logarithm; and
-        # once that is too large to pin the number behind it to rtol, the error is that of the logarithm.
-        if np.count_nonzero(tiny := logs < LOG_SMALLEST):
-            gone = (logs < LOG_SMALLEST - 1) & (self.errors <= 1.01)
-            of_log = np.where(self.errors[0] < 1, errors[0] / np.maximum(size[0], 1), math.inf)
-            errors[0] = np.where(gone[0] & (errors[0] > rtol), of_log, errors[0])
-            errors[1:][gone[1:]] = values[tiny] = 0
-        error = errors.max(axis=0) if self.intervals is None else self.errors[0]
-        return dict(zip(FIELDS, (*values, logs[0] / math.log(10), error), strict=True))
+    def __post_init__(self) -> None:
+        self.logs, self.errors = np.ascontiguousarray(self.logs), np.ascontiguousarray(self.errors)
+
+    def values(self, rtol: float) -> Array:
+        """By each of `FIELDS`, scenario and class."""
+        out = np.empty((len(FIELDS), *self.logs.shape[1:]))
+        _compiled.run(_report, costs.NODE * out[0].size, self.logs, self.errors, rtol, out)
+        if self.intervals is not None:
+            out[-1] = self.errors[0]
+        return out
 
     def missed(self, goal: Goal) -> Array:
         """By scenario and class, whether `blocking` is within neither `goal.rtol` nor `goal.atol`."""

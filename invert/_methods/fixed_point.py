@@ -9,15 +9,14 @@ from __future__ import annotations
 import contextlib
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
 from invert._budget import Work
 from invert._errors import AccuracyError, TooLargeError
-from invert._inversion.refine import Goal
+from invert._inversion.certificate import Goal
 from invert._methods import recursion
 from invert._methods.answer import Answer
 from invert._methods.inversion import Inversion
@@ -25,39 +24,54 @@ from invert._model.model import Stream
 from invert._series.arithmetic import Array
 
 MAX_SWEEPS = 200
-_QUICK = 1e-3  # estimated seconds up to which the recursion solves one resource sooner than the inversion
 _MEMORY = 6  # sweeps that Anderson's extrapolation looks back
 _LEAST_PASSING = -115.0  # log of the share that a resource lets through, at least: keeps thinned rates in range
 
 
 class _Resource:
+    """One resource alone. Its Poisson classes of one demand and batch law are solved as one."""
+
     def __init__(self, i: int, free: int, users: list[int], streams: Sequence[Stream]) -> None:
         self.free, self.users = free, users
-        self._streams = [
-            s._replace(
-                demand={0: s.demand[i]},
-                reserved={0: s.reserved[i]} if s.reserved else {},
-                limit=s.limit if i == next(iter(s.demand)) else None,
-            )
-            for s in (streams[j] for j in users)
-        ]
-        self._recursion_seconds = recursion.cost(self._streams, [free])[0]
+        groups: dict[object, int] = {}
+        self._streams, owners = list[Stream](), []
+        for j in users:
+            stream = streams[j]
+            reserved, limit = stream.held(0, i), stream.limit if i == next(iter(stream.demand)) else None
+            merges = stream.law.form == "poisson" and not (stream.law.idle or reserved) and limit is None
+            owners.append(groups.setdefault((stream.demand[i], stream.tails.identity) if merges else j, len(groups)))
+            if owners[-1] == len(self._streams):
+                alone = stream._replace(demand={0: stream.demand[i]}, reserved={0: reserved} if reserved else {})
+                self._streams.append(alone._replace(limit=limit))
+        self._owners = np.array(owners)
+        self._weights = np.array([streams[j].law.load[0] or 1.0 for j in users])
+        self._weights /= np.array([stream.law.load[0] or 1.0 for stream in self._streams])[self._owners]
 
     def solve(self, thinning: Array, goal: Goal, work: Work) -> Answer:
-        shares = np.exp(np.maximum(thinning, _LEAST_PASSING)).tolist()
-        streams = [
-            s._replace(arrivals=s.arrivals._scaled(share)) for s, share in zip(self._streams, shares, strict=True)
-        ]
-        if self._recursion_seconds > _QUICK:
-            with contextlib.suppress(TooLargeError):
-                patient = replace(goal, patience=lambda: self._recursion_seconds)
-                answer = Inversion(streams, [self.free], patient, Work(work.budget)).run()
-                if not answer.missed(goal).any():
-                    return answer
+        """For each of its classes, when the log of the share that reaches it is `thinning`."""
+        shares = self._weights * np.exp(np.maximum(thinning, _LEAST_PASSING))
+        factors = np.bincount(self._owners, shares)
+        streams = [s._replace(law=s.law.scaled(f)) for s, f in zip(self._streams, factors.tolist(), strict=True)]
+        answer = self._exactly(streams, goal, work)
+        logs = answer.logs[..., self._owners]
+        logs[-1] += np.log(shares / factors[self._owners])
+        return Answer(logs, answer.errors[..., self._owners], partial(_of_group, answer.member, self._owners))
+
+    def _exactly(self, streams: list[Stream], goal: Goal, work: Work) -> Answer:
+        with contextlib.suppress(TooLargeError):
+            answer = Inversion(streams, [self.free], goal, Work(work.budget)).run(
+                lambda: recursion.cost(streams, [self.free])[0]
+            )
+            if not answer.missed(goal).any():
+                return answer
         try:
             return recursion.solve(streams, [self.free], Work(work.budget))
         except TooLargeError as cause:
             raise TooLargeError(f"one resource alone is beyond the inversion, and {cause}") from None
+
+
+def _of_group(member: Callable[[int, int, float], float], owners: Array, j: int, k: int, rtol: float) -> float:
+    return member(int(owners[j]), k, rtol)
 
 
 def _log_passing(log_blocking: Array) -> Array:

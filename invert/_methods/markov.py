@@ -30,14 +30,14 @@ class _Class:
 
     def __init__(self, stream: Stream, free: list[int], complete: bool) -> None:
         self.stream, self.complete, self.most = stream, complete, stream.most(free)
-        self.lumped = stream.tails.single or not stream.arrivals._state_dependent
+        self.lumped = stream.tails.single or not stream.law.state_dependent
         self.at_least = np.append(stream.tails.at_least(min(self.most, MAX_STATES) + 1), 0)
         self.exactly = self.at_least[:-1] - self.at_least[1:]
         self.largest = int(np.count_nonzero(self.at_least))
         self.service = 1 / EXTENDED.real(stream.holding_time)[()]
 
-    def rate(self, state: Batches) -> float:
-        return float(self.stream.arrivals._rate(sum(state) if self.lumped else len(state)))
+    def rate(self, state: Batches) -> Array:
+        return self.stream.law.at(sum(state) if self.lumped else len(state)) * self.service
 
     def moves(self, state: Batches, room: int) -> Iterator[tuple[Batches, Array]]:
         """Where the class can go when `room` more of its customers fit, and at what rate."""
@@ -100,7 +100,7 @@ def _explore(classes: list[_Class], free: list[int]) -> tuple[list[tuple[Batches
 def _ways(one: _Class) -> Array:
     """By number of customers, how many states the class surely has on its own."""
     smallest = int(np.argmax(one.exactly > 0)) + 1 if one.exactly.any() else one.most + 1
-    batches = 0 if one.complete and smallest > one.most else one.stream.arrivals._most(min(one.most, MAX_STATES))
+    batches = 0 if one.complete and smallest > one.most else one.stream.law.most(min(one.most, MAX_STATES))
     ways = np.zeros(min(one.most, batches * one.largest, MAX_STATES) + 1)
     if one.lumped:
         return ways + 1
@@ -137,7 +137,7 @@ def _census(classes: list[_Class], free: list[int]) -> tuple[Array, Array]:
         left[:, uses[0]] -= np.maximum(n[:, None] * uses[1] - uses[2], 0)
     arrivals = 0.0
     for one, n in zip(classes, customers.T, strict=True):
-        if one.lumped and one.stream.arrivals._most(one.most) == one.most:
+        if one.lumped and one.stream.law.most(one.most) == one.most:
             room = np.min([left[:, i] // a for i, a in one.stream.demand.items()], axis=0)
             sizes = np.append(0, np.cumsum(one.exactly > 0))
             arrivals += states @ sizes[np.clip(np.minimum(room, one.most - n), 0, len(sizes) - 1)]
@@ -175,9 +175,9 @@ def chain_of(streams: Sequence[Stream], free: list[int], complete: bool, work: W
     customers = np.array([list(map(sum, state)) for state in states])
     work.reserve(*_price(classes, customers), f"the Markov chain, with {len(states):,} states,")
     law, bound = stationary(rates)
-    # Each rate is rounded once, and a state's weight is a product of as many as it has customers.
+    # Each rate is rounded a few times, and a state's weight is a product of as many as it has customers.
     with np.errstate(all="ignore"):
-        bound = bound + 2 * DOUBLE.eps * (4 + customers.sum(axis=1)) * np.abs(law)
+        bound = bound + 4 * DOUBLE.eps * (4 + customers.sum(axis=1)) * np.abs(law)
     lumped = np.array([one.lumped for one in classes])
     return Chain(customers, np.where(lumped, customers, [list(map(len, state)) for state in states]), rooms, law, bound)
 
@@ -187,7 +187,7 @@ def solve(streams: Sequence[Stream], free: list[int], complete: bool, work: Work
     logs, errors = np.empty((2, 5, 1, len(streams)))
     seen_rooms = []
     for j, stream in enumerate(streams):
-        arriving = np.array([stream.arrivals._rate(n) for n in range(batches[:, j].max() + 1)])[batches[:, j]]
+        arriving = stream.law.at(batches[:, j])
         arriving = arriving if arriving.any() else arriving + 1
         always = np.ones(len(law))
         lost, refused = _losses(stream.tails, rooms[:, j], complete)

@@ -13,30 +13,31 @@ import recursions
 from invert._budget import Work
 from invert._methods.answer import Answer
 from invert._model.model import Stream
+from invert._pairs import Pair
 from invert._series.arithmetic import Array
 
 
-def _exact(value: float) -> Fraction:
-    return Fraction(*value.as_integer_ratio())
+def _exact(pair: Pair) -> Fraction:
+    return Fraction(pair[0]) + Fraction(pair[1])
 
 
 def translate(streams: Sequence[Stream], free: list[int]) -> tuple[list[int], list[recursions.Stream]]:
     """Capacities and classes in plain numbers, without the resources that no class uses."""
     used = sorted({i for stream in streams for i in stream.demand})
     plain = []
-    for arrivals, tails, holding_time, demand, reserved, limit in streams:
-        fields, time = vars(arrivals), _exact(holding_time)
+    for stream in streams:
+        law, tails, load = stream.law, stream.tails, _exact(stream.law.load)
         plain.append(
             recursions.Stream(
-                [demand.get(i, 0) for i in used],
-                load=_exact(fields.get("rate", 0.0)) * time,
-                slope=_exact(fields.get("slope", 0.0)) * time,
-                sources=fields.get("sources"),
-                loads=[_exact(rate) * time for rate in fields["rates"]] if "rates" in fields else None,
-                tails=list(map(_exact, tails.at_least(len(tails.head) + tails.endless))),
-                ratio=tails.ratio,
-                limit=limit,
-                reserved=[reserved.get(i, 0) for i in used],
+                [stream.demand.get(i, 0) for i in used],
+                load=load if law.form != "table" else 0.0,
+                slope=_exact(law.slope),
+                sources=law.sources if law.form == "binomial" else None,
+                loads=[Fraction(rate) * load for rate in law.rates or [0]] if law.form == "table" else None,
+                tails=[1.0] if tails.pairs is None else list(map(_exact, tails.pairs.tolist())),
+                ratio=_exact((tails.ratio, tails.ratio_low)),
+                limit=stream.limit,
+                reserved=[stream.reserved.get(i, 0) for i in used],
             )
         )
     return [free[i] + sum(stream.reserved.get(i, 0) for stream in streams) for i in used], plain
@@ -54,9 +55,7 @@ def solve(streams: Sequence[Stream], free: list[int], work: Work, digits: int | 
     capacities, plain = translate(streams, free)
     solution = recursions.solve(capacities, plain, digits=digits, progress=work.progress)
     logs = np.array([measures[:5] for measures in solution.classes]).T[:, None, :]
-    # The batch tables were summed in long doubles, and every customer in service carries that rounding.
-    tables = sum(stream.most(free) for stream in streams if len(stream.tails.head) > 1)
-    errors = np.full(logs.shape, solution.error + 8 * tables * float(np.finfo(np.longdouble).eps))
+    errors = np.full(logs.shape, solution.error)
     member = partial(_member, capacities, plain)
     return Answer(logs, errors, member, solution.log_normalization, solution.precision)
 

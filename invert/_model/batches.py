@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from invert import _checks as check
 from invert._errors import ModelError
+from invert._pairs import Pair
 from invert._series.arithmetic import EXTENDED, Array
 
 _long = EXTENDED.real
@@ -20,15 +23,37 @@ _NO_HEAD = _long([])
 
 
 class Tails(NamedTuple):
-    """P(size ≥ k): `head[k − 1]` for k ≤ m, then `rest`·`ratio`^(k − m − 1). The solvers see only this."""
+    """P(size ≥ k): `head[k − 1]` for k ≤ m, then `rest`·`ratio`^(k − m − 1). The solvers see only this.
+
+    At a capacity of 10^15 the mean needs more digits than a double has. So `ratio_low` is what `ratio` lacks, and
+    `pairs` has the head and any rest as pairs of doubles, unless the size is 1 or geometric.
+    """
 
     head: Array
     rest: Array = 0.0
     ratio: Array = 0.0
+    ratio_low: Array = 0.0
+    pairs: Array = None
+
+    @property
+    def _tail(self) -> Array:
+        return self.rest / ((1 - _long(self.ratio)) - self.ratio_low)
 
     @property
     def mean(self) -> Array:
-        return self.head.sum(axis=-1) + self.rest / (1 - _long(self.ratio))
+        return self.head.sum() + self._tail
+
+    @property
+    def mean_size(self) -> Array:
+        """`mean` as a double."""
+        if self.pairs is None:
+            return 1 / ((1 - self.ratio) - self.ratio_low)
+        return float(self.mean)
+
+    @property
+    def identity(self) -> object:
+        """What makes two laws the same."""
+        return self.ratio, self.ratio_low, self.pairs is None or self.pairs.tobytes()
 
     @property
     def endless(self) -> bool:
@@ -36,7 +61,7 @@ class Tails(NamedTuple):
 
     @property
     def single(self) -> bool:
-        return self.head.shape[-1] == 1 and not self.endless
+        return self.pairs is None and not self.endless
 
     def at_least(self, count: int) -> Array:
         """P(size ≥ k) for k = 1 … count."""
@@ -45,13 +70,34 @@ class Tails(NamedTuple):
 
     def beyond(self, count: int) -> Array:
         """E[(size − k)⁺] for k = 0 … count − 1, as sums of positive terms."""
-        m = len(self.head)
-        tail = self.rest / (1 - _long(self.ratio))
+        m, tail = len(self.head), self._tail
         later = tail * _long(self.ratio) ** np.arange(max(count - m, 0))
         return np.concatenate([(np.cumsum(self.head[::-1])[::-1] + tail)[:count], later])
 
 
 SINGLE = Tails(_long([1]))
+
+
+def geometric(ratio: Pair) -> Tails:
+    tails = Tails(_NO_HEAD, 1.0, *ratio)
+    return tails if tails.endless else SINGLE
+
+
+def _tabulated(pairs: Array, ratio: float) -> Tails:
+    """The last row is the rest if there is a `ratio`."""
+    wide = _long(pairs).sum(axis=1)
+    return (
+        Tails(wide[:-1], wide[-1], ratio, pairs=pairs)
+        if ratio
+        else Tails(wide, pairs=pairs)
+        if len(pairs) > 1
+        else SINGLE
+    )
+
+
+def _quotient(above: int, below: int) -> Pair:
+    numerator, denominator = (high := above / below).as_integer_ratio()
+    return high, (above * denominator - numerator * below) / (below * denominator)
 
 
 @dataclass(frozen=True)
@@ -75,8 +121,7 @@ class Geometric(Batch):
         vars(self).update(ratio=_ratio(self.ratio, "geometric"))
 
     def _tails(self) -> Tails:
-        tails = Tails(_NO_HEAD, 1.0, self.ratio)
-        return tails if tails.endless else SINGLE
+        return geometric((self.ratio, 0.0))
 
     def _to_dict(self) -> dict[str, Any]:
         return {"geometric": self.ratio}
@@ -100,15 +145,20 @@ class Pmf(Batch):
         vars(self).update(probabilities=pmf, tail=None if self.tail is None else _ratio(self.tail, "tail"))
 
     def _tails(self) -> Tails:
-        pmf = _long(self.probabilities)
-        left = math.fsum([1, *(-p for p in self.probabilities)])
+        return self._summed
+
+    @cached_property
+    def _summed(self) -> Tails:
+        """In whole numbers, which add up exactly."""
+        ratios = [p.as_integer_ratio() for p in self.probabilities]
+        unit = max(below for _, below in ratios)
+        pmf = [above * (unit // below) for above, below in ratios]
         # A remainder that is only the rounding of typed decimals is no tail.
-        rest = _long(1 - pmf.sum() if left > 1e-3 else left) if self.tail is not None and left > 1e-15 else 0
-        tails = np.cumsum(np.append(pmf, _long(rest))[::-1])[::-1]
-        tails = tails / tails[0]
-        if rest and self.tail:
-            return Tails(tails[:-1], tails[-1], self.tail)
-        return Tails(tails[tails > 0])
+        rest = left if (left := unit - sum(pmf)) * 10**15 > unit and self.tail is not None else 0
+        tails = list(itertools.accumulate([rest, *reversed(pmf)]))[::-1]
+        return _tabulated(
+            np.array([_quotient(tail, tails[0]) for tail in tails if tail]), (self.tail or 0.0) * bool(rest)
+        )
 
     def _to_dict(self) -> dict[str, Any]:
         return {"pmf": list(self.probabilities)} | ({} if self.tail is None else {"tail": self.tail})
@@ -121,4 +171,4 @@ def _ratio(value: Any, key: str) -> float:
 def tails_of(batch: int | Batch) -> Tails:
     if isinstance(batch, Batch):
         return batch._tails()
-    return SINGLE if batch == 1 else Tails(np.ones(batch, dtype=np.longdouble))
+    return SINGLE if batch == 1 else _tabulated(np.tile([1.0, 0.0], (batch, 1)), 0.0)

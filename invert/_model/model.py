@@ -4,26 +4,32 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError, under
 from invert._model import schema
-from invert._model.arrivals import Arrivals, unchecked
-from invert._model.batches import Tails, tails_of
+from invert._model.arrivals import Arrivals
+from invert._model.batches import Tails
+from invert._model.law import Law
 from invert._model.topology import Topology
 from invert._model.traffic import FrozenMap, Traffic
 from invert._model.units import Scale, from_seconds, from_whole, to_seconds, to_whole
 from invert._series.arithmetic import Array
 
+_NO_LAW = Law.tabulated(())
+
 
 class Stream(NamedTuple):
-    """A class as the solvers see it: laws fitted, resources numbered, guarantees in units."""
+    """A class as the solvers see it: laws fitted, resources numbered, guarantees in units.
 
-    arrivals: Arrivals
+    The law holds the loads. Only the chain and the simulation need the holding time besides.
+    """
+
+    law: Law
     tails: Tails
-    holding_time: Array
+    holding_time: float
     demand: dict[int, int]
     reserved: dict[int, int]
     limit: int | None
@@ -107,38 +113,54 @@ class Model:
         """The classes in order, and the units of each resource that no guarantee takes."""
         index = {name: i for i, name in enumerate(self.resources)}
         free: list[Array] = list(self.resources.values())
-        streams = []
-        for traffic in self.classes.values():
-            arrivals, batch = traffic._laws()
+        streams, undeclared = [], {}
+        for j, traffic in enumerate(self.classes.values()):
+            law, tails = traffic._offered()
+            if law is None and isinstance(traffic.arrivals, Arrivals):
+                undeclared[j] = traffic.arrivals
             if isinstance(traffic.demand, int):
                 demand = {0: traffic.demand}
             else:
                 demand = dict(sorted((index[name], units) for name, units in traffic.demand.items() if units))
             reserved = {index[name]: units for name, units in self._reserved(traffic).items()}
             for i, units in reserved.items():
-                free[i] = free[i] - units
-            streams.append(Stream(arrivals, tails_of(batch), traffic.holding_time, demand, reserved, traffic.limit))
+                free[i] -= units
+            streams.append(Stream(law or _NO_LAW, tails, traffic.holding_time, demand, reserved, traffic.limit))
+        for j, arrivals in undeclared.items():
+            streams[j] = streams[j]._replace(
+                law=arrivals._tabulated(streams[j].most(free)).held(streams[j].holding_time)
+            )
         return streams, free
 
     def _has_product_form(self) -> bool:
         """Complete-batch admission has none, unless every batch is one customer."""
-        return self.admission == "partial" or all(stream.tails.single for stream in self._streams()[0])
+        return self.admission == "partial" or all(traffic._offered()[1].single for traffic in self.classes.values())
 
     def _scale(self, resource: str) -> Scale:
         return self._scales.get(resource, Scale())
 
     def _in_whole_units(self, parts: int = 1) -> Model:
         """The model without the user's units, and with each whole unit cut into `parts`."""
+        if parts == 1 and not self._scales:
+            return self
         resources = {name: min(units * parts, check.MAX_COUNT) for name, units in self.resources.items()}
         classes = (
             {name: traffic._widened(parts) for name, traffic in self.classes.items()} if parts > 1 else self.classes
         )
-        return unchecked(self, resources=FrozenMap(resources), classes=FrozenMap(classes), _scales=FrozenMap({}))
+        return self._with(resources, classes, FrozenMap({}))
 
-    def _scaled(self, factor: Array) -> Model:
-        """The model with every offered load multiplied, not validated again."""
-        classes = {name: unchecked(t, arrivals=t.arrivals._scaled(factor)) for name, t in self.classes.items()}
-        return unchecked(self, classes=classes)
+    def _scaled(self, factor: float) -> Model:
+        """The model with every offered load multiplied."""
+        classes = {}
+        for name, traffic in self.classes.items():
+            with under(f"classes.{name}"):
+                classes[name] = replace(traffic, arrivals=traffic.arrivals._scaled(factor))
+        return self._with(self.resources, classes, self._scales)
+
+    def _with(self, resources: Mapping[str, int], classes: Mapping[str, Traffic], scales: Mapping[str, Scale]) -> Model:
+        model = Model(resources, classes, self.admission)
+        vars(model).update(_scales=scales, _timed=self._timed, _topology=self._topology)
+        return model
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Model:

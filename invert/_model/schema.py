@@ -14,8 +14,13 @@ from invert._model.traffic import Load, Traffic
 
 FORMAT = 1
 _DEFAULTS = {"demand": 1, "holding_time": 1, "limit": None, "guarantee": 0, "guarantee_units": 0}
-_LAW_KEYS = {name: [field.name for field in dataclasses.fields(law)] for name, law in LAWS.items()}
-_RATE_KEYS = list(dict.fromkeys(key for keys in _LAW_KEYS.values() for key in keys))
+
+
+def _keys(law: type[Arrivals]) -> list[str]:
+    return [field.name for field in dataclasses.fields(law)]
+
+
+_RATE_KEYS = list(dict.fromkeys(key for law in LAWS.values() for key in _keys(law)))
 CLASS_KEYS = ["arrivals", *_RATE_KEYS, "batch", "load", "peakedness", *_DEFAULTS]
 
 
@@ -43,15 +48,16 @@ def _read_arrivals(data: Mapping[str, Any]) -> Arrivals:
     if "peakedness" in data:
         raise ModelError("goes with `load`; give the offered erlangs as `load`, or remove it", "peakedness")
     name = check.choice(data.get("arrivals", "poisson"), LAWS, "arrivals", "arrival law")
+    keys = _keys(LAWS[name])
     for key in _RATE_KEYS:
-        if key in data and key not in _LAW_KEYS[name]:
-            owner = next(law for law, keys in _LAW_KEYS.items() if key in keys)
+        if key in data and key not in keys:
+            owner = next(other for other, law in LAWS.items() if key in _keys(law))
             raise ModelError(f'is not used by {name} arrivals; set arrivals = "{owner}", or remove it', key)
-    for key in _LAW_KEYS[name]:
+    for key in keys:
         if key not in data:
             other = "" if "arrivals" in data else ", or give the offered erlangs as `load`"
             raise ModelError(f"is missing; {name} arrivals need it, so add it{other}", key)
-    return LAWS[name](*(data[key] for key in _LAW_KEYS[name]))
+    return LAWS[name](*(data[key] for key in keys))
 
 
 def _read_batch(data: Any) -> Batch:

@@ -10,8 +10,10 @@ import numpy as np
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._model.arrivals import Arrivals, Binomial, Poisson, unchecked
-from invert._model.batches import Batch, Geometric
+from invert._model.arrivals import Arrivals
+from invert._model.batches import SINGLE, Batch, Tails, geometric, tails_of
+from invert._model.law import Law
+from invert._pairs import divide, exact_sum
 from invert._series.arithmetic import Array
 
 _V = TypeVar("_V")
@@ -68,24 +70,25 @@ class Load:
             raise ModelError(f"{peakedness!r} would take over 1e15 sources; use 1", "peakedness")
         vars(self).update(erlangs=erlangs, peakedness=peakedness)
 
-    def _sources(self) -> Array:
-        nearest = np.floor(self.erlangs / (1 - self.peakedness) + 0.5)
-        sources = np.maximum(nearest, np.floor(self.erlangs) + 1)
+    def _sources(self, erlangs: Array) -> Array:
+        sources = np.maximum(np.floor(erlangs / (1 - self.peakedness) + 0.5), np.floor(erlangs) + 1)
         return sources if np.ndim(sources) else int(sources)
 
-    def _fit(self, holding_time: float) -> tuple[Arrivals, int | Batch]:
-        z = self.peakedness
-        if z < 1:
-            sources = self._sources()
-            rate = self.erlangs / (sources - self.erlangs) / holding_time
-            return unchecked(Binomial(0, 0), rate=rate, sources=sources), 1
-        return unchecked(Poisson(0), rate=self.erlangs / z / holding_time), Geometric((z - 1) / z)
+    def _fit(self, erlangs: Array) -> tuple[Law, Tails]:
+        """At some load, or at an array of loads. No holding time enters, so none rounds the load."""
+        z, load = (self.peakedness, 0.0), (erlangs, 0.0)
+        if self.peakedness == 1:
+            return Law("poisson", load), SINGLE
+        if self.peakedness > 1:
+            return Law("poisson", divide(load, z)), geometric(divide(exact_sum(self.peakedness, -1.0), z))
+        sources = self._sources(erlangs)
+        return Law("binomial", divide(load, exact_sum(sources * 1.0, -erlangs)), sources=sources), SINGLE
 
-    def _peakedness_used(self) -> Array:
-        return 1 - self.erlangs / self._sources() if self.peakedness < 1 else self.peakedness
+    def _peakedness_used(self) -> float:
+        return float(1 - self.erlangs / self._sources(self.erlangs)) if self.peakedness < 1 else self.peakedness
 
-    def _scaled(self, factor: Array) -> Self:
-        return unchecked(self, erlangs=self.erlangs * factor)
+    def _scaled(self, factor: float) -> Self:
+        return replace(self, erlangs=self.erlangs * factor)
 
     def _to_dict(self) -> dict[str, Any]:
         return {"load": self.erlangs} | ({} if self.peakedness == 1 else {"peakedness": self.peakedness})
@@ -145,10 +148,12 @@ class Traffic:
 
         return replace(self, demand=times(self.demand), guarantee_units=times(self.guarantee_units))
 
-    def _laws(self) -> tuple[Arrivals, int | Batch]:
+    def _offered(self) -> tuple[Law | None, Tails]:
+        """The law is None if it declares no form."""
         if isinstance(self.arrivals, Load):
-            return self.arrivals._fit(self.holding_time)
-        return self.arrivals, self.batch
+            return self.arrivals._fit(self.arrivals.erlangs)
+        law = self.arrivals._form()
+        return law and law.held(self.holding_time), tails_of(self.batch)
 
 
 def _demand(demand: Any) -> int | Mapping[str, int]:

@@ -17,7 +17,7 @@ from invert._distribution import Distribution
 from invert._errors import InvertError, ModelError
 from invert._output.atomic import replacing, require_writable
 from invert._planning.headroom import Headroom
-from invert._planning.scenarios import is_vectorized
+from invert._planning.scenarios import is_cheap
 from invert._planning.size import Sizing
 from invert._planning.sweep import Sweep, sweep
 from invert._tabular import printable
@@ -165,7 +165,7 @@ def _sweep(axes: Axes, result: Sweep, targets: Mapping[str, float], only: Any = 
 
 
 def _design(axes: Axes, result: Sizing | Headroom) -> None:
-    points = 400 if is_vectorized(result.model._in_whole_units()) else 24
+    points = 400 if is_cheap(result.model._in_whole_units()) else 24
     if isinstance(result, Sizing):
         model, resource = result.model, result.resource
         scale, traffics = model._scale(resource), model.classes.values()

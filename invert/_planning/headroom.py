@@ -70,7 +70,7 @@ def headroom(
             f"no load meets the target of class {check.show(name)}: even in an empty system its blocking is "
             f"{empty.max() * target:.6g}, above {target:g}, as its demand or its batches are too large"
         )
-    cheap = gauge.solver.vectorized
+    cheap = gauge.solver.cheap
     scale = _first_crossing(ratios, _calm(gauge, empty), _points_per_octave(model, cheap), 512 if cheap else 8)
     loaded = with_values(model, {SCALE: scale}) if scale < math.inf else model
     return Headroom(loaded, gauge.targets, gauge.blocking(loaded), scale)

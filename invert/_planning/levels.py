@@ -11,11 +11,15 @@ import numpy as np
 
 from invert._budget import Budget, Work
 from invert._errors import AccuracyError, TooLargeError
+from invert._generating.one_resource import add_classes, short_of
 from invert._generating.questions import NORMALIZATION, Questions
-from invert._generating.reduction import Part, split
+from invert._generating.reduction import Component, split
+from invert._inversion.certificate import LOG_ROUNDING, Goal
+from invert._inversion.circle.driver import Circles
+from invert._inversion.circle.layout import Builder
+from invert._inversion.escalation import Sums, escalate
 from invert._inversion.problem import Factor, Terms
-from invert._inversion.refine import LOG_ROUNDING, Goal
-from invert._inversion.window import likely_range
+from invert._inversion.torus.window import likely_range
 from invert._methods.inversion import shared
 from invert._model.model import Stream
 from invert._series.arithmetic import Array
@@ -23,7 +27,7 @@ from invert._series.elementary import Monomial, Uniform
 
 _ALL = 1000  # up to this capacity every level is listed
 _SINGLY, _BINS = 50_000, 2000  # a wider window is listed in bins
-_DEPTH = 38.0
+_TAIL = 38.0
 _ABSOLUTE = 1e-15
 
 
@@ -37,47 +41,60 @@ class Bins(NamedTuple):
 
 
 class _Levels(NamedTuple):
-    """The values n for which max(n·step − floor, 0) lots of one axis are held beyond the guarantees."""
+    """The values n for which max(n·step − floor, 0) units of one axis are held beyond the guarantees."""
 
-    part: Part
+    component: Component
     axis: int
     floor: int
     step: int
+
+    def _asked(self, shifts: Array, widths: Array, goal: Goal, work: Work) -> tuple[Sums, Array]:
+        """The weights of the states that leave from a shift to below a shift plus a width free, and their numbers."""
+        component = self.component
+        if len(component.free) > 1:
+            questions, route = Questions(component, work), ((self.axis, 1),)
+            extra = Factor(Monomial(shifts[None, :, None]), route), Factor(Uniform(widths[None, :, None]), route)
+            numbers = questions.ask([Terms(extra, None, self.axis, len(shifts))])
+            return questions.tori(goal), numbers
+        add_classes(builder := Builder(), component.classes, component.free[0])
+        spread = {width: short_of(builder, width) for width in np.unique(widths).tolist()}
+        for shift, width in zip(shifts.tolist(), widths.tolist(), strict=True):
+            builder.term(builder.new_sum(), spread[width], True, shift)
+        return Circles(builder.problem(component.free[0]), builder.sums, goal), np.arange(1, builder.sums)
 
     def find(self, low: int, high: int, width: int, goal: Goal, work: Work) -> Bins:
         """Bins of `width` values. All values within the guarantee are one level, and make the first bin."""
         first = np.unique(np.append(np.arange(max(low, self.floor // self.step + 1), high + 1, width), low))
         last = np.append(first[1:] - 1, high)
-        least, most = (np.maximum(n * self.step - self.floor, 0)[None, :, None] for n in (first, last))
-        below, route = self.part.free[self.axis] - most, ((self.axis, 1),)
-        extra = Factor(Monomial(below), route), Factor(Uniform(most - least + 1), route)
-        questions = Questions(self.part)
-        numbers = questions.ask([Terms(extra, None, self.axis, len(first))])
-        refinement = questions.refinement(shared(goal), work)
-        (log,), (error,) = refinement.run()
+        least, most = (np.maximum(n * self.step - self.floor, 0) for n in (first, last))
+        sums, numbers = self._asked(self.component.free[self.axis] - most, most - least + 1, shared(goal), work)
+        _, obstacle = escalate([sums], work)
+        log, error, _ = sums.found
         with np.errstate(all="ignore"):
             size = log[numbers] - log[NORMALIZATION]
             relative = error[numbers] + error[NORMALIZATION] + LOG_ROUNDING * (1 + np.abs(size))
             absolute = np.where(size > -math.inf, relative * np.exp(size), 0.0)
             if not ((relative <= goal.rtol) | (absolute <= max(goal.atol, _ABSOLUTE))).all():
-                raise AccuracyError(
-                    f"the distribution misses its tolerance: {refinement.obstacle or 'its terms cancel'}"
-                )
+                raise AccuracyError(f"the distribution misses its tolerance: {obstacle or 'its terms cancel'}")
             return Bins(first, last, np.where(relative < 1, np.exp(size), 0.0), absolute)
 
 
 def levels(streams: Sequence[Stream], free: list[int], i: int, floor: int, step: int, rtol: float, work: Work) -> Bins:
     """The law of n, where max(n·step − floor, 0) units of resource i are held beyond the guarantees."""
-    part = next((part for part in split(streams, free, keep=i) if i in part.resources), None)
-    if part is None:
+    component = next((component for component in split(streams, free, keep=i) if i in component.resources), None)
+    if component is None:
         return Bins(np.array([0]), np.array([0]), np.array([1.0]), np.array([0.0]))
-    axis = part.resources.index(i)
-    wanted, capacity, lot = _Levels(part, axis, floor, step), part.free[axis], part.lots[axis]
-    low, high = (0, capacity) if capacity <= _ALL * step else likely_range(Questions(part).problem, axis, _DEPTH)
+    axis = component.resources.index(i)
+    wanted, capacity, divisor = _Levels(component, axis, floor, step), component.free[axis], component.divisors[axis]
+    low, high = (
+        (0, capacity) if capacity <= _ALL * step else likely_range(Questions(component, work).problem, axis, _TAIL)
+    )
     # Above the window the capacity makes no difference, and its powers of z would only cost digits.
-    wanted = wanted._replace(part=part._replace(free=[*part.free[:axis], high, *part.free[axis + 1 :]]))
+    wanted = wanted._replace(
+        component=component._replace(free=[*component.free[:axis], high, *component.free[axis + 1 :]])
+    )
     low, high = (min(low, high) + floor) // step, (high + floor) // step
-    network = len(part.free) > 1
+    network = len(component.free) > 1
     if network and high - low > _ALL:
         # The window ignores how the other resources narrow the law, so a coarse look trims it.
         coarse = wanted.find(low, high, -(-(high - low) // 48), Goal(0.1, 1e-18), work)
@@ -91,4 +108,4 @@ def levels(streams: Sequence[Stream], free: list[int], i: int, floor: int, step:
         brief = Work(Budget(min(1.0, work.budget.seconds), work.budget.memory))
         bins = wanted.find(low, high, width, Goal(rtol, 1e-300), brief)
     bins = bins or wanted.find(low, high, width, Goal(rtol, _ABSOLUTE), work)
-    return bins._replace(first=bins.first * lot, last=bins.last * lot)
+    return bins._replace(first=bins.first * divisor, last=bins.last * divisor)

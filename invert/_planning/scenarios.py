@@ -1,14 +1,14 @@
 """One model under many values of its parameters.
 
-Scenarios that differ only in rates and in the capacity of a single resource go through the inversion
-together, as arrays. Any other, and any that the arrays leave in doubt, is solved on its own.
+Scenarios of a single resource that differ only in rates, limits, guarantees and the capacity go through the kernel
+in one call, on all cores. Any other, and any that doubles leave in doubt, is solved on its own.
 """
 
 from __future__ import annotations
 
-import copy
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -19,16 +19,17 @@ import numpy as np
 from invert import _checks as check
 from invert._budget import Budget, Progress, Work
 from invert._errors import InvertError, ModelError, TooLargeError
-from invert._inversion.refine import Goal
+from invert._inversion.certificate import Goal
 from invert._methods.answer import FIELDS
-from invert._methods.inversion import Inversion
-from invert._model.arrivals import unchecked
-from invert._model.model import Model
+from invert._methods.inversion import many
+from invert._model.arrivals import Binomial, Pascal, Poisson, Table
+from invert._model.batches import geometric
+from invert._model.model import Model, Stream
 from invert._model.quantities import PER_SECOND, SECOND, Quantity, Unit, quantity
 from invert._model.schema import write_traffic
 from invert._model.traffic import Load
 from invert._model.units import AMOUNTS, Scale
-from invert._parallel import in_order
+from invert._parallel import cores, in_order, workers
 from invert._series.arithmetic import Array
 from invert._solve import solve_to
 
@@ -38,7 +39,7 @@ Path = tuple[Any, ...]
 SCALE: Path = ("scale",)
 _ALWAYS = ("demand", "holding_time", "limit", "guarantee", "guarantee_units")
 _WHOLE = ("demand", "limit", "guarantee", "guarantee_units", "sources", "batch")
-_AS_ARRAYS = ("rate", "slope", "sources", "load", "holding_time", "geometric")
+_AS_ARRAYS = ("rate", "slope", "sources", "load", "holding_time", "geometric", "limit", "guarantee", "guarantee_units")
 _CHUNK_VALUES = 4096  # scenarios × classes solved together
 _CHUNK_ALONE = 8
 
@@ -89,6 +90,8 @@ def unit_of(model: Model, path: Path) -> Unit | None:
 
 def with_values(model: Model, values: Mapping[Path, Any]) -> Model:
     """The model with some numbers changed, each in its own unit, and validated again."""
+    if set(values) == {SCALE}:
+        return model._scaled(check.nonnegative(values[SCALE], "scale"))
     data = model.to_dict()
     for path, value in values.items():
         if path != SCALE:
@@ -108,26 +111,36 @@ def with_values(model: Model, values: Mapping[Path, Any]) -> Model:
             table[path[-1]] = value
     model = Model.from_dict(data)
     if SCALE in values:
-        return Model.from_dict(model._scaled(check.nonnegative(values[SCALE], "scale")).to_dict())
+        return model._scaled(check.nonnegative(values[SCALE], "scale"))
     return model
 
 
-def _with_arrays(model: Model, values: Mapping[Path, Array]) -> Model:
-    resources, classes = dict(model.resources), dict(model.classes)
+def _with_arrays(model: Model, values: Mapping[Path, Array]) -> tuple[list[Stream], Array]:
+    """The classes of one resource, and its units that no guarantee takes, with arrays for some of their numbers."""
+    (resource, free), streams = next(iter(model.resources.items())), model._streams()[0]
+    free, scale = values.get(("resources", resource), free), values.get(SCALE, 1.0)
+    changes: dict[str, dict[str, Array]] = defaultdict(dict)
     for path, array in values.items():
-        if path[0] == "resources":
-            resources[path[1]] = array.astype(np.int64)
-        elif path != SCALE:
-            classes[path[1]] = traffic = copy.copy(classes[path[1]])
-            if path[-1] == "holding_time":
-                vars(traffic).update(holding_time=array)
-            elif path[-1] == "geometric":
-                vars(traffic).update(batch=unchecked(traffic.batch, ratio=array))
-            else:
-                field = "erlangs" if isinstance(traffic.arrivals, Load) else path[-1]
-                vars(traffic).update(arrivals=unchecked(traffic.arrivals, **{field: array}))
-    model = unchecked(model, resources=resources, classes=classes)
-    return model._scaled(values[SCALE]) if SCALE in values else model
+        if path[0] == "classes":
+            changes[path[1]][path[-1]] = array.astype(np.int64) if is_whole(path) else array
+    for j, (name, traffic) in enumerate(model.classes.items()):
+        own, stream = changes[name], streams[j]
+        if isinstance(traffic.arrivals, Load):
+            law, tails = traffic.arrivals._fit(own.get("load", traffic.arrivals.erlangs) * scale)
+        else:
+            law, tails = traffic.arrivals._form() or stream.law, stream.tails
+            load, slope = own.get("rate", law.load[0]) * scale, own.get("slope", law.slope[0])
+            law = law._replace(load=(load, 0.0), slope=(slope, 0.0), sources=own.get("sources", law.sources))
+            law = law.held(own.get("holding_time", traffic.holding_time))
+            tails = geometric((own["geometric"], 0.0)) if "geometric" in own else tails
+        customers, units = (own.get(key, getattr(traffic, key)) for key in ("guarantee", "guarantee_units"))
+        reserved = np.maximum(customers * stream.demand[0], units) if own else stream.held(0, 0)
+        reserved = reserved if np.ndim(reserved) else int(reserved)
+        limit, free = own.get("limit", stream.limit), free - reserved
+        streams[j] = stream._replace(
+            law=law, tails=tails, reserved={0: reserved} if np.any(reserved) else {}, limit=limit
+        )
+    return streams, free.astype(np.int64) if np.ndim(free) else free
 
 
 def _takes_arrays(path: Path) -> bool:
@@ -135,8 +148,15 @@ def _takes_arrays(path: Path) -> bool:
 
 
 def is_vectorized(model: Model) -> bool:
+    """Whether the kernel takes many scenarios of the model in one call."""
+    known = all(type(t.arrivals) in (Load, Poisson, Binomial, Pascal, Table) for t in model.classes.values())
+    return known and len(model.resources) == 1 and not model._scales and model._has_product_form()
+
+
+def is_cheap(model: Model) -> bool:
+    """Whether a scenario takes only microseconds, so that a search can try thousands."""
     plain = all(t.limit is None and not t.guarantee and not t.guarantee_units for t in model.classes.values())
-    return plain and len(model.resources) == 1 and not model._scales and model._has_product_form()
+    return plain and is_vectorized(model)
 
 
 def _ordinary(path: Path, values: Array) -> Array:
@@ -181,11 +201,15 @@ class Solver:
         return outcome
 
     @property
+    def cheap(self) -> bool:
+        return self.vectorized and is_cheap(self.model)
+
+    @property
     def vectorized(self) -> bool:
         return self.method in ("auto", "inversion") and is_vectorized(self.model)
 
     def _alike(self, values: dict[Path, Array]) -> Iterator[Array]:
-        """Sets of scenarios with one structure: the same classes fit, and the capacities are of one order."""
+        """Sets of scenarios that differ only in what the kernel takes as arrays."""
         ordinary = np.ones(len(next(iter(values.values()))), bool)
         marks: list[Array] = [np.zeros(len(ordinary))]
         for path, array in values.items():
@@ -194,11 +218,6 @@ class Solver:
             else:
                 marks.append(array)
         rows = np.flatnonzero(ordinary)
-        for path, array in values.items():
-            if path[0] == "resources":
-                demands = [units for t in self.model.classes.values() for units in self.model._route(t).values()]
-                demands += [units for p, a in values.items() if p[2:3] == ("demand",) for units in np.unique(a)]
-                marks.append(np.searchsorted(np.sort([*demands, 61, 1000]), array, side="right"))
         table = np.array(marks)[:, rows]
         kinds = (
             np.zeros(len(rows), int)
@@ -212,40 +231,48 @@ class Solver:
         """Solve some scenarios as arrays, and say which of them met the goal."""
         fixed = {path: array[rows[0]].item() for path, array in values.items() if not _takes_arrays(path)}
         arrays = {path: array[rows] for path, array in values.items() if _takes_arrays(path)}
+        solved = np.zeros(len(rows), bool)
         try:
-            # The first scenario gives the structure, such as whether a ratio is 0.
-            model = with_values(self.model, fixed | {p: a[0].item() for p, a in arrays.items() if p != SCALE})
+            model = with_values(self.model, fixed) if fixed else self.model
             if not is_vectorized(model):
-                return np.zeros(len(rows), bool)
-            work = Work(Budget(self.budget.seconds, self.budget.memory))
-            answer = Inversion(*_with_arrays(model, arrays)._streams(), self.goal, work, len(rows)).run()
+                return solved
+            streams, free = _with_arrays(model, arrays)
+            # A scenario whose guarantees pass its capacity or a limit is left to be solved alone, and refused.
+            valid = free + np.zeros(len(rows)) >= 0
+            for stream in streams:
+                valid &= stream.limit is None or stream.reserved.get(0, 0) <= stream.limit * stream.demand[0]
+            if not valid.all():
+                solved[valid] = self._together(values, rows[valid], out) if valid.sum() > 1 else False
+                return solved
+            answer = many(streams, free, len(rows), self.goal, Work(self.budget))
         except (ModelError, TooLargeError):
-            return np.zeros(len(rows), bool)
-        found = answer.values(self.goal.rtol)
-        out[:, rows] = list(found.values())
-        return ~(answer.missed(self.goal) if self.goal.atol else ~(found["error"] <= self.goal.rtol)).any(axis=1)
+            return solved
+        out[:, rows] = found = answer.values(self.goal.rtol)
+        return ~(answer.missed(self.goal) if self.goal.atol else ~(found[-1] <= self.goal.rtol)).any(axis=1)
 
-    def chunk(self, paths: list[Path]) -> int:
-        if not self.vectorized or any(
-            path[2:3] in (("limit",), ("guarantee",), ("guarantee_units",)) for path in paths
-        ):
+    def chunk(self, count: int) -> int:
+        """Scenarios in one task: some hundredths of a second, and at least a task for each core."""
+        if not self.vectorized:
             return _CHUNK_ALONE
         streams = self.model._streams()[0]
-        width = sum(1 + (len(s.tails.head) + len(vars(s.arrivals).get("rates", ()))) // 4 for s in streams)
-        return max(2, _CHUNK_VALUES // width)
+        width = sum(1 + (len(s.tails.head) + len(s.law.rates)) // 4 for s in streams) * (
+            1 if is_cheap(self.model) else 40
+        )
+        return max(2, min(_CHUNK_VALUES // width, max(-(-count // cores()), _CHUNK_VALUES // width // 16)))
 
 
 def evaluate(
     solver: Solver, values: dict[Path, Array], executor: Executor | None = None, progress: Progress | None = None
 ) -> Outcome:
     """All scenarios, chunk by chunk. A chunk that an executor loses is solved here instead."""
-    count, size = len(next(iter(values.values()))), solver.chunk(list(values))
-    outcome = Outcome(np.empty((len(FIELDS), count, len(solver.model.classes))), {})
+    count = len(next(iter(values.values())))
+    outcome, size = Outcome(np.empty((len(FIELDS), count, len(solver.model.classes))), {}), solver.chunk(count)
     starts = range(0, count, size)
     chunks = ({path: array[start : start + size] for path, array in values.items()} for start in starts)
-    for start, part in zip(starts, in_order(solver, chunks, executor), strict=True):
-        outcome.values[:, start : start + size] = part.values
-        outcome.failures.update({start + row: error for row, error in part.failures.items()})
-        if progress:
-            progress(min(1.0, (start + size) / count))
+    with workers(executor, len(starts) if solver.vectorized else 1) as pool:
+        for start, part in zip(starts, in_order(solver, chunks, pool), strict=True):
+            outcome.values[:, start : start + size] = part.values
+            outcome.failures.update({start + row: error for row, error in part.failures.items()})
+            if progress:
+                progress(min(1.0, (start + size) / count))
     return outcome

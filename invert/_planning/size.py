@@ -53,7 +53,7 @@ class Capacities:
         i = list(model.resources).index(resource)
         users = [stream for stream in model._streams()[0] if i in stream.demand]
         self.least = sum(stream.reserved.get(i, 0) for stream in users)
-        self.lot = math.gcd(*(n for s in users for n in (s.demand[i], s.held(0, i)))) or 1
+        self.divisor = math.gcd(*(n for s in users for n in (s.demand[i], s.held(0, i)))) or 1
         self.demands = [stream.demand[i] for stream in users]
         self.widest = max((s.demand[i] * max(len(s.tails.head), math.ceil(s.tails.mean)) for s in users), default=1)
         loads = [min(offered(s), math.inf if s.limit is None else s.limit) * s.demand[i] for s in users]
@@ -111,7 +111,7 @@ def size(
     gauge = Gauge(model, targets, rtol, budget, progress)
     line = Capacities(model, resource, utilization)
     # With fixed loads nothing changes between multiples of the demands' common factor.
-    unit = step if line.growing else max(step, line.lot)
+    unit = step if line.growing else max(step, line.divisor)
 
     def failing(points: Array) -> Array:
         return (gauge.ratios(line.values(points * unit)) > TIE).any(axis=1)
@@ -119,7 +119,7 @@ def size(
     top = _settle(gauge, line, unit)
     run = min(2 * max((a // math.gcd(a, unit) for a in line.demands), default=1), _LONGEST_RUN)
     lowest = -(-line.least // unit) if unit == step else line.least // unit
-    points = _last_failure(failing, lowest, top, run, gauge.solver.vectorized) + 1
+    points = _last_failure(failing, lowest, top, run, gauge.solver.cheap) + 1
     capacity = -(-points * unit // step) * step
     scale = given._scale(resource)
     scale = scale._replace(grain=scale.grain / steps.denominator)

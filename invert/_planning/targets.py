@@ -12,7 +12,7 @@ import numpy as np
 from invert import _checks as check
 from invert._budget import Budget, Progress
 from invert._errors import ModelError
-from invert._inversion.refine import Goal
+from invert._inversion.certificate import Goal
 from invert._model.model import Model, require_model
 from invert._planning.scenarios import Path, Solver, evaluate
 from invert._series.arithmetic import Array

@@ -18,7 +18,7 @@ from invert._model.model import Model
 from invert._model.quantities import Quantity, quantity
 from invert._model.topology import Topology
 from invert._model.units import UNKNOWN
-from invert._planning.erlang import erlang_b_servers
+from invert._planning.formulas.public import erlang_b_servers
 from invert._planning.size import size
 from invert._routing.inputs import as_file, read_demands, read_network
 from invert._routing.paths import Router, is_geographic

@@ -16,6 +16,7 @@ class Arithmetic:
     """NumPy's own floating-point numbers."""
 
     native = True
+    digits = 0
 
     def __init__(self, name: str, dtype: type, slowness: float) -> None:
         self.name, self.dtype, self.slowness = name, dtype, slowness
@@ -61,11 +62,9 @@ class Arithmetic:
         """log z, where a z lost in round-off counts as eps, so that one may divide by it."""
         return self.log(np.where(self.size(z) < self.eps / 4, self.real(self.eps / 4), z))
 
-    def chord(self, turns: Array, period: int) -> Array:
-        """exp(2πi·turns/period) − 1, each part to full relative accuracy, for |turns| ≤ period/2."""
-        if self.native and turns.size < 200:  # the same formula in one call, which is slower for each number
-            return self.expm1(turns * (2j * (self.pi / period)))
-        half = self.real(turns) * (self.pi / period)
+    def chord(self, indices: Array, period: int) -> Array:
+        """exp(2πi·indices/period) − 1, each part to full relative accuracy, for |indices| ≤ period/2."""
+        half = self.real(indices) * (self.pi / period)
         return -2 * self.sin(half) ** 2 + 1j * self.sin(2 * half)
 
 
@@ -145,20 +144,6 @@ def multiprecision(digits: int) -> Arithmetic:
 
 def floats(x: Array) -> Array:
     return np.asarray(x, dtype=float)
-
-
-def lean(x: Array) -> Array:
-    """An array of one number as a NumPy scalar, on which an operator takes a tenth of the time."""
-    return x.flat[0] if x.size == 1 else x
-
-
-def choose(condition: Array, yes: Array, no: Array) -> Array:
-    """`numpy.where`, for values that may be `lean`."""
-    return np.where(condition, yes, no) if condition.ndim else yes if condition else no
-
-
-def every(conditions: Array) -> bool:
-    return bool(conditions.all() if conditions.ndim else conditions)
 
 
 def nats(xp: Arithmetic) -> float:

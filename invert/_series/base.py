@@ -15,37 +15,37 @@ import numpy as np
 from invert._series.arithmetic import DOUBLE, ROUGH, Arithmetic, Array, floats, mulmod
 
 
-class Noisy(NamedTuple):
+class Rounded(NamedTuple):
     """A value and a bound on its round-off, in units of the working precision's eps."""
 
     value: Array
-    noise: Array
+    roundoff: Array
 
 
 class Step(NamedTuple):
     """A move from the point x to x·(1 + u).
 
-    `noise` bounds the error of u and `drift` that of log x. On a grid, 1 + u is exp(2πi·turns/period), and
+    `roundoff` bounds the error of u and `drift` that of log x. On a grid, 1 + u is exp(2πi·indices/period), and
     its powers are then exact.
     """
 
     u: Array
     size: Array
-    noise: Array
+    roundoff: Array
     drift: Array = 0.0
-    turns: Array = None
+    indices: Array = None
     period: int = 0
 
     @staticmethod
-    def on_grid(turns: Array, multiple: Array, period: int, xp: Arithmetic, drift: Array = 0.0) -> Step:
-        return Step.at(mulmod(turns, multiple, period), period, xp, drift)
+    def on_grid(indices: Array, multiple: Array, period: int, xp: Arithmetic, drift: Array = 0.0) -> Step:
+        return Step.at(mulmod(indices, multiple, period), period, xp, drift)
 
     @staticmethod
-    def at(turns: Array, period: int, xp: Arithmetic, drift: Array = 0.0) -> Step:
-        """For |turns| ≤ period/2."""
-        u = xp.chord(turns, period)
+    def at(indices: Array, period: int, xp: Arithmetic, drift: Array = 0.0) -> Step:
+        """For |indices| ≤ period/2."""
+        u = xp.chord(indices, period)
         size = xp.size(u)
-        return Step(u, size, 2.0 * size, drift, turns, period)
+        return Step(u, size, 2.0 * size, drift, indices, period)
 
     @staticmethod
     def by(u: Array, xp: Arithmetic) -> Step:
@@ -56,9 +56,9 @@ class Step(NamedTuple):
         """The same move, seen in the variable x^n."""
         drift = self.drift * np.abs(n)
         if self.period:
-            return Step.on_grid(self.turns, n, self.period, xp, drift)
+            return Step.on_grid(self.indices, n, self.period, xp, drift)
         u = xp.expm1(xp.real(n) * xp.clog1p(self.u))
-        return Step(u, xp.size(u), np.abs(n) * (self.noise + 3 * self.size), drift)
+        return Step(u, xp.size(u), np.abs(n) * (self.roundoff + 3 * self.size), drift)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,53 +137,53 @@ class Series(ABC):
         """An upper bound on log S(x) that is cheap at any x."""
         return self.log(t)
 
-    def level(self, t: Array, xp: Arithmetic) -> Noisy:
+    def log_value(self, t: Array, xp: Arithmetic) -> Rounded:
         """log S(x) with its round-off."""
         value = self.log(t, xp)
-        return Noisy(value, 2.0 + xp.size(value) + 1.5 * self.moments(floats(t))[0])
+        return Rounded(value, 2.0 + xp.size(value) + 1.5 * self.moments(floats(t))[0])
 
-    def log_ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+    def log_ratio(self, t: Array, step: Step, xp: Arithmetic) -> Rounded:
         """log S(x(1 + u)) − log S(x), never formed as a difference."""
-        value, noise = self.ratio(t, step, xp)
+        value, roundoff = self.ratio(t, step, xp)
         log = xp.clog(value)
-        return Noisy(log, (noise + 1) / np.maximum(xp.size(value), xp.eps / 4) + xp.size(log))
+        return Rounded(log, (roundoff + 1) / np.maximum(xp.size(value), xp.eps / 4) + xp.size(log))
 
-    def decay(self, t: Array, turns: Array, multiple: Array, period: int) -> Array:
-        """−log |S(x·e^iθ) / S(x)|² at θ = 2π·turns·multiple/period, as doubles with no bound on the round-off."""
-        return -2.0 * self.log_ratio(t, Step.on_grid(turns, multiple, period, ROUGH), ROUGH).value.real
+    def decay(self, t: Array, indices: Array, period: int) -> Array:
+        """−log |S(x·e^iθ) / S(x)|² at θ = 2π·indices/period, as doubles with no bound on the round-off."""
+        return -2.0 * self.log_ratio(t, Step.on_grid(indices, 1, period, ROUGH), ROUGH).value.real
 
-    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Rounded:
         """S(x(1 + u)) / S(x)."""
-        value, noise = self.change(t, step, xp)
-        return Noisy(1 + value, noise + 1)
+        value, roundoff = self.change(t, step, xp)
+        return Rounded(1 + value, roundoff + 1)
 
-    def change(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+    def change(self, t: Array, step: Step, xp: Arithmetic) -> Rounded:
         """S(x(1 + u)) / S(x) − 1, to full relative accuracy for a small u."""
-        log, noise = self.log_ratio(t, step, xp)
+        log, roundoff = self.log_ratio(t, step, xp)
         value = xp.expm1(log)
-        return Noisy(value, noise * xp.size(1 + value) + 2 * xp.size(value))
+        return Rounded(value, roundoff * xp.size(1 + value) + 2 * xp.size(value))
 
-    def push(self, t: Array, step: Step, xp: Arithmetic) -> tuple[Array, Step]:
+    def composed_step(self, t: Array, step: Step, xp: Arithmetic) -> tuple[Array, Step]:
         """The point and the move as a function of S(x) sees them."""
-        level, drift = self.level(t, xp)
+        log_value, drift = self.log_value(t, xp)
         if not isinstance(step.drift, float):
             drift = drift + step.drift * self.moments(floats(t))[0]
-        u, noise = self.change(t, step, xp)
-        return xp.real(level), Step(u, xp.size(u), noise, drift + xp.size(level))
+        u, roundoff = self.change(t, step, xp)
+        return xp.real(log_value), Step(u, xp.size(u), roundoff, drift + xp.size(log_value))
 
-    def rise(self, start: Array, end: Array, xp: Arithmetic) -> Noisy:
+    def log_difference(self, start: Array, end: Array, xp: Arithmetic) -> Rounded:
         """log S(e^end) − log S(e^start). For near points its error is relative, however large log S is."""
         start, end = xp.real(start), xp.real(end)
-        (low, low_noise), (high, high_noise) = self.level(start, xp), self.level(end, xp)
-        far = Noisy(high - low, low_noise + high_noise + xp.size(high - low))
-        if np.max(far.noise) < 1e3 or self.length > 1000:
+        (low, low_roundoff), (high, high_roundoff) = self.log_value(start, xp), self.log_value(end, xp)
+        far = Rounded(high - low, low_roundoff + high_roundoff + xp.size(high - low))
+        if np.max(far.roundoff) < 1e3 or self.length > 1000:
             return far
         # Step down from the larger point: a series cut off there is still good at the smaller one.
         sign = np.where(floats(end - start) > 0, -1, 1)
         step = Step.by(xp.expm1(sign * (end - start)) + 0j, xp)
-        log, noise = self.log_ratio(np.where(sign < 0, end, start), step, xp)
-        better = noise < far.noise
-        return Noisy(np.where(better, sign * xp.re(log), far.value), np.where(better, noise, far.noise))
+        log, roundoff = self.log_ratio(np.where(sign < 0, end, start), step, xp)
+        better = roundoff < far.roundoff
+        return Rounded(np.where(better, sign * xp.re(log), far.value), np.where(better, roundoff, far.roundoff))
 
     def _parts(self) -> tuple[Series, ...]:
         return ()

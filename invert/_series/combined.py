@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from invert._series.arithmetic import DOUBLE, Arithmetic, Array, floats
-from invert._series.base import Noisy, Series, Step, number
+from invert._series.base import Rounded, Series, Step, number
 from invert._series.elementary import Exponential, Logarithm, NegativePower
 
 
@@ -40,13 +40,13 @@ class Composed(Series):
 
     @cached_property
     def log_radius(self) -> Array:
-        wall, goal = self.inner.log_radius, self.outer.log_radius
+        log_radius, goal = self.inner.log_radius, self.outer.log_radius
         if not np.isfinite(goal).any():
-            return wall
+            return log_radius
         # Solve log inner(x) = goal. That is convex in t, so Newton's steps from above stay above; the
-        # bracket serves for the first ones, and where the root is too near the wall to tell apart.
-        start = np.minimum(goal, wall - 1) + 0 * self.inner.log(np.minimum(goal, wall - 1))
-        low, high, t = start - math.inf, wall + 0 * start, start
+        # bracket serves for the first ones, and where the root is too near the log_radius to tell apart.
+        start = np.minimum(goal, log_radius - 1) + 0 * self.inner.log(np.minimum(goal, log_radius - 1))
+        low, high, t = start - math.inf, log_radius + 0 * start, start
         for _ in range(200):
             excess = self.inner.log(t) - goal
             low, high = np.where(excess < 0, t, low), np.where(excess < 0, high, t)
@@ -71,19 +71,19 @@ class Composed(Series):
     def formula(self, x: str) -> str:
         return self.outer.formula(self.inner.formula(x))
 
-    def level(self, t: Array, xp: Arithmetic) -> Noisy:
-        inner, inner_noise = self.inner.level(t, xp)
+    def log_value(self, t: Array, xp: Arithmetic) -> Rounded:
+        inner, inner_roundoff = self.inner.log_value(t, xp)
         point = xp.real(inner)
-        value, noise = self.outer.level(point, xp)
+        value, roundoff = self.outer.log_value(point, xp)
         if np.any(self.inner.first != self.inner.last):  # a power of x moves a tilt exactly
-            noise = noise + (inner_noise + xp.size(point)) * self.outer.moments(floats(point))[0]
-        return Noisy(value, noise)
+            roundoff = roundoff + (inner_roundoff + xp.size(point)) * self.outer.moments(floats(point))[0]
+        return Rounded(value, roundoff)
 
-    def log_ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
-        return self.outer.log_ratio(*self.inner.push(t, step, xp), xp)
+    def log_ratio(self, t: Array, step: Step, xp: Arithmetic) -> Rounded:
+        return self.outer.log_ratio(*self.inner.composed_step(t, step, xp), xp)
 
-    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
-        return self.outer.ratio(*self.inner.push(t, step, xp), xp)
+    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Rounded:
+        return self.outer.ratio(*self.inner.composed_step(t, step, xp), xp)
 
 
 def compose(outer: Series, inner: Series) -> Series:
@@ -128,31 +128,31 @@ class Product(Series):
     def formula(self, x: str) -> str:
         return "·".join(text for part in self.parts if (text := part.formula(x)) != "1") or "1"
 
-    def level(self, t: Array, xp: Arithmetic) -> Noisy:
-        return add([part.level(t, xp) for part in self.parts], xp)
+    def log_value(self, t: Array, xp: Arithmetic) -> Rounded:
+        return add([part.log_value(t, xp) for part in self.parts], xp)
 
-    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Rounded:
         product = multiply([Sized.of(part.ratio(t, step, xp), xp) for part in self.parts])
-        return Noisy(product.value, product.size * product.relative)
+        return Rounded(product.value, product.size * product.relative)
 
-    def change(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
-        value, noise = self.parts[0].change(t, step, xp)
+    def change(self, t: Array, step: Step, xp: Arithmetic) -> Rounded:
+        value, roundoff = self.parts[0].change(t, step, xp)
         for part in self.parts[1:]:
-            other, other_noise = part.change(t, step, xp)
+            other, other_roundoff = part.change(t, step, xp)
             sizes = xp.size(value), xp.size(other)
-            noise = (noise + sizes[0]) * (1 + sizes[1]) + (other_noise + sizes[1]) * (1 + sizes[0])
+            roundoff = (roundoff + sizes[0]) * (1 + sizes[1]) + (other_roundoff + sizes[1]) * (1 + sizes[0])
             value = value + other + value * other
-        return Noisy(value, noise)
+        return Rounded(value, roundoff)
 
 
-def add(terms: Sequence[Noisy], xp: Arithmetic) -> Noisy:
+def add(terms: Sequence[Rounded], xp: Arithmetic) -> Rounded:
     """The sum of logarithms that may be large and cancel, in the wide precision."""
-    wide, (value, noise) = xp.wide, terms[0]
+    wide, (value, roundoff) = xp.wide, terms[0]
     value = wide.real(value)
     for term in terms[1:]:
         value = value + wide.real(term.value)
-        noise = noise + term.noise + xp.size(value) * (wide.eps / xp.eps)
-    return Noisy(value, noise)
+        roundoff = roundoff + term.roundoff + xp.size(value) * (wide.eps / xp.eps)
+    return Rounded(value, roundoff)
 
 
 class Sized(NamedTuple):
@@ -163,9 +163,9 @@ class Sized(NamedTuple):
     relative: Array
 
     @staticmethod
-    def of(noisy: Noisy, xp: Arithmetic) -> Sized:
-        size = xp.size(noisy.value) + (xp.eps * noisy.noise + 1e-300)
-        return Sized(noisy.value, size, noisy.noise / size + 1.0)
+    def of(rounded: Rounded, xp: Arithmetic) -> Sized:
+        size = xp.size(rounded.value) + (xp.eps * rounded.roundoff + 1e-300)
+        return Sized(rounded.value, size, rounded.roundoff / size + 1.0)
 
 
 def multiply(factors: Sequence[Sized]) -> Sized:
@@ -199,7 +199,7 @@ class Sum(Series):
 
     def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
         if not xp.native:
-            return self.level(t, xp).value
+            return self.log_value(t, xp).value
         return np.logaddexp(self.head.log(t, xp), self.tail.log(t, xp))
 
     def bound(self, t: Array) -> Array:
@@ -214,31 +214,31 @@ class Sum(Series):
     def formula(self, x: str) -> str:
         return f"({self.head.formula(x)} + {self.tail.formula(x)})"
 
-    def _shares(self, t: Array, xp: Arithmetic) -> tuple[Noisy, Array, Array, Array]:
+    def _shares(self, t: Array, xp: Arithmetic) -> tuple[Rounded, Array, Array, Array]:
         """log S(x), the shares of head and tail in it, and the error of either share."""
-        (head, head_noise), (tail, tail_noise) = self.head.level(t, xp), self.tail.level(t, xp)
+        (head, head_roundoff), (tail, tail_roundoff) = self.head.log_value(t, xp), self.tail.log_value(t, xp)
         top = np.where(floats(head - tail) > 0, head, tail)
         p, q = xp.exp(xp.real(head - top)), xp.exp(xp.real(tail - top))
         total = p + q
         p, q = p / total, q / total
         sizes = xp.size(p), xp.size(q)
-        noise = sizes[0] * head_noise + sizes[1] * tail_noise + 2 + xp.size(top) * (xp.wide.eps / xp.eps)
-        share_noise = sizes[0] * sizes[1] * (head_noise + tail_noise + xp.size(head - tail))
-        return Noisy(xp.wide.real(top) + xp.log(total), noise), p, q, share_noise
+        roundoff = sizes[0] * head_roundoff + sizes[1] * tail_roundoff + 2 + xp.size(top) * (xp.wide.eps / xp.eps)
+        share_roundoff = sizes[0] * sizes[1] * (head_roundoff + tail_roundoff + xp.size(head - tail))
+        return Rounded(xp.wide.real(top) + xp.log(total), roundoff), p, q, share_roundoff
 
-    def level(self, t: Array, xp: Arithmetic) -> Noisy:
+    def log_value(self, t: Array, xp: Arithmetic) -> Rounded:
         return self._shares(t, xp)[0]
 
-    def _mix(self, t: Array, step: Step, xp: Arithmetic, of: Callable[[Series], Noisy]) -> Noisy:
-        _, p, q, share_noise = self._shares(t, xp)
-        (head, head_noise), (tail, tail_noise) = of(self.head), of(self.tail)
-        noise = xp.size(p) * (head_noise + 2 * xp.size(head)) + xp.size(q) * (tail_noise + 2 * xp.size(tail))
-        return Noisy(p * head + q * tail, noise + share_noise * xp.size(tail - head))
+    def _mix(self, t: Array, step: Step, xp: Arithmetic, of: Callable[[Series], Rounded]) -> Rounded:
+        _, p, q, share_roundoff = self._shares(t, xp)
+        (head, head_roundoff), (tail, tail_roundoff) = of(self.head), of(self.tail)
+        roundoff = xp.size(p) * (head_roundoff + 2 * xp.size(head)) + xp.size(q) * (tail_roundoff + 2 * xp.size(tail))
+        return Rounded(p * head + q * tail, roundoff + share_roundoff * xp.size(tail - head))
 
-    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Rounded:
         return self._mix(t, step, xp, lambda part: part.ratio(t, step, xp))
 
-    def change(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+    def change(self, t: Array, step: Step, xp: Arithmetic) -> Rounded:
         return self._mix(t, step, xp, lambda part: part.change(t, step, xp))
 
 
@@ -256,12 +256,12 @@ class Constant(Series):
     def is_one(self) -> bool:
         return self.logarithm is not None and not np.any(self.logarithm)
 
-    def _value(self, xp: Arithmetic) -> Noisy:
-        return Noisy(xp.wide.real(self.logarithm), 0.0)
+    def _value(self, xp: Arithmetic) -> Rounded:
+        return Rounded(xp.wide.real(self.logarithm), 0.0)
 
-    def level(self, t: Array, xp: Arithmetic) -> Noisy:
-        value, noise = self._value(xp)
-        return Noisy(value + 0 * t, noise + 0 * floats(t))
+    def log_value(self, t: Array, xp: Arithmetic) -> Rounded:
+        value, roundoff = self._value(xp)
+        return Rounded(value + 0 * t, roundoff + 0 * floats(t))
 
     def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
         return xp.real(self._value(xp).value) + 0 * t
@@ -273,11 +273,11 @@ class Constant(Series):
         log = np.ravel(self._value(DOUBLE).value)[0]
         return number(np.exp(log)) if abs(log) < 700 else f"exp({number(log)})"
 
-    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
-        return Noisy(1 + 0 * step.u, 0.0)
+    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Rounded:
+        return Rounded(1 + 0 * step.u, 0.0)
 
-    def change(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
-        return Noisy(0 * step.u, 0 * step.size)
+    def change(self, t: Array, step: Step, xp: Arithmetic) -> Rounded:
+        return Rounded(0 * step.u, 0 * step.size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -286,7 +286,7 @@ class Total(Constant):
 
     logarithm: Array = field(init=False, default=None)
     series: Series
-    _known: dict[Arithmetic, Noisy] = field(init=False, default_factory=dict)
+    _known: dict[Arithmetic, Rounded] = field(init=False, default_factory=dict)
 
     @property
     def rounding(self) -> float:
@@ -299,7 +299,7 @@ class Total(Constant):
     def formula(self, x: str) -> str:
         return self.series.formula("1") if self.series.is_lazy else super().formula(x)
 
-    def _value(self, xp: Arithmetic) -> Noisy:
+    def _value(self, xp: Arithmetic) -> Rounded:
         if xp not in self._known:
-            self._known[xp] = self.series.level(xp.real(np.zeros((1, 1, 1))), xp)
+            self._known[xp] = self.series.log_value(xp.real(np.zeros((1, 1, 1))), xp)
         return self._known[xp]

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from invert._series.arithmetic import DOUBLE, Arithmetic, Array, floats, mulmod
-from invert._series.base import Noisy, Series, Step, number, raised, times
+from invert._series.base import Rounded, Series, Step, number, raised, times
 
 _TINY = 1e-300  # stands in for 0 where a formula is 0/0 there; below every working precision's eps
 _HUGE = 1e300
@@ -38,15 +38,15 @@ class Monomial(Series):
     def formula(self, x: str) -> str:
         return raised(x, self.n)
 
-    def level(self, t: Array, xp: Arithmetic) -> Noisy:
+    def log_value(self, t: Array, xp: Arithmetic) -> Rounded:
         value = self.log(t, xp.wide)
-        return Noisy(value, xp.size(value) * (xp.wide.eps / xp.eps))
+        return Rounded(value, xp.size(value) * (xp.wide.eps / xp.eps))
 
-    def change(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+    def change(self, t: Array, step: Step, xp: Arithmetic) -> Rounded:
         moved = step.power(self.n, xp)
-        return Noisy(moved.u, moved.noise)
+        return Rounded(moved.u, moved.roundoff)
 
-    def push(self, t: Array, step: Step, xp: Arithmetic) -> tuple[Array, Step]:
+    def composed_step(self, t: Array, step: Step, xp: Arithmetic) -> tuple[Array, Step]:
         return self.log(t, xp), step.power(self.n, xp)
 
 
@@ -58,10 +58,10 @@ class _Exponent(Series):
     def falls(self) -> bool:
         return True
 
-    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
-        log, noise = self.log_ratio(t, step, xp)
+    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Rounded:
+        log, roundoff = self.log_ratio(t, step, xp)
         value = xp.exp(log)
-        return Noisy(value, (noise + 2) * xp.size(value))
+        return Rounded(value, (roundoff + 2) * xp.size(value))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,26 +88,26 @@ class Exponential(_Exponent):
     def formula(self, x: str) -> str:
         return f"exp({times(self.c, x)})"
 
-    def log_ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+    def log_ratio(self, t: Array, step: Step, xp: Arithmetic) -> Rounded:
         mean = self.log(t, xp)
-        return Noisy(mean * step.u, xp.size(mean) * (step.noise + step.size * (2 + step.drift)))
+        return Rounded(mean * step.u, xp.size(mean) * (step.roundoff + step.size * (2 + step.drift)))
 
-    def decay(self, t: Array, turns: Array, multiple: Array, period: int) -> Array:
-        return 4.0 * self.log(t) * _haversine(turns, multiple, period)
-
-
-def _haversine(turns: Array, multiple: Array, period: int) -> Array:
-    return np.square(np.sin(mulmod(turns, multiple, period) * (math.pi / period)))
+    def decay(self, t: Array, indices: Array, period: int) -> Array:
+        return 4.0 * self.log(t) * _haversine(indices, period)
 
 
-def _log_ratio_of_line(y: Array, step: Step, xp: Arithmetic) -> Noisy:
+def _haversine(indices: Array, period: int) -> Array:
+    return np.square(np.sin(mulmod(indices, 1, period) * (math.pi / period)))
+
+
+def _log_ratio_of_line(y: Array, step: Step, xp: Arithmetic) -> Rounded:
     """log of (1 + y(1 + u)) / (1 + y)."""
     slope = y / (line := 1.0 + y)
     move = slope * step.u
     value = xp.clog1p(move)
-    slope_noise = 1.5 + (1.5 + step.drift) / xp.size(line)
-    move_noise = xp.size(slope) * (step.noise + step.size * slope_noise)
-    return Noisy(value, move_noise / np.maximum(xp.size(1.0 + move), xp.eps / 4) + 1.5 * xp.size(value))
+    slope_roundoff = 1.5 + (1.5 + step.drift) / xp.size(line)
+    move_roundoff = xp.size(slope) * (step.roundoff + step.size * slope_roundoff)
+    return Rounded(value, move_roundoff / np.maximum(xp.size(1.0 + move), xp.eps / 4) + 1.5 * xp.size(value))
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,10 +143,10 @@ class _RaisedLine(_Exponent):
         line = f"(1 {'+' if np.ravel(self.c)[0] > 0 else '-'} {times(np.abs(self.c), x)})"
         return line if number(self.e) == "1" else f"{line}^{number(self.e)}"
 
-    def log_ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+    def log_ratio(self, t: Array, step: Step, xp: Arithmetic) -> Rounded:
         y, e = self._argument(t, xp)
-        log, noise = _log_ratio_of_line(y, step, xp)
-        return Noisy(e * log, xp.size(self._doubles[1]) * (noise + xp.size(log)))
+        log, roundoff = _log_ratio_of_line(y, step, xp)
+        return Rounded(e * log, xp.size(self._doubles[1]) * (roundoff + xp.size(log)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,9 +182,9 @@ class NegativePower(_RaisedLine):
     def log_radius(self) -> Array:
         return floats(-np.log(-self.c))
 
-    def decay(self, t: Array, turns: Array, multiple: Array, period: int) -> Array:
+    def decay(self, t: Array, indices: Array, period: int) -> Array:
         y, e = self._argument(t, DOUBLE)
-        return -e * np.log1p(-4.0 * y / np.square(1.0 + y) * _haversine(turns, multiple, period))
+        return -e * np.log1p(-4.0 * y / np.square(1.0 + y) * _haversine(indices, period))
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,12 +193,12 @@ class Pole(NegativePower):
 
     e: Array = -1.0
 
-    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Rounded:
         y, _ = self._argument(t, xp)
         value = 1.0 / (1.0 + y / (line := 1.0 + y) * step.u)
         size, gap = xp.size(value), xp.size(line)
-        move_noise = (step.noise + step.size * (1.5 + (1.5 + step.drift) / gap)) / gap
-        return Noisy(value, size * (3.0 + size * move_noise))
+        move_roundoff = (step.roundoff + step.size * (1.5 + (1.5 + step.drift) / gap)) / gap
+        return Rounded(value, size * (3.0 + size * move_roundoff))
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,12 +230,12 @@ class Logarithm(Series):
     def formula(self, x: str) -> str:
         return f"(-log(1 - {times(self.gamma, x)})/{number(self.gamma)})"
 
-    def change(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+    def change(self, t: Array, step: Step, xp: Arithmetic) -> Rounded:
         y = self._argument(t, xp)
         whole = xp.log1p(-y)
-        log, noise = _log_ratio_of_line(-y, step, xp)
-        whole_noise = 1.5 + (1.5 + step.drift) * xp.size(y / ((1 - y) * whole))
-        return Noisy(log / whole, (noise + xp.size(log) * whole_noise) / xp.size(whole))
+        log, roundoff = _log_ratio_of_line(-y, step, xp)
+        whole_roundoff = 1.5 + (1.5 + step.drift) * xp.size(y / ((1 - y) * whole))
+        return Rounded(log / whole, (roundoff + xp.size(log) * whole_roundoff) / xp.size(whole))
 
 
 @dataclass(frozen=True, eq=False)
@@ -269,9 +269,9 @@ class Uniform(Series):
     def formula(self, x: str) -> str:
         return f"((1 - {raised(x, self.width)})/(1 - {x}))"
 
-    def level(self, t: Array, xp: Arithmetic) -> Noisy:
+    def log_value(self, t: Array, xp: Arithmetic) -> Rounded:
         value = self.log(t, xp)
-        return Noisy(value, 4.0 + 2.0 * xp.size(value))
+        return Rounded(value, 4.0 + 2.0 * xp.size(value))
 
     def falling(self, t: Array, step: Step, xp: Arithmetic) -> tuple[Array, Array, Step]:
         """S(x(1 + u)) and S(x) at x = e^−|t|, and the move as x^width sees it."""
@@ -280,7 +280,7 @@ class Uniform(Series):
         top, bottom = xp.expm1(fall), xp.expm1(down)
         return (top + xp.exp(fall) * far.u) / (bottom + xp.exp(down) * step.u), top / bottom, far
 
-    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Rounded:
         # Above x = 1 the sum is read from its other end, so that nothing overflows.
         there, here, far = self.falling(t, step, xp)
         value, rising = there / here, floats(t) > 0
@@ -288,4 +288,4 @@ class Uniform(Series):
             # On a circle the step back is the conjugate one.
             back = np.conj(there) if step.period else self.falling(t, Step.by(-step.u / (1 + step.u), xp), xp)[0]
             value = np.where(rising, back / here * (1 + far.u) / (1 + step.u), value)
-        return Noisy(value, 14.0 * xp.size(value))
+        return Rounded(value, 14.0 * xp.size(value))

@@ -9,30 +9,30 @@ from functools import cached_property
 import numpy as np
 
 from invert._series.arithmetic import DOUBLE, EXTENDED, Arithmetic, Array, floats, mulmod, nats
-from invert._series.base import Noisy, Series, Step, enclosed, number, raised, times
+from invert._series.base import Rounded, Series, Step, enclosed, number, raised, times
 from invert._series.elementary import Logarithm
 
 
 def power_sum(coefficients: Array, step: Step, xp: Arithmetic) -> Array:
     """Σ_n coefficients[..., 0, n]·(1 + u)^n."""
     if step.period:
-        return grid_sum(coefficients, step.turns, step.period, xp)
+        return grid_sum(coefficients, step.indices, step.period, xp)
     width, rows = _table_sizes(coefficients)
     near = _powers(1 + step.u, width)
     return _by_tables(coefficients, near, _powers(near[..., -1] * (1 + step.u), rows))
 
 
-def grid_sum(coefficients: Array, turns: Array, period: int, xp: Arithmetic) -> Array:
-    """Σ_n coefficients[..., 0, n]·exp(2πi·n·turns/period), by an FFT if many of its outputs are wanted."""
+def grid_sum(coefficients: Array, indices: Array, period: int, xp: Arithmetic) -> Array:
+    """Σ_n coefficients[..., 0, n]·exp(2πi·n·indices/period), by an FFT if many of its outputs are wanted."""
     width, rows = _table_sizes(coefficients)
-    if xp.native and period < turns.shape[-1] * (width * rows / 64 + width + rows):
+    if xp.native and period < indices.shape[-1] * (width * rows / 64 + width + rows):
         # NumPy's FFT is SciPy's too, and comes without the cost of an import.
         spectrum = np.fft.ifft(_blocks(coefficients, period).sum(axis=-2)[..., 0, :], norm="forward")
         return np.take_along_axis(
-            spectrum, turns.reshape((1,) * (spectrum.ndim - turns.ndim) + turns.shape) % period, axis=-1
+            spectrum, indices.reshape((1,) * (spectrum.ndim - indices.ndim) + indices.shape) % period, axis=-1
         )
     near, far = (
-        1 + xp.chord(mulmod(turns[..., None], powers, period), period)
+        1 + xp.chord(mulmod(indices[..., None], powers, period), period)
         for powers in (np.arange(width), width * np.arange(rows))
     )
     return _by_tables(coefficients, near, far)
@@ -112,32 +112,32 @@ class Polynomial(Series):
         logs = floats(self.logs)
         return EXTENDED.eps * (2 + float(np.abs(logs[np.isfinite(logs)]).max())) * math.sqrt(self.length)
 
-    def _weight_noise(self, level: Array, xp: Arithmetic) -> Array:
+    def _weight_roundoff(self, log_value: Array, xp: Arithmetic) -> Array:
         """The relative error of the tilted weights that matter."""
-        return 4 + xp.size(level) * (xp.wide.eps / xp.eps)
+        return 4 + xp.size(log_value) * (xp.wide.eps / xp.eps)
 
-    def level(self, t: Array, xp: Arithmetic) -> Noisy:
-        level = self._tilted(t, xp)[0]
-        return Noisy(level, self._weight_noise(level, xp) + math.log(self.length))
+    def log_value(self, t: Array, xp: Arithmetic) -> Rounded:
+        log_value = self._tilted(t, xp)[0]
+        return Rounded(log_value, self._weight_roundoff(log_value, xp) + math.log(self.length))
 
-    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
-        level, law = self._tilted(t, xp)
+    def ratio(self, t: Array, step: Step, xp: Arithmetic) -> Rounded:
+        log_value, law = self._tilted(t, xp)
         mean, variance = law_moments(floats(law))
         value = power_sum(law, step, xp)
-        noise = 2 * self._weight_noise(level, xp) + math.log2(self.length) + step.drift * np.sqrt(variance)
-        return Noisy(value, noise + (0 * step.size if step.period else mean * (2 + step.noise)))
+        roundoff = 2 * self._weight_roundoff(log_value, xp) + math.log2(self.length) + step.drift * np.sqrt(variance)
+        return Rounded(value, roundoff + (0 * step.size if step.period else mean * (2 + step.roundoff)))
 
-    def change(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+    def change(self, t: Array, step: Step, xp: Arithmetic) -> Rounded:
         # Σ p_n ((1 + u)^n − 1) = u·Σ_j P(n > j)(1 + u)^j has no cancellation near u = 0.
-        level, law = self._tilted(t, xp)
+        log_value, law = self._tilted(t, xp)
         if self.length == 1:
-            return Noisy(0 * law[..., 0] * step.u, 0 * step.size)
+            return Rounded(0 * law[..., 0] * step.u, 0 * step.size)
         mean, variance = law_moments(floats(law))
         beyond = np.cumsum(law[..., :0:-1], axis=-1)[..., ::-1]
-        relative = self._weight_noise(level, xp) + math.sqrt(self.length)
+        relative = self._weight_roundoff(log_value, xp) + math.sqrt(self.length)
         square = (variance + mean**2) * (step.drift + (0 if step.period else 2))
-        noise = step.size * (mean * relative + square) + mean * step.noise
-        return Noisy(step.u * power_sum(beyond, step, xp), noise)
+        roundoff = step.size * (mean * relative + square) + mean * step.roundoff
+        return Rounded(step.u * power_sum(beyond, step, xp), roundoff)
 
 
 def law_moments(law: Array) -> tuple[Array, Array]:
@@ -175,7 +175,7 @@ class LogarithmTail(Series):
         logs = (n - 1) * wide.log(wide.real(self.gamma))[..., None] - wide.log(wide.real(np.maximum(n, 1)))
         return Polynomial(np.where(n < start, wide.real(-math.inf), logs))
 
-    def _term_noise(self, xp: Arithmetic) -> Array:
+    def _term_roundoff(self, xp: Arithmetic) -> Array:
         return 2 * (self.m + 1) * self.log_radius * (xp.wide.eps / xp.eps)
 
     def _forms(self, t: Array, xp: Arithmetic) -> tuple[Array, Polynomial, Polynomial]:
@@ -187,22 +187,22 @@ class LogarithmTail(Series):
 
     def _head_share(self, head: Polynomial, t: Array, xp: Arithmetic) -> tuple[Array, Array, Array]:
         """log of the whole logarithm, head/tail, and the relative error of the tail."""
-        (whole, whole_noise), (part, part_noise) = Logarithm(self.gamma).level(t, xp), head.level(t, xp)
+        (whole, whole_roundoff), (part, part_roundoff) = Logarithm(self.gamma).log_value(t, xp), head.log_value(t, xp)
         share = xp.real(1 / (xp.expm1(whole - part) + xp.eps**2))
-        return whole, share, (whole_noise + part_noise + self._term_noise(xp)) * (1 + xp.size(share))
+        return whole, share, (whole_roundoff + part_roundoff + self._term_roundoff(xp)) * (1 + xp.size(share))
 
-    def level(self, t: Array, xp: Arithmetic) -> Noisy:
+    def log_value(self, t: Array, xp: Arithmetic) -> Rounded:
         near, head, tail = self._forms(t, xp)
-        value, noise = tail.level(t, xp)
-        noise = noise + self._term_noise(xp)
+        value, roundoff = tail.log_value(t, xp)
+        roundoff = roundoff + self._term_roundoff(xp)
         if near.any():
-            whole, share, share_noise = self._head_share(head, t, xp)
+            whole, share, share_roundoff = self._head_share(head, t, xp)
             value = np.where(near, whole - xp.log1p(share), value)
-            noise = np.where(near, share_noise, noise)
-        return Noisy(value, noise)
+            roundoff = np.where(near, share_roundoff, roundoff)
+        return Rounded(value, roundoff)
 
     def log(self, t: Array, xp: Arithmetic = DOUBLE) -> Array:
-        return xp.real(self.level(t, xp).value)
+        return xp.real(self.log_value(t, xp).value)
 
     def moments(self, t: Array) -> tuple[Array, Array]:
         # x·d/dx of the series is x^(m+1) γ^m / (1 − γx).
@@ -213,16 +213,16 @@ class LogarithmTail(Series):
     def formula(self, x: str) -> str:
         return f"(Σ[n>{self.m}] {number(self.gamma)}^(n-1)·{enclosed(x)}^n/n)"
 
-    def change(self, t: Array, step: Step, xp: Arithmetic) -> Noisy:
+    def change(self, t: Array, step: Step, xp: Arithmetic) -> Rounded:
         near, head, tail = self._forms(t, xp)
-        value, noise = tail.change(t, step, xp)
-        noise = noise + self._term_noise(xp) * np.minimum(step.size * self.length, 2)
+        value, roundoff = tail.change(t, step, xp)
+        roundoff = roundoff + self._term_roundoff(xp) * np.minimum(step.size * self.length, 2)
         if near.any():
-            _, share, share_noise = self._head_share(head, t, xp)
-            (whole, whole_noise), (part, part_noise) = (
+            _, share, share_roundoff = self._head_share(head, t, xp)
+            (whole, whole_roundoff), (part, part_roundoff) = (
                 series.change(t, step, xp) for series in (Logarithm(self.gamma), head)
             )
             gap, size = whole - part, xp.size(share)
-            near_noise = whole_noise + size * (whole_noise + part_noise + xp.size(gap) * share_noise)
-            value, noise = np.where(near, whole + share * gap, value), np.where(near, near_noise, noise)
-        return Noisy(value, noise)
+            near_roundoff = whole_roundoff + size * (whole_roundoff + part_roundoff + xp.size(gap) * share_roundoff)
+            value, roundoff = np.where(near, whole + share * gap, value), np.where(near, near_roundoff, roundoff)
+        return Rounded(value, roundoff)

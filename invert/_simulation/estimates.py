@@ -99,7 +99,7 @@ def _ratio(above: Array, below: Array, confidence: float, most: float) -> Estima
 def _typical_rate(stream: Stream, free: list[int]) -> float:
     """Batches in unit time, roughly: the rate at the mean number in service, or when none is."""
     batches = min(offered(stream) / float(stream.tails.mean), stream.most(free))
-    return float(stream.arrivals._rate(int(batches)) or min(stream.arrivals._rate(0), batches / stream.holding_time))
+    return float(stream.law.at(int(batches)) or min(stream.law.at(0), batches)) / stream.holding_time
 
 
 def simulate(
@@ -125,7 +125,7 @@ def simulate(
     streams, free = require_model(model)._streams()
     seed, confidence = check.count(seed, "seed"), check.probability(confidence, "confidence", zero=False, one=False)
     rates = [_typical_rate(stream, free) for stream in streams]
-    longest = max((s.holding_time for s in streams if not s.arrivals._idle), default=1.0)
+    longest = max((s.holding_time for s in streams if not s.law.idle), default=1.0)
     rate = sum(rates) or 1 / longest
     duration = max(_DEFAULT_BATCHES / rate, 200 * longest) if duration is None else check.positive(duration, "duration")
     warmup = max(20 * longest, duration / 20) if warmup is None else check.nonnegative(warmup, "warmup")
@@ -152,7 +152,7 @@ def simulate(
         tally = dict(zip(TALLIES, segments[:, j].T, strict=True))
         probed = [("probe_lost", "probed"), ("full", "probes")]
         arrived = [("lost", "offered"), ("refused", "batches")]
-        if stream.arrivals._idle:  # it has the blocking that its first batch would meet
+        if stream.law.idle:  # it has the blocking that its first batch would meet
             arrived = [probed[0], ("probe_refused", "probes")]
         shares = [_ratio(tally[above], tally[below], confidence, 1) for above, below in arrived + probed]
         shares.append(_ratio(tally["area"], tally["time"], confidence, math.inf))

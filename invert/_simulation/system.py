@@ -78,7 +78,7 @@ class System:
     def _book_arrival(self, j: int) -> None:
         """Draw the class's next arrival. By the lack of memory, it may replace one that is already booked."""
         self._stamps[j] += 1
-        if rate := self._streams[j].arrivals._rate(self._batches[j]):
+        if rate := self._streams[j].law.at(self._batches[j]) / self._streams[j].holding_time:
             heapq.heappush(self._calendar, (self._wait(rate), _ARRIVAL, j, [self._stamps[j]]))
 
     def _room(self, j: int) -> int:
@@ -133,7 +133,7 @@ class System:
                 detail[0] -= 1
                 if not detail[0]:
                     self._batches[j] -= 1
-                    if self._streams[j].arrivals._state_dependent:
+                    if self._streams[j].law.form != "poisson":
                         self._book_arrival(j)
             elif kind == _PROBE:
                 self._probe()

@@ -108,7 +108,9 @@ def generators(routes: Array, spreads: Array) -> Array:
         left = distinct[rest[distinct].any(axis=1)][:_CANDIDATES]
         sizes = np.abs(rest).sum(axis=1)
         pairs = [
-            (a, b) for a, b in itertools.combinations(left, 2) if np.abs(rest[a] - rest[b]).sum() < max(sizes[a], sizes[b])
+            (a, b)
+            for a, b in itertools.combinations(left, 2)
+            if np.abs(rest[a] - rest[b]).sum() < max(sizes[a], sizes[b])
         ]
         if not pairs:
             break

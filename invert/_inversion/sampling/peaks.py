@@ -50,17 +50,17 @@ class Peaks:
         variances = self._by_route(self._counts * self._product.moments(tilt)[1])
         rungs = math.ceil(math.log(10 * math.sqrt(1 + variances.max()), _RATIO))
         shares = np.concatenate([np.arange(1, _EVEN + 1) / _EVEN, _RATIO ** -np.arange(1.0, rungs + 1)])
-        turns = np.unique((shares * (_PERIOD // 2)).astype(np.int64))
-        angles = turns * (2 * math.pi / _PERIOD)
-        decay = self._by_route(self._trusted[:, None] * np.fmax(self._product.decay(tilt, turns, _PERIOD), 0))
+        indices = np.unique((shares * (_PERIOD // 2)).astype(np.int64))
+        angles = indices * (2 * math.pi / _PERIOD)
+        decay = self._by_route(self._trusted[:, None] * np.fmax(self._product.decay(tilt, indices, _PERIOD), 0))
         return angles, np.minimum.accumulate(decay / angles**2, axis=1), variances
 
-    def require_one(self, tilt: Array, basis: Basis, depth: float) -> None:
-        """Raise unless all that is above e^−depth lies in one peak that is near enough to normal."""
+    def require_one(self, tilt: Array, basis: Basis, tail: float) -> None:
+        """Raise unless all that is above e^−tail lies in one peak that is near enough to normal."""
         from scipy import linalg
 
         ladder, stiffness, variances = self._stiffness(tilt)
-        angles, threshold = self._angles, 2 * depth
+        angles, threshold = self._angles, 2 * tail
         spreads = np.abs(self._mixes) @ (1 / np.sqrt(np.maximum(stiffness[:, -1], 1e-30)))
         caps = np.minimum(math.pi, math.sqrt(threshold) * spreads)
         reach = np.abs(angles) @ caps

@@ -81,12 +81,12 @@ class Plan:
 
 def _single(factor: Factor, column: int) -> tuple[Series, Route]:
     one = factor.take([column]) if factor.columns > 1 or factor.width > 1 else factor
-    return one.series, tuple((i, a * int(one.demand.item())) for i, a in one.route)
+    return one.series, one.route
 
 
 def _terms(problem: Problem, split_widths: bool) -> Iterator[tuple[int | None, _Term]]:
     """Each term that may be above 0, with the axis that it reads exactly."""
-    zero, single = support.out_of_range(problem)[0], cache(_single)
+    zero, single = support.out_of_range(problem), cache(_single)
     for stack, where in zip(problem.terms, problem.slices, strict=True):
         for c in np.flatnonzero(~zero[where]).tolist():
             shift: Route = ()
@@ -106,7 +106,7 @@ def _terms(problem: Problem, split_widths: bool) -> Iterator[tuple[int | None, _
 
 
 def plan(problem: Problem, rtol: float) -> Plan:
-    """The plan for every column of a problem in one scenario, or `AccuracyError` if sampling could be biased."""
+    """The plan for every column of a problem, or `AccuracyError` if sampling could be biased."""
     capacities = problem.capacities[0].astype(float)
     columns = [(factor, c) for factor in problem.base for c in range(factor.columns)]
     base = Product([_single(factor, c) for factor, c in columns], problem.axes)
@@ -123,9 +123,9 @@ def plan(problem: Problem, rtol: float) -> Plan:
 
     # There are about as many other peaks as axes, and each is about as wide as the main one.
     left_out = _PEAKS_SHARE * rtol
-    depth = math.log(problem.axes / left_out)
+    tail = math.log(problem.axes / left_out)
     peaks = Peaks(base, counts, np.array([factor.gaps is None for factor, _ in columns]), basis, reference.tilt)
-    peaks.require_one(reference.tilt, basis, depth)
+    peaks.require_one(reference.tilt, basis, tail)
 
     def scale(tilt: Array) -> float:
         """log of the base product over z^K at a tilt, less that at the reference."""
@@ -140,7 +140,7 @@ def plan(problem: Problem, rtol: float) -> Plan:
         if axis is not None:
             own_basis = basis.led_by(axis)
             own_fit = fit.fit(base, counts, capacities, own_basis, True, reference)
-            peaks.require_one(own_fit.tilt, own_basis, depth)
+            peaks.require_one(own_fit.tilt, own_basis, tail)
         held = axis is not None
         integral, far = _integral(own, capacities, own_basis, held, own_fit, scale(own_fit.tilt))
         if far.any():

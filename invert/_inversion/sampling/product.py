@@ -99,14 +99,14 @@ class Product:
     def logs(self, tilt: Array) -> Array:
         out = np.empty(len(self.exponents))
         for series, rows, t in self._at(tilt):
-            out[rows] = floats(series.level(t, DOUBLE).value).ravel()
+            out[rows] = floats(series.log_value(t, DOUBLE).value).ravel()
         return out
 
     def log_differences(self, start: Array, end: Array) -> Array:
         """`logs(end) − logs(start)`, without the cancellation."""
         out = np.empty(len(self.exponents))
         for (series, rows, a), (_, _, b) in zip(self._at(start), self._at(end), strict=True):
-            out[rows] = floats(series.rise(a, b, DOUBLE).value).ravel()
+            out[rows] = floats(series.log_difference(a, b, DOUBLE).value).ravel()
         return out
 
     def moments(self, tilt: Array) -> Array:
@@ -116,11 +116,11 @@ class Product:
             out[:, rows] = [np.ravel(moment) for moment in series.moments(t)]
         return out
 
-    def decay(self, tilt: Array, turns: Array, period: int) -> Array:
-        """−log |χ|² of each tilted count, at the angles 2π·turns/period of its own monomial."""
-        out = np.empty((len(self.exponents), len(turns)))
+    def decay(self, tilt: Array, indices: Array, period: int) -> Array:
+        """−log |χ|² of each tilted count, at the angles 2π·indices/period of its own monomial."""
+        out = np.empty((len(self.exponents), len(indices)))
         for series, rows, t in self._at(tilt):
-            out[rows] = series.decay(t, turns[None, None], 1, period)[0]
+            out[rows] = series.decay(t, indices[None, None], period)[0]
         return out
 
     def log_ratios(self, tilt: Array, moves: Array, changes: Array) -> Iterator[tuple[Array, Array]]:

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from invert._budget import Work
-from invert._generating.reduction import as_one_part
+from invert._generating.reduction import as_one_component
 from invert._gibbs import certify
 from invert._gibbs.evaluate import evaluate, start
 from invert._gibbs.plan import plan
@@ -31,7 +31,7 @@ class Gibbs(Sampler):
     name = "gibbs"
 
     def __init__(self, streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -> None:
-        self._plan, self._classes = plan(as_one_part(streams, free)), len(streams)
+        self._plan, self._classes = plan(as_one_component(streams, free), work), len(streams)
         self.size, self.seconds, self.memory = 0, REPLICATES * self._plan.seconds, 8.0 * math.prod(self._plan.tallies)
         held = 2 * REPLICATES * self.memory + self._plan.table.nbytes
         work.check(2 * _FIRST * self.seconds, held, "the first sweeps of Gibbs sampling")

@@ -12,13 +12,13 @@ import numpy as np
 from invert._budget import Work
 from invert._errors import AccuracyError
 from invert._generating.questions import Questions
-from invert._generating.reduction import as_one_part
+from invert._generating.reduction import as_one_component
 from invert._inversion import costs
 from invert._inversion.sampling.certify import certify
 from invert._inversion.sampling.evaluate import MOST_POINTS, Sums, evaluate, sequences
 from invert._inversion.sampling.plan import Plan, plan
 from invert._methods.answer import never_admitted
-from invert._methods.measures import Ratios
+from invert._methods.measures import in_network
 from invert._methods.sampling.sampler import REPLICATES, Estimate, Sampler, jackknife
 from invert._model.model import Stream
 from invert._parallel import in_order, one_blas_thread
@@ -39,11 +39,11 @@ class SampledInversion(Sampler):
     name = "sampled-inversion"
 
     def __init__(self, streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -> None:
-        part = as_one_part(streams, free, limits_as_resources=True)
-        axes, classes = len(part.free), len(part.kinds)
+        component = as_one_component(streams, free, limits_as_resources=True)
+        axes, classes = len(component.free), len(component.classes)
         work.reserve(*costs.fitting(axes, classes), "fitting the laws for the sampled inversion")
-        questions = Questions(part, cut_small=False)
-        self._ratios = Ratios.ask(questions, thrifty=True)
+        questions = Questions(component, work, cut_small=False)
+        self._ratios = in_network(questions, thrifty=True)
         self._sums, self._classes = questions.sums, len(streams)
         try:
             self._plan = plan(questions.problem, rtol)
@@ -75,13 +75,13 @@ class SampledInversion(Sampler):
                 yield
 
     def estimate(self) -> Estimate:
-        members = self._ratios.members
+        members = self._ratios.numbers[:, 0]
         totals, units = certify(self._plan, self._found, self.size, self._sums)
 
         def log_measures(total: Array, _: int) -> Array:
-            logs = never_admitted(self._classes)
-            logs[:, :, members] = self._ratios.logs((np.log(total) + units)[None])
-            return logs[:, 0]
+            logs = never_admitted(self._classes)[:, 0]
+            logs[:, members] = self._ratios.logs(np.log(total) + units)
+            return logs
 
         logs, scatter = jackknife(log_measures, totals)
         scatter[:, members] += np.where(logs[:, members] > -math.inf, self._plan.left_out, 0)

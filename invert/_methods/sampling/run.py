@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from invert._budget import Work, duration
-from invert._errors import AccuracyError, ModelError, TooLargeError
-from invert._inversion.refine import Goal
+from invert._errors import AccuracyError, TooLargeError
+from invert._inversion.certificate import Goal
 from invert._methods.answer import Answer, never_admitted
 from invert._methods.sampling.gibbs import Gibbs
 from invert._methods.sampling.inversion import SampledInversion
@@ -106,7 +106,7 @@ def solve(streams: Sequence[Stream], free: list[int], method: str, goal: Goal, w
     if not any(stream.most(free) for stream in streams):
         logs = never_admitted(len(streams))[:, 0]
         return method.replace("sampling", Gibbs.name), _answer(Estimate(logs, *np.zeros((2, *logs.shape))), "")
-    with np.errstate(all="ignore"), work.in_charge(), one_blas_thread():
+    with np.errstate(all="ignore"), one_blas_thread():
         if method == SampledInversion.name:
             try:
                 return finish(begin(SampledInversion))
@@ -129,10 +129,4 @@ def solve(streams: Sequence[Stream], free: list[int], method: str, goal: Goal, w
 def _answer(estimate: Estimate, shortfall: str) -> Answer:
     with np.errstate(all="ignore"):
         logs, errors, intervals = estimate.logs[:, None], estimate.errors[:, None], estimate.intervals
-    return Answer(
-        np.nan_to_num(logs, nan=-math.inf, neginf=-math.inf), errors, _member, intervals=intervals, obstacle=shortfall
-    )
-
-
-def _member(j: int, k: int, rtol: float) -> float:
-    raise ModelError("is not estimated by sampling; `batch_blocking` is that of the first member", "member_blocking")
+    return Answer(np.nan_to_num(logs, nan=-math.inf, neginf=-math.inf), errors, intervals=intervals, obstacle=shortfall)

@@ -10,7 +10,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from invert._inversion.refine import Goal
+from invert._inversion.certificate import Goal
 from invert._series.arithmetic import Array
 
 # A run stops when its interval looks narrow enough, which favours intervals that are too narrow by chance. With

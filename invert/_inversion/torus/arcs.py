@@ -29,46 +29,46 @@ class Decay:
         # A factor of few pieces adds little to d², and those that are cut are dear to evaluate.
         useful = [f for f in factors if total([f.count * f.series.pieces]).max() > 8]
         points = [factor.point(tilt) for factor in useful]
-        spreads = [f.demand * np.sqrt(f.series.moments(t)[1]) for f, t in zip(useful, points, strict=True)]
+        spreads = [np.sqrt(f.series.moments(t)[1]) for f, t in zip(useful, points, strict=True)]
         self._parts = list(zip(useful, points, spreads, strict=True))
         self.spread = np.sqrt(total(f.count * spread**2 for f, _, spread in self._parts))
         self._width = sum(t.size * (1 + math.isqrt(f.series.length)) for f, t, _ in self._parts)
 
-    def least(self, turns: Array, reach: Array, period: int, sharp: bool = False) -> tuple[Array, Array]:
-        """Σ d² at each node `turns`, and a lower bound within `reach` nodes of it, over all scenarios.
+    def least(self, indices: Array, reach: Array, period: int, sharp: bool = False) -> tuple[Array, Array]:
+        """Σ d² at each node `indices`, and a lower bound within `reach` nodes of it.
 
         Near a pole the slope of d is far below its bound. `sharp` pays a second evaluation to do without it,
         for the series that are known to fall.
         """
         block = max(16, _BLOCK // self._width)
-        if len(turns) > block:
+        if len(indices) > block:
             parts = [
-                self.least(turns[i : i + block], reach[i : i + block], period, sharp)
-                for i in range(0, len(turns), block)
+                self.least(indices[i : i + block], reach[i : i + block], period, sharp)
+                for i in range(0, len(indices), block)
             ]
             return np.concatenate([at for at, _ in parts]), np.concatenate([near for _, near in parts])
         at, near = [], []
         for factor, t, spread in self._parts:
-            square = _square(factor.series, t, turns, factor.demand, period)
+            square = _square(factor.series, t, indices, period)
             at.append(factor.count * square)
             if sharp and factor.series.falls:
-                nearest = np.abs(mulmod(turns, factor.demand, period)) - np.ceil(factor.demand * (reach + 0.0))
-                square = _square(factor.series, t, np.maximum(nearest, 0).astype(np.int64), 1, period)
+                nearest = np.abs(mulmod(indices, 1, period)) - np.ceil(reach + 0.0)
+                square = _square(factor.series, t, np.maximum(nearest, 0).astype(np.int64), period)
             else:
                 square = np.fmax(np.sqrt(square) - spread * (2 * math.pi / period * reach), 0) ** 2
             near.append(factor.count * square)
         return total(at).min(axis=(0, 1)), total(near).min(axis=(0, 1))
 
 
-def _square(series: Series, t: Array, turns: Array, multiple: Array, period: int) -> Array:
-    square, pieces = series.decay(t, turns, multiple, period), floats(series.pieces)
+def _square(series: Series, t: Array, indices: Array, period: int) -> Array:
+    square, pieces = series.decay(t, indices, period), floats(series.pieces)
     return np.fmax(-pieces * np.expm1(-square / pieces) if pieces.min() < math.inf else square, 0.0)
 
 
-def live_nodes(decay: Decay, period: int, depth: float) -> Array:
-    """The nodes 0 ≤ k ≤ period/2 at which the product may exceed e^−depth. The rest mirror them."""
+def live_nodes(decay: Decay, period: int, tail: float) -> Array:
+    """The nodes 0 ≤ k ≤ period/2 at which the product may exceed e^−tail. The rest mirror them."""
     half = period // 2
-    threshold = 2 * depth + 1  # a term may leave out one piece, which adds at most 1 to d²
+    threshold = 2 * tail + 1  # a term may leave out one piece, which adds at most 1 to d²
     peak = 1.06 * math.sqrt(threshold) * period / (2 * math.pi * max(float(decay.spread.min()), 1e-300))
     if not 2 * peak + 16 < half:
         return _spell_out(np.array([0]), np.array([half + 1]))
@@ -81,8 +81,6 @@ def live_nodes(decay: Decay, period: int, depth: float) -> Array:
         middle = (low + high) // 2
         at, near = decay.least(middle, np.maximum(middle - low, high - 1 - middle), period, len(kept) > 1)
         alive = ~(near > threshold)
-        if len(kept) == 1 and not alive.any() and edges[0] <= _MOST_NODES:
-            return np.arange(edges[0])
         settled = alive & (high - low <= max(4, peak / 3))
         if len(low) > _MOST_ARCS or (len(kept) <= 3 and (at < threshold).all()):
             settled = alive
@@ -104,6 +102,6 @@ def _spell_out(low: Array, high: Array) -> Array:
     return np.arange(count) + np.repeat(low - (np.cumsum(sizes) - sizes), sizes)
 
 
-def mirror_weights(turns: Array, period: int) -> Array:
+def mirror_weights(indices: Array, period: int) -> Array:
     """2 for a node that also stands for its complex conjugate, else 1."""
-    return np.where(2 * turns % period, 2.0, 1.0)
+    return np.where(2 * indices % period, 2.0, 1.0)

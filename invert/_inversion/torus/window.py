@@ -1,4 +1,4 @@
-"""The window that holds all but e^−depth of a tilted law, from Chernoff's bound.
+"""The window that holds all but e^−tail of a tilted law, from Chernoff's bound.
 
 The N-point trapezoid rule adds up the coefficients N apart, so it is exact once N spans the window.
 """
@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from invert._inversion.problem import Factor, Problem, Terms, total
-from invert._inversion.tilt import Tilt, in_space, on_line, wall
-from invert._series.arithmetic import DOUBLE, Array, floats, lean
+from invert._inversion.saddle import Tilt, saddle_point
+from invert._series.arithmetic import DOUBLE, Array
 
 # Trial tilts as shares of the largest. They crowd around 1/3, the best one for a normal law, and reach far
 # down for a rare class with a large demand.
@@ -28,9 +28,9 @@ class Bounds(NamedTuple):
     first: Array
     last: Array
 
-    def ends(self, depth: Array) -> tuple[Array, Array]:
-        """The window's lowest and highest exponent, by scenario and column."""
-        ends = (self.cumulants + depth) / self.shifts
+    def ends(self, tail: Array) -> tuple[Array, Array]:
+        """The window's lowest and highest exponent, by column."""
+        ends = (self.cumulants + tail) / self.shifts
         low = np.fmax(np.floor(np.fmax.reduce(ends[..., :_RUNGS], axis=-1)), self.first[..., 0])
         return low, np.fmin(np.ceil(np.fmin.reduce(ends[..., _RUNGS:], axis=-1)), self.last[..., 0])
 
@@ -44,10 +44,10 @@ class Bounds(NamedTuple):
 class Window:
     """Chernoff bounds along one axis for the terms of a problem at one tilt."""
 
-    def __init__(self, problem: Problem, tilt: Tilt, axis: int, depth: Array) -> None:
+    def __init__(self, problem: Problem, tilt: Tilt, axis: int, tail: Array) -> None:
         self._problem, self._tilt, self._axis = problem, tilt.log, axis
-        variance, room = lean(tilt.variance[:, axis, None, None]), lean(tilt.room[:, axis, None, None])
-        largest = np.fmin(3 * np.sqrt(2 * depth / variance), np.minimum(1.5 * depth, 300))
+        variance, room = tilt.variance[:, axis, None, None], tilt.room[:, axis, None, None]
+        largest = np.fmin(3 * np.sqrt(2 * tail / variance), np.minimum(1.5 * tail, 300))
         ladders = [-largest * _LADDER, np.minimum(largest, 0.97 * room) * _LADDER]
         self._shifts = np.concatenate(ladders, axis=-1).reshape(-1, 1, 2 * _RUNGS)
         self._known: dict[Factor, Array] = {}
@@ -58,7 +58,7 @@ class Window:
         if factor not in self._known:
             t = factor.point(self._tilt)
             here = factor.series.log(t)
-            there = factor.series.bound(t + lean(floats(factor.demand)) * float(factor.axes[self._axis]) * self._shifts)
+            there = factor.series.bound(t + float(factor.axes[self._axis]) * self._shifts)
             # The margin covers the round-off of this difference, which reaches 1 at a capacity of 1e15.
             self._known[factor] = there - (here - 8 * DOUBLE.eps * np.abs(here))
         return self._known[factor]
@@ -76,26 +76,22 @@ class Window:
         return Bounds(self._shifts, cumulants, first, last)
 
 
-def likely_range(problem: Problem, axis: int, depth: float) -> tuple[int, int]:
-    """The powers of z_axis that hold all but about e^−depth of the base term's sum, in one scenario."""
-    integrand = problem.integrand(0)
+def likely_range(problem: Problem, axis: int, tail: float) -> tuple[int, int]:
+    """The powers of z_axis that hold all but about e^−tail of the base term's sum."""
     with np.errstate(all="ignore"):
-        if problem.axes == 1:
-            tilt = on_line(integrand, problem.capacities, 2.0, wall(problem.base))
-        else:
-            tilt = in_space(problem, 0, 2.0)
-        depth += math.log1p(tilt.variance[0, axis]) / 2
-        low, high = (end.item() for end in Window(problem, tilt, axis, depth).base.ends(depth))
+        tilt = saddle_point(problem, 0, 2.0)
+        tail += math.log1p(tilt.variance[0, axis]) / 2
+        low, high = (end.item() for end in Window(problem, tilt, axis, tail).base.ends(tail))
         capacity = int(problem.capacities[0, axis])
-        return capacity + 1 - int(kernel_length(capacity - low, tilt.log[0, axis], depth)), int(min(high, capacity))
+        return capacity + 1 - int(kernel_length(capacity - low, tilt.log[0, axis], tail)), int(min(high, capacity))
 
 
 def grid_size(needed: Array) -> Array:
-    """The next of 4, 5, 6 and 7 times a power of two: quick for an FFT, and shared by many scenarios."""
+    """The next of 4, 5, 6 and 7 times a power of two: quick for an FFT, and with a small common multiple."""
     unit = 2.0 ** np.maximum(np.floor(np.log2(np.maximum(needed, 1))) - 2, 0)
     return np.ceil(np.maximum(needed, 1) / unit) * unit
 
 
-def kernel_length(below: Array, t: Array, depth: Array) -> Array:
+def kernel_length(below: Array, t: Array, tail: Array) -> Array:
     """How many terms of 1/(1 − αz) reach the window, which starts `below` under the capacity."""
-    return 1 + np.maximum(np.minimum(below, np.ceil(depth / np.abs(t))), 0)
+    return 1 + np.maximum(np.minimum(below, np.ceil(tail / np.abs(t))), 0)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import opt_einsum
 
-from invert._inversion.schedule import Move, schedule
+from invert._inversion.torus.checkpoints import Move, checkpointed
 from invert._series.arithmetic import Arithmetic, Array
 
 Axes = tuple[int, ...]
@@ -43,13 +43,13 @@ class Order:
     pairs: list[tuple[int, int]]
 
     def cost(self, sizes: Mapping[int, int], keep: float = math.inf) -> Cost:
-        """With at most `keep` entries in a run of partial contractions: see `schedule`."""
+        """With at most `keep` entries in a run of partial contractions: see `checkpointed`."""
         entries, leaves = self.entries(sizes), len(self.axes) - len(self.pairs)
         products = [volume({*self.axes[a], *self.axes[b]}, sizes) for a, b in self.pairs]
         made, written, most = sum(products), sum(entries), sum(entries)
         if sum(entries[leaves:]) > keep:
             made, written, most = 0.0, (held := sum(entries[:leaves])), held
-            for move, k in schedule(self.pairs, entries, keep):
+            for move, k in checkpointed(self.pairs, entries, keep):
                 if move is Move.MAKE:
                     made, written, held = made + products[k - leaves], written + entries[k], held + entries[k]
                     most = max(most, held)
@@ -173,7 +173,7 @@ def _power(tensor: Array, xp: Arithmetic) -> int:
     return power if (100 < abs(power) < 900 and tensor.size <= 2**16) or abs(power) > 400 else 0
 
 
-class Shares:
+class Marginals:
     """Each leaf's number, and the leaf times the sum of everything else, all divided by 2^`power`.
 
     `advance` is called with each further share of the work that is done.
@@ -198,7 +198,7 @@ class Shares:
             yield 0, leaves[0]
             self._advance(1.0)
         entries = order.entries(sizes)
-        moves = list(schedule(order.pairs, entries, self._keep))
+        moves = list(checkpointed(order.pairs, entries, self._keep))
         touched = {k: entries[k] + entries[a] + entries[b] for k, (a, b) in enumerate(order.pairs, len(leaves))}
         weights = [move.value * touched[k] for move, k in moves]
         whole = sum(weights)

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 from invert._budget import Budget
 from invert._inversion import costs
-from invert._inversion.contraction import volume
 from invert._inversion.problem import Factor
-from invert._inversion.tensors import Network
+from invert._inversion.torus.contraction import volume
+from invert._inversion.torus.evaluate import Network
 from invert._series.arithmetic import DOUBLE
 
 _SLICE_BYTES = 2.0**27  # smaller slices fit the cache better, show progress and stop sooner
 
 
 class Slicing(NamedTuple):
-    """Nodes of each axis in one slice, the `keep` of its schedule, seconds for all slices and bytes for one."""
+    """Nodes of each axis in one slice, the `keep` of its checkpointed, seconds for all slices and bytes for one."""
 
     blocks: dict[int, int]
     keep: float

@@ -1,7 +1,7 @@
 """Truncation in several variables: for each axis, the angles at which the integrand can matter.
 
-A route a is negligible unless its angle φ = a·θ, taken modulo 2π, is small: the product is below e^−depth
-once Σ κ φ² exceeds 2·depth. Independent routes thus pin θ near a lattice of peaks, and all routes together
+A route a is negligible unless its angle φ = a·θ, taken modulo 2π, is small: the product is below e^−tail
+once Σ κ φ² exceeds 2·tail. Independent routes thus pin θ near a lattice of peaks, and all routes together
 then confine it to an ellipsoid around each peak. An axis that nothing pins keeps its whole circle.
 """
 
@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from invert._errors import TooLargeError
-from invert._inversion.arcs import Decay, live_nodes
 from invert._inversion.problem import Factor, Route
-from invert._inversion.window import grid_size
+from invert._inversion.torus.arcs import Decay, live_nodes
+from invert._inversion.torus.window import grid_size
 from invert._series.arithmetic import Array
 
 _RUNG = 1.03  # the ratio of one trial angle to the next; κ comes out too small by about its square
@@ -44,8 +44,8 @@ def _direction(vector: Array, decay: Decay, threshold: float) -> _Direction | No
     # d(φ) ≥ d(nφ)/n, so one octave of small angles speaks for all that are smaller.
     edges = math.pi * _RUNG ** -np.arange(math.ceil(math.log(2 * math.pi * spread, _RUNG)), -1, -1.0)
     fine = 2**50
-    turns = edges * (fine / (2 * math.pi))
-    at, least = decay.least(((turns[1:] + turns[:-1]) / 2).astype(np.int64), np.diff(turns) / 2 + 1, fine, True)
+    indices = edges * (fine / (2 * math.pi))
+    at, least = decay.least(((indices[1:] + indices[:-1]) / 2).astype(np.int64), np.diff(indices) / 2 + 1, fine, True)
     alive = least <= threshold
     reach = float(edges[1:][alive].max(initial=edges[0]))
     if reach > 1.5 * edges[1:][at <= threshold].max(initial=0):  # long batches need a finer look
@@ -104,14 +104,14 @@ def _tighten(directions: list[_Direction], peaks: Array, widths: Array, threshol
     return np.minimum(widths, 1.001 * np.sqrt(threshold * np.abs(np.linalg.inv(form).diagonal())))
 
 
-def live_turns(base: Sequence[Factor], tilt: Array, periods: dict[int, int], depth: float) -> dict[int, Array]:
-    """The nodes to evaluate on each axis of `periods`, as signed turns. The other axes stay at θ = 0."""
+def live_indices(base: Sequence[Factor], tilt: Array, periods: dict[int, int], tail: float) -> dict[int, Array]:
+    """The nodes to evaluate on each axis of `periods`, as signed indices. The other axes stay at θ = 0."""
     place = {axis: i for i, axis in enumerate(periods)}
     routes: dict[Route, list[Factor]] = defaultdict(list)
     for factor in base:
         if route := tuple((axis, a) for axis, a in factor.route if axis in place):
             routes[route].append(factor)
-    threshold, directions = 2 * depth + 1, []
+    threshold, directions = 2 * tail + 1, []
     decays = {route: Decay(factors, tilt) for route, factors in routes.items()}
     for route, decay in decays.items():
         vector = np.zeros(len(place))
@@ -132,13 +132,15 @@ def live_turns(base: Sequence[Factor], tilt: Array, periods: dict[int, int], dep
         if min(period, d * reach) > 2**24:
             raise TooLargeError(f"one resource alone would need {min(period, 2 * d * reach):.2g} nodes")
         if width == math.inf:
-            turns = np.arange(period // 2 + 1)
+            indices = np.arange(period // 2 + 1)
         else:
             centres = np.arange(d // 2 + 1)[:, None] * (period / d)
             near = np.round(centres) + np.arange(-math.ceil(reach), math.ceil(reach) + 1)
-            turns = np.abs(near[(np.abs(near - centres) <= reach) & (near <= period / 2)])
-            turns = np.unique(turns).astype(np.int64)
+            indices = np.abs(near[(np.abs(near - centres) <= reach) & (near <= period / 2)])
+            indices = np.unique(indices).astype(np.int64)
         if local[axis] and (d > 1 or width == math.inf):  # a resource's own traffic may rule peaks out
-            turns = turns[sum(decay.least(a * turns, 0 * turns, period)[0] for a, decay in local[axis]) <= threshold]
-        nodes[axis] = np.concatenate([-turns[(turns > 0) & (2 * turns < period)][::-1], turns])
+            indices = indices[
+                sum(decay.least(a * indices, 0 * indices, period)[0] for a, decay in local[axis]) <= threshold
+            ]
+        nodes[axis] = np.concatenate([-indices[(indices > 0) & (2 * indices < period)][::-1], indices])
     return nodes

@@ -35,7 +35,7 @@ def _depth_first(pairs: Sequence[tuple[int, int]], entries: Sequence[float]) -> 
     return backwards[::-1]
 
 
-def schedule(pairs: Sequence[tuple[int, int]], entries: Sequence[float], keep: float) -> Iterator[tuple[Move, int]]:
+def checkpointed(pairs: Sequence[tuple[int, int]], entries: Sequence[float], keep: float) -> Iterator[tuple[Move, int]]:
     """The moves, by tensor. A run of contractions with at most `keep` entries in all is held whole."""
     leaves, root = len(entries) - len(pairs), len(entries) - 1
     steps = _depth_first(pairs, entries)

@@ -8,17 +8,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from invert._inversion.problem import Factor, Integrand, Problem, span, total
-from invert._series.arithmetic import Arithmetic, Array, choose, every, floats, lean, nats
+from invert._inversion.problem import Factor, Integrand, Problem
+from invert._series.arithmetic import Arithmetic, Array, nats
 
 
 class Tilt(NamedTuple):
-    """log α by scenario and axis; there, the variance and the distance to the nearest singularity."""
+    """log α, in a row by axis; there, the variance and the distance to the nearest singularity."""
 
     log: Array
     variance: Array
@@ -30,63 +29,14 @@ def barrier_for(xp: Arithmetic) -> float:
     return 2.0 if xp.native else nats(xp) / 4
 
 
-def wall(factors: Sequence[Factor]) -> Array:
-    """log of the radius of convergence of a product in one variable."""
-    radii = [factor.wall for factor in dict.fromkeys(factors)]
-    return reduce(np.minimum, radii) if radii else np.full((1, 1, 1), math.inf)
-
-
-def _moments(factors: Sequence[Factor], t: Array) -> tuple[Array, Array]:
-    demands = zip(factors, (floats(factor.demand) for factor in factors), strict=True)
-    parts = [(f.count * a, a, *f.series.moments(a * t)) for f, a in demands]
-    return total(n * mean for n, _, mean, _ in parts), total(n * (a * var) for n, a, _, var in parts)
+def _moments(factor: Factor, t: float) -> list[float]:
+    return [float((factor.count * moment).sum()) for moment in factor.series.moments(np.full((1, 1, 1), t))]
 
 
 def _round(t: Array, variance: Array) -> Array:
     """Drop the bits of t that cannot matter, so that its whole multiples are exact."""
     quantum = 2.0 ** -np.ceil(np.log2(256 * np.sqrt(1 + variance)))
     return np.rint(t / quantum) * quantum
-
-
-def on_line(integrand: Integrand, capacity: Array, barrier: float, limit: Array) -> Tilt:
-    """The tilt in one variable, below `limit`, to a fifth of a standard deviation."""
-    factors, zero = integrand.factors, np.zeros((len(capacity), 1, 1))
-    capacity, limit, first, last = map(lean, (floats(capacity)[..., None], limit, *span(factors, 0)))
-    # At either end of the support the saddle point is at infinity; a little inside it does as well.
-    goal = np.minimum(np.maximum(capacity, first + 0.1), last - 0.1)
-    ceiling = 0.0 if integrand.exact is None else math.inf
-    if integrand.exact is None:
-        goal = choose(capacity >= last, capacity + 1, goal)
-    t = choose(limit * goal > barrier, 0.0, limit - np.maximum(abs(limit) / 8, 2 * barrier / goal))
-    t = choose(goal > 0, np.minimum(t, 0.0), np.minimum(limit - 1, 0.0))
-    low, high, stride = t - math.inf, limit + 0 * t, 2.0 + 0 * t
-    done = fixed = last <= first
-    if np.count_nonzero(fixed):  # a product with one exponent: only the barrier has a say
-        done = fixed & (barrier < (limit - t) * (1 + capacity)) & (t == 0)
-        goal = choose(fixed, first + 1 + capacity, goal)
-    for _ in range(300):
-        mean, variance = map(lean, _moments(factors, t))
-        push = barrier / (room := limit - t)
-        curve, excess = variance + push / room, mean + push - goal
-        under = excess < 0
-        done = done | (excess * excess <= 0.04 * curve) & (curve < math.inf) | under & (t >= ceiling)
-        done = done | ((high - low) * (abs(excess) + 1) < 0.01)
-        if every(done):
-            break
-        low, high = choose(under, t, low), choose(under, high, t)
-        # Newton's method on the logit of the mean, which is nearly linear in t.
-        below, above = mean + push - first, last - mean
-        logit = np.log1p(excess / (below - excess)) + np.log1p(excess / (above + excess))
-        step = -logit / (curve * (1 / below + 1 / above))
-        step = choose(abs(step) < stride, step, choose(under, stride, -stride))
-        stride = np.maximum(stride, 2 * abs(step))
-        guess = np.minimum(t + step, ceiling)
-        if not every(inside := (guess > low) & (guess < high)):
-            halfway = choose(high < limit, (low + high) / 2, high - (high - low) / 8)
-            guess = choose(inside | ~np.isfinite(halfway), guess, halfway)
-        t = choose(done, t, guess)
-    t = _round(t, curve)
-    return Tilt(*((value + zero)[:, 0] for value in (t, variance, limit - t)))
 
 
 class _Objective:
@@ -97,12 +47,12 @@ class _Objective:
     ) -> None:
         self._memo = memo
         self.factors, self.capacities, self.barrier = integrand.factors, capacities.astype(float), barrier
-        walls: dict[tuple[tuple[int, int], ...], float] = {}
+        radii: dict[tuple[tuple[int, int], ...], float] = {}
         for factor in (*base, *self.factors):
-            if (limit := factor.wall.item()) < walls.get(factor.route, math.inf):
-                walls[factor.route] = limit
-        self.limits = np.array(list(walls.values()))
-        self.normals = self._rows(list(walls))
+            if (limit := factor.log_radius) < radii.get(factor.route, math.inf):
+                radii[factor.route] = limit
+        self.limits = np.array(list(radii.values()))
+        self.normals = self._rows(list(radii))
         self.routes = self._rows([factor.route for factor in self.factors])
 
     def _rows(self, routes: Sequence[tuple[tuple[int, int], ...]]) -> Array:
@@ -120,7 +70,7 @@ class _Objective:
         keys = list(zip(self.factors, (self.routes @ t).tolist(), strict=True))
         for key in keys:
             if key not in self._memo:
-                self._memo[key] = [x.item() for x in _moments(key[:1], np.full((1, 1, 1), key[1]))]
+                self._memo[key] = _moments(*key)
         means: Array
         variances: Array
         means, variances = np.reshape([self._memo[key] for key in keys], (-1, 2)).T
@@ -131,7 +81,7 @@ class _Objective:
         return (routes.T * variances) @ routes + (normals.T * (self.barrier / self.gaps(t) ** 2)) @ normals
 
 
-def in_space(problem: Problem, column: int, barrier: float, exact: bool = False) -> Tilt:
+def saddle_point(problem: Problem, column: int, barrier: float, exact: bool = False) -> Tilt:
     """The tilt for one column in several variables, by projected Newton steps, inside the base's radii too.
 
     A grid needs it only roughly; `exact` goes on to the last digits.
@@ -149,11 +99,11 @@ def in_space(problem: Problem, column: int, barrier: float, exact: bool = False)
         step = _newton_step(objective, t, gradient, variances, capped)
         if not -gradient @ step > (1e-26 if exact else 0.02):
             break
-        # Go no further than the first bound or most of the way to a wall, nor far in any factor's argument.
+        # Go no further than the first bound or most of the way to a singularity, nor far in any factor's argument.
         rising, nearing = capped & (step > 0), objective.normals @ step
         to_bound = (-t[rising] / step[rising]).min(initial=1.0)
-        to_wall = 0.9 * (objective.gaps(t) / nearing)[nearing > 0].min(initial=math.inf)
-        length = min(1.0, to_wall, stride / np.abs(objective.routes @ step).max(initial=1e-9))
+        to_singularity = 0.9 * (objective.gaps(t) / nearing)[nearing > 0].min(initial=math.inf)
+        length = min(1.0, to_singularity, stride / np.abs(objective.routes @ step).max(initial=1e-9))
         for _ in range(40):
             trial = np.where(capped, np.minimum(t + length * step, 0.0), t + length * step)
             if (objective.gaps(trial) > 0).all():

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invert._inversion.arcs import mirror_weights
-from invert._inversion.circle import geometric_sum, less_noise, log_product
-from invert._inversion.contraction import Axes, Order, Shares
-from invert._inversion.problem import Factor, Problem, Route, Terms
+from invert._inversion.problem import Factor, Problem, Route, Terms, total
+from invert._inversion.torus.arcs import mirror_weights
+from invert._inversion.torus.contraction import Axes, Marginals, Order
 from invert._series.arithmetic import Arithmetic, Array, mulmod
-from invert._series.base import Noisy, Step
+from invert._series.base import Rounded, Step
 from invert._series.combined import Sized, multiply
+from invert._series.elementary import Uniform
 
 
 class Sums(NamedTuple):
@@ -25,7 +25,7 @@ class Sums(NamedTuple):
     power: int
     value: Array
     size: Array
-    noise: Array
+    roundoff: Array
 
     def plus(self, other: Sums) -> Sums:
         top = max(self.power, other.power)
@@ -52,6 +52,14 @@ class Network:
     mirror: int
 
 
+def log_product(factors: Sequence[Factor], logs: list[Rounded], xp: Arithmetic) -> Rounded:
+    """log of a product, from that of each factor's columns."""
+    pairs = list(zip(factors, logs, strict=True))
+    adding = 1 + math.sqrt(sum(factor.columns for factor in factors)) / 2
+    roundoff = total(f.count * (log.roundoff + adding * xp.size(log.value)) for f, log in pairs)
+    return Rounded(total(f.count * log.value for f, log in pairs), roundoff)
+
+
 class _Evaluator:
     """Factors on the nodes. A route's angle takes few distinct values, so each series is evaluated only there."""
 
@@ -65,15 +73,15 @@ class _Evaluator:
             periods = self.network.periods
             live = [(i, a) for i, a in route if i in self.nodes]
             common = math.lcm(*(periods[i] for i, _ in live))
-            turns, which = np.zeros(1, dtype=np.int64), np.zeros((), dtype=np.intp)
+            indices, which = np.zeros(1, dtype=np.int64), np.zeros((), dtype=np.intp)
             for i, a in live:
                 moves = mulmod(self.nodes[i], a, periods[i]) * (common // periods[i])
-                turns = (turns[:, None] + moves).ravel()
-                inverse = np.arange(len(turns))
+                indices = (indices[:, None] + moves).ravel()
+                inverse = np.arange(len(indices))
                 if which.ndim:
-                    turns, inverse = np.unique(turns % common, return_inverse=True)
+                    indices, inverse = np.unique(indices % common, return_inverse=True)
                 which = inverse.reshape(-1, len(moves))[which]
-            self._steps[route] = Step.on_grid(turns[None, None], 1, common, self.xp), which
+            self._steps[route] = Step.on_grid(indices[None, None], 1, common, self.xp), which
         return self._steps[route]
 
     def spread(self, values: Sequence[Array], route: Route, axes: Axes) -> list[Array]:
@@ -87,14 +95,17 @@ class _Evaluator:
 
     def kernel(self, axis: int) -> Sized:
         """z^−K, the weights of the trapezoid rule, and what there is of 1/(1 − z), for one axis."""
-        network, xp, turns = self.network, self.xp, self.nodes[axis]
+        network, xp, indices = self.network, self.xp, self.nodes[axis]
         period = network.periods[axis]
-        weights = xp.real(mirror_weights(turns, period) if axis == network.mirror else 1) / period
-        value = (1 + Step.on_grid(turns, -network.problem.capacities[0, axis], period, xp).u) * weights
+        weights = xp.real(mirror_weights(indices, period) if axis == network.mirror else 1) / period
+        value = (1 + Step.on_grid(indices, -network.problem.capacities[0, axis], period, xp).u) * weights
         parts = [Sized(value, xp.size(value), 4.0)]
         if axis in network.kernels:
-            step = Step.on_grid(turns, 1, period, xp)
-            parts.append(geometric_sum(np.array([network.kernels[axis]]), self.tilt[0, [axis]], step, xp))
+            step = Step.on_grid(indices, 1, period, xp)
+            # The terms of 1/(1 − αz) that reach the window have no pole, and every step keeps its relative accuracy.
+            terms = np.array([network.kernels[axis]])
+            value, _, _ = Uniform(terms).falling(xp.real(self.tilt[0, [axis]]), step, xp)
+            parts.append(Sized(value, xp.size(value), 16 + np.log(terms)))
         return multiply(parts)
 
     def difference(self, axis: int, axes: Axes) -> Sized:
@@ -119,52 +130,53 @@ def add_up(
 def _add_up(network: Network, on: _Evaluator, keep: float, advance: Callable[[float], None]) -> Sums:
     problem, xp = network.problem, network.xp
     logs = {f: problem.base[f].series.log_ratio(*on.at(problem.base[f])) for group in network.members for f in group}
-    tensors, noises = zip(*(_leaf(network, on, k, logs) for k in range(len(network.leaves))), strict=True)
-    shares = Shares(network.order, tensors, xp, keep, advance)
+    tensors, roundoffs = zip(*(_leaf(network, on, k, logs) for k in range(len(network.leaves))), strict=True)
+    shares = Marginals(network.order, tensors, xp, keep, advance)
 
     guests = defaultdict(list)
     for s, home in network.homes.items():
         guests[home].append(s)
     value = xp.real(np.zeros(problem.columns))
-    size, noise, weight = np.zeros((3, problem.columns))
-    shared_noise = 0.0
+    size, roundoff, weight = np.zeros((3, problem.columns))
+    shared_roundoff = 0.0
     for k, share in shares:
         share_size = xp.size(share)
         whole = max(float(share_size.sum()), 1e-300)
-        shared_noise += (leaf_noise := float((share_size * noises[k]).sum()))
+        shared_roundoff = math.hypot(shared_roundoff, float((share_size * roundoffs[k]).sum()))
         ratios: dict[Factor, Sized] = {}
         for s in guests[k]:
             where = problem.slices[s]
-            ratio = _modifier(network, on, problem.terms[s], k, logs, ratios, noises[k])
+            ratio = _modifier(network, on, problem.terms[s], k, logs, ratios, roundoffs[k])
             sizes = share_size * ratio.size
             value[where] = xp.re(_by_column(share * ratio.value))
             size[where] = _by_column(sizes)
             weight[where] = size[where] / whole
-            noise[where] = _by_column(sizes * ratio.relative) - weight[where] * leaf_noise
+            roundoff[where] = _by_column(sizes * ratio.relative)
     # Round-off in the other leaves reaches a term as it reaches the base product, in proportion to its size.
-    return Sums(shares.power, value, size, noise + weight * shared_noise)
+    # The leaves round independently, so their shares add up as squares.
+    return Sums(shares.power, value, size, roundoff + weight * shared_roundoff)
 
 
 def _by_column(values: Array) -> Array:
     return values.reshape(len(values), -1).sum(axis=1)
 
 
-def _leaf(network: Network, on: _Evaluator, k: int, logs: dict[int, Noisy]) -> tuple[Array, Array]:
+def _leaf(network: Network, on: _Evaluator, k: int, logs: dict[int, Rounded]) -> tuple[Array, Array]:
     """The product of the factors on one set of axes, and its relative round-off."""
     xp, axes, base = network.xp, network.leaves[k], network.problem.base
     routes = defaultdict(list)
     for f in network.members[k]:
         routes[base[f].route].append(f)
     value = np.ones([len(on.nodes[i]) for i in axes], dtype=xp.dtype) + 0j
-    noise = np.full(value.shape, 6.0)
+    roundoff = np.full(value.shape, 6.0)
     for route, group in routes.items():
-        log, log_noise = log_product([base[f] for f in group], [logs[f] for f in group], xp)
-        part, part_noise = on.spread(Noisy(xp.exp(log), log_noise + 2), route, axes)
-        value, noise = value * part[0], noise + part_noise[0]
+        log, log_roundoff = log_product([base[f] for f in group], [logs[f] for f in group], xp)
+        part, part_roundoff = on.spread(Rounded(xp.exp(log), log_roundoff + 2), route, axes)
+        value, roundoff = value * part[0], roundoff + part_roundoff[0]
     if len(axes) == 1:
         kernel = on.kernel(axes[0])
-        value, noise = value * kernel.value, noise + kernel.relative
-    return value, noise
+        value, roundoff = value * kernel.value, roundoff + kernel.relative
+    return value, roundoff
 
 
 def _modifier(
@@ -172,9 +184,9 @@ def _modifier(
     on: _Evaluator,
     stack: Terms,
     k: int,
-    logs: dict[int, Noisy],
+    logs: dict[int, Rounded],
     ratios: dict[Factor, Sized],
-    noise: Array,
+    roundoff: Array,
 ) -> Sized:
     """What a stack multiplies its leaf by, with the round-off of both."""
     xp, axes = network.xp, network.leaves[k]
@@ -187,10 +199,11 @@ def _modifier(
     if stack.without in logs:
         log, route = logs[stack.without], network.problem.base[stack.without].route
         inverse = xp.exp(-log.value)
-        inverse, size, log_noise = on.spread((inverse, xp.size(inverse), log.noise), route, axes)
+        inverse, size, log_roundoff = on.spread((inverse, xp.size(inverse), log.roundoff), route, axes)
         parts.append(Sized(inverse, size, 0.0))
-        noise = less_noise(noise, log_noise, xp)
+        # The factor's own round-off goes with it, but for the rounding of this difference.
+        roundoff = np.abs(roundoff - log_roundoff) + 1e-15 * log_roundoff * xp.native + 4
     parts.sort(key=lambda part: part.value.size)
     one = np.ones((stack.columns, *(1,) * len(axes)))
     value, size, relative = multiply([Sized(one, one, 0.0), *parts])
-    return Sized(value, size, relative + noise)
+    return Sized(value, size, relative + roundoff)
