@@ -91,12 +91,15 @@ def run(function: _Function, seconds: float, *arguments: Any) -> Any:
 def _makes_arrays(function: Any) -> bool:
     """Whether a function needs reference counts, which cost more than most of the small ones do themselves.
 
-    It does if it makes an array or is handed a new one. Numba refuses one that allocates and is missed here.
+    It does if it makes an array, is handed a new one, or reads one from the list `laws`.
+    Numba refuses one that allocates and is missed here.
     """
     names = function.__code__.co_names
     callees = [getattr(function.__globals__.get(name), "py_func", None) for name in names]
     returned = [str(getattr(one, "__annotations__", {}).get("return")) for one in (function, *callees)]
-    return bool({"np", "sum"} & set(names)) or any(re.search("Array|Factors|Plan|Any", text) for text in returned)
+    return bool({"np", "sum", "laws"} & set(names)) or any(
+        re.search("Array|Factors|Plan|Any", text) for text in returned
+    )
 
 
 def _compile(function: _Function) -> _Function:
