@@ -130,10 +130,10 @@ def compare(
             skipped[method] = f"out of reach: {str(error).partition('. Method')[0]}"
 
     for method in ("inversion", "recursion", "markov"):
-        if method == "markov" or model._has_product_form():
-            attempt(method)
+        if method != "markov" and (rule := model._against_product_form()):
+            skipped[method] = f"as {rule[0]} has no product form"
         else:
-            skipped[method] = "as complete-batch admission has no product form"
+            attempt(method)
     if not results and model._has_product_form():
         for method in SAMPLING[1:]:
             attempt(method)

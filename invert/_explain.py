@@ -8,7 +8,7 @@ from typing import Any
 
 from invert import _checks as check
 from invert._budget import Budget, Work, amount, duration
-from invert._errors import ModelError, TooLargeError
+from invert._errors import TooLargeError
 from invert._inversion.certificate import Goal
 from invert._methods.inversion import Inversion
 from invert._model.model import Model, require_model
@@ -58,8 +58,7 @@ class Plan(Tabular):
 def explain(model: Model, *, rtol: float = 1e-9, budget: Budget | None = None) -> Plan:
     """The dimensions, nodes, time and memory that the inversion of a model would take, without running it."""
     budget = require_budget(budget)
-    if not require_model(model)._has_product_form():
-        raise ModelError("complete-batch admission is solved by the Markov chain, which has no plan", "admission")
+    require_model(model)._require_product_form("and is solved by the Markov chain, which has no plan")
     try:
         inversion = Inversion(*model._streams(), Goal(check.tolerance(rtol)), Work(budget))
     except TooLargeError as error:

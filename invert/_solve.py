@@ -19,7 +19,7 @@ from invert._model.model import Model, require_model
 from invert._result import Result, make_result
 
 SAMPLING = ("sampling", "sampled-inversion", "gibbs")
-APPROXIMATE = ("fixed-point", *SAMPLING)
+APPROXIMATE = ("fixed-point", "roberts", *SAMPLING)
 METHODS = ("auto", "inversion", "recursion", "markov", *APPROXIMATE)
 _DEFAULT_BUDGET = Budget()
 _SMALL = 30.0  # estimated seconds up to which a model counts as small enough to fall back on the recursion
@@ -41,7 +41,8 @@ def solve(
     method: "inversion" (Fourier series), "recursion" or "markov" (the chain, for small models) are exact. "auto"
         is the inversion; the recursion where that fails and the model is small; and the chain where there is no
         product form. It never approximates. "sampling" gives 95% intervals for networks of any width, by
-        "sampled-inversion" or "gibbs". "fixed-point" is an approximation. Those four are labelled so.
+        "sampled-inversion" or "gibbs". "fixed-point" and, for trunk reservation on one resource,
+        "roberts" are approximations. Those five are labelled so.
     rtol: 1e-9 by default. For sampling it is the relative half-width of each `blocking`, 0.01 by default.
     seed: for sampling. One seed gives one answer, unless the budget cuts the run short.
     budget: the most time and memory to plan for. Beyond it comes `TooLargeError`, before the work. Sampling runs
@@ -72,15 +73,14 @@ def require_budget(budget: Budget | None) -> Budget:
 
 def solve_to(model: Model, method: str, goal: Goal, work: Work) -> Result:
     """`solve` for checked arguments. With `goal.atol`, a blocking below it need not meet `goal.rtol`."""
-    if not model._has_product_form():
-        if method not in ("auto", "markov"):
-            raise ModelError(
-                f"complete-batch admission has no product form, so method {method!r} does not apply; "
-                "use method 'markov' or `simulate`",
-                "admission",
-            )
-        method = "markov"
     job = Job(model, work.budget)
+    if not model._has_product_form():
+        method = "markov" if method == "auto" else method
+        if method != "markov" and not (method in ("roberts", "fixed-point") and job.approximation):
+            other = f", method {job.approximation!r} (approximate)" if job.approximation else ""
+            model._require_product_form(
+                f"so method {method!r} does not apply; use method 'markov'{other} or `simulate`"
+            )
     try:
         if method != "auto":
             return job.run(method, goal, work)
@@ -110,6 +110,15 @@ class Job:
     def is_small(self) -> bool:
         return self._recursion_seconds <= _SMALL
 
+    @property
+    def approximation(self) -> str | None:
+        """The method that approximates a model without a product form, if any does."""
+        kept = {i for stream in self._streams for i in stream.trunk_reservation}
+        whole_batches = self._model.admission == "complete" and not all(s.tails.single for s in self._streams)
+        if whole_batches or not all(s.is_plain for s in self._streams if kept & s.demand.keys()):
+            return None
+        return "roberts" if len(self._free) == 1 else "fixed-point"
+
     def recursion_price(self) -> float:
         """The seconds of the last resort, if the model is small enough for it."""
         return self._recursion_seconds if self.is_small else math.inf
@@ -118,6 +127,8 @@ class Job:
         model, streams, free = self._model, self._streams, self._free
         if method == "fixed-point":
             return make_result(model, method, fixed_point.solve(streams, free, goal.rtol, work), goal.rtol, True)
+        if method == "roberts":
+            return make_result(model, method, recursion.roberts(streams, free, work), goal.rtol, True)
         if method in SAMPLING:
             from invert._methods.sampling import run
 
@@ -149,6 +160,8 @@ class Job:
                 ways.append(f"method 'recursion' (about {duration(self._recursion_seconds)})")
             if len(self._free) > 1 and method != "fixed-point":
                 ways.append("method 'fixed-point' (approximate)")
+        elif method == "markov" and (approximation := self.approximation):
+            ways.append(f"method {approximation!r} (Roberts's approximation{', link by link' * (len(self._free) > 1)})")
         if sum(stream.law.at(0) for stream in self._streams) <= _SIMULATED:
             ways.append("`simulate` (confidence intervals)")
         ways.append("a smaller model or a larger budget" if "budget" in str(cause) else "a smaller model")

@@ -10,6 +10,18 @@ number types that neither overflow nor underflow; `digits=` switches to mpmath.
 from recursions._classic import delbrouck, kaufman_roberts
 from recursions._measures import Measures, Solution, cost, solve
 from recursions._na import na, na_approximation
+from recursions._roberts import roberts
 from recursions._stream import Stream
 
-__all__ = ["Measures", "Solution", "Stream", "cost", "delbrouck", "kaufman_roberts", "na", "na_approximation", "solve"]
+__all__ = [
+    "Measures",
+    "Solution",
+    "Stream",
+    "cost",
+    "delbrouck",
+    "kaufman_roberts",
+    "na",
+    "na_approximation",
+    "roberts",
+    "solve",
+]

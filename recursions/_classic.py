@@ -12,6 +12,11 @@ from recursions._measures import solve
 from recursions._stream import Stream
 
 
+def require_whole(*amounts: float) -> None:
+    if not all(float(units).is_integer() for units in amounts):
+        raise ValueError("the capacity and every demand must be whole numbers; count them in a smaller unit")
+
+
 def kaufman_roberts(
     capacity: int, loads: Sequence[float], demands: Sequence[int], *, digits: int | None = None
 ) -> NDArray[np.float64]:
@@ -33,8 +38,7 @@ def delbrouck(
     """
     if not all(z >= 1 for z in peakedness) or not all(load >= 0 for load in loads):
         raise ValueError("every peakedness must be 1 or more, and every load 0 or more")
-    if not all(float(units).is_integer() for units in (capacity, *demands)):
-        raise ValueError("the capacity and every demand must be whole numbers; count them in a smaller unit")
+    require_whole(capacity, *demands)
     streams = [
         Stream([int(demand)], Fraction(float(load)) / Fraction(float(z)), ratio=1 - 1 / Fraction(float(z)))
         for load, demand, z in zip(loads, demands, peakedness, strict=True)

@@ -257,8 +257,7 @@ def generating_function(model: Model) -> GeneratingFunction:
     5.0
     """
     streams, _ = require_model(model)._streams()
-    if not model._has_product_form():
-        raise ModelError("complete-batch admission has no product form, and no generating function", "admission")
+    model._require_product_form("and no generating function")
     with np.errstate(all="ignore"):
         factors = tuple((name, f) for name, s in zip(model.classes, streams, strict=True) for f in _factors(s))
     return GeneratingFunction(

@@ -27,7 +27,7 @@ def never_admitted(classes: int, scenarios: int = 1) -> Array:
 
 
 def _no_member(j: int, k: int, rtol: float) -> float:
-    raise ModelError("is not estimated by sampling; `batch_blocking` is that of the first member", "member_blocking")
+    raise ModelError("is not given by this method; `batch_blocking` is that of the first member", "member_blocking")
 
 
 def _report(logs: Array, errors: Array, rtol: float, out: Array) -> None:

@@ -1,6 +1,7 @@
 """The multirate reduced-load approximation: each resource alone, its traffic thinned by the others.
 
-Every resource is solved exactly, with its guarantees. A class's limit is counted on the first resource of
+Every resource is solved exactly, with its guarantees; or by Roberts's approximation, if it has trunk
+reservation. A class's limit is counted on the first resource of
 its route. The approximation lies in treating the resources as independent.
 """
 
@@ -28,7 +29,7 @@ _MEMORY = 6  # sweeps that Anderson's extrapolation looks back
 _LEAST_PASSING = -115.0  # log of the share that a resource lets through, at least: keeps thinned rates in range
 
 
-class _Resource:
+class Resource:
     """One resource alone. Its Poisson classes of one demand and batch law are solved as one."""
 
     def __init__(self, i: int, free: int, users: list[int], streams: Sequence[Stream]) -> None:
@@ -39,10 +40,12 @@ class _Resource:
             stream = streams[j]
             reserved, limit = stream.held(0, i), stream.limit if i == next(iter(stream.demand)) else None
             merges = stream.law.form == "poisson" and not (stream.law.idle or reserved) and limit is None
-            owners.append(groups.setdefault((stream.demand[i], stream.tails.identity) if merges else j, len(groups)))
+            kept = stream.trunk_reservation.get(i, 0)
+            key = (stream.demand[i], kept, stream.tails.identity) if merges else j
+            owners.append(groups.setdefault(key, len(groups)))
             if owners[-1] == len(self._streams):
                 alone = stream._replace(demand={0: stream.demand[i]}, reserved={0: reserved} if reserved else {})
-                self._streams.append(alone._replace(limit=limit))
+                self._streams.append(alone._replace(limit=limit, trunk_reservation={0: kept} if kept else {}))
         self._owners = np.array(owners)
         self._weights = np.array([streams[j].law.load[0] or 1.0 for j in users])
         self._weights /= np.array([stream.law.load[0] or 1.0 for stream in self._streams])[self._owners]
@@ -52,12 +55,14 @@ class _Resource:
         shares = self._weights * np.exp(np.maximum(thinning, _LEAST_PASSING))
         factors = np.bincount(self._owners, shares)
         streams = [s._replace(law=s.law.scaled(f)) for s, f in zip(self._streams, factors.tolist(), strict=True)]
-        answer = self._exactly(streams, goal, work)
+        answer = self._alone(streams, goal, work)
         logs = answer.logs[..., self._owners]
         logs[-1] += np.log(shares / factors[self._owners])
         return Answer(logs, answer.errors[..., self._owners], partial(_of_group, answer.member, self._owners))
 
-    def _exactly(self, streams: list[Stream], goal: Goal, work: Work) -> Answer:
+    def _alone(self, streams: list[Stream], goal: Goal, work: Work) -> Answer:
+        if any(stream.trunk_reservation for stream in streams):
+            return recursion.roberts(streams, [self.free], Work(work.budget))
         with contextlib.suppress(TooLargeError):
             answer = Inversion(streams, [self.free], goal, Work(work.budget)).run(
                 lambda: recursion.cost(streams, [self.free])[0]
@@ -74,17 +79,22 @@ def _of_group(member: Callable[[int, int, float], float], owners: Array, j: int,
     return member(int(owners[j]), k, rtol)
 
 
-def _log_passing(log_blocking: Array) -> Array:
+def log_passing(log_blocking: Array) -> Array:
     with np.errstate(divide="ignore"):
         return np.log1p(-np.exp(np.minimum(log_blocking, 0)))
 
 
-def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -> Answer:
+def resources_of(streams: Sequence[Stream], free: list[int]) -> dict[int, Resource]:
+    """Those that some class uses."""
     users = defaultdict(list)
     for j, stream in enumerate(streams):
         for i in stream.demand:
             users[i].append(j)
-    resources = [_Resource(i, free[i], classes, streams) for i, classes in users.items()]
+    return {i: Resource(i, free[i], classes, streams) for i, classes in users.items()}
+
+
+def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -> Answer:
+    resources = list(resources_of(streams, free).values())
     owner = np.concatenate([resource.users for resource in resources])
     ends = np.cumsum([len(resource.users) for resource in resources])
     places = [slice(end - len(resource.users), end) for end, resource in zip(ends, resources, strict=True)]
@@ -97,7 +107,7 @@ def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -
         for resource, place in zip(resources, places, strict=True):
             others = np.minimum(route[resource.users] - passing[place], 0)
             answers.append(resource.solve(others, goal, work))
-            passing[place] = np.maximum(_log_passing(answers[-1].logs[0, 0]), _LEAST_PASSING)
+            passing[place] = np.maximum(log_passing(answers[-1].logs[0, 0]), _LEAST_PASSING)
             route[resource.users] = others + passing[place]
         return passing, answers
 
@@ -128,12 +138,12 @@ def _extrapolate(history: list[tuple[Array, Array]]) -> Array:
     return images[-1] - mix @ np.diff(images, axis=0)
 
 
-def _combine(streams: Sequence[Stream], resources: list[_Resource], answers: list[Answer]) -> Answer:
+def _combine(streams: Sequence[Stream], resources: list[Resource], answers: list[Answer]) -> Answer:
     logs = np.full((5, 1, len(streams)), -math.inf)
     logs[4] = math.inf
     for resource, answer in zip(resources, answers, strict=True):
         so_far, here = logs[:4, 0, resource.users], answer.logs[:, 0]
-        logs[:4, 0, resource.users] = np.logaddexp(so_far, _log_passing(so_far) + here[:4])
+        logs[:4, 0, resource.users] = np.logaddexp(so_far, log_passing(so_far) + here[:4])
         # Its resources agree on a Poisson class's carried traffic. Otherwise the least keeps each within capacity.
         logs[4, 0, resource.users] = np.minimum(logs[4, 0, resource.users], here[4])
     member = partial(_member, [(resource.users, answer) for resource, answer in zip(resources, answers, strict=True)])

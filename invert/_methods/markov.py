@@ -13,6 +13,7 @@ import numpy as np
 from invert._budget import Work
 from invert._chain import stationary
 from invert._errors import TooLargeError
+from invert._methods import birth_death
 from invert._methods.answer import Answer
 from invert._model.batches import Tails
 from invert._model.model import Stream
@@ -29,7 +30,7 @@ class _Class:
     """One class on its own: its states, and the moves between them."""
 
     def __init__(self, stream: Stream, free: list[int], complete: bool) -> None:
-        self.stream, self.complete, self.most = stream, complete, stream.most(free)
+        self.stream, self.complete, self.most = stream, complete, stream.room(0, free)
         self.lumped = stream.tails.single or not stream.law.state_dependent
         self.at_least = np.append(stream.tails.at_least(min(self.most, MAX_STATES) + 1), 0)
         self.exactly = self.at_least[:-1] - self.at_least[1:]
@@ -65,19 +66,10 @@ def _explore(classes: list[_Class], free: list[int]) -> tuple[list[tuple[Batches
     known: list[dict[tuple[Batches, int], list[tuple[Batches, Array]]]] = [{} for _ in classes]
     for source, state in enumerate(states):
         counts, left = list(map(sum, state)), list(free)
-        beyond = [
-            {i: c.stream.held(n, i) - c.stream.held(0, i) for i in c.stream.demand}
-            for c, n in zip(classes, counts, strict=True)
-        ]
-        for units in beyond:
-            for i, n in units.items():
-                left[i] -= n
-        rooms.append(
-            [
-                c.stream.most({i: left[i] + own[i] for i in own}) - n
-                for c, own, n in zip(classes, beyond, counts, strict=True)
-            ]
-        )
+        for one, n in zip(classes, counts, strict=True):
+            for i in one.stream.demand:
+                left[i] -= one.stream.held(n, i) - one.stream.held(0, i)
+        rooms.append([one.stream.room(n, left) for one, n in zip(classes, counts, strict=True)])
         for j, (one, own, room) in enumerate(zip(classes, state, rooms[-1], strict=True)):
             if (key := (own, min(room, one.largest + 1))) not in known[j]:
                 known[j][key] = list(one.moves(*key))
@@ -123,8 +115,10 @@ def _census(classes: list[_Class], free: list[int]) -> tuple[Array, Array]:
     customers, states, left = np.zeros((1, 0), dtype=np.int64), np.ones(1), np.array([free], dtype=np.int64)
     for one in classes:
         ways, stream = _ways(one), one.stream
-        uses = np.array([(i, a, stream.held(0, i)) for i, a in stream.demand.items()]).T
-        room = np.minimum(((left[:, uses[0]] + uses[2]) // uses[1]).min(axis=1), one.most)
+        uses = np.array(
+            [(i, a, stream.held(0, i), stream.trunk_reservation.get(i, 0)) for i, a in stream.demand.items()]
+        ).T
+        room = np.minimum(((np.maximum(left[:, uses[0]] - uses[3], 0) + uses[2]) // uses[1]).min(axis=1), one.most)
         if one.complete:  # the last batch came whole, and may have had to bring more customers than are left
             smallest = int(np.argmax(one.exactly > 0)) + 1
             room = np.where(room < smallest, 0, room if one.lumped else room - smallest + 1)
@@ -138,7 +132,8 @@ def _census(classes: list[_Class], free: list[int]) -> tuple[Array, Array]:
     arrivals = 0.0
     for one, n in zip(classes, customers.T, strict=True):
         if one.lumped and one.stream.law.most(one.most) == one.most:
-            room = np.min([left[:, i] // a for i, a in one.stream.demand.items()], axis=0)
+            kept = one.stream.trunk_reservation
+            room = np.min([(left[:, i] - kept.get(i, 0)) // a for i, a in one.stream.demand.items()], axis=0)
             sizes = np.append(0, np.cumsum(one.exactly > 0))
             arrivals += states @ sizes[np.clip(np.minimum(room, one.most - n), 0, len(sizes) - 1)]
     if arrivals + states @ (customers > 0).sum(axis=1) > _MAX_TRANSITIONS:
@@ -183,6 +178,8 @@ def chain_of(streams: Sequence[Stream], free: list[int], complete: bool, work: W
 
 
 def solve(streams: Sequence[Stream], free: list[int], complete: bool, work: Work) -> Answer:
+    if birth_death.applies(streams, free):
+        return birth_death.solve(streams, free, work)
     customers, batches, rooms, law, bound = chain_of(streams, free, complete, work)
     logs, errors = np.empty((2, 5, 1, len(streams)))
     seen_rooms = []

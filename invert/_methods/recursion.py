@@ -11,6 +11,7 @@ import numpy as np
 
 import recursions
 from invert._budget import Work
+from invert._errors import ModelError
 from invert._methods.answer import Answer
 from invert._model.model import Stream
 from invert._pairs import Pair
@@ -58,6 +59,22 @@ def solve(streams: Sequence[Stream], free: list[int], work: Work, digits: int | 
     errors = np.full(logs.shape, solution.error)
     member = partial(_member, capacities, plain)
     return Answer(logs, errors, member, solution.log_normalization, solution.precision)
+
+
+def roberts(streams: Sequence[Stream], free: list[int], work: Work) -> Answer:
+    if len(free) > 1:
+        raise ModelError("'roberts' is for one resource; 'fixed-point' applies it link by link", "method")
+    if not all(stream.is_plain for stream in streams):
+        raise ModelError(
+            "Roberts's approximation for trunk reservation takes only Poisson classes of single customers, "
+            "with no limit or guarantee; use method 'markov' or `simulate`"
+        )
+    work.reserve(1e-6 * free[0] * (2 + len(streams) / 2), 64.0 * free[0], "Roberts's recursion")
+    loads, kept = [s.law.load[0] for s in streams], [s.trunk_reservation.get(0, 0) for s in streams]
+    blocking = recursions.roberts(free[0], loads, [s.demand[0] for s in streams], kept, log=True)
+    with np.errstate(divide="ignore"):
+        logs = np.array([*[blocking] * 4, np.log(-np.expm1(blocking) * loads + 0.0)])[:, None]
+    return Answer(logs, np.full(logs.shape, math.inf))
 
 
 def last_occupancy(streams: Sequence[Stream], free: list[int], work: Work) -> tuple[Array, float]:

@@ -33,6 +33,24 @@ class Stream(NamedTuple):
     demand: dict[int, int]
     reserved: dict[int, int]
     limit: int | None
+    trunk_reservation: Mapping[int, int] = FrozenMap({})  # type: ignore[assignment]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is Poisson, in single customers, with no limit and no guarantee."""
+        return self.law.form == "poisson" and self.tails.single and self.limit is None and not self.reserved
+
+    def room(self, customers: int, free: Mapping[int, int] | list[int]) -> int:
+        """The admission rule: how many more get in, while `free` units are neither busy nor guaranteed.
+
+        A trunk reservation keeps the class out of the last free units, but never out of its own guarantee.
+        """
+        most = self.limit
+        for i, units in self.demand.items():
+            floor = self.reserved.get(i, 0)
+            fit = max(free[i] - self.trunk_reservation.get(i, 0) + max(customers * units, floor), floor) // units
+            most = fit if most is None or fit < most else most
+        return max((most or 0) - customers, 0)
 
     def held(self, customers: int, resource: int) -> int:
         return max(customers * self.demand[resource], self.reserved.get(resource, 0))
@@ -75,6 +93,11 @@ class Model:
                 problem = f"must be a Traffic; got {check.show(traffic)}. For plain tables use Model.from_dict"
                 raise ModelError(problem, f"classes.{name}")
             self._check_route(traffic, f"classes.{name}.demand")
+            for resource, units in {} if isinstance(table := traffic.trunk_reservation, int) else table.items():
+                key = f"classes.{name}.trunk_reservation.{resource}"
+                check.choice(resource, resources, key, "resource")
+                if units and resource not in self._route(traffic):
+                    raise ModelError("is on a resource that the class does not use; remove it", key)
             reserved.update(self._reserved(traffic))
         sizes = (
             t.batch if isinstance(t.batch, int) else len(getattr(t.batch, "probabilities", ()))
@@ -109,6 +132,11 @@ class Model:
         route = self._route(traffic).items()
         return {name: max(traffic.guarantee * units, traffic.guarantee_units) for name, units in route}
 
+    def _trunk_reservation(self, traffic: Traffic) -> dict[str, int]:
+        if isinstance(units := traffic.trunk_reservation, int):
+            return dict.fromkeys(self._route(traffic), units) if units else {}
+        return {name: n for name, n in units.items() if n}
+
     def _streams(self) -> tuple[list[Stream], list[Array]]:
         """The classes in order, and the units of each resource that no guarantee takes."""
         index = {name: i for i, name in enumerate(self.resources)}
@@ -125,16 +153,29 @@ class Model:
             reserved = {index[name]: units for name, units in self._reserved(traffic).items()}
             for i, units in reserved.items():
                 free[i] -= units
-            streams.append(Stream(law or _NO_LAW, tails, traffic.holding_time, demand, reserved, traffic.limit))
+            kept = {index[name]: units for name, units in self._trunk_reservation(traffic).items()}
+            streams.append(Stream(law or _NO_LAW, tails, traffic.holding_time, demand, reserved, traffic.limit, kept))
         for j, arrivals in undeclared.items():
             streams[j] = streams[j]._replace(
                 law=arrivals._tabulated(streams[j].most(free)).held(streams[j].holding_time)
             )
         return streams, free
 
+    def _against_product_form(self) -> tuple[str, str] | None:
+        """The admission rule that leaves the model without a product form, and its key."""
+        if self.admission == "complete" and not all(t._offered()[1].single for t in self.classes.values()):
+            return "complete-batch admission", "admission"
+        for name, traffic in self.classes.items():
+            if traffic.trunk_reservation and self._trunk_reservation(traffic):
+                return "trunk reservation", f"classes.{name}.trunk_reservation"
+        return None
+
     def _has_product_form(self) -> bool:
-        """Complete-batch admission has none, unless every batch is one customer."""
-        return self.admission == "partial" or all(traffic._offered()[1].single for traffic in self.classes.values())
+        return not self._against_product_form()
+
+    def _require_product_form(self, consequence: str) -> None:
+        if rule := self._against_product_form():
+            raise ModelError(f"{rule[0]} has no product form, {consequence}", rule[1])
 
     def _scale(self, resource: str) -> Scale:
         return self._scales.get(resource, Scale())

@@ -13,7 +13,14 @@ from invert._model.batches import Batch, Geometric, Pmf
 from invert._model.traffic import Load, Traffic
 
 FORMAT = 1
-_DEFAULTS = {"demand": 1, "holding_time": 1, "limit": None, "guarantee": 0, "guarantee_units": 0}
+_DEFAULTS = {
+    "demand": 1,
+    "holding_time": 1,
+    "limit": None,
+    "guarantee": 0,
+    "guarantee_units": 0,
+    "trunk_reservation": 0,
+}
 
 
 def _keys(law: type[Arrivals]) -> list[str]:

@@ -13,6 +13,7 @@ from invert._errors import ModelError
 from invert._model.arrivals import Arrivals
 from invert._model.batches import SINGLE, Batch, Tails, geometric, tails_of
 from invert._model.law import Law
+from invert._model.units import AMOUNTS
 from invert._pairs import divide, exact_sum
 from invert._series.arithmetic import Array
 
@@ -100,6 +101,7 @@ class Traffic:
 
     `demand` is the units that one customer holds: a mapping by resource, or a number when the model has
     one resource. `limit` and `guarantee` count customers; `guarantee_units` counts units of each resource.
+    A customer is admitted only if `trunk_reservation` units stay free afterwards: a number, or one by resource.
     """
 
     arrivals: Arrivals | Load
@@ -110,6 +112,7 @@ class Traffic:
     limit: int | None = None
     guarantee: int = 0
     guarantee_units: int = 0
+    trunk_reservation: int | Mapping[str, int] = 0
 
     def __post_init__(self) -> None:
         if not isinstance(self.arrivals, Arrivals | Load):
@@ -122,6 +125,7 @@ class Traffic:
             limit=None if self.limit is None else check.count(self.limit, "limit"),
             guarantee=check.count(self.guarantee, "guarantee"),
             guarantee_units=check.count(self.guarantee_units, "guarantee_units"),
+            trunk_reservation=_by_resource(self.trunk_reservation, "trunk_reservation"),
         )
         if isinstance(self.arrivals, Load) and self.batch != 1:
             raise ModelError("cannot go with `load`, whose peakedness sets the batches; use `rate`", "batch")
@@ -146,7 +150,7 @@ class Traffic:
         def times(units: int | Mapping[str, int]) -> Any:
             return units * factor if isinstance(units, int) else {name: n * factor for name, n in units.items()}
 
-        return replace(self, demand=times(self.demand), guarantee_units=times(self.guarantee_units))
+        return replace(self, **{key: times(getattr(self, key)) for key in AMOUNTS})
 
     def _offered(self) -> tuple[Law | None, Tails]:
         """The law is None if it declares no form."""
@@ -156,10 +160,14 @@ class Traffic:
         return law and law.held(self.holding_time), tails_of(self.batch)
 
 
+def _by_resource(units: Any, key: str) -> int | Mapping[str, int]:
+    if not isinstance(units, Mapping):
+        return check.count(units, key)
+    return FrozenMap({name: check.count(n, f"{key}.{name}") for name, n in check.mapping(units, key, "").items()})
+
+
 def _demand(demand: Any) -> int | Mapping[str, int]:
-    if not isinstance(demand, Mapping):
-        return check.count(demand, "demand", 1)
-    units = {name: check.count(n, f"demand.{name}") for name, n in check.mapping(demand, "demand", "").items()}
-    if not any(units.values()):
+    units = _by_resource(demand, "demand") if isinstance(demand, Mapping) else check.count(demand, "demand", 1)
+    if isinstance(units, Mapping) and not any(units.values()):
         raise ModelError("must hold at least one unit of some resource, such as { link = 1 }", "demand")
-    return FrozenMap(units)
+    return units

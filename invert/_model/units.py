@@ -12,7 +12,7 @@ from invert._errors import ModelError
 from invert._model import quantities as q
 from invert._model.quantities import Quantity, Unit
 
-AMOUNTS = ("demand", "guarantee_units")
+AMOUNTS = ("demand", "guarantee_units", "trunk_reservation")
 KINDS = {"rate": q.RATE, "slope": q.RATE, "rates": q.RATE, "holding_time": q.TIME, "load": q.LOAD}
 _BASE = {q.RATE: q.PER_SECOND, q.TIME: q.SECOND}
 

@@ -50,7 +50,7 @@ def occupancy(
         label = f"customers of {customers}"
         if model._has_product_form():
             return Distribution(label, *_customers(streams, free, j, rtol, work))
-        chain = markov.chain_of(streams, free, True, work)
+        chain = markov.chain_of(streams, free, model.admission == "complete", work)
         return Distribution(label, *_from_chain(chain, chain.customers[:, j]))
     resource = require_resource(model, resource)
     i, label = (
@@ -61,7 +61,7 @@ def occupancy(
         label += f" (each of {model._scale(resource).text(1)})"
     floors = np.array([stream.reserved.get(i, 0) for stream in streams])
     if not model._has_product_form():
-        chain = markov.chain_of(streams, free, True, work)
+        chain = markov.chain_of(streams, free, model.admission == "complete", work)
         units = chain.customers * [stream.demand.get(i, 0) for stream in streams]
         return Distribution(label, *_from_chain(chain, np.maximum(units, floors * reserved).sum(axis=1)))
     if floors.any() and not reserved:

@@ -82,9 +82,7 @@ class System:
             heapq.heappush(self._calendar, (self._wait(rate), _ARRIVAL, j, [self._stamps[j]]))
 
     def _room(self, j: int) -> int:
-        n, limit = self._customers[j], self._streams[j].limit
-        most = min([(self._free[i] + max(n * a, floor)) // a for i, a, floor in self._routes[j]])
-        return (most if limit is None or most < limit else limit) - n
+        return self._streams[j].room(self._customers[j], self._free)
 
     def _admitted(self, size: int, room: int) -> int:
         return size if size <= room else 0 if self._complete else room

@@ -1,0 +1,68 @@
+"""Trunk reservation on one resource of any size, where the busy units alone make a Markov chain.
+
+That is so for Poisson classes of single customers with one demand and one holding time. Up to the first threshold
+the chain is Erlang's, and one inversion sums it. Only the states above are listed.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import partial, reduce
+
+import numpy as np
+
+from invert._budget import Budget, Work
+from invert._inversion.certificate import LOG_ROUNDING, Goal
+from invert._methods.answer import Answer
+from invert._methods.inversion import Inversion
+from invert._model.law import Law
+from invert._model.model import Stream
+from invert._pairs import add
+from invert._series.arithmetic import DOUBLE
+
+
+def applies(streams: Sequence[Stream], free: list[int]) -> bool:
+    if len(free) > 1 or not any(s.trunk_reservation for s in streams) or not all(s.is_plain for s in streams):
+        return False
+    return len({(s.demand[0], s.holding_time) for s in streams if not s.law.idle}) == 1
+
+
+def solve(streams: Sequence[Stream], free: list[int], work: Work, ahead: int = 0) -> Answer:
+    """With `ahead`, for a customer who comes behind so many others."""
+    active = [stream for stream in streams if not stream.law.idle]
+    demand, loads = active[0].demand[0], np.array([stream.law.load[0] for stream in streams])
+
+    def threshold(stream: Stream, ahead: int) -> int:
+        """The class is refused from so many customers on."""
+        spare = free[0] - stream.trunk_reservation.get(0, 0) - (1 + ahead) * stream.demand[0]
+        return max(spare // demand + 1, 0)
+
+    thresholds = [threshold(stream, ahead) for stream in streams]
+    start, top = max(min(thresholds) - 1, 0), max(threshold(stream, 0) for stream in active)
+    work.reserve(2e-8 * (top - start) * (4 + len(active)), 64.0 * (top - start), "the Markov chain")
+
+    # Logs of the weights over that of state `start`, which stands for all states up to it.
+    n = np.arange(start, top)
+    steps = np.log(sum(stream.law.load[0] * (n < threshold(stream, 0)) for stream in active) / (n + 1))
+    whole = Law("poisson", reduce(add, (stream.law.load for stream in active)))
+    erlang = active[0]._replace(law=whole, demand={0: 1}, trunk_reservation={})
+    first = Inversion([erlang], [start], Goal(1e-11), work).run()
+    weights = np.append(-first.logs[0, 0, 0], np.cumsum(steps))
+    weights -= weights.max()
+    below = np.append(-math.inf, np.logaddexp.accumulate(weights))
+    above = np.append(np.logaddexp.accumulate(weights[::-1])[::-1], -math.inf)
+
+    places = [min(max(k - start, 0), len(weights)) for k in thresholds]
+    with np.errstate(divide="ignore"):
+        carried = np.log(loads) + below[places] - above[0]
+    logs = np.array([*[above[places] - above[0]] * 4, carried])[:, None]
+    # Each step rounds its load, its log and the running sum; and then the sum of the weights.
+    rounding = DOUBLE.eps * (len(steps) * (len(active) + 4) + np.abs(steps).sum() + np.abs(np.cumsum(steps)).sum())
+    errors = first.errors[0, 0, 0] + 2 * rounding + LOG_ROUNDING * (2 + np.abs(np.nan_to_num(logs, neginf=0)))
+    member = partial(_member, streams, free, work.budget)
+    return Answer(logs, errors, member, obstacle="the chain is summed in doubles, over too many reserved states")
+
+
+def _member(streams: Sequence[Stream], free: list[int], budget: Budget, j: int, k: int, rtol: float) -> float:
+    return min(1.0, math.exp(solve(streams, free, Work(budget), k - 1).logs[0, 0, j]))
