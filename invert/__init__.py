@@ -42,6 +42,8 @@ if _typing.TYPE_CHECKING:
         service_level_servers,
     )
     from invert._planning.headroom import headroom
+    from invert._planning.network.bottlenecks import bottlenecks
+    from invert._planning.network.dimension import dimension
     from invert._planning.occupancy import occupancy
     from invert._planning.size import size
     from invert._planning.sweep import sweep
@@ -70,7 +72,9 @@ __all__ = [
     "TargetError",
     "TooLargeError",
     "Traffic",
+    "bottlenecks",
     "coefficient",
+    "dimension",
     "downstream",
     "engset",
     "engset_load",
@@ -109,6 +113,7 @@ _HOMES = {
     "plot": "_output.plots",
     "route": "_routing.route",
     "simulate": "_simulation.estimates",
+    **{name: f"_planning.network.{name}" for name in ("bottlenecks", "dimension")},
     **{name: f"_planning.{name}" for name in ("headroom", "occupancy", "size", "sweep")},
     **{name: "_planning.formulas.public" for name in __all__ if name.startswith(("erlang", "engset", "service"))},
 }

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -17,6 +17,11 @@ from invert._tabular import Row, Tabular, with_interval
 
 _V = TypeVar("_V")
 SAMPLED = "APPROXIMATE: sampled, with 95% confidence intervals"
+
+
+def caveat(method: str) -> str:
+    """The label of a method that is not exact."""
+    return "APPROXIMATE: its error is unknown" if method in ("fixed-point", "roberts") else SAMPLED
 
 
 class ByClass(Tabular, Generic[_V]):
@@ -43,8 +48,8 @@ class ClassResult:
     time_congestion: share of time with no room for one more customer.
     carried: mean customers in service.
     log10_blocking: stays right where `blocking` underflows to 0; −inf if blocking is impossible.
-    error: a bound on the largest relative error of these; infinite for an approximation. For a sampled result,
-        the relative half-width of the 95% interval of `blocking`.
+    error: the largest relative error of these: a bound on one resource, an estimate on a network, and infinite
+        for an approximation. For a sampled result, the relative half-width of the 95% interval of `blocking`.
     peakedness: the peakedness that was used, for a class given by `load`.
     """
 
@@ -108,6 +113,14 @@ class Result(ByClass[ClassResult]):
     nodes: int
     precision: str
     _utilization_ends: Mapping[str, tuple[float, float]] | None = field(default=None, compare=False)
+    _model: Model | None = field(default=None, compare=False)
+
+    def _worst(self, count: int) -> Result:
+        """With only the classes that lose most, and the busiest resources."""
+        classes = sorted(self.classes.items(), key=lambda entry: -entry[1].log10_blocking)[:count]
+        busy = dict(sorted(self.utilization.items(), key=lambda entry: -entry[1])[:count])
+        ends = self._utilization_ends and {name: self._utilization_ends[name] for name in busy}
+        return replace(self, classes=dict(classes), utilization=busy, _utilization_ends=ends)
 
     def __len__(self) -> int:
         return len(self.classes)
@@ -155,7 +168,7 @@ class Result(ByClass[ClassResult]):
             return [*busy, f"method: {self.method} ({SAMPLED})"]
         busy = [f"utilization of {name}: {share:.9g}" for name, share in self.utilization.items()]
         if self.approximate:
-            return [*busy, f"method: {self.method} (APPROXIMATE: its error is unknown)"]
+            return [*busy, f"method: {self.method} ({caveat(self.method)})"]
         nodes = f"{self.nodes:,} nodes, " if self.method == "inversion" else ""
         return [*busy, f"method: {self.method} ({nodes}precision: {self.precision})"]
 
@@ -195,4 +208,5 @@ def make_result(model: Model, method: str, answer: Answer, rtol: float, approxim
         answer.nodes,
         answer.precision,
         utilization_ends,
+        model,
     )

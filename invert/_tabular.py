@@ -41,12 +41,12 @@ def with_interval(value: float, low: float, high: float) -> str:
     half = max(high - value, value - low)
     if not half:
         return f"{value:.9g}"
-    if not half < value:
+    if not half < abs(value):
         return f"{low:.2g} to {high:.2g}"
     places = 1 - math.floor(math.log10(half))
     if places <= 8:
         return f"{value:.{max(places, 0)}f} ± {half:.{max(places, 0)}f}"
-    return f"{value:.{min(places + math.floor(math.log10(value)), 9)}e} ± {half:.1e}"
+    return f"{value:.{min(places + math.floor(math.log10(abs(value))), 9)}e} ± {half:.1e}"
 
 
 def plain(value: Any) -> Any:

@@ -1,11 +1,16 @@
+import json
 import math
 from fractions import Fraction
 
+import mpmath
 import numpy as np
+import pandas as pd
 import pytest
 
 import invert
 from tests.helpers import exact_erlang_b
+
+pytestmark = pytest.mark.accuracy
 
 
 def exact_engset(servers, sources, rate):
@@ -68,3 +73,42 @@ def test_the_inverses_of_engset():
 def test_bad_arguments(arguments):
     with pytest.raises(invert.ModelError):
         invert.erlang_b(*arguments)
+
+
+@pytest.mark.parametrize(("servers", "load"), [(13.1, 10), (0.5, 2), (131.5, 10), (5000.25, 5100)])
+def test_fractional_servers_by_the_incomplete_gamma_function(servers, load):
+    with mpmath.workdps(40):
+        truth = mpmath.mpf(load) ** servers * mpmath.exp(-load) / mpmath.gammainc(mpmath.mpf(servers) + 1, load)
+    assert invert.erlang_b(servers, load) == pytest.approx(float(truth), rel=1e-10, abs=0)
+
+
+def test_retries_are_a_fixed_point():
+    lost = invert.erlang_b(14, 10, retry=0.5)
+    assert lost == pytest.approx(float(exact_erlang_b(14, 10 / (1 - lost / 2))), rel=1e-11, abs=0)
+    assert invert.erlang_b_load(14, lost, retry=0.5) == pytest.approx(10, rel=1e-10, abs=0)
+    assert invert.erlang_b_servers(10, [lost * 1.001, lost * 0.999], retry=0.5).tolist() == [14, 15]
+
+
+def test_service_level_and_mean_wait(run):
+    lost = float(exact_erlang_b(14, 10))
+    waiting = lost / (1 - 10 / 14 * (1 - lost))
+    times = "--holding-time", "3min", "--within", "20s"
+    row = json.loads(run("erlang", "c", "--calls", "100/30min", *times, "--service-level", "80%", "--json").out)
+    assert (row["servers"], row["load"]) == (14, 10)
+    truth = 1 - waiting * math.exp(-4 * 20 / 180), waiting * 180 / 4
+    assert (row["service_level"], row["mean_wait"]) == pytest.approx(truth, rel=1e-11, abs=0)
+
+
+def test_the_command_takes_lists_and_names_mistakes(run):
+    rows = json.loads(run("erlang", "b", "--load", 10, "--blocking", "1%,2%,5%", "--json").out)["rows"]
+    assert [row["servers"] for row in rows] == [18, 17, 15]
+    assert "write 2%" in run("erlang", "b", "--load", 10, "--blocking", 2).err
+    assert "unstable" in run("erlang", "c", "--load", 10, "--servers", 9).err
+    assert run("erlang", "engset", "--servers", 1, "--sources", 1, "--load", 2).code == 2
+
+
+def test_series_and_gaps_are_not_taken_in_silence():
+    with pytest.warns(UserWarning, match="index"):
+        invert.erlang_b(pd.Series([5, 6], ["a", "b"]), pd.Series([1, 2], ["b", "a"]))
+    with pytest.raises(invert.ModelError, match="tuesday"):
+        invert.erlang_b(5, pd.Series([1, math.nan], ["monday", "tuesday"]))

@@ -13,7 +13,7 @@ import typer
 
 import invert
 from invert import _compiled
-from invert._cli import formulas, networks, planning, solving
+from invert._cli import erlang, flows, networks, planning, solving
 from invert._cli.console import say
 from invert._cli.options import with_groups
 from invert._errors import InvertError, ModelError, Note, TooWideError
@@ -25,12 +25,14 @@ for command in (
     solving.simulate,
     solving.example,
     networks.route,
+    networks.dimension,
+    networks.bottlenecks,
     planning.sweep,
     planning.size,
     planning.headroom,
     planning.occupancy,
-    formulas.erlang,
-    formulas.flows,
+    erlang.erlang,
+    flows.flows,
 ):
     app.command()(with_groups(command))
 
@@ -64,7 +66,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda text, kind, *_, **__: say(f"{'note' if kind is Note else 'warning'}: {text}")
-            _compiled.on_compiling[:] = [lambda: say("compiling; this is done once, and takes some seconds")]
+            _compiled.on_compiling[:] = [lambda: say("compiling; this is done once, and takes up to a minute")]
             app(arguments, prog_name="invert")
     except InvertError as error:
         command = _sampling_command(sys.argv[1:] if arguments is None else arguments)

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Annotated
 
 import typer
 
 import invert
 from invert._cli import options as o
-from invert._cli.console import Destination, working
+from invert._cli.console import Destination, Sink, say, working
+from invert._cli.picture import Picture
 from invert._errors import ModelError
 from invert._output import formats
+
+_Step = Annotated[list[str] | None, o.text("[RESOURCE=]UNITS", "Capacity comes in multiples of this. Repeatable.")]
+_Method = Annotated[str | None, o.text("NAME", "As for solve. By default exact if in reach, and else sampling.")]
 
 
 def route(
@@ -47,3 +52,60 @@ def route(
             weight=weight,
         )
     destination.write(formats.model_file(model, as_json or destination.ending == ".json"), for_programs=True)
+
+
+def dimension(
+    source: o.Source,
+    limits: o.Limits,
+    sink: Sink,
+    picture: Picture,
+    target: o.Targets = None,
+    cost: Annotated[list[str] | None, o.text("[RESOURCE=]COST", "Of one unit of capacity. Repeatable.")] = None,
+    step: _Step = None,
+    top: o.Top = None,
+    method: _Method = None,
+    rtol: o.Rtol = None,
+    seed: o.Seed = 0,
+) -> None:
+    """Capacities for all resources that meet every target at least cost. -o FILE.toml saves the model."""
+    model = source.model(needs_capacity=False)
+    with working("dimensioning") as progress:
+        result = invert.dimension(
+            model,
+            o.targets_from(target, model),
+            cost=o.by_resource(cost, "--cost", model),
+            step=o.by_resource(step, "--step", model),
+            method=method,
+            seed=seed,
+            rtol=rtol,
+            budget=limits(),
+            progress=progress,
+        )
+    if sink.ending == ".toml":
+        sink.write(formats.model_file(result.model, False), for_programs=True)
+        say(f"the model is saved as {sink.output}")
+        sink = replace(sink, output=None)
+    sink.send(replace(result, _top=top or 1))
+    picture.draw(result)
+
+
+def bottlenecks(
+    source: o.Source,
+    limits: o.Limits,
+    sink: Sink,
+    picture: Picture,
+    step: _Step = None,
+    top: o.Top = None,
+    method: _Method = None,
+    rtol: o.Rtol = None,
+    seed: o.Seed = 0,
+) -> None:
+    """How often each resource refuses, and what one more step of it would gain."""
+    model = source.model()
+    steps = o.by_resource(step, "--step", model)
+    with working("enlarging") as progress:
+        result = invert.bottlenecks(
+            model, step=steps, method=method, seed=seed, rtol=rtol, budget=limits(), progress=progress
+        )
+    sink.send(replace(result, resources=dict(list(result.resources.items())[:top])))
+    picture.draw(result)

@@ -35,7 +35,7 @@ Method = Annotated[
     text(
         "NAME",
         "Exact: auto, inversion, recursion, markov. With intervals: sampling, sampled-inversion, gibbs. "
-        "Approximate: fixed-point.",
+        "Approximate: fixed-point, roberts.",
     ),
 ]
 Rtol = Annotated[float | None, text("ERROR", "The relative error to stay within: 1e-9, or 0.01 for sampling.")]
@@ -44,6 +44,7 @@ Scheduler = Annotated[str | None, text("ADDRESS", "Run on the Dask cluster with 
 Targets = Annotated[
     list[str] | None, text("[CLASS=]BLOCKING", "Such as voice=1%; without a class, for all. Repeatable.")
 ]
+Top = Annotated[int | None, typer.Option(metavar="N", min=1, help="Show only the worst N.")]
 Resource = Annotated[str | None, text("NAME", "Which resource, if there are several.")]
 
 
@@ -163,6 +164,12 @@ def amounts(entries: list[str] | None, option: str) -> float | str | dict[str, f
     if "" in named and len(named) > 1:
         raise ModelError("needs a resource's name each time, or just one number", option)
     return named.get("", named or None)
+
+
+def by_resource(entries: list[str] | None, option: str, model: Model) -> dict[str, Any]:
+    """Amounts for some resources, where one without a name stands for the rest."""
+    named = {name: amount(value, option) for name, value in _by_name(entries or [], option).items()}
+    return dict.fromkeys(model.resources, named.pop("", 1)) | named
 
 
 def targets_from(entries: list[str] | None, model: Model, required: bool = True) -> dict[str, float]:

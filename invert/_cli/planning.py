@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass, replace
-from typing import Annotated, Any
+from dataclasses import replace
+from typing import Annotated
 
 import numpy as np
 import typer
@@ -15,6 +15,7 @@ from invert import _checks as check
 from invert._cli import options as o
 from invert._cli.cluster import cluster
 from invert._cli.console import Sink, say, working
+from invert._cli.picture import Picture
 from invert._errors import ModelError
 from invert._model.model import Model
 from invert._model.quantities import ERLANG, Unit, quantity
@@ -22,29 +23,6 @@ from invert._model.units import Scale
 from invert._series.arithmetic import Array
 
 _VARY = "Such as resources.link=500:700:21 (FROM:TO:COUNT[:log]) or scale=1,1.5,2. Repeat for a grid."
-
-
-@dataclass(frozen=True)
-class Picture:
-    """Where a plot goes, if anywhere. It is made before the work, so that a bad path costs nothing."""
-
-    plot: Annotated[str | None, o.text("FILE", "Also draw a PNG, SVG or PDF.")] = None
-
-    def __post_init__(self) -> None:
-        if self.plot is not None:
-            from invert._output.plots import require_plottable
-
-            require_plottable(self.plot)
-
-    def expect(self, lines: int) -> None:
-        if self.plot is not None:
-            from invert._output.plots import require_legible
-
-            require_legible(lines)
-
-    def draw(self, result: Any, targets: dict[str, float] | None = None) -> None:
-        if self.plot is not None:
-            invert.plot(result, self.plot, targets=targets)
 
 
 def _values(text: str, unit: Unit | None, whole: bool, key: str) -> tuple[Array, Unit | None]:
@@ -111,6 +89,7 @@ def sweep(
     target: o.Targets = None,
     method: o.Method = "auto",
     rtol: o.Rtol = None,
+    seed: o.Seed = 0,
     scheduler: o.Scheduler = None,
 ) -> None:
     """Solve over a range of parameters. Exits with 1 if a scenario fails."""
@@ -120,7 +99,14 @@ def sweep(
     picture.expect(len(model.classes) * (1 if together else math.prod(counts[1:])))
     with working("sweeping") as progress, cluster(scheduler) as executor:
         result = invert.sweep(
-            model, parameters, executor=executor, method=method, rtol=rtol, budget=limits(), progress=progress
+            model,
+            parameters,
+            executor=executor,
+            method=method,
+            seed=seed,
+            rtol=rtol,
+            budget=limits(),
+            progress=progress,
         )
     result = replace(result, parameters=dict(zip(shown, np.broadcast_arrays(*shown.values()), strict=True)))
     sink.send(result)
@@ -139,7 +125,9 @@ def size(
     resource: o.Resource = None,
     step: Annotated[str | None, o.text("UNITS", "Capacity comes in multiples of this.")] = None,
     utilization: Annotated[str | None, o.text("SHARE", "Let the load grow, at this share of the capacity.")] = None,
+    method: o.Method = "auto",
     rtol: o.Rtol = None,
+    seed: o.Seed = 0,
 ) -> None:
     """The least capacity from which on every target holds."""
     model = source.model(needs_capacity=False)
@@ -153,6 +141,8 @@ def size(
             resource=resource,
             step=step,
             utilization=share,
+            method=method,
+            seed=seed,
             rtol=rtol,
             budget=limits(),
             progress=progress,
@@ -162,13 +152,22 @@ def size(
 
 
 def headroom(
-    source: o.Source, limits: o.Limits, sink: Sink, picture: Picture, target: o.Targets = None, rtol: o.Rtol = None
+    source: o.Source,
+    limits: o.Limits,
+    sink: Sink,
+    picture: Picture,
+    target: o.Targets = None,
+    method: o.Method = "auto",
+    rtol: o.Rtol = None,
+    seed: o.Seed = 0,
 ) -> None:
     """The largest factor on all loads up to which every target holds."""
     model = source.model()
     picture.expect(len(targets := o.targets_from(target, model)))
     with working("searching") as progress:
-        result = invert.headroom(model, targets, rtol=rtol, budget=limits(), progress=progress)
+        result = invert.headroom(
+            model, targets, method=method, seed=seed, rtol=rtol, budget=limits(), progress=progress
+        )
     sink.send(result)
     picture.draw(result)
     if result.scale == math.inf and sink.json:

@@ -11,6 +11,7 @@ from invert import _checks
 from invert._cli import options as o
 from invert._cli.cluster import cluster
 from invert._cli.console import Sink, say, working, write
+from invert._cli.picture import Picture
 from invert._compare import compare
 from invert._errors import ModelError
 from invert._model.model import Model
@@ -22,6 +23,8 @@ def solve(
     source: o.Source,
     limits: o.Limits,
     sink: Sink,
+    picture: Picture,
+    top: o.Top = None,
     method: o.Method = "auto",
     rtol: o.Rtol = None,
     seed: o.Seed = 0,
@@ -31,15 +34,16 @@ def solve(
     """Blocking and carried traffic of every class."""
     model = source.model()
     if explain:
-        if method not in ("auto", "inversion"):
-            raise ModelError("plans the inversion only; leave out --method", "--explain")
+        if method not in ("auto", "inversion") or picture.plot:
+            raise ModelError("only plans the inversion; leave out --method and --plot", "--explain")
         sink.send(invert.explain(model, rtol=require_tolerance(method, rtol), budget=limits()))
         return
     with working("solving") as progress, cluster(scheduler) as executor:
         result = invert.solve(
             model, method=method, rtol=rtol, seed=seed, budget=limits(), executor=executor, progress=progress
         )
-    sink.send(result)
+    sink.send(result._worst(top) if top else result)
+    picture.draw(result)
 
 
 def check(source: o.Source, limits: o.Limits, sink: Sink, rtol: o.Rtol = None, seed: o.Seed = 0) -> None:

@@ -6,6 +6,8 @@ import json
 import re
 import tomllib
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from invert import _checks as check
@@ -55,13 +57,17 @@ def _check_nesting(text: str) -> None:
         raise ModelError(f"is nested over {check.MAX_NESTING} levels deep; a model needs 5")
 
 
+_PARSERS: dict[str, Callable[[str], Any]] = {
+    "JSON": partial(json.loads, parse_float=_float, object_pairs_hook=_unique),
+    "TOML": partial(tomllib.loads, parse_float=_float),
+}
+
+
 def parse(text: str, language: str) -> Any:
-    """The plain data of a text in "TOML" or "JSON"."""
+    """The plain data of a text in one of the languages of `_PARSERS`."""
     _check_nesting(text)
     try:
-        if language == "JSON":
-            return json.loads(text, parse_float=_float, object_pairs_hook=_unique)
-        return tomllib.loads(text, parse_float=_float)
+        return _PARSERS[language](text)
     except ModelError:
         raise
     except RecursionError:

@@ -7,6 +7,7 @@ import math
 import os
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,11 +16,16 @@ import numpy as np
 from invert import _checks as check
 from invert._distribution import Distribution
 from invert._errors import InvertError, ModelError
+from invert._output import networks
 from invert._output.atomic import replacing, require_writable
 from invert._planning.headroom import Headroom
+from invert._planning.network.bottlenecks import Bottlenecks
+from invert._planning.network.dimension import Dimensioning
 from invert._planning.scenarios import is_cheap
 from invert._planning.size import Sizing
 from invert._planning.sweep import Sweep, sweep
+from invert._result import Result
+from invert._solve import SAMPLING
 from invert._tabular import printable
 
 if TYPE_CHECKING:
@@ -58,15 +64,16 @@ def require_legible(lines: int) -> None:
 
 
 def plot(
-    result: Sweep | Sizing | Headroom | Distribution,
+    result: Sweep | Sizing | Headroom | Distribution | Result | Dimensioning | Bottlenecks,
     path: str | os.PathLike[str] | None = None,
     *,
     targets: Mapping[str, float] | None = None,
 ) -> Figure:
-    """Draw a result on a log axis, and save it if `path` is given (PNG, SVG or PDF). Needs the `plot` extra.
+    """Draw a result, and save it if `path` is given (PNG, SVG or PDF). Needs the `plot` extra.
 
     A sweep is drawn along its last dimension, with a line for each class and for each value of the others.
-    `targets` adds its `{class: blocking}` lines.
+    `targets` adds its `{class: blocking}` lines. The result of `solve`, `dimension` or `bottlenecks` is drawn as a map
+    if the model came from `route`, which may take one more solve, and as ranked bars otherwise.
     """
     require_plottable(path)
     import matplotlib
@@ -75,19 +82,20 @@ def plot(
     with matplotlib.rc_context({"text.usetex": False, "svg.fonttype": "none"}):
         figure = Figure(figsize=(7.5, 4.2), dpi=130, layout="constrained")
         axes = figure.subplots()
-        if isinstance(result, Sweep):
+        if isinstance(result, Result | Dimensioning | Bottlenecks):
+            networks.draw(axes, result, _text)
+        elif isinstance(result, Sweep):
             _sweep(axes, result, targets or {})
         elif isinstance(result, Sizing | Headroom):
             _design(axes, result)
         elif isinstance(result, Distribution):
             _distribution(axes, result)
         else:
-            raise ModelError(
-                f"must come from sweep, size, headroom or occupancy; got {type(result).__name__}", "result"
-            )
-        _readable_ticks(axes)
-        axes.grid(alpha=0.3)
-        axes.spines[["top", "right"]].set_visible(False)
+            raise ModelError(f"must come from solve or a planning function; got {type(result).__name__}", "result")
+        if axes.lines and not axes.containers:
+            _readable_ticks(axes)
+            axes.grid(alpha=0.3)
+            axes.spines[["top", "right"]].set_visible(False)
         if path is not None:
             with replacing(path) as file:
                 figure.savefig(file, format=Path(path).suffix[1:].lower())
@@ -136,6 +144,9 @@ def _sweep(axes: Axes, result: Sweep, targets: Mapping[str, float], only: Any = 
             (line,) = axes.plot(
                 x[row][order], blocking[order], style, color=f"C{j}", marker="." if len(order) <= 40 else ""
             )
+            if result.method in SAMPLING:
+                low, high = (end.reshape(x.shape)[row][order] for end in result[name].interval())
+                axes.fill_between(x[row][order], low, high, color=f"C{j}", alpha=0.2, linewidth=0)
             entries.append((line, ", ".join([name, *(f"{key} = {grids[key][row, 0]:g}" for key in families)])))
     for name, target in targets.items():
         j = names.index(check.choice(name, names, "targets", "class"))
@@ -165,7 +176,9 @@ def _sweep(axes: Axes, result: Sweep, targets: Mapping[str, float], only: Any = 
 
 
 def _design(axes: Axes, result: Sizing | Headroom) -> None:
-    points = 400 if is_cheap(result.model._in_whole_units()) else 24
+    method = "sampling" if result.intervals else result.method if result.approximate else "auto"
+    points = 8 if result.intervals else 400 if method == "auto" and is_cheap(result.model._in_whole_units()) else 24
+    rtol = 0.05 if result.intervals else 1e-5
     if isinstance(result, Sizing):
         model, resource = result.model, result.resource
         scale, traffics = model._scale(resource), model.classes.values()
@@ -176,7 +189,7 @@ def _design(axes: Axes, result: Sizing | Headroom) -> None:
         steps = np.linspace(max(capacity - reach, least), min(capacity + reach / 2, check.MAX_COUNT), points)
         x = np.unique(np.append(np.ceil(steps * grain / result.step) * result.step, result.capacity))
         loads = {} if result.utilization is None else {"scale": x / result.capacity}
-        curve = sweep(model, {f"resources.{resource}": x, **loads}, rtol=1e-5)
+        curve = sweep(model, {f"resources.{resource}": x, **loads}, method=method, rtol=rtol)
         unit = scale.unit.name if scale.unit else "units"
         answer, title = float(result.capacity), f"Every target holds from {result.capacity:,} {unit} on"
     else:
@@ -185,8 +198,8 @@ def _design(axes: Axes, result: Sizing | Headroom) -> None:
         # Blocking turns within a few standard deviations of the load, which is a small factor on a large system.
         most = min(stream.most(free) for stream in streams)
         x = 1 + np.linspace(-1, 1, points) * min(0.25, 2 / math.sqrt(max(most, 1)))
-        curve = sweep(result.model, {"scale": x}, rtol=1e-5)
-        curve = Sweep({"scale": x * answer}, curve.classes, curve.failures, False)
+        curve = sweep(result.model, {"scale": x}, method=method, rtol=rtol)
+        curve = replace(curve, parameters={"scale": x * answer})
         title = result._notes()[0].capitalize()
     _sweep(axes, curve, result.targets, result.targets)
     axes.axvline(answer, color="0.3", linewidth=1)

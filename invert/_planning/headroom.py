@@ -16,12 +16,14 @@ from invert import _checks as check
 from invert._budget import Budget, Progress
 from invert._errors import TargetError
 from invert._model.model import Model
+from invert._planning.crossing import first_holding
 from invert._planning.scenarios import SCALE, with_values
 from invert._planning.targets import TIE, Design, Gauge
 from invert._series.arithmetic import Array
 from invert._tabular import Row
 
 _WIDEST = 1e30  # scales are searched from its inverse up to it
+_WIDEST_ROUGH = 1e6  # the same, where each solve is dear
 _QUIET = 1e-3  # blocking this close to its value at no load, as a share of the target, has not begun to move
 
 
@@ -39,30 +41,53 @@ class Headroom(Design):
 
     def _notes(self) -> Sequence[str]:
         if self.scale == math.inf:
-            return ["every target holds at any load"]
-        return [f"every target holds up to {self.scale:.9g} times the offered load"]
+            return ["every target holds at any load", *self._caveats()]
+        return [f"every target holds up to {self.scale:.9g} times the offered load", *self._caveats()]
 
 
 def headroom(
     model: Model,
     targets: Mapping[str, float],
     *,
+    method: str = "auto",
+    seed: int = 0,
     rtol: float | None = None,
     budget: Budget | None = None,
     progress: Progress | None = None,
 ) -> Headroom:
     """The largest factor on every `rate`, `rates` and `load` up to which the `{class: blocking}` targets hold.
 
-    Raises `TargetError` if a target fails even without load.
+    `method` and `seed` are as for `size`. Raises `TargetError` if a target fails even without load.
 
     >>> round(headroom(Model({"link": 117}, {"calls": Traffic(Poisson(100))}), {"calls": 0.01}).scale, 6)
     1.001184
     """
-    gauge = Gauge(model, targets, rtol, budget, progress)
+    gauge = Gauge(model, targets, method, seed, rtol, budget, progress)
 
     def ratios(scales: Array) -> Array:
         return gauge.ratios({SCALE: np.atleast_1d(scales)})
 
+    scale = _crossing(gauge) if gauge.rough else _from_no_load(gauge, model, ratios)
+    loaded = with_values(model, {SCALE: scale}) if scale < math.inf else model
+    checked = Design._checked(gauge.targets, gauge.solve(loaded))
+    return Headroom(loaded, gauge.targets, checked.pop("blocking"), scale, **checked)
+
+
+def _crossing(gauge: Gauge) -> float:
+    """Scales lie on a grid of rtol/20, as on a link of 1,000 units the blocking moves some 20 times as fast."""
+    grain = gauge.solver.goal.rtol / 20
+    reach = math.ceil(math.log(_WIDEST_ROUGH) / grain)
+
+    def holds(k: int) -> bool:
+        return bool(gauge.ratios({SCALE: [math.exp(-k * grain)]}).max() <= TIE)
+
+    k = first_holding(holds, 0, math.ceil(0.02 / grain), -reach, reach)
+    if k is None:
+        raise TargetError(f"no load meets every target, down to {1 / _WIDEST_ROUGH:g} times the given one")
+    return math.exp(-k * grain)
+
+
+def _from_no_load(gauge: Gauge, model: Model, ratios: Callable[[Array], Array]) -> float:
     empty = ratios(0.0)[0]
     if empty.max() > TIE:
         name, target = list(gauge.targets.items())[empty.argmax()]
@@ -71,9 +96,7 @@ def headroom(
             f"{empty.max() * target:.6g}, above {target:g}, as its demand or its batches are too large"
         )
     cheap = gauge.solver.cheap
-    scale = _first_crossing(ratios, _calm(gauge, empty), _points_per_octave(model, cheap), 512 if cheap else 8)
-    loaded = with_values(model, {SCALE: scale}) if scale < math.inf else model
-    return Headroom(loaded, gauge.targets, gauge.blocking(loaded), scale)
+    return _first_crossing(ratios, _calm(gauge, empty), _points_per_octave(model, cheap), 512 if cheap else 8)
 
 
 def _points_per_octave(model: Model, cheap: bool) -> int:

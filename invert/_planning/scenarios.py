@@ -20,7 +20,7 @@ from invert import _checks as check
 from invert._budget import Budget, Progress, Work
 from invert._errors import InvertError, ModelError, TooLargeError
 from invert._inversion.certificate import Goal
-from invert._methods.answer import FIELDS
+from invert._methods.answer import FIELDS, MEASURES
 from invert._methods.inversion import many
 from invert._model.arrivals import Binomial, Pascal, Poisson, Table
 from invert._model.batches import geometric
@@ -30,15 +30,16 @@ from invert._model.schema import write_traffic
 from invert._model.traffic import Load
 from invert._model.units import AMOUNTS, Scale
 from invert._parallel import cores, in_order, workers
+from invert._result import Result
 from invert._series.arithmetic import Array
-from invert._solve import solve_to
+from invert._solve import SAMPLING, solve_to
 
 Path = tuple[Any, ...]
 """Where a number stands in a model's dictionary."""
 
 SCALE: Path = ("scale",)
-_ALWAYS = ("demand", "holding_time", "limit", "guarantee", "guarantee_units")
-_WHOLE = ("demand", "limit", "guarantee", "guarantee_units", "sources", "batch")
+_ALWAYS = ("demand", "holding_time", "limit", "guarantee", "guarantee_units", "trunk_reservation")
+_WHOLE = ("limit", "guarantee", "sources", "batch")
 _AS_ARRAYS = ("rate", "slope", "sources", "load", "holding_time", "geometric", "limit", "guarantee", "guarantee_units")
 _CHUNK_VALUES = 4096  # scenarios × classes solved together
 _CHUNK_ALONE = 8
@@ -52,7 +53,7 @@ def find(model: Model, key: object) -> Path:
     for name in named or list(tables)[:100]:
         table = tables[name]
         places: list[Path] = [(k,) for k in (*_ALWAYS, *table) if isinstance(table.get(k, 0), int | float)]
-        places += [("demand", resource) for resource in model.resources]
+        places += [(key, resource) for key in ("demand", "trunk_reservation") for resource in model.resources]
         if "load" in table:
             places.append(("peakedness",))
         elif isinstance(batch := table.get("batch", 1), dict):
@@ -68,7 +69,7 @@ def find(model: Model, key: object) -> Path:
 
 
 def is_whole(path: Path) -> bool:
-    return path[0] == "resources" or path[2:3] == ("demand",) or (len(path) == 3 and path[2] in _WHOLE)
+    return path[0] == "resources" or (path != SCALE and path[2] in AMOUNTS) or (len(path) == 3 and path[2] in _WHOLE)
 
 
 def scale_of(model: Model, path: Path) -> Scale | None:
@@ -144,7 +145,11 @@ def _with_arrays(model: Model, values: Mapping[Path, Array]) -> tuple[list[Strea
 
 
 def _takes_arrays(path: Path) -> bool:
-    return path == SCALE or path[0] == "resources" or (path[-1] in _AS_ARRAYS and path[2] != "demand")
+    return (
+        path == SCALE
+        or path[0] == "resources"
+        or (path[-1] in _AS_ARRAYS and path[2] not in ("demand", "trunk_reservation"))
+    )
 
 
 def is_vectorized(model: Model) -> bool:
@@ -167,7 +172,7 @@ def _ordinary(path: Path, values: Array) -> Array:
 
 
 class Outcome(NamedTuple):
-    """Each of `FIELDS` by scenario and class, NaN where the scenario failed; and why, by scenario."""
+    """Each of the solver's `fields` by scenario and class, NaN where the scenario failed; and why, by scenario."""
 
     values: Array
     failures: dict[int, InvertError]
@@ -181,23 +186,32 @@ class Solver:
     method: str
     goal: Goal
     budget: Budget
+    seed: int = 0
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        ends = [f"{measure}_{end}" for measure in MEASURES for end in ("low", "high") if self.method in SAMPLING]
+        return (*FIELDS, *ends)
+
+    def solve(self, model: Model) -> Result:
+        return solve_to(model, self.method, self.goal, Work(self.budget, seed=self.seed))
 
     def __call__(self, values: dict[Path, Array]) -> Outcome:
         count = len(next(iter(values.values())))
-        outcome = Outcome(np.full((len(FIELDS), count, len(self.model.classes)), math.nan), {})
+        outcome = Outcome(np.full((len(self.fields), count, len(self.model.classes)), math.nan), {})
         left = np.ones(count, bool)
         if count > 1 and self.vectorized:
-            for rows in self._alike(values):
-                left[rows[self._together(values, rows, outcome.values)]] = False
+            for some in self._alike(values):
+                left[some[self._together(values, some, outcome.values)]] = False
         for row in np.flatnonzero(left).tolist():
             try:
                 model = with_values(self.model, {path: array[row].item() for path, array in values.items()})
-                result = solve_to(model, self.method, self.goal, Work(self.budget))
+                rows = [measures._row() for measures in self.solve(model).classes.values()]
             except InvertError as error:
                 outcome.failures[row] = error.with_traceback(None)
                 outcome.values[:, row] = math.nan
             else:
-                outcome.values[:, row] = [[getattr(c, key) for c in result.classes.values()] for key in FIELDS]
+                outcome.values[:, row] = [[measures[key] for measures in rows] for key in self.fields]
         return outcome
 
     @property
@@ -253,7 +267,7 @@ class Solver:
     def chunk(self, count: int) -> int:
         """Scenarios in one task: some hundredths of a second, and at least a task for each core."""
         if not self.vectorized:
-            return _CHUNK_ALONE
+            return 1 if self.method in SAMPLING else _CHUNK_ALONE
         streams = self.model._streams()[0]
         width = sum(1 + (len(s.tails.head) + len(s.law.rates)) // 4 for s in streams) * (
             1 if is_cheap(self.model) else 40
@@ -266,7 +280,7 @@ def evaluate(
 ) -> Outcome:
     """All scenarios, chunk by chunk. A chunk that an executor loses is solved here instead."""
     count = len(next(iter(values.values())))
-    outcome, size = Outcome(np.empty((len(FIELDS), count, len(solver.model.classes))), {}), solver.chunk(count)
+    outcome, size = Outcome(np.empty((len(solver.fields), count, len(solver.model.classes))), {}), solver.chunk(count)
     starts = range(0, count, size)
     chunks = ({path: array[start : start + size] for path, array in values.items()} for start in starts)
     with workers(executor, len(starts) if solver.vectorized else 1) as pool:

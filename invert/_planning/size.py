@@ -18,6 +18,7 @@ from invert._budget import Budget, Progress
 from invert._errors import InvertError, ModelError, TargetError
 from invert._generating.stacks import offered
 from invert._model.model import Model, require_model
+from invert._planning.crossing import first_holding
 from invert._planning.scenarios import SCALE, Path, with_values
 from invert._planning.targets import TIE, Design, Gauge
 from invert._series.arithmetic import Array
@@ -42,7 +43,7 @@ class Sizing(Design):
 
     def _notes(self) -> Sequence[str]:
         capacity = self.model._scale(self.resource).text(self.model.resources[self.resource])
-        return [f"every target holds from a capacity of {capacity} on"]
+        return [f"every target holds from a capacity of {capacity} on", *self._caveats()]
 
 
 class Capacities:
@@ -53,10 +54,13 @@ class Capacities:
         i = list(model.resources).index(resource)
         users = [stream for stream in model._streams()[0] if i in stream.demand]
         self.least = sum(stream.reserved.get(i, 0) for stream in users)
-        self.divisor = math.gcd(*(n for s in users for n in (s.demand[i], s.held(0, i)))) or 1
+        self.divisor = (
+            math.gcd(*(n for s in users for n in (s.demand[i], s.held(0, i), *s.trunk_reservation.values()))) or 1
+        )
         self.demands = [stream.demand[i] for stream in users]
         self.widest = max((s.demand[i] * max(len(s.tails.head), math.ceil(s.tails.mean)) for s in users), default=1)
         loads = [min(offered(s), math.inf if s.limit is None else s.limit) * s.demand[i] for s in users]
+        self.widest += max((s.trunk_reservation.get(i, 0) for s in users), default=0)
         self.offered = sum(load for load in loads if load < math.inf)
         self.runaway = math.inf in loads
         self._per_unit = None if utilization is None else check.positive(utilization, "utilization") / self._linear(i)
@@ -90,6 +94,8 @@ def size(
     resource: str | None = None,
     step: float | str | None = None,
     utilization: float | None = None,
+    method: str = "auto",
+    seed: int = 0,
     rtol: float | None = None,
     budget: Budget | None = None,
     progress: Progress | None = None,
@@ -99,6 +105,8 @@ def size(
     resource: which capacity to choose; needed when there are several.
     step: in the unit of the capacity, in which the answer is too, or a quantity. By default the finest that matters.
     utilization: if given, all loads grow with the capacity, so that the offered units are this share of it.
+    method, seed: as for `solve`. With sampling, the upper end of each interval meets its target. That, and the fixed
+        point, find a capacity at which the targets hold and one step below which they do not.
 
     Raises `TargetError`, with the cause, if no capacity will do.
 
@@ -108,7 +116,7 @@ def size(
     resource, given = require_resource(require_model(model), resource), model
     steps = whole_step(model, resource, step)
     model, step = model._in_whole_units(steps.denominator), steps.numerator
-    gauge = Gauge(model, targets, rtol, budget, progress)
+    gauge = Gauge(model, targets, method, seed, rtol, budget, progress)
     line = Capacities(model, resource, utilization)
     # With fixed loads nothing changes between multiples of the demands' common factor.
     unit = step if line.growing else max(step, line.divisor)
@@ -116,16 +124,19 @@ def size(
     def failing(points: Array) -> Array:
         return (gauge.ratios(line.values(points * unit)) > TIE).any(axis=1)
 
-    top = _settle(gauge, line, unit)
-    run = min(2 * max((a // math.gcd(a, unit) for a in line.demands), default=1), _LONGEST_RUN)
     lowest = -(-line.least // unit) if unit == step else line.least // unit
-    points = _last_failure(failing, lowest, top, run, gauge.solver.cheap) + 1
+    if gauge.rough:
+        points = _crossing(gauge, line, unit, lowest)
+    else:
+        run = min(2 * max((a // math.gcd(a, unit) for a in line.demands), default=1), _LONGEST_RUN)
+        points = _last_failure(failing, lowest, _settle(gauge, line, unit), run, gauge.solver.cheap) + 1
     capacity = -(-points * unit // step) * step
     scale = given._scale(resource)
     scale = scale._replace(grain=scale.grain / steps.denominator)
     sized = with_values(given, line.values(capacity) | {("resources", resource): capacity * scale.grain})
     answer = resource, scale.number(capacity), scale.number(step), utilization
-    return Sizing(sized, gauge.targets, gauge.blocking(sized), *answer)
+    checked = Design._checked(gauge.targets, gauge.solve(sized))
+    return Sizing(sized, gauge.targets, checked.pop("blocking"), *answer, **checked)
 
 
 def whole_step(model: Model, resource: str, step: object) -> Fraction:
@@ -145,6 +156,21 @@ def require_resource(model: Model, resource: str | None) -> str:
         if resource is None
         else check.choice(resource, model.resources, "resource", "resource")
     )
+
+
+def _crossing(gauge: Gauge, line: Capacities, unit: int, lowest: int) -> int:
+    spread = math.ceil(math.sqrt(line.offered * line.widest + line.widest**2) / unit)
+    start = math.ceil((line.least + line.offered) / unit) + spread
+    # Thirty standard deviations above its load a resource never refuses. A load that grows with it has no such end.
+    top = check.MAX_COUNT // unit if line.growing else min(start + 30 * spread, check.MAX_COUNT // unit)
+
+    def ratios(points: int) -> Array:
+        return gauge.ratios(line.values(np.array([points * unit])))[0]
+
+    points = first_holding(lambda points: ratios(points).max() <= TIE, start, spread, lowest, top)
+    if points is None:
+        raise TargetError(_obstacle(gauge, line, top * unit, ratios(top)))
+    return points
 
 
 def _settle(gauge: Gauge, line: Capacities, unit: int) -> int:

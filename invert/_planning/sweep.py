@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,12 @@ from invert import _checks as check
 from invert._budget import Budget, Progress, amount
 from invert._errors import ModelError, TooLargeError
 from invert._inversion.certificate import Goal
-from invert._methods.answer import FIELDS
+from invert._methods.answer import FIELDS, MEASURES
 from invert._model.model import Model, require_model
 from invert._planning.scenarios import Solver, evaluate, find, scale_of
-from invert._result import ByClass
-from invert._solve import APPROXIMATE, require_budget, require_tolerance
-from invert._tabular import Row
+from invert._result import ByClass, caveat
+from invert._solve import APPROXIMATE, SAMPLING, require_budget, require_tolerance
+from invert._tabular import Row, with_interval
 
 Floats = NDArray[np.float64]
 _BLOCK = 4096  # rows that are taken out of the arrays together
@@ -41,6 +41,19 @@ class ClassSweep:
     carried: Floats
     log10_blocking: Floats
     error: Floats
+    _ends: Mapping[str, Floats] = field(default_factory=dict, repr=False)
+
+    def interval(self, measure: str = "blocking") -> tuple[Floats, Floats]:
+        """The ends of a measure's 95% intervals if it was sampled, and otherwise those that `error` leaves."""
+        values = getattr(self, check.choice(measure, MEASURES, "measure", "measure"))
+        if self._ends:
+            return self._ends[f"{measure}_low"], self._ends[f"{measure}_high"]
+        with np.errstate(all="ignore"):
+            high = np.where(self.error >= 1, math.inf, values / (1 - self.error))
+        return values / (1 + self.error), np.minimum(high, math.inf if measure == "carried" else 1.0)
+
+    def _arrays(self) -> dict[str, Floats]:
+        return {key: getattr(self, key) for key in FIELDS} | dict(self._ends)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -55,6 +68,7 @@ class Sweep(ByClass[ClassSweep]):
     classes: Mapping[str, ClassSweep]
     failures: Mapping[tuple[int, ...], str]
     approximate: bool
+    method: str = "auto"
 
     def __iter__(self) -> Iterator[Row]:
         shape = next(iter(self.parameters.values())).shape
@@ -63,9 +77,9 @@ class Sweep(ByClass[ClassSweep]):
             part = slice(start, start + block)
             points = zip(*(map(_whole, values.flat[part].tolist()) for values in self.parameters.values()), strict=True)
             by_class = [
-                zip(*(a.flat[part].tolist() for a in vars(c).values()), strict=True) for c in self.classes.values()
+                zip(*(a.flat[part].tolist() for a in c._arrays().values()), strict=True) for c in self.classes.values()
             ]
-            keys = [*self.parameters, "class", *vars(next(iter(self.classes.values()))), "approximate", "failure"]
+            keys = [*self.parameters, "class", *next(iter(self.classes.values()))._arrays(), "approximate", "failure"]
             for k, (point, *measures) in enumerate(zip(points, *by_class, strict=True), start):
                 failure = self.failures.get(tuple(map(int, np.unravel_index(k, shape)))) if self.failures else None
                 for name, values in zip(self.classes, measures, strict=True):
@@ -73,9 +87,10 @@ class Sweep(ByClass[ClassSweep]):
 
     def _content(self) -> dict[str, Any]:
         return {
+            "method": self.method,
             "approximate": self.approximate,
             "parameters": self.parameters,
-            "classes": {name: vars(measures) for name, measures in self.classes.items()},
+            "classes": {name: measures._arrays() for name, measures in self.classes.items()},
             "failures": [{"index": index, "reason": reason} for index, reason in self.failures.items()],
         }
 
@@ -85,10 +100,12 @@ class Sweep(ByClass[ClassSweep]):
             keys.insert(-2, "log10_blocking")
         for row in self:
             label = {"error": "failed"} if row["failure"] else {"error": "approximate"} if self.approximate else {}
+            if self.method in SAMPLING and not row["failure"]:
+                label = {k: with_interval(row[k], row[f"{k}_low"], row[f"{k}_high"]) for k in ("blocking", "carried")}
             yield {key: row[key] for key in keys} | label
 
     def _notes(self) -> Sequence[str]:
-        notes = ["APPROXIMATE: by the fixed point, whose error is unknown"] if self.approximate else []
+        notes = [f"method: {self.method} ({caveat(self.method)})"] if self.approximate else []
         if self.failures:
             index, reason = next(iter(self.failures.items()))
             where = ", ".join(f"{key} = {values[index]:.12g}" for key, values in self.parameters.items())
@@ -110,6 +127,7 @@ def sweep(
     *,
     executor: Executor | None = None,
     method: str = "auto",
+    seed: int = 0,
     rtol: float | None = None,
     budget: Budget | None = None,
     progress: Progress | None = None,
@@ -119,7 +137,8 @@ def sweep(
     A key is the place of a number in the model file, such as "resources.link" or "classes.narrow.rate", or
     "scale", which multiplies every `rate`, `rates` and `load`. Amounts are in the unit of their resource, and
     times that had units are in seconds. A scenario that fails is NaN and is listed in `failures`.
-    `executor` spreads the chunks over threads, processes or a cluster. `budget` is for each scenario.
+    `executor` spreads the chunks over threads, processes or a cluster. `budget` is for each scenario. Sampled
+    scenarios all use `seed`, so that their differences are less noisy than they are.
 
     >>> model = Model({"link": 10}, {"calls": Traffic(Poisson(5))})
     >>> sweep(model, {"resources.link": [5, 10, 15]})["calls"].blocking.round(6)
@@ -139,16 +158,23 @@ def sweep(
             if scale := scale_of(model, path):
                 flat[path] = np.floor(flat[path] / float(scale.grain) * (1 + 4e-15 * (scale.grain != 1)))
         model = model._in_whole_units()
-    solver = Solver(model, method, Goal(require_tolerance(method, rtol)), require_budget(budget))
-    if (memory := 8 * count * (len(FIELDS) * len(model.classes) + 2 * len(paths))) > solver.budget.memory:
+    solver = Solver(
+        model, method, Goal(require_tolerance(method, rtol)), require_budget(budget), check.count(seed, "seed")
+    )
+    if (memory := 8 * count * (len(solver.fields) * len(model.classes) + 2 * len(paths))) > solver.budget.memory:
         raise TooLargeError(
             f"the results of {count:,} scenarios would need about {amount(memory)}, and the budget is "
             f"{amount(solver.budget.memory)}; sweep in pieces, or allow more memory"
         )
     values, failures = evaluate(solver, flat, executor, progress)
+    classes = {}
+    for j, name in enumerate(model.classes):
+        own = {key: array[:, j].reshape(shape) for key, array in zip(solver.fields, values, strict=True)}
+        classes[name] = ClassSweep(**{key: own.pop(key) for key in FIELDS}, _ends=own)
     return Sweep(
         dict(zip(parameters, map(np.array, arrays), strict=True)),
-        {name: ClassSweep(*(field[:, j].reshape(shape) for field in values)) for j, name in enumerate(model.classes)},
+        classes,
         {tuple(map(int, np.unravel_index(row, shape))): str(error) for row, error in failures.items()},
         method in APPROXIMATE,
+        method,
     )

@@ -17,16 +17,21 @@ _IN_CACHE = 2**16  # complex numbers in one array of the integrand: 1 MiB
 
 
 class Sums(NamedTuple):
-    """By scrambling and term, the sum of the weights over exp(`scale`); by term, the sum of their squares."""
+    """By scrambling and term, the sum of the weights over exp(`scale`); by term, the sum of their squares.
+
+    `raised` is as `weights`, for each row of the plan's.
+    """
 
     scale: float
     weights: Array
     squares: Array
+    raised: Array
 
     def plus(self, other: Sums) -> Sums:
         top = max(self.scale, other.scale)
         a, b = math.exp(self.scale - top), math.exp(other.scale - top)
-        return Sums(top, a * self.weights + b * other.weights, a * a * self.squares + b * b * other.squares)
+        squares = a * a * self.squares + b * b * other.squares
+        return Sums(top, a * self.weights + b * other.weights, squares, a * self.raised + b * other.raised)
 
 
 def sequences(plan: Plan, count: int, seed: int) -> list[Any]:
@@ -112,14 +117,38 @@ def _weigh(plan: Plan, integral: Integral, uniforms: Array, normals: Array, scra
     log_density[(np.abs(steps.imag) > math.pi).any(axis=0)] = math.inf
 
     sizes, weights = np.empty(s.shape[1]), np.empty((len(integral.columns), s.shape[1]))
+    sines = np.empty(weights.shape if len(plan.raised) else 0)
     block = max(32, _IN_CACHE // int(len(plan.counts) + len(integral.columns)))
     for at in (slice(k, k + block) for k in range(0, s.shape[1], block)):
         log, terms = _log_weights(plan, integral, s[:, at], np.ascontiguousarray(steps[:, at]))
         sizes[at], weights[:, at] = log.real - log_density[at], np.exp(terms.real) * np.cos(terms.imag + log.imag)
-    for mix, slack in zip(basis.mix, integral.slack.T, strict=True):
-        weights *= mix @ np.ceil(s) <= slack[:, None]
-    weights *= np.exp(sizes - (scale := float(sizes.max())))
-    return Sums(scale, weights.reshape(len(weights), scramblings, -1).sum(axis=2).T, (weights**2).sum(axis=1))
+        if len(sines):
+            sines[:, at] = np.exp(terms.real) * np.sin(terms.imag + log.imag)
+    sizes = np.exp(sizes - (scale := float(sizes.max())))
+    raised = np.zeros((0, scramblings, len(weights)))
+    if len(sines):
+        raised = _raised(plan, integral, s, steps, (weights + 1j * sines) * sizes, scramblings)
+    weights *= sizes * _counts(integral, s, integral.slack)
+    return Sums(scale, weights.reshape(len(weights), scramblings, -1).sum(axis=2).T, (weights**2).sum(axis=1), raised)
+
+
+def _counts(integral: Integral, s: Array, slack: Array) -> Array:
+    """By term and point, whether every dependent axis is within its capacity."""
+    return (integral.basis.mix @ np.ceil(s) <= slack[..., None]).all(axis=1) if slack.size else True
+
+
+def _raised(plan: Plan, integral: Integral, s: Array, steps: Array, weights: Array, scramblings: int) -> Array:
+    """By row of `plan.raised`, scrambling and term, the sum of the complex `weights` times z^−raised."""
+    basis = integral.basis
+    factors = np.exp(-(plan.raised @ integral.fit.tilt)[:, None] - plan.raised[:, basis.free] @ steps)
+    more_slack = plan.raised[:, basis.dependent] - plan.raised[:, basis.free] @ basis.mix.T
+    sums = np.empty((len(factors), scramblings, len(weights)))
+    for more in np.unique(more_slack, axis=0) if more_slack.size else more_slack[:1]:
+        rows = (more_slack == more).all(axis=1)
+        counted = (weights * _counts(integral, s, integral.slack + more)).reshape(len(weights), scramblings, -1)
+        own = factors[rows].reshape(rows.sum(), scramblings, -1)
+        sums[rows] = (own.transpose(1, 0, 2) @ counted.transpose(1, 2, 0)).real.transpose(1, 0, 2)
+    return sums
 
 
 def evaluate(plan: Plan, integrals: range, points: Array) -> list[Sums]:

@@ -64,6 +64,7 @@ class Plan:
     """`left_out` estimates the relative weight of the peaks that are not sampled.
 
     `neglected` has the column and the log of a bound for each term that lies too far out to be sampled.
+    Each row of `raised` is added to the capacities of one more problem, which shares the points.
     """
 
     capacities: Array
@@ -72,6 +73,7 @@ class Plan:
     integrals: Sequence[Integral]
     left_out: float
     neglected: Sequence[tuple[int, float]]
+    raised: Array
 
     def load(self, integral: Integral) -> float:
         """Complex products for one point."""
@@ -105,7 +107,7 @@ def _terms(problem: Problem, split_widths: bool) -> Iterator[tuple[int | None, _
                 yield stack.exact, _Term(where.start + c, shift + units, parts)
 
 
-def plan(problem: Problem, rtol: float) -> Plan:
+def plan(problem: Problem, rtol: float, raised: Array = None) -> Plan:
     """The plan for every column of a problem, or `AccuracyError` if sampling could be biased."""
     capacities = problem.capacities[0].astype(float)
     columns = [(factor, c) for factor in problem.base for c in range(factor.columns)]
@@ -153,7 +155,12 @@ def plan(problem: Problem, rtol: float) -> Plan:
             near = list(itertools.compress(own, ~far))
             integral, _ = _integral(near, capacities, basis, False, reference, 0.0)
         integrals.append(integral)
-    return Plan(capacities, base, counts, integrals, left_out, neglected)
+    raised = np.zeros((0, problem.axes)) if raised is None else raised.astype(float)
+    for integral in integrals:
+        moved = raised[:, integral.basis.free]
+        if ((moved @ integral.fit.precision * moved).sum(axis=1) > _FURTHEST_MEAN**2).any():
+            raise AccuracyError(TOO_FAR)
+    return Plan(capacities, base, counts, integrals, left_out, neglected, raised)
 
 
 def _integral(

@@ -38,7 +38,9 @@ def _task(plan: Plan, task: tuple[range, Array]) -> list[Sums]:
 class SampledInversion(Sampler):
     name = "sampled-inversion"
 
-    def __init__(self, streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -> None:
+    def __init__(
+        self, streams: Sequence[Stream], free: list[int], rtol: float, work: Work, raised: Array = None
+    ) -> None:
         component = as_one_component(streams, free, limits_as_resources=True)
         axes, classes = len(component.free), len(component.classes)
         work.reserve(*costs.fitting(axes, classes), "fitting the laws for the sampled inversion")
@@ -46,7 +48,7 @@ class SampledInversion(Sampler):
         self._ratios = in_network(questions, thrifty=True)
         self._sums, self._classes = questions.sums, len(streams)
         try:
-            self._plan = plan(questions.problem, rtol)
+            self._plan = plan(questions.problem, rtol, raised)
         except np.linalg.LinAlgError:
             raise AccuracyError("its links are so nearly dependent that no normal law fits them") from None
         self._prices = [costs.PRODUCT * REPLICATES * self._plan.load(one) for one in self._plan.integrals]
@@ -86,3 +88,16 @@ class SampledInversion(Sampler):
         logs, scatter = jackknife(log_measures, totals)
         scatter[:, members] += np.where(logs[:, members] > -math.inf, self._plan.left_out, 0)
         return Estimate(logs, scatter, np.zeros(logs.shape))
+
+    def gains(self) -> tuple[Array, Array]:
+        """For each row of `raised`, what it adds to the carried traffic, and the half-width of that."""
+        problems = [[one._replace(weights=one.raised[r]) for one in self._found] for r in range(len(self._plan.raised))]
+        certified = [certify(self._plan, found, self.size, self._sums) for found in (self._found, *problems)]
+        totals, units = np.stack([totals for totals, _ in certified], axis=1), certified[0][1]
+
+        def differences(total: Array, _: int) -> Array:
+            carried = np.exp([self._ratios.logs(np.log(one) + units)[-1] for one in total])
+            return (carried[1:] - carried[0]).sum(axis=1)
+
+        gains, scatter = jackknife(differences, totals)
+        return gains, scatter + self._plan.left_out * np.abs(gains)

@@ -1,0 +1,117 @@
+"""The command for one group of servers."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import warnings
+from fractions import Fraction
+from typing import Annotated
+
+import typer
+
+import invert
+from invert import _checks as check
+from invert._cli import options as o
+from invert._cli.console import Sink, say
+from invert._cli.records import Record, Records
+from invert._errors import ModelError
+from invert._model.quantities import RATE, TIME, in_base, quantity
+from invert._tabular import Row
+
+_MOST_ROWS = 10_000
+
+
+def _list(text: str, option: str) -> list[str]:
+    parts = text.split(",")
+    if any(part[:1] == "0" and part[1:2].isdigit() for part in parts[1:]):
+        problem = "commas part the values of a list; use a decimal point, and no thousands separator"
+        raise ModelError(f"{problem}: {check.show(text)}", option)
+    return parts
+
+
+def _timed(text: str, kind: str, option: str, example: str) -> float:
+    if not (found := quantity(text, option)).unit:
+        raise ModelError(f"needs a unit, such as {example}", option)
+    return in_base(found, kind, option)
+
+
+def _answer(formula: str, given: Row) -> Row:
+    """The given numbers, with the one that is missing and what follows from them."""
+    name, loss = "engset" if formula == "engset" else f"erlang_{formula}", "waiting" if formula == "c" else "blocking"
+    row = dict(given)
+    times = {key: row.pop(key) for key in ("within", "holding_time") if key in row}
+    if (level := row.pop("service_level", None)) is not None:
+        if set(row) != {"load"} or len(times) < 2:
+            raise ModelError(
+                "finds the servers; give --load or --calls, --within and --holding-time", "--service-level"
+            )
+        row = {"servers": invert.service_level_servers(row["load"], level, **times)} | row
+    missing = [key for key in ("servers", "load", loss) if key not in row and (key != "load" or "rate" not in row)]
+    if len(missing) != 1 or {"rate", "load"} <= row.keys():
+        raise ModelError(f"give exactly two of --servers, --load (or --calls, or --rate) and --{loss}")
+    row[missing[0]] = getattr(invert, name if missing == [loss] else f"{name}_{missing[0]}")(**row)
+    row |= {key: int(row[key]) for key in ("servers", "sources") if key in row and row[key] == int(row[key])}
+    if formula == "c":
+        spare = row["servers"] - row["load"]
+        row |= times | ({"target_level": level} if level else {})
+        with warnings.catch_warnings():  # an unstable queue is named once
+            warnings.simplefilter("ignore")
+            if "within" in times:
+                row["service_level"] = invert.service_level(row["servers"], row["load"], **times)
+            if times:
+                waiting = invert.erlang_c(row["servers"], row["load"])
+                row["mean_wait"] = waiting and (waiting * times["holding_time"] / spare if spare > 0 else math.inf)
+    return row
+
+
+def erlang(
+    sink: Sink,
+    formula: Annotated[str, typer.Argument(metavar="FORMULA", help="b, c or engset.")],
+    servers: Annotated[str | None, o.text("NUMBER", "For b and c it may have a fraction.")] = None,
+    load: Annotated[str | None, o.text("ERLANGS", "The offered traffic.")] = None,
+    calls: Annotated[str | None, o.text("RATE", "In place of --load, with --holding-time: such as 100/30min.")] = None,
+    holding_time: Annotated[str | None, o.text("TIME", "The mean length of a call, such as 3min.")] = None,
+    blocking: Annotated[str | None, o.text("SHARE", "The share lost, such as 1%.")] = None,
+    retry: Annotated[str | None, o.text("SHARE", "For b: the share of blocked calls that try again.")] = None,
+    waiting: Annotated[str | None, o.text("SHARE", "For c: the share that waits.")] = None,
+    within: Annotated[str | None, o.text("TIME", "For c: the wait that the service level allows.")] = None,
+    service_level: Annotated[str | None, o.text("SHARE", "For c: find the servers for this level.")] = None,
+    sources: Annotated[str | None, o.text("NUMBER", "For engset.")] = None,
+    rate: Annotated[str | None, o.text("NUMBER", "For engset: an idle source's calls in a holding time.")] = None,
+) -> None:
+    """Erlang B, Erlang C or Engset: give two of servers, load and blocking. A list, as 1%,2%,5%, gives a table."""
+    formula = check.choice(formula.lower(), ("b", "c", "engset"), "", "formula")
+    if (sources is None) == (formula == "engset") or (rate is not None and formula != "engset"):
+        raise ModelError("engset needs --sources, and only engset takes --sources and --rate")
+    owners = ("--retry", retry, "b"), ("--waiting", waiting, "c"), ("--within", within, "c")
+    for option, text, owner in (*owners, ("--service-level", service_level, "c")):
+        if text is not None and formula != owner:
+            raise ModelError(f"is for formula {owner} only", option)
+    if (blocking and waiting) or (load and calls):
+        raise ModelError("give only one of --blocking and --waiting, and only one of --load and --calls")
+    if (calls or within) and not holding_time:
+        raise ModelError("is needed with --calls and with --within, such as 3min", "--holding-time")
+
+    shares = {"waiting" if formula == "c" else "blocking": blocking or waiting, "service_level": service_level}
+    lists: dict[str, list[float]] = {}
+    texts = {"servers": servers, "sources": sources, "rate": rate, "load": load, "retry": retry, **shares}
+    for key, text in texts.items():
+        option = "--blocking" if key == "waiting" and blocking else f"--{key.replace('_', '-')}"
+        if text is not None:
+            lists[key] = [(o.share if key in shares else o.number)(part, option) for part in _list(text, option)]
+    for key, text in (("holding_time", holding_time), ("within", within)):
+        option = f"--{key.replace('_', '-')}"
+        if text is not None:
+            lists[key] = [_timed(text, TIME, option, "20s")]
+    if calls:
+        rates = [_timed(part, RATE, "--calls", "100/30min") for part in _list(calls, "--calls")]
+        # Fifteen digits undo the rounding of the rate, so that 100/30min for 3min is 10 erlangs.
+        lists["load"] = [float(Fraction(f"{each * lists['holding_time'][0]:.15g}")) for each in rates]
+    if math.prod(map(len, lists.values())) > _MOST_ROWS:
+        raise ModelError(f"the lists give over {_MOST_ROWS:,} rows; shorten them")
+    rows = [_answer(formula, dict(zip(lists, values, strict=True))) for values in itertools.product(*lists.values())]
+    notes = ["times are in seconds"] if "mean_wait" in rows[0] else []
+    sink.send(Record(rows[0], notes) if len(rows) == 1 else Records(rows, notes))
+    if sink.json and any(row.get("mean_wait") == math.inf for row in rows):
+        say("the mean wait of an unstable queue is infinite, and is printed as null")

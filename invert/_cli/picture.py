@@ -1,0 +1,32 @@
+"""The option that draws a result."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import invert
+from invert._cli import options as o
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Where a plot goes, if anywhere. It is made before the work, so that a bad path costs nothing."""
+
+    plot: Annotated[str | None, o.text("FILE", "Also draw a PNG, SVG or PDF.")] = None
+
+    def __post_init__(self) -> None:
+        if self.plot is not None:
+            from invert._output.plots import require_plottable
+
+            require_plottable(self.plot)
+
+    def expect(self, lines: int) -> None:
+        if self.plot is not None:
+            from invert._output.plots import require_legible
+
+            require_legible(lines)
+
+    def draw(self, result: Any, targets: dict[str, float] | None = None) -> None:
+        if self.plot is not None:
+            invert.plot(result, self.plot, targets=targets)

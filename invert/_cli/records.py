@@ -1,0 +1,35 @@
+"""Named numbers, as results that can be printed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from invert._tabular import Row, Tabular, cell
+
+
+class Records(Tabular):
+    def __init__(self, rows: Sequence[Row], notes: Sequence[str] = ()) -> None:
+        self._rows, self._below = rows, notes
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self._rows)
+
+    def _content(self) -> dict[str, Any]:
+        return {"rows": self._rows}
+
+    def _notes(self) -> Sequence[str]:
+        return self._below
+
+
+class Record(Records):
+    """One row, shown downwards."""
+
+    def __init__(self, row: Row, notes: Sequence[str] = ()) -> None:
+        super().__init__([row], notes)
+
+    def _content(self) -> dict[str, Any]:
+        return self._rows[0]
+
+    def _shown(self) -> Iterable[Row]:
+        return ({"quantity": key, "value": cell(key.rpartition("_")[2], value)} for key, value in self._rows[0].items())

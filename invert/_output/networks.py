@@ -1,0 +1,102 @@
+"""Pictures of a network: its map where the model has one, and ranked bars otherwise."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from invert._budget import Budget, Work
+from invert._model.model import Model
+from invert._model.topology import Topology
+from invert._planning.network.bottlenecks import Bottlenecks, refusals
+from invert._planning.network.dimension import Dimensioning
+from invert._result import Result
+from invert._solve import SAMPLING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BARS = 25
+_DECADES = 3  # of the colour scale; a link that refuses less often is grey
+_ROUGH = 0.05  # the rtol of a colour
+
+
+def draw(axes: Axes, result: Result | Dimensioning | Bottlenecks, text: Callable[[str], str]) -> None:
+    """`text` makes a user's name safe to draw."""
+    model: Any = result.model if isinstance(result, Dimensioning) else result._model
+    label = f"method: {result.method}" + ", approximate" * result.approximate
+    if model._topology and model._topology.links:
+        if isinstance(result, Bottlenecks):
+            refusing = {name: one.refusing for name, one in result.resources.items()}
+        else:
+            method = "sampling" if result.method in SAMPLING else result.method if result.approximate else "auto"
+            found = refusals(model, method, _ROUGH if method == "sampling" else 1e-6, Work(Budget()))[1]
+            refusing = {name: share for name, (share, _) in found.items()}
+        _map(axes, model, refusing, text)
+        axes.set_title(f"How often each link refuses; width shows capacity ({label})", loc="left", fontsize=10)
+        return
+    if isinstance(result, Bottlenecks):
+        bars = {name: (one.gain, one.gain - one.error, one.gain + one.error) for name, one in result.resources.items()}
+        measure = "carried customers gained by one more step"
+    elif isinstance(result, Dimensioning):
+        bars, measure = {name: (float(n),) * 3 for name, n in result.capacities.items()}, "capacity"
+    else:
+        bars, measure = {name: (one.blocking, *one.interval()) for name, one in result.classes.items()}, "blocking"
+    _bars(axes, bars, result.method in SAMPLING, text)
+    axes.set_xlabel(measure)
+    axes.set_title(f"The highest {_BARS} of {len(bars):,} ({label})" if len(bars) > _BARS else label, loc="left")
+
+
+def _bars(axes: Axes, bars: Mapping[str, tuple[float, ...]], whiskers: bool, text: Callable[[str], str]) -> None:
+    names = sorted(bars, key=lambda name: -bars[name][0])[:_BARS]
+    value, low, high = np.array([bars[name] for name in names]).T
+    axes.barh(range(len(names)), value, xerr=np.abs([value - low, high - value]) if whiskers else None)
+    axes.set_yticks(range(len(names)), [text(name) for name in names], fontsize=8 if len(names) > 12 else 10)
+    axes.invert_yaxis()
+    if value.min() > 0 and value.max() > 100 * value.min():
+        axes.set_xscale("log")
+    axes.grid(axis="x", alpha=0.3)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _positions(topology: Topology) -> dict[str, Any]:
+    nodes = dict.fromkeys(node for ends in topology.links.values() for node in ends)
+    if all(node in topology.nodes for node in nodes) and len({topology.nodes[node] for node in nodes}) > 1:
+        return {node: np.array(topology.nodes[node]) for node in nodes}
+    import networkx
+
+    return dict(networkx.kamada_kawai_layout(networkx.Graph(list(topology.links.values()))))
+
+
+def _map(axes: Axes, model: Model, refusing: Mapping[str, float], text: Callable[[str], str]) -> None:
+    from matplotlib import cm, colormaps, colors, patches, patheffects
+
+    topology: Any = model._topology
+    places, top = _positions(topology), max(max(refusing.values()), 1e-300)
+    norm = colors.LogNorm(top * 10.0**-_DECADES, top)
+    shades = colormaps["plasma_r"].with_extremes(under="0.8", bad="0.8")
+    widest, drawn = max(max(model.resources.values()), 1), Counter[frozenset[str]]()
+    pairs = Counter(frozenset(ends) for ends in topology.links.values())
+    for name in sorted(topology.links, key=refusing.__getitem__):
+        a, b = sorted(topology.links[name])
+        bend = 0.2 * (drawn[pair := frozenset((a, b))] - (pairs[pair] - 1) / 2)  # parallel links fan out
+        drawn[pair] += 1
+        width, colour = 1.2 + 4.5 * model.resources[name] / widest, shades(norm(max(refusing[name], 1e-308)))
+        style: Any = {"arrowstyle": "-", "connectionstyle": f"arc3,rad={bend}", "shrinkA": 0, "shrinkB": 0}
+        axes.add_patch(patches.FancyArrowPatch(places[a], places[b], linewidth=width, color=colour, **style))
+    x, y = np.array(list(places.values())).T
+    axes.scatter(x, y, s=22, color="white", edgecolors="0.15", zorder=3)
+    halo = [patheffects.withStroke(linewidth=2, foreground="white")]
+    for node, place in places.items() if len(places) <= 80 else ():
+        axes.annotate(text(node), place, (4, 4), textcoords="offset points", fontsize=7, path_effects=halo)
+    # A degree of longitude is shorter than one of latitude, by the cosine.
+    on_earth = topology.geographic and all(node in topology.nodes for node in places)
+    axes.set_aspect(1 / max(math.cos(math.radians(y.mean())), 0.1) if on_earth else 1, "datalim")
+    axes.set_axis_off()
+    figure: Any = axes.figure
+    figure.set_size_inches(8, 7)
+    figure.colorbar(cm.ScalarMappable(norm, shades), ax=axes, shrink=0.6, extend="min", label="share of time")

@@ -1,0 +1,1 @@
+"""Questions about all the resources of a network at once."""

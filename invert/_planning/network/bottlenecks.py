@@ -1,0 +1,164 @@
+"""Which resource to enlarge first, and what that gains."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from invert import _checks as check
+from invert._budget import Budget, Progress, Work
+from invert._inversion.certificate import Goal
+from invert._model.arrivals import Poisson
+from invert._model.model import Model, require_model
+from invert._model.traffic import Traffic
+from invert._planning.network.steps import Steps, exact_or_sampled
+from invert._result import Result, caveat
+from invert._series.arithmetic import Array
+from invert._solve import SAMPLING, require_budget, require_tolerance, solve_to
+from invert._tabular import Row, Tabular, with_interval
+
+_SELDOM = 1e-4  # a resource that refuses less often is no bottleneck, and is not sampled to rtol
+
+
+class Bottleneck(NamedTuple):
+    """The measures of one resource. Errors are absolute: 95% half-widths if sampled, and infinite if unknown.
+
+    refusing: the share of time with too few free units for a customer, averaged over its classes by offered load.
+    gain: the carried customers, of all classes together, that one more step of capacity would add.
+    """
+
+    capacity: int | float
+    step: int | float
+    refusing: float
+    refusing_error: float
+    gain: float
+    error: float
+
+
+@dataclass(frozen=True, repr=False)
+class Bottlenecks(Tabular):
+    """`result[name]` is the `Bottleneck` of a resource. Iterating gives their rows, the greatest gain first."""
+
+    resources: Mapping[str, Bottleneck]
+    method: str
+    approximate: bool
+    _model: Model = field(compare=False)
+
+    def __getitem__(self, name: str) -> Bottleneck:
+        if name not in self.resources:
+            raise KeyError(check.unknown(name, self.resources, "resource"))
+        return self.resources[name]
+
+    def __iter__(self) -> Iterator[Row]:
+        label = {"method": self.method, "approximate": self.approximate}
+        return ({"resource": name, **one._asdict(), **label} for name, one in self.resources.items())
+
+    def _content(self) -> dict[str, Any]:
+        resources = {name: one._asdict() for name, one in self.resources.items()}
+        return {"method": self.method, "approximate": self.approximate, "resources": resources}
+
+    def _shown(self) -> Iterator[Row]:
+        for name, (capacity, step, refusing, refusing_error, gain, error) in self.resources.items():
+            unit = self._model._scale(name).unit
+            row: Row = {"resource": name, "capacity": capacity, "step": step} | ({"unit": unit.name} if unit else {})
+            if self.method in SAMPLING:
+                often = with_interval(refusing, max(refusing - refusing_error, 0), refusing + refusing_error)
+                yield row | {"refusing": often, "gain": with_interval(gain, gain - error, gain + error)}
+            else:
+                yield row | {"refusing": refusing, "gain": gain, "error": "approximate" if self.approximate else error}
+
+    def _notes(self) -> Sequence[str]:
+        label = f" ({caveat(self.method)})" if self.approximate else ""
+        return ["gain: the carried customers that one more step would add", f"method: {self.method}{label}"]
+
+
+def refusals(model: Model, method: str, rtol: float, work: Work) -> tuple[str, dict[str, tuple[float, float]]]:
+    """The method that answered; and by resource, how often it refuses and the error of that.
+
+    A class without load, on one resource alone, changes nothing and is blocked just when that resource is short.
+    """
+    model, names = model._in_whole_units(), list(model.resources)
+    weights: dict[tuple[str, int], float] = defaultdict(float)
+    for stream in model._streams()[0]:
+        for i, units in stream.demand.items():
+            weights[names[i], units + stream.trunk_reservation.get(i, 0)] += stream.law.at(0) * stream.tails.mean_size
+    classes = {f"{j}": traffic for j, traffic in enumerate(model.classes.values())}
+    classes |= {repr(probe): Traffic(Poisson(0), dict([probe])) for probe in weights}
+    goal = Goal(rtol, rtol * _SELDOM if method in SAMPLING else 0.0)
+    result = solve_to(model._with(model.resources, classes, {}), method, goal, work)
+    sums = {name: np.zeros(3) for name in names}
+    for probe, weight in weights.items():
+        found = result[repr(probe)]
+        sums[probe[0]] += (weight or 1e-300) * np.array([found.time_congestion, _error(found, "time_congestion"), 1])
+    return result.method, {name: (float(a / (w or 1)), float(b / (w or 1))) for name, (a, b, w) in sums.items()}
+
+
+def _error(found: Any, measure: str) -> float:
+    if found._intervals:
+        return float(found.interval(measure)[1] - getattr(found, measure))
+    return float(found.error * getattr(found, measure)) if found.error < math.inf else math.inf
+
+
+def _carried(result: Result) -> Array:
+    return np.array([(found.carried, _error(found, "carried")) for found in result.classes.values()]).T
+
+
+def bottlenecks(
+    model: Model,
+    *,
+    step: float | str | Mapping[str, float | str] = 1,
+    method: str | None = None,
+    seed: int = 0,
+    rtol: float | None = None,
+    budget: Budget | None = None,
+    progress: Progress | None = None,
+) -> Bottlenecks:
+    """For each resource, how often it refuses and what one more `step` of capacity would gain.
+
+    step: a number, or a table by resource in which those left out are 1.
+    method: by default exact where that is in reach, and sampled otherwise.
+    rtol: that of each solve. Sampled gains are found to this share of the greatest.
+    budget: for all solves together.
+
+    >>> round(bottlenecks(Model({"link": 10}, {"calls": Traffic(Poisson(5))}))["link"].gain, 6)
+    0.050486
+    """
+    steps, budget = Steps.of(require_model(model), step), require_budget(budget)
+    capacities, solves = np.array(list(steps.model.resources.values())), len(model.resources) + 2
+    raised, seed = np.diag(steps.steps), check.count(seed, "seed")
+
+    def run(method: str, _: Budget) -> Bottlenecks:
+        goal, gains = Goal(require_tolerance(method, rtol)), None
+
+        def work(parts: int) -> Work:
+            return Work(replace(budget, seconds=budget.seconds / parts), seed=seed)
+
+        used, refusing = refusals(steps.model, method, goal.rtol, work(3 if method in SAMPLING else solves))
+        if used == "sampled-inversion":
+            from invert._methods.sampling.gains import on_common_points
+
+            gains = on_common_points(*steps.model._streams(), raised, goal.rtol, replace(work(2), progress=progress))
+        if gains is None:
+            gains = np.zeros((2, len(raised)))
+            with warnings.catch_warnings():  # a run that the budget cuts short shows in the error of its gain
+                warnings.filterwarnings("ignore", "the (budget of|run saw)")
+                before = _carried(solve_to(steps.model, method, goal, work(solves)))
+                for i, more in enumerate(raised):
+                    after = _carried(solve_to(steps.at(capacities + more), method, goal, work(solves)))
+                    gains[:, i] = math.fsum(after[0] - before[0]), (after[1] + before[1]).sum()
+                    if progress:
+                        progress((i + 1) / len(raised))
+        found = {
+            name: Bottleneck(scale.number(int(capacities[i])), scale.number(steps.steps[i]), *refusing[name], *gain)
+            for i, ((name, scale), gain) in enumerate(zip(steps.scales.items(), gains.T.tolist(), strict=True))
+        }
+        ranked = dict(sorted(found.items(), key=lambda entry: -entry[1].gain))
+        return Bottlenecks(ranked, used, used not in ("inversion", "recursion", "markov"), model)
+
+    return exact_or_sampled(model, method, budget, solves, run)

@@ -1,0 +1,135 @@
+"""Dimensioning and bottlenecks, against exhaustive search and differences of exact solves."""
+
+import itertools
+import json
+
+import numpy as np
+import pytest
+
+import invert
+from tests.helpers import ROOT, link
+
+
+def network(capacities, *routes):
+    classes = {f"c{j}": {"load": load, "demand": demand} for j, (load, demand) in enumerate(routes)}
+    return invert.Model.from_dict({"resources": dict(zip("abc", capacities, strict=False)), "classes": classes})
+
+
+def seeded(seed, links):
+    rng, names = np.random.default_rng(seed), "abc"[:links]
+    routes = [*names, *itertools.pairwise(names), names]
+    return network([14] * links, *((rng.uniform(0.3, 2), dict.fromkeys(r, int(rng.integers(1, 3)))) for r in routes))
+
+
+def at(model, capacities):
+    return invert.Model(dict(zip(model.resources, map(int, capacities), strict=True)), model.classes)
+
+
+def carried(model):
+    return sum(found.carried for found in invert.solve(model).classes.values())
+
+
+TRIANGLE = network(
+    [520, 730, 610], (300, {"a": 1}), (400, {"b": 1}), (380, {"c": 1}), (200, {"a": 1, "b": 1}), (110, {"b": 1, "c": 2})
+)
+
+
+@pytest.mark.parametrize(("seed", "links", "step"), [(0, 2, 1), (1, 2, 1), (2, 2, 3), (3, 3, 2), (4, 3, 1)])
+def test_against_exhaustive_search(seed, links, step):
+    model, cost = seeded(seed, links), dict(zip("abc"[:links], (1, 2.5, 1), strict=False))
+    found = invert.dimension(model, 0.03, cost=cost, step=step)
+    assert not found.approximate
+    assert all(units % step == 0 for units in found.capacities.values())
+    assert max(c.blocking for c in invert.solve(found.model, method="recursion").classes.values()) <= 0.03
+    for move in itertools.product(range(-3, 4) if links == 2 else range(-2, 3), repeat=links):
+        units = np.array(list(found.capacities.values())) + step * np.array(move)
+        if units @ list(cost.values()) < found.cost:
+            assert max(c.blocking for c in invert.solve(at(model, units), method="recursion").classes.values()) > 0.03
+
+
+def test_a_sampled_design_meets_its_targets_exactly_too():
+    found, exact = (invert.dimension(TRIANGLE, 0.01, method=method) for method in ("sampling", None))
+    assert (found.approximate, exact.method) == (True, "inversion")
+    assert max(high for _, high in found.intervals.values()) <= 0.01
+    assert max(c.blocking for c in invert.solve(found.model).classes.values()) <= 0.01
+    assert exact.cost <= found.cost <= exact.cost + 3
+    assert "local optimum" in repr(found)
+
+
+def test_an_impossible_target_names_the_obstacle():
+    with pytest.raises(invert.TargetError, match=r"class 'a'.*its own limit of 3"):
+        invert.dimension(link(1, a={"load": 5, "limit": 3}), 0.01)
+
+
+def test_steps_and_costs_are_in_the_users_unit():
+    model = link("1 Mbit/s", a={"load": 100, "demand": "64 kbit/s"})
+    found = invert.dimension(model, 0.01, step=2, cost=3)  # 117 circuits are 7.488 Mbit/s
+    assert (found.capacities, found.cost) == ({"link": 8}, 24)
+
+
+def test_a_class_that_is_left_out_is_not_starved_in_silence():
+    with pytest.warns(UserWarning, match="never admits"):
+        invert.dimension(network([1, 1], (5, {"a": 1}), (5, {"b": 1})), {"c0": 0.01})
+
+
+@pytest.mark.parametrize(("seed", "links"), [(0, 2), (3, 3)])
+def test_bottlenecks_are_differences_of_solves(seed, links):
+    model = seeded(seed, links)
+    found = invert.bottlenecks(model, step=2)
+    for name, more in zip(model.resources, 2 * np.eye(links), strict=True):
+        assert abs(carried(at(model, 14 + more)) - carried(model) - found[name].gain) <= found[name].error < 1e-8
+    assert [row["gain"] for row in found] == sorted((row["gain"] for row in found), reverse=True)
+
+
+def test_one_link_refuses_as_erlang_says():
+    found = invert.bottlenecks(link(10, a={"load": 5}))["link"]
+    assert found.refusing == pytest.approx(invert.erlang_b(10, 5), rel=1e-10, abs=0)
+
+
+DEPENDENT = network([520, 420, 910], (500, {"a": 1, "c": 1}), (400, {"b": 1, "c": 1}))
+
+
+@pytest.mark.parametrize("model", [TRIANGLE, DEPENDENT])
+def test_common_points_resolve_a_small_gain(model):
+    exact, found = (invert.bottlenecks(model, step=2, method=method) for method in (None, "sampled-inversion"))
+    for name, truth in exact.resources.items():
+        assert abs(found[name].gain - truth.gain) <= 2 * found[name].error <= 0.02 * next(iter(found))["gain"]
+        assert abs(found[name].refusing - truth.refusing) <= 2 * found[name].refusing_error
+
+
+def test_sampled_planning_carries_its_intervals():
+    swept = invert.sweep(TRIANGLE, {"scale": [1, 1.02]}, method="sampling", seed=3)
+    low, high = swept["c3"].interval()
+    truth = invert.sweep(TRIANGLE, {"scale": [1, 1.02]})["c3"].blocking
+    assert (np.abs(swept["c3"].blocking - truth) <= high - low).all()
+    assert "±" in repr(swept)
+    assert "blocking_high" in next(iter(swept))
+    targets = {"c0": 0.005}
+    sized = invert.size(TRIANGLE, targets, resource="a", method="sampling")
+    assert 0 <= sized.capacity - invert.size(TRIANGLE, targets, resource="a").capacity <= 1
+    loaded = invert.headroom(TRIANGLE, targets, method="sampling")
+    assert invert.solve(loaded.model)["c0"].blocking == pytest.approx(0.005, rel=0.04, abs=0)
+    for design in (sized, loaded):
+        assert design.to_dict()["classes"]["c0"]["blocking_high"] <= 0.005
+        assert "APPROXIMATE" in repr(design)
+
+
+def test_the_commands(run, tmp_path):
+    (tmp_path / "n.json").write_text(json.dumps(TRIANGLE.to_dict()))
+    done = run(
+        "dimension", "n.json", "--target", "1%", "--step", 10, "--step", "c=4", "-o", "d.toml", "--plot", "d.svg"
+    )
+    saved = invert.load(tmp_path / "d.toml")
+    assert (done.code, saved.resources["a"] % 10, saved.resources["c"] % 4) == (0, 0, 0)
+    assert "checked by an exact solve" in done.out
+    assert len(run("bottlenecks", "d.toml", "--top", 1, "--csv", "--plot", "b.svg").out.splitlines()) == 2
+    worst = max(invert.solve(saved), key=lambda row: row["blocking"])["class"]
+    assert list(json.loads(run("solve", "d.toml", "--top", 1, "--json").out)["classes"]) == [worst]
+    assert "carried customers gained" in (tmp_path / "b.svg").read_text()
+
+
+def test_a_routed_model_is_drawn_as_a_map(tmp_path):
+    model = invert.route(ROOT / "invert" / "examples" / "europe.txt", blocking=0.01)
+    axes = invert.plot(invert.solve(model, method="fixed-point"), tmp_path / "map.svg").axes[0]
+    assert len(axes.patches) == len(model.resources)
+    assert {text.get_text() for text in axes.texts} == set(model._topology.nodes)
