@@ -9,8 +9,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 demo: $(VENV)/.base
 	$(BIN)/invert example | $(BIN)/invert solve -
 
+# The second run has the tests of accuracy again, with long doubles no wider than doubles.
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -p tests.doubles_only -m accuracy
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -28,10 +30,12 @@ bench: bench-speed bench-accuracy
 
 bench-speed: $(VENV)/.bench
 	$(BIN)/invert example table1 | $(BIN)/invert size - --target narrow=0.01% --target wide=0.5% --plot docs/sizing.png
+	$(BIN)/invert example europe | $(BIN)/invert route - --blocking 1% | $(BIN)/invert solve - --method sampling --top 3 --plot docs/map.png
 	$(BIN)/python -m benchmarks.speed
 
 bench-accuracy: $(VENV)/.base
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.accuracy
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.coverage
 
 $(VENV)/.base: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

@@ -7,6 +7,8 @@ import recursions
 from benchmarks.random_models import random_model
 from tests.helpers import assert_agree, enumerated, exact_erlang_b, link
 
+pytestmark = pytest.mark.accuracy
+
 
 @pytest.mark.parametrize("shape", [(1, 9, False), (1, 10, True), (2, 6, True), (3, 4, True)])
 @pytest.mark.parametrize("seed", range(15))

@@ -8,9 +8,12 @@ import mpmath
 import pytest
 
 import invert
+import recursions
 from benchmarks.models import many_classes, table1
 from benchmarks.random_models import random_model
 from tests.helpers import assert_agree, exact_erlang_b, link
+
+pytestmark = pytest.mark.accuracy
 
 CASES = {
     "rare": link(100, a={"rate": 30}),
@@ -148,3 +151,21 @@ def test_member_blocking_adds_up_to_blocking():
 def test_results_can_be_pickled(method):
     result = invert.solve(link(9, a={"rate": 3, "batch": 2}), method=method)
     assert pickle.loads(pickle.dumps(result))["a"].member_blocking(2) == result["a"].member_blocking(2)
+
+
+def test_a_load_does_not_pass_through_its_holding_time():
+    load = 99_999_950_000_000
+    found = invert.solve(link(10**14, a={"load": load, "holding_time": 180}))["a"]
+    assert found.blocking == pytest.approx(math.exp(erlang_by_quadrature(10**14, load)), rel=found.error, abs=0)
+
+
+def test_the_classic_recursions_refuse_a_fractional_demand():
+    with pytest.raises(ValueError, match="whole numbers"):
+        recursions.kaufman_roberts(10, [1], [2.5])
+
+
+def test_what_once_needed_long_doubles():
+    restricted = link(2 * 10**8, a={"load": 1e8, "limit": 10**8, "guarantee": 10**7}, b={"load": 5e7})
+    assert invert.solve(restricted)["a"].blocking == pytest.approx(invert.erlang_b(1e8, 1e8), rel=1e-9, abs=0)
+    chain = invert.solve(link(450, a={"load": 900}), method="markov")["a"].blocking
+    assert chain == pytest.approx(float(exact_erlang_b(450, 900)), rel=1e-9, abs=0)

@@ -7,6 +7,8 @@ import recursions
 from benchmarks.models import table1
 from tests.helpers import link
 
+pytestmark = pytest.mark.accuracy
+
 TABLE_1 = [
     (60, 0.02515320, 0.25556360, 0.03137566),
     (600, 0.00733499, 0.08839576, 0.00917112),
