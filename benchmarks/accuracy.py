@@ -15,16 +15,19 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
+from unittest import mock
 
 import invert
 from benchmarks.random_models import large_model, random_model
 from benchmarks.report import publish, table
 from invert._budget import Work
+from invert._inversion import escalation
 from invert._inversion.certificate import LOG_ROUNDING, Goal
 from invert._methods import recursion
 from invert._methods.answer import MEASURES
 from invert._methods.inversion import Inversion
 from invert._result import make_result
+from invert._series.arithmetic import multiprecision
 
 RTOL = 1e-9
 BUDGET = invert.Budget(seconds=20)
@@ -101,8 +104,9 @@ def run_trial(task: tuple[Family, int]) -> Trial:
         if family.shape:
             answer = recursion.solve(*model._streams(), Work(invert.Budget(math.inf)), digits=family.digits)
         else:
-            answer = Inversion(*model._streams(), Goal(1e-12, native=False), Work(BUDGET)).run()
-            if not answer.values(RTOL)["error"].max() <= RTOL:
+            with mock.patch.object(escalation, "DOUBLE", multiprecision(36)):
+                answer = Inversion(*model._streams(), Goal(1e-12), Work(BUDGET)).run()
+            if not answer.values(RTOL)[-1].max() <= RTOL:
                 return Trial(seed, "unchecked", [])
     except invert.TooLargeError:
         return Trial(seed, "unchecked", [])

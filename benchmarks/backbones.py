@@ -117,3 +117,22 @@ def efficiency() -> str:
     target = "sampling nobel-us at a median load of 1e6 takes at most twice the time of 500"
     TARGETS.append((target, f"{large / small:.2f}×", large <= 2 * small))
     return table(["network", "sampler", "time", "widest interval", "seconds × widest², against `sampling`"], rows)
+
+
+def dimensioning() -> str:
+    rows = []
+    for name in ("polska", "nobel-us", "germany50"):
+        model, start = backbone(name), time.perf_counter()
+        design = invert.dimension(model, 0.01)
+        seconds, worst = time.perf_counter() - start, max(high for _, high in (design.intervals or {}).values())
+        with warnings.catch_warnings(action="ignore"):
+            ranking, _ = race(partial(invert.bottlenecks, design.model), seconds=0.01)[0]
+        alone = _column(invert.solve(model, method="sampling"), "blocking").max()
+        before = f"{sum(model.resources.values()):,}", f"{alone:.2%}"
+        rows.append([name, *before, f"{design.cost:,.0f}", f"{worst:.3%}", clock(seconds), clock(ranking)])
+        if name == "nobel-us":
+            TARGETS.append(("nobel-us is dimensioned with at most 13,350 units", rows[-1][3], design.cost <= 13_350))
+        if name == "germany50":
+            TARGETS.append(("germany50 is dimensioned within ten minutes", clock(seconds), seconds <= 600))
+    alone_header = ["units, each link sized alone", "its worst route"]
+    return table(["network", *alone_header, "units, dimensioned", "worst upper end", "time", "`bottlenecks`"], rows)

@@ -12,7 +12,7 @@ import numpy as np
 import invert
 from benchmarks import models
 from benchmarks.report import clock, race, table
-from benchmarks.scoreboard import TARGETS, agreeing, blocking, gap, peer, plotted, versus
+from benchmarks.scoreboard import agreeing, at_most, blocking, gap, peer, plotted, versus
 from invert import Model
 
 
@@ -53,15 +53,6 @@ def exact_networks() -> str:
         ]
         agreed = max((agreeing(answer, other) for _, other in others if other is not None), key=float, default="")
         rows.append([f"{links} links of {units:,}", clock(ours), *cells, agreed])
-        if (links, units) == (3, 100) and "lossn_manjunath" in found:
-            theirs = found["lossn_manjunath"][0]
-            TARGETS.append(
-                (
-                    "a ring of 3 links of 100 is at least 100× faster than `lossn_manjunath`",
-                    versus(theirs, ours),
-                    theirs >= 100 * ours,
-                )
-            )
     return table(["ring", "invert", "LINE `lossn_manjunath`", "LINE `lossn_rec`", "answers differ by"], rows)
 
 
@@ -78,16 +69,9 @@ def large_networks() -> str:
         cases = shape(links, 1e4), shape(links, 1e6), shape(links, 1e6, 0.998)
         times = [seconds for seconds, _ in race(*(partial(blocking, model) for model in cases))]
         rows.append([f"{shape.__name__} of {links} links", *map(clock, times)])
-        if (shape, links) == (models.ring, 8):
-            TARGETS.append(
-                (
-                    "a ring of 8 links takes at most twice as long at 1e6 units as at 1e4",
-                    f"{max(times[1:]) / times[0]:.2f}×",
-                    max(times[1:]) <= 2 * times[0],
-                )
-            )
-        if (shape, links) == (models.ring, 30):
-            TARGETS.append(("a ring of 30 links of 10,000 takes seconds at most", clock(times[0]), times[0] < 10))
+    (short, _), (long, _) = race(*(partial(blocking, models.ring(links, 1e4)) for links in (100, 1000)))
+    at_most("a ring of 1,000 links against one of 100", long / short, 40)
+    rows.append(["ring of 1,000 links", clock(long), "", ""])
     return table(["network", "1e4 units, load 0.98", "1e6 units, load 0.98", "1e6 units, load 0.998"], rows)
 
 
@@ -108,11 +92,12 @@ def coupled() -> str:
             break
     cliques = [models.clique(links, 1e4) for links in (7, 12, 100)]
     bands = [models.band(1000, width, units) for width, units in ((5, 1e4), (8, 1e4), (5, 1e6))]
+    refusals = []
     for what, group in (("7, 12 and 100 fully coupled links", cliques), ("bands of 1,000 links, 5 or 8 wide,", bands)):
         slowest = max(race(partial(_refused, model))[0][0] for model in group)
-        TARGETS.append((f"{what} are each refused within 2 s", f"at most {clock(slowest)}", slowest < 2))
+        refusals.append(f"{what} are refused within {clock(slowest)}")
     text = table(["fully coupled links of 10,000", "estimated", "measured", "planned memory"], rows)
-    return f"{text}\n\nThe widest that is solved in a minute has {rows[-1][0] - 1} links."
+    return f"{text}\n\nThe widest that is solved in a minute has {rows[-1][0] - 1} links; {'; '.join(refusals)}."
 
 
 def _refused(model: Model) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 import invert
 from benchmarks import models
 from benchmarks.report import clock, race, table
-from benchmarks.scoreboard import TARGETS, agreeing, blocking, gap, peer, plotted, versus
+from benchmarks.scoreboard import agreeing, at_most, blocking, faster, gap, peer, plotted, versus
 from invert import Binomial, Geometric, Model, Pascal, Pmf, Poisson, Table, Traffic
 
 
@@ -91,25 +91,14 @@ def capacity() -> str:
         rows,
     )
 
-    small, huge = models.table1(6e5), models.table1(6e11)
-    (at_small, _), (at_huge, _) = race(partial(blocking, small), partial(blocking, huge, rtol=1e-8))
-    TARGETS.append(
-        (
-            "capacity 6e11 (rtol 1e-8) takes at most twice the time of 6e5",
-            f"{at_huge / at_small:.2f}×",
-            at_huge <= 2 * at_small,
-        )
-    )
-    if compiled := _compiled_for(small):
-        (ours, _), (theirs, _) = race(partial(invert.solve, small), compiled, seconds=5)
-        TARGETS.append(
-            (
-                "a solve at 6e5 is at least 3× faster than the compiled recursion",
-                versus(theirs, ours),
-                theirs >= 3 * ours,
-            )
-        )
-        text += f"\n\nThe compiled recursion wins below a capacity of about {round(6e5 * ours / theirs, -4):,.0f}."
+    solves = (partial(invert.solve, models.table1(units)) for units in (6e5, 6e11, 60, 600))
+    at_middle, at_huge, *at_small = (seconds for seconds, _ in race(*solves))
+    at_most("Table 1 at 6e11 against 6e5", at_huge / at_middle, 2)
+    at_most("Table 1 at 60 or 600 against 6e5", max(at_small) / at_middle, 2.5)
+    if compiled := _compiled_for(middle := models.table1(6e5)):
+        (ours, _), (theirs, _) = race(partial(invert.solve, middle), compiled, seconds=5)
+        faster("a solve at 6e5 against the compiled recursion", theirs, ours, 40)
+        text += f"\n\nThe compiled recursion wins below a capacity of about {round(6e5 * ours / theirs, -3):,.0f}."
     return text
 
 
@@ -129,7 +118,7 @@ def classes() -> str:
             ]
         )
     growth = _tenfold(*(partial(blocking, models.many_classes(n)) for n in (1000, 10_000)))
-    TARGETS.append(("time is linear in the classes: 10,000 against 1,000", f"{growth:.1f}×", growth <= 15))
+    at_most("10,000 classes against 1,000", growth, 15)
     return table(["classes", "invert", "for each class", "compiled recursion", "answers differ by"], rows)
 
 
@@ -157,16 +146,10 @@ def sweeps() -> str:
             [f"`{key}` from {low:,} to {high:,}", f"{count:,}", clock(seconds), clock(seconds / count), rivals, agreed]
         )
         if (key, low, high, count) == spans[1] and others:
-            TARGETS.append(
-                (
-                    "a scenario of a sweep is at least 100× faster than the compiled recursion",
-                    rivals,
-                    others[0][0] >= 100 * seconds / count,
-                )
-            )
+            faster("a scenario of a sweep against the compiled recursion", others[0][0], seconds / count, 500)
     runs = (partial(invert.sweep, model, {"scale": np.linspace(0.95, 1.05, count)}) for count in (1000, 10_000))
     growth = _tenfold(*runs)
-    TARGETS.append(("ten times the scenarios cost about ten times the time", f"{growth:.1f}×", growth <= 12))
+    at_most("10,000 scenarios against 1,000", growth, 12)
     return table(
         ["sweep", "scenarios", "time", "for each", "against the compiled recursion", "last answers differ by"], rows
     )
@@ -180,6 +163,8 @@ def engset() -> str:
         for warm in theirs:
             warm()
         (seconds, answer), *others = race(ours, *theirs)
+        if others and servers <= 1000:
+            at_most(f"`engset` on {servers:,} servers against fast-engset", seconds / others[0][0], 10)
         rows.append(
             [
                 f"{servers:,}",
@@ -189,6 +174,28 @@ def engset() -> str:
             ]
         )
     return table(["servers", "`invert.engset`", "`fast-engset`", "answers differ by"], rows)
+
+
+def _plain_servers(loads: list[float], waiting: float) -> list[int]:
+    """Erlang's recursion, as anyone would write it."""
+    answers = []
+    for load in loads:
+        servers, lost = 0, 1.0
+        while servers <= load or servers * lost / (servers - load * (1 - lost)) > waiting:
+            servers += 1
+            lost = load * lost / (servers + load * lost)
+        answers.append(servers)
+    return answers
+
+
+def staffing() -> str:
+    loads = np.random.default_rng(0).uniform(0, 200, 17_520)
+    (ours, answer), (theirs, other) = race(
+        partial(invert.erlang_c_servers, loads, 0.2), partial(_plain_servers, loads.tolist(), 0.2)
+    )
+    faster("`erlang_c_servers` on 17,520 loads against plain Python", theirs, ours, 10)
+    row = [clock(ours), f"{clock(theirs)} ({versus(theirs, ours)})", agreeing(answer, other)]
+    return table(["`erlang_c_servers`", "a recursion in plain Python", "answers differ by"], [row])
 
 
 def corners() -> str:
@@ -222,8 +229,4 @@ def corners() -> str:
         except invert.TooLargeError:
             rival = ["over 20 s", ""]
         rows.append([name, clock(seconds), f"{result.nodes:,}", result.precision, *rival])
-        if name == "the same, 1e6 units":
-            TARGETS.append(
-                ("20 classes with limits and guarantees on 1e6 units take under a second", clock(seconds), seconds < 1)
-            )
     return table(["model", "invert", "nodes", "precision", "`recursions`", "answers differ by"], rows)

@@ -64,7 +64,11 @@ def large_model(seed: int) -> invert.Model:
         if batch == 1:
             laws.append({"arrivals": "pascal", "rate": 0.75 * rate, "slope": 0.25})
             laws.append({"arrivals": "binomial", "sources": math.ceil(2 * rate), "rate": 1} if rate < 1e14 else laws[0])
-        classes[f"c{j}"] = {"demand": demand, "batch": batch} | rng.choice(laws)
+        table, time = {"demand": demand, "batch": batch} | rng.choice(laws), rng.choice([1, 0.3, 180])
+        if batch == 1 and rng.random() < 0.5:
+            table = {"demand": demand, "load": rate, "peakedness": rng.choice([1, 1, 0.7, 3])}
+        classes[f"c{j}"] = table | {key: table[key] / time for key in ("rate", "slope") if key in table}
+        classes[f"c{j}"]["holding_time"] = time
     return invert.Model.from_dict({"resources": {"link": capacity}, "classes": classes})
 
 
@@ -86,6 +90,9 @@ def random_model(seed: int, resources: int = 1, capacity: int = 100, policies: b
         rate = pressure * share * max(fit, 0.5) / mean / holding_time
         table = {"demand": demand, "batch": batch, "holding_time": holding_time}
         table |= _arrivals(rng, rate, holding_time, fit)
+        if batch == 1 and set(table) <= {"demand", "batch", "holding_time", "rate"} and seed % 2:
+            load = {"load": table["rate"] * holding_time, "peakedness": (1, 0.6, 2.5)[(seed + j) % 3]}
+            table = {"demand": demand, "holding_time": holding_time} | load
         if policies and rng.random() < 0.5:
             table["limit"] = rng.randint(0, fit)
         if policies and rng.random() < 0.5:

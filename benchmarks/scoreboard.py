@@ -48,3 +48,11 @@ def versus(theirs: float, ours: float) -> str:
 def plotted(axis: str, label: str, x: float, seconds: float) -> str:
     CURVES[axis].setdefault(label, []).append((x, seconds))
     return clock(seconds)
+
+
+def at_most(what: str, ratio: float, most: float) -> None:
+    TARGETS.append((f"{what}: at most {most:g}× the time", f"{ratio:.3g}×", ratio <= most))
+
+
+def faster(what: str, theirs: float, ours: float, least: float) -> None:
+    TARGETS.append((f"{what}: at least {least:g}× faster", versus(theirs, ours), theirs >= least * ours))
