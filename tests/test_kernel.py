@@ -12,7 +12,7 @@ from invert._inversion.circle import layout as at
 from invert._inversion.circle.arithmetic import EPS, chord, fourier, residue
 from invert._inversion.circle.series import ratios, tilt
 from invert._inversion.circle.truncated import factors_of, tabulate
-from tests.helpers import example, link
+from tests.helpers import assert_agree, example, link
 
 mp = mpmath.MPContext()
 mp.dps = 60
@@ -151,3 +151,10 @@ def test_more_digits_reach_every_logarithm():
     model = link(37, a=bursty, b={"arrivals": "binomial", "rate": 7.449, "sources": 1, "demand": 3})
     found, truth = (invert.solve(model, method=method)["a"] for method in ("inversion", "recursion"))
     assert found.carried == pytest.approx(truth.carried, rel=found.error + truth.error, abs=0)
+
+
+def test_a_light_load_of_batches_needs_no_more_digits():
+    model = link(25, a={"rate": 2e-6, "batch": 3, "demand": 5}, b={"rate": 1e-6, "batch": {"geometric": 0.01}})
+    found = invert.solve(model, method="inversion")
+    assert_agree(found, invert.solve(model, method="recursion"))
+    assert found.precision == "double"

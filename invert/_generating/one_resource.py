@@ -25,6 +25,7 @@ Piece = tuple[tuple[int, ...], int]
 """A product of factors, times a power of one customer's x."""
 
 _ONE: list[Piece] = [((), 0)]
+_FEW = 128  # customers, up to which a class's polynomial costs less than mpmath would
 _GRAIN = 2.0**30  # sums of logs below 2^22 in multiples of its inverse are exact
 
 
@@ -192,3 +193,20 @@ def add_classes(builder: Builder, classes: Sequence[Alike], free: Any) -> list[S
         )
         for stream, members, most in classes
     ]
+
+
+def without_singularities(classes: Sequence[Alike]) -> list[Alike] | None:
+    """The classes, with polynomials for the series of those of which few customers fit; None if that changes none.
+
+    Under a light load the saddle point lies beyond the singularity of a geometric tail, or of a Pascal law. Terms
+    past the capacity count for nothing, and without them the circle can reach it.
+    """
+    changed = [
+        alike._replace(stream=stream._replace(law=stream.law.listed(most + 2), tails=stream.tails.listed(most + 2)))
+        if most <= _FEW
+        else alike
+        for alike, (stream, _, most) in zip(classes, classes, strict=True)
+    ]
+    pairs = zip(changed, classes, strict=True)
+    same = all(new.stream.law is old.stream.law and new.stream.tails is old.stream.tails for new, old in pairs)
+    return None if same else changed

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -10,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from invert._budget import Budget, Work
-from invert._errors import AccuracyError, InvertError
+from invert._errors import AccuracyError, InvertError, TooLargeError
 from invert._generating.forecast import refuse_early
-from invert._generating.one_resource import add_classes
+from invert._generating.one_resource import add_classes, without_singularities
 from invert._generating.questions import NORMALIZATION, Questions
 from invert._generating.reduction import Component, split
 from invert._inversion.certificate import Goal
@@ -22,7 +23,7 @@ from invert._inversion.escalation import Sums, escalate
 from invert._methods import measures
 from invert._methods.answer import LOG_SMALLEST, Answer, never_admitted
 from invert._model.model import Stream
-from invert._series.arithmetic import Arithmetic, Array
+from invert._series.arithmetic import DOUBLE, Arithmetic, Array
 
 
 def shared(goal: Goal) -> Goal:
@@ -51,9 +52,19 @@ class _Measures:
 
     def improve(self, xp: Arithmetic, work: Work, what: str) -> None:
         self.sums.improve(xp, work, what)
+        if len(self.component.free) == 1 and xp is DOUBLE and not self.done:
+            self._try_polynomials(work, what)
         if len(self.component.free) > 1 and self.sums.done and self._complement_fails():
             vars(self).update(vars(_Measures(self.component, self._goal, work, thrifty=False)))
             self.sums.improve(xp, work, what)
+
+    def _try_polynomials(self, work: Work, what: str) -> None:
+        if classes := without_singularities(self.component.classes):
+            other = _Measures(self.component._replace(classes=classes), self._goal, work)
+            with contextlib.suppress(TooLargeError):
+                other.sums.improve(DOUBLE, work, what)
+            if other.done:
+                vars(self).update(vars(other))
 
     def _complement_fails(self) -> bool:
         members = self.ratios.numbers[:, 0]

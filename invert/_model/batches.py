@@ -14,7 +14,7 @@ import numpy as np
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._pairs import Pair
+from invert._pairs import Pair, multiply
 from invert._series.arithmetic import EXTENDED, Array
 
 _long = EXTENDED.real
@@ -62,6 +62,15 @@ class Tails(NamedTuple):
     @property
     def single(self) -> bool:
         return self.pairs is None and not self.endless
+
+    def listed(self, count: int) -> Tails:
+        """The same law, with at least `count` entries in its table."""
+        if not self.endless or len(self.head) >= count:
+            return self
+        pairs = [(1.0, 0.0)] if self.pairs is None else list(map(tuple, self.pairs.tolist()))
+        while len(pairs) <= count:
+            pairs.append(multiply(pairs[-1], (self.ratio, self.ratio_low)))
+        return _tabulated(np.array(pairs), self.ratio) if pairs[-1][0] > 1e-280 else self
 
     def at_least(self, count: int) -> Array:
         """P(size ≥ k) for k = 1 … count."""

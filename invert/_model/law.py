@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -41,6 +42,13 @@ class Law(NamedTuple):
 
     def scaled(self, factor: Any) -> Law:
         return self._replace(load=multiply(self.load, (factor, 0.0)))
+
+    def listed(self, count: int) -> Law:
+        """A Pascal law as a table of so many loads, each rounded once. Any other has no singularity, and stays."""
+        if self.form != "pascal" or self.idle:
+            return self
+        load, slope = (Fraction(high) + Fraction(low) for high, low in (self.load, self.slope))
+        return Law.tabulated(tuple(float(load + slope * n) for n in range(count)))
 
     def at(self, n: Any) -> Any:
         """The load with n batches in service, for a number or an array."""
