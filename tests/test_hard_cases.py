@@ -169,3 +169,8 @@ def test_what_once_needed_long_doubles():
     assert invert.solve(restricted)["a"].blocking == pytest.approx(invert.erlang_b(1e8, 1e8), rel=1e-9, abs=0)
     chain = invert.solve(link(450, a={"load": 900}), method="markov")["a"].blocking
     assert chain == pytest.approx(float(exact_erlang_b(450, 900)), rel=1e-9, abs=0)
+
+
+def test_the_logarithm_of_a_blocking_near_one_keeps_its_digits():
+    found = invert.solve(link(2, a={"load": 1e10}))["a"].log10_blocking
+    assert found == pytest.approx(math.log1p(exact_erlang_b(2, 10**10) - 1) / math.log(10), rel=1e-9, abs=0)

@@ -65,6 +65,12 @@ def _fill(sums: Array, numbers: Array, offered: Array, logs: Array, errors: Arra
                 error = (errors[0, s, j] + LOG_ROUNDING) * lost / (1 - lost) + LOG_ROUNDING
                 if not errors[-1, s, j] <= error:
                     logs[-1, s, j], errors[-1, s, j] = math.log1p(-lost) + math.log(customers), error
+            # Where nearly all are lost, the few that are carried give the logarithm of the blocking its digits.
+            admitted = math.exp(logs[-1, s, j]) / customers if customers > 0 else 1.0
+            if admitted < 1e-3 and 2 * admitted * errors[-1, s, j] <= errors[0, s, j]:
+                for m in range(_MEASURES - 1):
+                    if numbers[row, 1 + m] == numbers[row, 1]:
+                        logs[m, s, j] = math.log1p(-admitted)
 
 
 def _as_it_is(number: int) -> int:
