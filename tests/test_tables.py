@@ -178,3 +178,9 @@ def test_a_model_reads_back_from_any_form(rows, delimiter, mark, bandwidth, time
     text = io.StringIO()
     csv.writer(text, delimiter=delimiter).writerows([line[k] for k in order] for line in lines)
     assert table(text.getvalue(), capacity="70 Mbit/s") == link("70 Mbit/s", **classes)
+
+
+def test_a_class_that_adds_up_two_others_by_chance_is_a_class(tmp_path):
+    (tmp_path / "a.csv").write_text("class,rate,holding time,demand,limit\na,10,1,1,30\nb,4,2.5,2,12\nc,14,1,3,\n")
+    with pytest.warns(UserWarning, match="if it is their total"):
+        assert list(invert.load(tmp_path / "a.csv", capacity=80).classes) == ["a", "b", "c"]

@@ -52,6 +52,7 @@ def without_totals(entries: Sequence[Entry], traffic: Sequence[object]) -> list[
 
     A row that adds up others and is named so, or not named, is left out. One that is named otherwise is a class,
     unless it stands first or last and also lacks a number that all others have, or adds up a further column too.
+    Two rows add up to a third by chance, so there it must hold nothing but sums.
     """
     kept, run = list[int](), list[Entry]()
     plain = [entry for entry in entries if not _says_total(entry.name)]
@@ -73,7 +74,9 @@ def without_totals(entries: Sequence[Entry], traffic: Sequence[object]) -> list[
             )
             summary = is_total(entry.name) or entry.name.casefold() in ("average", "mean")
             if (summary and (k == len(entries) - 1 or lacks)) or (
-                summed and len(others) > 1 and (lacks or (len(sums) > 1 and len(others) > 2))
+                summed
+                and len(others) > 1
+                and ((lacks and len(sums) == len(entry.numbers)) or (len(others) > 2 and (lacks or len(sums) > 1)))
             ):
                 mend = "rename it" if summary else "fill in its empty cells or move it between two others"
                 raise ModelError(
