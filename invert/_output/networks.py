@@ -20,8 +20,8 @@ from invert._solve import SAMPLING
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BARS = 25
-_DECADES = 3  # of the colour scale; a link that refuses less often is grey
+_BARS, _LABELS = 25, 80  # the most that can be read
+_DECADES = 3  # of the colour scale, at most; a link that refuses less often is grey
 _ROUGH = 0.05  # the rtol of a colour
 
 
@@ -73,11 +73,12 @@ def _positions(topology: Topology) -> dict[str, Any]:
 
 
 def _map(axes: Axes, model: Model, refusing: Mapping[str, float], text: Callable[[str], str]) -> None:
-    from matplotlib import cm, colormaps, colors, patches, patheffects
+    from matplotlib import cm, colormaps, colors, patches
 
     topology: Any = model._topology
     places, top = _positions(topology), max(max(refusing.values()), 1e-300)
-    norm = colors.LogNorm(top * 10.0**-_DECADES, top)
+    bottom = min((share for share in refusing.values() if share >= top * 10.0**-_DECADES), default=top)
+    norm = colors.LogNorm(min(bottom, top / 2), top)
     shades = colormaps["plasma_r"].with_extremes(under="0.8", bad="0.8")
     widest, drawn = max(max(model.resources.values()), 1), Counter[frozenset[str]]()
     pairs = Counter(frozenset(ends) for ends in topology.links.values())
@@ -90,9 +91,6 @@ def _map(axes: Axes, model: Model, refusing: Mapping[str, float], text: Callable
         axes.add_patch(patches.FancyArrowPatch(places[a], places[b], linewidth=width, color=colour, **style))
     x, y = np.array(list(places.values())).T
     axes.scatter(x, y, s=22, color="white", edgecolors="0.15", zorder=3)
-    halo = [patheffects.withStroke(linewidth=2, foreground="white")]
-    for node, place in places.items() if len(places) <= 80 else ():
-        axes.annotate(text(node), place, (4, 4), textcoords="offset points", fontsize=7, path_effects=halo)
     # A degree of longitude is shorter than one of latitude, by the cosine.
     on_earth = topology.geographic and all(node in topology.nodes for node in places)
     axes.set_aspect(1 / max(math.cos(math.radians(y.mean())), 0.1) if on_earth else 1, "datalim")
@@ -100,3 +98,22 @@ def _map(axes: Axes, model: Model, refusing: Mapping[str, float], text: Callable
     figure: Any = axes.figure
     figure.set_size_inches(8, 7)
     figure.colorbar(cm.ScalarMappable(norm, shades), ax=axes, shrink=0.6, extend="min", label="share of time")
+    _label(axes, places if len(places) <= _LABELS else {}, text)
+
+
+def _label(axes: Axes, places: Mapping[str, Any], text: Callable[[str], str]) -> None:
+    """Each name goes to the first corner of its node where it covers no other."""
+    from matplotlib import patheffects
+
+    figure: Any = axes.figure
+    figure.draw_without_rendering()
+    halo, taken = [patheffects.withStroke(linewidth=2, foreground="white")], list[Any]()
+    for node, place in places.items():
+        label: Any = axes.annotate(text(node), place, (0, 0), textcoords="offset points", fontsize=7, path_effects=halo)
+        for right, up in ((1, 1), (-1, 1), (1, -1), (-1, -1)):
+            label.set(
+                position=(3 * right, 2 * up), ha="left" if right > 0 else "right", va="bottom" if up > 0 else "top"
+            )
+            if not label.get_window_extent().count_overlaps(taken):
+                break
+        taken.append(label.get_window_extent())
