@@ -29,10 +29,17 @@ SLOWDOWN = 150.0
 
 _LOCK = threading.RLock()
 _COMPILED: dict[_Function, _Function] = {}
+_INLINED: set[types.CodeType] = set()
 _interpreted_seconds = 0.0
 
 on_compiling: list[Callable[[], None]] = []
 """Called before a compilation that the cache cannot spare."""
+
+
+def inlined(function: _F) -> _F:
+    """Mark a thin function with much below it. Numba would compile all of that once more for its sake."""
+    _INLINED.add(function.__code__)
+    return function
 
 
 def variant(
@@ -131,7 +138,10 @@ def _compile(function: _Function) -> _Function:
         )
         if copy.__code__ is not function.__code__:
             inner = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": _makes_arrays(copy)}
-            return cast(_Function, numba.njit(**inner, **options)(copy))
+            return cast(
+                _Function,
+                numba.njit(inline="always" if copy.__code__ in _INLINED else "never", **inner, **options)(copy),
+            )
         copy.__qualname__ += f"-{digest.hexdigest()[:12]}"
         try:
             return cast(_Function, numba.njit(cache=True, **options)(copy))

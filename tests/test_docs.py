@@ -15,7 +15,7 @@ import invert
 import recursions
 from tests.helpers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
@@ -37,7 +37,7 @@ def test_the_examples_of_a_page(page, tmp_path, monkeypatch):
     for text in blocks(page, "(?:toml|csv)"):
         name = re.match(r"# (\S+\.(?:toml|csv))\n", text)[1]
         (tmp_path / name).write_text(text, "utf-8")
-        assert invert.load(name, capacity=1 if name.endswith(".csv") else None).classes
+        assert invert.load(name, capacity="1 Gbit/s" if name.endswith(".csv") else None).classes
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", "".join(blocks(page, "console")), re.MULTILINE):
         done = subprocess.run(

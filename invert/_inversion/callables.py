@@ -61,7 +61,7 @@ def coefficient(
     n, rtol = check.count(n, "n"), check.tolerance(rtol)
     if not callable(function):
         raise ModelError(f"must be a function of z; got {check.show(function)}", "function")
-    wall = math.inf if radius == math.inf else math.log(check.positive(radius, "radius"))
+    log_radius = math.inf if radius == math.inf else math.log(check.positive(radius, "radius"))
     if 8 * n > _MOST_NODES:
         raise TooLargeError(f"n = {n:,} would take over {_MOST_NODES:,} values; use generating_function(model)")
 
@@ -73,7 +73,7 @@ def coefficient(
         return values if log else np.log(values)
 
     with np.errstate(all="ignore"):
-        t = _tilt(logs, n, wall)
+        t = _tilt(logs, n, log_radius)
         nodes = 2 ** math.ceil(math.log2(4 * n + 64))
         last = math.inf
         while True:
@@ -109,10 +109,10 @@ def coefficient(
     )
 
 
-def _tilt(logs: Callable[[Array], Array], n: int, wall: float) -> float:
-    """log of the radius that makes Cauchy's bound on the coefficient least, kept a little inside the wall."""
+def _tilt(logs: Callable[[Array], Array], n: int, log_radius: float) -> float:
+    """log of the radius that makes Cauchy's bound on the coefficient least, kept a little inside the radius of convergence."""
     angles = np.exp(1j * np.array([0, 0.7, 1.6, 2.4, math.pi]))
-    top = min(wall, 300.0)
+    top = min(log_radius, 300.0)
     low, high = math.log(0.01 / (n + 1)), math.log(top + 300)
     for _ in range(5):
         gaps = np.linspace(low, high, 65)

@@ -6,13 +6,14 @@ import math
 
 import numpy as np
 
+from invert._compiled import inlined
 from invert._inversion import costs
 from invert._inversion.certificate import UNKNOWN, ZERO
 from invert._inversion.circle.arithmetic import EPS, Real, reals, sqrt
 from invert._inversion.circle.certify import STATUS, certificate, find_pending, record, scale
 from invert._inversion.circle.evaluate import BYTES_PER_NODE, Plan, add_nodes
 from invert._inversion.circle.layout import *
-from invert._inversion.circle.moments import support
+from invert._inversion.circle.moments import log_radius, support
 from invert._inversion.circle.plan import (
     LONGEST_PERIOD,
     MOST_NODES,
@@ -37,6 +38,7 @@ FIRST_TILT, NODES, WANTED_NODES = range(3)
 _BLOCK = 2**12  # nodes that are evaluated together, so that their arrays stay in the cache
 
 
+@inlined
 def _set(p: Factors, f: int, t: Real) -> None:
     if p.forms[f, OUTER] == TRUNCATED:
         tabulate(p, f, t)
@@ -78,6 +80,7 @@ def _base_span(p: Factors) -> tuple[float, float, int]:
     return first, last, endless + (last >= 2.0**53)
 
 
+@inlined
 def _saddle_point(p: Factors, members: Array, powers: Array, capacity: int, exact: bool) -> tuple[Real, Real]:
     """The tilt, at which the factors are left; and the log of the radius of convergence."""
     search = start_search(p, members, powers, float(capacity), exact)
@@ -109,6 +112,9 @@ def _plan(
     mean, variance = product_moments(p, members, powers, t)
     tail, distance = tail_exponent(variance, rtol), abs(mean + own[SHIFT] - capacity)
     down, _ = chernoff(p, members, powers, t - math.inf, variance, tail)
+    if variance == 0:  # any shift suits a constant, so take one that suits the other terms too
+        for f in range(len(p.forms)):
+            radius = min(radius, log_radius(p, f)) if log_radius(p, f) > t else radius
     up, _ = chernoff(p, members, powers, radius - t, variance, tail)
 
     # A term that leaves out a singular factor may want a circle on which the base product diverges.
@@ -217,6 +223,7 @@ def _record_all(p: Factors, terms: Array, capacity: int, plan: Plan, which: Arra
             record(found[which[s]], sums[s, 0] + sums[s, 1], error, total_log, plan.t, capacity - term[SHIFT])
 
 
+@inlined
 def _solve_scenario(
     p: Factors, terms: Array, capacity: int, rtol: float, atol: float, found: Array, sums: Array, summary: Array
 ) -> bool:
@@ -254,10 +261,11 @@ def _solve_scenario(
             if not within(p.meter):  # the caller may stop the work by taking the allowance away
                 return False
         _record_all(p, terms, capacity, plan, plan.served, totals, found)
-        unsummed = np.flatnonzero(known != NONE)
+        unsummed = np.nonzero(known != NONE)[0]
         if len(unsummed):
             totals = reals((len(unsummed), 3))
-            totals[:, 0] += known[unsummed]
+            for s in range(len(unsummed)):
+                totals[s, 0] += known[unsummed[s]]
             no_nodes = Plan(plan.t, plan.tail, 1, 0, plan.arcs[:0], unsummed, plan.members, plan.powers)
             _record_all(p, terms, capacity, no_nodes, unsummed, totals, found)
         summary[NODES] += len(nodes)

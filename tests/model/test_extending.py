@@ -8,6 +8,7 @@ import pytest
 import invert
 from invert._files import source, structured
 from invert._model.arrivals import LAWS, Arrivals
+from invert._model.batches import Batch
 
 
 @dataclass(frozen=True)
@@ -47,3 +48,18 @@ def test_a_new_file_format(monkeypatch, tmp_path):
     assert invert.load(tmp_path / "model.py") == invert.Model(
         {"link": 10}, {"calls": invert.Traffic(invert.Poisson(5))}
     )
+
+
+@dataclass(frozen=True)
+class OneOrTwo(Batch):
+    def _tails(self):
+        return invert.Pmf([0.5, 0.5])._tails()
+
+    def _to_dict(self):
+        return {"pmf": [0.5, 0.5]}
+
+
+def test_a_new_batch_law():
+    """On one unit, batches at rate 1 find it free half of the time, and then one of 1.5 customers gets in."""
+    model = invert.Model({"link": 1}, {"calls": invert.Traffic(invert.Poisson(1), batch=OneOrTwo())})
+    assert invert.solve(model)["calls"].blocking == pytest.approx(2 / 3, rel=1e-12, abs=0)

@@ -8,10 +8,13 @@ import pytest
 
 import invert
 from invert import _compiled, _pairs
+from invert._budget import Work
+from invert._inversion.certificate import Goal
 from invert._inversion.circle import layout as at
 from invert._inversion.circle.arithmetic import EPS, chord, fourier, residue
 from invert._inversion.circle.series import ratios, tilt
 from invert._inversion.circle.truncated import factors_of, tabulate
+from invert._methods.inversion import Inversion
 from tests.helpers import assert_agree, example, link
 
 mp = mpmath.MPContext()
@@ -158,3 +161,8 @@ def test_a_light_load_of_batches_needs_no_more_digits():
     found = invert.solve(model, method="inversion")
     assert_agree(found, invert.solve(model, method="recursion"))
     assert found.precision == "double"
+
+
+def test_an_empty_system_is_bounded_without_a_sum():
+    found = Inversion(*example("table1")._scaled(0)._streams(), goal := Goal(1e-9, 1e-12), Work(invert.Budget())).run()
+    assert (found.nodes, found.missed(goal).any()) == (0, False)
