@@ -8,7 +8,7 @@ import pytest
 import invert
 from benchmarks.models import clique, ring
 from invert import _compare
-from tests.test_sampling import network
+from tests.methods.test_sampling import network
 
 
 @pytest.mark.parametrize(("form", "ends"), [([], "±"), (["--json"], "carried_high"), (["--csv"], "blocking_low")])

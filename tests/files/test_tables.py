@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import invert
+from tests.files.test_files import FUZZ, table
 from tests.helpers import exact_erlang_b, link
-from tests.test_files import FUZZ, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 TWO = link(600, Voice={"load": 300}, Video={"load": 20, "demand": 12})

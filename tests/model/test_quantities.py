@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import invert
 from invert._model.quantities import parse
+from tests.files.test_files import FUZZ
 from tests.helpers import link
-from tests.test_files import FUZZ
 
 VOICE_AND_VIDEO = {"voice": {"load": 120, "demand": "64 kbit/s"}, "video": {"load": 20, "demand": "2.5 Mbit/s"}}
 IN_UNITS = link("70 Mbit/s", **VOICE_AND_VIDEO)

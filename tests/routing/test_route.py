@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 
 import invert
 from invert._files.source import File
+from tests.files.test_files import FUZZ
+from tests.files.test_workbooks import xlsx
 from tests.helpers import ROOT, exact_erlang_b
-from tests.test_files import FUZZ
-from tests.test_workbooks import xlsx
 
 pytestmark = pytest.mark.filterwarnings("ignore::invert._errors.Note")
 
