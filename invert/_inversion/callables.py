@@ -110,7 +110,7 @@ def coefficient(
 
 
 def _tilt(logs: Callable[[Array], Array], n: int, log_radius: float) -> float:
-    """log of the radius that makes Cauchy's bound on the coefficient least, kept a little inside the radius of convergence."""
+    """log of the radius that makes Cauchy's bound on the coefficient least, kept a little below `log_radius`."""
     angles = np.exp(1j * np.array([0, 0.7, 1.6, 2.4, math.pi]))
     top = min(log_radius, 300.0)
     low, high = math.log(0.01 / (n + 1)), math.log(top + 300)

@@ -133,3 +133,10 @@ def test_a_routed_model_is_drawn_as_a_map(tmp_path):
     axes = invert.plot(invert.solve(model, method="fixed-point"), tmp_path / "map.svg").axes[0]
     assert len(axes.patches) == len(model.resources)
     assert {text.get_text() for text in axes.texts} == set(model._topology.nodes)
+
+
+@pytest.mark.parametrize(("method", "step"), [("sampled-inversion", {"a": 100}), ("gibbs", 20)])
+def test_a_large_step_gets_a_paired_run(method, step):
+    exact, found = (invert.bottlenecks(TRIANGLE, step=step, method=m, rtol=r) for m, r in ((None, None), (method, 0.1)))
+    for name, truth in exact.resources.items():
+        assert abs(found[name].gain - truth.gain) <= 2 * found[name].error < next(iter(exact))["gain"]

@@ -64,7 +64,8 @@ class Plan:
     """`left_out` estimates the relative weight of the peaks that are not sampled.
 
     `neglected` has the column and the log of a bound for each term that lies too far out to be sampled.
-    Each row of `raised` is added to the capacities of one more problem, which shares the points.
+    Each row of `raised` is added to the capacities of one more problem, which shares the points. `near`
+    says which of the rows that were asked for those are.
     """
 
     capacities: Array
@@ -74,6 +75,7 @@ class Plan:
     left_out: float
     neglected: Sequence[tuple[int, float]]
     raised: Array
+    near: Array
 
     def load(self, integral: Integral) -> float:
         """Complex products for one point."""
@@ -156,11 +158,11 @@ def plan(problem: Problem, rtol: float, raised: Array = None) -> Plan:
             integral, _ = _integral(near, capacities, basis, False, reference, 0.0)
         integrals.append(integral)
     raised = np.zeros((0, problem.axes)) if raised is None else raised.astype(float)
+    close = np.ones(len(raised), bool)
     for integral in integrals:
         moved = raised[:, integral.basis.free]
-        if ((moved @ integral.fit.precision * moved).sum(axis=1) > _FURTHEST_MEAN**2).any():
-            raise AccuracyError(TOO_FAR)
-    return Plan(capacities, base, counts, integrals, left_out, neglected, raised)
+        close &= (moved @ integral.fit.precision * moved).sum(axis=1) <= _FURTHEST_MEAN**2
+    return Plan(capacities, base, counts, integrals, left_out, neglected, raised[close], close)
 
 
 def _integral(

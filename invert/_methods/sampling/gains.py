@@ -1,55 +1,83 @@
-"""What more capacity would add to the carried traffic, from the points of one sampled inversion.
+"""What more capacity would add to the carried traffic, sampled on common points.
 
-Raising K_i by s multiplies every integrand by z_i^−s. So the model and all its enlargements share their points, and
-most of their noise cancels in the differences.
+Raising K_i by s multiplies every integrand by z_i^−s. So a small enlargement shares the points of the model itself,
+and most of the noise cancels in their difference. Any other gets a run of its own, from the same seed.
 """
 
 from __future__ import annotations
 
+import contextlib
+import math
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from invert._budget import Work
 from invert._errors import AccuracyError, TooLargeError
 from invert._generating.reduction import as_one_component
+from invert._inversion.certificate import Goal
 from invert._methods.sampling.inversion import SampledInversion
+from invert._methods.sampling.run import sample
+from invert._methods.sampling.sampler import half_width
 from invert._model.model import Stream
 from invert._parallel import one_blas_thread, workers
 from invert._series.arithmetic import Array
 
 
-def _on_axes(streams: Sequence[Stream], free: list[int], raised: Array) -> Array:
-    """The enlargements on the sampler's axes; None if one would change a series, or which resources matter."""
+def _on_axes(streams: Sequence[Stream], free: list[int], raised: Array) -> tuple[list[int], Array]:
+    """The rows that change neither a series nor which resources matter; and those on the sampler's axes."""
     if any(s.limit is not None or s.reserved or s.law.form == "table" for s in streams):
-        return None
-    base, *others = (as_one_component(streams, list(map(int, free + more)), True) for more in (0 * raised[0], *raised))
-    if any(other.resources != base.resources or len(other.classes) != len(base.classes) for other in others):
-        return None
-    return np.array([other.free for other in others]) - base.free
+        return [], None
+    base, *others = (as_one_component(streams, (free + more).tolist(), True) for more in (0 * raised[0], *raised))
+    rows = [
+        r for r, one in enumerate(others) if (one.resources, len(one.classes)) == (base.resources, len(base.classes))
+    ]
+    return rows, np.array([np.subtract(others[r].free, base.free) for r in rows])
 
 
-def on_common_points(streams: Sequence[Stream], free: list[int], raised: Array, rtol: float, work: Work) -> Array:
-    """For each row of `raised`, the gain and its 95% half-width; None if the enlargements cannot share points.
+def _from_one_run(streams: Sequence[Stream], free: list[int], raised: Array, rtol: float, work: Work) -> Array:
+    """It ends when every half-width is within `rtol` of the greatest gain, or with the budget."""
+    deadline, sampler = time.monotonic() + work.budget.seconds, SampledInversion(streams, free, rtol, work, raised)
+    with workers(work.executor, int(work.budget.memory / 2 / sampler.memory)) as executor:
+        while True:
+            for _ in sampler.extend(2.0, executor):
+                if time.monotonic() > deadline:
+                    break
+            found = sampler.gains()
+            greatest, widest = np.nan_to_num(np.abs(found)).max(axis=1)
+            if widest <= rtol * greatest or time.monotonic() > deadline:
+                return found
+            if work.progress:
+                work.progress(float(rtol * greatest / widest) ** 2)
 
-    The run ends when every half-width is within `rtol` of the greatest gain, or with the budget.
-    """
-    deadline = time.monotonic() + work.budget.seconds
-    if (on_axes := _on_axes(streams, free, raised)) is None:
-        return None
-    try:
-        with np.errstate(all="ignore"), one_blas_thread():
-            sampler = SampledInversion(streams, free, rtol, work, on_axes)
-            with workers(work.executor, int(work.budget.memory / 2 / sampler.memory)) as executor:
-                while True:
-                    for _ in sampler.extend(2.0, executor):
-                        if time.monotonic() > deadline:
-                            break
-                    gains, errors = sampler.gains()
-                    if errors.max() <= rtol * np.abs(gains).max() or time.monotonic() > deadline:
-                        return np.array([gains, errors])
-                    if work.progress:
-                        work.progress(float(rtol * np.abs(gains).max() / errors.max()) ** 2)
-    except (AccuracyError, TooLargeError):
-        return None
+
+def sampled_gains(
+    streams: Sequence[Stream], free: list[int], raised: Array, method: str, goal: Goal, work: Work
+) -> Array:
+    """For each row of `raised`, which is added to the capacities, the gain and its 95% half-width."""
+    found, start = np.full((2, len(raised)), math.nan), time.monotonic()
+    rows, on_axes = _on_axes(streams, free, raised) if method != "gibbs" else ([], None)
+    if rows:
+        with np.errstate(all="ignore"), one_blas_thread(), contextlib.suppress(AccuracyError, TooLargeError):
+            half = replace(work, budget=replace(work.budget, seconds=work.budget.seconds / 2))
+            found[:, rows] = _from_one_run(streams, free, on_axes, goal.rtol, half)
+    left = np.flatnonzero(np.isnan(found[0]))
+    seconds = max(work.budget.seconds - (time.monotonic() - start), work.budget.seconds / 2) / (len(left) + 1)
+
+    def carried(more: Array) -> Array:
+        """In all; and then without each replicate in turn."""
+        own = Work(replace(work.budget, seconds=seconds), seed=work.seed)
+        _, estimate, _ = sample(streams, (free + more).tolist(), method, goal, own)
+        if estimate.trouble:
+            raise AccuracyError(f"{estimate.trouble}, so no gain can be given; allow a larger budget")
+        return np.exp([estimate.logs[-1], *estimate.left_out[:, -1]]).sum(axis=1)
+
+    before = carried(0 * raised[0]) if len(left) else None
+    for done, row in enumerate(left, 1):
+        difference = carried(raised[row]) - before
+        found[:, row] = difference[0], half_width(difference[1:])
+        if work.progress:
+            work.progress(done / len(left))
+    return found

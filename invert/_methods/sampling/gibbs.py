@@ -68,9 +68,9 @@ class Gibbs(Sampler):
             logs[:, members] = np.log(np.maximum(certify.measures(self._plan, tallies, chains * self.size), 0))
             return logs
 
-        logs, scatter = jackknife(log_measures, self._tallies)
+        logs, scatter, left_out = jackknife(log_measures, self._tallies)
         memories, unseen = certify.memory(self._plan, self._tallies, self.size), np.zeros(logs.shape)
         unseen[:, members] = certify.unseen(self._plan, self._tallies.sum(axis=0), REPLICATES * self.size, memories)
         self._mixed = bool(_MIXED * memories.max() <= self.size)
         trouble = "" if self._mixed else f"the chains have not mixed after {self.size:,} sweeps, as in deep overload"
-        return Estimate(logs, scatter, unseen, trouble)
+        return Estimate(logs, scatter, unseen, trouble, left_out)

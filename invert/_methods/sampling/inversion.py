@@ -85,12 +85,12 @@ class SampledInversion(Sampler):
             logs[:, members] = self._ratios.logs(np.log(total) + units)
             return logs
 
-        logs, scatter = jackknife(log_measures, totals)
+        logs, scatter, left_out = jackknife(log_measures, totals)
         scatter[:, members] += np.where(logs[:, members] > -math.inf, self._plan.left_out, 0)
-        return Estimate(logs, scatter, np.zeros(logs.shape))
+        return Estimate(logs, scatter, np.zeros(logs.shape), left_out=left_out)
 
-    def gains(self) -> tuple[Array, Array]:
-        """For each row of `raised`, what it adds to the carried traffic, and the half-width of that."""
+    def gains(self) -> Array:
+        """For each row of `raised`, what it adds to the carried traffic, and the half-width of that; or NaN."""
         problems = [[one._replace(weights=one.raised[r]) for one in self._found] for r in range(len(self._plan.raised))]
         certified = [certify(self._plan, found, self.size, self._sums) for found in (self._found, *problems)]
         totals, units = np.stack([totals for totals, _ in certified], axis=1), certified[0][1]
@@ -99,5 +99,7 @@ class SampledInversion(Sampler):
             carried = np.exp([self._ratios.logs(np.log(one) + units)[-1] for one in total])
             return (carried[1:] - carried[0]).sum(axis=1)
 
-        gains, scatter = jackknife(differences, totals)
-        return gains, scatter + self._plan.left_out * np.abs(gains)
+        gains, scatter, _ = jackknife(differences, totals)
+        found = np.full((2, len(self._plan.near)), math.nan)
+        found[:, self._plan.near] = gains, scatter + self._plan.left_out * np.abs(gains)
+        return found

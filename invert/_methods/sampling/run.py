@@ -94,18 +94,27 @@ def _classes(chosen: np.ndarray) -> str:
 
 def solve(streams: Sequence[Stream], free: list[int], method: str, goal: Goal, work: Work) -> tuple[str, Answer]:
     """The name of the sampler that answered, and its answer."""
+    name, estimate, shortfall = sample(streams, free, method, goal, work)
+    return name, _answer(estimate, shortfall)
+
+
+def sample(
+    streams: Sequence[Stream], free: list[int], method: str, goal: Goal, work: Work
+) -> tuple[str, Estimate, str]:
+    """The name of the sampler that answered, its estimate, and what fell short."""
     start = time.monotonic()
 
     def begin(kind: type[SampledInversion | Gibbs]) -> _Run:
         return _Run(kind(streams, free, goal.rtol, work), goal, work)
 
-    def finish(run: _Run) -> tuple[str, Answer]:
+    def finish(run: _Run) -> tuple[str, Estimate, str]:
         shortfall = run.finish(start)
-        return run.sampler.name, _answer(run.estimate, shortfall)
+        return run.sampler.name, run.estimate, shortfall
 
     if not any(stream.most(free) for stream in streams):
         logs = never_admitted(len(streams))[:, 0]
-        return method.replace("sampling", Gibbs.name), _answer(Estimate(logs, *np.zeros((2, *logs.shape))), "")
+        zeros = np.zeros(logs.shape)
+        return method.replace("sampling", Gibbs.name), Estimate(logs, zeros, zeros, left_out=logs[None]), ""
     with np.errstate(all="ignore"), one_blas_thread():
         if method == SampledInversion.name:
             try:

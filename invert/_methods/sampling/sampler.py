@@ -23,13 +23,14 @@ _KNOWN = 0.5  # a relative half-width above this rests on too few events for Stu
 class Estimate(NamedTuple):
     """By measure and class: the log of the value, its 95% interval's relative half-width, and a further absolute one.
 
-    `trouble` says why no interval can be given at all, if so.
+    `trouble` says why no interval can be given at all, if so. `left_out` has the logs without each replicate in turn.
     """
 
     logs: Array
     scatter: Array
     unseen: Array
     trouble: str = ""
+    left_out: Array = None
 
     @property
     def errors(self) -> Array:
@@ -55,16 +56,21 @@ class Estimate(NamedTuple):
         return np.fmin(relative, np.diff(self.intervals[:, 0], axis=0)[0] / 2 / goal.atol) if goal.atol else relative
 
 
-def jackknife(log_measures: Callable[[Array, int], Array], replicates: Array) -> tuple[Array, Array]:
-    """The logs from the pooled replicates, and the half-width of their intervals, by leaving out one at a time.
+def jackknife(log_measures: Callable[[Array, int], Array], replicates: Array) -> tuple[Array, Array, Array]:
+    """The logs from the pooled replicates, the half-width of their intervals, and the logs without each in turn.
 
     `log_measures` takes a sum of replicates and their number.
     """
     whole = replicates.sum(axis=0)
     logs = log_measures(whole, REPLICATES)
     others = np.array([log_measures(whole - one, REPLICATES - 1) for one in replicates])
-    spread = np.where((others == logs).all(axis=0), 0, others.std(axis=0))
-    return logs, np.nan_to_num(_STUDENT * math.sqrt(REPLICATES - 1) * spread, nan=math.inf, posinf=math.inf)
+    return logs, np.where((others == logs).all(axis=0), 0, half_width(others)), others
+
+
+def half_width(left_out: Array) -> Array:
+    """Of the 95% interval of an estimate, from its values without each replicate in turn."""
+    spread = _STUDENT * math.sqrt(REPLICATES - 1) * left_out.std(axis=0)
+    return np.nan_to_num(spread, nan=math.inf, posinf=math.inf)
 
 
 class Sampler(ABC):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -123,7 +122,7 @@ def bottlenecks(
 
     step: a number, or a table by resource in which those left out are 1.
     method: by default exact where that is in reach, and sampled otherwise.
-    rtol: that of each solve. Sampled gains are found to this share of the greatest.
+    rtol: that of each solve. Sampled gains of small steps are found to this share of the greatest.
     budget: for all solves together.
 
     >>> round(bottlenecks(Model({"link": 10}, {"calls": Traffic(Poisson(5))}))["link"].gain, 6)
@@ -134,26 +133,24 @@ def bottlenecks(
     raised, seed = np.diag(steps.steps), check.count(seed, "seed")
 
     def run(method: str, _: Budget) -> Bottlenecks:
-        goal, gains = Goal(require_tolerance(method, rtol)), None
+        goal = Goal(require_tolerance(method, rtol))
 
-        def work(parts: int) -> Work:
+        def work(parts: float) -> Work:
             return Work(replace(budget, seconds=budget.seconds / parts), seed=seed)
 
         used, refusing = refusals(steps.model, method, goal.rtol, work(3 if method in SAMPLING else solves))
-        if used == "sampled-inversion":
-            from invert._methods.sampling.gains import on_common_points
+        if method in SAMPLING:
+            from invert._methods.sampling.gains import sampled_gains
 
-            gains = on_common_points(*steps.model._streams(), raised, goal.rtol, replace(work(2), progress=progress))
-        if gains is None:
-            gains = np.zeros((2, len(raised)))
-            with warnings.catch_warnings():  # a run that the budget cuts short shows in the error of its gain
-                warnings.filterwarnings("ignore", "the (budget of|run saw)")
-                before = _carried(solve_to(steps.model, method, goal, work(solves)))
-                for i, more in enumerate(raised):
-                    after = _carried(solve_to(steps.at(capacities + more), method, goal, work(solves)))
-                    gains[:, i] = math.fsum(after[0] - before[0]), (after[1] + before[1]).sum()
-                    if progress:
-                        progress((i + 1) / len(raised))
+            rest = replace(work(1.5), progress=progress)
+            gains = sampled_gains(*steps.model._streams(), raised, "gibbs" if used == "gibbs" else method, goal, rest)
+        else:
+            gains, before = np.zeros((2, len(raised))), _carried(solve_to(steps.model, method, goal, work(solves)))
+            for i, more in enumerate(raised):
+                after = _carried(solve_to(steps.at(capacities + more), method, goal, work(solves)))
+                gains[:, i] = math.fsum(after[0] - before[0]), (after[1] + before[1]).sum()
+                if progress:
+                    progress((i + 1) / len(raised))
         found = {
             name: Bottleneck(scale.number(int(capacities[i])), scale.number(steps.steps[i]), *refusing[name], *gain)
             for i, ((name, scale), gain) in enumerate(zip(steps.scales.items(), gains.T.tolist(), strict=True))
