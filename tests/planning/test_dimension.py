@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import invert
-from tests.helpers import ROOT, link
+from tests.helpers import ROOT, exact_erlang_b, link
 
 
 def network(capacities, *routes):
@@ -140,3 +140,8 @@ def test_a_large_step_gets_a_paired_run(method, step):
     exact, found = (invert.bottlenecks(TRIANGLE, step=step, method=m, rtol=r) for m, r in ((None, None), (method, 0.1)))
     for name, truth in exact.resources.items():
         assert abs(found[name].gain - truth.gain) <= 2 * found[name].error < next(iter(exact))["gain"]
+
+
+def test_a_tiny_gain_keeps_its_digits():
+    gain = 30 * float(exact_erlang_b(100, 30) - exact_erlang_b(101, 30))
+    assert invert.bottlenecks(link(100, a={"load": 30}))["link"].gain == pytest.approx(gain, rel=1e-9, abs=0)

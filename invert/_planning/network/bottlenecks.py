@@ -14,11 +14,10 @@ from invert import _checks as check
 from invert._budget import Budget, Progress, Work
 from invert._inversion.certificate import Goal
 from invert._model.arrivals import Poisson
-from invert._model.model import Model, require_model
+from invert._model.model import Model, Stream, require_model
 from invert._model.traffic import Traffic
 from invert._planning.network.steps import Steps, exact_or_sampled
 from invert._result import Result, caveat
-from invert._series.arithmetic import Array
 from invert._solve import SAMPLING, require_budget, require_tolerance, solve_to
 from invert._tabular import Row, Tabular, with_interval
 
@@ -104,8 +103,16 @@ def _error(found: Any, measure: str) -> float:
     return float(found.error * getattr(found, measure)) if found.error < math.inf else math.inf
 
 
-def _carried(result: Result) -> Array:
-    return np.array([(found.carried, _error(found, "carried")) for found in result.classes.values()]).T
+def _gain(before: Result, after: Result, streams: Sequence[Stream]) -> tuple[float, float]:
+    """And its error. A Poisson class gains what it no longer loses, and a small loss has more digits."""
+    gains, error = [], 0.0
+    for old, new, stream in zip(before.classes.values(), after.classes.values(), streams, strict=True):
+        measure, factor = "carried", 1.0
+        if stream.law.form == "poisson" and old.blocking < 0.5:
+            measure, factor = "blocking", -stream.law.at(0) * stream.tails.mean_size
+        gains.append(factor * (getattr(new, measure) - getattr(old, measure)))
+        error += abs(factor) * (_error(old, measure) + _error(new, measure)) if factor else 0.0
+    return math.fsum(gains), error
 
 
 def bottlenecks(
@@ -131,6 +138,7 @@ def bottlenecks(
     steps, budget = Steps.of(require_model(model), step), require_budget(budget)
     capacities, solves = np.array(list(steps.model.resources.values())), len(model.resources) + 2
     raised, seed = np.diag(steps.steps), check.count(seed, "seed")
+    streams, free = steps.model._streams()
 
     def run(method: str, _: Budget) -> Bottlenecks:
         goal = Goal(require_tolerance(method, rtol))
@@ -143,12 +151,12 @@ def bottlenecks(
             from invert._methods.sampling.gains import sampled_gains
 
             rest = replace(work(1.5), progress=progress)
-            gains = sampled_gains(*steps.model._streams(), raised, "gibbs" if used == "gibbs" else method, goal, rest)
+            gains = sampled_gains(streams, free, raised, "gibbs" if used == "gibbs" else method, goal, rest)
         else:
-            gains, before = np.zeros((2, len(raised))), _carried(solve_to(steps.model, method, goal, work(solves)))
+            gains, before = np.zeros((2, len(raised))), solve_to(steps.model, method, goal, work(solves))
             for i, more in enumerate(raised):
-                after = _carried(solve_to(steps.at(capacities + more), method, goal, work(solves)))
-                gains[:, i] = math.fsum(after[0] - before[0]), (after[1] + before[1]).sum()
+                after = solve_to(steps.at(capacities + more), method, goal, work(solves))
+                gains[:, i] = _gain(before, after, streams)
                 if progress:
                     progress((i + 1) / len(raised))
         found = {
