@@ -4,7 +4,15 @@ from typing import NamedTuple
 
 import pytest
 
+import invert
 from invert._cli import main
+from tests.helpers import example
+
+
+def pytest_sessionstart(session):
+    """Compile the kernel once, before the workers and their commands each would."""
+    if not hasattr(session.config, "workerinput"):
+        invert.sweep(example("table1"), {"scale": [1.0] * 10_000})
 
 
 class Run(NamedTuple):
