@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import os
 import shlex
@@ -66,7 +67,9 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda text, kind, *_, **__: say(f"{'note' if kind is Note else 'warning'}: {text}")
-            _compiled.on_compiling[:] = [lambda: say("compiling; this is done once, and takes up to a minute")]
+            _compiled.on_compiling[:] = [
+                functools.cache(lambda: say("compiling; this is done once, and takes up to a minute"))
+            ]
             app(arguments, prog_name="invert")
     except InvertError as error:
         command = _sampling_command(sys.argv[1:] if arguments is None else arguments)
