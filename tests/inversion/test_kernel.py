@@ -166,3 +166,16 @@ def test_a_light_load_of_batches_needs_no_more_digits():
 def test_an_empty_system_is_bounded_without_a_sum():
     found = Inversion(*example("table1")._scaled(0)._streams(), goal := Goal(1e-9, 1e-12), Work(invert.Budget())).run()
     assert (found.nodes, found.missed(goal).any()) == (0, False)
+
+
+def test_a_batch_table_on_a_huge_link_needs_little_memory():
+    """A tail of the same ratio makes this table a geometric law."""
+    laws = (
+        {"pmf": [0.25, 0.1875], "tail": 0.75},
+        {"geometric": 0.75},
+        {"pmf": [0.75], "tail": 0.25},
+        {"geometric": 0.25},
+    )
+    for table_law, closed in (laws[:2], laws[2:]):
+        rate = 1e13 * (1 - closed["geometric"])
+        assert_agree(*(invert.solve(link(10**13, a={"rate": rate, "batch": law})) for law in (table_law, closed)))

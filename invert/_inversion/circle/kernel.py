@@ -28,7 +28,7 @@ from invert._inversion.circle.plan import (
     start_search,
     tail_exponent,
 )
-from invert._inversion.circle.series import has_long_table, price, tilt
+from invert._inversion.circle.series import by_fourier, longest_table, price, tilt
 from invert._inversion.circle.truncated import factors_of, tabulate
 from invert._pairs import add
 from invert._series.arithmetic import Array
@@ -130,7 +130,7 @@ def _plan(
 
     # Chernoff's window for each term, at the shifts that suit the chosen one.
     served, count, extent = np.empty(len(terms), np.int64), 0, math.inf
-    most_below, most_above, most_exact, long_table = 0.0, 0.0, 0.0, False
+    most_below, most_above, most_exact, longest = 0.0, 0.0, 0.0, 0
     for k in range(-1, 0 if alone else len(terms)):
         term = terms[chosen if k < 0 else k]
         if k == chosen or (k >= 0 and not pending[k]) or (t > 0 and not term[EXACT]):
@@ -142,7 +142,7 @@ def _plan(
                 _set(p, f, t)
                 sign = -1 if column == WITHOUT else 1
                 below, above = below + sign * cumulant(p, f, down), above + sign * cumulant(p, f, up)
-                mean, long_table = mean + sign * p.state[f, MEAN], long_table or has_long_table(p, f)
+                mean, longest = mean + sign * p.state[f, MEAN], max(longest, longest_table(p, f))
         p.meter[SPENT] += 4 * costs.NODE
         if not within(p.meter):
             break
@@ -175,8 +175,8 @@ def _plan(
     kernel = int(most_below if t == 0 else min(most_below, float(tail / abs(t)) + 2))
     period = int(max(most_exact, most_above + kernel)) + 2
     for f in members:
-        long_table = long_table or has_long_table(p, f)
-    period = power_of_two(period) if long_table else period
+        longest = max(longest, longest_table(p, f))
+    period = power_of_two(period) if longest else period
     arcs, nodes = live_arcs(p, members, powers, period, tail) if count else (np.zeros((0, 2), np.int64), 0)
     seconds = 0.0
     for f in members:
@@ -185,7 +185,8 @@ def _plan(
         seconds += costs.NODE * nodes / 4
         for f in terms[k, EXTRAS:]:
             seconds += price(p, f, nodes, period) if f != NONE else 0.0
-    memory = 8.0 * nodes + BYTES_PER_NODE * (nodes if long_table else min(nodes, _BLOCK)) + 32.0 * period * long_table
+    memory = 8.0 * nodes + BYTES_PER_NODE * (nodes if longest else min(nodes, _BLOCK))
+    memory += 32.0 * period * by_fourier(longest, nodes, period)
     if nodes > MOST_NODES:
         arcs, count = arcs[:0], 0
     return Plan(t, tail, period, kernel, arcs, served[:count], members, powers), nodes, seconds, memory

@@ -169,13 +169,13 @@ def _horner_roundoff(length: int) -> float:
     return 2.0 + 5.0 * min(length - 1, _BLOCK) + length / _BLOCK
 
 
-def _by_fourier(length: int, nodes: int, period: int) -> bool:
+def by_fourier(length: int, nodes: int, period: int) -> bool:
     return length > _BLOCK and not period & (period - 1) and length * float(nodes) > 2 * period * math.log2(period)
 
 
 def _spectrum(law: Array, nodes: int, period: int) -> tuple[Array, float]:
     """The power sums at all nodes if that is quicker than one by one, and their round-off either way."""
-    if not _by_fourier(len(law), nodes, period):
+    if not by_fourier(len(law), nodes, period):
         return complexes(0), _horner_roundoff(len(law))
     values = complexes(period)
     for n in range(len(law)):
@@ -347,10 +347,12 @@ def price(p: Factors, f: int, nodes: int, period: int) -> float:
     for which in (OUTER_LAW, INNER_LAW):
         length = len(p.laws[LAWS * f + which])
         off_circle = which == OUTER_LAW and p.forms[f, INNER] != IDENTITY
-        quick = _by_fourier(length, nodes, period) and not off_circle
+        quick = by_fourier(length, nodes, period) and not off_circle
         seconds += costs.ENTRY * (period * math.log2(period) if quick else length * float(nodes))
     return seconds
 
 
-def has_long_table(p: Factors, f: int) -> bool:
-    return max(len(p.laws[LAWS * f + OUTER_LAW]), len(p.laws[LAWS * f + INNER_LAW])) > _BLOCK
+def longest_table(p: Factors, f: int) -> int:
+    """Its length, or 0 if it is too short for a Fourier transform ever to pay."""
+    length = max(len(p.laws[LAWS * f + OUTER_LAW]), len(p.laws[LAWS * f + INNER_LAW]))
+    return length if length > _BLOCK else 0
