@@ -9,10 +9,9 @@ from invert._cli import main
 from tests.helpers import example
 
 
-def pytest_sessionstart(session):
-    """Compile the kernel once, before the workers and their commands each would."""
-    if not hasattr(session.config, "workerinput"):
-        invert.sweep(example("table1"), {"scale": [1.0] * 10_000})
+def pytest_sessionstart():
+    """Compile the kernel before the workers start, and load it in each, so that no test's memory includes that."""
+    invert.sweep(example("table1"), {"scale": [1.0] * 10_000})
 
 
 class Run(NamedTuple):
