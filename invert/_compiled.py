@@ -6,7 +6,6 @@ speeds give the same bits.
 
 from __future__ import annotations
 
-import hashlib
 import inspect
 import marshal
 import math
@@ -110,6 +109,8 @@ def _makes_arrays(function: Any) -> bool:
 
 
 def _compile(function: _Function) -> _Function:
+    import hashlib
+
     try:
         import numba
         from numba.core import event

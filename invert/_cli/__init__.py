@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import importlib
 import itertools
 import os
 import shlex
@@ -14,28 +15,17 @@ import typer
 
 import invert
 from invert import _compiled
-from invert._cli import erlang, flows, networks, planning, solving
 from invert._cli.console import say
 from invert._cli.options import with_groups
 from invert._errors import InvertError, ModelError, Note, TooWideError
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (
-    solving.solve,
-    solving.check,
-    solving.simulate,
-    solving.example,
-    networks.route,
-    networks.dimension,
-    networks.bottlenecks,
-    planning.sweep,
-    planning.size,
-    planning.headroom,
-    planning.occupancy,
-    erlang.erlang,
-    flows.flows,
-):
-    app.command()(with_groups(command))
+_COMMANDS = {
+    **dict.fromkeys(("solve", "check", "simulate", "example"), "solving"),
+    **dict.fromkeys(("route", "dimension", "bottlenecks"), "networks"),
+    **dict.fromkeys(("sweep", "size", "headroom", "occupancy"), "planning"),
+    "erlang": "erlang",
+    "flows": "flows",
+}
 
 
 def _version(wanted: bool) -> None:
@@ -44,11 +34,19 @@ def _version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
 ) -> None:
     """Exact blocking probabilities in loss systems. Try: invert example | invert solve -"""
+
+
+def _app(arguments: list[str]) -> typer.Typer:
+    """With only the command that is named, if one is: setting up all takes as long as a solve."""
+    app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    for name in [name for name in arguments[:1] if name in _COMMANDS] or _COMMANDS:
+        app.command()(with_groups(getattr(importlib.import_module(f"invert._cli.{_COMMANDS[name]}"), name)))
+    return app
 
 
 def _sampling_command(arguments: list[str]) -> str:
@@ -64,15 +62,16 @@ def _sampling_command(arguments: list[str]) -> str:
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0; 1 when a check or target fails or the model is out of reach; 2 for bad input."""
+    words = sys.argv[1:] if arguments is None else arguments
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda text, kind, *_, **__: say(f"{'note' if kind is Note else 'warning'}: {text}")
             _compiled.on_compiling[:] = [
                 functools.cache(lambda: say("compiling; this is done once, and takes up to a minute"))
             ]
-            app(arguments, prog_name="invert")
+            _app(words)(arguments, prog_name="invert")
     except InvertError as error:
-        command = _sampling_command(sys.argv[1:] if arguments is None else arguments)
+        command = _sampling_command(words)
         say(f"error: {error}" + (f". To sample it, run: {command}" if isinstance(error, TooWideError) else ""))
         sys.exit(2 if isinstance(error, ModelError) else 1)
     except MemoryError:

@@ -12,7 +12,6 @@ from invert._cli import options as o
 from invert._cli.cluster import cluster
 from invert._cli.console import Sink, say, working, write
 from invert._cli.picture import Picture
-from invert._compare import compare
 from invert._errors import ModelError
 from invert._model.model import Model
 from invert._model.quantities import SECOND, quantity
@@ -48,6 +47,8 @@ def solve(
 
 def check(source: o.Source, limits: o.Limits, sink: Sink, rtol: o.Rtol = None, seed: o.Seed = 0) -> None:
     """Every exact method side by side, or else the two samplers. Exits with 1 if they disagree."""
+    from invert._compare import compare
+
     model = source.model()
     with working("checking") as progress:
         comparison = compare(model, rtol, seed, limits(), progress)

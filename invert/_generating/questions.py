@@ -8,7 +8,7 @@ import numpy as np
 
 from invert._budget import Work
 from invert._generating.groups import groups_of
-from invert._generating.reduction import Component
+from invert._generating.reduction import NORMALIZATION, Component
 from invert._inversion.certificate import Goal
 from invert._inversion.problem import Factor, Problem, Terms
 from invert._series.arithmetic import Array
@@ -16,9 +16,6 @@ from invert._series.elementary import Monomial
 
 if TYPE_CHECKING:
     from invert._inversion.torus.driver import Tori
-
-NORMALIZATION = 0
-"""The number of the sum that is g(K)."""
 
 
 class Questions:

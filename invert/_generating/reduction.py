@@ -12,6 +12,9 @@ import numpy as np
 from invert._model.model import Stream
 from invert._series.arithmetic import Array
 
+NORMALIZATION = 0
+"""The number of the sum that is g(K), in every component."""
+
 
 class Alike(NamedTuple):
     """Classes that are the same in every way, by their places in the model.

@@ -12,10 +12,8 @@ import numpy as np
 
 from invert._budget import Budget, Work
 from invert._errors import AccuracyError, InvertError, TooLargeError
-from invert._generating.forecast import refuse_early
 from invert._generating.one_resource import add_classes, without_singularities
-from invert._generating.questions import NORMALIZATION, Questions
-from invert._generating.reduction import Component, split
+from invert._generating.reduction import NORMALIZATION, Component, split
 from invert._inversion.certificate import Goal
 from invert._inversion.circle.driver import Circles
 from invert._inversion.circle.layout import Builder
@@ -42,6 +40,9 @@ class _Measures:
             self.ratios = measures.on_circle(builder := Builder(), component, scenarios)
             self.sums = Circles(builder.problem(component.free[0], scenarios), builder.sums, shared(goal))
         else:
+            from invert._generating.forecast import refuse_early
+            from invert._generating.questions import Questions
+
             refuse_early(component, shared(goal), work.budget)
             self.ratios = measures.in_network(questions := Questions(component, work), thrifty)
             self.sums = questions.tori(shared(goal))
@@ -130,6 +131,8 @@ def _member(streams: Sequence[Stream], free: list[int], budget: Budget, j: int, 
         above, below = one.refused(on_arrival, k), one.seen()
         sums = Circles(builder.problem(component.free[0]), builder.sums, goal)
     else:
+        from invert._generating.questions import Questions
+
         questions = Questions(component, work)
         group, c = next((g, c) for g in questions.groups for c, alike in enumerate(g.classes) if j in alike.members)
         above = questions.ask(group.refused(on_arrival, k))[c]

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from invert import _compiled
 from invert._generating.one_resource import add_classes
-from invert._generating.questions import NORMALIZATION, Questions
-from invert._generating.reduction import Component
-from invert._generating.stacks import stack
+from invert._generating.reduction import NORMALIZATION, Component
 from invert._inversion import costs
 from invert._inversion.certificate import LOG_ROUNDING
 from invert._inversion.circle.layout import NONE, Builder
 from invert._model.model import Stream
 from invert._series.arithmetic import Array
+
+if TYPE_CHECKING:
+    from invert._generating.questions import Questions
 
 _MEASURES = 5
 
@@ -113,6 +114,8 @@ def on_circle(builder: Builder, component: Component, scenarios: int) -> Ratios:
 
 def in_network(questions: Questions, thrifty: bool) -> Ratios:
     """Ask for the measures of the classes of a network. If `thrifty`, `carried` is by complement where that is safe."""
+    from invert._generating.stacks import stack
+
     numbers, offered = [], []
     for group in questions.groups:
         ask, first, base = questions.ask, group.classes[0].stream, np.full(len(group.classes), NORMALIZATION)

@@ -12,8 +12,8 @@ import numpy as np
 from invert._budget import Budget, Work
 from invert._errors import AccuracyError, TooLargeError
 from invert._generating.one_resource import add_classes, short_of
-from invert._generating.questions import NORMALIZATION, Questions
-from invert._generating.reduction import Component, split
+from invert._generating.questions import Questions
+from invert._generating.reduction import NORMALIZATION, Component, split
 from invert._inversion.certificate import LOG_ROUNDING, Goal
 from invert._inversion.circle.driver import Circles
 from invert._inversion.circle.layout import Builder

@@ -13,7 +13,7 @@ import numpy as np
 from invert import _compiled
 from invert._budget import Work
 from invert._errors import TooLargeError
-from invert._inversion import costs, support
+from invert._inversion import costs
 from invert._inversion.certificate import UPPER_BOUND, ZERO, Found, Goal
 from invert._inversion.circle import kernel
 from invert._inversion.circle import layout as at
@@ -148,13 +148,15 @@ class Circles:
 
     def _find_zeros(self) -> None:
         """No sum of rounded terms can show that a coefficient is exactly 0. Its exponents can."""
+        from invert._inversion import support
+
         (forms, (values,), tables, terms, (capacity,)), found = self.problem, self._found[0]
         pending, p = np.zeros(len(terms), bool), at.Factors(forms, values, tables, None, [], None)
         find_pending(terms, found, self.sums[0], *self.goal, pending)
         for k in np.flatnonzero(pending & (found[:, STATUS] <= UPPER_BOUND) & (terms[:, at.EXACT] == 1)):
             counts = forms[:, at.COUNT] + np.bincount(terms[k, at.EXTRAS :] + 1, minlength=len(forms) + 1)[1:]
             counts -= np.arange(len(forms)) == terms[k, at.WITHOUT]
-            factors = [_exponents(p, f, int(counts[f])) for f in np.flatnonzero(counts).tolist()]
+            factors = [support.Exponents(*_exponents(p, f, int(counts[f]))) for f in np.flatnonzero(counts).tolist()]
             if support.is_zero(factors, [int(capacity - terms[k, at.SHIFT])], 0):
                 found[k, STATUS] = ZERO
         self.done = not find_pending(terms, found, self.sums[0], *self.goal, pending)
@@ -184,12 +186,12 @@ class Circles:
         return int(self._summary[0, kernel.NODES])
 
 
-def _exponents(p: at.Factors, f: int, count: int) -> support.Exponents:
+def _exponents(p: at.Factors, f: int, count: int) -> tuple[Any, ...]:
     (first, last), step = exponents(p, f), int(p.forms[f, at.DEMAND])
     second = first + step
     if p.forms[f, at.OUTER] == at.TRUNCATED and kept(p, f)[0] * step < (reserved := int(p.values[f, at.RESERVED])):
         second = step - reserved % step
-    return support.Exponents(((0, 1),), count, int(first), int(second), step, last if last < 2**62 else math.inf)
+    return (((0, 1),), count, int(first), int(second), step, last if last < 2**62 else math.inf)
 
 
 def _saddle_point(forms: Array, values: Array, tables: Array, parts: Array, exponent: float, meter: Array) -> float:
