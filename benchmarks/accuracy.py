@@ -20,6 +20,7 @@ from unittest import mock
 import invert
 from benchmarks.random_models import large_model, random_model
 from benchmarks.report import publish, table
+from invert._arrays import multiprecision
 from invert._budget import Work
 from invert._inversion import escalation
 from invert._inversion.certificate import LOG_ROUNDING, Goal
@@ -27,7 +28,6 @@ from invert._methods import recursion
 from invert._methods.answer import MEASURES
 from invert._methods.inversion import Inversion
 from invert._result import make_result
-from invert._series.arithmetic import multiprecision
 
 RTOL = 1e-9
 BUDGET = invert.Budget(seconds=20)

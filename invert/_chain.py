@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from invert._arrays import EXTENDED, Array
 from invert._errors import AccuracyError
-from invert._series.arithmetic import EXTENDED, Array
 
 _FLOOR = 1e-300
 _DENSE = 500  # up to so many states, the elimination that no spread of rates can harm is quick enough

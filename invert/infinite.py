@@ -18,10 +18,10 @@ from typing import Any
 import numpy as np
 
 from invert import _checks as check
+from invert._arrays import DOUBLE, Array, floats
 from invert._distribution import Distribution
 from invert._errors import AccuracyError, ModelError, TooLargeError
 from invert._model.batches import Batch, Tails, tails_of
-from invert._series.arithmetic import DOUBLE, Array, floats
 from invert._tabular import Row, Tabular
 
 __all__ = ["InfiniteServers", "solve"]

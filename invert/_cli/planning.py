@@ -12,6 +12,7 @@ import typer
 
 import invert
 from invert import _checks as check
+from invert._arrays import Array
 from invert._cli import options as o
 from invert._cli.cluster import cluster
 from invert._cli.console import Sink, say, working
@@ -20,7 +21,6 @@ from invert._errors import ModelError
 from invert._model.model import Model
 from invert._model.quantities import ERLANG, Unit, quantity
 from invert._model.units import Scale
-from invert._series.arithmetic import Array
 
 _VARY = "Such as resources.link=500:700:21 (FROM:TO:COUNT[:log]) or scale=1,1.5,2. Repeat for a grid."
 

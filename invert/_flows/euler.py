@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from invert._series.arithmetic import Array
+from invert._arrays import Array
 
 _DAMPING = 27.0  # A: aliasing is below e^−A, and round-off grows by e^(A/2l)
 _OVERSAMPLING = 2  # l

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from invert import _checks as check
+from invert._arrays import DOUBLE
 from invert._budget import Budget, Progress, Work
 from invert._errors import AccuracyError, ModelError, TooLargeError
 from invert._flows import euler, sojourn, stationary
 from invert._flows.model import FlowModel, require_flow_model
-from invert._series.arithmetic import DOUBLE
 from invert._solve import require_budget
 from invert._tabular import Row, Tabular
 

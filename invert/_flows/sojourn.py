@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from invert._arrays import DOUBLE, Array
 from invert._budget import Work
 from invert._chain import Transient
 from invert._flows.model import FlowModel
-from invert._series.arithmetic import DOUBLE, Array
 
 _LONGEST_BASIS = 160
 _RESIDUAL = 1e-14

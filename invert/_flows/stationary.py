@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._budget import Work
 from invert._chain import eliminate
 from invert._flows.model import FlowModel
-from invert._series.arithmetic import Array
 
 
 def _moves(model: FlowModel) -> dict[tuple[int, int], Array]:

@@ -12,13 +12,13 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._budget import Budget, duration
 from invert._errors import TooLargeError
 from invert._generating.reduction import Alike, Component
 from invert._generating.stacks import UNBOUNDED, Laws, Stack
 from invert._inversion import costs
 from invert._inversion.certificate import Goal
-from invert._series.arithmetic import Array
 
 _FEW_RESOURCES = 12  # always get the real plan
 _FEW_ROUTES = 400  # with resources, over all grids; planning takes about a millisecond for each

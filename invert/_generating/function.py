@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from invert import _checks as check
+from invert._arrays import DOUBLE, Arithmetic, Array, floats, multiprecision
 from invert._budget import Budget, Work
 from invert._errors import AccuracyError, ModelError
 from invert._generating.groups import Cut, Shared
@@ -26,7 +27,6 @@ from invert._inversion.problem import Factor, Problem, Route, Terms
 from invert._inversion.saddle import saddle_point
 from invert._inversion.torus.driver import Tori
 from invert._model.model import Model, Stream, require_model
-from invert._series.arithmetic import DOUBLE, Arithmetic, Array, floats, multiprecision
 from invert._series.base import Step, raised
 from invert._series.combined import Constant
 from invert._series.elementary import Monomial, Pole, Uniform

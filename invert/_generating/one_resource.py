@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from invert._arrays import Array, floats
 from invert._generating.reduction import Alike
 from invert._inversion.circle import layout
 from invert._inversion.circle.layout import NONE, Builder, Inner
 from invert._model.model import Stream
 from invert._pairs import LOG_TWO, add, divide, multiply, negative
-from invert._series.arithmetic import Array, floats
 
 Joined = int | str
 """What joins a class: the customers ahead of member k of a batch; or those of a series, "ahead" or "places"."""

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._budget import Work
 from invert._generating.groups import groups_of
 from invert._generating.reduction import NORMALIZATION, Component
 from invert._inversion.certificate import Goal
 from invert._inversion.problem import Factor, Problem, Terms
-from invert._series.arithmetic import Array
 from invert._series.elementary import Monomial
 
 if TYPE_CHECKING:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from invert._arrays import EXTENDED, Array
 from invert._generating.reduction import Alike
 from invert._model.batches import Tails
 from invert._model.law import Law
 from invert._model.model import Stream
-from invert._series.arithmetic import EXTENDED, Array
 from invert._series.base import Series
 from invert._series.combined import Constant, Product, Sum, compose
 from invert._series.elementary import Exponential, Logarithm, Monomial, NegativePower, Pole, Power

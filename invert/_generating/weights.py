@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from invert._arrays import DOUBLE, EXTENDED, Arithmetic, Array
 from invert._budget import Work
 from invert._generating import one_resource
 from invert._generating.one_resource import Joined
@@ -19,7 +20,6 @@ from invert._generating.reduction import Alike
 from invert._generating.stacks import UNBOUNDED, Laws, Stack
 from invert._inversion.circle.driver import saddle_point, truncated_terms
 from invert._inversion.circle.layout import Builder
-from invert._series.arithmetic import DOUBLE, EXTENDED, Arithmetic, Array
 from invert._series.base import Series
 from invert._series.combined import Constant, Product
 from invert._series.elementary import Uniform

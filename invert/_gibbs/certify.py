@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._gibbs import kernel
 from invert._gibbs.plan import Plan
-from invert._series.arithmetic import Array
 
 # States that a run never visited hold less than 3/n of the mass, at the 95% level, after n independent draws.
 _RULE_OF_THREE = 3.0

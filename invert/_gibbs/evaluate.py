@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._compiled import compiled
 from invert._gibbs import kernel
 from invert._gibbs.plan import Plan
-from invert._series.arithmetic import Array
 
 
 class Chain(NamedTuple):

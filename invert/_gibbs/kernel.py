@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from invert._series.arithmetic import Array
+from invert._arrays import Array
 
 # Columns of the arrays of a `Plan`. "First" is a row of another array; the next class's first is the end.
 FIRST_USE, FIRST_ROW, FIRST_AHEAD, LOW, MOST = range(5)  # classes

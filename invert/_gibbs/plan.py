@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from invert._arrays import Array, floats
 from invert._budget import Work
 from invert._generating.questions import Questions
 from invert._generating.reduction import Component
@@ -15,7 +16,6 @@ from invert._gibbs import kernel
 from invert._gibbs.weights import Window, window
 from invert._inversion import costs
 from invert._inversion.saddle import saddle_point
-from invert._series.arithmetic import Array, floats
 
 
 @dataclass(frozen=True, eq=False)

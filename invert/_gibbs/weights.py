@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from invert._arrays import Array, floats
 from invert._budget import Work
 from invert._generating.reduction import Alike
 from invert._generating.weights import weights_of
-from invert._series.arithmetic import Array, floats
 
 # Numbers that are e^45 less likely than the likeliest, under the tilt, would not be seen in any run.
 _TAIL = 45.0

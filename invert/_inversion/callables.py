@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from invert import _checks as check
+from invert._arrays import DOUBLE, Array
 from invert._errors import AccuracyError, ModelError, TooLargeError
 from invert._inversion.certificate import LOG_ROUNDING
-from invert._series.arithmetic import DOUBLE, Array
 
 _MOST_NODES = 2**24
 _MOST_MPMATH_NODES = 2**13

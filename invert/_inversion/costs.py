@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from invert._series.arithmetic import DOUBLE, Arithmetic, nats
+from invert._arrays import DOUBLE, Arithmetic, nats
 
 RARE = 9.0
 """−log of a chance to be full below which the first grid will not resolve it."""

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Protocol
 
+from invert._arrays import DOUBLE, EXTENDED, Arithmetic, multiprecision
 from invert._budget import Work
 from invert._errors import TooLargeError
 from invert._inversion import costs
 from invert._inversion.certificate import Found
-from invert._series.arithmetic import DOUBLE, EXTENDED, Arithmetic, multiprecision
 
 _DIGITS = (36, 72, 144, 280)  # errors are kept as doubles, so the unit round-off must stay above 1e-300
 

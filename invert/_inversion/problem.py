@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from invert._series.arithmetic import DOUBLE, Array
+from invert._arrays import DOUBLE, Array
 from invert._series.base import Series
 
 Route = tuple[tuple[int, int], ...]

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from invert._arrays import Arithmetic, Array, nats
 from invert._inversion.problem import Factor, Integrand, Problem
-from invert._series.arithmetic import Arithmetic, Array, nats
 
 
 class Tilt(NamedTuple):

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._inversion.problem import Factor, Problem, Route
-from invert._series.arithmetic import Array
 
 _MOST_STEPS = 100_000  # of the search, after which a coefficient counts as possibly not zero
 

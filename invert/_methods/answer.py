@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from invert import _compiled
+from invert._arrays import Array
 from invert._errors import ModelError
 from invert._inversion import costs
 from invert._inversion.certificate import LOG_ROUNDING, Goal
-from invert._series.arithmetic import Array
 
 MEASURES = ("blocking", "batch_blocking", "time_blocking", "time_congestion", "carried")
 FIELDS = (*MEASURES, "log10_blocking", "error")

@@ -12,6 +12,7 @@ from functools import partial, reduce
 
 import numpy as np
 
+from invert._arrays import DOUBLE
 from invert._budget import Budget, Work
 from invert._inversion.certificate import LOG_ROUNDING, Goal
 from invert._methods.answer import Answer
@@ -19,7 +20,6 @@ from invert._methods.inversion import Inversion
 from invert._model.law import Law
 from invert._model.model import Stream
 from invert._pairs import add
-from invert._series.arithmetic import DOUBLE
 
 
 def applies(streams: Sequence[Stream], free: list[int]) -> bool:

@@ -15,6 +15,7 @@ from functools import partial
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._budget import Work
 from invert._errors import AccuracyError, TooLargeError
 from invert._inversion.certificate import Goal
@@ -22,7 +23,6 @@ from invert._methods import recursion
 from invert._methods.answer import Answer
 from invert._methods.inversion import Inversion
 from invert._model.model import Stream
-from invert._series.arithmetic import Array
 
 MAX_SWEEPS = 200
 _MEMORY = 6  # sweeps that Anderson's extrapolation looks back

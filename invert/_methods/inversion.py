@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from invert._arrays import DOUBLE, Arithmetic, Array
 from invert._budget import Budget, Work
 from invert._errors import AccuracyError, InvertError, TooLargeError
 from invert._generating.one_resource import add_classes, without_singularities
@@ -21,7 +22,6 @@ from invert._inversion.escalation import Sums, escalate
 from invert._methods import measures
 from invert._methods.answer import LOG_SMALLEST, Answer, never_admitted
 from invert._model.model import Stream
-from invert._series.arithmetic import DOUBLE, Arithmetic, Array
 
 
 def shared(goal: Goal) -> Goal:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from invert._arrays import DOUBLE, EXTENDED, Array
 from invert._budget import Work
 from invert._chain import stationary
 from invert._errors import TooLargeError
@@ -17,7 +18,6 @@ from invert._methods import birth_death
 from invert._methods.answer import Answer
 from invert._model.batches import Tails
 from invert._model.model import Stream
-from invert._series.arithmetic import DOUBLE, EXTENDED, Array
 
 MAX_STATES = 100_000
 _MAX_TRANSITIONS = 5_000_000

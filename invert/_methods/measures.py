@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from invert import _compiled
+from invert._arrays import Array
 from invert._generating.one_resource import add_classes
 from invert._generating.reduction import NORMALIZATION, Component
 from invert._inversion import costs
 from invert._inversion.certificate import LOG_ROUNDING
 from invert._inversion.circle.layout import NONE, Builder
 from invert._model.model import Stream
-from invert._series.arithmetic import Array
 
 if TYPE_CHECKING:
     from invert._generating.questions import Questions

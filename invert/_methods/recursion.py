@@ -10,12 +10,12 @@ from functools import partial
 import numpy as np
 
 import recursions
+from invert._arrays import Array
 from invert._budget import Work
 from invert._errors import ModelError
 from invert._methods.answer import Answer
 from invert._model.model import Stream
 from invert._pairs import Pair
-from invert._series.arithmetic import Array
 
 
 def _exact(pair: Pair) -> Fraction:

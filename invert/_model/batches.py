@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from invert import _checks as check
+from invert._arrays import EXTENDED, Array
 from invert._errors import ModelError
 from invert._pairs import Pair, multiply
-from invert._series.arithmetic import EXTENDED, Array
 
 _long = EXTENDED.real
 _SUM_TOLERANCE = 1e-9  # thirds typed to ten digits pass, and are then divided by their sum

@@ -7,8 +7,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._pairs import Pair, multiply
-from invert._series.arithmetic import Array
 
 
 class Law(NamedTuple):

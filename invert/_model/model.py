@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from invert import _checks as check
+from invert._arrays import Array
 from invert._errors import ModelError, under
 from invert._model import schema
 from invert._model.arrivals import Arrivals
@@ -16,7 +17,6 @@ from invert._model.law import Law
 from invert._model.topology import Topology
 from invert._model.traffic import FrozenMap, Traffic
 from invert._model.units import Scale, from_seconds, from_whole, to_seconds, to_whole
-from invert._series.arithmetic import Array
 
 _NO_LAW = Law.tabulated(())
 

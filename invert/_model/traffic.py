@@ -9,13 +9,13 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from invert import _checks as check
+from invert._arrays import Array
 from invert._errors import ModelError
 from invert._model.arrivals import Arrivals
 from invert._model.batches import SINGLE, Batch, Tails, geometric, tails_of
 from invert._model.law import Law
 from invert._model.units import AMOUNTS
 from invert._pairs import divide, exact_sum
-from invert._series.arithmetic import Array
 
 _V = TypeVar("_V")
 

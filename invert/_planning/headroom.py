@@ -13,13 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from invert import _checks as check
+from invert._arrays import Array
 from invert._budget import Budget, Progress
 from invert._errors import TargetError
 from invert._model.model import Model
 from invert._planning.crossing import first_holding
 from invert._planning.scenarios import SCALE, with_values
 from invert._planning.targets import TIE, Design, Gauge
-from invert._series.arithmetic import Array
 from invert._tabular import Row
 
 _WIDEST = 1e30  # scales are searched from its inverse up to it

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._budget import Budget, Work
 from invert._errors import AccuracyError, TooLargeError
 from invert._generating.one_resource import add_classes, short_of
@@ -22,7 +23,6 @@ from invert._inversion.problem import Factor, Terms
 from invert._inversion.torus.window import likely_range
 from invert._methods.inversion import shared
 from invert._model.model import Stream
-from invert._series.arithmetic import Array
 from invert._series.elementary import Monomial, Uniform
 
 _ALL = 1000  # up to this capacity every level is listed

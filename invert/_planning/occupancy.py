@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from invert import _checks as check
+from invert._arrays import Array
 from invert._budget import Budget, Progress, Work
 from invert._distribution import Distribution
 from invert._errors import ModelError, TooLargeError
@@ -15,7 +16,6 @@ from invert._methods import markov, recursion
 from invert._model.model import Model, Stream, require_model
 from invert._planning.levels import Bins, levels
 from invert._planning.size import require_resource
-from invert._series.arithmetic import Array
 from invert._solve import require_budget
 
 

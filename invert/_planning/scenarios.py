@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from invert import _checks as check
+from invert._arrays import Array
 from invert._budget import Budget, Progress, Work
 from invert._errors import InvertError, ModelError, TooLargeError
 from invert._inversion.certificate import Goal
@@ -31,7 +32,6 @@ from invert._model.traffic import Load
 from invert._model.units import AMOUNTS, Scale
 from invert._parallel import cores, in_order, workers
 from invert._result import Result
-from invert._series.arithmetic import Array
 from invert._solve import SAMPLING, solve_to
 
 Path = tuple[Any, ...]

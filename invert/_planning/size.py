@@ -14,6 +14,7 @@ from fractions import Fraction
 import numpy as np
 
 from invert import _checks as check
+from invert._arrays import Array
 from invert._budget import Budget, Progress
 from invert._errors import InvertError, ModelError, TargetError
 from invert._generating.stacks import offered
@@ -21,7 +22,6 @@ from invert._model.model import Model, require_model
 from invert._planning.crossing import first_holding
 from invert._planning.scenarios import SCALE, Path, with_values
 from invert._planning.targets import TIE, Design, Gauge
-from invert._series.arithmetic import Array
 from invert._tabular import Row
 
 _SETTLED = 1e-3  # a change, as a share of the target, that counts as none when the capacity doubles

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from invert import _checks as check
+from invert._arrays import Array
 from invert._budget import Budget, Progress
 from invert._errors import ModelError
 from invert._inversion.certificate import Goal
 from invert._model.model import Model, require_model
 from invert._planning.scenarios import Path, Solver, evaluate
 from invert._result import Result, caveat
-from invert._series.arithmetic import Array
 from invert._solve import SAMPLING, require_budget, require_tolerance, solve
 from invert._tabular import Row, Tabular, with_interval
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from invert._series.arithmetic import DOUBLE, ROUGH, Arithmetic, Array, floats, mulmod
+from invert._arrays import DOUBLE, ROUGH, Arithmetic, Array, floats, mulmod
 
 
 class Rounded(NamedTuple):

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from invert._series.arithmetic import DOUBLE, EXTENDED, Arithmetic, Array, floats, mulmod, nats
+from invert._arrays import DOUBLE, EXTENDED, Arithmetic, Array, floats, mulmod, nats
 from invert._series.base import Rounded, Series, Step, enclosed, number, raised, times
 from invert._series.elementary import Logarithm
 

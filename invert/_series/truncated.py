@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invert._series.arithmetic import DOUBLE, Arithmetic, Array, floats
+from invert._arrays import DOUBLE, Arithmetic, Array, floats
 from invert._series.base import Rounded, Series, Step
 from invert._series.tabulated import law_moments, power_sum
 

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from invert import _checks as check
+from invert._arrays import Array
 from invert._budget import Budget, Progress, Work
 from invert._errors import TooLargeError
 from invert._generating.stacks import offered
 from invert._model.model import Model, Stream, require_model
 from invert._result import ByClass
-from invert._series.arithmetic import Array
 from invert._simulation.system import TALLIES, System
 from invert._solve import require_budget
 from invert._tabular import Row

@@ -10,9 +10,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from invert._arrays import Array, floats
 from invert._model.batches import Tails
 from invert._model.model import Stream
-from invert._series.arithmetic import Array, floats
 
 TALLIES = (
     "offered",

@@ -10,9 +10,9 @@ from scipy import stats
 
 import invert
 from benchmarks.models import band, clique, ring, star, tree
+from invert._arrays import DOUBLE
 from invert._inversion.torus.contraction import Marginals, find_order
 from invert._methods import fixed_point
-from invert._series.arithmetic import DOUBLE
 from tests.helpers import assert_agree, exact_erlang_b
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from invert._series.arithmetic import Array
+from invert._arrays import Array
 
 Real = Any
 Complex = Any

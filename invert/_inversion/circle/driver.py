@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from invert import _compiled
+from invert._arrays import DOUBLE, Arithmetic, Array
 from invert._budget import Work
 from invert._errors import TooLargeError
 from invert._inversion import costs
@@ -23,7 +24,6 @@ from invert._inversion.circle.moments import kept
 from invert._inversion.circle.moments import support as exponents
 from invert._inversion.circle.plan import MOST_NODES, span
 from invert._inversion.circle.truncated import coefficients, factors_of, saddle_of
-from invert._series.arithmetic import DOUBLE, Arithmetic, Array
 
 _WEIGHTS = "finding the weights of a class with a limit or a guarantee"
 _UNWATCHED = 0.1  # estimated seconds for which the kernel runs without progress or Ctrl-C

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._inversion.circle.arithmetic import EPS, TINY, Real, chord, complexes, over, reals, residue, size
 from invert._inversion.circle.layout import *
 from invert._inversion.circle.series import geometric_sum, ratios
 from invert._pairs import exact_sum
-from invert._series.arithmetic import Array
 
 _KEPT = 8  # factors whose ratios are kept for later terms. Those of one class are adjacent, and fewer.
 BYTES_PER_NODE = 24.0 * (_KEPT + 3)

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._compiled import inlined
 from invert._inversion import costs
 from invert._inversion.certificate import UNKNOWN, ZERO
@@ -31,7 +32,6 @@ from invert._inversion.circle.plan import (
 from invert._inversion.circle.series import by_fourier, longest_table, price, tilt
 from invert._inversion.circle.truncated import factors_of, tabulate
 from invert._pairs import add
-from invert._series.arithmetic import Array
 
 # Columns of `summary`, by scenario: log α of the first circle, the nodes of all, and the most that one wanted.
 FIRST_TILT, NODES, WANTED_NODES = range(3)

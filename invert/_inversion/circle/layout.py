@@ -24,8 +24,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._pairs import Pair
-from invert._series.arithmetic import Array
 
 IDENTITY, SIZES = range(2)
 EXPONENTIAL, POWER, POLYNOMIAL, UNIFORM, TRUNCATED = range(5)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 
+from invert._arrays import Array
 from invert._inversion import costs
 from invert._inversion.circle.arithmetic import (
     EPS,
@@ -37,7 +38,6 @@ from invert._inversion.circle.arithmetic import (
 from invert._inversion.circle.layout import *
 from invert._inversion.circle.moments import is_near_singularity, moments
 from invert._pairs import PAIR_EPS, Pair, add, divide, exact_product, multiply, negative, pair_exp, pair_log, pair_log1p
-from invert._series.arithmetic import Array
 
 _ONE = (1.0, 0.0)
 # A count of so many independent parts has a phase of some 10·√parts across its peak. From here on that would cost

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._inversion import costs
 from invert._inversion.circle.arithmetic import (
     EPS,
@@ -39,7 +40,6 @@ from invert._inversion.circle.plan import (
 )
 from invert._inversion.circle.series import price, tilt
 from invert._pairs import Pair, add, exact_product, multiply, negative
-from invert._series.arithmetic import Array
 
 
 def factors_of(forms: Array, values: Array, tables: Array, meter: Array) -> Factors:

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._errors import AccuracyError
 from invert._inversion.sampling.evaluate import Sums
 from invert._inversion.sampling.plan import TOO_FAR, Plan
-from invert._series.arithmetic import Array
 
 # Kish's effective share of the points. Weights with a heavy tail show a small share long before they show a
 # bias, and the intervals of the campaign in benchmarks/coverage.py hold down to this one.

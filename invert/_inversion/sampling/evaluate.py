@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._inversion.sampling.fit import FAR
 from invert._inversion.sampling.plan import Integral, Plan
-from invert._series.arithmetic import Array
 
 _BITS = 30
 MOST_POINTS = 2**_BITS

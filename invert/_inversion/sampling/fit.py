@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._errors import AccuracyError
 from invert._inversion.sampling.lattice import Basis
 from invert._inversion.sampling.product import Product
-from invert._series.arithmetic import Array
 
 FAR = 30.0
 """Standard deviations beyond which the tail of a normal law is taken as exponential. At 38 it underflows."""

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._errors import AccuracyError
-from invert._series.arithmetic import Array
 
 _SUBLATTICE = (
     "the routes reach only a sublattice of the loads (only even totals, say), "

@@ -15,10 +15,10 @@ import math
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._errors import AccuracyError
 from invert._inversion.sampling.lattice import Basis, generators
 from invert._inversion.sampling.product import Product
-from invert._series.arithmetic import Array
 
 _PERIOD = 2**52
 # Even steps find the peaks of a lumpy count, and equal ratios follow the main peak at any scale.

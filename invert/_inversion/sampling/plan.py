@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._errors import AccuracyError
 from invert._inversion import costs, support
 from invert._inversion.problem import Factor, Problem, Route
@@ -19,7 +20,6 @@ from invert._inversion.sampling import fit
 from invert._inversion.sampling.lattice import Basis
 from invert._inversion.sampling.peaks import Peaks
 from invert._inversion.sampling.product import Product
-from invert._series.arithmetic import Array
 from invert._series.base import Series
 from invert._series.elementary import Monomial, Uniform
 

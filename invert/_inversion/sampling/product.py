@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from invert._arrays import DOUBLE, ROUGH, Array, floats
 from invert._inversion.problem import Route
-from invert._series.arithmetic import DOUBLE, ROUGH, Array, floats
 from invert._series.base import Series, Step
 
 

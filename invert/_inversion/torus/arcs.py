@@ -12,9 +12,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from invert._arrays import Array, floats, mulmod
 from invert._errors import TooLargeError
 from invert._inversion.problem import Factor, total
-from invert._series.arithmetic import Array, floats, mulmod
 from invert._series.base import Series
 
 _MOST_ARCS = 2**21

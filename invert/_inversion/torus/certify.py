@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
+from invert._arrays import Array, floats
 from invert._inversion.certificate import UNKNOWN, UPPER_BOUND, VALUE, Certificate, Found, judge
 from invert._inversion.torus.evaluate import Sums
 from invert._inversion.torus.plan import IDLE_MARGIN, Plan
 from invert._inversion.torus.scales import scales
-from invert._series.arithmetic import Array, floats
 
 
 def second_tilt(plan: Plan) -> Array:

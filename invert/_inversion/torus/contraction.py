@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 import opt_einsum
 
+from invert._arrays import Arithmetic, Array
 from invert._inversion.torus.checkpoints import Move, checkpointed
-from invert._series.arithmetic import Arithmetic, Array
 
 Axes = tuple[int, ...]
 

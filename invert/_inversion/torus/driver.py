@@ -8,6 +8,7 @@ from functools import partial, reduce
 
 import numpy as np
 
+from invert._arrays import DOUBLE, EXTENDED, Arithmetic, Array, floats
 from invert._budget import Work
 from invert._errors import TooLargeError
 from invert._inversion import support
@@ -17,7 +18,6 @@ from invert._inversion.torus.certify import certify, compared, second_tilt
 from invert._inversion.torus.evaluate import Sums, add_up
 from invert._inversion.torus.plan import Plan, plan, rare_columns
 from invert._parallel import in_order
-from invert._series.arithmetic import DOUBLE, EXTENDED, Arithmetic, Array, floats
 
 _DEAR = 0.1  # estimated seconds from which a grid is worth the search for a proof that its term is 0
 

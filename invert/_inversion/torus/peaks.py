@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._errors import TooLargeError
 from invert._inversion.problem import Factor, Route
 from invert._inversion.torus.arcs import Decay, live_nodes
 from invert._inversion.torus.window import grid_size
-from invert._series.arithmetic import Array
 
 _RUNG = 1.03  # the ratio of one trial angle to the next; κ comes out too small by about its square
 

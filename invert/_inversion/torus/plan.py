@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from invert._arrays import Arithmetic, Array, floats
 from invert._budget import Budget
 from invert._inversion import costs
 from invert._inversion.problem import Factor, Problem
@@ -20,7 +21,6 @@ from invert._inversion.torus.evaluate import Network
 from invert._inversion.torus.peaks import live_indices
 from invert._inversion.torus.slicing import Slicer, Slicing
 from invert._inversion.torus.window import Bounds, Window, grid_size, kernel_length
-from invert._series.arithmetic import Arithmetic, Array, floats
 
 # A resource is left out only when its chance to bind is e^−14 below the rest of the error.
 IDLE_MARGIN = 14.0

@@ -10,8 +10,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from invert._arrays import EXTENDED, Arithmetic, Array, floats
 from invert._inversion.problem import Factor, Problem, total
-from invert._series.arithmetic import EXTENDED, Arithmetic, Array, floats
 from invert._series.base import Rounded
 from invert._series.combined import add
 

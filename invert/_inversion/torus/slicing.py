@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from invert._arrays import DOUBLE
 from invert._budget import Budget
 from invert._inversion import costs
 from invert._inversion.problem import Factor
 from invert._inversion.torus.contraction import volume
 from invert._inversion.torus.evaluate import Network
-from invert._series.arithmetic import DOUBLE
 
 _SLICE_BYTES = 2.0**27  # smaller slices fit the cache better, show progress and stop sooner
 

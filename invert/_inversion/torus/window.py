@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from invert._arrays import DOUBLE, Array
 from invert._inversion.problem import Factor, Problem, Terms, total
 from invert._inversion.saddle import Tilt, saddle_point
-from invert._series.arithmetic import DOUBLE, Array
 
 # Trial tilts as shares of the largest. They crowd around 1/3, the best one for a normal law, and reach far
 # down for a rare class with a large demand.

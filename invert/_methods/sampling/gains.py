@@ -14,6 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._budget import Work
 from invert._errors import AccuracyError, TooLargeError
 from invert._generating.reduction import as_one_component
@@ -23,7 +24,6 @@ from invert._methods.sampling.run import sample
 from invert._methods.sampling.sampler import half_width
 from invert._model.model import Stream
 from invert._parallel import one_blas_thread, workers
-from invert._series.arithmetic import Array
 
 
 def _on_axes(streams: Sequence[Stream], free: list[int], raised: Array) -> tuple[list[int], Array]:

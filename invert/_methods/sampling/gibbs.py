@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._budget import Work
 from invert._generating.reduction import as_one_component
 from invert._gibbs import certify
@@ -18,7 +19,6 @@ from invert._methods.answer import never_admitted
 from invert._methods.sampling.sampler import REPLICATES, Estimate, Sampler, jackknife
 from invert._model.model import Stream
 from invert._parallel import in_order
-from invert._series.arithmetic import Array
 
 _FIRST = 256  # sweeps of each chain, after as many that are thrown away
 _TASK_SECONDS = 0.03

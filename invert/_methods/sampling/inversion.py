@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._budget import Work
 from invert._errors import AccuracyError
 from invert._generating.questions import Questions
@@ -22,7 +23,6 @@ from invert._methods.measures import in_network
 from invert._methods.sampling.sampler import REPLICATES, Estimate, Sampler, jackknife
 from invert._model.model import Stream
 from invert._parallel import in_order, one_blas_thread
-from invert._series.arithmetic import Array
 
 _FIRST = 32  # points in each replicate: with a thousand in all, the weights show how even they are
 _BLOCK = 256  # and the most of them in one task, by which NumPy's calls cost little beside their arrays

@@ -10,8 +10,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from invert._arrays import Array
 from invert._inversion.certificate import Goal
-from invert._series.arithmetic import Array
 
 # A run stops when its interval looks narrow enough, which favours intervals that are too narrow by chance. With
 # 32 replicates that costs about one point of coverage; more would waste the evenness of quasi-random points.

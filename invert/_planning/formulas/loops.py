@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from invert._series.arithmetic import Array
+from invert._arrays import Array
 
 FEW = 4096
 """Servers up to which the sum is taken. At a few nanoseconds each they then cost about what one circle does."""

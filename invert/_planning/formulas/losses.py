@@ -9,6 +9,7 @@ import numpy as np
 
 from invert import _checks as check
 from invert import _compiled
+from invert._arrays import Array
 from invert._budget import Budget
 from invert._inversion import costs
 from invert._inversion.certificate import Goal
@@ -18,7 +19,6 @@ from invert._model.model import Model
 from invert._model.traffic import Traffic
 from invert._planning.formulas import loops
 from invert._planning.scenarios import Path, Solver, evaluate
-from invert._series.arithmetic import Array
 
 _RTOL = 1e-9
 _AROUND = np.arange(-2.0, 4.0)

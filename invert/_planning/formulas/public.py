@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 
 from invert import _checks as check
 from invert import _compiled
+from invert._arrays import Array
 from invert._errors import ModelError
 from invert._inversion import costs
 from invert._methods.answer import LOG_SMALLEST
 from invert._planning.formulas import loops, losses
 from invert._planning.formulas.losses import log_blocking, log_waiting, root
-from invert._series.arithmetic import Array
 
 _TIE = 1e-13  # a loss that equals its target but for round-off meets it
 

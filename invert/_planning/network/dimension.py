@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from invert import _checks as check
+from invert._arrays import Array
 from invert._budget import Budget, Progress
 from invert._errors import AccuracyError
 from invert._model.model import Model, require_model
@@ -24,7 +25,6 @@ from invert._planning.network.steps import Steps, by_resource, exact_or_sampled
 from invert._planning.scenarios import with_values
 from invert._planning.targets import TIE, Design, Gauge
 from invert._result import Result
-from invert._series.arithmetic import Array
 from invert._solve import require_budget
 from invert._tabular import Row, cell, with_interval
 

@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 
 from invert import _checks as check
+from invert._arrays import Array
 from invert._budget import Budget, Work
 from invert._errors import TargetError
 from invert._generating.stacks import offered
@@ -21,7 +22,6 @@ from invert._methods.fixed_point import log_passing, resources_of
 from invert._methods.inversion import Inversion
 from invert._model.model import Model, Stream
 from invert._planning.crossing import first_holding
-from invert._series.arithmetic import Array
 
 _REACH = 6  # candidates on either side of a link's capacity
 _NODES = 60  # of branch and bound. More gain under 0.02% of the cost on SNDlib's backbones; a clock would not repeat.

@@ -7,6 +7,12 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Booleans = NDArray[np.bool_]
+Complexes = NDArray[np.complex128]
 
 Array = Any
 """A NumPy array or scalar. With mpmath its elements are Python objects, which no dtype describes."""
