@@ -27,6 +27,7 @@ from invert._inversion.certificate import LOG_ROUNDING, Goal
 from invert._methods import recursion
 from invert._methods.answer import MEASURES
 from invert._methods.inversion import Inversion
+from invert._model.system import system_of
 from invert._result import make_result
 
 RTOL = 1e-9
@@ -102,10 +103,10 @@ def run_trial(task: tuple[Family, int]) -> Trial:
         return Trial(seed, "gave up", [])
     try:
         if family.shape:
-            answer = recursion.solve(*model._streams(), Work(invert.Budget(math.inf)), digits=family.digits)
+            answer = recursion.solve(*system_of(model), Work(invert.Budget(math.inf)), digits=family.digits)
         else:
             with mock.patch.object(escalation, "DOUBLE", multiprecision(36)):
-                answer = Inversion(*model._streams(), Goal(1e-12), Work(BUDGET)).run()
+                answer = Inversion(*system_of(model), Goal(1e-12), Work(BUDGET)).run()
             if not answer.values(RTOL)[-1].max() <= RTOL:
                 return Trial(seed, "unchecked", [])
     except invert.TooLargeError:

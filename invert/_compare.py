@@ -13,7 +13,7 @@ from invert._budget import Budget, Progress, duration
 from invert._errors import AccuracyError, TooLargeError
 from invert._methods.answer import MEASURES
 from invert._methods.sampling.sampler import REPLICATES
-from invert._model.model import Model
+from invert._model.model import Model, has_product_form, rule_against_product_form
 from invert._result import SAMPLED, ClassResult, Result
 from invert._solve import SAMPLING, require_tolerance, solve
 from invert._tabular import Row, Tabular, with_interval
@@ -130,11 +130,11 @@ def compare(
             skipped[method] = f"out of reach: {str(error).partition('. Method')[0]}"
 
     for method in ("inversion", "recursion", "markov"):
-        if method != "markov" and (rule := model._against_product_form()):
-            skipped[method] = f"as {rule[0]} has no product form"
+        if method != "markov" and (rule := rule_against_product_form(model)):
+            skipped[method] = f"as {rule.name} has no product form"
         else:
             attempt(method)
-    if not results and model._has_product_form():
+    if not results and has_product_form(model):
         for method in SAMPLING[1:]:
             attempt(method)
         if results:

@@ -11,7 +11,8 @@ from invert._budget import Budget, Work, amount, duration
 from invert._errors import TooLargeError
 from invert._inversion.certificate import Goal
 from invert._methods.inversion import Inversion
-from invert._model.model import Model, require_model
+from invert._model.model import Model, require_model, require_product_form
+from invert._model.system import system_of
 from invert._solve import Job, require_budget
 from invert._tabular import Row, Tabular
 
@@ -58,9 +59,9 @@ class Plan(Tabular):
 def explain(model: Model, *, rtol: float = 1e-9, budget: Budget | None = None) -> Plan:
     """The dimensions, nodes, time and memory that the inversion of a model would take, without running it."""
     budget = require_budget(budget)
-    require_model(model)._require_product_form("and is solved by the Markov chain, which has no plan")
+    require_product_form(require_model(model), "and is solved by the Markov chain, which has no plan")
     try:
-        inversion = Inversion(*model._streams(), Goal(check.tolerance(rtol)), Work(budget))
+        inversion = Inversion(*system_of(model), Goal(check.tolerance(rtol)), Work(budget))
     except TooLargeError as error:
         raise Job(model, budget).refusal(error, "inversion") from None
     names = list(model.resources)

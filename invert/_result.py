@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 from invert import _checks as check
 from invert._errors import InvertError
 from invert._methods.answer import FIELDS, MEASURES, Answer
-from invert._model.model import Model
+from invert._model.model import Model, route_of
 from invert._model.traffic import FrozenMap, Load
 from invert._tabular import Row, Tabular, with_interval
 
@@ -176,7 +176,7 @@ class Result(ByClass[ClassResult]):
 def _utilization(model: Model, carried: Sequence[float]) -> dict[str, float]:
     busy = dict.fromkeys(model.resources, 0.0)
     for traffic, customers in zip(model.classes.values(), carried, strict=True):
-        for resource, units in model._route(traffic).items():
+        for resource, units in route_of(model, traffic).items():
             busy[resource] += units * customers
     return {name: busy[name] / units if units else 0.0 for name, units in model.resources.items()}
 

@@ -15,7 +15,8 @@ from invert._errors import AccuracyError, ModelError, TooLargeError, TooWideErro
 from invert._inversion.certificate import Goal
 from invert._methods import fixed_point, markov, recursion
 from invert._methods.inversion import Inversion, out_of_reach
-from invert._model.model import Model, require_model
+from invert._model.model import Model, has_product_form, require_model, require_product_form
+from invert._model.system import system_of
 from invert._result import Result, make_result
 
 SAMPLING = ("sampling", "sampled-inversion", "gibbs")
@@ -74,12 +75,12 @@ def require_budget(budget: Budget | None) -> Budget:
 def solve_to(model: Model, method: str, goal: Goal, work: Work) -> Result:
     """`solve` for checked arguments. With `goal.atol`, a blocking below it need not meet `goal.rtol`."""
     job = Job(model, work.budget)
-    if not model._has_product_form():
+    if not has_product_form(model):
         method = "markov" if method == "auto" else method
         if method != "markov" and not (method in ("roberts", "fixed-point") and job.approximation):
             other = f", method {job.approximation!r} (approximate)" if job.approximation else ""
-            model._require_product_form(
-                f"so method {method!r} does not apply; use method 'markov'{other} or `simulate`"
+            require_product_form(
+                model, f"so method {method!r} does not apply; use method 'markov'{other} or `simulate`"
             )
     try:
         if method != "auto":
@@ -99,7 +100,7 @@ class Job:
 
     def __init__(self, model: Model, budget: Budget) -> None:
         self._model, self._budget = model, budget
-        self._streams, self._free = model._streams()
+        self._streams, self._free = system_of(model)
 
     @cached_property
     def _recursion_seconds(self) -> float:
@@ -151,9 +152,9 @@ class Job:
 
     def refusal(self, cause: TooLargeError, method: str) -> TooLargeError:
         """The error, with what would work."""
-        wide = len(self._free) > 1 and method not in SAMPLING and self._model._has_product_form()
+        wide = len(self._free) > 1 and method not in SAMPLING and has_product_form(self._model)
         ways = ["method 'sampling' (95% intervals)"] * wide
-        if self._model._has_product_form():
+        if has_product_form(self._model):
             if method in ("recursion", "markov") or (method in SAMPLING and len(self._free) == 1):
                 ways.append("method 'inversion'")
             if method != "recursion" and self._recursion_seconds < math.inf:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import invert
 from invert._methods.answer import MEASURES
+from invert._model.model import route_of
 
 ROOT = Path(__file__).parent.parent
 
@@ -38,7 +39,7 @@ def exact_erlang_b(servers, load):
 
 def enumerated(model):
     """The stationary law of the customers of single Poisson classes, by listing the states."""
-    routes = [model._route(traffic) for traffic in model.classes.values()]
+    routes = [route_of(model, traffic) for traffic in model.classes.values()]
     ranges = [range(min(model.resources[r] // a for r, a in route.items()) + 1) for route in routes]
     weights = {}
     for state in itertools.product(*ranges):

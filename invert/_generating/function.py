@@ -26,7 +26,8 @@ from invert._inversion.escalation import escalate
 from invert._inversion.problem import Factor, Problem, Route, Terms
 from invert._inversion.saddle import saddle_point
 from invert._inversion.torus.driver import Tori
-from invert._model.model import Model, Stream, require_model
+from invert._model.model import Model, require_model, require_product_form
+from invert._model.system import Stream, system_of
 from invert._series.base import Step, raised
 from invert._series.combined import Constant
 from invert._series.elementary import Monomial, Pole, Uniform
@@ -256,8 +257,8 @@ def generating_function(model: Model) -> GeneratingFunction:
     >>> round(G.coefficient(24).value, 9)
     5.0
     """
-    streams, _ = require_model(model)._streams()
-    model._require_product_form("and no generating function")
+    streams, _ = system_of(require_model(model))
+    require_product_form(model, "and no generating function")
     with np.errstate(all="ignore"):
         factors = tuple((name, f) for name, s in zip(model.classes, streams, strict=True) for f in _factors(s))
     return GeneratingFunction(

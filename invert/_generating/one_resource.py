@@ -15,7 +15,7 @@ from invert._arrays import Array, floats
 from invert._generating.reduction import Alike
 from invert._inversion.circle import layout
 from invert._inversion.circle.layout import NONE, Builder, Inner
-from invert._model.model import Stream
+from invert._model.system import Stream
 from invert._pairs import LOG_TWO, add, divide, multiply, negative
 
 Joined = int | str

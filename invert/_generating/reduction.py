@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from invert._arrays import Array
-from invert._model.model import Stream
+from invert._model.system import Stream
 
 NORMALIZATION = 0
 """The number of the sum that is g(K), in every component."""

@@ -12,7 +12,7 @@ from invert._arrays import EXTENDED, Array
 from invert._generating.reduction import Alike
 from invert._model.batches import Tails
 from invert._model.law import Law
-from invert._model.model import Stream
+from invert._model.system import Stream
 from invert._series.base import Series
 from invert._series.combined import Constant, Product, Sum, compose
 from invert._series.elementary import Exponential, Logarithm, Monomial, NegativePower, Pole, Power
@@ -34,7 +34,7 @@ class Laws(NamedTuple):
 
     @staticmethod
     def of(alike: Alike) -> Laws:
-        (law, tails, *_), most = alike.stream, alike.most
+        law, tails, most = alike.stream.law, alike.stream.tails, alike.most
         lumped = len(tails.head) > most or (tails.endless and most <= _WRITTEN_OUT)
         if lumped:
             head = np.append(tails.at_least(most), tails.beyond(most + 1)[-1])

@@ -18,7 +18,7 @@ from invert._inversion.certificate import LOG_ROUNDING, Goal
 from invert._methods.answer import Answer
 from invert._methods.inversion import Inversion
 from invert._model.law import Law
-from invert._model.model import Stream
+from invert._model.system import Stream
 from invert._pairs import add
 
 

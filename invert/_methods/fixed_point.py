@@ -22,7 +22,7 @@ from invert._inversion.certificate import Goal
 from invert._methods import recursion
 from invert._methods.answer import Answer
 from invert._methods.inversion import Inversion
-from invert._model.model import Stream
+from invert._model.system import Stream
 
 MAX_SWEEPS = 200
 _MEMORY = 6  # sweeps that Anderson's extrapolation looks back

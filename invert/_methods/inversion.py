@@ -21,7 +21,7 @@ from invert._inversion.circle.layout import Builder
 from invert._inversion.escalation import Sums, escalate
 from invert._methods import measures
 from invert._methods.answer import LOG_SMALLEST, Answer, never_admitted
-from invert._model.model import Stream
+from invert._model.system import Stream
 
 
 def shared(goal: Goal) -> Goal:

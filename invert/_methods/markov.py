@@ -17,7 +17,7 @@ from invert._errors import TooLargeError
 from invert._methods import birth_death
 from invert._methods.answer import Answer
 from invert._model.batches import Tails
-from invert._model.model import Stream
+from invert._model.system import Stream
 
 MAX_STATES = 100_000
 _MAX_TRANSITIONS = 5_000_000

@@ -14,7 +14,7 @@ from invert._arrays import Array
 from invert._budget import Work
 from invert._errors import ModelError
 from invert._methods.answer import Answer
-from invert._model.model import Stream
+from invert._model.system import Stream
 from invert._pairs import Pair
 
 

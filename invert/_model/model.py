@@ -8,59 +8,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from invert import _checks as check
-from invert._arrays import Array
 from invert._errors import ModelError, under
 from invert._model import schema
-from invert._model.arrivals import Arrivals
-from invert._model.batches import Tails
-from invert._model.law import Law
 from invert._model.topology import Topology
 from invert._model.traffic import FrozenMap, Traffic
 from invert._model.units import Scale, from_seconds, from_whole, to_seconds, to_whole
-
-_NO_LAW = Law.tabulated(())
-
-
-class Stream(NamedTuple):
-    """A class as the solvers see it: laws fitted, resources numbered, guarantees in units.
-
-    The law holds the loads. Only the chain and the simulation need the holding time besides.
-    """
-
-    law: Law
-    tails: Tails
-    holding_time: float
-    demand: dict[int, int]
-    reserved: dict[int, int]
-    limit: int | None
-    trunk_reservation: Mapping[int, int] = FrozenMap({})  # type: ignore[assignment]
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether it is Poisson, in single customers, with no limit and no guarantee."""
-        return self.law.form == "poisson" and self.tails.single and self.limit is None and not self.reserved
-
-    def room(self, customers: int, free: Mapping[int, int] | list[int]) -> int:
-        """The admission rule: how many more get in, while `free` units are neither busy nor guaranteed.
-
-        A trunk reservation keeps the class out of the last free units, but never out of its own guarantee.
-        """
-        most = self.limit
-        for i, units in self.demand.items():
-            floor = self.reserved.get(i, 0)
-            fit = max(free[i] - self.trunk_reservation.get(i, 0) + max(customers * units, floor), floor) // units
-            most = fit if most is None or fit < most else most
-        return max((most or 0) - customers, 0)
-
-    def held(self, customers: int, resource: int) -> int:
-        return max(customers * self.demand[resource], self.reserved.get(resource, 0))
-
-    def fit(self, free: Mapping[int, int] | list[int]) -> int:
-        """The most customers that fit, limit aside, when `free` units are open to every class."""
-        return min([(free[i] + self.reserved.get(i, 0)) // units for i, units in self.demand.items()])
-
-    def most(self, free: Mapping[int, int] | list[int]) -> int:
-        return self.fit(free) if self.limit is None else min(self.fit(free), self.limit)
 
 
 @dataclass(frozen=True)
@@ -96,9 +48,9 @@ class Model:
             for resource, units in {} if isinstance(table := traffic.trunk_reservation, int) else table.items():
                 key = f"classes.{name}.trunk_reservation.{resource}"
                 check.choice(resource, resources, key, "resource")
-                if units and resource not in self._route(traffic):
+                if units and resource not in route_of(self, traffic):
                     raise ModelError("is on a resource that the class does not use; remove it", key)
-            reserved.update(self._reserved(traffic))
+            reserved.update(guarantees_of(self, traffic))
         sizes = (
             t.batch if isinstance(t.batch, int) else len(getattr(t.batch, "probabilities", ()))
             for t in classes.values()
@@ -120,62 +72,6 @@ class Model:
         elif len(self.resources) > 1:
             example = f"{{ {next(iter(self.resources))} = {traffic.demand} }}"
             raise ModelError(f"must be a table by resource when there are several, such as {example}", key)
-
-    def _route(self, traffic: Traffic) -> dict[str, int]:
-        if isinstance(traffic.demand, int):
-            return dict.fromkeys(self.resources, traffic.demand)
-        return {name: units for name, units in traffic.demand.items() if units}
-
-    def _reserved(self, traffic: Traffic) -> dict[str, int]:
-        if not (traffic.guarantee or traffic.guarantee_units):
-            return {}
-        route = self._route(traffic).items()
-        return {name: max(traffic.guarantee * units, traffic.guarantee_units) for name, units in route}
-
-    def _trunk_reservation(self, traffic: Traffic) -> dict[str, int]:
-        if isinstance(units := traffic.trunk_reservation, int):
-            return dict.fromkeys(self._route(traffic), units) if units else {}
-        return {name: n for name, n in units.items() if n}
-
-    def _streams(self) -> tuple[list[Stream], list[Array]]:
-        """The classes in order, and the units of each resource that no guarantee takes."""
-        index = {name: i for i, name in enumerate(self.resources)}
-        free: list[Array] = list(self.resources.values())
-        streams, undeclared = [], {}
-        for j, traffic in enumerate(self.classes.values()):
-            law, tails = traffic._offered()
-            if law is None and isinstance(traffic.arrivals, Arrivals):
-                undeclared[j] = traffic.arrivals
-            if isinstance(traffic.demand, int):
-                demand = {0: traffic.demand}
-            else:
-                demand = dict(sorted((index[name], units) for name, units in traffic.demand.items() if units))
-            reserved = {index[name]: units for name, units in self._reserved(traffic).items()}
-            for i, units in reserved.items():
-                free[i] -= units
-            kept = {index[name]: units for name, units in self._trunk_reservation(traffic).items()}
-            streams.append(Stream(law or _NO_LAW, tails, traffic.holding_time, demand, reserved, traffic.limit, kept))
-        for j, arrivals in undeclared.items():
-            streams[j] = streams[j]._replace(
-                law=arrivals._tabulated(streams[j].most(free)).held(streams[j].holding_time)
-            )
-        return streams, free
-
-    def _against_product_form(self) -> tuple[str, str] | None:
-        """The admission rule that leaves the model without a product form, and its key."""
-        if self.admission == "complete" and not all(t._offered()[1].single for t in self.classes.values()):
-            return "complete-batch admission", "admission"
-        for name, traffic in self.classes.items():
-            if traffic.trunk_reservation and self._trunk_reservation(traffic):
-                return "trunk reservation", f"classes.{name}.trunk_reservation"
-        return None
-
-    def _has_product_form(self) -> bool:
-        return not self._against_product_form()
-
-    def _require_product_form(self, consequence: str) -> None:
-        if rule := self._against_product_form():
-            raise ModelError(f"{rule[0]} has no product form, {consequence}", rule[1])
 
     def _scale(self, resource: str) -> Scale:
         return self._scales.get(resource, Scale())
@@ -228,7 +124,7 @@ class Model:
             topology = Topology.from_dict(data["topology"], resources) if "topology" in data else None
         model = cls(resources, classes, data.get("admission", "partial"))
         untimed = [name for name, table in tables.items() if timed and "holding_time" not in table]
-        if untimed and not model._has_product_form():
+        if untimed and not has_product_form(model):
             problem = "is needed, as the other classes have units and the blocking depends on it; add it, such as 3 min"
             raise ModelError(problem, f"classes.{untimed[0]}.holding_time")
         vars(model).update(_scales=FrozenMap(scales), _timed=timed, _topology=topology)
@@ -259,3 +155,51 @@ def require_model(model: Any) -> Model:
         problem = f"must be a Model; got {check.show(model)}. Use invert.load(path) or Model.from_dict(data)"
         raise ModelError(problem, "model")
     return model
+
+
+def route_of(model: Model, traffic: Traffic) -> dict[str, int]:
+    """The units that one customer holds, for each resource that the class uses."""
+    if isinstance(traffic.demand, int):
+        return dict.fromkeys(model.resources, traffic.demand)
+    return {name: units for name, units in traffic.demand.items() if units}
+
+
+def guarantees_of(model: Model, traffic: Traffic) -> dict[str, int]:
+    """The units that are guaranteed to the class, by resource."""
+    if not (traffic.guarantee or traffic.guarantee_units):
+        return {}
+    route = route_of(model, traffic).items()
+    return {name: max(traffic.guarantee * units, traffic.guarantee_units) for name, units in route}
+
+
+def reservations_of(model: Model, traffic: Traffic) -> dict[str, int]:
+    """The units that trunk reservation keeps the class out of, by resource."""
+    if isinstance(units := traffic.trunk_reservation, int):
+        return dict.fromkeys(route_of(model, traffic), units) if units else {}
+    return {name: n for name, n in units.items() if n}
+
+
+class Rule(NamedTuple):
+    """An admission rule, and the key that sets it."""
+
+    name: str
+    key: str
+
+
+def rule_against_product_form(model: Model) -> Rule | None:
+    """The admission rule that leaves the model without a product form, if it has one."""
+    if model.admission == "complete" and not all(t._offered()[1].single for t in model.classes.values()):
+        return Rule("complete-batch admission", "admission")
+    for name, traffic in model.classes.items():
+        if traffic.trunk_reservation and reservations_of(model, traffic):
+            return Rule("trunk reservation", f"classes.{name}.trunk_reservation")
+    return None
+
+
+def has_product_form(model: Model) -> bool:
+    return rule_against_product_form(model) is None
+
+
+def require_product_form(model: Model, consequence: str) -> None:
+    if rule := rule_against_product_form(model):
+        raise ModelError(f"{rule.name} has no product form, {consequence}", rule.key)

@@ -16,6 +16,8 @@ import numpy as np
 from invert import _checks as check
 from invert._distribution import Distribution
 from invert._errors import InvertError, ModelError
+from invert._model.model import guarantees_of, route_of
+from invert._model.system import system_of
 from invert._output import networks
 from invert._output.atomic import replacing, require_writable
 from invert._planning.headroom import Headroom
@@ -183,8 +185,8 @@ def _design(axes: Axes, result: Sizing | Headroom) -> None:
         model, resource = result.model, result.resource
         scale, traffics = model._scale(resource), model.classes.values()
         grain, capacity = float(scale.grain), model.resources[resource]
-        least = sum(model._reserved(traffic).get(resource, 0) for traffic in traffics)
-        widest = max(model._route(traffic).get(resource, 1) for traffic in traffics)
+        least = sum(guarantees_of(model, traffic).get(resource, 0) for traffic in traffics)
+        widest = max(route_of(model, traffic).get(resource, 1) for traffic in traffics)
         reach = max(4 * math.sqrt(capacity * widest), 3 * result.step / grain, capacity / 2 * bool(result.utilization))
         steps = np.linspace(max(capacity - reach, least), min(capacity + reach / 2, check.MAX_COUNT), points)
         x = np.unique(np.append(np.ceil(steps * grain / result.step) * result.step, result.capacity))
@@ -193,7 +195,7 @@ def _design(axes: Axes, result: Sizing | Headroom) -> None:
         unit = scale.unit.name if scale.unit else "units"
         answer, title = float(result.capacity), f"Every target holds from {result.capacity:,} {unit} on"
     else:
-        streams, free = result.model._streams()
+        streams, free = system_of(result.model)
         answer = result.scale if result.scale < math.inf else 1.0
         # Blocking turns within a few standard deviations of the load, which is a small factor on a large system.
         most = min(stream.most(free) for stream in streams)

@@ -16,7 +16,7 @@ from invert import _checks as check
 from invert._arrays import Array
 from invert._budget import Budget, Progress
 from invert._errors import TargetError
-from invert._model.model import Model
+from invert._model.model import Model, route_of
 from invert._planning.crossing import first_holding
 from invert._planning.scenarios import SCALE, with_values
 from invert._planning.targets import TIE, Design, Gauge
@@ -101,7 +101,7 @@ def _from_no_load(gauge: Gauge, model: Model, ratios: Callable[[Array], Array]) 
 
 def _points_per_octave(model: Model, cheap: bool) -> int:
     """Waves come once for each wide customer crowded out, and fade beyond about `spread` of those."""
-    demands = [units for traffic in model.classes.values() for units in model._route(traffic).values()]
+    demands = [units for traffic in model.classes.values() for units in route_of(model, traffic).values()]
     spread = max(demands) / min(demands)
     return int(min(max(32 if cheap else 6, 3 * spread), 2048 if cheap else 64))
 

@@ -22,7 +22,7 @@ from invert._inversion.escalation import Sums, escalate
 from invert._inversion.problem import Factor, Terms
 from invert._inversion.torus.window import likely_range
 from invert._methods.inversion import shared
-from invert._model.model import Stream
+from invert._model.system import Stream
 from invert._series.elementary import Monomial, Uniform
 
 _ALL = 1000  # up to this capacity every level is listed

@@ -13,7 +13,8 @@ from invert._budget import Budget, Progress, Work
 from invert._distribution import Distribution
 from invert._errors import ModelError, TooLargeError
 from invert._methods import markov, recursion
-from invert._model.model import Model, Stream, require_model
+from invert._model.model import Model, has_product_form, require_model
+from invert._model.system import Stream, system_of
 from invert._planning.levels import Bins, levels
 from invert._planning.size import require_resource
 from invert._solve import require_budget
@@ -41,14 +42,14 @@ def occupancy(
     >>> occupancy(Model({"link": 2}, {"calls": Traffic(Poisson(1))})).probability.round(12)
     array([0.4, 0.4, 0.2])
     """
-    streams, free = require_model(model)._streams()
+    streams, free = system_of(require_model(model))
     rtol, work = check.tolerance(rtol), Work(require_budget(budget), progress=progress)
     if customers is not None:
         if resource is not None or reserved:
             raise ModelError("cannot go with `resource` or `reserved`; give one or the other", "customers")
         j = list(model.classes).index(check.choice(customers, model.classes, "customers", "class"))
         label = f"customers of {customers}"
-        if model._has_product_form():
+        if has_product_form(model):
             return Distribution(label, *_customers(streams, free, j, rtol, work))
         chain = markov.chain_of(streams, free, model.admission == "complete", work)
         return Distribution(label, *_from_chain(chain, chain.customers[:, j]))
@@ -60,7 +61,7 @@ def occupancy(
     if resource in model._scales:
         label += f" (each of {model._scale(resource).text(1)})"
     floors = np.array([stream.reserved.get(i, 0) for stream in streams])
-    if not model._has_product_form():
+    if not has_product_form(model):
         chain = markov.chain_of(streams, free, model.admission == "complete", work)
         units = chain.customers * [stream.demand.get(i, 0) for stream in streams]
         return Distribution(label, *_from_chain(chain, np.maximum(units, floors * reserved).sum(axis=1)))

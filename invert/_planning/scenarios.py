@@ -25,9 +25,10 @@ from invert._methods.answer import FIELDS, MEASURES
 from invert._methods.inversion import many
 from invert._model.arrivals import Binomial, Pascal, Poisson, Table
 from invert._model.batches import geometric
-from invert._model.model import Model, Stream
+from invert._model.model import Model, has_product_form, route_of
 from invert._model.quantities import PER_SECOND, SECOND, Quantity, Unit, quantity
 from invert._model.schema import write_traffic
+from invert._model.system import Stream, system_of
 from invert._model.traffic import Load
 from invert._model.units import AMOUNTS, Scale
 from invert._parallel import cores, in_order, workers
@@ -76,7 +77,7 @@ def scale_of(model: Model, path: Path) -> Scale | None:
     """The scale of a capacity or of another amount."""
     if path[0] == "resources" or (path != SCALE and path[2] in AMOUNTS):
         named = path[0] == "resources" or len(path) == 4
-        return model._scale(path[-1] if named else next(iter(model._route(model.classes[path[1]]))))
+        return model._scale(path[-1] if named else next(iter(route_of(model, model.classes[path[1]]))))
     return None
 
 
@@ -104,7 +105,7 @@ def with_values(model: Model, values: Mapping[Path, Any]) -> Model:
                 and not isinstance((own := data["classes"][path[1]]).get(path[2]), dict)
             ):
                 own[path[2]] = dict.fromkeys(
-                    model._route(model.classes[path[1]]), own.get(path[2], int(path[2] == "demand"))
+                    route_of(model, model.classes[path[1]]), own.get(path[2], int(path[2] == "demand"))
                 )
             table = data
             for key in path[:-1]:
@@ -118,7 +119,7 @@ def with_values(model: Model, values: Mapping[Path, Any]) -> Model:
 
 def _with_arrays(model: Model, values: Mapping[Path, Array]) -> tuple[list[Stream], Array]:
     """The classes of one resource, and its units that no guarantee takes, with arrays for some of their numbers."""
-    (resource, free), streams = next(iter(model.resources.items())), model._streams()[0]
+    (resource, free), streams = next(iter(model.resources.items())), system_of(model).streams
     free, scale = values.get(("resources", resource), free), values.get(SCALE, 1.0)
     changes: dict[str, dict[str, Array]] = defaultdict(dict)
     for path, array in values.items():
@@ -155,7 +156,7 @@ def _takes_arrays(path: Path) -> bool:
 def is_vectorized(model: Model) -> bool:
     """Whether the kernel takes many scenarios of the model in one call."""
     known = all(type(t.arrivals) in (Load, Poisson, Binomial, Pascal, Table) for t in model.classes.values())
-    return known and len(model.resources) == 1 and not model._scales and model._has_product_form()
+    return known and len(model.resources) == 1 and not model._scales and has_product_form(model)
 
 
 def is_cheap(model: Model) -> bool:
@@ -268,7 +269,7 @@ class Solver:
         """Scenarios in one task: some hundredths of a second, and at least a task for each core."""
         if not self.vectorized:
             return 1 if self.method in SAMPLING else _CHUNK_ALONE
-        streams = self.model._streams()[0]
+        streams = system_of(self.model).streams
         width = sum(1 + (len(s.tails.head) + len(s.law.rates)) // 4 for s in streams) * (
             1 if is_cheap(self.model) else 40
         )

@@ -18,7 +18,8 @@ from invert._arrays import Array
 from invert._budget import Budget, Progress
 from invert._errors import InvertError, ModelError, TargetError
 from invert._generating.stacks import offered
-from invert._model.model import Model, require_model
+from invert._model.model import Model, require_model, route_of
+from invert._model.system import system_of
 from invert._planning.crossing import first_holding
 from invert._planning.scenarios import SCALE, Path, with_values
 from invert._planning.targets import TIE, Design, Gauge
@@ -52,7 +53,7 @@ class Capacities:
     def __init__(self, model: Model, resource: str, utilization: float | None) -> None:
         self.model, self.resource = model, resource
         i = list(model.resources).index(resource)
-        users = [stream for stream in model._streams()[0] if i in stream.demand]
+        users = [stream for stream in system_of(model).streams if i in stream.demand]
         self.least = sum(stream.reserved.get(i, 0) for stream in users)
         self.divisor = (
             math.gcd(*(n for s in users for n in (s.demand[i], s.held(0, i), *s.trunk_reservation.values()))) or 1
@@ -67,7 +68,7 @@ class Capacities:
 
     def _linear(self, i: int) -> float:
         once, twice = (
-            sum(offered(s) * s.demand.get(i, 0) for s in self.model._scaled(k)._streams()[0] if i in s.demand)
+            sum(offered(s) * s.demand.get(i, 0) for s in system_of(self.model._scaled(k)).streams if i in s.demand)
             for k in (1.0, 2.0)
         )
         if not 0 < once < math.inf or abs(twice / once - 2) > 1e-9:
@@ -199,7 +200,7 @@ def _obstacle(gauge: Gauge, line: Capacities, capacity: int, ratios: Array) -> s
     suspects: dict[str, Path] = {}
     if traffic.limit is not None:
         suspects[f"its own limit of {traffic.limit} customers; raise it"] = ("classes", name, "limit")
-    for other in line.model._route(traffic):
+    for other in route_of(line.model, traffic):
         if other != line.resource:
             suspects[f"resource {check.show(other)}, with {line.model.resources[other]} units; size that one"] = (
                 "resources",

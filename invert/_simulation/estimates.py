@@ -14,7 +14,8 @@ from invert._arrays import Array
 from invert._budget import Budget, Progress, Work
 from invert._errors import TooLargeError
 from invert._generating.stacks import offered
-from invert._model.model import Model, Stream, require_model
+from invert._model.model import Model, require_model
+from invert._model.system import Stream, system_of
 from invert._result import ByClass
 from invert._simulation.system import TALLIES, System
 from invert._solve import require_budget
@@ -122,7 +123,7 @@ def simulate(
 
     The intervals come from 20 segments of the run, and hold when a segment is long against the system's memory.
     """
-    streams, free = require_model(model)._streams()
+    streams, free = system_of(require_model(model))
     seed, confidence = check.count(seed, "seed"), check.probability(confidence, "confidence", zero=False, one=False)
     rates = [_typical_rate(stream, free) for stream in streams]
     longest = max((s.holding_time for s in streams if not s.law.idle), default=1.0)

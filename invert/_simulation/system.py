@@ -12,7 +12,7 @@ import numpy as np
 
 from invert._arrays import Array, floats
 from invert._model.batches import Tails
-from invert._model.model import Stream
+from invert._model.system import Stream
 
 TALLIES = (
     "offered",

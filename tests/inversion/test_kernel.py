@@ -15,6 +15,7 @@ from invert._inversion.circle.arithmetic import EPS, chord, fourier, residue
 from invert._inversion.circle.series import ratios, tilt
 from invert._inversion.circle.truncated import factors_of, tabulate
 from invert._methods.inversion import Inversion
+from invert._model.system import system_of
 from tests.helpers import assert_agree, example, link
 
 mp = mpmath.MPContext()
@@ -164,7 +165,7 @@ def test_a_light_load_of_batches_needs_no_more_digits():
 
 
 def test_an_empty_system_is_bounded_without_a_sum():
-    found = Inversion(*example("table1")._scaled(0)._streams(), goal := Goal(1e-9, 1e-12), Work(invert.Budget())).run()
+    found = Inversion(*system_of(example("table1")._scaled(0)), goal := Goal(1e-9, 1e-12), Work(invert.Budget())).run()
     assert (found.nodes, found.missed(goal).any()) == (0, False)
 
 

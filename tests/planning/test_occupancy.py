@@ -6,6 +6,7 @@ from scipy import stats
 
 import invert
 from benchmarks.models import ring, table1
+from invert._model.model import guarantees_of, route_of
 from tests.helpers import enumerated, link
 
 MODELS = [
@@ -26,8 +27,8 @@ def assert_is(distribution, law, count):
 @pytest.mark.parametrize("model", MODELS)
 def test_against_a_list_of_the_states(model):
     law, resource = enumerated(model)[0], next(iter(model.resources))
-    demands = np.array([model._route(traffic).get(resource, 0) for traffic in model.classes.values()])
-    floors = [model._reserved(traffic).get(resource, 0) for traffic in model.classes.values()]
+    demands = np.array([route_of(model, traffic).get(resource, 0) for traffic in model.classes.values()])
+    floors = [guarantees_of(model, traffic).get(resource, 0) for traffic in model.classes.values()]
     assert_is(invert.occupancy(model, resource=resource), law, lambda n: demands @ n)
     assert_is(
         invert.occupancy(model, resource=resource, reserved=True), law, lambda n: np.maximum(demands * n, floors).sum()

@@ -22,7 +22,7 @@ from invert._inversion.certificate import Goal
 from invert._methods.sampling.inversion import SampledInversion
 from invert._methods.sampling.run import sample
 from invert._methods.sampling.sampler import half_width
-from invert._model.model import Stream
+from invert._model.system import Stream
 from invert._parallel import one_blas_thread, workers
 
 

@@ -17,7 +17,7 @@ from invert._gibbs.evaluate import evaluate, start
 from invert._gibbs.plan import plan
 from invert._methods.answer import never_admitted
 from invert._methods.sampling.sampler import REPLICATES, Estimate, Sampler, jackknife
-from invert._model.model import Stream
+from invert._model.system import Stream
 from invert._parallel import in_order
 
 _FIRST = 256  # sweeps of each chain, after as many that are thrown away

@@ -21,7 +21,7 @@ from invert._inversion.sampling.plan import Plan, plan
 from invert._methods.answer import never_admitted
 from invert._methods.measures import in_network
 from invert._methods.sampling.sampler import REPLICATES, Estimate, Sampler, jackknife
-from invert._model.model import Stream
+from invert._model.system import Stream
 from invert._parallel import in_order, one_blas_thread
 
 _FIRST = 32  # points in each replicate: with a thousand in all, the weights show how even they are

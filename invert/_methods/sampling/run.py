@@ -16,7 +16,7 @@ from invert._methods.answer import Answer, never_admitted
 from invert._methods.sampling.gibbs import Gibbs
 from invert._methods.sampling.inversion import SampledInversion
 from invert._methods.sampling.sampler import Estimate, Sampler
-from invert._model.model import Stream
+from invert._model.system import Stream
 from invert._parallel import one_blas_thread, workers
 
 _WORTH_A_PILOT = 10.0  # estimated seconds of sampled inversion from which Gibbs sampling gets a trial too

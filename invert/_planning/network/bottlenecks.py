@@ -14,7 +14,8 @@ from invert import _checks as check
 from invert._budget import Budget, Progress, Work
 from invert._inversion.certificate import Goal
 from invert._model.arrivals import Poisson
-from invert._model.model import Model, Stream, require_model
+from invert._model.model import Model, require_model
+from invert._model.system import Stream, system_of
 from invert._model.traffic import Traffic
 from invert._planning.network.steps import Steps, exact_or_sampled
 from invert._result import Result, caveat
@@ -83,7 +84,7 @@ def refusals(model: Model, method: str, rtol: float, work: Work) -> tuple[str, d
     """
     model, names = model._in_whole_units(), list(model.resources)
     weights: dict[tuple[str, int], float] = defaultdict(float)
-    for stream in model._streams()[0]:
+    for stream in system_of(model).streams:
         for i, units in stream.demand.items():
             weights[names[i], units + stream.trunk_reservation.get(i, 0)] += stream.law.at(0) * stream.tails.mean_size
     classes = {f"{j}": traffic for j, traffic in enumerate(model.classes.values())}
@@ -138,7 +139,7 @@ def bottlenecks(
     steps, budget = Steps.of(require_model(model), step), require_budget(budget)
     capacities, solves = np.array(list(steps.model.resources.values())), len(model.resources) + 2
     raised, seed = np.diag(steps.steps), check.count(seed, "seed")
-    streams, free = steps.model._streams()
+    streams, free = system_of(steps.model)
 
     def run(method: str, _: Budget) -> Bottlenecks:
         goal = Goal(require_tolerance(method, rtol))

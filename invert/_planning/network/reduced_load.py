@@ -20,7 +20,8 @@ from invert._generating.stacks import offered
 from invert._inversion.certificate import Goal
 from invert._methods.fixed_point import log_passing, resources_of
 from invert._methods.inversion import Inversion
-from invert._model.model import Model, Stream
+from invert._model.model import Model
+from invert._model.system import Stream, system_of
 from invert._planning.crossing import first_holding
 
 _REACH = 6  # candidates on either side of a link's capacity
@@ -53,7 +54,7 @@ class ReducedLoad:
 
     def __init__(self, model: Model, steps: list[int], costs: Array, targets: Array, budget: Budget) -> None:
         self._model, self._costs, self._targets, self._budget = model, costs, targets, budget
-        self._streams, free = model._streams()
+        self._streams, free = system_of(model)
         self._resources = resources_of(self._streams, free)
         users = [self._resources[i].users if i in self._resources else [] for i in range(len(free))]
         self.links = [Link(i, steps[i], [self._streams[j] for j in own]) for i, own in enumerate(users)]

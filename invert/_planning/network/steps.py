@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 from invert import _checks as check
 from invert._budget import Budget
 from invert._errors import AccuracyError, TooLargeError
-from invert._model.model import Model
+from invert._model.model import Model, has_product_form
 from invert._model.units import Scale
 from invert._planning.size import whole_step
 
@@ -50,7 +50,7 @@ def exact_or_sampled(
     model: Model, method: str | None, budget: Budget, solves: int, run: Callable[[str, Budget], _T]
 ) -> _T:
     """With no method: exactly, if so many solves fit the budget; and otherwise by sampling."""
-    if method is None and len(model.resources) > 1 and model._has_product_form():
+    if method is None and len(model.resources) > 1 and has_product_form(model):
         try:
             return run("auto", replace(budget, seconds=budget.seconds / solves))
         except (TooLargeError, AccuracyError):

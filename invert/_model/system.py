@@ -1,0 +1,91 @@
+"""A model as the solvers see it. This is all that the layers below `solve` know of a model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from invert._model.arrivals import Arrivals
+from invert._model.batches import Tails
+from invert._model.law import Law
+from invert._model.model import Model, guarantees_of, reservations_of
+from invert._model.traffic import FrozenMap
+
+_NO_LAW = Law.tabulated(())
+
+
+class Stream(NamedTuple):
+    """A class as the solvers see it: laws fitted, resources numbered, guarantees in units.
+
+    The law holds the loads. Only the chain and the simulation need the holding time besides.
+    """
+
+    name: str
+    law: Law
+    tails: Tails
+    holding_time: float
+    demand: dict[int, int]
+    reserved: dict[int, int]
+    limit: int | None
+    trunk_reservation: Mapping[int, int] = FrozenMap({})  # type: ignore[assignment]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is Poisson, in single customers, with no limit and no guarantee."""
+        return self.law.form == "poisson" and self.tails.single and self.limit is None and not self.reserved
+
+    def room(self, customers: int, free: Mapping[int, int] | list[int]) -> int:
+        """The admission rule: how many more get in, while `free` units are neither busy nor guaranteed.
+
+        A trunk reservation keeps the class out of the last free units, but never out of its own guarantee.
+        """
+        most = self.limit
+        for i, units in self.demand.items():
+            floor = self.reserved.get(i, 0)
+            fit = max(free[i] - self.trunk_reservation.get(i, 0) + max(customers * units, floor), floor) // units
+            most = fit if most is None or fit < most else most
+        return max((most or 0) - customers, 0)
+
+    def held(self, customers: int, resource: int) -> int:
+        return max(customers * self.demand[resource], self.reserved.get(resource, 0))
+
+    def fit(self, free: Mapping[int, int] | list[int]) -> int:
+        """The most customers that fit, limit aside, when `free` units are open to every class."""
+        return min([(free[i] + self.reserved.get(i, 0)) // units for i, units in self.demand.items()])
+
+    def most(self, free: Mapping[int, int] | list[int]) -> int:
+        return self.fit(free) if self.limit is None else min(self.fit(free), self.limit)
+
+
+class System(NamedTuple):
+    """The classes in the model's order, and the units of each resource that no guarantee takes."""
+
+    streams: list[Stream]
+    free: list[int]
+
+
+def system_of(model: Model) -> System:
+    index = {name: i for i, name in enumerate(model.resources)}
+    free = list(model.resources.values())
+    streams: list[Stream] = []
+    without_form: dict[int, Arrivals] = {}
+    for name, traffic in model.classes.items():
+        law, tails = traffic._offered()
+        if law is None and isinstance(traffic.arrivals, Arrivals):
+            without_form[len(streams)] = traffic.arrivals
+        if isinstance(traffic.demand, int):
+            demand = {0: traffic.demand}
+        else:
+            demand = dict(sorted((index[resource], units) for resource, units in traffic.demand.items() if units))
+        reserved = {}
+        for resource, units in guarantees_of(model, traffic).items():
+            reserved[index[resource]] = units
+            free[index[resource]] -= units
+        kept = {index[resource]: units for resource, units in reservations_of(model, traffic).items()}
+        streams.append(Stream(name, law or _NO_LAW, tails, traffic.holding_time, demand, reserved, traffic.limit, kept))
+
+    # A law with no closed form is listed as far as the class has room, which is known once all guarantees are.
+    for j, arrivals in without_form.items():
+        stream = streams[j]
+        streams[j] = stream._replace(law=arrivals._tabulated(stream.most(free)).held(stream.holding_time))
+    return System(streams, free)
