@@ -51,7 +51,7 @@ def _values(text: str, unit: Unit | None, whole: bool, key: str) -> tuple[Array,
 
 def _parameters(model: Model, entries: list[str] | None, together: bool) -> tuple[dict[str, Array], dict[str, Array]]:
     """The parameters in the model's units, and as they were typed."""
-    from invert._planning.scenarios import find, is_whole, scale_of, unit_of
+    from invert._planning.parameters import find, is_whole, scale_of, unit_of
     from invert._planning.sweep import require_few_enough
 
     if not entries or len(entries) > 16:

@@ -12,7 +12,6 @@ from invert._arrays import EXTENDED, Array
 from invert._generating.reduction import Alike
 from invert._model.batches import Tails
 from invert._model.law import Law
-from invert._model.system import Stream
 from invert._series.base import Series
 from invert._series.combined import Constant, Product, Sum, compose
 from invert._series.elementary import Exponential, Logarithm, Monomial, NegativePower, Pole, Power
@@ -79,10 +78,6 @@ def _split(laws: Sequence[Law]) -> Split:
 
     loads = _stack_tables([law.rates for law in laws]) * load[..., None]
     return Split(None, series(loads), series(loads[..., 1:]) if loads.shape[-1] > 1 else None)
-
-
-def offered(stream: Stream) -> float:
-    return float(Stack([Laws.of(Alike(stream, [], UNBOUNDED))]).offered()[0].item())
 
 
 def stack(values: Sequence[Array], dtype: type = np.longdouble) -> Array:

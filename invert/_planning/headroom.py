@@ -18,7 +18,7 @@ from invert._budget import Budget, Progress
 from invert._errors import TargetError
 from invert._model.model import Model, route_of
 from invert._planning.crossing import first_holding
-from invert._planning.scenarios import SCALE, with_values
+from invert._planning.parameters import SCALE, with_values
 from invert._planning.targets import TIE, Design, Gauge
 from invert._tabular import Row
 

@@ -17,11 +17,11 @@ from invert import _checks as check
 from invert._arrays import Array
 from invert._budget import Budget, Progress
 from invert._errors import InvertError, ModelError, TargetError
-from invert._generating.stacks import offered
+from invert._generating.offered import offered
 from invert._model.model import Model, require_model, route_of
 from invert._model.system import system_of
 from invert._planning.crossing import first_holding
-from invert._planning.scenarios import SCALE, Path, with_values
+from invert._planning.parameters import SCALE, Path, with_values
 from invert._planning.targets import TIE, Design, Gauge
 from invert._tabular import Row
 

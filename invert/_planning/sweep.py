@@ -17,7 +17,8 @@ from invert._errors import ModelError, TooLargeError
 from invert._inversion.certificate import Goal
 from invert._methods.answer import FIELDS, MEASURES
 from invert._model.model import Model, require_model
-from invert._planning.scenarios import Solver, evaluate, find, scale_of
+from invert._planning.parameters import find, scale_of
+from invert._planning.scenarios import Solver, evaluate
 from invert._result import ByClass, caveat
 from invert._solve import APPROXIMATE, SAMPLING, require_budget, require_tolerance
 from invert._tabular import Row, with_interval

@@ -15,7 +15,8 @@ from invert._budget import Budget, Progress
 from invert._errors import ModelError
 from invert._inversion.certificate import Goal
 from invert._model.model import Model, require_model
-from invert._planning.scenarios import Path, Solver, evaluate
+from invert._planning.parameters import Path
+from invert._planning.scenarios import Solver, evaluate
 from invert._result import Result, caveat
 from invert._solve import SAMPLING, require_budget, require_tolerance, solve
 from invert._tabular import Row, Tabular, with_interval

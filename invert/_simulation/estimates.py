@@ -13,7 +13,7 @@ from invert import _checks as check
 from invert._arrays import Array
 from invert._budget import Budget, Progress, Work
 from invert._errors import TooLargeError
-from invert._generating.stacks import offered
+from invert._generating.offered import offered
 from invert._model.model import Model, require_model
 from invert._model.system import Stream, system_of
 from invert._result import ByClass

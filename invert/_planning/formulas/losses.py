@@ -18,7 +18,8 @@ from invert._model.arrivals import Binomial, Poisson
 from invert._model.model import Model
 from invert._model.traffic import Traffic
 from invert._planning.formulas import loops
-from invert._planning.scenarios import Path, Solver, evaluate
+from invert._planning.parameters import Path
+from invert._planning.scenarios import Solver, evaluate
 
 _RTOL = 1e-9
 _AROUND = np.arange(-2.0, 4.0)

@@ -22,7 +22,7 @@ from invert._errors import AccuracyError
 from invert._model.model import Model, require_model
 from invert._planning.network.reduced_load import ReducedLoad
 from invert._planning.network.steps import Steps, by_resource, exact_or_sampled
-from invert._planning.scenarios import with_values
+from invert._planning.parameters import with_values
 from invert._planning.targets import TIE, Design, Gauge
 from invert._result import Result
 from invert._solve import require_budget

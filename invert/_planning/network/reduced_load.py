@@ -16,7 +16,7 @@ from invert import _checks as check
 from invert._arrays import Array
 from invert._budget import Budget, Work
 from invert._errors import TargetError
-from invert._generating.stacks import offered
+from invert._generating.offered import offered
 from invert._inversion.certificate import Goal
 from invert._methods.fixed_point import log_passing, resources_of
 from invert._methods.inversion import Inversion
