@@ -20,17 +20,17 @@ from invert._generating.reduction import Alike
 from invert._generating.stacks import UNBOUNDED, Laws
 from invert._inversion.callables import Coefficient
 from invert._inversion.certificate import Goal
-from invert._inversion.circle.driver import Circles
-from invert._inversion.circle.layout import POWER, Builder
+from invert._inversion.columns.driver import Circles
+from invert._inversion.columns.layout import POWER, Builder
 from invert._inversion.escalation import escalate
 from invert._inversion.problem import Factor, Problem, Route, Terms
 from invert._inversion.saddle import saddle_point
 from invert._inversion.torus.driver import Tori
 from invert._model.model import Model, require_model, require_product_form
 from invert._model.system import Stream, system_of
-from invert._series.base import Step, raised
-from invert._series.combined import Constant
-from invert._series.elementary import Monomial, Pole, Uniform
+from invert._stacks.base import Step, raised
+from invert._stacks.combined import Constant
+from invert._stacks.elementary import Monomial, Pole, Uniform
 
 
 class Scaling(NamedTuple):

@@ -21,9 +21,9 @@ from invert._generating.reduction import Alike, Component
 from invert._generating.stacks import Laws, Stack, stack
 from invert._generating.weights import joining, weights_of
 from invert._inversion.problem import Factor, Route, Terms
-from invert._series.base import Series
-from invert._series.combined import Composed, Constant, Product, Sum, Total
-from invert._series.elementary import Monomial, Uniform
+from invert._stacks.base import Series
+from invert._stacks.combined import Composed, Constant, Product, Sum, Total
+from invert._stacks.elementary import Monomial, Uniform
 
 _TINY_CLASS, _SMALL_CLASS = 24, 200
 _FEW_BATCHES = 4

@@ -13,8 +13,8 @@ import numpy as np
 
 from invert._arrays import Array, floats
 from invert._generating.reduction import Alike
-from invert._inversion.circle import layout
-from invert._inversion.circle.layout import NONE, Builder, Inner
+from invert._inversion.columns import layout
+from invert._inversion.columns.layout import NONE, Builder, Inner
 from invert._model.system import Stream
 from invert._pairs import LOG_TWO, add, divide, multiply, negative
 

@@ -12,7 +12,7 @@ from invert._generating.groups import groups_of
 from invert._generating.reduction import NORMALIZATION, Component
 from invert._inversion.certificate import Goal
 from invert._inversion.problem import Factor, Problem, Terms
-from invert._series.elementary import Monomial
+from invert._stacks.elementary import Monomial
 
 if TYPE_CHECKING:
     from invert._inversion.torus.driver import Tori

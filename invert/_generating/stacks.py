@@ -12,10 +12,10 @@ from invert._arrays import EXTENDED, Array
 from invert._generating.reduction import Alike
 from invert._model.batches import Tails
 from invert._model.law import Law
-from invert._series.base import Series
-from invert._series.combined import Constant, Product, Sum, compose
-from invert._series.elementary import Exponential, Logarithm, Monomial, NegativePower, Pole, Power
-from invert._series.tabulated import LogarithmTail, Polynomial
+from invert._stacks.base import Series
+from invert._stacks.combined import Constant, Product, Sum, compose
+from invert._stacks.elementary import Exponential, Logarithm, Monomial, NegativePower, Pole, Power
+from invert._stacks.tabulated import LogarithmTail, Polynomial
 
 # A geometric tail is written out when so few customers fit. The singularity is then gone, and with it the
 # long window and the cancellation that it causes in a small model.

@@ -18,13 +18,13 @@ from invert._generating import one_resource
 from invert._generating.one_resource import Joined
 from invert._generating.reduction import Alike
 from invert._generating.stacks import UNBOUNDED, Laws, Stack
-from invert._inversion.circle.driver import saddle_point, truncated_terms
-from invert._inversion.circle.layout import Builder
-from invert._series.base import Series
-from invert._series.combined import Constant, Product
-from invert._series.elementary import Uniform
-from invert._series.tabulated import Polynomial
-from invert._series.truncated import Truncated, Window
+from invert._inversion.columns.driver import saddle_point, truncated_terms
+from invert._inversion.columns.layout import Builder
+from invert._stacks.base import Series
+from invert._stacks.combined import Constant, Product
+from invert._stacks.elementary import Uniform
+from invert._stacks.tabulated import Polynomial
+from invert._stacks.truncated import Truncated, Window
 
 _LONGEST_EXPANSION, _MOST_PRODUCTS = 2000, 3e7
 _CLEAR = 1e-13  # of the largest: a term of an inversion that is less is mostly round-off

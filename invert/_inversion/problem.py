@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from invert._arrays import DOUBLE, Array
-from invert._series.base import Series
+from invert._stacks.base import Series
 
 Route = tuple[tuple[int, int], ...]
 """The monomial Π z_i^a, as pairs (i, a)."""

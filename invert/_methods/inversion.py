@@ -16,8 +16,8 @@ from invert._errors import AccuracyError, InvertError, TooLargeError
 from invert._generating.one_resource import add_classes, without_singularities
 from invert._generating.reduction import NORMALIZATION, Component, split
 from invert._inversion.certificate import Goal
-from invert._inversion.circle.driver import Circles
-from invert._inversion.circle.layout import Builder
+from invert._inversion.columns.driver import Circles
+from invert._inversion.columns.layout import Builder
 from invert._inversion.escalation import Sums, escalate
 from invert._methods import measures
 from invert._methods.answer import LOG_SMALLEST, Answer, never_admitted

@@ -14,7 +14,7 @@ from invert._generating.one_resource import add_classes
 from invert._generating.reduction import NORMALIZATION, Component
 from invert._inversion import costs
 from invert._inversion.certificate import LOG_ROUNDING
-from invert._inversion.circle.layout import NONE, Builder
+from invert._inversion.columns.layout import NONE, Builder
 from invert._model.system import Stream
 
 if TYPE_CHECKING:

@@ -16,14 +16,14 @@ from invert._generating.one_resource import add_classes, short_of
 from invert._generating.questions import Questions
 from invert._generating.reduction import NORMALIZATION, Component, split
 from invert._inversion.certificate import LOG_ROUNDING, Goal
-from invert._inversion.circle.driver import Circles
-from invert._inversion.circle.layout import Builder
+from invert._inversion.columns.driver import Circles
+from invert._inversion.columns.layout import Builder
 from invert._inversion.escalation import Sums, escalate
 from invert._inversion.problem import Factor, Terms
 from invert._inversion.torus.window import likely_range
 from invert._methods.inversion import shared
 from invert._model.system import Stream
-from invert._series.elementary import Monomial, Uniform
+from invert._stacks.elementary import Monomial, Uniform
 
 _ALL = 1000  # up to this capacity every level is listed
 _SINGLY, _BINS = 50_000, 2000  # a wider window is listed in bins

@@ -7,7 +7,7 @@ import pytest
 
 import invert
 from benchmarks.models import ring, table1
-from invert._series.elementary import Exponential, NegativePower, Power
+from invert._stacks.elementary import Exponential, NegativePower, Power
 from tests.helpers import enumerated, link
 
 

@@ -10,10 +10,10 @@ import invert
 from invert import _compiled, _pairs
 from invert._budget import Work
 from invert._inversion.certificate import Goal
-from invert._inversion.circle import layout as at
-from invert._inversion.circle.arithmetic import EPS, chord, fourier, residue
-from invert._inversion.circle.series import ratios, tilt
-from invert._inversion.circle.truncated import factors_of, tabulate
+from invert._inversion.columns import layout as at
+from invert._inversion.columns.arithmetic import EPS, chord, fourier, residue
+from invert._inversion.columns.series import ratios, tilt
+from invert._inversion.columns.truncated import factors_of, tabulate
 from invert._methods.inversion import Inversion
 from invert._model.system import system_of
 from tests.helpers import assert_agree, example, link

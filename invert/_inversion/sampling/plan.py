@@ -20,8 +20,8 @@ from invert._inversion.sampling import fit
 from invert._inversion.sampling.lattice import Basis
 from invert._inversion.sampling.peaks import Peaks
 from invert._inversion.sampling.product import Product
-from invert._series.base import Series
-from invert._series.elementary import Monomial, Uniform
+from invert._stacks.base import Series
+from invert._stacks.elementary import Monomial, Uniform
 
 _PEAKS_SHARE = 0.02  # of rtol, for the peaks that are left out
 # A term shares the points of the base product. With its mean m standard deviations away its weights have a

@@ -11,7 +11,7 @@ import numpy as np
 
 from invert._arrays import DOUBLE, ROUGH, Array, floats
 from invert._inversion.problem import Route
-from invert._series.base import Series, Step
+from invert._stacks.base import Series, Step
 
 
 def _form(value: Any) -> object:

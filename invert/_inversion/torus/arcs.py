@@ -15,7 +15,7 @@ import numpy as np
 from invert._arrays import Array, floats, mulmod
 from invert._errors import TooLargeError
 from invert._inversion.problem import Factor, total
-from invert._series.base import Series
+from invert._stacks.base import Series
 
 _MOST_ARCS = 2**21
 _MOST_NODES = 2**26

@@ -14,9 +14,9 @@ from invert._arrays import Arithmetic, Array, mulmod
 from invert._inversion.problem import Factor, Problem, Route, Terms, total
 from invert._inversion.torus.arcs import mirror_weights
 from invert._inversion.torus.contraction import Axes, Marginals, Order
-from invert._series.base import Rounded, Step
-from invert._series.combined import Sized, multiply
-from invert._series.elementary import Uniform
+from invert._stacks.base import Rounded, Step
+from invert._stacks.combined import Sized, multiply
+from invert._stacks.elementary import Uniform
 
 
 class Sums(NamedTuple):

@@ -12,8 +12,8 @@ import numpy as np
 
 from invert._arrays import EXTENDED, Arithmetic, Array, floats
 from invert._inversion.problem import Factor, Problem, total
-from invert._series.base import Rounded
-from invert._series.combined import add
+from invert._stacks.base import Rounded
+from invert._stacks.combined import add
 
 
 def _base_difference(problem: Problem, tilt: Array, reference: Array, xp: Arithmetic) -> list[Rounded]:

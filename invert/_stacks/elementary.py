@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from invert._arrays import DOUBLE, Arithmetic, Array, floats, mulmod
-from invert._series.base import Rounded, Series, Step, number, raised, times
+from invert._stacks.base import Rounded, Series, Step, number, raised, times
 
 _TINY = 1e-300  # stands in for 0 where a formula is 0/0 there; below every working precision's eps
 _HUGE = 1e300

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from invert._inversion import costs
-from invert._inversion.circle.arithmetic import EPS, TINY, Real, exp, expm1, log, log1p
-from invert._inversion.circle.layout import *
+from invert._inversion.columns.arithmetic import EPS, TINY, Real, exp, expm1, log, log1p
+from invert._inversion.columns.layout import *
 
 _NO_END = math.inf
 

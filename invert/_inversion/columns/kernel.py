@@ -10,12 +10,12 @@ from invert._arrays import Array
 from invert._compiled import inlined
 from invert._inversion import costs
 from invert._inversion.certificate import UNKNOWN, ZERO
-from invert._inversion.circle.arithmetic import EPS, Real, reals, sqrt
-from invert._inversion.circle.certify import STATUS, certificate, find_pending, record, scale
-from invert._inversion.circle.evaluate import BYTES_PER_NODE, Plan, add_nodes
-from invert._inversion.circle.layout import *
-from invert._inversion.circle.moments import log_radius, support
-from invert._inversion.circle.plan import (
+from invert._inversion.columns.arithmetic import EPS, Real, reals, sqrt
+from invert._inversion.columns.certify import STATUS, certificate, find_pending, record, scale
+from invert._inversion.columns.evaluate import BYTES_PER_NODE, Plan, add_nodes
+from invert._inversion.columns.layout import *
+from invert._inversion.columns.moments import log_radius, support
+from invert._inversion.columns.plan import (
     LONGEST_PERIOD,
     MOST_NODES,
     chernoff,
@@ -29,8 +29,8 @@ from invert._inversion.circle.plan import (
     start_search,
     tail_exponent,
 )
-from invert._inversion.circle.series import by_fourier, longest_table, price, tilt
-from invert._inversion.circle.truncated import factors_of, tabulate
+from invert._inversion.columns.series import by_fourier, longest_table, price, tilt
+from invert._inversion.columns.truncated import factors_of, tabulate
 from invert._pairs import add
 
 # Columns of `summary`, by scenario: log α of the first circle, the nodes of all, and the most that one wanted.

@@ -9,10 +9,10 @@ import numpy as np
 
 from invert._arrays import Array
 from invert._inversion import costs
-from invert._inversion.circle.arithmetic import BARRIER, EPS, PI, TINY, Real, expm1, log, log1p, residue, sin, sqrt
-from invert._inversion.circle.layout import *
-from invert._inversion.circle.moments import log_radius, moments, support
-from invert._inversion.circle.series import log_modulus
+from invert._inversion.columns.arithmetic import BARRIER, EPS, PI, TINY, Real, expm1, log, log1p, residue, sin, sqrt
+from invert._inversion.columns.layout import *
+from invert._inversion.columns.moments import log_radius, moments, support
+from invert._inversion.columns.series import log_modulus
 
 MOST_NODES = 2**26
 LONGEST_PERIOD = 2.0**50

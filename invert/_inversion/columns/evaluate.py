@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from invert._arrays import Array
-from invert._inversion.circle.arithmetic import EPS, TINY, Real, chord, complexes, over, reals, residue, size
-from invert._inversion.circle.layout import *
-from invert._inversion.circle.series import geometric_sum, ratios
+from invert._inversion.columns.arithmetic import EPS, TINY, Real, chord, complexes, over, reals, residue, size
+from invert._inversion.columns.layout import *
+from invert._inversion.columns.series import geometric_sum, ratios
 from invert._pairs import exact_sum
 
 _KEPT = 8  # factors whose ratios are kept for later terms. Those of one class are adjacent, and fewer.

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from invert._arrays import DOUBLE, EXTENDED, Arithmetic, Array, floats, mulmod, nats
-from invert._series.base import Rounded, Series, Step, enclosed, number, raised, times
-from invert._series.elementary import Logarithm
+from invert._stacks.base import Rounded, Series, Step, enclosed, number, raised, times
+from invert._stacks.elementary import Logarithm
 
 
 def power_sum(coefficients: Array, step: Step, xp: Arithmetic) -> Array:

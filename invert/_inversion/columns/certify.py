@@ -6,9 +6,9 @@ import math
 
 from invert._arrays import Array
 from invert._inversion.certificate import LOG_ROUNDING, UNKNOWN, UPPER_BOUND, VALUE, ZERO, Certificate, judge
-from invert._inversion.circle.arithmetic import EPS, Real, exp, log, parameter
-from invert._inversion.circle.evaluate import Plan
-from invert._inversion.circle.layout import *
+from invert._inversion.columns.arithmetic import EPS, Real, exp, log, parameter
+from invert._inversion.columns.evaluate import Plan
+from invert._inversion.columns.layout import *
 from invert._pairs import PAIR_EPS, Pair, add, exact_product, multiply
 
 # Columns of `found`, by term, and of the sums. Their logs are pairs.

@@ -10,7 +10,7 @@ import math
 
 from invert._arrays import Array
 from invert._inversion import costs
-from invert._inversion.circle.arithmetic import (
+from invert._inversion.columns.arithmetic import (
     EPS,
     PI,
     TINY,
@@ -35,8 +35,8 @@ from invert._inversion.circle.arithmetic import (
     sin_less_linear,
     size,
 )
-from invert._inversion.circle.layout import *
-from invert._inversion.circle.moments import is_near_singularity, moments
+from invert._inversion.columns.layout import *
+from invert._inversion.columns.moments import is_near_singularity, moments
 from invert._pairs import PAIR_EPS, Pair, add, divide, exact_product, multiply, negative, pair_exp, pair_log, pair_log1p
 
 _ONE = (1.0, 0.0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from invert._arrays import Array
 from invert._inversion import costs
-from invert._inversion.circle.arithmetic import (
+from invert._inversion.columns.arithmetic import (
     EPS,
     TINY,
     Real,
@@ -21,10 +21,10 @@ from invert._inversion.circle.arithmetic import (
     reals,
     size,
 )
-from invert._inversion.circle.evaluate import product
-from invert._inversion.circle.layout import *
-from invert._inversion.circle.moments import kept
-from invert._inversion.circle.plan import (
+from invert._inversion.columns.evaluate import product
+from invert._inversion.columns.layout import *
+from invert._inversion.columns.moments import kept
+from invert._inversion.columns.plan import (
     LONGEST_PERIOD,
     MOST_NODES,
     chernoff,
@@ -38,7 +38,7 @@ from invert._inversion.circle.plan import (
     start_search,
     tail_exponent,
 )
-from invert._inversion.circle.series import price, tilt
+from invert._inversion.columns.series import price, tilt
 from invert._pairs import Pair, add, exact_product, multiply, negative
 
 

@@ -16,14 +16,14 @@ from invert._budget import Work
 from invert._errors import TooLargeError
 from invert._inversion import costs
 from invert._inversion.certificate import UPPER_BOUND, ZERO, Found, Goal
-from invert._inversion.circle import kernel
-from invert._inversion.circle import layout as at
-from invert._inversion.circle.arithmetic import EPS, with_digits
-from invert._inversion.circle.certify import ERROR, LOG, STATUS, find_pending
-from invert._inversion.circle.moments import kept
-from invert._inversion.circle.moments import support as exponents
-from invert._inversion.circle.plan import MOST_NODES, span
-from invert._inversion.circle.truncated import coefficients, factors_of, saddle_of
+from invert._inversion.columns import kernel
+from invert._inversion.columns import layout as at
+from invert._inversion.columns.arithmetic import EPS, with_digits
+from invert._inversion.columns.certify import ERROR, LOG, STATUS, find_pending
+from invert._inversion.columns.moments import kept
+from invert._inversion.columns.moments import support as exponents
+from invert._inversion.columns.plan import MOST_NODES, span
+from invert._inversion.columns.truncated import coefficients, factors_of, saddle_of
 
 _WEIGHTS = "finding the weights of a class with a limit or a guarantee"
 _UNWATCHED = 0.1  # estimated seconds for which the kernel runs without progress or Ctrl-C

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from invert._arrays import DOUBLE, Arithmetic, Array, floats
-from invert._series.base import Rounded, Series, Step
-from invert._series.tabulated import law_moments, power_sum
+from invert._stacks.base import Rounded, Series, Step
+from invert._stacks.tabulated import law_moments, power_sum
 
 
 class Window(NamedTuple):

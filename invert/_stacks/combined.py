@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from invert._arrays import DOUBLE, Arithmetic, Array, floats
-from invert._series.base import Rounded, Series, Step, number
-from invert._series.elementary import Exponential, Logarithm, NegativePower
+from invert._stacks.base import Rounded, Series, Step, number
+from invert._stacks.elementary import Exponential, Logarithm, NegativePower
 
 
 @dataclass(frozen=True, eq=False)
