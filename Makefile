@@ -2,17 +2,27 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# An install leaves the compiling to the target `compile`, which keeps its work for the next time.
+INSTALL := INVERT_UNCOMPILED=1 $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint test-oldest bench bench-speed bench-accuracy
+PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4
+CORE_TESTS := tests/numbers
 
-demo: $(VENV)/.base
+.PHONY: compile demo test lint test-oldest bench bench-speed bench-accuracy
+
+demo: compile
 	$(BIN)/invert example | $(BIN)/invert solve -
 
-# The second run has the tests of accuracy again, with long doubles no wider than doubles.
-test: $(VENV)/.dev
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -p tests.doubles_only -m accuracy
+# Builds the compiled modules beside their sources, if any is stale. Without a C compiler it only says so.
+compile: $(VENV)/.base
+	@$(BIN)/python -W ignore -c 'import sys, invert._extensions as e; sys.exit(not e.COMPILED)' \
+		|| $(BIN)/python setup.py --quiet build_ext --inplace
+
+# The tests of accuracy run again with long doubles no wider than doubles, and those of the core again uncompiled.
+test: $(VENV)/.dev compile
+	$(PYTEST)
+	$(PYTEST) -p tests.doubles_only -m accuracy
+	INVERT_UNCOMPILED=1 $(PYTEST) $(CORE_TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -28,18 +38,19 @@ test-oldest:
 # Rewrites every figure and picture in docs/. Run it on an idle machine.
 bench: bench-speed bench-accuracy
 
-bench-speed: $(VENV)/.bench
+bench-speed: $(VENV)/.bench compile
 	$(BIN)/invert example table1 | $(BIN)/invert size - --target narrow=0.01% --target wide=0.5% --plot docs/sizing.png
 	$(BIN)/invert example europe | $(BIN)/invert route - --blocking 1% | $(BIN)/invert solve - --method sampling --top 3 --plot docs/map.png
 	$(BIN)/python -m benchmarks.speed
 
-bench-accuracy: $(VENV)/.base
+bench-accuracy: compile
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.accuracy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.coverage
 
 $(VENV)/.base: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) $$($(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"])')
 	$(INSTALL) -e .
 	@touch $@
 
@@ -49,6 +60,6 @@ $(VENV)/.dev: $(VENV)/.base
 
 # If the rivals do not install together, each is tried alone; the run leaves out any that is missing.
 $(VENV)/.bench: $(VENV)/.base
-	$(INSTALL) -e '.[bench]' || { $(INSTALL) -e '.[plot]' && for rival in line-solver fast-engset topohub; do \
+	$(INSTALL) -e '.[bench]' || { $(INSTALL) -e '.[plot]' && for rival in numba line-solver fast-engset topohub; do \
 		$(INSTALL) $$rival || echo "notice: $$rival does not install"; done; }
 	@touch $@

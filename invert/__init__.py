@@ -11,6 +11,7 @@
 import importlib as _importlib
 import typing as _typing
 
+from invert import _extensions as _extensions  # It must come first: see there.
 from invert._budget import Budget
 from invert._errors import AccuracyError, InvertError, ModelError, TargetError, TooLargeError
 from invert._files.load import load

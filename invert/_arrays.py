@@ -7,9 +7,11 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
+LongDoubles = NDArray[np.longdouble]
+Numbers = NDArray[Any]
 Integers = NDArray[np.int64]
 Booleans = NDArray[np.bool_]
 Complexes = NDArray[np.complex128]
@@ -164,3 +166,11 @@ def mulmod(a: Array, b: Array, period: int) -> Array:
     if period >= 2**31:  # both products wrap around 2^64, and their difference is small enough not to
         product = product - (a * 1.0 * b / period).astype(np.int64) * period
     return (product + period // 2) % period - period // 2
+
+
+def floats(x: ArrayLike) -> Floats:
+    return np.asarray(x, dtype=np.float64)
+
+
+def long_doubles(x: ArrayLike) -> LongDoubles:
+    return np.asarray(x, dtype=np.longdouble)
