@@ -52,5 +52,9 @@ class TooWideError(TooLargeError):
     """No exact method takes a network, but sampling does."""
 
 
+class TooManyNodesError(TooLargeError):
+    """One coefficient would need too long a sum. The others may do without it."""
+
+
 class Note(UserWarning):
     """Says how input was read, where that could have been otherwise."""
