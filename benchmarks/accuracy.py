@@ -20,14 +20,15 @@ from unittest import mock
 import invert
 from benchmarks.random_models import large_model, random_model
 from benchmarks.report import publish, table
-from invert._arrays import multiprecision
 from invert._budget import Work
+from invert._generating.product_form import ProductForm
 from invert._inversion import escalation
-from invert._inversion.certificate import LOG_ROUNDING, Goal
+from invert._inversion.goal import LOG_ROUNDING, Goal
 from invert._methods import recursion
 from invert._methods.answer import MEASURES
 from invert._methods.inversion import Inversion
 from invert._model.system import system_of
+from invert._numbers.precisions import with_digits
 from invert._result import make_result
 
 RTOL = 1e-9
@@ -105,8 +106,9 @@ def run_trial(task: tuple[Family, int]) -> Trial:
         if family.shape:
             answer = recursion.solve(*system_of(model), Work(invert.Budget(math.inf)), digits=family.digits)
         else:
-            with mock.patch.object(escalation, "DOUBLE", multiprecision(36)):
-                answer = Inversion(*system_of(model), Goal(1e-12), Work(BUDGET)).run()
+            streams, free = system_of(model)
+            with mock.patch.object(escalation, "DOUBLES", with_digits(36)):
+                answer = Inversion(ProductForm(streams), free, Goal(1e-12), Work(BUDGET)).run()
             if not answer.values(RTOL)[-1].max() <= RTOL:
                 return Trial(seed, "unchecked", [])
     except invert.TooLargeError:

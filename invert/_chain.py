@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from invert._arrays import EXTENDED, Array
+from invert._arrays import LONG_EPS, Array
 from invert._errors import AccuracyError
 
 _FLOOR = 1e-300
@@ -99,11 +99,11 @@ class Transient:
             for _ in range(steps):
                 x += self._factors.solve((right + rates @ x - self._diagonal * x).astype(float), trans)
             outflow = self._diagonal * np.abs(x)
-            residual = np.abs(right + rates @ x - self._diagonal * x) + 8 * EXTENDED.eps * outflow
+            residual = np.abs(right + rates @ x - self._diagonal * x) + 8 * LONG_EPS * outflow
             # Any b ≥ 0 with (D − R)·b ≥ residual is a bound. Checking that needs no trust in the factors.
             slack = residual.astype(float) + self._evening * float(residual.max()) + _FLOOR
             bound = 2 * np.abs(self._factors.solve(slack, trans))
-            sure = ((1 - 8 * EXTENDED.eps) * self._diagonal * bound - rates @ bound >= residual).all()
+            sure = ((1 - 8 * LONG_EPS) * self._diagonal * bound - rates @ bound >= residual).all()
         return x, bound if sure else np.full(len(x), np.inf)
 
 
@@ -133,7 +133,7 @@ def stationary(rates: Any) -> tuple[Array, Array]:
                 if law[s] > 1:  # by a power of two, which is exact, lest the law overflow
                     law[: s + 1] = np.ldexp(law[: s + 1], -np.frexp(law[s])[1])
             law /= law.max()
-            return law, 8 * count * EXTENDED.eps * law + np.finfo(np.longdouble).tiny ** 0.5
+            return law, 8 * count * LONG_EPS * law + np.finfo(np.longdouble).tiny ** 0.5
     # The law is counted from one state, and the equations are well conditioned only if that is a likely one.
     # A chain that is killed at a tiny rate spends its time in the right proportions, and so finds one.
     exits = rates.sum(axis=1)

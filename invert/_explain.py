@@ -9,7 +9,8 @@ from typing import Any
 from invert import _checks as check
 from invert._budget import Budget, Work, amount, duration
 from invert._errors import TooLargeError
-from invert._inversion.certificate import Goal
+from invert._generating.product_form import ProductForm
+from invert._inversion.goal import Goal
 from invert._methods.inversion import Inversion
 from invert._model.model import Model, require_model, require_product_form
 from invert._model.system import system_of
@@ -18,7 +19,7 @@ from invert._tabular import Row, Tabular
 
 
 @dataclass(frozen=True, repr=False)
-class Plan(Tabular):
+class Explanation(Tabular):
     """One row for each grid that is known to be needed. Rare or ill-conditioned measures may add more.
 
     seconds: the estimated time, from operation counts.
@@ -56,22 +57,23 @@ class Plan(Tabular):
         return [*dropped, f"estimated time {duration(self.seconds)}, memory {amount(self.memory)}: {verdict}"]
 
 
-def explain(model: Model, *, rtol: float = 1e-9, budget: Budget | None = None) -> Plan:
+def explain(model: Model, *, rtol: float = 1e-9, budget: Budget | None = None) -> Explanation:
     """The dimensions, nodes, time and memory that the inversion of a model would take, without running it."""
     budget = require_budget(budget)
     require_product_form(require_model(model), "and is solved by the Markov chain, which has no plan")
+    streams, free = system_of(model)
     try:
-        inversion = Inversion(*system_of(model), Goal(check.tolerance(rtol)), Work(budget))
+        inversion = Inversion(ProductForm(streams), free, Goal(check.tolerance(rtol)), Work(budget))
     except TooLargeError as error:
         raise Job(model, budget).refusal(error, "inversion") from None
     names = list(model.resources)
     rows: list[Row] = []
-    for number, one in enumerate(inversion.components, 1):
-        for grid in one.sums.plans(Work(budget)):
-            nodes = {names[one.component.resources[i]]: len(indices) for i, indices in grid.nodes.items()}
+    for number, one in enumerate(inversion.parts, 1):
+        for grid in one.sums.outlines(Work(budget)):
+            nodes = {names[one.component.resources[i]]: count for i, count in grid.nodes.items()}
             shape = {"part": number, "dimensions": len(nodes), "coupled": grid.width, "nodes": nodes}
             rows.append(shape | {"slices": grid.slices, "seconds": grid.seconds, "memory": grid.memory})
     seconds, memory = sum(row["seconds"] for row in rows), max((row["memory"] for row in rows), default=0.0)
     kept = {name for row in rows for name in row["nodes"]}
     within = seconds <= budget.seconds and memory <= budget.memory
-    return Plan(seconds, memory, bool(within), rows, [name for name in names if name not in kept])
+    return Explanation(seconds, memory, bool(within), rows, [name for name in names if name not in kept])

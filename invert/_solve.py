@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import logging
 import math
 import warnings
 from collections.abc import Callable
@@ -12,12 +13,15 @@ from functools import cached_property
 from invert import _checks as check
 from invert._budget import Budget, Progress, Work, duration
 from invert._errors import AccuracyError, ModelError, TooLargeError, TooWideError
-from invert._inversion.certificate import Goal
+from invert._generating.function import function_of, product_form_of
+from invert._inversion.goal import Goal
 from invert._methods import fixed_point, markov, recursion
 from invert._methods.inversion import Inversion, out_of_reach
-from invert._model.model import Model, has_product_form, require_model, require_product_form
+from invert._model.model import Model, has_product_form, require_model, require_product_form, rule_against_product_form
 from invert._model.system import system_of
 from invert._result import Result, make_result
+
+_log = logging.getLogger("invert")
 
 SAMPLING = ("sampling", "sampled-inversion", "gibbs")
 APPROXIMATE = ("fixed-point", "roberts", *SAMPLING)
@@ -75,7 +79,9 @@ def require_budget(budget: Budget | None) -> Budget:
 def solve_to(model: Model, method: str, goal: Goal, work: Work) -> Result:
     """`solve` for checked arguments. With `goal.atol`, a blocking below it need not meet `goal.rtol`."""
     job = Job(model, work.budget)
-    if not has_product_form(model):
+    if rule := rule_against_product_form(model):
+        if method == "auto":
+            _log.info("auto: %s has no product form, so the Markov chain is solved", rule.name)
         method = "markov" if method == "auto" else method
         if method != "markov" and not (method in ("roberts", "fixed-point") and job.approximation):
             other = f", method {job.approximation!r} (approximate)" if job.approximation else ""
@@ -87,8 +93,10 @@ def solve_to(model: Model, method: str, goal: Goal, work: Work) -> Result:
             return job.run(method, goal, work)
         try:
             return job.run("inversion", goal, work, job.recursion_price)
-        except (AccuracyError, TooLargeError):
+        except (AccuracyError, TooLargeError) as cause:
+            _log.info("inversion: given up: %s", cause)
             if not job.is_small:
+                _log.info("recursion: not tried, as it would take over %s or pass the budget", duration(_SMALL))
                 raise
         return job.run("recursion", goal, Work(work.budget, progress=work.progress))
     except TooLargeError as error:
@@ -99,8 +107,10 @@ class Job:
     """One model, and what the methods can do for it."""
 
     def __init__(self, model: Model, budget: Budget) -> None:
-        self._model, self._budget = model, budget
-        self._streams, self._free = system_of(model)
+        self._model = model
+        self._budget = budget
+        self._streams, self._free = system = system_of(model)
+        self._form = product_form_of(function_of(model, system))
 
     @cached_property
     def _recursion_seconds(self) -> float:
@@ -125,7 +135,10 @@ class Job:
         return self._recursion_seconds if self.is_small else math.inf
 
     def run(self, method: str, goal: Goal, work: Work, patience: Callable[[], float] | None = None) -> Result:
-        model, streams, free = self._model, self._streams, self._free
+        model = self._model
+        streams = self._streams
+        free = self._free
+        _log.info("%s: trying, with rtol %g", method, goal.rtol)
         if method == "fixed-point":
             return make_result(model, method, fixed_point.solve(streams, free, goal.rtol, work), goal.rtol, True)
         if method == "roberts":
@@ -133,12 +146,12 @@ class Job:
         if method in SAMPLING:
             from invert._methods.sampling import run
 
-            method, answer = run.solve(streams, free, method, goal, work)
+            method, answer = run.solve(self._form, free, method, goal, work)
             if answer.obstacle:
                 warnings.warn(answer.obstacle, stacklevel=4)
             return make_result(model, method, answer, goal.rtol, True)
         if method == "inversion":
-            answer = Inversion(streams, free, goal, work).run(patience)
+            answer = Inversion(self._form, free, goal, work).run(patience)
         elif method == "recursion":
             answer = recursion.solve(streams, free, work)
         else:
@@ -148,6 +161,7 @@ class Job:
         for name in itertools.compress(result.classes, missed):
             what = f"for class {check.show(name)}, method {method!r}"
             raise out_of_reach(what, result[name].error, goal.rtol, answer.obstacle)
+        _log.info("%s: answered, in precision: %s", method, answer.precision)
         return result
 
     def refusal(self, cause: TooLargeError, method: str) -> TooLargeError:

@@ -18,10 +18,11 @@ from typing import Any
 import numpy as np
 
 from invert import _checks as check
-from invert._arrays import DOUBLE, Array, floats
+from invert._arrays import EPS, Array, floats
 from invert._distribution import Distribution
 from invert._errors import AccuracyError, ModelError, TooLargeError
 from invert._model.batches import Batch, Tails, tails_of
+from invert._series.points import nodes_at
 from invert._tabular import Row, Tabular
 
 __all__ = ["InfiniteServers", "solve"]
@@ -75,11 +76,9 @@ class InfiniteServers(Tabular):
             )
         period = fft.next_fast_len(high - low + 1, real=True)
         indices = np.arange(period // 2 + 1)
-        exponent, error = self._exponent(DOUBLE.chord(indices, period))
+        exponent, error = self._exponent(nodes_at(indices, period).chords.values())
         values = np.exp(exponent)
-        bound = 2 * float(np.abs(values) @ (error + DOUBLE.eps * (16 + 4 * np.abs(exponent)))) / period + 2 * math.exp(
-            -_TAIL
-        )
+        bound = 2 * float(np.abs(values) @ (error + EPS * (16 + 4 * np.abs(exponent)))) / period + 2 * math.exp(-_TAIL)
         if not bound <= _RTOL:
             raise AccuracyError(f"the integral over the holding time reached an error of only {bound:.1e}")
         counts = np.arange(low, high + 1)
@@ -119,7 +118,7 @@ def _integrate(law: Any, function: Callable[[float], Array]) -> tuple[Array, flo
         steps = np.arange(low, end + 1) if table is None else table + (low - table[0])
         levels = survival((steps[:-1] + steps[1:]) / 2)
         value = low * function(1.0) + sum(gap * function(u) for gap, u in zip(np.diff(steps), levels, strict=True))
-        return value, 8 * DOUBLE.eps * float(np.max(np.abs(value)))
+        return value, 8 * EPS * float(np.max(np.abs(value)))
     scale = float(law.median())
     points = np.unique(np.concatenate([quantile([1e-6, 1e-2, 0.2]), upper([0.5, 0.2, *10.0 ** -np.arange(1, 13)])]))
     value, error = integrate.quad_vec(
@@ -151,7 +150,7 @@ def solve(rate: float, holding_time: Any, batch: int | Batch = 1) -> InfiniteSer
         )
     overlap, overlap_error = _integrate(holding_time, lambda u: u * u)
     peakedness = 1 + 2 * float(_second_tails(tails, 1.0) * overlap / (tails.mean * time))
-    error = overlap_error / overlap + 16 * DOUBLE.eps
+    error = overlap_error / overlap + 16 * EPS
     if not error <= _RTOL:
         raise AccuracyError(f"the integral over the holding time reached a relative error of only {error:.1e}")
     mean = rate * float(tails.mean) * time

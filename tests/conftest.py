@@ -4,14 +4,7 @@ from typing import NamedTuple
 
 import pytest
 
-import invert
 from invert._cli import main
-from tests.helpers import example
-
-
-def pytest_sessionstart():
-    """Compile the kernel before the workers start, and load it in each, so that no test's memory includes that."""
-    invert.sweep(example("table1"), {"scale": [1.0] * 10_000})
 
 
 class Run(NamedTuple):

@@ -43,7 +43,7 @@ def test_the_examples_of_a_page(page, tmp_path, monkeypatch):
         done = subprocess.run(
             command, shell=True, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, env=environment
         )
-        printed = re.sub("invert: compiling.*\n", "", done.stdout)
+        printed = done.stdout
         assert doctest.OutputChecker().check_output(steady(shown), printed, FLAGS), f"$ {command}\n{printed}"
     test = doctest.DocTestParser().get_doctest(steady("\n".join(blocks(page, "pycon"))), {}, page.name, str(page), 0)
     assert doctest.DocTestRunner(optionflags=FLAGS).run(test).failed == 0

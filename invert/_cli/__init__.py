@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import importlib
 import itertools
 import os
@@ -14,7 +13,6 @@ from typing import Annotated
 import typer
 
 import invert
-from invert import _compiled
 from invert._cli.console import say
 from invert._cli.options import with_groups
 from invert._errors import InvertError, ModelError, Note, TooWideError
@@ -66,9 +64,6 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda text, kind, *_, **__: say(f"{'note' if kind is Note else 'warning'}: {text}")
-            _compiled.on_compiling[:] = [
-                functools.cache(lambda: say("compiling; this is done once, and takes up to a minute"))
-            ]
             _app(words)(arguments, prog_name="invert")
     except InvertError as error:
         command = _sampling_command(words)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from invert import _checks as check
-from invert._arrays import DOUBLE
+from invert._arrays import EPS
 from invert._budget import Budget, Progress, Work
 from invert._errors import AccuracyError, ModelError, TooLargeError
 from invert._flows import euler, sojourn, stationary
@@ -115,7 +115,7 @@ def solve(model: FlowModel, *, budget: Budget | None = None, progress: Progress 
         raise TooLargeError(f"{cause}. Fewer servers or tokens would work, or a larger budget") from None
     tagged = sojourn.Sojourn(model, law)
     mean, error = tagged.mean()
-    error += 16 * DOUBLE.eps * (model.servers + model.tokens + 8)  # the recursion only adds and multiplies
+    error += 16 * EPS * (model.servers + model.tokens + 8)  # the recursion only adds and multiplies
     if not error <= _RTOL:
         raise AccuracyError(
             f"the mean sojourn reached a relative error of only {error:.1e}: the rates differ too widely"

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from invert._arrays import DOUBLE, Array
+from invert._arrays import EPS, Array
 from invert._budget import Work
 from invert._chain import Transient
 from invert._flows.model import FlowModel
@@ -143,6 +143,6 @@ class _Basis:
                 size = self._hessenberg[m, m - 1] * np.abs(self.vectors[m] @ self._chain.matrix).sum()
                 residual = np.abs(offset * weights[:, -1]) * size
                 if residual.max() < _RESIDUAL or m == _LONGEST_BASIS:
-                    return weights, residual + 64 * DOUBLE.eps
+                    return weights, residual + 64 * EPS
             for _ in range(min(8, _LONGEST_BASIS - m)):
                 self._grow()

@@ -1,1 +1,6 @@
-"""From a model to its generating functions (CLW §6–9) and the coefficients that give each measure."""
+"""From a model to its generating function (CLW §6–9), and the coefficients that give each measure.
+
+`class_series` has the series of one class, and `weights` cuts them at a limit or a guarantee. `sharing` puts a class
+on its route, and says which terms count its refusals. `product_form` is the product over the classes: `function` shows
+it to users, and `solve` parts it by `reduction` and puts its `questions` to each part.
+"""

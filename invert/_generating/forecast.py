@@ -7,62 +7,83 @@ that passes still gets the real plan.
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from invert._arrays import Array
+from invert._arrays import Floats, Integers, floats
 from invert._budget import Budget, duration
 from invert._errors import TooLargeError
+from invert._generating.offered import offered_moments
 from invert._generating.reduction import Alike, Component
-from invert._generating.stacks import UNBOUNDED, Laws, Stack
 from invert._inversion import costs
-from invert._inversion.certificate import Goal
+from invert._inversion.goal import Goal
 
 _FEW_RESOURCES = 12  # always get the real plan
 _FEW_ROUTES = 400  # with resources, over all grids; planning takes about a millisecond for each
 _FEW_UNITS = 100  # busy ones, below which the approximation cannot tell what is rare
+_SURELY_RARE = 1.2 * costs.RARE  # The margin keeps the forecast on the cheap side.
+_THINNING_STEPS = 100  # Each takes a share of the way, and the loads are needed only roughly.
 _BETTER_ORDER = 1e3  # the most that a search for the order of summing is expected to save
 
 
-def _offered(classes: Sequence[Alike]) -> tuple[Array, Array]:
+def _offered(classes: Sequence[Alike]) -> tuple[Floats, Floats]:
     """The mean and the peakedness of the customers of each class, if only its own room held it back."""
-    stackable: dict[object, dict[int, Laws]] = defaultdict(dict)
-    for j, alike in enumerate(classes):
-        laws = Laws.of(alike._replace(most=UNBOUNDED))
-        stackable[laws.form][j] = laws
-    means, variances = np.zeros((2, len(classes)))
-    for group in stackable.values():
-        means[list(group)], variances[list(group)] = (x[0, :, 0] for x in Stack(list(group.values())).offered())
+    means, variances = np.array([offered_moments(alike.stream) for alike in classes]).T
     most = np.array([alike.most for alike in classes])
     peakedness = np.divide(variances, means, out=np.ones(len(classes)), where=(means > 0) & (means < most))
     return np.minimum(means, most) * [len(alike.members) for alike in classes], peakedness
+
+
+class _Uses(NamedTuple):
+    """For each use of a resource by some alike classes: those, the resource, one demand, and all their guarantees."""
+
+    owner: Integers
+    axis: Integers
+    units: Integers
+    reserved: Integers
+
+    @staticmethod
+    def of(classes: Sequence[Alike]) -> _Uses:
+        rows = [
+            (j, i, units, alike.stream.held(0, i) * len(alike.members))
+            for j, alike in enumerate(classes)
+            for i, units in alike.stream.demand.items()
+        ]
+        return _Uses(*np.array(rows).T)
+
+
+def _thinned(classes: Sequence[Alike], uses: _Uses, free: Floats) -> tuple[Floats, Floats, Floats]:
+    """By resource, the tilt by which an overloaded one thins its traffic; then its load, and the variance of that."""
+    owner, axis, units, reserved = uses
+    means, peakedness = _offered(classes)
+    tilt = np.zeros(len(free))
+    response = (np.bincount(owner, units) * peakedness)[owner]  # of a class to a tilt of its whole route
+    for _ in range(_THINNING_STEPS):
+        thinned = means * np.exp(peakedness * np.bincount(owner, units * tilt[axis]))
+        held = np.maximum(units * thinned[owner] - reserved, 0)
+        load = np.bincount(axis, held) + 0.5
+        pace = 1 + np.bincount(axis, units * thinned[owner] * response) / load
+        tilt = np.minimum(tilt + np.log(free / load) / pace, 0)
+    return tilt, np.minimum(load, free), floats(np.bincount(axis, held * units * peakedness[owner]) + 0.5)
 
 
 class Forecast:
     """The `nodes` of each resource on the first grid, and how many resources are `rare` and need a grid each."""
 
     def __init__(self, component: Component, goal: Goal) -> None:
-        self._component, classes = component, component.classes
-        uses = [(j, i, a, k.stream.held(0, i)) for j, k in enumerate(classes) for i, a in k.stream.demand.items()]
-        owner, axis, units, reserved = np.array(uses).T
-        reserved = reserved * np.array([len(alike.members) for alike in classes])[owner]
-        means, peakedness = _offered(classes)
-        free, tilt = np.array(component.free) + 0.5, np.zeros(len(component.free))
-        response = (np.bincount(owner, units) * peakedness)[owner]  # of a class to a tilt of its whole route
-        for _ in range(100):  # overloaded resources thin their traffic
-            thinned = means * np.exp(peakedness * np.bincount(owner, units * tilt[axis]))
-            held = np.maximum(units * thinned[owner] - reserved, 0)
-            load = np.bincount(axis, held) + 0.5
-            pace = 1 + np.bincount(axis, units * thinned[owner] * response) / load
-            tilt = np.minimum(tilt + np.log(free / load) / pace, 0)
-        load = np.minimum(load, free)
-        variance = np.bincount(axis, held * units * peakedness[owner]) + 0.5
+        self._component = component
+        classes = component.classes
+        uses = _Uses.of(classes)
+        free = np.array(component.free) + 0.5
+        tilt, load, variance = _thinned(classes, uses, free)
         rarity = (free * np.log(free / load) - free + load) * load / variance  # Chernoff's, for a Poisson law
 
+        # The period spans the window of a normal law, and the nodes its peak.
         tail = costs.tail_exponent(len(free), goal.rtol)
-        half, slack = np.sqrt(2 * tail * variance), free - load
+        half = np.sqrt(2 * tail * variance)
+        slack = free - load
         below = np.minimum(half + slack, free)
         period = np.maximum(half - slack + np.minimum(below, tail / np.maximum(-tilt, 1e-300)), below)
         nodes = np.ceil(period * np.minimum(2 * tail / (math.pi * half), 1))
@@ -70,9 +91,9 @@ class Forecast:
 
         # A class wants a grid for the tightest resource of its route, unless its own limit may be tighter.
         least = np.array([math.inf if alike.stream.limit is None else 0 for alike in classes])
-        np.minimum.at(least, owner, rarity[axis])
-        tightest = np.unique(axis[rarity[axis] == least[owner]])
-        rare = (rarity > 1.2 * costs.RARE) & (np.exp(-rarity) >= goal.atol) & (load > _FEW_UNITS)
+        np.minimum.at(least, uses.owner, rarity[uses.axis])
+        tightest = np.unique(uses.axis[rarity[uses.axis] == least[uses.owner]])
+        rare = (rarity > _SURELY_RARE) & (np.exp(-rarity) >= goal.atol) & (load > _FEW_UNITS)
         self.rare = int(rare[tightest].sum())
 
         self._routes = {tuple(alike.stream.demand.items()) for alike in classes}

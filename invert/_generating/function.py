@@ -3,34 +3,39 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from invert import _checks as check
-from invert._arrays import DOUBLE, Arithmetic, Array, floats, multiprecision
+from invert._arrays import Floats, Numbers
 from invert._budget import Budget, Work
 from invert._errors import AccuracyError, ModelError
-from invert._generating.groups import Cut, Shared
-from invert._generating.one_resource import add_classes
-from invert._generating.reduction import Alike
-from invert._generating.stacks import UNBOUNDED, Laws
-from invert._inversion.callables import Coefficient
-from invert._inversion.certificate import Goal
-from invert._inversion.columns.driver import Circles
-from invert._inversion.columns.layout import POWER, Builder
+from invert._generating.class_series import UNBOUNDED
+from invert._generating.product_form import Expand, ProductForm
+from invert._generating.questions import Questions
+from invert._generating.reduction import Alike, Component, split
 from invert._inversion.escalation import escalate
-from invert._inversion.problem import Factor, Problem, Route, Terms
-from invert._inversion.saddle import saddle_point
-from invert._inversion.torus.driver import Tori
+from invert._inversion.goal import Goal
+from invert._inversion.problem import NORMALIZATION, Term
 from invert._model.model import Model, require_model, require_product_form
-from invert._model.system import Stream, system_of
-from invert._stacks.base import Step, raised
-from invert._stacks.combined import Constant
-from invert._stacks.elementary import Monomial, Pole, Uniform
+from invert._model.system import System, system_of
+from invert._numbers.precisions import DOUBLES, Precision, mpmath_context, with_digits
+from invert._series import text
+from invert._series.elementary import Monomial
+from invert._series.exponents import Power
+from invert._series.inner import Inner
+from invert._series.meter import Meter
+from invert._series.product import Factor
+
+if TYPE_CHECKING:
+    from invert._inversion.callables import Coefficient
+
+_GUARD_DIGITS = 10  # beyond those of the caller's mpmath
+_MOST_DIGITS = 290  # Errors are kept as doubles.
+_FAINT_BARRIER = 1e-13  # It keeps the scaling off a singularity, and moves no digit of it.
 
 
 class Scaling(NamedTuple):
@@ -47,7 +52,6 @@ class Moments(NamedTuple):
     variance: Any
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class GeneratingFunction:
     """A product of the factors of CLW §6–9, in one variable for each resource. Made by `generating_function`.
 
@@ -55,197 +59,219 @@ class GeneratingFunction:
     multiply with `*`.
     """
 
-    _capacities: Mapping[str, int]
-    _factors: tuple[tuple[str, Factor], ...]
-    _poles: tuple[int, ...]
-    _classes: tuple[str, ...]
-    _streams: tuple[Stream, ...]
+    def __init__(self, capacities: Mapping[str, int], form: ProductForm, poles: int) -> None:
+        """The product `form` over (1 − z_i)^`poles` for each resource."""
+        self._capacities = capacities
+        self._form = form
+        self._poles = poles
+
+    @cached_property
+    def _factors(self) -> list[tuple[str, Factor]]:
+        """Each with the name of its class, and with no regard to the capacities."""
+        account = Meter(Work(Budget(seconds=math.inf)), "finding the weights of a class")
+        found = []
+        for j, stream in enumerate(self._form.streams):
+            alike = Alike(stream, [j], UNBOUNDED if stream.limit is None else stream.limit)
+            guaranteed = [Factor(Monomial(1), tuple(stream.reserved.items()))] if stream.reserved else []
+            own = self._form.policy(alike, Expand.RESTRICTED, account).factors
+            found += [(stream.name, factor) for factor in guaranteed + own]
+        return found
 
     def __getitem__(self, name: str) -> GeneratingFunction:
-        if name not in self._classes:
-            raise KeyError(check.unknown(name, self._classes, "class"))
-        streams = tuple(stream for owner, stream in zip(self._classes, self._streams, strict=True) if owner == name)
-        own = tuple((owner, factor) for owner, factor in self._factors if owner == name)
-        return GeneratingFunction(self._capacities, own, (0,) * len(self._poles), (name,) * len(streams), streams)
+        streams = [stream for stream in self._form.streams if stream.name == name]
+        if not streams:
+            raise KeyError(check.unknown(name, [stream.name for stream in self._form.streams], "class"))
+        return GeneratingFunction(self._capacities, ProductForm(streams), 0)
 
     def __mul__(self, other: GeneratingFunction) -> GeneratingFunction:
         if not isinstance(other, GeneratingFunction):
             return NotImplemented
         if list(self._capacities) != list(other._capacities):
             raise ModelError("generating functions multiply only if they have the same resources, in one order")
-        poles = tuple(a + b for a, b in zip(self._poles, other._poles, strict=True))
-        return GeneratingFunction(
-            self._capacities,
-            self._factors + other._factors,
-            poles,
-            self._classes + other._classes,
-            self._streams + other._streams,
-        )
+        form = ProductForm([*self._form.streams, *other._form.streams])
+        return GeneratingFunction(self._capacities, form, self._poles + other._poles)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (self._capacities, self._form.streams, self._poles)
 
     def __repr__(self) -> str:
-        names = ["z"] if len(self._poles) == 1 else [f"z{i + 1}" for i in range(len(self._poles))]
-        # A plain constant only undoes a scaling that the formula of its class does not show either.
-        factors = [factor for _, factor in self._factors if type(factor.series) is not Constant]
-        texts = [f.series.formula("·".join(raised(names[i], a) for i, a in f.route)) for f in factors]
-        below = [f"(1 - {z})" + (f"^{n}" if n > 1 else "") for z, n in zip(names, self._poles, strict=True) if n]
-        return " / ".join([" · ".join(_gathered(texts)) or "1", *below])
+        count = len(self._capacities)
+        names = ["z"] if count == 1 else [f"z{i + 1}" for i in range(count)]
+        above = [f.series.formula("·".join(text.raised(names[i], a) for i, a in f.route)) for _, f in self._factors]
+        below = [text.raised(f"(1 - {z})", self._poles) for z in names] if self._poles else []
+        return " / ".join([text.product(above), *below])
 
     def __call__(self, *z: Any) -> Any:
         """G(z). It overflows for a large model, where `log` does not."""
-        log, xp = self._log(z)
+        log, digits = self._log(z)
         with np.errstate(over="ignore"):
-            value = xp.exp(log)
-        real = all(np.isrealobj(x) and not hasattr(x, "_mpc_") for x in z)
-        return _scalar(xp.re(value) if real else value, xp)
+            value = np.frompyfunc(mpmath_context(digits).exp, 1, 1)(log) if digits else np.exp(log)
+        return _as_given(np.asarray(value), all(map(_is_real, z)))
 
     def log(self, *z: Any) -> Any:
         """log G(z): real where every z is real and not negative, and otherwise complex."""
-        log, xp = self._log(z)
-        real = all(np.isrealobj(x) and not hasattr(x, "_mpc_") and np.all(np.asarray(x) >= 0) for x in z)
-        return _scalar(xp.re(log) if real else log, xp)
+        log, _ = self._log(z)
+        return _as_given(log, all(_is_real(x) and np.all(np.asarray(x) >= 0) for x in z))
 
-    def _log(self, z: Sequence[Any]) -> tuple[Array, Arithmetic]:
-        if len(z) != len(self._poles):
-            raise ModelError(f"give one value for each of the {len(self._poles)} resources; got {len(z)}", "z")
-        xp, points = DOUBLE, [np.asarray(x) for x in z]
+    def _log(self, z: Sequence[Any]) -> tuple[Numbers, int]:
+        """The complex logarithm, and the digits that it was found in, which are 0 for doubles."""
+        points = [np.asarray(x) for x in self._vector(z, "z")]
         if any(x.dtype.kind not in "iufcO" for x in points):
             raise ModelError(f"must be numbers; got {check.show(z)}", "z")
+        shape = np.broadcast_shapes(*(x.shape for x in points))
+        points = [np.broadcast_to(x, shape).ravel() for x in points]
+
+        precision: Precision = DOUBLES
+        logarithm: Any = np.log
+        digits = 0
         if any(x.dtype == object for x in points):
             import mpmath
 
-            xp = multiprecision(min(mpmath.mp.dps + 10, 290))
-            points = [np.asarray(np.frompyfunc(vars(xp)["context"].mpc, 1, 1)(x.astype(object))) for x in points]
-        shape = np.broadcast_shapes(*(x.shape for x in points))
-        points = [np.broadcast_to(x, shape).reshape(-1, 1, 1) + 0j for x in points]
+            digits = min(mpmath.mp.dps + _GUARD_DIGITS, _MOST_DIGITS)
+            precision = with_digits(digits)
+            logarithm = np.frompyfunc(mpmath_context(digits).ln, 1, 1)
+            points = [np.frompyfunc(mpmath_context(digits).mpc, 1, 1)(x.astype(object)) for x in points]
+        else:
+            points = [x.astype(complex) for x in points]
+
+        converted = precision.converter()
         with np.errstate(all="ignore"):
-            log = 0 * points[0] - sum(n * xp.log(1 - x) for x, n in zip(points, self._poles, strict=True) if n)
+            log = 0 * points[0]
+            for x in points if self._poles else ():
+                log -= self._poles * logarithm(1 - x)
             for name, factor in self._factors:
-                x: Array = math.prod(points[i] ** a for i, a in factor.route)
-                x = np.where(xp.size(x) > 1e-300, x, 1e-300 + 0 * x)
-                t = xp.log(np.abs(x))
-                if np.any(floats(t) >= factor.series.log_radius):
+                own = converted(factor.series).log_at(np.prod([points[i] ** a for i, a in factor.route], axis=0))
+                if any(value == math.inf for value in own):
                     raise ModelError(f"is outside the radius of convergence of class {check.show(name)}", "z")
-                u = x / np.abs(x) - 1
-                # A long cut series is expanded around one radius at a time.
-                for at in np.split(np.arange(len(t)), len(t) if factor.series.is_lazy else 1):
-                    ratio = factor.series.log_ratio(t[at], Step.by(u[at], xp), xp).value
-                    log[at] += xp.real(factor.series.log_value(t[at], xp).value) + ratio
-        return log.reshape(shape), xp
+                log += own
+        return log.reshape(shape), digits
 
     @property
     def radius(self) -> Any:
         """The radius of convergence in z; with several resources, when all variables are equal."""
-        radii = (f.log_radius / sum(a for _, a in f.route) for _, f in self._factors)
-        return math.exp(min(*radii, 0.0 if any(self._poles) else math.inf, math.inf))
+        log_radii = [factor.log_radius for _, factor in self._factors]
+        return math.exp(min([*log_radii, 0.0 if self._poles else math.inf]))
 
     def _vector(self, values: Any, key: str) -> list[Any]:
         values = list(values) if isinstance(values, list | tuple | np.ndarray) else [values]
-        if len(values) != len(self._poles):
-            raise ModelError(f"give one value for each of the {len(self._poles)} resources; got {len(values)}", key)
+        if len(values) != len(self._capacities):
+            raise ModelError(
+                f"give one value for each of the {len(self._capacities)} resources; got {len(values)}", key
+            )
         return list(values)
 
-    def _powers(self, capacity: Any) -> Array:
+    def _powers(self, capacity: Any) -> list[int]:
         values = list(self._capacities.values()) if capacity is None else self._vector(capacity, "capacity")
-        return np.array([[check.count(value, "capacity") for value in values]])
+        return [check.count(value, "capacity") for value in values]
+
+    def _route_of(self, factor: Factor) -> Floats:
+        return np.array([dict(factor.route).get(i, 0) for i in range(len(self._capacities))], dtype=float)
 
     def moments(self, alpha: Any = None) -> Moments:
         """The mean and variance of the busy units under the classes' factors, tilted by `alpha` (default 1)."""
-        values = [1] * len(self._poles) if alpha is None else self._vector(alpha, "alpha")
-        tilt = np.log([[check.positive(value, "alpha") for value in values]])
-        mean, covariance = np.zeros(len(values)), np.zeros((len(values),) * 2)
+        values = [1] * len(self._capacities) if alpha is None else self._vector(alpha, "alpha")
+        tilt = np.log([check.positive(value, "alpha") for value in values])
+        mean = np.zeros(len(values))
+        covariance = np.zeros((len(values), len(values)))
         for name, factor in self._factors:
-            if np.any(factor.point(tilt) >= factor.series.log_radius):
+            route = self._route_of(factor)
+            _, own_mean, own_variance = factor.series.moments(float(route @ tilt))
+            if not own_mean < math.inf:
                 raise ModelError(f"is outside the radius of convergence of class {check.show(name)}", "alpha")
-            route = np.array([factor.axes.get(i, 0) for i in range(len(values))], dtype=float)
-            with np.errstate(all="ignore"):
-                m, v = (x.item() for x in factor.series.moments(factor.point(tilt)))
-            mean, covariance = mean + m * route, covariance + v * np.outer(route, route)
+            mean += own_mean * route
+            covariance += own_variance * np.outer(route, route)
         return Moments(mean, covariance) if len(values) > 1 else Moments(mean.item(), covariance.item())
 
     def scaling(self, capacity: Any = None) -> Scaling:
         """CLW (13.3)–(13.4): the largest α ≤ 1 with a tilted mean within `capacity` (default: the model's)."""
+        from invert._inversion.network import Network
+        from invert._inversion.saddle import saddle_point
+
         factors = [factor for _, factor in self._factors]
+        network = Network(factors, [Term([])], self._powers(capacity))
         with np.errstate(all="ignore"):
-            tilt = saddle_point(Problem(self._powers(capacity), factors, [Terms()]), 0, 1e-13, True).log
-            log_alpha0 = -sum(factor.series.log(factor.point(tilt)).item() for factor in factors)
-        alpha = tuple(np.exp(tilt[0]).tolist())
+            tilt = saddle_point(network, 0, _FAINT_BARRIER, to_last_digit=True).log
+        log_alpha0 = -sum(factor.series.moments(float(self._route_of(factor) @ tilt))[0] for factor in factors)
+        alpha = tuple(np.exp(tilt).tolist())
         return Scaling(alpha if len(alpha) > 1 else alpha[0], float(log_alpha0))
 
     def coefficient(self, capacity: Any = None, *, rtol: float = 1e-9) -> Coefficient:
         """The coefficient of z^`capacity` (default: the model's): for the whole G, the normalization g(K)."""
-        powers, goal, work = self._powers(capacity)[0].tolist(), Goal(check.tolerance(rtol) / 2), Work()
-        sums, number = self._on_circle(powers[0], goal) if len(powers) == 1 else self._on_torus(powers, goal, work)
-        if sums is None:
-            return Coefficient(0.0, -math.inf, 0.0)
-        _, obstacle = escalate([sums], work)
-        log, error, _ = sums.found
-        if not error[number] < 0.1:
-            raise AccuracyError(f"the coefficient kept no correct digit: {obstacle or 'its terms cancel'}")
-        return Coefficient._of(sums.log_base + log[number] - log[0], 1.0, error[number] + sums.log_base_error, rtol)
+        from invert._inversion.callables import coefficient_from_log
 
-    def _on_circle(self, power: int, goal: Goal) -> tuple[Any, int]:
-        builder, (poles,) = Builder(), self._poles
-        if (free := power - sum(stream.held(0, 0) for stream in self._streams)) < 0:
-            return None, 0
-        add_classes(builder, [Alike(stream, [0], stream.most([free])) for stream in self._streams], free)
-        if poles > 1:
-            builder.factor(POWER, 1, 1, (-1.0, 0.0), (1.0 - poles, 0.0))
-        if not poles:
-            builder.term(builder.new_sum(), (), True)
-        return Circles(builder.problem(free), builder.sums, goal), builder.sums - 1
+        rtol = check.tolerance(rtol)
+        free = self._powers(capacity)
+        for stream in self._form.streams:
+            for i, units in stream.reserved.items():
+                free[i] -= units
+        if min(free) < 0:
+            return coefficient_from_log(-math.inf, 1.0, 0.0, rtol)
 
-    def _on_torus(self, powers: list[int], goal: Goal, work: Work) -> tuple[Any, int]:
-        factors, left = [], np.array([powers])
-        for _, factor in self._factors:
-            if isinstance(factor.series, Monomial):
-                left -= [factor.series.n * factor.axes.get(i, 0) for i in range(len(self._poles))]
-            else:
-                factors.append(factor)
-        factors += [
-            Factor(Pole(-np.ones((1, 1, 1))), ((i, 1),)) for i, n in enumerate(self._poles) for _ in range(n - 1)
-        ]
-        used = {i for factor in factors for i in factor.axes}
-        bare = [i for i, n in enumerate(self._poles) if not n]
-        if (left < 0).any() or any(left[0, i] for i in bare if i not in used):
-            return None, 0
-        if len(exact := [i for i in bare if i in used]) > 1:
+        # The whole G is parted as `solve` parts it. Without its poles, or with more, no resource can be dropped.
+        components = split(self._form.streams, free) if self._poles == 1 else self._unreduced(free)
+        if components is None:
+            return coefficient_from_log(-math.inf, 1.0, 0.0, rtol)
+        log = error = 0.0
+        for component in components:
+            own_log, own_error = self._log_coefficient(component, Goal(rtol / 2 / len(components)))
+            log += own_log
+            error += own_error
+        return coefficient_from_log(log, 1.0, error, rtol)
+
+    def _unreduced(self, free: list[int]) -> list[Component] | None:
+        """The product on the resources that matter, or None if a variable that it lacks has a power."""
+        streams = self._form.streams
+        used = sorted({i for stream in streams for i in stream.demand}) if not self._poles else list(range(len(free)))
+        if any(units for i, units in enumerate(free) if i not in used):
+            return None
+        if not self._poles and len(used) > 1:
             raise ModelError("a coefficient needs the factor 1/(1 - z) for every resource but one")
-        terms = [Terms(), *(Terms((Factor(Uniform(np.ones((1, 1, 1), int)), ((i, 1),)),), None, i) for i in exact)]
-        return Tori(Problem(left, factors, terms), np.arange(len(terms)), goal, work), len(exact)
+
+        def renumbered(units: dict[int, int]) -> dict[int, int]:
+            return {used.index(i): n for i, n in units.items()}
+
+        classes = [
+            Alike(
+                stream._replace(demand=renumbered(stream.demand), reserved=renumbered(stream.reserved)),
+                [j],
+                stream.most(free),
+            )
+            for j, stream in enumerate(streams)
+        ]
+        return [Component(used, [1] * len(used), [free[i] for i in used], classes)]
+
+    def _log_coefficient(self, component: Component, goal: Goal) -> tuple[float, float]:
+        """Its log and its relative error."""
+        work = Work()
+        questions = Questions(self._form, component, work)
+        if self._poles > 1:
+            more_poles = Power((-1.0, 0.0), (1.0 - self._poles, 0.0), Inner())
+            questions.base += [Factor(more_poles, ((i, 1),)) for i in range(len(component.free))]
+        number = NORMALIZATION if self._poles else questions.ask([Term([], None, 0)], "", "the coefficient")
+        sums = questions.sums(goal)
+        outcome = escalate([sums], work)
+        total = sums.ledger.totals[number]
+        if not total.error < 0.1:
+            raise AccuracyError(f"the coefficient kept no correct digit: {outcome.obstacle or 'its terms cancel'}")
+        return sums.ledger.first.log[0] + total.log, total.error
 
 
-def _gathered(texts: list[str]) -> list[str]:
-    """Without the factors that are 1, and with A · A^n as one power: finite sources come in those two parts."""
-    gathered: list[str] = []
-    for text in texts:
-        power = (
-            gathered and gathered[-1].endswith(")") and re.fullmatch(re.escape(gathered[-1]) + r"(?:\^(\d+))?", text)
-        )
-        if power:
-            gathered[-1] += f"^{int(power[1] or 1) + 1}"
-        elif text != "1":
-            gathered.append(text)
-    return gathered
+def _rebuilt(capacities: Mapping[str, int], streams: Sequence[Any], poles: int) -> GeneratingFunction:
+    return GeneratingFunction(capacities, ProductForm(streams), poles)
 
 
-def _scalar(values: Array, xp: Arithmetic) -> Any:
-    values = np.asarray(values)
-    if xp.native:
+def _is_real(x: Any) -> bool:
+    return np.isrealobj(x) and not hasattr(x, "_mpc_")
+
+
+def _as_given(values: Numbers, real: bool) -> Any:
+    """Complex results as the kind of number that the caller gave: real or not, an array or not, mpmath's or not."""
+    if values.dtype != object:
+        values = values.real if real else values
         return values if values.ndim else values.item()
     import mpmath
 
-    return np.frompyfunc(lambda value: +mpmath.mpmathify(value), 1, 1)(values)
-
-
-def _factors(stream: Stream) -> list[Factor]:
-    alike = Alike(stream, [0], UNBOUNDED if stream.limit is None else stream.limit)
-    if stream.limit is None and not stream.reserved:
-        return Shared([alike], [Laws.of(alike)], 0).factors
-    cut = Cut(alike, 0, Work(Budget(seconds=math.inf)))
-    reserved: Route = tuple(stream.reserved.items())
-    restored = [Factor(Monomial(1), reserved)] if reserved else []
-    scaled = [Factor(Constant(np.full((1, 1, 1), cut.offset)), cut.factors[0].route)] if cut.offset else []
-    return [*restored, *scaled, *cut.factors]
+    return np.frompyfunc(lambda value: +mpmath.mpmathify(value.real if real else value), 1, 1)(values)
 
 
 def generating_function(model: Model) -> GeneratingFunction:
@@ -257,10 +283,15 @@ def generating_function(model: Model) -> GeneratingFunction:
     >>> round(G.coefficient(24).value, 9)
     5.0
     """
-    streams, _ = system_of(require_model(model))
-    require_product_form(model, "and no generating function")
-    with np.errstate(all="ignore"):
-        factors = tuple((name, f) for name, s in zip(model.classes, streams, strict=True) for f in _factors(s))
-    return GeneratingFunction(
-        model.resources, factors, (1,) * len(model.resources), tuple(model.classes), tuple(streams)
-    )
+    require_product_form(require_model(model), "and no generating function")
+    return function_of(model, system_of(model))
+
+
+def function_of(model: Model, system: System) -> GeneratingFunction:
+    """`generating_function` for a model that has been checked. It builds no series until one is needed."""
+    return GeneratingFunction(model.resources, ProductForm(system.streams), 1)
+
+
+def product_form_of(function: GeneratingFunction) -> ProductForm:
+    """What the methods invert."""
+    return function._form

@@ -1,52 +1,58 @@
-"""The coefficients that are wanted of a connected network, gathered so that they share their nodes."""
+"""The coefficients that are wanted of a connected model, gathered so that they share their nodes."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-import numpy as np
-
-from invert._arrays import Array
 from invert._budget import Work
-from invert._generating.groups import groups_of
-from invert._generating.reduction import NORMALIZATION, Component
-from invert._inversion.certificate import Goal
-from invert._inversion.problem import Factor, Problem, Terms
-from invert._stacks.elementary import Monomial
+from invert._generating.product_form import Expand, ProductForm
+from invert._generating.reduction import Component
+from invert._inversion.circle.plan import Circle
+from invert._inversion.circle.sums import CircleSums
+from invert._inversion.escalation import Sums
+from invert._inversion.goal import Goal
+from invert._inversion.problem import Problem, Sum, Term
+from invert._series.meter import Meter
 
-if TYPE_CHECKING:
-    from invert._inversion.torus.driver import Tori
+_LIGHT_BARRIER = 0.5  # No grid is laid out at this tilt, so it may come near to a singularity.
+
+
+def usual_expansion(component: Component) -> Expand:
+    """One circle takes truncated series cheaply. A torus needs the short windows and the digits of polynomials."""
+    return Expand.NONE if len(component.free) == 1 else Expand.SMALL
 
 
 class Questions:
-    """Sums of coefficients, numbered in the order in which they are asked."""
+    """Sums of coefficients of one component of a product form, numbered in the order in which they are asked."""
 
-    def __init__(self, component: Component, work: Work, cut_small: bool = True) -> None:
-        self.groups, self._work = groups_of(component, work, cut_small), work
-        self._base = [factor for group in self.groups for factor in group.factors]
-        self._capacities = np.array([component.free], dtype=np.int64)
-        self._terms, self._sums, self._count = [Terms()], [np.array([NORMALIZATION])], 1
+    def __init__(self, form: ProductForm, component: Component, work: Work, expand: Expand | None = None) -> None:
+        self.component = component
+        self.expand = expand or usual_expansion(component)
+        self._work = work
+        account = Meter(work, "finding the weights of a class with a limit or a guarantee")
+        self.policies = [form.policy(alike, self.expand, account) for alike in component.classes]
+        self.base = [factor for policy in self.policies for factor in policy.factors]
+        self._sums = [Sum([Term([])], "", "the normalization constant")]
 
-    def ask(self, stacks: list[Terms]) -> Array:
-        """Ask for the sum of some stacks, column by column, and get the numbers of those sums."""
-        # An empty sum is asked as a coefficient below the first.
-        stacks = stacks or [Terms((Factor(Monomial(int(self._capacities[0, 0]) + 2**52), ((0, 1),)),))]
-        numbers = np.arange(self._count, self._count + stacks[0].columns)
-        self._terms += stacks
-        self._sums += [numbers] * len(stacks)
-        self._count += len(numbers)
-        return numbers
+    def ask(self, terms: list[Term], owner: str, measure: str, complement: int | None = None) -> int:
+        """Ask for a `Sum`, and get its number."""
+        self._sums.append(Sum(terms, owner, measure, complement))
+        return len(self._sums) - 1
 
-    @property
     def problem(self) -> Problem:
-        return Problem(self._capacities, self._base, self._terms)
+        return Problem(self.base, self._sums)
 
-    @property
-    def sums(self) -> Array:
-        """By column of the problem, the sum that it goes to."""
-        return np.concatenate(self._sums)
+    def thinning(self) -> list[float]:
+        """For each of the component's classes, the log of the factor by which the saddle point thins a customer."""
+        from invert._inversion.network import Network
+        from invert._inversion.saddle import saddle_point
 
-    def tori(self, goal: Goal) -> Tori:
-        from invert._inversion.torus.driver import Tori
+        tilt = saddle_point(Network(self.base, [Term([])], self.component.free), 0, _LIGHT_BARRIER).log.tolist()
+        return [sum(tilt[i] * units for i, units in alike.stream.demand.items()) for alike in self.component.classes]
 
-        return Tori(self.problem, self.sums, goal, self._work, sum(group.offset for group in self.groups))
+    def sums(self, goal: Goal, earlier: dict[int, Circle] | None = None) -> Sums:
+        """All that was asked, ready to be worked on. A circle may be one of the `earlier` ones of a like scenario."""
+        free = self.component.free
+        if len(free) == 1:
+            return CircleSums(self.problem(), free[0], goal, earlier)
+        from invert._inversion.torus.driver import TorusSums
+
+        return TorusSums(self.problem(), free, goal, self._work)

@@ -4,22 +4,20 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from invert._arrays import Array
 from invert._model.system import Stream
 
-NORMALIZATION = 0
-"""The number of the sum that is g(K), in every component."""
+_SOLVER_TOLERANCE = 1e-6  # of the linear program's optimum
 
 
 class Alike(NamedTuple):
     """Classes that are the same in every way, by their places in the model.
 
-    `most` is the most customers that one of them can have in service, in any scenario.
+    `most` is the most customers that one of them can have in service.
     """
 
     stream: Stream
@@ -32,19 +30,28 @@ class Component(NamedTuple):
 
     resources: list[int]
     divisors: list[int]
-    free: list[Array]
+    free: list[int]
     classes: list[Alike]
 
 
-def split(streams: Sequence[Stream], free: list[Array], keep: int | None = None) -> list[Component]:
+class _Usage(NamedTuple):
+    """The classes that can get in, by their places in the model; and the places of those that use each resource."""
+
+    streams: dict[int, Stream]
+    users: dict[int, list[int]]
+
+
+def split(
+    streams: Sequence[Stream], free: list[int], keep: int | None = None, apart: Container[int] = ()
+) -> list[Component]:
     """The connected components of a model. A class that can never get in belongs to none of them.
 
-    Resource `keep` stays an axis even if it cannot bind.
+    Resource `keep` stays an axis even if it cannot bind. The classes `apart` are taken to be like no other.
     """
-    active, users = _needed(streams, free, keep)
-    if len(users) == 1:
-        return [_component(list(users), active, users, free)]
-    return [_component(resources, active, users, free) for resources in _components(active, users)]
+    usage = _needed(streams, free, keep)
+    if len(usage.users) == 1:
+        return [_component(list(usage.users), usage, free, apart)]
+    return [_component(resources, usage, free, apart) for resources in _connected(usage)]
 
 
 def as_one_component(streams: Sequence[Stream], free: list[int], limits_as_resources: bool = False) -> Component:
@@ -53,21 +60,27 @@ def as_one_component(streams: Sequence[Stream], free: list[int], limits_as_resou
     With `limits_as_resources`, a limit becomes a resource that the class has to itself, numbered after the
     model's, unless the class also has a guarantee. Every resource that is left can then be filled.
     """
-    active, users = _needed(streams, free, None)
+    usage = _needed(streams, free, None)
     free = list(free)
     if limits_as_resources:
-        for j, stream in active.items():
+        for j, stream in usage.streams.items():
             if stream.limit is not None and not stream.reserved and stream.limit < stream.fit(free):
-                active[j], users[len(free)] = stream._replace(demand=stream.demand | {len(free): 1}, limit=None), [j]
+                usage.streams[j] = stream._replace(demand=stream.demand | {len(free): 1}, limit=None)
+                usage.users[len(free)] = [j]
                 free.append(stream.limit)
-        _drop_implied(active, users, free)
-    return _component(sorted(users), active, users, free)
+        _drop_implied(usage, free)
+    return _component(sorted(usage.users), usage, free, ())
 
 
-def _drop_implied(streams: dict[int, Stream], users: dict[int, list[int]], free: list[int]) -> None:
+def _but(i: int, units: dict[int, int]) -> dict[int, int]:
+    return {k: n for k, n in units.items() if k != i}
+
+
+def _drop_implied(usage: _Usage, free: list[int]) -> None:
     """Take out each resource that the others together keep from filling, as a linear program shows."""
     from scipy import optimize
 
+    streams, users = usage
     for i in list(users):
         own = [streams[j] for j in users[i]]
         if any(len(stream.demand) == 1 or stream.reserved for stream in own):
@@ -75,17 +88,15 @@ def _drop_implied(streams: dict[int, Stream], users: dict[int, list[int]], free:
         others = sorted({k for stream in own for k in stream.demand} - {i})
         shares = [[stream.demand.get(k, 0) / max(free[k], 1) for stream in own] for k in others]
         most = optimize.linprog([-stream.demand[i] for stream in own], shares, np.ones(len(others)))
-        # The margin covers the solver's tolerance. Loads are whole, so a fraction above the capacity is within it.
-        if most.status == 0 and -most.fun * (1 + 1e-6) < free[i] + 1:
+        # Loads are whole, so one that is a fraction above the capacity is within it.
+        if most.status == 0 and -most.fun * (1 + _SOLVER_TOLERANCE) < free[i] + 1:
             for j in users.pop(i):
-                streams[j] = streams[j]._replace(demand={k: a for k, a in streams[j].demand.items() if k != i})
+                streams[j] = streams[j]._replace(demand=_but(i, streams[j].demand))
 
 
-def _needed(
-    streams: Sequence[Stream], free: list[Array], keep: int | None
-) -> tuple[dict[int, Stream], dict[int, list[int]]]:
-    """The classes that can get in, without the resources that need no axis; and the classes of each other one."""
-    active = {j: stream for j, stream in enumerate(streams) if _admits(stream, free)}
+def _needed(streams: Sequence[Stream], free: list[int], keep: int | None) -> _Usage:
+    """The classes that can get in, without the resources that need no axis."""
+    active = {j: stream for j, stream in enumerate(streams) if stream.most(free) > 0}
     users: dict[int, list[int]] = defaultdict(list)
     for j, stream in active.items():
         for i in stream.demand:
@@ -94,56 +105,45 @@ def _needed(
         if i != keep and (relieved := _without(i, {j: active[j] for j in users[i]}, free)):
             active.update(relieved)
             del users[i]
-    return active, users
-
-
-def _admits(stream: Stream, free: list[Array]) -> bool:
-    """Whether a customer of the class can get in, in some scenario."""
-    some = stream.fit(free) > 0
-    some = some if stream.limit is None else some & (stream.limit > 0)
-    return some if isinstance(some, bool) else bool(some.any())
+    return _Usage(active, users)
 
 
 def _without(i: int, users: dict[int, Stream], free: list[int]) -> dict[int, Stream]:
     """The classes of resource i rewritten without it, or nothing if it is needed."""
     if any(len(stream.demand) == 1 for stream in users.values()):
         return {}
-
-    def others(units: dict[int, int]) -> dict[int, int]:
-        return {k: n for k, n in units.items() if k != i}
-
-    rest = {j: s._replace(demand=others(s.demand), reserved=others(s.reserved)) for j, s in users.items()}
-    if len(users) == 1:  # a resource that one class has to itself is a limit on that class
+    rest = {j: s._replace(demand=_but(i, s.demand), reserved=_but(i, s.reserved)) for j, s in users.items()}
+    if len(users) == 1:  # A resource that one class has to itself is a limit on that class.
         return {j: stream._replace(limit=users[j].most(free)) for j, stream in rest.items()}
+
+    # It is not needed if its classes cannot fill it, or if they all cross another that fills sooner.
     peak = sum(s.held(rest[j].most(free), i) - s.held(0, i) for j, s in users.items())
     common = set.intersection(*(set(stream.demand) for stream in rest.values()))
     tighter = any(all(s.demand[i] * free[k] <= s.demand[k] * free[i] for s in users.values()) for k in common)
     return rest if peak <= free[i] or tighter else {}
 
 
-def _components(streams: dict[int, Stream], users: dict[int, list[int]]) -> Iterator[list[int]]:
-    left = set(users)
+def _connected(usage: _Usage) -> Iterator[list[int]]:
+    left = set(usage.users)
     while left:
         found = [min(left)]
         left.remove(found[0])
         for i in found:
-            near = {k for j in users[i] for k in streams[j].demand} & left if left else set()
+            near = {k for j in usage.users[i] for k in usage.streams[j].demand} & left if left else set()
             left -= near
             found += near
         yield sorted(found)
 
 
-def _divisor(units: list[Array]) -> int:
-    return math.gcd(*[n if isinstance(n, int) else int(np.gcd.reduce(n)) for n in units])
-
-
-def _component(
-    resources: list[int], streams: dict[int, Stream], users: dict[int, list[int]], free: list[Array]
-) -> Component:
-    divisors = [
-        _divisor([n for j in users[i] for n in (streams[j].demand[i], streams[j].reserved.get(i, 0))])
-        for i in resources
-    ]
+def _component(resources: list[int], usage: _Usage, free: list[int], apart: Container[int]) -> Component:
+    """Each resource is counted in the greatest common divisor of its demands and guarantees."""
+    divisors = []
+    for i in resources:
+        divisor = 0
+        for j in usage.users[i]:
+            stream = usage.streams[j]
+            divisor = math.gcd(divisor, stream.demand[i], stream.reserved.get(i, 0))
+        divisors.append(divisor)
     room = [free[i] // divisor for i, divisor in zip(resources, divisors, strict=True)]
     axis = {i: k for k, i in enumerate(resources)}
 
@@ -151,21 +151,17 @@ def _component(
         return {axis[i]: n // divisors[axis[i]] for i, n in units.items()}
 
     classes: dict[object, Alike] = {}
-    renamed = resources != list(range(len(resources))) or max(divisors) > 1
-    for j in sorted({j for i in resources for j in users[i]}):
-        stream = streams[j]
+    renamed = resources[-1] != len(resources) - 1 or max(divisors) > 1
+    for j in sorted({j for i in resources for j in usage.users[i]}):
+        stream = usage.streams[j]
         if renamed:
             stream = stream._replace(demand=divided(stream.demand), reserved=divided(stream.reserved))
         most = stream.fit(room)
-        if stream.limit is not None:
-            binds, most = np.any(stream.limit < most), np.minimum(most, stream.limit)
-            stream = stream if binds else stream._replace(limit=None)
-        alike = Alike(stream, [], most if isinstance(most, int) else int(most.max()))
-        try:
-            alike = classes.setdefault(_identity(stream), alike)
-        except TypeError:  # a parameter that varies by scenario cannot be hashed
-            classes[j] = alike
-        alike.members.append(j)
+        if stream.limit is not None and stream.limit >= most:
+            stream = stream._replace(limit=None)
+        elif stream.limit is not None:
+            most = stream.limit
+        classes.setdefault(j if j in apart else _identity(stream), Alike(stream, [], most)).members.append(j)
     return Component(resources, divisors, room, list(classes.values()))
 
 

@@ -1,189 +1,88 @@
-"""The weight of each number of customers of one class, as a series that can be cut.
+"""The weight of each number of customers of one class, as series that can be cut anywhere.
 
-A short range is expanded term by term. A long one is `Truncated`, and the circle's kernel tabulates it.
+A cut series is `Truncated`: its terms come from an inversion at each radius, and have absolute errors. A short one may
+instead be expanded once, by sums of positive terms. Each of its terms then keeps its digits, and it has no singularity.
 """
 
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
-from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
-from invert._arrays import DOUBLE, EXTENDED, Arithmetic, Array
-from invert._budget import Work
-from invert._generating import one_resource
-from invert._generating.one_resource import Joined
-from invert._generating.reduction import Alike
-from invert._generating.stacks import UNBOUNDED, Laws, Stack
-from invert._inversion.columns.driver import saddle_point, truncated_terms
-from invert._inversion.columns.layout import Builder
-from invert._stacks.base import Series
-from invert._stacks.combined import Constant, Product
-from invert._stacks.elementary import Uniform
-from invert._stacks.tabulated import Polynomial
-from invert._stacks.truncated import Truncated, Window
+from invert._arrays import LONG_EPS, LongDoubles
+from invert._generating.class_series import IDENTITY, LOG_ERROR, ONE, ClassSeries, Joined, Piece, log_table
+from invert._series.base import Series
+from invert._series.meter import Meter
+from invert._series.polynomial import Polynomial
+from invert._series.product import ONE_STEP, Factor, Product
+from invert._series.truncated import Truncated
 
-_LONGEST_EXPANSION, _MOST_PRODUCTS = 2000, 3e7
-_CLEAR = 1e-13  # of the largest: a term of an inversion that is less is mostly round-off
-_SAFE_RANGE = 0.9 * math.log(2) * np.finfo(np.longdouble).maxexp
+# An expansion is refused past so many terms or products, which take a tenth of a second, or past this rounding.
+_MOST_TERMS = 2000
+_MOST_PRODUCTS = 3e7
+_MOST_ROUNDING = 2e-11
 
+# The roundings for each customer in a coefficient, beside those of the convolutions with the batch law: its rate, its
+# place in the factorial, and the convolutions of up to four factors.
+_ROUNDINGS = 8
 
-def joining(stack: Stack, joined: Joined) -> tuple[Series, ...]:
-    if isinstance(joined, str):
-        return (getattr(stack, joined),)
-    return (Uniform(np.full((1, 1, 1), joined)),) if joined > 1 else ()
+# A product that underflows loses less than the least number times the greatest coefficient. That is negligible if all
+# the coefficients lie within this power of the least number and its inverse.
+_SAFE = np.finfo(np.longdouble).tiny ** 0.4
 
 
-class Weights(ABC):
-    """`highest` is where the series must end even without a limit; `offset` is left out of every log."""
-
-    highest: float
-    offset = 0.0
-
-    @abstractmethod
-    def between(self, low: int, high: float, on_arrival: bool, joined: Joined) -> Series | None:
-        """The terms x^low … x^high, or None if there are none."""
-
-    @abstractmethod
-    def near(self, tilt: float, floor: float, most: int) -> tuple[int, Array, Array]:
-        """The numbers that matter when each customer above `floor` is tilted: the least of them, and the logs of
-        their weights at any time and as an arriving batch sees them."""
+def _product(piece: Piece) -> Product:
+    return Product([Factor(series, ONE_STEP) for series in piece])
 
 
-class Expanded(Weights):
-    def __init__(self, alike: Alike) -> None:
-        self._stream, self._count = alike.stream, alike.most + 1
-        self.highest = alike.most
-        self._known: dict[tuple[bool, Joined], Array] = {}
-
-    @cached_property
-    def _powers(self) -> Array:
-        """log of the coefficients of Q^n, a row for each number n of batches that there can be."""
-        remaining = self._logs("places") - np.log(EXTENDED.real(np.maximum(np.arange(self._count), 1)))
-        rows = [self._logs(1)]
-        for _ in range(self._stream.law.most(self._count - 1)):
-            rows.append(_convolve(rows[-1], remaining))
-        return np.array(rows)
-
-    def _logs(self, joined: Joined) -> Array:
-        tails, n = self._stream.tails, np.arange(self._count)
-        if isinstance(joined, int):
-            return np.where(n < joined, EXTENDED.real(0), -np.inf)
-        # The geometric part is formed in logarithms, where it cannot underflow.
-        m = len(tails.head)
-        if joined == "ahead":
-            return np.log(tails.beyond(m + 1)[np.minimum(n, m)] / tails.mean) + _decay(n - m, tails.ratio)
-        return np.log(np.append(0, tails.at_least(m + 1))[np.minimum(n, m + 1)]) + _decay(n - m - 1, tails.ratio)
-
-    def _weights(self, on_arrival: bool, joined: Joined) -> Array:
-        if (on_arrival, joined) not in self._known:
-            if joined == 1:
-                loads = EXTENDED.real(self._stream.law.at(np.arange(self._count - 1) + on_arrival))
-                steps = np.log(loads / np.arange(1, self._count))
-                logs = np.append(0, np.cumsum(steps))
-                if not self._stream.tails.single:
-                    logs = np.logaddexp.reduce(logs[: len(self._powers), None] + self._powers)
-            else:
-                logs = _convolve(self._weights(on_arrival, 1), self._logs(joined))
-            self._known[on_arrival, joined] = logs
-        return self._known[on_arrival, joined]
-
-    def between(self, low: int, high: float, on_arrival: bool, joined: Joined) -> Series | None:
-        with np.errstate(all="ignore"):
-            logs = self._weights(on_arrival, joined)[: int(high) + 1].copy()
-        logs[:low] = -np.inf
-        present = np.flatnonzero(np.isfinite(logs))
-        return Polynomial(logs[None, None, None, : present[-1] + 1]) if len(present) else None
-
-    def near(self, tilt: float, floor: float, most: int) -> tuple[int, Array, Array]:
-        return 0, self._weights(False, 1), self._weights(self._stream.law.state_dependent, 1)
+def _batch_sizes(series: ClassSeries, most: int) -> int:
+    """The terms of Q that matter, or 0 for single customers."""
+    if series.tails.single:
+        return 0
+    return most if series.tails.endless else min(most, len(series.tails.head))
 
 
-def _decay(steps: Array, ratio: float) -> Array:
-    return np.where(steps > 0, steps * np.log(EXTENDED.real(ratio)), 0)
+def _rounding(series: ClassSeries, most: int) -> float:
+    return LOG_ERROR + LONG_EPS * (most + 1) * (_ROUNDINGS + _batch_sizes(series, most))
 
 
-def _convolve(a: Array, b: Array) -> Array:
-    """The product of two series of equal length, given and returned as logarithms."""
-    present = np.flatnonzero(np.isfinite(b))
-    if sum(np.abs(logs[np.isfinite(logs)]).max(initial=0) for logs in (a, b)) < _SAFE_RANGE:
-        return np.log(np.convolve(np.exp(a), np.exp(b[: present[-1] + 1]))[: len(a)])
-    out = a - np.inf
-    for k in present:
-        out[k:] = np.logaddexp(out[k:], a[: len(a) - k] + b[k])
-    return out
+def can_expand(series: ClassSeries, most: int) -> bool:
+    if most > _MOST_TERMS or _rounding(series, most) > _MOST_ROUNDING:
+        return False
+    return series.law.most(most) * most * _batch_sizes(series, most) <= _MOST_PRODUCTS
 
 
-def weights_of(alike: Alike, work: Work) -> Weights:
-    stream, most = alike.stream, alike.most
-    if most <= _LONGEST_EXPANSION:
-        length = most if stream.tails.endless else min(most, len(stream.tails.head)) + 8
-        if stream.tails.single or stream.law.most(most) * most * length <= _MOST_PRODUCTS:
-            return Expanded(alike)
-    return Inverted(alike, work)
+class Weights:
+    """For a class of which at most `most` customers fit. Inversions are booked on `account`."""
 
+    def __init__(self, series: ClassSeries, most: int, expand: bool, account: Meter) -> None:
+        self.is_expanded = expand and can_expand(series, most)
+        self._series = series
+        self._most = most
+        self._account = account
+        self._own: dict[bool, LongDoubles] = {}
 
-class Inverted(Weights):
-    """CLW's inner inversion in y_j (§9), on the account `work`."""
+    def between(self, low: int, high: float, on_arrival: bool, joined: Joined = 1) -> list[Series]:
+        """Series that add up to the terms from x^low to x^high; none if there are no such terms."""
+        wholes = [_product(self._series.own(on_arrival) + piece) for piece in self._series.joined(joined)]
+        wholes = [whole for whole in wholes if max(low, whole.first) <= min(high, whole.last)]
+        if wholes and self.is_expanded:
+            first = int(max(low, min(whole.first for whole in wholes)))
+            last = int(min(high, max(whole.last for whole in wholes)))
+            with np.errstate(all="ignore"):
+                coefficients = self._expanded(on_arrival, joined)
+            found = coefficients[first : last + 1]
+            if coefficients.max() < 1 / _SAFE and found.min() > _SAFE:
+                return [Polynomial(log_table(found), _rounding(self._series, self._most), first, ONE, IDENTITY)]
+        return [Truncated(whole, low, high, self._account) for whole in wholes]
 
-    highest = math.inf
-
-    def __init__(self, alike: Alike, work: Work) -> None:
-        self._alike, self._stack, self._work = alike, Stack([Laws.of(alike)]), work
-        if shared := self._stack.split.shared:  # its log near the capacity is large, and is left out
-            near = alike.most if alike.most < UNBOUNDED else 1000 + max(alike.stream.reserved.values(), default=0)
-            self.offset = float(shared.log(np.full((1, 1, 1), min(0.0, self._saddle(False, 1, near)))).item())
-
-    def _pieces(self, on_arrival: bool, joined: Joined) -> tuple[Any, list[tuple[list[int], int]]]:
-        """A problem that has the factors, and the products, each with a power of x, that add up to the series."""
-        series = one_resource.Series(builder := Builder(), self._alike.stream, 1, 0, self._alike.most)
-        pieces = [(series.product(on_arrival, extras), power) for extras, power in series.joined(joined)]
-        return builder.problem(0), pieces
-
-    def _saddle(self, on_arrival: bool, joined: Joined, exponent: float) -> float:
-        problem, pieces = self._pieces(on_arrival, joined)
-        return saddle_point(problem, pieces[-1][0], exponent - pieces[-1][1], self._work)
-
-    def _window(self, on_arrival: bool, joined: Joined, low: int, high: float, t: float, xp: Arithmetic) -> Window:
-        problem, pieces = self._pieces(on_arrival, joined)
-        windows = []
-        for factors, power in pieces:
-            if found := truncated_terms(problem, factors, max(low - power, 0), high - power, t, xp, self._work):
-                (large, small), start, law, error = found
-                log = (xp.wide.real(large) - self.offset) + small + xp.wide.real(t) * power
-                windows.append(Window(log, start + power, law, error))
-        top, start = max(window.log for window in windows), min(window.start for window in windows)
-        shares = [xp.exp(xp.real(window.log - top)) for window in windows]
-        law = xp.real(np.zeros(max(window.start + len(window.law) for window in windows) - start))
-        for window, share in zip(windows, shares, strict=True):
-            law[window.start - start :][: len(window.law)] += window.law * (share / sum(shares))
-        error = sum(float(share / sum(shares)) * window.error for window, share in zip(windows, shares, strict=True))
-        return Window(top + xp.log(sum(shares)), start, law, error)
-
-    def between(self, low: int, high: float, on_arrival: bool, joined: Joined) -> Series | None:
-        split = self._stack.split
-        parts = (split.shared, split.on_arrival if on_arrival else split.at_any_time, *joining(self._stack, joined))
-        whole = Product(tuple(filter(None, parts)) or (Constant(np.zeros((1, 1, 1))),))
-        low, last = max(low, int(np.max(whole.first))), np.max(whole.last)
-        if low > min(high, last):
-            return None
-        tabulate = partial(self._window, on_arrival, joined, low, high)
-        return Truncated(whole, low, high, self.offset, tabulate, partial(self._saddle, on_arrival, joined))
-
-    def near(self, tilt: float, floor: float, most: int) -> tuple[int, Array, Array]:
-        # Up to its guarantee the class is not tilted, so it stays there if it would fall below.
-        tilt = min(max(tilt, min(self._saddle(False, 1, floor), 0.0)) if floor else tilt, self._saddle(False, 1, most))
-        (_, low, law, _), (_, start, seen, _) = (
-            self._window(arriving, 1, 0, most, tilt, DOUBLE) for arriving in (False, True)
-        )
-        clear = np.flatnonzero(law > _CLEAR * law.max())
-        n = np.arange(clear[0], clear[-1] + 1)
-        seen = np.append(seen, 0)[np.where((n + low >= start) & (n + low < start + len(seen)), n + low - start, -1)]
-        return (
-            low + int(n[0]),
-            np.log(np.maximum(law[n], DOUBLE.eps * law.max())) - tilt * n,
-            np.log(np.maximum(seen, 0)) - tilt * n,
-        )
+    def _expanded(self, on_arrival: bool, joined: Joined) -> LongDoubles:
+        count = self._most + 1
+        if on_arrival not in self._own:
+            self._own[on_arrival] = _product(self._series.own(on_arrival)).coefficients(count)
+        total = np.zeros(count, np.longdouble)
+        for piece in map(_product, self._series.joined(joined)):
+            length = count if piece.last == math.inf else min(count, int(piece.last) + 1)
+            total += np.convolve(self._own[on_arrival], piece.coefficients(length))[:count]
+        return total

@@ -7,43 +7,51 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invert._arrays import Array
-from invert._compiled import compiled
-from invert._gibbs import kernel
-from invert._gibbs.plan import Plan
+from invert._arrays import Floats, Integers
+from invert._gibbs.kernel import Sweeper
+from invert._gibbs.tables import Tables
+
+_DRAWS = 2**16  # random numbers that are drawn at a time: they stay in the cache, and Ctrl-C is seen between
 
 
 class Chain(NamedTuple):
     rng: np.random.Generator
-    customers: Array
+    customers: Integers
 
 
-def _free(plan: Plan, customers: Array) -> Array:
-    link, demand, reserved = plan.uses.T
-    free = plan.capacities.copy()
-    np.subtract.at(free, link, np.maximum(customers[plan.owners] * demand, reserved))
+def _free(tables: Tables, customers: Integers) -> Integers:
+    uses = tables.uses
+    free = tables.capacities.copy()
+    np.subtract.at(free, uses.link, np.maximum(customers[uses.owner] * uses.demand, uses.reserved))
     return free
 
 
-def start(plan: Plan, rng: np.random.Generator) -> Chain:
+def start(tables: Tables, rng: np.random.Generator) -> Chain:
     """The classes, in random order, each take a random number from their windows, as far as there is room.
 
     Chains that start so far apart agree only once they have forgotten their starts.
     """
-    customers = plan.classes[:-1, kernel.LOW].copy()
-    free, widths = _free(plan, customers).tolist(), np.diff(plan.classes[:, kernel.FIRST_ROW])
-    wanted, firsts, uses = (customers + rng.integers(widths)).tolist(), plan.classes[:, kernel.FIRST_USE], plan.uses
+    customers = tables.classes.low.copy()
+    free = _free(tables, customers).tolist()
+    wanted = (customers + rng.integers(np.diff(tables.classes.first_row))).tolist()
+    firsts = tables.classes.first_use.tolist()
+    uses = np.column_stack([tables.uses.link, tables.uses.demand, tables.uses.reserved]).tolist()
     for j in rng.permutation(len(customers)).tolist():
-        route, n = uses[firsts[j] : firsts[j + 1]].tolist(), int(customers[j])
-        customers[j] = m = min(wanted[j], *((free[i] + max(n * a, floor)) // a for i, a, floor in route))
+        route = uses[firsts[j] : firsts[j + 1]]
+        before = int(customers[j])
+        after = min(wanted[j], *((free[i] + max(before * a, floor)) // a for i, a, floor in route))
+        customers[j] = after
         for i, a, floor in route:
-            free[i] -= max(m * a, floor) - max(n * a, floor)
+            free[i] -= max(after * a, floor) - max(before * a, floor)
     return Chain(rng, customers)
 
 
-def evaluate(plan: Plan, count: int, chain: Chain) -> tuple[Chain, Array]:
+def evaluate(tables: Tables, count: int, chain: Chain) -> tuple[Chain, Floats]:
     """The chain after `count` more sweeps, and their tallies."""
-    chain, tallies = copy.deepcopy(chain), np.zeros(plan.tallies)
-    arrays = plan.classes, plan.uses, plan.table, plan.ahead, plan.ratios, plan.levels
-    compiled(kernel.sweeps)(count, chain.rng, chain.customers, _free(plan, chain.customers), *arrays, tallies)
+    chain = copy.deepcopy(chain)
+    tallies = tables.no_tallies()
+    sweeper = Sweeper(tables, chain.customers, _free(tables, chain.customers), tallies)
+    together = max(_DRAWS // len(chain.customers), 1)
+    for done in range(0, count, together):
+        sweeper.run(chain.rng.standard_exponential((min(together, count - done), len(chain.customers))))
     return chain, tallies

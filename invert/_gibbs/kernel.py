@@ -1,97 +1,150 @@
-"""The sweeps of one chain, as plain loops for Numba."""
+"""The sweeps of one chain, as plain loops."""
 
 from __future__ import annotations
 
-import math
-
-import numpy as np
-
-from invert._arrays import Array
-
-# Columns of the arrays of a `Plan`. "First" is a row of another array; the next class's first is the end.
-FIRST_USE, FIRST_ROW, FIRST_AHEAD, LOW, MOST = range(5)  # classes
-LINK, DEMAND, RESERVED = range(3)  # uses of a link by a class
-LOG_SUM, TOP, MEAN, RATE = range(4)  # rows of a class's table
-
-# Columns of the tallies: for each use, and in further rows for each class's own limit.
-BLOCKING, BATCH_BLOCKING, TIME_BLOCKING, TIME_CONGESTION, SHORT = range(5)
-LEVELS = 4  # tallies from SHORT on: the chance that the link has fewer free units than each of its levels
-CARRIED, ARRIVING, CUSTOMERS, SQUARES = range(SHORT, SHORT + 4)  # in a class's row, in the place of those
+from invert._arrays import Floats, Integers
+from invert._gibbs.tables import LEVELS, Tables
+from invert._numbers import arithmetic as xp
+from invert._numbers import vectors
+from invert._numbers.vectors import Reals
 
 
-def _draw(log_sums: Array, first: int, last: int, log_uniform: float) -> int:
-    """A row from `first` to `last`, with a chance in proportion to its weight."""
-    target = log_sums[last] + log_uniform
-    while first < last:
-        middle = (first + last) >> 1
-        enough = log_sums[middle] >= target
-        first, last = (first, middle) if enough else (middle + 1, last)
-    return first
+class Sweeper:
+    """Redraws the `customers` of each class in turn, given the others, and tallies what is expected given the others.
+
+    It changes `customers`, the `free` units and `tallies` in place. See `tables` for the other arrays.
+    """
+
+    def __init__(self, tables: Tables, customers: Integers, free: Integers, tallies: Floats) -> None:
+        self.customers = vectors.indices_over(customers)
+        self.free = vectors.indices_over(free)
+
+        self.first_use = vectors.indices_over(tables.classes.first_use)
+        self.first_row = vectors.indices_over(tables.classes.first_row)
+        self.first_ahead = vectors.indices_over(tables.classes.first_ahead)
+        self.low = vectors.indices_over(tables.classes.low)
+        self.most = vectors.indices_over(tables.classes.most)
+        self.ratio = vectors.reals_over(tables.classes.ratio)
+        self.link = vectors.indices_over(tables.uses.link)
+        self.demand = vectors.indices_over(tables.uses.demand)
+        self.reserved = vectors.indices_over(tables.uses.reserved)
+        self.log_sum = vectors.reals_over(tables.rows.log_sum)
+        self.top = vectors.reals_over(tables.rows.top)
+        self.mean = vectors.reals_over(tables.rows.mean)
+        self.rate = vectors.reals_over(tables.rows.rate)
+        self.ahead = vectors.reals_over(tables.ahead)
+        self.levels = vectors.indices_over(tables.levels)
+        self.levels_each = LEVELS
+
+        named = tables.named(tallies)
+        self.blocking = vectors.reals_over(named.blocking)
+        self.batch_blocking = vectors.reals_over(named.batch_blocking)
+        self.time_blocking = vectors.reals_over(named.time_blocking)
+        self.time_congestion = vectors.reals_over(named.time_congestion)
+        self.shortages = vectors.reals_over(named.short)
+        self.carried = vectors.reals_over(named.carried)
+        self.arriving = vectors.reals_over(named.arriving)
+        self.counted = vectors.reals_over(named.customers)
+        self.squares = vectors.reals_over(named.squares)
+
+    def run(self, exponentials: Floats) -> None:
+        """One sweep for each row of standard exponential numbers, which has one for each class."""
+        self.draws = vectors.reals_over(exponentials)
+        sweeps: xp.Index = len(exponentials)
+        lock = xp.release_lock(True)
+        self._sweeps(sweeps)
+        xp.acquire_lock(lock)
+
+    def _sweeps(self, sweeps: xp.Index) -> None:
+        count = self.customers.count
+        for sweep in range(sweeps):
+            for j in range(count):
+                self._redraw(j, -self.draws.at[sweep * count + j])
+
+    def _redraw(self, j: xp.Index, log_uniform: float) -> None:
+        # Take the class out, and find the room that it has and what limits it.
+        n = self.customers.at[j]
+        room = self.most.at[j] + 1
+        cause = self.link.count + j
+        for use in range(self.first_use.at[j], self.first_use.at[j + 1]):
+            link = self.link.at[use]
+            self.free.at[link] = self.free.at[link] + max(n * self.demand.at[use], self.reserved.at[use])
+            fit = _fit(self.free.at[link], self.demand.at[use])
+            if fit < room:
+                room = fit
+                cause = use
+        room = min(room, self.most.at[j])
+
+        first = self.first_row.at[j]
+        low = self.low.at[j]
+        last = min(first + room - low, self.first_row.at[j + 1] - 1)
+        row = self._draw(first, last, log_uniform)
+        n = row - first + low
+        self.customers.at[j] = n
+        _tally(self.carried, j, self.mean.at[last])
+        _tally(self.arriving, j, self.rate.at[row])
+        _tally(self.counted, j, n - low)
+        _tally(self.squares, j, float(n - low) * (n - low))
+
+        # That the class fills its room is counted by its chance, and that a batch overflows it as it is drawn.
+        if last - first + low == room:
+            full = self.top.at[last]
+            _tally(self.time_congestion, cause, full)
+            _tally(self.time_blocking, cause, full)
+            _tally(self.batch_blocking, cause, full * self.rate.at[last])
+            _tally(self.blocking, cause, full * self.rate.at[last])
+        if n < room:
+            lost = self._chance_of_ahead(j, room - n)
+            _tally(self.time_blocking, cause, lost)
+            _tally(self.blocking, cause, lost * self.rate.at[row])
+
+        # Tally how likely each link is to be short of room, and put the class back.
+        for use in range(self.first_use.at[j], self.first_use.at[j + 1]):
+            self._tally_shortage(use, first, last, low)
+            link = self.link.at[use]
+            self.free.at[link] = self.free.at[link] - max(n * self.demand.at[use], self.reserved.at[use])
+
+    def _draw(self, first: xp.Index, last: xp.Index, log_uniform: float) -> xp.Index:
+        """A row from `first` to `last`, with a chance in proportion to its weight."""
+        target = self.log_sum.at[last] + log_uniform
+        while first < last:
+            middle = (first + last) >> 1
+            # Two choices in place of one branch, which the processor could never predict.
+            log_sum = self.log_sum.at[middle]
+            last = middle if log_sum >= target else last
+            first = first if log_sum >= target else middle + 1
+        return first
+
+    def _chance_of_ahead(self, j: xp.Index, count: xp.Index) -> float:
+        """That a customer of class j has so many or more of its batch ahead."""
+        start = self.first_ahead.at[j]
+        listed = self.first_ahead.at[j + 1] - start - 1
+        if count <= listed:
+            return self.ahead.at[start + count]
+        if self.ratio.at[j] == 0:
+            return 0.0
+        return self.ahead.at[start + listed] * xp.exp((count - listed) * xp.log(self.ratio.at[j]))
+
+    def _tally_shortage(self, use: xp.Index, first: xp.Index, last: xp.Index, low: xp.Index) -> None:
+        """The class is out of the link, and may take the rows from `first` to `last`."""
+        link = self.link.at[use]
+        demand = self.demand.at[use]
+        most_held = max((last - first + low) * demand, self.reserved.at[use])
+        for k in range(self.levels_each):
+            level = self.levels.at[link * self.levels_each + k]
+            spare = self.free.at[link] - level
+            if level == 0 or spare >= most_held:
+                return
+            chance = 1.0
+            if spare >= self.reserved.at[use] and _fit(spare, demand) >= low:
+                chance -= xp.exp(self.log_sum.at[first + _fit(spare, demand) - low] - self.log_sum.at[last])
+            _tally(self.shortages, use * self.levels_each + k, chance)
 
 
-def sweeps(
-    count: int,
-    rng: np.random.Generator,
-    customers: Array,
-    free: Array,
-    classes: Array,
-    uses: Array,
-    table: Array,
-    ahead: Array,
-    ratios: Array,
-    levels: Array,
-    tallies: Array,
-) -> None:
-    """Redraw every class `count` times, given the others, and tally what is expected given the others."""
-    log_sums = table[LOG_SUM]
-    for _ in range(count):
-        for j in range(len(customers)):
-            first_use, end_use = classes[j, FIRST_USE], classes[j + 1, FIRST_USE]
-            own, first, low = len(uses) + j, classes[j, FIRST_ROW], classes[j, LOW]
+def _tally(tally: Reals, place: xp.Index, amount: float) -> None:
+    tally.at[place] += amount
 
-            # Take the class out, and find the room that it has and what limits it.
-            n, room, tight = customers[j], classes[j, MOST] + 1, own
-            for u in range(first_use, end_use):
-                link, demand = uses[u, LINK], uses[u, DEMAND]
-                free[link] += max(n * demand, uses[u, RESERVED])
-                fit = free[link] if demand == 1 else free[link] // demand
-                if fit < room:
-                    room, tight = fit, u
-            room = min(room, classes[j, MOST])
-            last = min(first + room - low, classes[j + 1, FIRST_ROW] - 1)
-            highest = last - first + low
 
-            row = _draw(log_sums, first, last, -rng.standard_exponential())
-            customers[j] = n = row - first + low
-            tallies[own, CARRIED] += table[MEAN, last]
-            tallies[own, ARRIVING] += table[RATE, row]
-            tallies[own, CUSTOMERS] += n - low
-            tallies[own, SQUARES] += float(n - low) ** 2
-
-            # That the class fills its room is counted by its chance, and that a batch overflows it as it is drawn.
-            if highest == room:
-                full = table[TOP, last]
-                tallies[tight, TIME_CONGESTION] += full
-                tallies[tight, TIME_BLOCKING] += full
-                tallies[tight, BATCH_BLOCKING] += full * table[RATE, last]
-                tallies[tight, BLOCKING] += full * table[RATE, last]
-            length = classes[j + 1, FIRST_AHEAD] - classes[j, FIRST_AHEAD]
-            if n < room and (room - n < length or ratios[j] > 0):
-                place = min(room - n, length - 1)
-                lost = ahead[classes[j, FIRST_AHEAD] + place] * ratios[j] ** float(room - n - place)
-                tallies[tight, TIME_BLOCKING] += lost
-                tallies[tight, BLOCKING] += lost * table[RATE, row]
-
-            # Tally how likely each link is to be short of room, and put the class back.
-            for u in range(first_use, end_use):
-                link, demand = uses[u, LINK], uses[u, DEMAND]
-                for k in range(LEVELS):
-                    spare = free[link] - levels[link, k]
-                    if levels[link, k] == 0 or spare >= max(highest * demand, uses[u, RESERVED]):
-                        break
-                    fit = spare if demand == 1 else spare // demand
-                    if spare < uses[u, RESERVED] or fit < low:
-                        tallies[u, SHORT + k] += 1.0
-                    else:
-                        tallies[u, SHORT + k] += 1.0 - math.exp(log_sums[first + fit - low] - log_sums[last])
-                free[link] -= max(n * demand, uses[u, RESERVED])
+def _fit(units: xp.Index, demand: xp.Index) -> xp.Index:
+    """Most demands are 1, and a division takes as long as the rest of a step."""
+    return units if demand == 1 else units // demand

@@ -7,44 +7,94 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invert._arrays import Array, floats
+from invert._arrays import EPS, Floats, floats
 from invert._budget import Work
+from invert._generating.class_series import ClassSeries
 from invert._generating.reduction import Alike
-from invert._generating.weights import weights_of
+from invert._generating.weights import Weights
+from invert._series import base, saddle
+from invert._series.base import Series
+from invert._series.meter import Meter
+from invert._series.polynomial import Polynomial, TiltedTable
+from invert._series.truncated import Truncated
 
 # Numbers that are e^45 less likely than the likeliest, under the tilt, would not be seen in any run.
 _TAIL = 45.0
-_GRID = 512
+_GRID = 512  # points at which the weights are looked at in one pass
+_CLEAR = 1e-13  # A term of an inversion that is less than this share of the largest is mostly round-off.
+_SECONDS_PER_ROW = 5e-8
+_BYTES_PER_ROW = 64.0
 
 
 class Window(NamedTuple):
     """From `low` customers on: their log weights, and the mean arrival rate with so many, up to a factor."""
 
     low: int
-    logs: Array
-    rates: Array
+    logs: Floats
+    rates: Floats
 
 
-def _log_steps(alike: Alike, n: Array) -> Array:
+def _log_steps(alike: Alike, n: Floats) -> Floats:
     """log w(n + 1)/w(n), for single arrivals."""
-    return np.log(alike.stream.law.at(n) / (n + 1.0))
+    return floats(np.log(alike.stream.law.at_each(n) / (n + 1.0)))
 
 
 def _likely(alike: Alike, tilt: float, floor: float) -> tuple[int, int]:
     """The ends of the window of single arrivals, by looking ever closer at the tilted weights on a grid."""
-    low, high = 0, alike.stream.law.most(alike.most)
+    low = 0
+    high = alike.stream.law.most(alike.most)
     while high - low > _GRID and alike.stream.law.form != "table":
         n = np.linspace(low, high, _GRID + 1).round()
         middles = np.floor((n[1:] + n[:-1]) / 2)
         logs = np.append(0, np.cumsum(np.diff(n) * (_log_steps(alike, middles) + tilt * (middles >= floor))))
         kept = np.flatnonzero(logs >= logs.max() - _TAIL)
-        width, low, high = high - low, int(n[max(kept[0] - 1, 0)]), int(n[min(kept[-1] + 1, _GRID)])
+        width = high - low
+        low = int(n[max(kept[0] - 1, 0)])
+        high = int(n[min(kept[-1] + 1, _GRID)])
         if 2 * (high - low) > width:
             break
     return low, high
 
 
-def window(alike: Alike, tilt: float, work: Work) -> Window:
+def _of_single_arrivals(alike: Alike, tilt: float, floor: float, work: Work) -> Window:
+    low, high = _likely(alike, tilt, floor)
+    work.reserve(_SECONDS_PER_ROW * (high - low), _BYTES_PER_ROW * (high - low), "tabulating the weights of a class")
+    n = floats(np.arange(low, high + 1))
+    return Window(low, np.append(0, np.cumsum(_log_steps(alike, n[:-1]))), alike.stream.law.at_each(n))
+
+
+def _log_weights(series: Series, tilt: float) -> tuple[int, Floats]:
+    """The first number that is known at a tilt, and the logs of the weights from there on, up to a constant."""
+    if isinstance(series, Polynomial):
+        return series.lowest, series.logs.sum(axis=1)
+    law = series.tilted(base.radius_at(tilt))
+    assert isinstance(law, TiltedTable)
+    chances = law.law.entries.array()
+    clear = np.flatnonzero(chances > _CLEAR * chances.max())
+    n = np.arange(clear[0], clear[-1] + 1)
+    return law.centre + int(n[0]), np.log(np.maximum(chances[n], EPS * chances.max())) - tilt * n
+
+
+def _of_batches(series: ClassSeries, most: int, tilt: float, floor: float, work: Work) -> Window:
+    """These weights are the inversion's own."""
+    account = Meter(work, "tabulating the weights of a class")
+    weights = Weights(series, most, True, account)
+    (at_any_time,) = weights.between(0, most, False)
+    (on_arrival,) = weights.between(0, most, series.law.state_dependent)
+    if floor and isinstance(at_any_time, Truncated):
+        # Up to its guarantee the class is not tilted, so it stays there if it would fall below.
+        tilt = max(tilt, saddle.saddle_point(at_any_time.whole, floor, 0.0, account))
+    low, logs = _log_weights(at_any_time, tilt)
+    start, seen = _log_weights(on_arrival, tilt)
+
+    # An arriving batch sees each number in proportion to its weight times the rate there.
+    places = low + np.arange(len(logs)) - start
+    listed = (places >= 0) & (places < len(seen))
+    log_rates = np.where(listed, seen[np.where(listed, places, 0)] - logs, -np.inf)
+    return Window(low, logs - logs.max(), np.exp(log_rates - log_rates.max()))
+
+
+def window(series: ClassSeries, alike: Alike, tilt: float, work: Work) -> Window:
     """`tilt` is the log of the factor by which the rest of the network thins each customer beyond the guarantee."""
     stream = alike.stream
     if stream.law.idle:
@@ -52,14 +102,11 @@ def window(alike: Alike, tilt: float, work: Work) -> Window:
     i, demand = next(iter(stream.demand.items()))
     floor = stream.held(0, i) / demand
     if stream.tails.single:
-        low, high = _likely(alike, tilt, floor)
-        work.reserve(5e-8 * (high - low), 64.0 * (high - low), "tabulating the weights of a class")
-        n = np.arange(low, high + 1)
-        logs, rates = np.append(0, np.cumsum(_log_steps(alike, n[:-1]))), stream.law.at(n)
+        low, logs, rates = _of_single_arrivals(alike, tilt, floor, work)
     else:
-        low, logs, on_arrival = weights_of(alike, work).near(tilt, floor, alike.most)
-        logs, rates = floats(logs - logs.max()), floats(np.exp(on_arrival - logs - np.nanmax(on_arrival - logs)))
+        low, logs, rates = _of_batches(series, alike.most, tilt, floor, work)
     tilted = logs + tilt * (np.maximum(low + np.arange(len(logs)), floor) - max(low, floor))
     kept = np.flatnonzero(tilted >= tilted.max() - _TAIL - math.log(len(logs)))
-    first, stop = int(kept[0]), int(kept[-1]) + 1
+    first = int(kept[0])
+    stop = int(kept[-1]) + 1
     return Window(low + first, logs[first:stop], np.nan_to_num(rates[first:stop]))

@@ -10,13 +10,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from invert import _checks as check
-from invert._arrays import DOUBLE, Array
+from invert._arrays import EPS, Complexes
 from invert._errors import AccuracyError, ModelError, TooLargeError
-from invert._inversion.certificate import LOG_ROUNDING
+from invert._inversion.goal import LOG_ROUNDING, LOG_SMALLEST
 
 _MOST_NODES = 2**24
 _MOST_MPMATH_NODES = 2**13
-_GLOBAL_PRECISION = threading.Lock()
+_MPMATH_DIGITS = (60, 240)
+_LOG_LARGEST = 709.78  # of a double
+
+# The grid is doubled until the aliasing is below this share of the tolerance, or has stopped falling.
+_SHARE_OF_RTOL = 1e-3
+_LEAST_FALL = 1.2
+_FAR_GRID = 256  # times n: by then the coefficients of any power series have begun to fall
+_NOT_ROUNDOFF = 1e4  # Last coefficients of so many times the round-off are the function's own.
+
+# A function may use mpmath's global precision, which is one for all threads, and which `_with_mpmath` may raise. So
+# only one thread at a time calls any user's function. That may itself ask for a coefficient.
+_CALLING = threading.RLock()
 
 
 class Coefficient(NamedTuple):
@@ -30,17 +41,22 @@ class Coefficient(NamedTuple):
     log: float
     error: float
 
-    @staticmethod
-    def _of(log: float, sign: float, error: float, rtol: float) -> Coefficient:
-        if log == -math.inf:
-            return Coefficient(0.0, log, 0.0)
-        error += LOG_ROUNDING * (1 + abs(log))
-        if error > rtol and abs(log) > 709:
-            error /= abs(log)
-        if not error <= rtol:
-            raise AccuracyError(f"the coefficient reached a relative error of {error:.1e}, and rtol is {rtol:g}")
-        size = math.inf if log > 709.78 else math.exp(log) if log > -708 else 0.0
-        return Coefficient(math.copysign(size, sign), float(log), float(error))
+
+def coefficient_from_log(log: float, sign: float, error: float, rtol: float) -> Coefficient:
+    """It raises `AccuracyError` unless the error, with that of the logarithm's rounding, is within `rtol`."""
+    if log == -math.inf:
+        return Coefficient(0.0, log, 0.0)
+    error += LOG_ROUNDING * (1 + abs(log))
+    if error > rtol and abs(log) > _LOG_LARGEST:
+        error /= abs(log)
+    if not error <= rtol:
+        raise AccuracyError(f"the coefficient reached a relative error of {error:.1e}, and rtol is {rtol:g}")
+    size = 0.0
+    if log > _LOG_LARGEST:
+        size = math.inf
+    elif log > LOG_SMALLEST:
+        size = math.exp(log)
+    return Coefficient(math.copysign(size, sign), float(log), float(error))
 
 
 def coefficient(
@@ -65,41 +81,44 @@ def coefficient(
     if 8 * n > _MOST_NODES:
         raise TooLargeError(f"n = {n:,} would take over {_MOST_NODES:,} values; use generating_function(model)")
 
-    def logs(z: Array) -> Array:
+    with _CALLING:
+        return _coefficient(function, n, radius, log_radius, log, rtol)
+
+
+class _Transform(NamedTuple):
+    """A coefficient over exp(`scale`), on one circle.
+
+    `tail` is the largest of the last coefficients. Those show the aliasing, and also any negative power, which a
+    singularity inside the circle would bring.
+    """
+
+    value: float
+    scale: float
+    tail: float
+    roundoff: float
+
+
+def _coefficient(
+    function: Callable[[Any], Any], n: int, radius: float, log_radius: float, log: bool, rtol: float
+) -> Coefficient:
+    def logs(z: Complexes) -> Complexes:
         try:
             values = np.asarray(function(z), dtype=complex) + 0 * z
         except TypeError:  # a function of one number at a time
             values = np.array([function(point) for point in z.ravel().tolist()], dtype=complex).reshape(z.shape)
-        return values if log else np.log(values)
+        return np.asarray(values if log else np.log(values), dtype=complex)
 
     with np.errstate(all="ignore"):
         t = _tilt(logs, n, log_radius)
-        nodes = 2 ** math.ceil(math.log2(4 * n + 64))
-        last = math.inf
-        while True:
-            value, scale, tail, roundoff = _transform(logs, n, t, nodes)
-            # A lone far term can fall on this very coefficient and nowhere else. On a circle that is smaller by
-            # 1/nodes every alias weighs less by a factor e or more, so the two then differ by most of it.
-            other, other_scale, _, other_roundoff = _transform(logs, n, t - 1 / nodes, nodes)
-            gain = np.exp(other_scale - scale + n / nodes)
-            tail = max(tail, abs(other * gain - value) - other_roundoff * gain - roundoff)
-            if (
-                tail <= roundoff
-                or tail <= 1e-3 * rtol * abs(value)
-                or 2 * nodes > _MOST_NODES
-                or (tail > last / 1.2 and nodes > 256 * (n + 16))
-            ):
-                break
-            nodes, last = 2 * nodes, tail
+        value, scale, tail, roundoff = _refined(logs, n, t, rtol)
     if not math.isfinite(value + tail):
         raise AccuracyError("the function overflows or is undefined on the circle; return its logarithm, with log=True")
-    if tail > 1e4 * roundoff and tail > 1e-3 * rtol * abs(value):
+    if tail > _NOT_ROUNDOFF * roundoff and tail > _SHARE_OF_RTOL * rtol * abs(value):
         raise ModelError(f"the function is not a power series within |z| < {radius:g}; give a smaller one", "radius")
     error = 2 * tail + roundoff
     if error <= 0.5 * rtol * abs(value):
-        return Coefficient._of(
-            math.log(abs(value)) + scale - n * t, value, error / abs(value) + LOG_ROUNDING * abs(n * t), rtol
-        )
+        relative = error / abs(value) + LOG_ROUNDING * abs(n * t)
+        return coefficient_from_log(math.log(abs(value)) + scale - n * t, value, relative, rtol)
     if 8 * n < _MOST_MPMATH_NODES and (precise := _with_mpmath(function, log, n, t, rtol)):
         return precise
     bound = (math.log(abs(value) + error) + scale - n * t) / math.log(10)
@@ -109,75 +128,118 @@ def coefficient(
     )
 
 
-def _tilt(logs: Callable[[Array], Array], n: int, log_radius: float) -> float:
-    """log of the radius that makes Cauchy's bound on the coefficient least, kept a little below `log_radius`."""
-    angles = np.exp(1j * np.array([0, 0.7, 1.6, 2.4, math.pi]))
+def _tilt(logs: Callable[[Complexes], Complexes], n: int, log_radius: float) -> float:
+    """log of the radius that makes Cauchy's bound on the coefficient least, kept a little below `log_radius`.
+
+    The distance from that, or from e^300, is searched on a logarithmic scale, in five ever finer passes.
+    """
+    angles = np.exp(1j * np.array([0, 0.7, 1.6, 2.4, math.pi]))  # The coefficients may have either sign.
     top = min(log_radius, 300.0)
-    low, high = math.log(0.01 / (n + 1)), math.log(top + 300)
+    low = math.log(0.01 / (n + 1))
+    high = math.log(top + 300)
     for _ in range(5):
         gaps = np.linspace(low, high, 65)
         t = top - np.exp(gaps)
-        bound = logs(np.exp(t)[:, None] * angles).real.max(axis=1) - (n + 0.01) * t - 2 * np.minimum(gaps, 0)
+        barrier = -2 * np.minimum(gaps, 0)
+        bound = logs(np.exp(t)[:, None] * angles).real.max(axis=1) - (n + 0.01) * t + barrier
         best = int(np.argmin(np.where(np.isfinite(bound), bound, math.inf)))
-        low, high = gaps[max(best - 1, 0)], gaps[min(best + 1, 64)]
+        low = gaps[max(best - 1, 0)]
+        high = gaps[min(best + 1, len(gaps) - 1)]
     return float(t[best])
 
 
-def _transform(logs: Callable[[Array], Array], n: int, t: float, nodes: int) -> tuple[float, float, float, float]:
-    """The scaled coefficient; the log of its scale; the largest of the last coefficients; and the round-off.
+def _refined(logs: Callable[[Complexes], Complexes], n: int, t: float, rtol: float) -> _Transform:
+    """The transform on ever finer grids, until its aliasing is negligible or no longer falls."""
+    nodes = 2 ** math.ceil(math.log2(4 * n + 64))
+    last = math.inf
+    while True:
+        found = _transform(logs, n, t, nodes)
+        # A lone far term can fall on this very coefficient and nowhere else. On a circle that is smaller by 1/nodes
+        # every alias weighs less by a factor e or more, so the two then differ by most of it.
+        other = _transform(logs, n, t - 1 / nodes, nodes)
+        gain = np.exp(other.scale - found.scale + n / nodes)
+        tail = max(found.tail, abs(other.value * gain - found.value) - other.roundoff * gain - found.roundoff)
+        negligible = tail <= max(found.roundoff, _SHARE_OF_RTOL * rtol * abs(found.value))
+        stalled = tail > last / _LEAST_FALL and nodes > _FAR_GRID * (n + 16)
+        if negligible or stalled or 2 * nodes > _MOST_NODES:
+            return found._replace(tail=tail)
+        nodes *= 2
+        last = tail
 
-    Those last ones show the aliasing, and also any negative power, which a singularity inside would bring.
-    """
+
+def _transform(logs: Callable[[Complexes], Complexes], n: int, t: float, nodes: int) -> _Transform:
     from scipy import fft
 
     values = logs(np.exp(t + 2j * math.pi * np.arange(nodes // 2 + 1) / nodes))
     scale = float(values.real.max())
     scaled = np.where(values.real == -math.inf, 0, np.exp(values - scale))
     spectrum = fft.irfft(np.conj(scaled), nodes)
-    slope = np.linalg.norm(spectrum[: nodes // 2] * np.arange(nodes // 2))  # by which the rounding of z is magnified
-    roundoff = 4 * DOUBLE.eps * float((8 + abs(scale)) * np.abs(scaled).mean() + slope)
-    return float(spectrum[n]), scale, float(np.abs(spectrum[nodes // 2 :]).max()), roundoff
+    # Nothing is known of the function's own round-off, so this is an estimate: a few roundings of each value and of
+    # its logarithm, and that of z, which the slope magnifies; all taken four times.
+    slope = np.linalg.norm(spectrum[: nodes // 2] * np.arange(nodes // 2))
+    roundoff = 4 * EPS * float((8 + abs(scale)) * np.abs(scaled).mean() + slope)
+    return _Transform(float(spectrum[n]), scale, float(np.abs(spectrum[nodes // 2 :]).max()), roundoff)
+
+
+class _TwoCircles(NamedTuple):
+    """CLW's check: the coefficient from two circles that are small enough to damp the aliasing.
+
+    `rounded` says whether the function computes in fewer digits than it is given.
+    """
+
+    first: Any
+    second: Any
+    rounded: bool
 
 
 def _with_mpmath(function: Callable[[Any], Any], log: bool, n: int, t: float, rtol: float) -> Coefficient | None:
     """In a context of its own, so that the caller's precision is untouched.
 
     A function that calls `mpmath.exp` and the like computes at the global precision whatever it is given. Only for
-    such a one is that raised, by one thread at a time, and put back.
+    such a one is that raised, and put back.
     """
     import mpmath
 
-    for digits in (60, 240):
+    for digits in _MPMATH_DIGITS:
         context = mpmath.MPContext()
         context.dps = digits
         try:
-            found, rounded = _two_circles(function, log, n, t, context)
-            if rounded:
-                with _GLOBAL_PRECISION, mpmath.workdps(digits):
-                    found, _ = _two_circles(function, log, n, t, context)
+            found = _two_circles(function, log, n, t, context)
+            if found.rounded:
+                with mpmath.workdps(digits):
+                    found = _two_circles(function, log, n, t, context)
         except (TypeError, AttributeError):
             return None
-        if found[1] and (error := 2 * float(abs(found[0] / found[1] - 1))) < rtol / 2:
-            return Coefficient._of(float(context.ln(abs(found[1]))), float(context.sign(found[1])), error, rtol)
+        if found.second and (error := 2 * float(abs(found.first / found.second - 1))) < rtol / 2:
+            log_size = float(context.ln(abs(found.second)))
+            return coefficient_from_log(log_size, float(context.sign(found.second)), error, rtol)
     return None
 
 
-def _two_circles(function: Callable[[Any], Any], log: bool, n: int, t: float, context: Any) -> tuple[list[Any], bool]:
-    """CLW's check: the coefficient from two circles that are small enough to damp the aliasing.
+def _two_circles(function: Callable[[Any], Any], log: bool, n: int, t: float, context: Any) -> _TwoCircles:
+    import mpmath
 
-    And whether the function rounds to fewer digits, which its slope over a step of 1e-20 then shows.
-    """
+    global_precision = mpmath.mp.prec
 
     def value(z: Any) -> Any:
         found = context.convert(function(z))
+        # Values of mixed precision can agree on both circles, and be wrong.
+        if mpmath.mp.prec != global_precision:
+            raise AccuracyError(
+                "mpmath's global precision changed during the inversion; keep other threads from setting it"
+            )
         return context.exp(found) if log else found
 
-    nodes, digits, found = 4 * (n + 1), context.dps, []
-    indices = [context.expjpi(context.mpf(2 * k) / nodes) for k in range(nodes)]
-    for damping in (digits / 2, digits / 2 + 5):
+    nodes = 4 * (n + 1)
+    roots = [context.expjpi(context.mpf(2 * k) / nodes) for k in range(nodes)]
+    found = []
+    for damping in (context.dps / 2, context.dps / 2 + 5):  # the digits by which the aliases are made smaller
         r = context.exp(t - context.mpf(damping) * math.log(10) / nodes)
-        samples = [value(r * w) for w in indices]
-        found.append(context.fdot(samples, [indices[-k * n % nodes] for k in range(nodes)]).real / nodes / r**n)
-    z, step = r * context.expj(1), context.mpf(10) ** -20
-    slopes = [(value(z * (1 + h)) - value(z)) / h for h in (step, step**0.5)]
-    return found, abs(slopes[0] - slopes[1]) > 1e-3 * abs(slopes[1])
+        samples = [value(r * root) for root in roots]
+        found.append(context.fdot(samples, [roots[-k * n % nodes] for k in range(nodes)]).real / nodes / r**n)
+
+    # A function that rounds to doubles has the wrong slope over a step of 1e-20, and the right one over 1e-10.
+    z = r * context.expj(1)
+    step = context.mpf(10) ** -20
+    short, long = ((value(z * (1 + h)) - value(z)) / h for h in (step, step**0.5))
+    return _TwoCircles(found[0], found[1], abs(short - long) > 1e-3 * abs(long))

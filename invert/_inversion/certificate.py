@@ -1,44 +1,40 @@
-"""How surely a coefficient is known. The circle's kernel and the torus both say it in these terms."""
+"""The parts of a coefficient's error. The circle and the torus both say in these terms how surely they know it."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
-
-UNKNOWN, ZERO, UPPER_BOUND, VALUE = range(4)
-"""The status of a coefficient: nothing is known; it is exactly 0; it lies between 0 and a number; it has a value."""
-
-LOG_ROUNDING = 4 * 2.0**-52
-"""What a value loses, for each unit of its logarithm, by being kept as that logarithm."""
+ALWAYS_IN_DOUBLES = True  # Every precision hands its certificates to one ledger.
 
 
-class Certificate(NamedTuple):
-    """The errors of a scaled coefficient. The first three are absolute; `rounding`, that of the scale and of the
-    input, is relative. On a circle they are bounds, to first order in the round-off. On a torus they are estimates."""
+class Certificate:
+    """The errors of a scaled coefficient. On a circle they are bounds, to first order; on a torus, estimates.
 
-    aliasing: Any
-    truncation: Any
-    roundoff: Any
-    rounding: Any
+    aliasing: the coefficients one period apart, which the trapezoid rule adds in.
+    truncation: the nodes that were dropped.
+    roundoff: that of the terms of the sum.
+    tables: the error of the series that come from an inner inversion.
+    second_grid: what a second grid shows of any other error.
+    rounding: that of the scale and of the series' parameters. It alone is relative.
+    """
 
+    def __init__(self) -> None:
+        self.aliasing = 0.0
+        self.truncation = 0.0
+        self.roundoff = 0.0
+        self.tables = 0.0
+        self.second_grid = 0.0
+        self.rounding = 0.0
 
-def judge(value: Any, error: Certificate) -> tuple[Any, Any, Any]:
-    """The size of a coefficient, its relative error, and its status. An upper bound is wrong by all of itself."""
-    absolute = error.aliasing + error.truncation + error.roundoff
-    clear = 1 * (value > 2 * absolute)  # as a factor, so that this takes arrays too
-    size = clear * value + (1 - clear) * (abs(value) + absolute) * (1 + error.rounding)
-    return size, clear * (absolute / (size - clear * absolute) + error.rounding) + (1 - clear), UPPER_BOUND + clear
+    def absolute(self) -> float:
+        return self.aliasing + self.truncation + self.roundoff + self.tables + self.second_grid
 
-
-class Goal(NamedTuple):
-    """When to stop: each sum within `rtol`, or within `atol` times the base coefficient."""
-
-    rtol: float
-    atol: float = 0.0
-
-
-class Found(NamedTuple):
-    """Coefficients, or sums of them: their logs, their relative errors and their statuses."""
-
-    log: Any
-    error: Any
-    status: Any
+    def largest_part(self, value: float) -> str:
+        """In words, for a scaled coefficient of that value."""
+        parts = {
+            "aliasing": self.aliasing,
+            "truncation": self.truncation,
+            "round-off": self.roundoff,
+            "the error of a limit's or a guarantee's table": self.tables,
+            "the difference from the second grid": self.second_grid,
+            "the rounding of the parameters": self.rounding * abs(value),
+        }
+        return max(parts, key=parts.__getitem__)

@@ -3,27 +3,48 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
-from invert._arrays import DOUBLE, Arithmetic, nats
+from invert._numbers.precisions import DOUBLES, Precision
 
 RARE = 9.0
 """−log of a chance to be full below which the first grid will not resolve it."""
 
+# In doubles, all the axes together ignore e^−9 of the tolerance. No precision has a use for less than EPS/e².
+_BELOW_TOLERANCE = 9.0
+_BELOW_EPS = 2.0
 
-def tail_exponent(axes: int, rtol: float, xp: Arithmetic = DOUBLE) -> float:
+
+def tail_exponent(axes: int, rtol: float, precision: Precision = DOUBLES) -> float:
     """−log of the mass that may be ignored. In doubles it follows rtol, since it costs nodes on every axis."""
-    return min(nats(xp) + 2, 9 + math.log(max(axes, 3) / rtol) if xp is DOUBLE else math.inf)
+    finest = _BELOW_EPS - math.log(precision.eps)
+    return min(finest, _BELOW_TOLERANCE + math.log(max(axes, 3) / rtol)) if precision is DOUBLES else finest
 
 
-def laying_out(axes: int, live: int, factors: int, columns: int) -> float:
+# The prices of the torus were fitted to the networks of benchmarks/networks.py, on one core.
+class TensorPrices(NamedTuple):
+    """Seconds for one multiply-add of a contraction and for one entry written, and the bytes of an entry."""
+
+    product: float
+    entry: float
+    size: int
+
+
+def tensor_prices(precision: Precision) -> TensorPrices:
+    if precision is DOUBLES:
+        return TensorPrices(1.6e-10, 5e-9, 16)
+    return TensorPrices(6e-6, 5e-6, 400) if precision.is_mpmath else TensorPrices(6e-9, 2e-8, 32)
+
+
+def laying_out(axes: int, live: int, factors: int, terms: int) -> float:
     """Seconds to find the nodes of the `live` axes."""
-    return axes * (5e-5 + 2e-8 * factors + 1e-8 * columns) + 1e-3 * live + 1e-9 * live**3
+    return axes * (5e-5 + 2e-8 * factors + 1e-8 * terms) + 1e-3 * live + 1e-9 * live**3
 
 
-def summing(stacks: float, products: float, entries: float, xp: Arithmetic = DOUBLE) -> float:
-    """Seconds for one slice of both grids: the calls for each stack, the multiply-adds and the entries written."""
-    product, entry = (1.6e-10, 5e-9) if xp is DOUBLE else (6e-9, 2e-8) if xp.native else (6e-6, 5e-6)
-    return 2 * (1.2e-4 * stacks + product * products + entry * entries)
+def summing(arrays: float, products: float, entries: float, precision: Precision = DOUBLES) -> float:
+    """Seconds for one slice of both grids: the calls for each array, the multiply-adds and the entries written."""
+    prices = tensor_prices(precision)
+    return 2 * (1.2e-4 * arrays + prices.product * products + prices.entry * entries)
 
 
 # The prices of sampling were fitted to the backbones of benchmarks/backbones.py, on one core.
@@ -47,25 +68,4 @@ def fitting(axes: int, classes: int) -> tuple[float, float]:
 
 def sweeping(classes: int, uses: int) -> float:
     """Seconds for Gibbs sampling to redraw every class once, where they use so many links in all."""
-    return 3e-8 * classes + 6e-9 * uses
-
-
-# The prices of the circle's kernel, when compiled, were fitted to the models of benchmarks/one_resource.py.
-NODE = 8e-8
-"""Seconds for one closed form at one node."""
-
-ENTRY = 2.5e-9
-"""Seconds for one entry of a table at one node, or in one stage of a Fourier transform."""
-
-START_OF_DIGITS = 0.03
-"""Seconds that even the shortest sum in mpmath takes."""
-
-
-def slowness_of_digits(digits: int) -> float:
-    """How much longer the kernel takes in mpmath."""
-    return 3000.0 + 10 * digits
-
-
-def scenario(factors: int, entries: int) -> float:
-    """Seconds for a typical scenario of a sweep."""
-    return 50 * NODE * factors + 400 * ENTRY * entries
+    return (3e-8 * classes + 6e-9 * uses) * DOUBLES.slowness

@@ -12,14 +12,21 @@ from functools import partial, reduce
 
 import numpy as np
 
-from invert._arrays import DOUBLE
+from invert._arrays import EPS
 from invert._budget import Budget, Work
-from invert._inversion.certificate import LOG_ROUNDING, Goal
+from invert._generating.product_form import ProductForm
+from invert._inversion.goal import LOG_ROUNDING, Goal
 from invert._methods.answer import Answer
 from invert._methods.inversion import Inversion
 from invert._model.law import Law
 from invert._model.system import Stream
-from invert._pairs import add
+from invert._numbers.pairs import add
+
+# Each state is passed over once for each class, and so many times more. Each pass rounds it once.
+_PASSES = 4
+_SECONDS_PER_PASS = 2e-8
+_BYTES_PER_STATE = 64.0
+_ERLANG_RTOL = 1e-11  # It leaves nearly all of the usual tolerance to the states above.
 
 
 def applies(streams: Sequence[Stream], free: list[int]) -> bool:
@@ -31,7 +38,8 @@ def applies(streams: Sequence[Stream], free: list[int]) -> bool:
 def solve(streams: Sequence[Stream], free: list[int], work: Work, ahead: int = 0) -> Answer:
     """With `ahead`, for a customer who comes behind so many others."""
     active = [stream for stream in streams if not stream.law.idle]
-    demand, loads = active[0].demand[0], np.array([stream.law.load[0] for stream in streams])
+    demand = active[0].demand[0]
+    loads = np.array([stream.law.load[0] for stream in streams])
 
     def threshold(stream: Stream, ahead: int) -> int:
         """The class is refused from so many customers on."""
@@ -39,15 +47,17 @@ def solve(streams: Sequence[Stream], free: list[int], work: Work, ahead: int = 0
         return max(spare // demand + 1, 0)
 
     thresholds = [threshold(stream, ahead) for stream in streams]
-    start, top = max(min(thresholds) - 1, 0), max(threshold(stream, 0) for stream in active)
-    work.reserve(2e-8 * (top - start) * (4 + len(active)), 64.0 * (top - start), "the Markov chain")
+    start = max(min(thresholds) - 1, 0)
+    top = max(threshold(stream, 0) for stream in active)
+    passes = _PASSES + len(active)
+    work.reserve(_SECONDS_PER_PASS * passes * (top - start), _BYTES_PER_STATE * (top - start), "the Markov chain")
 
     # Logs of the weights over that of state `start`, which stands for all states up to it.
     n = np.arange(start, top)
     steps = np.log(sum(stream.law.load[0] * (n < threshold(stream, 0)) for stream in active) / (n + 1))
     whole = Law("poisson", reduce(add, (stream.law.load for stream in active)))
     erlang = active[0]._replace(law=whole, demand={0: 1}, trunk_reservation={})
-    first = Inversion([erlang], [start], Goal(1e-11), work).run()
+    first = Inversion(ProductForm([erlang]), [start], Goal(_ERLANG_RTOL), work).run()
     weights = np.append(-first.logs[0, 0, 0], np.cumsum(steps))
     weights -= weights.max()
     below = np.append(-math.inf, np.logaddexp.accumulate(weights))
@@ -58,7 +68,7 @@ def solve(streams: Sequence[Stream], free: list[int], work: Work, ahead: int = 0
         carried = np.log(loads) + below[places] - above[0]
     logs = np.array([*[above[places] - above[0]] * 4, carried])[:, None]
     # Each step rounds its load, its log and the running sum; and then the sum of the weights.
-    rounding = DOUBLE.eps * (len(steps) * (len(active) + 4) + np.abs(steps).sum() + np.abs(np.cumsum(steps)).sum())
+    rounding = EPS * (len(steps) * passes + np.abs(steps).sum() + np.abs(np.cumsum(steps)).sum())
     errors = first.errors[0, 0, 0] + 2 * rounding + LOG_ROUNDING * (2 + np.abs(np.nan_to_num(logs, neginf=0)))
     member = partial(_member, streams, free, work.budget)
     return Answer(logs, errors, member, obstacle="the chain is summed in doubles, over too many reserved states")

@@ -15,16 +15,20 @@ from functools import partial
 
 import numpy as np
 
-from invert._arrays import Array
+from invert._arrays import Floats, Integers, floats
 from invert._budget import Work
 from invert._errors import AccuracyError, TooLargeError
-from invert._inversion.certificate import Goal
+from invert._generating.product_form import ProductForm
+from invert._inversion.goal import Goal
 from invert._methods import recursion
-from invert._methods.answer import Answer
+from invert._methods.answer import MEASURES, Answer
 from invert._methods.inversion import Inversion
 from invert._model.system import Stream
 
 MAX_SWEEPS = 200
+_FINEST_RTOL = 1e-11  # A change below this is lost in the errors of the resources' own solves.
+_SMALL_BLOCKING = 1e-4  # A smaller one hardly thins the traffic, so its change is measured against this.
+_FINAL_RTOL = 1e-6  # The last pass gives every rare blocking more digits than the approximation deserves.
 _MEMORY = 6  # sweeps that Anderson's extrapolation looks back
 _LEAST_PASSING = -115.0  # log of the share that a resource lets through, at least: keeps thinned rates in range
 
@@ -33,12 +37,15 @@ class Resource:
     """One resource alone. Its Poisson classes of one demand and batch law are solved as one."""
 
     def __init__(self, i: int, free: int, users: list[int], streams: Sequence[Stream]) -> None:
-        self.free, self.users = free, users
+        self.free = free
+        self.users = users
         groups: dict[object, int] = {}
-        self._streams, owners = list[Stream](), []
+        self._streams: list[Stream] = []
+        owners = []
         for j in users:
             stream = streams[j]
-            reserved, limit = stream.held(0, i), stream.limit if i == next(iter(stream.demand)) else None
+            reserved = stream.held(0, i)
+            limit = stream.limit if i == next(iter(stream.demand)) else None
             merges = stream.law.form == "poisson" and not (stream.law.idle or reserved) and limit is None
             kept = stream.trunk_reservation.get(i, 0)
             key = (stream.demand[i], kept, stream.tails.identity) if merges else j
@@ -50,7 +57,7 @@ class Resource:
         self._weights = np.array([streams[j].law.load[0] or 1.0 for j in users])
         self._weights /= np.array([stream.law.load[0] or 1.0 for stream in self._streams])[self._owners]
 
-    def solve(self, thinning: Array, goal: Goal, work: Work) -> Answer:
+    def solve(self, thinning: Floats, goal: Goal, work: Work) -> Answer:
         """For each of its classes, when the log of the share that reaches it is `thinning`."""
         shares = self._weights * np.exp(np.maximum(thinning, _LEAST_PASSING))
         factors = np.bincount(self._owners, shares)
@@ -64,7 +71,7 @@ class Resource:
         if any(stream.trunk_reservation for stream in streams):
             return recursion.roberts(streams, [self.free], Work(work.budget))
         with contextlib.suppress(TooLargeError):
-            answer = Inversion(streams, [self.free], goal, Work(work.budget)).run(
+            answer = Inversion(ProductForm(streams), [self.free], goal, Work(work.budget)).run(
                 lambda: recursion.cost(streams, [self.free])[0]
             )
             if not answer.missed(goal).any():
@@ -75,13 +82,13 @@ class Resource:
             raise TooLargeError(f"one resource alone is beyond the inversion, and {cause}") from None
 
 
-def _of_group(member: Callable[[int, int, float], float], owners: Array, j: int, k: int, rtol: float) -> float:
+def _of_group(member: Callable[[int, int, float], float], owners: Integers, j: int, k: int, rtol: float) -> float:
     return member(int(owners[j]), k, rtol)
 
 
-def log_passing(log_blocking: Array) -> Array:
+def log_passing(log_blocking: Floats) -> Floats:
     with np.errstate(divide="ignore"):
-        return np.log1p(-np.exp(np.minimum(log_blocking, 0)))
+        return floats(np.log1p(-np.exp(np.minimum(log_blocking, 0))))
 
 
 def resources_of(streams: Sequence[Stream], free: list[int]) -> dict[int, Resource]:
@@ -98,11 +105,12 @@ def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -
     owner = np.concatenate([resource.users for resource in resources])
     ends = np.cumsum([len(resource.users) for resource in resources])
     places = [slice(end - len(resource.users), end) for end, resource in zip(ends, resources, strict=True)]
-    rtol = max(rtol, 1e-11)
+    rtol = max(rtol, _FINEST_RTOL)
 
-    def sweep(passing: Array, goal: Goal) -> tuple[Array, list[Answer]]:
+    def sweep(passing: Floats, goal: Goal) -> tuple[Floats, list[Answer]]:
         """One Gauss–Seidel pass over the log of the share of each class that each resource lets through."""
-        passing, answers = passing.copy(), []
+        passing = passing.copy()
+        answers = []
         route = np.bincount(owner, passing, len(streams))
         for resource, place in zip(resources, places, strict=True):
             others = np.minimum(route[resource.users] - passing[place], 0)
@@ -111,12 +119,14 @@ def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -
             route[resource.users] = others + passing[place]
         return passing, answers
 
-    point, history, first = np.zeros(len(owner)), list[tuple[Array, Array]](), 0.0
+    point = np.zeros(len(owner))
+    history: list[tuple[Floats, Floats]] = []
+    first = 0.0
     for _ in range(MAX_SWEEPS):
-        image, _ = sweep(point, Goal(rtol / 10, rtol * 1e-6))
-        change = float((np.abs(image - point) / np.maximum(np.abs(image), 1e-4)).max())
+        image, _ = sweep(point, Goal(rtol / 10, rtol * _SMALL_BLOCKING / 100))
+        change = float((np.abs(image - point) / np.maximum(np.abs(image), _SMALL_BLOCKING)).max())
         if change <= rtol:
-            return _combine(streams, resources, sweep(image, Goal(1e-6))[1])
+            return _combine(streams, resources, sweep(image, Goal(_FINAL_RTOL))[1])
         first = first or change
         if work.progress:
             work.progress(max(0.0, math.log(change / first) / math.log(rtol / first)))
@@ -128,24 +138,26 @@ def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -
     )
 
 
-def _extrapolate(history: list[tuple[Array, Array]]) -> Array:
+def _extrapolate(history: list[tuple[Floats, Floats]]) -> Floats:
     """Anderson's mix of the last images: the one whose residuals cancel best."""
     images, residuals = (np.array(column) for column in zip(*history, strict=True))
     if len(history) < 3 or np.abs(residuals[-1]).max() > np.abs(residuals[-2]).max():
         del history[:-2]
-        return images[-1]
+        return floats(images[-1])
     mix = np.linalg.lstsq(np.diff(residuals, axis=0).T, residuals[-1], rcond=1e-8)[0]
-    return images[-1] - mix @ np.diff(images, axis=0)
+    return floats(images[-1] - mix @ np.diff(images, axis=0))
 
 
 def _combine(streams: Sequence[Stream], resources: list[Resource], answers: list[Answer]) -> Answer:
-    logs = np.full((5, 1, len(streams)), -math.inf)
-    logs[4] = math.inf
+    logs = np.full((len(MEASURES), 1, len(streams)), -math.inf)
+    blockings = logs[:-1, 0]
+    carried = logs[-1, 0]
+    carried[:] = math.inf
     for resource, answer in zip(resources, answers, strict=True):
-        so_far, here = logs[:4, 0, resource.users], answer.logs[:, 0]
-        logs[:4, 0, resource.users] = np.logaddexp(so_far, log_passing(so_far) + here[:4])
+        so_far = blockings[:, resource.users]
+        blockings[:, resource.users] = np.logaddexp(so_far, log_passing(so_far) + answer.logs[:-1, 0])
         # Its resources agree on a Poisson class's carried traffic. Otherwise the least keeps each within capacity.
-        logs[4, 0, resource.users] = np.minimum(logs[4, 0, resource.users], here[4])
+        carried[resource.users] = np.minimum(carried[resource.users], answer.logs[-1, 0])
     member = partial(_member, [(resource.users, answer) for resource, answer in zip(resources, answers, strict=True)])
     return Answer(logs, np.full(logs.shape, math.inf), member)
 
@@ -154,5 +166,5 @@ def _member(resources: list[tuple[list[int], Answer]], j: int, k: int, rtol: flo
     blocking = 0.0
     for users, answer in resources:
         if j in users:
-            blocking += (1 - blocking) * answer.member(users.index(j), k, 1e-6)
+            blocking += (1 - blocking) * answer.member(users.index(j), k, _FINAL_RTOL)
     return blocking

@@ -6,16 +6,16 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from invert._arrays import DOUBLE, EXTENDED, Array
+from invert._arrays import EPS, Floats, Integers, LongDoubles, long_doubles
 from invert._budget import Work
 from invert._chain import stationary
 from invert._errors import TooLargeError
 from invert._methods import birth_death
-from invert._methods.answer import Answer
+from invert._methods.answer import MEASURES, Answer
 from invert._model.batches import Tails
 from invert._model.system import Stream
 
@@ -30,17 +30,19 @@ class _Class:
     """One class on its own: its states, and the moves between them."""
 
     def __init__(self, stream: Stream, free: list[int], complete: bool) -> None:
-        self.stream, self.complete, self.most = stream, complete, stream.room(0, free)
+        self.stream = stream
+        self.complete = complete
+        self.most = stream.room(0, free)
         self.lumped = stream.tails.single or not stream.law.state_dependent
         self.at_least = np.append(stream.tails.at_least(min(self.most, MAX_STATES) + 1), 0)
         self.exactly = self.at_least[:-1] - self.at_least[1:]
         self.largest = int(np.count_nonzero(self.at_least))
-        self.service = 1 / EXTENDED.real(stream.holding_time)[()]
+        self.service = 1 / np.longdouble(stream.holding_time)
 
-    def rate(self, state: Batches) -> Array:
+    def rate(self, state: Batches) -> np.longdouble:
         return self.stream.law.at(sum(state) if self.lumped else len(state)) * self.service
 
-    def moves(self, state: Batches, room: int) -> Iterator[tuple[Batches, Array]]:
+    def moves(self, state: Batches, room: int) -> Iterator[tuple[Batches, np.longdouble]]:
         """Where the class can go when `room` more of its customers fit, and at what rate."""
         if rate := self.rate(state):
             for size in range(1, min(room, self.largest) + 1):
@@ -56,16 +58,20 @@ def _too_large(what: str) -> TooLargeError:
     return TooLargeError(f"the Markov chain has over {what}, the most that it is solved for")
 
 
-def _explore(classes: list[_Class], free: list[int]) -> tuple[list[tuple[Batches, ...]], Array, Array]:
-    """The states that can be reached from the empty one, the room of each class in each, and the rates."""
+def _explore(classes: list[_Class], free: list[int]) -> tuple[list[tuple[Batches, ...]], Integers, Any]:
+    """The states reached from the empty one, the room of each class in each, and the sparse matrix of rates."""
     from scipy import sparse
 
     states: list[tuple[Batches, ...]] = [((),) * len(classes)]
-    index, rooms = {states[0]: 0}, []
-    sources, targets, rates = [], [], []
-    known: list[dict[tuple[Batches, int], list[tuple[Batches, Array]]]] = [{} for _ in classes]
+    index = {states[0]: 0}
+    rooms = []
+    sources = []
+    targets = []
+    rates = []
+    known: list[dict[tuple[Batches, int], list[tuple[Batches, np.longdouble]]]] = [{} for _ in classes]
     for source, state in enumerate(states):
-        counts, left = list(map(sum, state)), list(free)
+        counts = list(map(sum, state))
+        left = list(free)
         for one, n in zip(classes, counts, strict=True):
             for i in one.stream.demand:
                 left[i] -= one.stream.held(n, i) - one.stream.held(0, i)
@@ -85,11 +91,11 @@ def _explore(classes: list[_Class], free: list[int]) -> tuple[list[tuple[Batches
             raise _too_large(f"{min(MAX_STATES, _MAX_TRANSITIONS // len(classes)):,} states")
         if len(rates) > _MAX_TRANSITIONS:
             raise _too_large(f"{_MAX_TRANSITIONS:,} transitions")
-    matrix = sparse.csr_array((EXTENDED.real(rates), (sources, targets)), shape=(len(states),) * 2)
+    matrix = sparse.csr_array((long_doubles(rates), (sources, targets)), shape=(len(states),) * 2)
     return states, np.array(rooms), matrix
 
 
-def _ways(one: _Class) -> Array:
+def _ways(one: _Class) -> Floats:
     """By number of customers, how many states the class surely has on its own."""
     smallest = int(np.argmax(one.exactly > 0)) + 1 if one.exactly.any() else one.most + 1
     batches = 0 if one.complete and smallest > one.most else one.stream.law.most(min(one.most, MAX_STATES))
@@ -106,19 +112,22 @@ def _ways(one: _Class) -> Array:
     return np.clip(ways, 1, MAX_STATES + 1)
 
 
-def _census(classes: list[_Class], free: list[int]) -> tuple[Array, Array]:
+def _census(classes: list[_Class], free: list[int]) -> tuple[Integers, Floats]:
     """The customers of each class in the states that are surely reached, and how many states have those.
 
     It takes a hundredth of the time of exploring them, so that a chain that is too large is refused at once.
     """
     most = min(MAX_STATES, _MAX_TRANSITIONS // len(classes))
-    customers, states, left = np.zeros((1, 0), dtype=np.int64), np.ones(1), np.array([free], dtype=np.int64)
+    customers = np.zeros((1, 0), dtype=np.int64)
+    states = np.ones(1)
+    left = np.array([free], dtype=np.int64)
     for one in classes:
-        ways, stream = _ways(one), one.stream
-        uses = np.array(
+        ways = _ways(one)
+        stream = one.stream
+        resources, demands, reserved, kept = np.array(
             [(i, a, stream.held(0, i), stream.trunk_reservation.get(i, 0)) for i, a in stream.demand.items()]
         ).T
-        room = np.minimum(((np.maximum(left[:, uses[0]] - uses[3], 0) + uses[2]) // uses[1]).min(axis=1), one.most)
+        room = np.minimum(((np.maximum(left[:, resources] - kept, 0) + reserved) // demands).min(axis=1), one.most)
         if one.complete:  # the last batch came whole, and may have had to bring more customers than are left
             smallest = int(np.argmax(one.exactly > 0)) + 1
             room = np.where(room < smallest, 0, room if one.lumped else room - smallest + 1)
@@ -127,8 +136,10 @@ def _census(classes: list[_Class], free: list[int]) -> tuple[Array, Array]:
             raise _too_large(f"{most:,} states")
         source = np.repeat(np.arange(len(counts)), counts)
         n = np.arange(len(source)) - (np.cumsum(counts) - counts)[source]
-        customers, states, left = np.column_stack([customers[source], n]), states[source] * ways[n], left[source]
-        left[:, uses[0]] -= np.maximum(n[:, None] * uses[1] - uses[2], 0)
+        customers = np.column_stack([customers[source], n])
+        states = states[source] * ways[n]
+        left = left[source]
+        left[:, resources] -= np.maximum(n[:, None] * demands - reserved, 0)
     arrivals = 0.0
     for one, n in zip(classes, customers.T, strict=True):
         if one.lumped and one.stream.law.most(one.most) == one.most:
@@ -141,7 +152,7 @@ def _census(classes: list[_Class], free: list[int]) -> tuple[Array, Array]:
     return customers, states
 
 
-def _price(classes: list[_Class], customers: Array, states: Array = None) -> tuple[float, float]:
+def _price(classes: list[_Class], customers: Integers, states: Floats | None = None) -> tuple[float, float]:
     """Seconds and bytes to solve the chain.
 
     Elimination fills a dense block as wide as the states with equally many customers. Batches jump over such
@@ -156,11 +167,11 @@ def _price(classes: list[_Class], customers: Array, states: Array = None) -> tup
 class Chain(NamedTuple):
     """By state and class, the customers, batches and room; by state, the weight and a bound on its error."""
 
-    customers: Array
-    batches: Array
-    rooms: Array
-    law: Array
-    bound: Array
+    customers: Integers
+    batches: Integers
+    rooms: Integers
+    law: LongDoubles
+    bound: LongDoubles
 
 
 def chain_of(streams: Sequence[Stream], free: list[int], complete: bool, work: Work) -> Chain:
@@ -172,7 +183,7 @@ def chain_of(streams: Sequence[Stream], free: list[int], complete: bool, work: W
     law, bound = stationary(rates)
     # Each rate is rounded a few times, and a state's weight is a product of as many as it has customers.
     with np.errstate(all="ignore"):
-        bound = bound + 4 * DOUBLE.eps * (4 + customers.sum(axis=1)) * np.abs(law)
+        bound = bound + 4 * EPS * (4 + customers.sum(axis=1)) * np.abs(law)
     lumped = np.array([one.lumped for one in classes])
     return Chain(customers, np.where(lumped, customers, [list(map(len, state)) for state in states]), rooms, law, bound)
 
@@ -181,10 +192,10 @@ def solve(streams: Sequence[Stream], free: list[int], complete: bool, work: Work
     if birth_death.applies(streams, free):
         return birth_death.solve(streams, free, work)
     customers, batches, rooms, law, bound = chain_of(streams, free, complete, work)
-    logs, errors = np.empty((2, 5, 1, len(streams)))
+    logs, errors = np.empty((2, len(MEASURES), 1, len(streams)))
     seen_rooms = []
     for j, stream in enumerate(streams):
-        arriving = stream.law.at(batches[:, j])
+        arriving = stream.law.at_each(batches[:, j])
         arriving = arriving if arriving.any() else arriving + 1
         always = np.ones(len(law))
         lost, refused = _losses(stream.tails, rooms[:, j], complete)
@@ -196,7 +207,8 @@ def solve(streams: Sequence[Stream], free: list[int], complete: bool, work: Work
             (customers[:, j], always),
         )
         for m, (values, weights) in enumerate(pairs):
-            above, below = law @ (values * weights), law @ weights
+            above = law @ (values * weights)
+            below = law @ weights
             with np.errstate(all="ignore"):
                 logs[m, 0, j] = np.log(above / below)
                 possible = bool(np.any(values * weights))
@@ -208,28 +220,30 @@ def solve(streams: Sequence[Stream], free: list[int], complete: bool, work: Work
     return Answer(np.nan_to_num(logs, nan=0, neginf=-math.inf), errors, member, obstacle=obstacle)
 
 
-def _losses(tails: Tails, rooms: Array, complete: bool) -> tuple[Array, Array]:
+def _losses(tails: Tails, rooms: Integers, complete: bool) -> tuple[LongDoubles, LongDoubles]:
     """For each room: the share of arriving customers that are lost, and of batches that are lost whole."""
     lost = _at(tails, rooms, beyond=True)
     if not complete:
-        return lost / tails.mean, rooms == 0
+        return lost / tails.mean, long_doubles(rooms == 0)
     larger = _at(tails, rooms)
     return (lost + rooms * larger) / tails.mean, larger
 
 
-def _at(tails: Tails, rooms: Array, beyond: bool = False) -> Array:
+def _at(tails: Tails, rooms: Integers, beyond: bool = False) -> LongDoubles:
     """P(size > room), or E[(size − room)⁺]."""
     m = len(tails.head)
     head = (tails.beyond if beyond else tails.at_least)(m + 1)[np.minimum(rooms, m)]
     with np.errstate(under="ignore"):
         return np.where(
             head > 0,
-            np.maximum(head * EXTENDED.real(tails.ratio) ** np.maximum(rooms - m, 0), np.finfo(np.longdouble).tiny),
+            np.maximum(head * long_doubles(tails.ratio) ** np.maximum(rooms - m, 0), np.finfo(np.longdouble).tiny),
             0,
         )
 
 
-def _member(tails: list[Tails], seen: list[tuple[Array, Array]], complete: bool, j: int, k: int, rtol: float) -> float:
+def _member(
+    tails: list[Tails], seen: list[tuple[Integers, LongDoubles]], complete: bool, j: int, k: int, rtol: float
+) -> float:
     rooms, law = seen[j]
     reaches = _at(tails[j], np.array(k - 1))
     if complete and reaches:  # it is lost with its batch, which has at least k customers

@@ -10,12 +10,14 @@ from functools import partial
 import numpy as np
 
 import recursions
-from invert._arrays import Array
+from invert._arrays import Floats
 from invert._budget import Work
 from invert._errors import ModelError
-from invert._methods.answer import Answer
+from invert._methods.answer import MEASURES, Answer
 from invert._model.system import Stream
-from invert._pairs import Pair
+from invert._numbers.arithmetic import Pair
+
+_MOST_RESOURCES = 32  # Even at one unit each, more would have billions of states.
 
 
 def _exact(pair: Pair) -> Fraction:
@@ -27,7 +29,9 @@ def translate(streams: Sequence[Stream], free: list[int]) -> tuple[list[int], li
     used = sorted({i for stream in streams for i in stream.demand})
     plain = []
     for stream in streams:
-        law, tails, load = stream.law, stream.tails, _exact(stream.law.load)
+        law = stream.law
+        tails = stream.tails
+        load = _exact(law.load)
         plain.append(
             recursions.Stream(
                 [stream.demand.get(i, 0) for i in used],
@@ -46,7 +50,7 @@ def translate(streams: Sequence[Stream], free: list[int]) -> tuple[list[int], li
 
 def cost(streams: Sequence[Stream], free: list[int]) -> tuple[float, float]:
     """Estimated seconds and bytes."""
-    if len({i for stream in streams for i in stream.demand}) > 32:
+    if len({i for stream in streams for i in stream.demand}) > _MOST_RESOURCES:
         return math.inf, math.inf
     return recursions.cost(*translate(streams, free))
 
@@ -55,7 +59,7 @@ def solve(streams: Sequence[Stream], free: list[int], work: Work, digits: int | 
     work.reserve(*cost(streams, free), "the recursion")
     capacities, plain = translate(streams, free)
     solution = recursions.solve(capacities, plain, digits=digits, progress=work.progress)
-    logs = np.array([measures[:5] for measures in solution.classes]).T[:, None, :]
+    logs = np.array([measures[: len(MEASURES)] for measures in solution.classes]).T[:, None, :]
     errors = np.full(logs.shape, solution.error)
     member = partial(_member, capacities, plain)
     return Answer(logs, errors, member, solution.log_normalization, solution.precision)
@@ -70,14 +74,15 @@ def roberts(streams: Sequence[Stream], free: list[int], work: Work) -> Answer:
             "with no limit or guarantee; use method 'markov' or `simulate`"
         )
     work.reserve(1e-6 * free[0] * (2 + len(streams) / 2), 64.0 * free[0], "Roberts's recursion")
-    loads, kept = [s.law.load[0] for s in streams], [s.trunk_reservation.get(0, 0) for s in streams]
+    loads = [stream.law.load[0] for stream in streams]
+    kept = [stream.trunk_reservation.get(0, 0) for stream in streams]
     blocking = recursions.roberts(free[0], loads, [s.demand[0] for s in streams], kept, log=True)
     with np.errstate(divide="ignore"):
         logs = np.array([*[blocking] * 4, np.log(-np.expm1(blocking) * loads + 0.0)])[:, None]
     return Answer(logs, np.full(logs.shape, math.inf))
 
 
-def last_occupancy(streams: Sequence[Stream], free: list[int], work: Work) -> tuple[Array, float]:
+def last_occupancy(streams: Sequence[Stream], free: list[int], work: Work) -> tuple[Floats, float]:
     """The distribution of the units held of the last resource, and its relative error."""
     work.reserve(*cost(streams, free), "the recursion")
     solution = recursions.solve(*translate(streams, free), progress=work.progress)

@@ -8,100 +8,86 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from invert import _checks as check
-from invert._arrays import EXTENDED, Array
+from invert._arrays import Floats, LongDoubles, floats, long_doubles
 from invert._errors import ModelError
-from invert._pairs import Pair, multiply
+from invert._numbers.arithmetic import Pair
 
-_long = EXTENDED.real
 _SUM_TOLERANCE = 1e-9  # thirds typed to ten digits pass, and are then divided by their sum
-_NO_HEAD = _long([])
+_NO_HEAD = long_doubles([])
 
 
-class Tails(NamedTuple):
-    """P(size ≥ k): `head[k − 1]` for k ≤ m, then `rest`·`ratio`^(k − m − 1). The solvers see only this.
+class Tails:
+    """P(size ≥ k): `head[k − 1]` for k ≤ m, and then `rest`·`ratio`^(k − m − 1). The solvers see only this.
 
     At a capacity of 10^15 the mean needs more digits than a double has. So `ratio_low` is what `ratio` lacks, and
-    `pairs` has the head and any rest as pairs of doubles, unless the size is 1 or geometric.
+    `lows` may give what each entry of the head, and then any rest, lacks.
+
+    endless: whether the sizes have no greatest one.
+    single: whether the size is always 1.
+    pairs: the head and any rest as pairs of doubles, in rows; or None if the size is 1 or geometric.
+    mean_size: `mean` as a double.
     """
 
-    head: Array
-    rest: Array = 0.0
-    ratio: Array = 0.0
-    ratio_low: Array = 0.0
-    pairs: Array = None
+    def __init__(
+        self, head: ArrayLike, rest: float = 0.0, ratio: float = 0.0, ratio_low: float = 0.0, lows: Floats | None = None
+    ) -> None:
+        self.ratio = ratio if rest else 0.0
+        self.ratio_low = ratio_low
+        self.endless = self.ratio > 0
+        self.pairs: Floats | None = None
+        if head is _NO_HEAD and self.endless:  # A geometric law needs no arrays, which would slow a solve.
+            self.head = _NO_HEAD
+            self.rest = np.longdouble(1)
+            self.single = False
+            self.mean_size = 1 / ((1 - ratio) - ratio_low)
+            return
+
+        highs = np.trim_zeros(np.append(floats(head), rest), "b")
+        if not (len(highs) and highs[0] == 1 and highs[-1] > 0 and (np.diff(highs) <= 0).all() and 0 <= ratio < 1):
+            raise ModelError("its chances P(size ≥ k) must start at 1 and never rise, with a ratio below 1", "batch")
+        pairs = np.column_stack([highs, np.zeros(len(highs)) if lows is None else lows])
+        entries = long_doubles(pairs).sum(axis=1)
+        self.head = entries[:-1] if self.endless else entries
+        self.rest = entries[-1] if self.endless else np.longdouble(0)
+        self.single = len(entries) == 1 and not self.endless
+        self.pairs = pairs if len(entries) > 1 else None
+        self.mean_size = float(self.mean)
 
     @property
-    def _tail(self) -> Array:
-        return self.rest / ((1 - _long(self.ratio)) - self.ratio_low)
+    def _tail(self) -> np.longdouble:
+        return np.longdouble(self.rest / ((1 - np.longdouble(self.ratio)) - self.ratio_low))
 
     @property
-    def mean(self) -> Array:
-        return self.head.sum() + self._tail
-
-    @property
-    def mean_size(self) -> Array:
-        """`mean` as a double."""
-        if self.pairs is None:
-            return 1 / ((1 - self.ratio) - self.ratio_low)
-        return float(self.mean)
+    def mean(self) -> np.longdouble:
+        return np.longdouble(self.head.sum() + self._tail)
 
     @property
     def identity(self) -> object:
         """What makes two laws the same."""
         return self.ratio, self.ratio_low, self.pairs is None or self.pairs.tobytes()
 
-    @property
-    def endless(self) -> bool:
-        return bool(self.ratio) if isinstance(self.ratio, float) else bool(np.all(self.ratio))
-
-    @property
-    def single(self) -> bool:
-        return self.pairs is None and not self.endless
-
-    def listed(self, count: int) -> Tails:
-        """The same law, with at least `count` entries in its table."""
-        if not self.endless or len(self.head) >= count:
-            return self
-        pairs = [(1.0, 0.0)] if self.pairs is None else list(map(tuple, self.pairs.tolist()))
-        while len(pairs) <= count:
-            pairs.append(multiply(pairs[-1], (self.ratio, self.ratio_low)))
-        return _tabulated(np.array(pairs), self.ratio) if pairs[-1][0] > 1e-280 else self
-
-    def at_least(self, count: int) -> Array:
+    def at_least(self, count: int) -> LongDoubles:
         """P(size ≥ k) for k = 1 … count."""
-        later = self.rest * _long(self.ratio) ** np.arange(max(count - len(self.head), 0))
+        later = self.rest * np.longdouble(self.ratio) ** np.arange(max(count - len(self.head), 0))
         return np.concatenate([self.head[:count], later])
 
-    def beyond(self, count: int) -> Array:
+    def beyond(self, count: int) -> LongDoubles:
         """E[(size − k)⁺] for k = 0 … count − 1, as sums of positive terms."""
-        m, tail = len(self.head), self._tail
-        later = tail * _long(self.ratio) ** np.arange(max(count - m, 0))
-        return np.concatenate([(np.cumsum(self.head[::-1])[::-1] + tail)[:count], later])
+        later = self._tail * np.longdouble(self.ratio) ** np.arange(max(count - len(self.head), 0))
+        return np.concatenate([(np.cumsum(self.head[::-1])[::-1] + self._tail)[:count], later])
 
 
-SINGLE = Tails(_long([1]))
+SINGLE = Tails([1.0])
 
 
 def geometric(ratio: Pair) -> Tails:
-    tails = Tails(_NO_HEAD, 1.0, *ratio)
-    return tails if tails.endless else SINGLE
-
-
-def _tabulated(pairs: Array, ratio: float) -> Tails:
-    """The last row is the rest if there is a `ratio`."""
-    wide = _long(pairs).sum(axis=1)
-    return (
-        Tails(wide[:-1], wide[-1], ratio, pairs=pairs)
-        if ratio
-        else Tails(wide, pairs=pairs)
-        if len(pairs) > 1
-        else SINGLE
-    )
+    return Tails(_NO_HEAD, 1.0, *ratio) if ratio[0] else SINGLE
 
 
 def _quotient(above: int, below: int) -> Pair:
@@ -165,9 +151,10 @@ class Pmf(Batch):
         # A remainder that is only the rounding of typed decimals is no tail.
         rest = left if (left := unit - sum(pmf)) * 10**15 > unit and self.tail is not None else 0
         tails = list(itertools.accumulate([rest, *reversed(pmf)]))[::-1]
-        return _tabulated(
-            np.array([_quotient(tail, tails[0]) for tail in tails if tail]), (self.tail or 0.0) * bool(rest)
-        )
+        highs, lows = np.array([_quotient(tail, tails[0]) for tail in tails if tail]).T
+        if rest and self.tail:
+            return Tails(highs[:-1], highs[-1], self.tail, lows=lows)
+        return Tails(highs, lows=lows)
 
     def _to_dict(self) -> dict[str, Any]:
         return {"pmf": list(self.probabilities)} | ({} if self.tail is None else {"tail": self.tail})
@@ -180,4 +167,4 @@ def _ratio(value: Any, key: str) -> float:
 def tails_of(batch: int | Batch) -> Tails:
     if isinstance(batch, Batch):
         return batch._tails()
-    return SINGLE if batch == 1 else _tabulated(np.tile([1.0, 0.0], (batch, 1)), 0.0)
+    return SINGLE if batch == 1 else Tails(np.ones(batch))

@@ -15,7 +15,7 @@ from invert._model.arrivals import Arrivals
 from invert._model.batches import SINGLE, Batch, Tails, geometric, tails_of
 from invert._model.law import Law
 from invert._model.units import AMOUNTS
-from invert._pairs import divide, exact_sum
+from invert._numbers.pairs import divide, exact_sum
 
 _V = TypeVar("_V")
 

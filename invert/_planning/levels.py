@@ -9,21 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invert._arrays import Array
+from invert._arrays import Floats, Integers, floats
 from invert._budget import Budget, Work
 from invert._errors import AccuracyError, TooLargeError
-from invert._generating.one_resource import add_classes, short_of
+from invert._generating.product_form import ProductForm
 from invert._generating.questions import Questions
-from invert._generating.reduction import NORMALIZATION, Component, split
-from invert._inversion.certificate import LOG_ROUNDING, Goal
-from invert._inversion.columns.driver import Circles
-from invert._inversion.columns.layout import Builder
+from invert._generating.reduction import Component, split
 from invert._inversion.escalation import Sums, escalate
-from invert._inversion.problem import Factor, Terms
+from invert._inversion.goal import LOG_ROUNDING, Goal
+from invert._inversion.network import Network
+from invert._inversion.problem import Term
 from invert._inversion.torus.window import likely_range
-from invert._methods.inversion import shared
 from invert._model.system import Stream
-from invert._stacks.elementary import Monomial, Uniform
+from invert._series.elementary import Monomial, Uniform
+from invert._series.product import Factor
 
 _ALL = 1000  # up to this capacity every level is listed
 _SINGLY, _BINS = 50_000, 2000  # a wider window is listed in bins
@@ -34,47 +33,45 @@ _ABSOLUTE = 1e-15
 class Bins(NamedTuple):
     """The chance of the values from `first` to `last`, and its absolute error."""
 
-    first: Array
-    last: Array
-    probability: Array
-    error: Array
+    first: Integers
+    last: Integers
+    probability: Floats
+    error: Floats
 
 
 class _Levels(NamedTuple):
     """The values n for which max(n·step − floor, 0) units of one axis are held beyond the guarantees."""
 
+    form: ProductForm
     component: Component
     axis: int
     floor: int
     step: int
 
-    def _asked(self, shifts: Array, widths: Array, goal: Goal, work: Work) -> tuple[Sums, Array]:
-        """The weights of the states that leave from a shift to below a shift plus a width free, and their numbers."""
-        component = self.component
-        if len(component.free) > 1:
-            questions, route = Questions(component, work), ((self.axis, 1),)
-            extra = Factor(Monomial(shifts[None, :, None]), route), Factor(Uniform(widths[None, :, None]), route)
-            numbers = questions.ask([Terms(extra, None, self.axis, len(shifts))])
-            return questions.tori(goal), numbers
-        add_classes(builder := Builder(), component.classes, component.free[0])
-        spread = {width: short_of(builder, width) for width in np.unique(widths).tolist()}
+    def _asked(self, shifts: Integers, widths: Integers, goal: Goal, work: Work) -> Sums:
+        """The weights of the states that leave from a shift to below a shift plus a width free, after the first sum."""
+        questions = Questions(self.form, self.component, work)
+        route = ((self.axis, 1),)
+        runs = {width: [Factor(Uniform(width), route)] if width > 1 else [] for width in np.unique(widths).tolist()}
         for shift, width in zip(shifts.tolist(), widths.tolist(), strict=True):
-            builder.term(builder.new_sum(), spread[width], True, shift)
-        return Circles(builder.problem(component.free[0]), builder.sums, goal), np.arange(1, builder.sums)
+            term = Term([Factor(Monomial(shift), route), *runs[width]], None, self.axis)
+            questions.ask([term], "", "a level of the distribution")
+        return questions.sums(goal)
 
     def find(self, low: int, high: int, width: int, goal: Goal, work: Work) -> Bins:
         """Bins of `width` values. All values within the guarantee are one level, and make the first bin."""
         first = np.unique(np.append(np.arange(max(low, self.floor // self.step + 1), high + 1, width), low))
         last = np.append(first[1:] - 1, high)
         least, most = (np.maximum(n * self.step - self.floor, 0) for n in (first, last))
-        sums, numbers = self._asked(self.component.free[self.axis] - most, most - least + 1, shared(goal), work)
-        _, obstacle = escalate([sums], work)
-        log, error, _ = sums.found
+        sums = self._asked(self.component.free[self.axis] - most, most - least + 1, goal.for_each_side(), work)
+        obstacle = escalate([sums], work).obstacle
+        whole, *totals = sums.ledger.totals
         with np.errstate(all="ignore"):
-            size = log[numbers] - log[NORMALIZATION]
-            relative = error[numbers] + error[NORMALIZATION] + LOG_ROUNDING * (1 + np.abs(size))
+            size = floats([total.log for total in totals])
+            relative = floats([total.error for total in totals]) + whole.error + LOG_ROUNDING * (1 + np.abs(size))
             absolute = np.where(size > -math.inf, relative * np.exp(size), 0.0)
-            if not ((relative <= goal.rtol) | (absolute <= max(goal.atol, _ABSOLUTE))).all():
+            known = np.array([total.is_zero() or total.error < math.inf for total in totals])
+            if not (known & ((relative <= goal.rtol) | (absolute <= max(goal.atol, _ABSOLUTE)))).all():
                 raise AccuracyError(f"the distribution misses its tolerance: {obstacle or 'its terms cancel'}")
             return Bins(first, last, np.where(relative < 1, np.exp(size), 0.0), absolute)
 
@@ -85,10 +82,12 @@ def levels(streams: Sequence[Stream], free: list[int], i: int, floor: int, step:
     if component is None:
         return Bins(np.array([0]), np.array([0]), np.array([1.0]), np.array([0.0]))
     axis = component.resources.index(i)
-    wanted, capacity, divisor = _Levels(component, axis, floor, step), component.free[axis], component.divisors[axis]
-    low, high = (
-        (0, capacity) if capacity <= _ALL * step else likely_range(Questions(component, work).problem, axis, _TAIL)
-    )
+    wanted = _Levels(ProductForm(streams), component, axis, floor, step)
+    divisor = component.divisors[axis]
+    low, high = 0, component.free[axis]
+    if high > _ALL * step:
+        base = Questions(wanted.form, component, work).base
+        low, high = likely_range(Network(base, [Term([])], component.free), axis, _TAIL)
     # Above the window the capacity makes no difference, and its powers of z would only cost digits.
     wanted = wanted._replace(
         component=component._replace(free=[*component.free[:axis], high, *component.free[axis + 1 :]])

@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from invert import _checks as check
-from invert._arrays import Array
+from invert._arrays import Array, floats
 from invert._budget import Budget, Progress, Work
 from invert._distribution import Distribution
 from invert._errors import ModelError, TooLargeError
@@ -73,7 +73,7 @@ def occupancy(
 
 def _from_chain(chain: markov.Chain, counts: Array) -> Bins:
     values, which = np.unique(counts, return_inverse=True)
-    probability, error = (np.bincount(which, (x / chain.law.sum()).astype(float)) for x in (chain.law, chain.bound))
+    probability, error = (floats(np.bincount(which, floats(x / chain.law.sum()))) for x in (chain.law, chain.bound))
     return Bins(values, values, probability, error + probability * (error.sum() + 1e-15))
 
 
@@ -107,4 +107,4 @@ def _customers(streams: Sequence[Stream], free: list[int], j: int, rtol: float, 
     alone = levels([stream._replace(demand={0: 1}, reserved={}, limit=None)], [units // step], 0, 0, 1, rtol / 2, work)
     share, share_error = bins.probability[0], bins.error[0]
     within = (alone.first, alone.last, share * alone.probability, share * alone.error + share_error * alone.probability)
-    return Bins(*(np.concatenate([a, b[1:]]) for a, b in zip(within, bins, strict=True)))
+    return Bins._make(np.concatenate([a, b[1:]]) for a, b in zip(within, bins, strict=True))

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from invert import _checks as check
 from invert._budget import Budget, Progress, amount
 from invert._errors import ModelError, TooLargeError
-from invert._inversion.certificate import Goal
+from invert._inversion.goal import Goal
 from invert._methods.answer import FIELDS, MEASURES
 from invert._model.model import Model, require_model
 from invert._planning.parameters import find, scale_of

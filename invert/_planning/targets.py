@@ -13,7 +13,7 @@ from invert import _checks as check
 from invert._arrays import Array
 from invert._budget import Budget, Progress
 from invert._errors import ModelError
-from invert._inversion.certificate import Goal
+from invert._inversion.goal import Goal
 from invert._model.model import Model, require_model
 from invert._planning.parameters import Path
 from invert._planning.scenarios import Solver, evaluate

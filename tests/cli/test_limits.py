@@ -60,7 +60,7 @@ CASES = {
         lambda: json.dumps(link(10**14, a={"rate": 1e14, "limit": 10**14 - 9}).to_dict()),
         [],
         1,
-        "GiB",
+        "nodes or more on one circle",
     ),
 }
 

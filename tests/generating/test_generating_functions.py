@@ -1,4 +1,5 @@
 import math
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import mpmath
@@ -7,7 +8,6 @@ import pytest
 
 import invert
 from benchmarks.models import ring, table1
-from invert._stacks.elementary import Exponential, NegativePower, Power
 from tests.helpers import enumerated, link
 
 
@@ -97,20 +97,28 @@ def test_a_users_function_is_never_inverted_wrongly_in_silence():
         invert.coefficient(np.exp, 10**9)
 
 
-@pytest.mark.parametrize(
-    ("series", "function"),
-    [
-        (Exponential(np.array(7.0)), lambda x: np.exp(7 * x)),
-        (NegativePower(np.array(-0.9), np.array(-2.5)), lambda x: (1 - 0.9 * x) ** -2.5),
-        (Power(np.array(0.4), np.array(6.0)), lambda x: (1 + 0.4 * x) ** 6),
-    ],
-)
-def test_the_decay_that_truncation_relies_on(series, function):
-    turns = np.arange(21)
-    moved = function(np.exp(-0.1 + 2j * np.pi * turns * 3 / 40)) / function(np.exp(-0.1))
-    np.testing.assert_allclose(
-        series.decay(np.array(-0.1), (3 * turns + 20) % 40 - 20, 40), -2 * np.log(np.abs(moved)), atol=1e-13
-    )
+def test_coefficients_in_mpmath_on_several_threads():
+    """mpmath's precision is global, so one thread could lower it under another."""
+
+    def coefficient(_):
+        return invert.coefficient(lambda z: mpmath.cos(z) + z**7 / 10**20, 7)
+
+    digits, interval = mpmath.mp.dps, sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            found = list(pool.map(coefficient, range(24)))
+    finally:
+        sys.setswitchinterval(interval)
+    assert all(abs(one.value / 1e-20 - 1) <= one.error for one in found)
+    assert mpmath.mp.dps == digits
+
+
+def test_solve_inverts_what_generating_function_builds(monkeypatch):
+    """Given the function of another model, it gives that model's answer."""
+    other = invert.generating_function(link(10, a={"rate": 5}))
+    monkeypatch.setattr("invert._solve.function_of", lambda model, system: other)
+    assert invert.solve(link(10, a={"rate": 9}))["a"].blocking == pytest.approx(0.0183845703, rel=1e-8, abs=0)
 
 
 @pytest.mark.parametrize("far", [133, 261, 517, 1029])

@@ -11,7 +11,12 @@ import invert
 import recursions
 from benchmarks.models import many_classes, table1
 from benchmarks.random_models import random_model
-from tests.helpers import assert_agree, exact_erlang_b, link
+from invert._budget import Work
+from invert._generating.product_form import ProductForm
+from invert._inversion.goal import Goal
+from invert._methods.inversion import Inversion
+from invert._model.system import system_of
+from tests.helpers import assert_agree, exact_erlang_b, example, link
 
 pytestmark = pytest.mark.accuracy
 
@@ -57,6 +62,10 @@ CASES = {
 }
 
 
+# Class a is blocked only if the other leaves 7 units, and it takes them all. That is 1e-47 of the neighbouring terms.
+CANCELLING = link(7207, a={"rate": 1e-6}, b={"rate": 290, "demand": 24})
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_against_the_recursion(name):
     assert_agree(invert.solve(CASES[name], method="inversion"), invert.solve(CASES[name], method="recursion"))
@@ -67,8 +76,19 @@ def test_a_rare_event_against_exact_fractions():
 
 
 def test_cancellation_brings_in_mpmath():
-    assert "digits" in invert.solve(CASES["nearly periodic"], method="inversion").precision
-    assert invert.solve(CASES["nearly periodic"]).method == "recursion"  # which is quicker
+    found, quicker = (invert.solve(CANCELLING, method=method) for method in ("inversion", "auto"))
+    assert "digits" in found.precision
+    assert quicker.method == "recursion"
+    assert_agree(found, quicker)
+
+
+def test_a_small_class_is_written_out_before_mpmath_is_called():
+    assert invert.solve(CASES["nearly periodic"], method="inversion").precision == "double"
+
+
+@pytest.mark.parametrize("scale", [0.93, 0.95, 0.96, 0.97])
+def test_a_rare_event_gets_a_circle_of_its_own_before_more_digits(scale):
+    assert invert.solve(example("table1")._scaled(scale), method="inversion").precision == "double"
 
 
 def erlang_by_quadrature(servers, load):
@@ -124,10 +144,9 @@ def test_many_classes_share_one_grid():
 
 
 def test_auto_falls_back_on_the_recursion_and_says_so():
-    model = link(1500, a={"rate": 3}, b={"rate": 1, "demand": 1100})  # a coefficient 1e-680 below its neighbours
     with pytest.raises(invert.AccuracyError, match="rtol is 1e-09"):
-        invert.solve(model, method="inversion", budget=invert.Budget(seconds=1))
-    assert invert.solve(model, budget=invert.Budget(seconds=1)).method == "recursion"
+        invert.solve(CANCELLING, method="inversion", budget=invert.Budget(seconds=0.3))
+    assert invert.solve(CANCELLING, budget=invert.Budget(seconds=0.3)).method == "recursion"
 
 
 def test_a_tolerance_beyond_doubles_is_refused():
@@ -174,3 +193,37 @@ def test_what_once_needed_long_doubles():
 def test_the_logarithm_of_a_blocking_near_one_keeps_its_digits():
     found = invert.solve(link(2, a={"load": 1e10}))["a"].log10_blocking
     assert found == pytest.approx(math.log1p(exact_erlang_b(2, 10**10) - 1) / math.log(10), rel=1e-9, abs=0)
+
+
+def test_more_digits_reach_every_logarithm():
+    """Near a pole the real part of a logarithm comes from a modulus, which must not be rounded to a double."""
+    bursty = {"arrivals": "pascal", "rate": 0.0004, "slope": 1.5, "batch": 20}
+    model = link(37, a=bursty, b={"arrivals": "binomial", "rate": 7.449, "sources": 1, "demand": 3})
+    found, truth = (invert.solve(model, method=method)["a"] for method in ("inversion", "recursion"))
+    assert found.carried == pytest.approx(truth.carried, rel=found.error + truth.error, abs=0)
+
+
+def test_a_light_load_of_batches_needs_no_more_digits():
+    model = link(25, a={"rate": 2e-6, "batch": 3, "demand": 5}, b={"rate": 1e-6, "batch": {"geometric": 0.01}})
+    found = invert.solve(model, method="inversion")
+    assert_agree(found, invert.solve(model, method="recursion"))
+    assert found.precision == "double"
+
+
+def test_an_empty_system_is_bounded_without_a_sum():
+    (streams, free), goal = system_of(example("table1")._scaled(0)), Goal(1e-9, 1e-12)
+    found = Inversion(ProductForm(streams), free, goal, Work(invert.Budget())).run()
+    assert (found.nodes, found.missed(goal).any()) == (0, False)
+
+
+def test_a_batch_table_on_a_huge_link_needs_little_memory():
+    """A tail of the same ratio makes this table a geometric law."""
+    laws = (
+        {"pmf": [0.25, 0.1875], "tail": 0.75},
+        {"geometric": 0.75},
+        {"pmf": [0.75], "tail": 0.25},
+        {"geometric": 0.25},
+    )
+    for table_law, closed in (laws[:2], laws[2:]):
+        rate = 1e13 * (1 - closed["geometric"])
+        assert_agree(*(invert.solve(link(10**13, a={"rate": rate, "batch": law})) for law in (table_law, closed)))

@@ -10,9 +10,9 @@ from scipy import stats
 
 import invert
 from benchmarks.models import band, clique, ring, star, tree
-from invert._arrays import DOUBLE
 from invert._inversion.torus.contraction import Marginals, find_order
 from invert._methods import fixed_point
+from invert._numbers.precisions import DOUBLES
 from tests.helpers import assert_agree, exact_erlang_b
 
 
@@ -130,7 +130,7 @@ def test_shares_match_einsum_however_little_is_kept(seed, keep):
     operands = [x for pair in zip(tensors, leaves, strict=True) for x in pair]
     # The large factor makes the partial contractions rescale.
     large, done = [tensor * 2.0**60 for tensor in tensors], []
-    shares = Marginals(find_order(leaves, sizes), large, DOUBLE, keep, done.append)
+    shares = Marginals(find_order(leaves, sizes), large, DOUBLES, keep, done.append)
     found = dict(shares)
     assert sum(done) == pytest.approx(1, rel=1e-6, abs=0)
     for k, leaf in enumerate(leaves):

@@ -85,7 +85,8 @@ def test_a_failed_scenario_is_reported_and_loses_no_other():
     assert list(result.failures) == [(1,), (2,), (3,)]
     assert "guarantees take 160 units" in result.failures[1,]
     assert np.isnan(result["consumer"].blocking[1:4]).all()
-    assert result["consumer"].blocking[4] == invert.solve(example("slices"))["consumer"].blocking
+    alone = invert.solve(example("slices"))["consumer"]
+    assert result["consumer"].blocking[4] == pytest.approx(alone.blocking, rel=alone.error, abs=0)
 
 
 @pytest.mark.parametrize(

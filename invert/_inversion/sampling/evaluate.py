@@ -7,34 +7,36 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from invert._arrays import Array
+from invert._arrays import EPS, Booleans, Complexes, Floats
 from invert._inversion.sampling.fit import FAR
-from invert._inversion.sampling.plan import Integral, Plan
+from invert._inversion.sampling.plan import Integral, Integrals
 
 _BITS = 30
 MOST_POINTS = 2**_BITS
 _IN_CACHE = 2**16  # complex numbers in one array of the integrand: 1 MiB
+_LEAST_BLOCK = 32  # points, below which the calls would cost more than the arrays
 
 
-class Sums(NamedTuple):
+class WeightSums(NamedTuple):
     """By scrambling and term, the sum of the weights over exp(`scale`); by term, the sum of their squares.
 
     `raised` is as `weights`, for each row of the plan's.
     """
 
     scale: float
-    weights: Array
-    squares: Array
-    raised: Array
+    weights: Floats
+    squares: Floats
+    raised: Floats
 
-    def plus(self, other: Sums) -> Sums:
+    def plus(self, other: WeightSums) -> WeightSums:
         top = max(self.scale, other.scale)
-        a, b = math.exp(self.scale - top), math.exp(other.scale - top)
+        a = math.exp(self.scale - top)
+        b = math.exp(other.scale - top)
         squares = a * a * self.squares + b * b * other.squares
-        return Sums(top, a * self.weights + b * other.weights, squares, a * self.raised + b * other.raised)
+        return WeightSums(top, a * self.weights + b * other.weights, squares, a * self.raised + b * other.raised)
 
 
-def sequences(plan: Plan, count: int, seed: int) -> list[Any]:
+def sequences(plan: Integrals, count: int, seed: int) -> list[Any]:
     """Independent scramblings of the Sobol sequence, with two coordinates for each axis."""
     from scipy.stats import qmc
 
@@ -42,7 +44,7 @@ def sequences(plan: Plan, count: int, seed: int) -> list[Any]:
     return [qmc.Sobol(2 * len(plan.capacities), bits=_BITS, seed=stream) for stream in streams]
 
 
-def _draw(integral: Integral, uniforms: Array) -> tuple[Array, Array]:
+def _draw(integral: Integral, uniforms: Floats) -> tuple[Floats, Floats]:
     """s = y − K − ½ by free axis and point, and the log of its density.
 
     This is Genz's separation of variables. Each axis comes from its law under the fit, given the axes before it,
@@ -50,30 +52,38 @@ def _draw(integral: Integral, uniforms: Array) -> tuple[Array, Array]:
     """
     from scipy import special
 
-    fit, held = integral.fit, int(integral.held)
-    factor, axes = np.linalg.cholesky(fit.covariance), integral.basis.free[held:]
-    s, standard = np.full((held + len(axes), uniforms.shape[1]), -0.5), np.empty((len(axes), uniforms.shape[1]))
+    fit = integral.fit
+    held = int(integral.held)
+    factor = np.linalg.cholesky(fit.covariance)
+    axes = integral.basis.free[held:]
+    s = np.full((held + len(axes), uniforms.shape[1]), -0.5)
+    standard = np.empty((len(axes), uniforms.shape[1]))
     log_density = np.zeros(uniforms.shape[1])
     for k, axis in enumerate(axes):
-        mean, variance = fit.mean[k] + factor[k, :k] @ standard[:k], factor[k, k] ** 2
-        spread = math.sqrt(variance / max(1 - variance * fit.stiffness[axis], 1e-16))
-        bound = (fit.pull[axis] - mean / variance) * spread
+        mean = fit.mean[k] + factor[k, :k] @ standard[:k]
+        variance = factor[k, k] ** 2
+        spread = math.sqrt(variance / max(1 - variance * fit.sites.stiffness[axis], EPS))
+        bound = (fit.sites.pull[axis] - mean / variance) * spread
         mass = special.ndtr(np.maximum(bound, -FAR))
         x = special.ndtri(mass * uniforms[axis])
-        below, log = x - bound, -0.5 * x * x - np.log(mass * (spread * math.sqrt(2 * math.pi)))
-        if bound.min() <= -FAR:
-            far, fall = bound <= -FAR, np.log(uniforms[axis])
-            below, log = np.where(far, -fall / bound, below), np.where(far, fall + np.log(-bound / spread), log)
+        below = x - bound
+        log = -0.5 * x * x - np.log(mass * (spread * math.sqrt(2 * math.pi)))
+        if bound.min() <= -FAR:  # So far out, the tail of a normal law is exponential.
+            far = bound <= -FAR
+            fall = np.log(uniforms[axis])
+            below = np.where(far, -fall / bound, below)
+            log = np.where(far, fall + np.log(-bound / spread), log)
         s[held + k] = spread * below
         standard[k] = (s[held + k] - mean) / factor[k, k]
         log_density += log
     return s, log_density
 
 
-def _real_moves(plan: Plan, integral: Integral, s: Array) -> Array:
+def _real_moves(plan: Integrals, integral: Integral, s: Floats) -> Floats:
     """The step to the saddle point of each y. Any step gives the same integral, so it stops short of singularities."""
     fit = integral.fit
-    moves, excess = fit.precision @ (s - fit.centre[:, None]), np.ones(s.shape[1])
+    moves = fit.precision @ (s - fit.centre[:, None])
+    excess = np.ones(s.shape[1])
     for product in (plan.base, integral.extras):
         if len(singular := np.flatnonzero(product.log_radii < math.inf)):
             routes = product.exponents[singular]
@@ -82,12 +92,15 @@ def _real_moves(plan: Plan, integral: Integral, s: Array) -> Array:
     return moves / excess
 
 
-def _log_weights(plan: Plan, integral: Integral, s: Array, steps: Array) -> tuple[Array, Array]:
+def _log_weights(plan: Integrals, integral: Integral, s: Floats, steps: Complexes) -> tuple[Complexes, Complexes]:
     """For z = tilt + `steps`, the log of the base integrand by point, and of each term's factor by term and point."""
-    free, tilt, held = integral.basis.free, integral.fit.tilt, int(integral.held)
+    free = integral.basis.free
+    tilt = integral.fit.tilt
+    held = int(integral.held)
     moves, changes = np.zeros((2, len(tilt), s.shape[1]), complex)
-    moves[free], changes[free] = steps, np.expm1(steps)
-    log = sum(plan.counts[rows] @ logs for rows, logs in plan.base.log_ratios(tilt, moves, changes))
+    moves[free] = steps
+    changes[free] = np.expm1(steps)
+    log = plan.counts @ plan.base.log_changes(tilt, moves, changes)
     t = tilt[free, None]
     z = t + steps
     log = log - plan.capacities[free] @ steps - (z[held:] * s[held:]).sum(axis=0)
@@ -96,13 +109,11 @@ def _log_weights(plan: Plan, integral: Integral, s: Array, steps: Array) -> tupl
     log += np.log((z[held:] / (size * (np.expm1(t) + np.exp(t) * changes[free])[held:])).prod(axis=0))
     log += np.log(size).sum()
 
-    extras = np.empty((len(integral.extras.exponents), s.shape[1]), complex)
-    for rows, logs in integral.extras.log_ratios(tilt, moves, changes):
-        extras[rows] = logs
+    extras = integral.extras.log_changes(tilt, moves, changes)
     return log, (integral.shifts @ steps.view(float)).view(complex) + integral.signs @ extras
 
 
-def _weigh(plan: Plan, integral: Integral, uniforms: Array, normals: Array, scramblings: int) -> Sums:
+def _weigh(plan: Integrals, integral: Integral, uniforms: Floats, normals: Floats, scramblings: int) -> WeightSums:
     basis = integral.basis
     s, log_density = _draw(integral, uniforms)
     # The factor is taken in one order for all integrals, so that one point gives them all nearly the same angles.
@@ -116,28 +127,37 @@ def _weigh(plan: Plan, integral: Integral, uniforms: Array, normals: Array, scra
     )
     log_density[(np.abs(steps.imag) > math.pi).any(axis=0)] = math.inf
 
-    sizes, weights = np.empty(s.shape[1]), np.empty((len(integral.columns), s.shape[1]))
+    sizes = np.empty(s.shape[1])
+    weights = np.empty((len(integral.numbers), s.shape[1]))
     sines = np.empty(weights.shape if len(plan.raised) else 0)
-    block = max(32, _IN_CACHE // int(len(plan.counts) + len(integral.columns)))
+    block = max(_LEAST_BLOCK, _IN_CACHE // int(len(plan.counts) + len(integral.numbers)))
     for at in (slice(k, k + block) for k in range(0, s.shape[1], block)):
         log, terms = _log_weights(plan, integral, s[:, at], np.ascontiguousarray(steps[:, at]))
-        sizes[at], weights[:, at] = log.real - log_density[at], np.exp(terms.real) * np.cos(terms.imag + log.imag)
+        sizes[at] = log.real - log_density[at]
+        weights[:, at] = np.exp(terms.real) * np.cos(terms.imag + log.imag)
         if len(sines):
             sines[:, at] = np.exp(terms.real) * np.sin(terms.imag + log.imag)
-    sizes = np.exp(sizes - (scale := float(sizes.max())))
+    scale = float(sizes.max())
+    sizes = np.exp(sizes - scale)
     raised = np.zeros((0, scramblings, len(weights)))
     if len(sines):
-        raised = _raised(plan, integral, s, steps, (weights + 1j * sines) * sizes, scramblings)
+        raised = _raised(plan, integral, s, steps, np.asarray((weights + 1j * sines) * sizes, complex), scramblings)
     weights *= sizes * _counts(integral, s, integral.slack)
-    return Sums(scale, weights.reshape(len(weights), scramblings, -1).sum(axis=2).T, (weights**2).sum(axis=1), raised)
+    return WeightSums(
+        scale, weights.reshape(len(weights), scramblings, -1).sum(axis=2).T, (weights**2).sum(axis=1), raised
+    )
 
 
-def _counts(integral: Integral, s: Array, slack: Array) -> Array:
+def _counts(integral: Integral, s: Floats, slack: Floats) -> Booleans:
     """By term and point, whether every dependent axis is within its capacity."""
-    return (integral.basis.mix @ np.ceil(s) <= slack[..., None]).all(axis=1) if slack.size else True
+    if not slack.size:
+        return np.ones((1, 1), bool)
+    return np.asarray((integral.basis.mix @ np.ceil(s) <= slack[..., None]).all(axis=1))
 
 
-def _raised(plan: Plan, integral: Integral, s: Array, steps: Array, weights: Array, scramblings: int) -> Array:
+def _raised(
+    plan: Integrals, integral: Integral, s: Floats, steps: Complexes, weights: Complexes, scramblings: int
+) -> Floats:
     """By row of `plan.raised`, scrambling and term, the sum of the complex `weights` times z^−raised."""
     basis = integral.basis
     factors = np.exp(-(plan.raised @ integral.fit.tilt)[:, None] - plan.raised[:, basis.free] @ steps)
@@ -151,13 +171,14 @@ def _raised(plan: Plan, integral: Integral, s: Array, steps: Array, weights: Arr
     return sums
 
 
-def evaluate(plan: Plan, integrals: range, points: Array) -> list[Sums]:
+def evaluate(plan: Integrals, integrals: range, points: Floats) -> list[WeightSums]:
     """`points` come from `sequences`, by scrambling, point and coordinate."""
     from scipy import special
 
     # The first coordinates of a Sobol sequence are the most even, and go to the axes that bind most.
     rank = plan.integrals[0].basis.axes.argsort()
     flat = points.reshape(-1, points.shape[-1]).T + 0.5 / MOST_POINTS
-    uniforms, normals = flat[rank], special.ndtri(flat[len(rank) + rank])
+    uniforms = flat[rank]
+    normals = special.ndtri(flat[len(rank) + rank])
     with np.errstate(all="ignore"):
         return [_weigh(plan, plan.integrals[k], uniforms, normals, len(points)) for k in integrals]

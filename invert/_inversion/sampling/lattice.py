@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invert._arrays import Array
+from invert._arrays import Floats, Integers
 from invert._errors import AccuracyError
 
 _SUBLATTICE = (
@@ -15,12 +15,14 @@ _SUBLATTICE = (
     "so the integrand has several peaks of full height"
 )
 # Euclid's algorithm on demands of up to some tens ends within so many rounds, among so many routes.
-_ROUNDS, _CANDIDATES = 8, 48
+_ROUNDS = 8
+_CANDIDATES = 48
 
 
-def _primitive(vectors: Array) -> tuple[list[int], Array]:
+def _primitive(vectors: Floats) -> tuple[list[int], Integers]:
     """The first rows that can be part of one basis of the integer lattice, and all rows modulo those."""
-    rest, chosen = vectors.astype(np.int64), list[int]()
+    rest = vectors.astype(np.int64)
+    chosen: list[int] = []
     while True:
         before = len(chosen)
         for k in np.flatnonzero(rest.any(axis=1)).tolist():
@@ -39,9 +41,9 @@ def _primitive(vectors: Array) -> tuple[list[int], Array]:
             return chosen, rest
 
 
-def coordinates(vectors: Array, basis: Array) -> Array:
+def coordinates(vectors: Floats, basis: Floats) -> Floats:
     """The whole numbers C with `vectors` = C·`basis`."""
-    whole = np.rint(np.linalg.lstsq(basis.T, vectors.T, rcond=None)[0].T)
+    whole: Floats = np.rint(np.linalg.lstsq(basis.T, vectors.T, rcond=None)[0].T)
     if not np.array_equal(whole @ basis, vectors):
         raise AccuracyError(_SUBLATTICE)
     return whole
@@ -50,12 +52,12 @@ def coordinates(vectors: Array, basis: Array) -> Array:
 class Basis(NamedTuple):
     """The exponents on the axes `dependent` are `mix` times those on the axes `free`."""
 
-    free: Array
-    dependent: Array
-    mix: Array
+    free: Integers
+    dependent: Integers
+    mix: Floats
 
     @staticmethod
-    def of(exponents: Array, order: Array) -> Basis:
+    def of(exponents: Floats, order: Integers) -> Basis:
         """For the monomials in the rows of `exponents`. The axes that come first in `order` are preferred."""
         rows = exponents.T[order]
         if np.linalg.matrix_rank(rows) == len(rows):
@@ -66,17 +68,18 @@ class Basis(NamedTuple):
         return Basis(order[chosen], np.delete(order, chosen), coordinates(np.delete(rows, chosen, 0), rows[chosen]))
 
     @property
-    def cuts(self) -> Array:
+    def cuts(self) -> Floats:
         """Row k gives the exponent on axis `axes[k]` from those on the free axes."""
         return np.concatenate([np.eye(len(self.free)), self.mix])
 
     @property
-    def axes(self) -> Array:
+    def axes(self) -> Integers:
         return np.concatenate([self.free, self.dependent])
 
     def led_by(self, axis: int) -> Basis:
         """The same lattice, with `axis` as the first free axis."""
-        cuts, axes = self.cuts, self.axes.tolist()
+        cuts = self.cuts
+        axes = self.axes.tolist()
         free = [k for k in range(len(self.free)) if axes[k] != axis]
         if len(free) == len(self.free):
             exchangeable = np.flatnonzero(np.abs(cuts[axes.index(axis)]) == 1)
@@ -89,7 +92,7 @@ class Basis(NamedTuple):
         return Basis(self.axes[free], self.axes[others], mix)
 
 
-def generators(routes: Array, spreads: Array) -> Array:
+def generators(routes: Floats, spreads: Floats) -> Floats:
     """Whole combinations of `routes` that are a basis of the integer lattice, with small total `spreads`.
 
     They are mostly single routes. Demands such as 2 and 3 need their difference.

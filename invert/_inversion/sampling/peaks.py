@@ -15,14 +15,18 @@ import math
 
 import numpy as np
 
-from invert._arrays import Array
+from invert._arrays import Booleans, Floats
 from invert._errors import AccuracyError
 from invert._inversion.sampling.lattice import Basis, generators
-from invert._inversion.sampling.product import Product
+from invert._inversion.sampling.product import SeriesSet
 
-_PERIOD = 2**52
+_PERIOD = 2**50  # Trial angles are nodes of a circle so fine that they are as good as any real number.
 # Even steps find the peaks of a lumpy count, and equal ratios follow the main peak at any scale.
-_EVEN, _RATIO = 32, 1.3
+_EVEN = 32
+_RATIO = 1.3
+_LEAST_STIFFNESS = 1e-30  # stands in for that of a route which does not decay
+_RIDGE = 1e-12  # closes an ellipsoid that is open in some direction, far out
+_PROGRESS = 0.97  # The bounds are tightened again while some angle has come down to this share.
 # The weights are exp(−E/2) over a normal density, and have a finite variance while E is above half of its exponent.
 _LEAST_DECAY = 0.5
 _WIDE = "its loads are too far from normal: some link carries too little traffic of its own, or too lumpy"
@@ -31,21 +35,24 @@ _WIDE = "its loads are too far from normal: some link carries too little traffic
 class Peaks:
     """The routes of a product, in coordinates in which each angle is a whole combination of free ones."""
 
-    def __init__(self, product: Product, counts: Array, trusted: Array, basis: Basis, tilt: Array) -> None:
-        self._product, self._counts, self._trusted = product, counts, counts * trusted
+    def __init__(self, product: SeriesSet, counts: Floats, trusted: Booleans, basis: Basis, tilt: Floats) -> None:
+        """Only the decay of the series that are `trusted` counts, as the ladder would miss the peaks of the others."""
+        self._product = product
+        self._counts = counts
+        self._trusted = counts * trusted
         self._routes, self._owner = np.unique(product.exponents, axis=0, return_inverse=True)
         stiffness = self._stiffness(tilt)[1][:, -1]
         free = self._routes[:, basis.free]
-        self._mixes = generators(free, 1 / np.sqrt(np.maximum(stiffness, 1e-30)))
+        self._mixes = generators(free, 1 / np.sqrt(np.maximum(stiffness, _LEAST_STIFFNESS)))
         self._generators = self._mixes @ self._routes
         self._angles = np.rint(free @ np.linalg.inv(self._generators[:, basis.free]))
 
-    def _by_route(self, values: Array) -> Array:
+    def _by_route(self, values: Floats) -> Floats:
         out = np.zeros((len(self._routes), *values.shape[1:]))
         np.add.at(out, self._owner.ravel(), values)
         return out
 
-    def _stiffness(self, tilt: Array) -> tuple[Array, Array, Array]:
+    def _stiffness(self, tilt: Floats) -> tuple[Floats, Floats, Floats]:
         """A ladder of angles up to π; for each route the least d²/φ² up to each of them; and its variance."""
         variances = self._by_route(self._counts * self._product.moments(tilt)[1])
         rungs = math.ceil(math.log(10 * math.sqrt(1 + variances.max()), _RATIO))
@@ -55,13 +62,14 @@ class Peaks:
         decay = self._by_route(self._trusted[:, None] * np.fmax(self._product.decay(tilt, indices, _PERIOD), 0))
         return angles, np.minimum.accumulate(decay / angles**2, axis=1), variances
 
-    def require_one(self, tilt: Array, basis: Basis, tail: float) -> None:
+    def require_one(self, tilt: Floats, basis: Basis, tail: float) -> None:
         """Raise unless all that is above e^−tail lies in one peak that is near enough to normal."""
         from scipy import linalg
 
         ladder, stiffness, variances = self._stiffness(tilt)
-        angles, threshold = self._angles, 2 * tail
-        spreads = np.abs(self._mixes) @ (1 / np.sqrt(np.maximum(stiffness[:, -1], 1e-30)))
+        angles = self._angles
+        threshold = 2 * tail
+        spreads = np.abs(self._mixes) @ (1 / np.sqrt(np.maximum(stiffness[:, -1], _LEAST_STIFFNESS)))
         caps = np.minimum(math.pi, math.sqrt(threshold) * spreads)
         reach = np.abs(angles) @ caps
         while True:
@@ -69,12 +77,13 @@ class Peaks:
             # Past π the angle comes round again, and d² at φ is d² at 2π − φ.
             kappa = stiffness[np.arange(len(reach)), rung] * np.clip(2 * math.pi / reach - 1, 0, 1) ** 2
             form = (angles.T * kappa) @ angles
-            form[np.diag_indices(len(form))] += 1e-12 * (1 + form.diagonal())
+            form[np.diag_indices(len(form))] += _RIDGE * (1 + form.diagonal())
             inverse = np.linalg.inv(form)
             caps = np.minimum(caps, np.sqrt(threshold * np.abs(inverse.diagonal())))
             within = np.sqrt(threshold * np.abs((angles @ inverse * angles).sum(axis=1)))
-            before, reach = reach, np.minimum(reach, np.minimum(within, np.abs(angles) @ caps))
-            if not (reach < 0.97 * before).any():
+            before = reach
+            reach = np.minimum(reach, np.minimum(within, np.abs(angles) @ caps))
+            if not (reach < _PROGRESS * before).any():
                 break
         axes = np.linalg.inv(self._generators[:, basis.free])
         widest = math.sqrt(threshold * np.abs((axes @ inverse * axes).sum(axis=1)).max())

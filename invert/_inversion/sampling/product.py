@@ -2,41 +2,26 @@
 
 from __future__ import annotations
 
-import dataclasses
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from invert._arrays import DOUBLE, ROUGH, Array, floats
-from invert._inversion.problem import Route
-from invert._stacks.base import Series, Step
+from invert._arrays import Complexes, Floats, Integers, floats
+from invert._inversion import costs
+from invert._inversion.network import route_matrix
+from invert._numbers.precisions import DOUBLES
+from invert._series import arrays
+from invert._series.base import Series, Tilted
+from invert._series.exponents import Exponential
+from invert._series.product import Route
 
 
-def _form(value: Any) -> object:
-    """What two series must share to be evaluated as one array."""
-    if isinstance(value, np.ndarray):
-        return value.shape[2:]
-    if isinstance(value, tuple):
-        return tuple(map(_form, value))
-    if isinstance(value, Series) and value.stacks:
-        return type(value), *(_form(getattr(value, field.name)) for field in dataclasses.fields(value))
-    return value
+class RoutedSeries(NamedTuple):
+    """A series at a monomial."""
 
-
-def _stacked(values: Sequence[Any]) -> Any:
-    """Series of one form as the columns of one series."""
-    first = values[0]
-    if len(values) == 1:
-        return first
-    if isinstance(first, np.ndarray):
-        return np.concatenate(values, axis=1)
-    if isinstance(first, tuple):
-        return tuple(map(_stacked, zip(*values, strict=True)))
-    if isinstance(first, Series) and first.stacks:
-        return type(first)(*(_stacked([getattr(v, field.name) for v in values]) for field in dataclasses.fields(first)))
-    return first
+    series: Series
+    route: Route
 
 
 class _Monomials:
@@ -60,13 +45,16 @@ class _Monomials:
             level = [route for route in order if len(route) == length]
             shorter, last = np.array([[place[part] for part in parents[route]] for route in level]).T
             self._levels.append((slice(place[level[0]], place[level[-1]] + 1), shorter, last))
-        self.rows, self.size = np.array([place[route] for route in routes], dtype=np.intp), len(order)
+        self.rows = np.array([place[route] for route in routes], dtype=np.intp)
+        self.size = len(order)
 
-    def changes(self, moves: Array, changes: Array) -> Array:
+    def changes(self, moves: Complexes, changes: Complexes) -> Complexes:
         """By row and point, when log z_i moves by `moves[i]`, whose expm1 is `changes[i]`."""
         out = np.empty((self.size, moves.shape[1]), complex)
-        out[0], powers = 0, out[1 : 1 + len(self._axes)]
-        powers[:], high = changes[self._axes], self._exponents > 1
+        out[0] = 0
+        powers = out[1 : 1 + len(self._axes)]
+        powers[:] = changes[self._axes]
+        high = self._exponents > 1
         powers[high] = np.expm1(moves[self._axes[high]] * self._exponents[high, None])
         grown = 1 + out[: 1 + len(self._axes)]
         for level, shorter, last in self._levels:  # (1 + u)(1 + v) − 1, which keeps the digits of small u and v
@@ -75,56 +63,78 @@ class _Monomials:
         return out
 
 
-class Product:
+class _AtTilt(NamedTuple):
+    """What the points of one integral need: the means of the linear series, and the laws of the others."""
+
+    means: Floats
+    laws: list[Tilted]
+
+
+class SeriesSet:
     """Series number k, taken at the monomial `exponents[k]`. A `tilt` is log z, by axis."""
 
-    def __init__(self, factors: Sequence[tuple[Series, Route]], axes: int) -> None:
-        self.exponents = np.zeros((len(factors), axes))
-        alike: dict[object, list[int]] = defaultdict(list)
-        for k, (series, route) in enumerate(factors):
-            self.exponents[k, [i for i, _ in route]] = [a for _, a in route]
-            alike[_form(series)].append(k)
-        self._stacks = [(_stacked([factors[k][0] for k in rows]), np.array(rows)) for rows in alike.values()]
-        self._monomials = _Monomials([route for _, route in factors])
-        self.log_radii = np.empty(len(factors))
-        for series, rows in self._stacks:
-            self.log_radii[rows] = np.ravel(series.log_radius)
-        self.load = self._monomials.size + sum(len(rows) * series.effort for series, rows in self._stacks)
-        """Complex products for each point."""
+    def __init__(self, members: Sequence[RoutedSeries], axes: int) -> None:
+        self.exponents = route_matrix([member.route for member in members], axes)
+        self.log_radii = floats([member.series.log_radius for member in members])
+        self._series = [member.series for member in members]
+        self._monomials = _Monomials([member.route for member in members])
+        # The log of exp(c·x) moves by its mean times u. That is most of a backbone, and is left to NumPy.
+        linear = np.array([isinstance(one, Exponential) and one.inner.is_identity for one in self._series], bool)
+        self._linear = np.flatnonzero(linear)
+        self._others = np.flatnonzero(~linear)
+        self._known: dict[bytes, _AtTilt] = {}
 
-    def _at(self, tilt: Array) -> Iterator[tuple[Series, Array, Array]]:
-        points = self.exponents @ tilt
-        return ((series, rows, points[None, rows, None]) for series, rows in self._stacks)
+    def __getstate__(self) -> dict[str, object]:
+        """Another process tilts the series afresh."""
+        return vars(self) | {"_known": {}}
 
-    def logs(self, tilt: Array) -> Array:
-        out = np.empty(len(self.exponents))
-        for series, rows, t in self._at(tilt):
-            out[rows] = floats(series.log_value(t, DOUBLE).value).ravel()
-        return out
+    def _laws(self, tilt: Floats) -> list[Tilted]:
+        return arrays.tilted(self._series, self.exponents @ tilt)
 
-    def log_differences(self, start: Array, end: Array) -> Array:
-        """`logs(end) − logs(start)`, without the cancellation."""
-        out = np.empty(len(self.exponents))
-        for (series, rows, a), (_, _, b) in zip(self._at(start), self._at(end), strict=True):
-            out[rows] = floats(series.log_difference(a, b, DOUBLE).value).ravel()
-        return out
+    def _at(self, tilt: Floats) -> _AtTilt:
+        key = tilt.tobytes()
+        if key not in self._known:
+            points = self.exponents @ tilt
+            means, _ = arrays.moments([self._series[k] for k in self._linear], points[self._linear])
+            self._known[key] = _AtTilt(
+                means, arrays.tilted([self._series[k] for k in self._others], points[self._others])
+            )
+        return self._known[key]
 
-    def moments(self, tilt: Array) -> Array:
+    def load(self, tilt: Floats) -> float:
+        """The cost of one point, in complex products."""
+        seconds = sum(law.price(1, 1) for law in self._at(tilt).laws) * DOUBLES.slowness
+        return self._monomials.size + len(self._linear) + seconds / costs.PRODUCT
+
+    def logs(self, tilt: Floats) -> Floats:
+        return floats([law.log_value[0] for law in self._laws(tilt)])
+
+    def log_values(self, tilt: Floats) -> Floats:
+        """`logs` as pairs, in rows, so that differences from those at another tilt do not cancel."""
+        return floats([law.log_value for law in self._laws(tilt)]).reshape(-1, 2)
+
+    def moments(self, tilt: Floats) -> tuple[Floats, Floats]:
         """The means and the variances of the tilted counts."""
-        out = np.empty((2, len(self.exponents)))
-        for series, rows, t in self._at(tilt):
-            out[:, rows] = [np.ravel(moment) for moment in series.moments(t)]
-        return out
+        return arrays.moments(self._series, self.exponents @ tilt)
 
-    def decay(self, tilt: Array, indices: Array, period: int) -> Array:
+    def decay(self, tilt: Floats, indices: Integers, period: int) -> Floats:
         """−log |χ|² of each tilted count, at the angles 2π·indices/period of its own monomial."""
-        out = np.empty((len(self.exponents), len(indices)))
-        for series, rows, t in self._at(tilt):
-            out[rows] = series.decay(t, indices[None, None], period)[0]
-        return out
+        at = self._at(tilt)
+        no_reach = np.zeros(len(indices))
+        found = np.empty((len(self._series), len(indices)))
+        found[self._linear] = np.outer(at.means, 4 * np.sin(indices * (np.pi / period)) ** 2)  # −2·mean·Re u
+        for row, law in zip(self._others, at.laws, strict=True):
+            found[row] = 2 * arrays.least_decays(law, indices, no_reach, period)
+        return found
 
-    def log_ratios(self, tilt: Array, moves: Array, changes: Array) -> Iterator[tuple[Array, Array]]:
-        """For some series at a time, their numbers and the change in their logarithms when log z moves."""
-        u = self._monomials.changes(moves, changes)
-        for series, rows, t in self._at(tilt):
-            yield rows, series.log_ratio(t, Step.by(u[self._monomials.rows[rows]][None], ROUGH), ROUGH).value[0]
+    def log_changes(self, tilt: Floats, moves: Complexes, changes: Complexes) -> Complexes:
+        """By series and point, the change in its log when log z_i moves by `moves[i]`, whose expm1 is `changes[i]`."""
+        at = self._at(tilt)
+        found = self._monomials.changes(moves, changes)[self._monomials.rows]
+        if not at.laws:
+            found *= at.means[:, None]
+            return found
+        found[self._linear] *= at.means[:, None]
+        for row, law in zip(self._others, at.laws, strict=True):
+            found[row] = law.log_changes(found[row])
+        return found

@@ -7,49 +7,119 @@ twice the difference from a second grid is added.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from invert._arrays import Array, floats
-from invert._inversion.certificate import UNKNOWN, UPPER_BOUND, VALUE, Certificate, Found, judge
-from invert._inversion.torus.evaluate import Sums
-from invert._inversion.torus.plan import IDLE_MARGIN, Plan
-from invert._inversion.torus.scales import scales
+from invert._arrays import Floats
+from invert._inversion.certificate import Certificate
+from invert._inversion.network import Network
+from invert._inversion.torus.evaluate import TermSums
+from invert._inversion.torus.laws import Laws, Scale
+from invert._inversion.torus.plan import IDLE_MARGIN, Torus
+from invert._numbers import pairs
+from invert._numbers.arithmetic import Pair
+
+# Each axis has the four open ends of a circle. One that is read through 1 − αz, whose two coefficients add up to 2 at
+# most, counts twice; and the axes that were left out count as one more together.
+_OPEN_ENDS = 4
+_FURTHER_AXES = 2
+
+# The two grids are rounded about equally and independently, and an alias of one is at most half that of the other.
+_DIFFERENCES = 2.0
+
+# The second grid's circles are smaller by so many sixteenths of 1/period or up to twice that, axis after axis. Each
+# alias then weighs at least e^(12/16), which is over 2, times more or less, and the wanted coefficient hardly changes.
+# Neighbouring axes get unlike steps, so that no alias that rises on one and falls on the next keeps its weight.
+_SIXTEENTHS = (12, 15, 18, 21, 13, 16, 19, 22, 14, 17, 20)
+
+_LEAST_SIZE = 1e-299  # Sums below this have lost their digits to underflow.
 
 
-def second_tilt(plan: Plan) -> Array:
+class GridSums(NamedTuple):
+    """The sums on a torus with the log radii `tilt`."""
+
+    tilt: Floats
+    sums: TermSums
+
+
+class Certified(NamedTuple):
+    """The term `number` is `value`·exp(`log_scale`), as `Entry.record` takes it."""
+
+    number: int
+    value: float
+    certificate: Certificate
+    log_scale: Pair
+
+
+def second_tilt(torus: Torus) -> Floats:
     """Slightly smaller circles, on which every alias weighs differently and everything is rounded afresh."""
-    tilt = plan.tilt.copy()
-    for n, (i, period) in enumerate(plan.network.periods.items() if plan.network else ()):
-        tilt[0, i] -= (10 + 3 * n % 11) / 16 * 2.0 ** -math.ceil(math.log2(period))
+    tilt = torus.tilt.copy()
+    for place, (axis, period) in enumerate(torus.tensors.periods.items() if torus.tensors else ()):
+        tilt[axis] -= _SIXTEENTHS[place % len(_SIXTEENTHS)] / 16 * 2.0 ** -math.floor(math.log2(period))
     return tilt
 
 
-def certify(plan: Plan, sums: Sums, tilt: Array, reference: Array) -> Found:
-    """The coefficients from one grid, relative to the scale at the tilt `reference`."""
-    problem, summed = plan.problem, plan.served & ~plan.idle
-    # The tail of an idle axis, given that the others hold, is far from being 1e6 times its bound.
-    log_size = math.log(max(sums.size[summed].max(initial=0.0), 1e-300))
-    unit = sums.power * np.log(np.longdouble(2))
-    bound = min(0.0, float(unit) + log_size + IDLE_MARGIN) if log_size > -690 else 0.0
-    bound = bound - np.maximum(plan.rarity, plan.tail + IDLE_MARGIN)
+class _Scales:
+    """The logarithms that scaling takes out of each term: α0 over α^K of CLW (13.2)."""
 
-    scale, rounding = scales(problem, problem.wanted(plan.served), tilt, reference, plan.xp)
-    ignored = math.exp(-plan.tail) * sums.size
-    error = Certificate(
-        (8 + 3 * len(plan.nodes)) * ignored, len(plan.nodes) * ignored, plan.xp.eps * sums.roundoff, rounding
-    )
-    size, relative, status = judge(floats(sums.value), error)
-    log = floats(scale + np.where(plan.idle, bound, unit + np.log(size)))
-    relative, status = np.where(plan.idle, 1.0, relative), np.where(plan.idle, UPPER_BOUND, status)
-    known = plan.served & np.isfinite(log) & np.isfinite(relative)
-    return Found(np.where(known, log, 0.0), np.where(known, relative, math.inf), np.where(known, status, UNKNOWN))
+    def __init__(self, network: Network, laws: Laws, tilt: Floats) -> None:
+        self._network = network
+        self._laws = laws
+        self._tilt = tilt
+        log, rounding = laws.scale(network.base, tilt)
+        for capacity, t in zip(network.capacities.tolist(), tilt.tolist(), strict=True):
+            if t:
+                log = laws.pairs.subtract(log, laws.pairs.exact_product(capacity, t))
+                rounding += float(laws.pairs.eps()) * abs(capacity * t)
+        self._base = Scale(log, rounding)
+
+    def of(self, number: int, power_of_two: int) -> Scale:
+        """In doubles, for a sum that was divided by that power of two."""
+        laws = self._laws
+        term = self._network.terms[number]
+        extra = laws.scale(term.extra.factors, self._tilt)
+        log = laws.pairs.add(self._base.log, extra.log)
+        if term.without is not None:
+            log = laws.pairs.subtract(log, laws.tilted(term.without, self._tilt).log_value)
+        log = laws.pairs.in_doubles(log)
+        if power_of_two:
+            log = pairs.add(log, pairs.multiply(pairs.log(pairs.of(2.0)), pairs.of(power_of_two)))
+        return Scale(log, self._base.rounding + extra.rounding)
 
 
-def compared(first: Found, second: Found) -> Found:
-    """The first, with twice its distance from the second in its error. If that is all of it, it is a bound."""
-    both = (first.status == VALUE) & (second.status != UNKNOWN)
-    error = np.where(both, first.error + 2 * np.abs(np.expm1(second.log - first.log)), first.error)
-    doubtful = both & (error >= 1)
-    log = np.where(doubtful, np.maximum(first.log, second.log) + 1, first.log)
-    return Found(log, np.where(doubtful, 1.0, error), np.where(doubtful, UPPER_BOUND, first.status))
+def certify(torus: Torus, laws: Laws, first: GridSums, second: GridSums | None) -> Iterator[Certified]:
+    """Every term that the torus serves."""
+    sums = first.sums
+    scales = _Scales(torus.network, laws, first.tilt)
+    second_scales = _Scales(torus.network, laws, second.tilt) if second else scales
+    ignored = math.exp(-torus.tail)
+    for number in np.flatnonzero(torus.served & ~torus.idle).tolist():
+        value = float(sums.value[number])
+        scale = scales.of(number, sums.power)
+        certificate = Certificate()
+        certificate.aliasing = _OPEN_ENDS * (len(torus.nodes) + _FURTHER_AXES) * ignored * sums.size[number]
+        certificate.truncation = len(torus.nodes) * ignored * sums.size[number]
+        certificate.roundoff = laws.precision.eps * sums.roundoff[number]
+        certificate.rounding = scale.rounding
+        if second:
+            gap = pairs.subtract(second_scales.of(number, second.sums.power).log, scale.log)[0]
+            other = float(second.sums.value[number]) * np.exp(gap)
+            certificate.second_grid = _DIFFERENCES * abs(other - value) if np.isfinite(other) else 0.0
+        yield Certified(number, value, certificate, scale.log)
+    yield from _idle_terms(torus, sums, scales)
+
+
+def _idle_terms(torus: Torus, sums: TermSums, scales: _Scales) -> Iterator[Certified]:
+    """Each is below Chernoff's bound on its own axis. Given that the other axes hold, as they do with about the weight
+    of the sums, its tail is far from being e^IDLE_MARGIN times that."""
+    largest = sums.size[torus.served & ~torus.idle].max(initial=0.0)
+    log_holding = 0.0
+    if largest > _LEAST_SIZE:
+        log_holding = min(sums.power * math.log(2) + math.log(largest) + IDLE_MARGIN, 0.0)
+    for number in np.flatnonzero(torus.served & torus.idle).tolist():
+        log_bound = log_holding - max(torus.rarity[number], torus.tail + IDLE_MARGIN)
+        certificate = Certificate()
+        certificate.aliasing = 1.0  # All of it lies outside the window.
+        yield Certified(number, 0.0, certificate, pairs.add(scales.of(number, 0).log, pairs.of(float(log_bound))))

@@ -27,7 +27,8 @@ def _depth_first(pairs: Sequence[tuple[int, int]], entries: Sequence[float]) -> 
     weights = list(entries[:leaves])
     for k, (a, b) in enumerate(pairs, leaves):
         weights.append(entries[k] + weights[a] + weights[b])
-    backwards, waiting = [], [len(entries) - 1]
+    backwards = []
+    waiting = [len(entries) - 1]
     while waiting:
         if (k := waiting.pop()) >= leaves:
             backwards.append(k)
@@ -37,7 +38,8 @@ def _depth_first(pairs: Sequence[tuple[int, int]], entries: Sequence[float]) -> 
 
 def checkpointed(pairs: Sequence[tuple[int, int]], entries: Sequence[float], keep: float) -> Iterator[tuple[Move, int]]:
     """The moves, by tensor. A run of contractions with at most `keep` entries in all is held whole."""
-    leaves, root = len(entries) - len(pairs), len(entries) - 1
+    leaves = len(entries) - len(pairs)
+    root = len(entries) - 1
     steps = _depth_first(pairs, entries)
     made_at = {k: place for place, k in enumerate(steps)}
     used_at = {root: len(steps) - 1} | {part: place for place, k in enumerate(steps) for part in pairs[k - leaves]}

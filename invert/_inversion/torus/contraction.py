@@ -16,10 +16,21 @@ from typing import NamedTuple
 import numpy as np
 import opt_einsum
 
-from invert._arrays import Arithmetic, Array
+from invert._arrays import Numbers
 from invert._inversion.torus.checkpoints import Move, checkpointed
+from invert._numbers.precisions import Precision
 
 Axes = tuple[int, ...]
+
+_ENTRY_IN_PRODUCTS = 30  # Writing an entry takes as long as so many multiply-adds of a matrix product.
+_HOPELESS = 3e18  # products, which take years. No order will do then, and a search would only delay saying so.
+
+# A partial contraction is rescaled if its entries are beyond 2^±100, where that is cheap; and at any price beyond
+# 2^±400, as the product of two such would leave the range of a double.
+_SAMPLED_FROM = 4096
+_CHEAP_ENTRIES = 2**16
+_DRIFT = 100
+_DANGER = 400
 
 
 def volume(axes: Iterable[int], sizes: Mapping[int, int]) -> float:
@@ -44,17 +55,23 @@ class Order:
 
     def cost(self, sizes: Mapping[int, int], keep: float = math.inf) -> Cost:
         """With at most `keep` entries in a run of partial contractions: see `checkpointed`."""
-        entries, leaves = self.entries(sizes), len(self.axes) - len(self.pairs)
+        entries = self.entries(sizes)
+        leaves = len(self.axes) - len(self.pairs)
         products = [volume({*self.axes[a], *self.axes[b]}, sizes) for a, b in self.pairs]
-        made, written, most = sum(products), sum(entries), sum(entries)
+        made = sum(products)
+        written = most = sum(entries)
         if sum(entries[leaves:]) > keep:
-            made, written, most = 0.0, (held := sum(entries[:leaves])), held
+            made = 0.0
+            written = most = held = sum(entries[:leaves])
             for move, k in checkpointed(self.pairs, entries, keep):
                 if move is Move.MAKE:
-                    made, written, held = made + products[k - leaves], written + entries[k], held + entries[k]
+                    made += products[k - leaves]
+                    written += entries[k]
+                    held += entries[k]
                     most = max(most, held)
                 else:  # on the way back, each part gives its place to its share
                     held -= entries[k]
+        # The way back takes two contractions for each, and holds up to four further arrays at a time.
         return Cost(made + 2 * sum(products), written + 2 * sum(entries), most + 4 * max(entries))
 
     def entries(self, sizes: Mapping[int, int]) -> list[float]:
@@ -66,7 +83,8 @@ class Order:
 
 
 def _from_pairs(leaves: Sequence[Axes], pairs: Sequence[tuple[int, int]]) -> Order:
-    axes, uses = list(leaves), Counter(i for leaf in leaves for i in leaf)
+    axes = list(leaves)
+    uses = Counter(i for leaf in leaves for i in leaf)
     for a, b in pairs:
         uses.subtract(axes[a] + axes[b])
         axes.append(tuple(sorted(i for i in {*axes[a], *axes[b]} if uses[i])))
@@ -77,7 +95,8 @@ def _from_pairs(leaves: Sequence[Axes], pairs: Sequence[tuple[int, int]]) -> Ord
 def _greedy(leaves: Sequence[Axes], sizes: Mapping[int, int]) -> Order:
     inputs = [frozenset(map(str, leaf)) for leaf in leaves]
     path = opt_einsum.paths.greedy(inputs, frozenset(), {str(i): n for i, n in sizes.items()})
-    alive, pairs = list(range(len(leaves))), list[tuple[int, int]]()
+    alive = list(range(len(leaves)))
+    pairs: list[tuple[int, int]] = []
     for step in path:
         if len(step) == 2:
             a, b = (alive.pop(place) for place in sorted(step, reverse=True))
@@ -136,41 +155,45 @@ def find_order(leaves: Sequence[Axes], sizes: Mapping[int, int]) -> Order:
 
     def price(order: Order) -> float:
         cost = order.cost(sizes)
-        return cost.products + 30 * cost.entries
+        return cost.products + _ENTRY_IN_PRODUCTS * cost.entries
 
     order = _by_elimination(leaves, sizes)
-    hopeless = not price(order) < 3e18  # no order will do, and the search would only delay saying so
+    hopeless = not price(order) < _HOPELESS
     if hopeless or len(leaves) < 3:
         return order
     frontal = [_by_elimination(leaves, sizes, frontal=True)] if order.width > 3 else []
     return min(_greedy(leaves, sizes), order, *frontal, key=price)
 
 
-def _contract(a: Array, a_axes: Axes, b: Array, b_axes: Axes, out: Axes) -> Array:
+def _contract(a: Numbers, a_axes: Axes, b: Numbers, b_axes: Axes, out: Axes) -> Numbers:
     """Two tensors as one batched matrix product. Axes of `out` that neither has come out with length 1."""
     sizes = dict(zip(a_axes + b_axes, a.shape + b.shape, strict=True))
     both = [i for i in a_axes if i in b_axes]
-    batch, summed = [i for i in both if i in out], [i for i in both if i not in out]
+    batch = [i for i in both if i in out]
+    summed = [i for i in both if i not in out]
     left, right = ([i for i in axes if i in out and i not in both] for axes in (a_axes, b_axes))
 
-    def arrange(x: Array, axes: Axes, *groups: list[int]) -> Array:
+    def arrange(x: Numbers, axes: Axes, *groups: list[int]) -> Numbers:
         kept = [i for group in groups for i in group]
         lone = [i for i in axes if i not in kept]
         x = x.transpose([axes.index(i) for i in kept + lone])
         x = np.asarray(x.sum(axis=tuple(range(len(kept), x.ndim)))) if lone else x
         return x.reshape([math.prod(sizes[i] for i in group) for group in groups])
 
-    a, b = arrange(a, a_axes, batch, left, summed), arrange(b, b_axes, batch, summed, right)
+    a = arrange(a, a_axes, batch, left, summed)
+    b = arrange(b, b_axes, batch, summed, right)
     product = np.ascontiguousarray(a) @ np.ascontiguousarray(b) if summed else a * b
     have = batch + left + right + [i for i in out if i not in sizes]
     return product.reshape([sizes.get(i, 1) for i in have]).transpose([have.index(i) for i in out])
 
 
-def _power(tensor: Array, xp: Arithmetic) -> int:
+def _power(tensor: Numbers, precision: Precision) -> int:
     """A power of two to take out, lest a long network underflow. Any will do, so a sample of the entries chooses."""
-    sample = tensor[tuple(slice(None, None, 1 + n // 4) for n in tensor.shape)] if tensor.size > 4096 else tensor
-    power = math.frexp(float(np.max(xp.size(sample))))[1]
-    return power if (100 < abs(power) < 900 and tensor.size <= 2**16) or abs(power) > 400 else 0
+    sample = (
+        tensor[tuple(slice(None, None, 1 + n // 4) for n in tensor.shape)] if tensor.size > _SAMPLED_FROM else tensor
+    )
+    power = math.frexp(float(np.max(precision.sizes(np.asarray(sample)))))[1]
+    return power if abs(power) > (_DRIFT if tensor.size <= _CHEAP_ENTRIES else _DANGER) else 0
 
 
 class Marginals:
@@ -180,9 +203,18 @@ class Marginals:
     """
 
     def __init__(
-        self, order: Order, leaves: Sequence[Array], xp: Arithmetic, keep: float, advance: Callable[[float], None]
+        self,
+        order: Order,
+        leaves: Sequence[Numbers],
+        precision: Precision,
+        keep: float,
+        advance: Callable[[float], None],
     ) -> None:
-        self._order, self._leaves, self._xp, self._keep, self._advance = order, leaves, xp, keep, advance
+        self._order = order
+        self._leaves = leaves
+        self._precision = precision
+        self._keep = keep
+        self._advance = advance
         self._powers: dict[int, int] = {}
 
     @property
@@ -190,10 +222,14 @@ class Marginals:
         """Known once the first share is."""
         return sum(self._powers.values())
 
-    def __iter__(self) -> Iterator[tuple[int, Array]]:
-        order, leaves, axes, powers = self._order, self._leaves, self._order.axes, self._powers
+    def __iter__(self) -> Iterator[tuple[int, Numbers]]:
+        order = self._order
+        leaves = self._leaves
+        axes = order.axes
+        powers = self._powers
         sizes = {i: n for leaf, on in zip(leaves, axes, strict=False) for i, n in zip(on, leaf.shape, strict=True)}
-        tensors, rests = dict(enumerate(leaves)), {len(axes) - 1: np.ones((), dtype=int)}
+        tensors = dict(enumerate(leaves))
+        rests: dict[int, Numbers] = {len(axes) - 1: np.ones((), dtype=int)}  # by tensor, the sum of everything else
         if not order.pairs:
             yield 0, leaves[0]
             self._advance(1.0)
@@ -210,7 +246,7 @@ class Marginals:
             elif move is Move.MAKE:
                 tensors[k] = _contract(tensors[a], axes[a], tensors[b], axes[b], axes[k])
                 if k not in powers:
-                    powers[k] = _power(tensors[k], self._xp)
+                    powers[k] = _power(tensors[k], self._precision)
                 if powers[k]:
                     tensors[k] = tensors[k] * 2.0 ** -powers[k]
             else:

@@ -1,203 +1,190 @@
-"""Grid after grid, until every coefficient is accurate enough or has had a grid of its own."""
+"""Torus after torus, until every coefficient is accurate enough or has had a torus of its own."""
 
 from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterator
 from functools import partial, reduce
 
 import numpy as np
 
-from invert._arrays import DOUBLE, EXTENDED, Arithmetic, Array, floats
+from invert._arrays import Booleans, Floats
 from invert._budget import Work
 from invert._errors import TooLargeError
 from invert._inversion import support
-from invert._inversion.certificate import LOG_ROUNDING, UNKNOWN, UPPER_BOUND, VALUE, ZERO, Found, Goal
-from invert._inversion.problem import Problem, Terms, log_radius
-from invert._inversion.torus.certify import certify, compared, second_tilt
-from invert._inversion.torus.evaluate import Sums, add_up
-from invert._inversion.torus.plan import Plan, plan, rare_columns
+from invert._inversion.escalation import Outline
+from invert._inversion.goal import Goal
+from invert._inversion.ledger import Ledger
+from invert._inversion.network import Network
+from invert._inversion.problem import Problem, Term
+from invert._inversion.torus.certify import Certified, GridSums, certify, second_tilt
+from invert._inversion.torus.evaluate import TermSums, add_up
+from invert._inversion.torus.laws import Laws
+from invert._inversion.torus.plan import Planner, Torus, rare_terms
+from invert._numbers.precisions import DOUBLES, Precision
 from invert._parallel import in_order
+from invert._series.meter import Meter
 
-_DEAR = 0.1  # estimated seconds from which a grid is worth the search for a proof that its term is 0
+_DEAR = 0.1  # estimated seconds from which a torus is worth the search for a proof that its term is 0
+
+# Long doubles add three digits, and a torus of its own a few more. They are of no use to a term that lacks more.
+_BEYOND_LONG_DOUBLES = 1e6
+
+# What a torus of its own would gain a term, as a log, is a rough figure. Below the first it is not worth having. It
+# gets the second as the benefit of the doubt, or the third if the torus fell short for its own term too.
+_LEAST_GAIN = 0.7
+_DOUBT = 2.0
+_DOUBT_AFTER_FAILURE = -1.5
+_ERROR_OF_A_BOUND = 1e-3  # What a term that has only a bound is hoped to lack, as a relative error.
 
 
-def _summed(grid: Plan, tilt: Array, work: Work) -> Sums:
-    """All slices of a grid at one tilt."""
-    if not grid.network:
-        return Sums(0, ones := np.ones(grid.problem.columns), ones, 0 * ones)
-    blocks = grid.slicing.blocks
-    cuts = [[own[k : k + blocks[i]] for k in range(0, len(own), blocks[i])] for i, own in grid.nodes.items()]
-    tasks = (dict(zip(grid.nodes, cut, strict=True)) for cut in itertools.product(*cuts))
-    task, each = partial(add_up, grid.network, tilt, grid.slicing.keep), grid.seconds / 2 / grid.slices
-    if work.executor is None or not grid.xp.native or grid.slices == 1:  # a slice that runs here reports from within
-        return reduce(Sums.plus, (task(nodes, lambda share: work.advance(each * share)) for nodes in tasks))
-    parts = []
-    for part in in_order(task, tasks, work.executor):
-        parts.append(part)
+def _summed(torus: Torus, tilt: Floats, work: Work) -> GridSums:
+    """All slices of a torus at one tilt."""
+    if not torus.tensors:  # Every window lies within the capacities, so each term is the whole of its law.
+        ones = np.ones(len(torus.served))
+        return GridSums(tilt, TermSums(0, ones, ones, 0 * ones))
+    slicing = torus.slicing
+    blocks = slicing.blocks
+    cuts = [[own[k : k + blocks[i]] for k in range(0, len(own), blocks[i])] for i, own in torus.nodes.items()]
+    slices = (dict(zip(torus.nodes, cut, strict=True)) for cut in itertools.product(*cuts))
+    task = partial(add_up, torus.tensors, tilt, slicing.keep)
+    each = torus.seconds / 2 / slicing.slices
+    if work.executor is None or torus.tensors.laws.precision is not DOUBLES or slicing.slices == 1:
+        # A slice that runs here reports its progress from within.
+        parts = (task(nodes, lambda share: work.advance(each * share)) for nodes in slices)
+        return GridSums(tilt, reduce(TermSums.plus, parts))
+    returned = []
+    for part in in_order(task, slices, work.executor):
+        returned.append(part)
         work.advance(each)
-    return reduce(Sums.plus, parts)
+    return GridSums(tilt, reduce(TermSums.plus, returned))
 
 
-def _frees_a_singularity(problem: Problem, column: int) -> bool:
-    """Whether a term leaves out the factor that has the nearest singularity on its route."""
-    stack, c = problem.locate(column)
-    if stack.without is None or not np.isfinite(problem.base[stack.without].series.log_radius).any():
-        return False
-    left = problem.base[stack.without].take([c])
-    return left.log_radius < log_radius([f for f in problem.integrand(column).factors if f.route == left.route])
+class TorusSums:
+    """The coefficients of z^`capacities`, which `improve` works on."""
 
+    def __init__(self, problem: Problem, capacities: list[int], goal: Goal, work: Work) -> None:
+        self.problem = problem
+        self.ledger = Ledger(problem, goal)
+        self.done = False
+        self.nodes = 0
+        self.tilts = [0.0] * len(capacities)
+        self._goal = goal
+        self._budget = work.budget
+        self._network = Network(problem.base.factors, problem.terms, capacities)
+        self._planner = Planner(self._network, goal.rtol, work.budget)
+        self._first: dict[int, Torus] = {}
+        self._searched: set[int] = set()  # for a proof that they are 0
+        for number in np.flatnonzero(self._network.out_of_range()).tolist():
+            self.ledger.entries[number].set_zero()
 
-class Tori:
-    """The sums of a problem, which `improve` works on: column c goes to sum number `numbers[c]`.
+    def _pending(self) -> Booleans:
+        self.ledger.review()
+        return np.array([entry.pending for entry in self.ledger.entries])
 
-    Logs are relative to the scale of the first grid, whose own log less `offset` is large and never needed exactly.
-    """
-
-    def __init__(self, problem: Problem, numbers: Array, goal: Goal, work: Work, offset: float = 0.0) -> None:
-        self.problem, self.goal, self.nodes = problem, goal, 0
-        self._numbers, self._sizes, self._budget, self._offset = numbers, np.bincount(numbers), work.budget, offset
-        with np.errstate(all="ignore"):
-            zero = support.out_of_range(problem)
-        self._terms = Found(
-            np.where(zero, -math.inf, 0.0), np.where(zero, 0.0, math.inf), np.where(zero, ZERO, UNKNOWN)
-        )
-        self._searched = np.zeros(problem.columns, bool)  # for a proof that it is 0
-        self._first: list[tuple[int, Plan]] = []
-        self._reference = np.zeros((1, problem.axes))
-
-    def plans(self, work: Work) -> list[Plan]:
-        """The first grid, and one for each resource that it finds rarely full."""
+    def outlines(self, work: Work) -> list[Outline]:
+        """The first torus, and one for each resource that it finds rarely full."""
         if not self._first:
             with np.errstate(all="ignore"):
-                pending = self._pending()
-                first = plan(self.problem, 0, pending, DOUBLE, self.goal.rtol, self._budget)
-                self._first, self._reference, seconds = [(0, first)], first.tilt, first.seconds
-                for column in rare_columns(first, self._numbers, self.goal.atol):
-                    if seconds <= self._budget.seconds and (grid := self._plan(column, pending, DOUBLE)):
-                        self._first.append((column, grid))
-                        seconds += grid.seconds
-        return [grid for _, grid in self._first]
+                self._plan_first()
+        return [torus.outline() for torus in self._first.values()]
 
-    def improve(self, xp: Arithmetic, work: Work, what: str) -> None:
-        self.plans(work)
-        planned, tried = dict(self._first) if xp is DOUBLE else {}, np.zeros(self.problem.columns, bool)
-        if xp is EXTENDED:  # three more digits are of no use to a term that lacks more
-            tried = (self._terms.error > 1e6 * self.goal.rtol) & (not self.goal.atol)
+    def _plan_first(self) -> None:
+        pending = self._pending()
+        first = self._planner.torus(0, pending, self._planner.laws)
+        self._first[0] = first
+        self.tilts = first.tilt.tolist()
+        seconds = first.seconds
+        sums = np.repeat(np.arange(len(self.problem.sums)), [len(one.terms) for one in self.problem.sums])
+        for number in rare_terms(first, sums, self._goal.atol):
+            if seconds <= self._budget.seconds and (torus := self._torus_for(number, pending, self._planner.laws)):
+                self._first[number] = torus
+                seconds += torus.seconds
+
+    def improve(self, precision: Precision, work: Work, what: str) -> None:
+        self.outlines(work)
+        laws = self._planner.laws if precision is DOUBLES else Laws(precision, Meter(work, what, precision.slowness))
+        planned = dict(self._first) if precision is DOUBLES else {}
+        tried = np.zeros(len(self.problem.terms), bool)
+        if precision is not DOUBLES and not precision.is_mpmath and not self._goal.atol:
+            tried = np.array([entry.error > _BEYOND_LONG_DOUBLES * self._goal.rtol for entry in self.ledger.entries])
         with np.errstate(all="ignore"):
-            while (open_ := (pending := self._pending()) & ~tried).any():
-                column = next((c for c in planned if open_[c]), int(open_.argmax()))
-                tried[column] = True
-                if xp is not DOUBLE and self._is_zero(column):
+            while True:
+                pending = self._pending()
+                left = pending & ~tried
+                if not left.any():
+                    break
+                number = next((number for number in planned if left[number]), int(left.argmax()))
+                tried[number] = True
+                if precision is not DOUBLES and self._is_zero(number):
                     continue
-                if _frees_a_singularity(self.problem, column):
-                    self._alone(column, xp, work, what)
-                elif grid := planned.pop(column, None) or self._plan(column, pending, xp):
-                    found = self._evaluate(grid, work, what)
-                    self._keep(found, slice(None))
-                    tried |= self._futile(grid, found, column)
+                if self._frees_a_singularity(number):
+                    self._alone(number, laws, work, what)
+                elif torus := planned.pop(number, None) or self._torus_for(number, pending, laws):
+                    for found in self._evaluate(torus, laws, work, what):
+                        self.ledger.entries[found.number].record(found.value, found.certificate, found.log_scale)
+                    tried |= self._futile(torus, number)
+        self.done = not pending.any()
 
-    def _plan(self, column: int, pending: Array, xp: Arithmetic) -> Plan | None:
+    def _torus_for(self, number: int, pending: Booleans, laws: Laws) -> Torus | None:
         """None if the term is 0. Such a one has no saddle point, and the search for one may end at a huge grid."""
         try:
-            grid = plan(self.problem, column, pending, xp, self.goal.rtol, self._budget)
+            torus = self._planner.torus(number, pending, laws)
         except TooLargeError:
-            if self._is_zero(column):
+            if self._is_zero(number):
                 return None
             raise
-        return None if grid.seconds > _DEAR and self._is_zero(column) else grid
+        return None if torus.seconds > _DEAR and self._is_zero(number) else torus
 
-    def _is_zero(self, column: int) -> bool:
-        if self._terms.status[column] in (UNKNOWN, UPPER_BOUND) and not self._searched[column]:
-            self._searched[column], (factors, exact) = True, self.problem.integrand(column)
-            if support.is_zero(support.exponents_of(factors), self.problem.capacities[0].tolist(), exact):
-                for values, zero in zip(self._terms, (-math.inf, 0.0, ZERO), strict=True):
-                    values[column] = zero
-        return bool(self._terms.status[column] == ZERO)
+    def _is_zero(self, number: int) -> bool:
+        entry = self.ledger.entries[number]
+        if not (entry.has_value() or entry.is_zero() or number in self._searched):
+            self._searched.add(number)
+            network = self._network
+            if support.is_zero(network.factors_of(number), network.capacities.tolist(), network.terms[number].exact):
+                entry.set_zero()
+        return entry.is_zero()
 
-    def _alone(self, column: int, xp: Arithmetic, work: Work, what: str) -> None:
+    def _frees_a_singularity(self, number: int) -> bool:
+        """Whether a term leaves out the factor that has the nearest singularity on its route."""
+        left_out = self.problem.terms[number].without
+        if left_out is None or left_out.log_radius == math.inf:
+            return False
+        others = (factor for factor in self._network.factors_of(number) if factor.route == left_out.route)
+        return all(left_out.series.log_radius < factor.series.log_radius for factor in others)
+
+    def _alone(self, number: int, laws: Laws, work: Work, what: str) -> None:
         """A term that leaves out a singular factor may want a tilt at which the base product diverges."""
-        if self._is_zero(column):
+        if self._is_zero(number):
             return
-        (stack, c), factors = self.problem.locate(column), self.problem.integrand(column).factors
-        split = len(factors) - len(stack.extra)
-        alone = Problem(self.problem.capacities, factors[:split], [Terms(tuple(factors[split:]), None, stack.exact)])
-        left = self.problem.involved(stack)[-1].take([c])
-        less, roundoff = left.series.log_value(EXTENDED.real(left.point(self._reference)), EXTENDED)
-        log, error, status = self._evaluate(
-            plan(alone, 0, np.ones(1, bool), xp, self.goal.rtol, self._budget), work, what
-        )
-        self._keep(Found(floats(log - less.item()), error + EXTENDED.eps * roundoff.item(), status), [column])
+        term = self.problem.terms[number]
+        capacities = self._network.capacities.tolist()
+        alone = Network(term.kept_factors(self.problem.base), [Term(term.extra.factors, None, term.exact)], capacities)
+        torus = Planner(alone, self._goal.rtol, self._budget).torus(0, np.ones(1, bool), laws)
+        for found in self._evaluate(torus, laws, work, what):
+            self.ledger.entries[number].record(found.value, found.certificate, found.log_scale)
 
-    def _evaluate(self, grid: Plan, work: Work, what: str) -> Found:
-        work.reserve(grid.seconds, grid.memory, what)
-        self.nodes += sum(map(len, grid.nodes.values()))
-        tilts = (grid.tilt, second_tilt(grid)) if grid.network else (grid.tilt,)
-        return reduce(compared, (certify(grid, _summed(grid, tilt, work), tilt, self._reference) for tilt in tilts))
+    def _evaluate(self, torus: Torus, laws: Laws, work: Work, what: str) -> Iterator[Certified]:
+        work.reserve(torus.seconds, torus.slicing.memory, what)
+        self.nodes += sum(map(len, torus.nodes.values()))
+        first = _summed(torus, torus.tilt, work)
+        second = _summed(torus, second_tilt(torus), work) if torus.tensors else None
+        return certify(torus, laws, first, second)
 
-    def _futile(self, grid: Plan, found: Found, column: int) -> Array:
-        """The columns that a grid of their own, in this arithmetic, would not help enough."""
-        gains = np.where(grid.served & ~grid.idle, grid.gain, math.inf)
-        gains = np.maximum(gains - np.nan_to_num(gains[column], posinf=0), 0)  # what the barrier keeps from all
-        # The gain is a rough figure. It gets the benefit of the doubt, unless the grid's own term fell short.
-        hope = gains + (-1.5 if self._pending()[column] else 2)
-        short = np.log(np.where(found.status == VALUE, found.error, 1e-3) / self.goal.rtol) > hope
-        if self.goal.atol:
-            short &= found.log + np.log(found.error / self.goal.atol) > self._terms.log[0] + hope
-        return ((gains < 0.7) | short) & (found.status != UNKNOWN)
-
-    def _keep(self, new: Found, columns: slice | list[int]) -> None:
-        old = Found(*(values[columns] for values in self._terms))
-        better = (new.status != UNKNOWN) & ((new.log - old.log) + np.log(new.error) < np.log(old.error))
-        for values, own, before in zip(self._terms, new, old, strict=True):
-            values[columns] = np.where(better, own, before)
-
-    def _added(self, logs: Array) -> Array:
-        total = np.full(len(self._sizes), -math.inf)
-        np.logaddexp.at(total, self._numbers, logs)
-        return total
-
-    def _pending(self) -> Array:
-        """The columns whose error is more than their share of what their sum may have."""
-        log, error, status = self._terms
-        with np.errstate(all="ignore"):
-            sure = np.where(status == VALUE, log, -math.inf)
-            whole, log_share = self._added(sure)[self._numbers], np.log(error * self._sizes[self._numbers])
-            # Far below the smallest double only the logarithm is reported, and it holds no more than this.
-            rtol = np.maximum(self.goal.rtol, np.where(whole < -700.0, -LOG_ROUNDING * whole, 0.0))
-            met = (status == ZERO) | ((log - whole) + log_share <= np.log(rtol)) & (whole > -math.inf)
-            return ~(met | (log + log_share <= np.log(self.goal.atol) + sure[0]))
-
-    @property
-    def done(self) -> bool:
-        return not self._pending().any()
-
-    @property
-    def found(self) -> Found:
-        """A term that is known only by an upper bound counts towards the error of its sum, not the value."""
-        log, error, status = self._terms
-        with np.errstate(all="ignore"):
-            sure = self._added(np.where(status == VALUE, log, -math.inf))
-            whole: Array = np.where(sure > -math.inf, sure, self._added(log))
-            errors = np.bincount(self._numbers, np.where(status == ZERO, 0, error * np.exp(log - whole[self._numbers])))
-        kinds = [~np.isfinite(errors), sure > -math.inf, whole > -math.inf]
-        return Found(whole, np.where(kinds[0], math.inf, errors), np.select(kinds, [UNKNOWN, VALUE, UPPER_BOUND], ZERO))
-
-    @property
-    def sums(self) -> Array:
-        """`found`, laid out as the circle's kernel does."""
-        log, error, status = self.found
-        return np.column_stack([log, self._sizes, error, status])[None]
-
-    @property
-    def log_base(self) -> float:
-        """The log of the first coefficient."""
-        return float(self.found.log[0] + self.problem.log_scale(self._reference)[0] + self._offset)
-
-    @property
-    def log_base_error(self) -> float:
-        return self.problem.log_scale(self._reference)[1]
-
-    @property
-    def tilts(self) -> list[float]:
-        return list(self._reference[0])
+    def _futile(self, torus: Torus, chosen: int) -> Booleans:
+        """The terms that a torus of their own, in this precision, would not help enough."""
+        pending = self._pending()
+        summed = torus.served & ~torus.idle
+        # The barrier keeps some of the gain from every term, the chosen one included.
+        gains = np.maximum(torus.gain - (torus.gain[chosen] if summed[chosen] else 0.0), 0)
+        doubt = _DOUBT_AFTER_FAILURE if pending[chosen] else _DOUBT
+        futile = np.zeros(len(pending), bool)
+        for number in np.flatnonzero(summed & pending).tolist():
+            entry = self.ledger.entries[number]
+            hope = gains[number] + doubt
+            short = math.log((entry.error if entry.has_value() else _ERROR_OF_A_BOUND) / self._goal.rtol) > hope
+            if self._goal.atol:
+                short = short and entry.relative + math.log(entry.error / self._goal.atol) > hope
+            futile[number] = entry.is_known() and (gains[number] < _LEAST_GAIN or short)
+        return futile

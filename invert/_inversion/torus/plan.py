@@ -6,187 +6,219 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from invert._arrays import Arithmetic, Array, floats
+from invert._arrays import Booleans, Floats, Integers
 from invert._budget import Budget
 from invert._inversion import costs
-from invert._inversion.problem import Factor, Problem
-from invert._inversion.saddle import Tilt, barrier_for, saddle_point
+from invert._inversion.escalation import Outline
+from invert._inversion.network import NO_AXIS, Network
+from invert._inversion.saddle import Tilt, saddle_point
 from invert._inversion.torus.contraction import Axes, find_order, volume
-from invert._inversion.torus.evaluate import Network
+from invert._inversion.torus.evaluate import Tensors
+from invert._inversion.torus.laws import Laws
 from invert._inversion.torus.peaks import live_indices
 from invert._inversion.torus.slicing import Slicer, Slicing
-from invert._inversion.torus.window import Bounds, Window, grid_size, kernel_length
+from invert._inversion.torus.window import Window, kernel_length
+from invert._numbers.precisions import DOUBLES, Precision
+from invert._series import points, saddle
 
-# A resource is left out only when its chance to bind is e^−14 below the rest of the error.
 IDLE_MARGIN = 14.0
+"""A resource is left out only when its chance to bind is e^−14, a millionth, of the rest of the error."""
 
+# A term shares the grid if its window on each axis is at most so many times as long as the grid's own, and some more.
+_WIDER = 1.5
+_SHORT_WINDOW = 16
+_LONGEST_WINDOW = 2.0**44  # The common multiple of such periods stays within what a node's angle can be reduced by.
 
-class _Reach(NamedTuple):
-    """By column: how far the window extends around the capacity, and whether it stays well clear of it."""
-
-    below: Array
-    above: Array
-    clear: Array
-    rarity: Array
-
-
-def _reach(problem: Problem, tilt: Tilt, axis: int, stacks: list[int], tail: float) -> _Reach:
-    capacity, untilted = floats(problem.capacities[:, [axis]]), tilt.log[0, axis] == 0
-
-    def measure(bounds: Bounds, exact: bool) -> Array:
-        low, high = bounds.ends(tail)
-        clear = untilted and bounds.ends(tail + IDLE_MARGIN)[1] + exact <= capacity
-        rarity = bounds.rarity(capacity, untilted and not exact)
-        return np.concatenate(
-            np.broadcast_arrays(np.maximum(capacity - low, 0), np.maximum(high - capacity, 0), clear, rarity)
-        )
-
-    near = sorted({i for factor in problem.on_axis[axis] for i in factor.axes} | {axis})
-    key = axis, tail, tilt.log[0, near].tobytes()
-    found = np.empty((4, problem.columns))
-    window = Window(problem, tilt, axis, tail) if stacks or key not in problem.memo else None
-    if window:
-        problem.memo[key] = measure(window.base, False)
-    found[:] = problem.memo[key]
-    for s in stacks:
-        assert window
-        found[:, problem.slices[s]] = measure(window.of(problem.terms[s]), problem.terms[s].exact == axis)
-    return _Reach(*found)
-
-
-def plan(problem: Problem, column: int, pending: Array, xp: Arithmetic, rtol: float, budget: Budget) -> Plan:
-    """The grid at the tilt that suits column `column`."""
-    tilt = saddle_point(problem, column, barrier_for(xp) / (1 if xp.native else problem.axes))
-    tail = costs.tail_exponent(problem.axes, rtol, xp)
-    pointed = problem.exact[column]
-    served = pending & ((problem.exact == pointed) | (pointed < 0))
-    touching: dict[int, list[int]] = defaultdict(list)
-    for s in problem.wanted(served):
-        for i in {i for factor in problem.involved(problem.terms[s]) for i in factor.axes}:
-            touching[i].append(s)
-
-    periods, kernels = {}, {}
-    idle, (rarity, gain) = np.zeros(problem.columns, bool), np.zeros((2, problem.columns))
-    for i in range(problem.axes):
-        reach, exact = _reach(problem, tilt, i, touching[i], tail), problem.exact == i
-        rarity[exact], gain = reach.rarity[exact], np.maximum(gain, reach.rarity)
-        if reach.clear[column] and i != pointed:
-            served, idle = served & (reach.clear > 0), idle | exact
-            continue
-        extent = reach.below + reach.above
-        served &= (extent <= 1.5 * extent[column] + 16) & (extent < 2.0**44)
-        below, above = reach.below[served].max(initial=0), reach.above[served].max(initial=0)
-        if i != pointed:
-            kernels[i] = int(kernel_length(below, tilt.log[0, i], tail))
-        # 1 − αz leaves a second term at the kernel's far end, which must not wrap around either.
-        periods[i] = int(grid_size(max(above + kernels.get(i, 0) + 1, below + 1)))
-
-    nodes, network = live_indices(problem.base, tilt.log, periods, tail), None
-    if nodes:
-        network = _network(problem, xp, periods, kernels, nodes, problem.wanted(served & ~idle))
-        nodes[network.mirror] = nodes[network.mirror][nodes[network.mirror] >= 0]
-    return Plan(
-        problem=problem,
-        tilt=tilt.log,
-        xp=xp,
-        nodes=nodes,
-        network=network,
-        tail=tail,
-        served=served,
-        idle=idle,
-        rarity=rarity,
-        gain=gain,
-        budget=budget,
-    )
-
-
-def _network(
-    problem: Problem,
-    xp: Arithmetic,
-    periods: dict[int, int],
-    kernels: dict[int, int],
-    nodes: dict[int, Array],
-    stacks: list[int],
-) -> Network:
-    def live(factors: Iterable[Factor]) -> Axes:
-        return tuple(sorted({i for factor in factors for i in factor.axes if i in nodes}))
-
-    members: dict[Axes, list[int]] = {(i,): [] for i in nodes}
-    for f, factor in enumerate(problem.base):
-        if axes := live([factor]):
-            members.setdefault(axes, []).append(f)
-    homes = {s: live(problem.involved(problem.terms[s])) or (next(iter(nodes)),) for s in stacks}
-    for axes in homes.values():
-        members.setdefault(axes, [])
-    leaves, sizes = list(members), {i: len(indices) for i, indices in nodes.items()}
-    order, place = find_order(leaves, sizes), {axes: k for k, axes in enumerate(leaves)}
-    presence: dict[int, float] = defaultdict(float)
-    for axes in order.axes:
-        entries = volume(axes, sizes)
-        for i in axes:
-            presence[i] += entries
-    mirror = max(nodes, key=presence.__getitem__)
-    at = {s: place[axes] for s, axes in homes.items()}
-    return Network(problem, xp, periods, kernels, order, leaves, list(members.values()), at, mirror)
-
-
-def rare_columns(grid: Plan, sums: Array, atol: float) -> list[int]:
-    """For each resource that is rarely full on the first grid, a column that will need a grid of its own."""
-    problem, columns = grid.problem, dict[int, int]()
-    least = np.full(sums.max() + 1, math.inf)
-    np.minimum.at(least, sums[grid.served], grid.rarity[grid.served])
-    for stack, where in zip(problem.terms, problem.slices, strict=True):
-        rarity = grid.rarity[where.start]
-        leads = grid.served[where.start] and costs.RARE < rarity <= least[sums[where.start]]
-        if stack.exact is not None and stack.without is None and leads and math.exp(-rarity) >= atol:
-            columns.setdefault(stack.exact, where.start)
-    return list(columns.values())
+_SECONDS_WITHOUT_NODES = 1e-4  # for each term
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
-    """A product of circles with the log radii `tilt`, laid out for one column and used for all that are `served`.
+class Torus:
+    """A product of circles with the log radii `tilt`, laid out for one term and used for all that are `served`.
 
-    Columns that are `idle` read a resource that never fills, and get only a bound. `rarity` is −log of Chernoff's
-    bound on a column, and `gain` the log of what a grid of its own would gain. All that is ignored is below e^−tail.
+    Terms that are `idle` read a resource that never fills, and get only a bound. `rarity` is −log of Chernoff's
+    bound on a term, and `gain` the log of what a torus of its own would gain. All that is ignored is below e^−tail.
     """
 
-    problem: Problem
-    tilt: Array
-    xp: Arithmetic
-    nodes: dict[int, Array]
-    network: Network | None
+    network: Network
+    tilt: Floats
+    nodes: dict[int, Integers]
+    tensors: Tensors | None
     tail: float
-    served: Array
-    idle: Array
-    rarity: Array
-    gain: Array
-    budget: Budget
-
-    @cached_property
-    def slicing(self) -> Slicing:
-        if not self.network:
-            return Slicing({}, math.inf, 1e-4 * len(self.problem.terms), 0.0, 1.0)
-        return Slicer(self.network, {i: len(indices) for i, indices in self.nodes.items()}, self.budget).best()
+    served: Booleans
+    idle: Booleans
+    rarity: Floats
+    gain: Floats
+    slicing: Slicing
 
     @property
     def seconds(self) -> float:
-        layout = costs.laying_out(self.problem.axes, len(self.nodes), len(self.problem.base), self.problem.columns)
-        return layout + self.slicing.seconds
+        network = self.network
+        return (
+            costs.laying_out(network.axes, len(self.nodes), len(network.base), len(network.terms))
+            + self.slicing.seconds
+        )
 
-    @property
-    def memory(self) -> float:
-        return self.slicing.memory
+    def outline(self) -> Outline:
+        counts = {i: len(indices) for i, indices in self.nodes.items()}
+        width = self.tensors.order.width if self.tensors else 0
+        return Outline(counts, self.seconds, self.slicing.memory, width, int(self.slicing.slices))
 
-    @property
-    def slices(self) -> int:
-        return int(self.slicing.slices)
 
-    @property
-    def width(self) -> int:
-        return self.network.order.width if self.network else 0
+class _Reach(NamedTuple):
+    """By term, on one axis: how far its window extends around the capacity, whether it stays well clear of that (1 or
+    0), and its rarity."""
+
+    below: Floats
+    above: Floats
+    clear: Floats
+    rarity: Floats
+
+
+class Planner:
+    """Lays out tori for the terms of a network. It plans in doubles, whatever precision will sum them."""
+
+    def __init__(self, network: Network, rtol: float, budget: Budget) -> None:
+        self.network = network
+        self.laws = Laws(DOUBLES)
+        self._rtol = rtol
+        self._budget = budget
+        # In a network most of the tilt stays as it was from one torus to the next, and so do those axes' windows.
+        self._base_reaches: dict[object, Floats] = {}
+
+    def torus(self, chosen: int, pending: Booleans, laws: Laws) -> Torus:
+        """The torus at the tilt that suits the term `chosen`, to be summed in the precision of `laws`."""
+        network = self.network
+        tilt = saddle_point(network, chosen, _barrier(laws.precision, network.axes))
+        tail = costs.tail_exponent(network.axes, self._rtol, laws.precision)
+
+        # Only the axis that the chosen term reads exactly may have α > 1, and that suits no term with a kernel there.
+        pointed = network.exact[chosen]
+        served = pending & ((network.exact == pointed) | (pointed == NO_AXIS))
+        touching: dict[int, list[int]] = defaultdict(list)
+        for number in np.flatnonzero(served).tolist():
+            for axis in network.term_axes[number]:
+                touching[axis].append(number)
+
+        periods = {}
+        kernels = {}
+        idle = np.zeros(len(served), bool)
+        rarity = np.zeros(len(served))
+        gain = np.zeros(len(served))
+        for axis in range(network.axes):
+            reach = self._reach(tilt, axis, touching[axis], tail)
+            exact = network.exact == axis
+            rarity[exact] = reach.rarity[exact]
+            gain = np.maximum(gain, reach.rarity)
+            if reach.clear[chosen] and axis != pointed:
+                served &= reach.clear > 0
+                idle |= exact
+                continue
+            extent = reach.below + reach.above
+            served &= (extent <= _WIDER * extent[chosen] + _SHORT_WINDOW) & (extent < _LONGEST_WINDOW)
+            below = reach.below[served].max(initial=0)
+            above = reach.above[served].max(initial=0)
+            if axis != pointed:
+                kernels[axis] = kernel_length(below, tilt.log[axis], tail)
+            # 1 − αz leaves a second term at the kernel's far end, which must not wrap around either.
+            periods[axis] = points.smooth_period(int(max(above + kernels.get(axis, 0), below)) + 1)
+
+        nodes = live_indices(network.base, self.laws, tilt.log, periods, tail)
+        tensors = None
+        slicing = Slicing({}, math.inf, _SECONDS_WITHOUT_NODES * int(served.sum()), 0.0, 1.0)
+        if nodes:
+            tensors = _tensors(network, laws, periods, kernels, nodes, np.flatnonzero(served & ~idle).tolist())
+            nodes[tensors.mirror] = nodes[tensors.mirror][nodes[tensors.mirror] >= 0]
+            slicing = self._slicing(tensors, nodes, tilt.log)
+        return Torus(network, tilt.log, nodes, tensors, tail, served, idle, rarity, gain, slicing)
+
+    def _slicing(self, tensors: Tensors, nodes: dict[int, Integers], tilt: Floats) -> Slicing:
+        extras = [factor for number in tensors.homes for factor in self.network.terms[number].extra.factors]
+        lengths = {factor: self.laws.tilted(factor, tilt).length for factor in (*self.network.base, *extras)}
+        return Slicer(tensors, {axis: len(indices) for axis, indices in nodes.items()}, lengths, self._budget).best()
+
+    def _reach(self, tilt: Tilt, axis: int, numbers: list[int], tail: float) -> _Reach:
+        """The terms `numbers` differ from the base product on this axis."""
+        network = self.network
+        near = sorted({i for factor in network.on_axis[axis] for i, _ in factor.route} | {axis})
+        key = axis, tail, tilt.log[near].tobytes()
+        found = np.empty((len(_Reach._fields), len(network.terms)))
+        if not numbers and key in self._base_reaches:
+            found[:] = self._base_reaches[key]
+            return _Reach(*found)
+
+        bounds = Window(network, self.laws, tilt, axis, tail).bounds([network.terms[number] for number in numbers])
+        exact = np.append(False, network.exact[numbers] == axis)
+        capacity = float(network.capacities[axis])
+        untilted = tilt.log[axis] == 0
+        low, high = bounds.ends(tail)
+        clear = untilted & (bounds.ends(tail + IDLE_MARGIN)[1] + exact <= capacity)
+        rarity = bounds.rarity(capacity, untilted & ~exact)
+        own = np.array([np.maximum(capacity - low, 0), np.maximum(high - capacity, 0), clear, rarity])
+        found[:] = self._base_reaches[key] = own[:, :1]
+        found[:, numbers] = own[:, 1:]
+        return _Reach(*found)
+
+
+def _barrier(precision: Precision, axes: int) -> float:
+    """That of a circle. In mpmath it is large, and so is shared among the axes."""
+    return float(precision.own(saddle.barrier)()) / (axes if precision.is_mpmath else 1)
+
+
+def _tensors(
+    network: Network,
+    laws: Laws,
+    periods: dict[int, int],
+    kernels: dict[int, int],
+    nodes: dict[int, Integers],
+    numbers: list[int],
+) -> Tensors:
+    """One leaf for each set of live axes that a factor or one of the terms `numbers` has."""
+
+    def live(axes: Iterable[int]) -> Axes:
+        return tuple(sorted(axis for axis in axes if axis in nodes))
+
+    members: dict[Axes, list[int]] = {(axis,): [] for axis in nodes}
+    for place, factor in enumerate(network.base):
+        if axes := live(axis for axis, _ in factor.route):
+            members.setdefault(axes, []).append(place)
+    homes = {number: live(network.term_axes[number]) or (next(iter(nodes)),) for number in numbers}
+    for axes in homes.values():
+        members.setdefault(axes, [])
+    leaves = list(members)
+    sizes = {axis: len(indices) for axis, indices in nodes.items()}
+    order = find_order(leaves, sizes)
+
+    # The axis that is in the most entries saves the most by being mirrored.
+    presence: dict[int, float] = defaultdict(float)
+    for axes in order.axes:
+        entries = volume(axes, sizes)
+        for axis in axes:
+            presence[axis] += entries
+    mirror = max(nodes, key=presence.__getitem__)
+
+    leaf_of = {axes: k for k, axes in enumerate(leaves)}
+    home_leaves = {number: leaf_of[axes] for number, axes in homes.items()}
+    return Tensors(network, laws, periods, kernels, order, leaves, list(members.values()), home_leaves, mirror)
+
+
+def rare_terms(torus: Torus, sums: Integers, atol: float) -> list[int]:
+    """For each resource that is rarely full on the first torus, a term that will need a torus of its own.
+
+    Term k goes to the sum number `sums[k]`. Only the likeliest term of a sum has to be known well.
+    """
+    least = np.full(sums.max() + 1, math.inf)
+    np.minimum.at(least, sums[torus.served], torus.rarity[torus.served])
+    leading = (
+        torus.served & (torus.rarity > costs.RARE) & (torus.rarity <= least[sums]) & (np.exp(-torus.rarity) >= atol)
+    )
+    by_axis: dict[int, int] = {}
+    for number in np.flatnonzero(leading).tolist():
+        term = torus.network.terms[number]
+        if term.exact is not None and term.without is None:
+            by_axis.setdefault(term.exact, number)
+    return list(by_axis.values())

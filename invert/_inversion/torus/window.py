@@ -1,4 +1,4 @@
-"""The window that holds all but e^−tail of a tilted law, from Chernoff's bound.
+"""The window that holds all but e^−tail of a tilted law along one axis, from Chernoff's bound.
 
 The N-point trapezoid rule adds up the coefficients N apart, so it is exact once N spans the window.
 """
@@ -6,92 +6,104 @@ The N-point trapezoid rule adds up the coefficients N apart, so it is exact once
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from invert._arrays import DOUBLE, Array
-from invert._inversion.problem import Factor, Problem, Terms, total
+from invert._arrays import EPS, Booleans, Floats, floats
+from invert._inversion.network import Network, power_in
+from invert._inversion.problem import Term
 from invert._inversion.saddle import Tilt, saddle_point
+from invert._inversion.torus.laws import Laws
+from invert._numbers.precisions import DOUBLES
+from invert._series import arrays, saddle
+from invert._series.product import Factor
 
-# Trial tilts as shares of the largest. They crowd around 1/3, the best one for a normal law, and reach far
-# down for a rare class with a large demand.
+# Trial shifts as shares of the largest, which is three times the best one for a normal law. They crowd around that,
+# and reach far down for a rare class with a large demand.
 _LADDER = np.array([1, 0.8, 0.55, 0.41, 0.33, 0.26, 0.19, 0.12, 0.06, 0.025, 0.008, 1e-3, 1e-4, 1e-6, 1e-9])
-_RUNGS = len(_LADDER)
+_OVER_NORMAL = 3.0
+_DOWN = slice(None, len(_LADDER))
+_UP = slice(len(_LADDER), None)
+
+_SHIFT_OVER_TAIL = 1.5  # A greater shift than this times the tail moves no end by a whole exponent.
+_LARGEST_SHIFT = 300.0  # e^300 leaves room in a double for the rest of a factor.
+_SHARE_OF_ROOM = 0.97  # A shift stays so far within the radius of convergence.
 
 
 class Bounds(NamedTuple):
-    """What is known of one stack's tilted laws along one axis."""
+    """What is known of some tilted laws along one axis: by law and shift the cumulant, and by law its two ends."""
 
-    shifts: Array
-    cumulants: Array
-    first: Array
-    last: Array
+    shifts: Floats
+    cumulants: Floats
+    first: Floats
+    last: Floats
 
-    def ends(self, tail: Array) -> tuple[Array, Array]:
-        """The window's lowest and highest exponent, by column."""
+    def ends(self, tail: float) -> tuple[Floats, Floats]:
+        """The lowest and the highest exponent of each window."""
         ends = (self.cumulants + tail) / self.shifts
-        low = np.fmax(np.floor(np.fmax.reduce(ends[..., :_RUNGS], axis=-1)), self.first[..., 0])
-        return low, np.fmin(np.ceil(np.fmin.reduce(ends[..., _RUNGS:], axis=-1)), self.last[..., 0])
+        low = np.fmax(np.floor(np.fmax.reduce(ends[:, _DOWN], axis=1)), self.first)
+        high = np.fmin(np.ceil(np.fmin.reduce(ends[:, _UP], axis=1)), self.last)
+        return low, high
 
-    def rarity(self, capacity: Array, downwards: Array = False) -> Array:
-        """−log of the bound on a coefficient: what a tilt of its own would gain, perhaps only `downwards`."""
-        gains = self.shifts * capacity[..., None] - self.cumulants
-        down, up = (np.fmax.reduce(side, axis=-1, initial=0) for side in (gains[..., :_RUNGS], gains[..., _RUNGS:]))
-        return np.where(downwards, down, np.maximum(down, up))
+    def rarity(self, capacity: float, downwards: Booleans) -> Floats:
+        """−log of the bound on each coefficient: what a tilt of its own would gain, for some only `downwards`."""
+        gains = self.shifts * capacity - self.cumulants
+        down = np.fmax.reduce(gains[:, _DOWN], axis=1, initial=0)
+        up = np.fmax.reduce(gains[:, _UP], axis=1, initial=0)
+        return floats(np.where(downwards, down, np.maximum(down, up)))
 
 
 class Window:
-    """Chernoff bounds along one axis for the terms of a problem at one tilt."""
+    """Chernoff's bounds along one axis for the terms of a network at one tilt."""
 
-    def __init__(self, problem: Problem, tilt: Tilt, axis: int, tail: Array) -> None:
-        self._problem, self._tilt, self._axis = problem, tilt.log, axis
-        variance, room = tilt.variance[:, axis, None, None], tilt.room[:, axis, None, None]
-        largest = np.fmin(3 * np.sqrt(2 * tail / variance), np.minimum(1.5 * tail, 300))
-        ladders = [-largest * _LADDER, np.minimum(largest, 0.97 * room) * _LADDER]
-        self._shifts = np.concatenate(ladders, axis=-1).reshape(-1, 1, 2 * _RUNGS)
-        self._known: dict[Factor, Array] = {}
-        cumulants = total(factor.count * self._cumulants(factor) for factor in problem.on_axis[axis])
-        self.base = Bounds(self._shifts, cumulants + 0.0 * self._shifts, *problem.spans[axis])
+    def __init__(self, network: Network, laws: Laws, tilt: Tilt, axis: int, tail: float) -> None:
+        self._network = network
+        self._laws = laws
+        self._tilt = tilt.log
+        self._axis = axis
+        normal = np.sqrt(2 * tail / tilt.variance[axis])
+        largest = np.fmin(_OVER_NORMAL * normal, min(_SHIFT_OVER_TAIL * tail, _LARGEST_SHIFT))
+        self._shifts = np.concatenate([-largest * _LADDER, min(largest, _SHARE_OF_ROOM * tilt.room[axis]) * _LADDER])
+        self._known: dict[Factor, Floats] = {}
+        self._base = np.zeros(len(self._shifts))
+        for factor in network.on_axis[axis]:
+            self._base += factor.count * self._cumulants(factor)
 
-    def _cumulants(self, factor: Factor) -> Array:
+    def _cumulants(self, factor: Factor) -> Floats | float:
+        """Of one copy."""
+        power = power_in(factor, self._axis)
+        if not power:
+            return 0.0
         if factor not in self._known:
-            t = factor.point(self._tilt)
-            here = factor.series.log(t)
-            there = factor.series.bound(t + float(factor.axes[self._axis]) * self._shifts)
-            # The margin covers the round-off of this difference, which reaches 1 at a capacity of 1e15.
-            self._known[factor] = there - (here - 8 * DOUBLE.eps * np.abs(here))
+            law = self._laws.tilted(factor, self._tilt)
+            there = arrays.log_bounds(factor.series, law.t + power * self._shifts)
+            self._known[factor] = there - (law.log_value[0] - EPS * abs(law.log_value[0]))
         return self._known[factor]
 
-    def of(self, stack: Terms) -> Bounds:
-        _, cumulants, first, last = self.base
-        if stack.without is not None and self._axis in (left := self._problem.base[stack.without]).axes:
-            low, high = left.span(self._axis)
-            cumulants, first = cumulants - self._cumulants(left), first - low
-            last = last - np.where(high < math.inf, high, 0)
-        for factor in stack.extra:
-            if self._axis in factor.axes:
-                low, high = factor.span(self._axis)
-                cumulants, first, last = cumulants + self._cumulants(factor), first + low, last + high
-        return Bounds(self._shifts, cumulants, first, last)
+    def bounds(self, terms: Sequence[Term]) -> Bounds:
+        """Those of the base product, and then those of some terms."""
+        cumulants = np.tile(self._base, (1 + len(terms), 1))
+        for row, term in zip(cumulants[1:], terms, strict=True):
+            if term.without is not None:
+                row -= self._cumulants(term.without)
+            for factor in term.extra.factors:
+                row += self._cumulants(factor)
+        spans = [self._network.spans[self._axis], *(self._network.term_span(term, self._axis) for term in terms)]
+        return Bounds(self._shifts, cumulants, *np.array(spans).T)
 
 
-def likely_range(problem: Problem, axis: int, tail: float) -> tuple[int, int]:
+def likely_range(network: Network, axis: int, tail: float) -> tuple[int, int]:
     """The powers of z_axis that hold all but about e^−tail of the base term's sum."""
     with np.errstate(all="ignore"):
-        tilt = saddle_point(problem, 0, 2.0)
-        tail += math.log1p(tilt.variance[0, axis]) / 2
-        low, high = (end.item() for end in Window(problem, tilt, axis, tail).base.ends(tail))
-        capacity = int(problem.capacities[0, axis])
-        return capacity + 1 - int(kernel_length(capacity - low, tilt.log[0, axis], tail)), int(min(high, capacity))
+        tilt = saddle_point(network, 0, saddle.barrier())
+        tail += math.log1p(tilt.variance[axis]) / 2  # The sum may be as little as 1/σ of the whole.
+        low, high = Window(network, Laws(DOUBLES), tilt, axis, tail).bounds([]).ends(tail)
+    capacity = int(network.capacities[axis])
+    return capacity + 1 - kernel_length(capacity - low[0], tilt.log[axis], tail), int(min(high[0], capacity))
 
 
-def grid_size(needed: Array) -> Array:
-    """The next of 4, 5, 6 and 7 times a power of two: quick for an FFT, and with a small common multiple."""
-    unit = 2.0 ** np.maximum(np.floor(np.log2(np.maximum(needed, 1))) - 2, 0)
-    return np.ceil(np.maximum(needed, 1) / unit) * unit
-
-
-def kernel_length(below: Array, t: Array, tail: Array) -> Array:
+def kernel_length(below: float, t: float, tail: float) -> int:
     """How many terms of 1/(1 − αz) reach the window, which starts `below` under the capacity."""
-    return 1 + np.maximum(np.minimum(below, np.ceil(tail / np.abs(t))), 0)
+    return 1 + int(max(min(below, math.ceil(tail / -t)) if t < 0 else below, 0))

@@ -14,11 +14,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from invert._arrays import Array
+from invert._arrays import Floats, Integers, floats
 from invert._budget import Work
 from invert._errors import AccuracyError, TooLargeError
+from invert._generating.product_form import ProductForm
 from invert._generating.reduction import as_one_component
-from invert._inversion.certificate import Goal
+from invert._inversion.goal import Goal
 from invert._methods.sampling.inversion import SampledInversion
 from invert._methods.sampling.run import sample
 from invert._methods.sampling.sampler import half_width
@@ -26,10 +27,10 @@ from invert._model.system import Stream
 from invert._parallel import one_blas_thread, workers
 
 
-def _on_axes(streams: Sequence[Stream], free: list[int], raised: Array) -> tuple[list[int], Array]:
+def _on_axes(streams: Sequence[Stream], free: list[int], raised: Integers) -> tuple[list[int], Integers]:
     """The rows that change neither a series nor which resources matter; and those on the sampler's axes."""
     if any(s.limit is not None or s.reserved or s.law.form == "table" for s in streams):
-        return [], None
+        return [], raised[:0]
     base, *others = (as_one_component(streams, (free + more).tolist(), True) for more in (0 * raised[0], *raised))
     rows = [
         r for r, one in enumerate(others) if (one.resources, len(one.classes)) == (base.resources, len(base.classes))
@@ -37,9 +38,10 @@ def _on_axes(streams: Sequence[Stream], free: list[int], raised: Array) -> tuple
     return rows, np.array([np.subtract(others[r].free, base.free) for r in rows])
 
 
-def _from_one_run(streams: Sequence[Stream], free: list[int], raised: Array, rtol: float, work: Work) -> Array:
+def _from_one_run(streams: Sequence[Stream], free: list[int], raised: Integers, rtol: float, work: Work) -> Floats:
     """It ends when every half-width is within `rtol` of the greatest gain, or with the budget."""
-    deadline, sampler = time.monotonic() + work.budget.seconds, SampledInversion(streams, free, rtol, work, raised)
+    deadline = time.monotonic() + work.budget.seconds
+    sampler = SampledInversion(ProductForm(streams), free, rtol, work, raised)
     with workers(work.executor, int(work.budget.memory / 2 / sampler.memory)) as executor:
         while True:
             for _ in sampler.extend(2.0, executor):
@@ -54,11 +56,12 @@ def _from_one_run(streams: Sequence[Stream], free: list[int], raised: Array, rto
 
 
 def sampled_gains(
-    streams: Sequence[Stream], free: list[int], raised: Array, method: str, goal: Goal, work: Work
-) -> Array:
+    streams: Sequence[Stream], free: list[int], raised: Integers, method: str, goal: Goal, work: Work
+) -> Floats:
     """For each row of `raised`, which is added to the capacities, the gain and its 95% half-width."""
-    found, start = np.full((2, len(raised)), math.nan), time.monotonic()
-    rows, on_axes = _on_axes(streams, free, raised) if method != "gibbs" else ([], None)
+    found = np.full((2, len(raised)), math.nan)
+    start = time.monotonic()
+    rows, on_axes = _on_axes(streams, free, raised) if method != "gibbs" else ([], raised[:0])
     if rows:
         with np.errstate(all="ignore"), one_blas_thread(), contextlib.suppress(AccuracyError, TooLargeError):
             half = replace(work, budget=replace(work.budget, seconds=work.budget.seconds / 2))
@@ -66,15 +69,17 @@ def sampled_gains(
     left = np.flatnonzero(np.isnan(found[0]))
     seconds = max(work.budget.seconds - (time.monotonic() - start), work.budget.seconds / 2) / (len(left) + 1)
 
-    def carried(more: Array) -> Array:
+    def carried(more: Integers) -> Floats:
         """In all; and then without each replicate in turn."""
         own = Work(replace(work.budget, seconds=seconds), seed=work.seed)
-        _, estimate, _ = sample(streams, (free + more).tolist(), method, goal, own)
+        estimate = sample(ProductForm(streams), (free + more).tolist(), method, goal, own).estimate
         if estimate.trouble:
             raise AccuracyError(f"{estimate.trouble}, so no gain can be given; allow a larger budget")
-        return np.exp([estimate.logs[-1], *estimate.left_out[:, -1]]).sum(axis=1)
+        return floats(np.exp([estimate.logs[-1], *estimate.left_out[:, -1]]).sum(axis=1))
 
-    before = carried(0 * raised[0]) if len(left) else None
+    if not len(left):
+        return found
+    before = carried(0 * raised[0])
     for done, row in enumerate(left, 1):
         difference = carried(raised[row]) - before
         found[:, row] = difference[0], half_width(difference[1:])

@@ -3,25 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from functools import partial
 
 import numpy as np
 
-from invert._arrays import Array
+from invert import _extensions
+from invert._arrays import Floats
 from invert._budget import Work
+from invert._generating.product_form import ProductForm
 from invert._generating.reduction import as_one_component
 from invert._gibbs import certify
 from invert._gibbs.evaluate import evaluate, start
 from invert._gibbs.plan import plan
+from invert._inversion import costs
 from invert._methods.answer import never_admitted
 from invert._methods.sampling.sampler import REPLICATES, Estimate, Sampler, jackknife
-from invert._model.system import Stream
 from invert._parallel import in_order
 
 _FIRST = 256  # sweeps of each chain, after as many that are thrown away
-_TASK_SECONDS = 0.03
+_TASK_SECONDS = 0.03  # long beside the handing over of a task, and short beside any budget
 # Independent draws in each chain, for every class. What is thrown away is at least as long, so a start ten
 # standard deviations off has then decayed by about e^−25.
 _MIXED = 50
@@ -30,20 +32,24 @@ _MIXED = 50
 class Gibbs(Sampler):
     name = "gibbs"
 
-    def __init__(self, streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -> None:
-        self._plan, self._classes = plan(as_one_component(streams, free), work), len(streams)
-        self.size, self.seconds, self.memory = 0, REPLICATES * self._plan.seconds, 8.0 * math.prod(self._plan.tallies)
-        held = 2 * REPLICATES * self.memory + self._plan.table.nbytes
+    def __init__(self, form: ProductForm, free: list[int], rtol: float, work: Work) -> None:
+        self._tables = plan(form, as_one_component(form.streams, free), work)
+        self._classes = len(form.streams)
+        self._sweep_seconds = costs.sweeping(len(self._tables.members), len(self._tables.uses.link))
+        self.size = 0
+        self.seconds = REPLICATES * self._sweep_seconds
+        self.memory = self._tables.no_tallies().nbytes
+        held = 2 * REPLICATES * self.memory + sum(column.nbytes for column in self._tables.rows)
         work.check(2 * _FIRST * self.seconds, held, "the first sweeps of Gibbs sampling")
-        self._chains = [start(self._plan, rng) for rng in np.random.default_rng(work.seed).spawn(REPLICATES)]
-        self._tallies = np.zeros((REPLICATES, *self._plan.tallies))
+        self._chains = [start(self._tables, rng) for rng in np.random.default_rng(work.seed).spawn(REPLICATES)]
+        self._tallies = np.tile(self._tables.no_tallies(), (REPLICATES, 1))
         self._mixed = False
-        evaluate(self._plan, 0, self._chains[0])  # so that the kernel is compiled before any clock runs
 
     def _run(self, sweeps: int, executor: Executor | None) -> Iterator[None]:
-        most = math.ceil(_TASK_SECONDS / self._plan.seconds)
+        most = math.ceil(_TASK_SECONDS / self._sweep_seconds)
         for count in (min(most, sweeps - done) for done in range(0, sweeps, most)):
-            stretches = in_order(partial(evaluate, self._plan, count), list(self._chains), executor)
+            _extensions.note_loops(count * self.seconds / _extensions.SLOWNESS)
+            stretches = in_order(partial(evaluate, self._tables, count), list(self._chains), executor)
             for k, (chain, tallies) in enumerate(stretches):
                 self._chains[k] = chain
                 self._tallies[k] += tallies
@@ -57,20 +63,22 @@ class Gibbs(Sampler):
         else:
             sweeps = math.ceil(self.size * (factor - 1)) if self._mixed else 2 * self.size
         if not self._mixed:  # all that came before was the warm-up
-            self.size, self._tallies[:] = 0, 0
+            self.size = 0
+            self._tallies[:] = 0
         yield from (None for _ in self._run(sweeps, executor) if self.size >= _FIRST)
 
     def estimate(self) -> Estimate:
-        members = self._plan.members
+        members = self._tables.members
 
-        def log_measures(tallies: Array, chains: int) -> Array:
+        def log_measures(tallies: Floats, chains: int) -> Floats:
             logs = never_admitted(self._classes)[:, 0]
-            logs[:, members] = np.log(np.maximum(certify.measures(self._plan, tallies, chains * self.size), 0))
+            logs[:, members] = np.log(np.maximum(certify.measures(self._tables, tallies, chains * self.size), 0))
             return logs
 
         logs, scatter, left_out = jackknife(log_measures, self._tallies)
-        memories, unseen = certify.memory(self._plan, self._tallies, self.size), np.zeros(logs.shape)
-        unseen[:, members] = certify.unseen(self._plan, self._tallies.sum(axis=0), REPLICATES * self.size, memories)
+        memories = certify.memory(self._tables, self._tallies, self.size)
+        unseen = np.zeros(logs.shape)
+        unseen[:, members] = certify.unseen(self._tables, self._tallies.sum(axis=0), REPLICATES * self.size, memories)
         self._mixed = bool(_MIXED * memories.max() <= self.size)
         trouble = "" if self._mixed else f"the chains have not mixed after {self.size:,} sweeps, as in deep overload"
-        return Estimate(logs, scatter, unseen, trouble, left_out)
+        return Estimate(logs, scatter, unseen, left_out, trouble)

@@ -3,101 +3,152 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from functools import partial
 
 import numpy as np
 
-from invert._arrays import Array
+from invert import _extensions
+from invert._arrays import Floats, Integers, floats
 from invert._budget import Work
 from invert._errors import AccuracyError
+from invert._generating.product_form import Expand, ProductForm
 from invert._generating.questions import Questions
 from invert._generating.reduction import as_one_component
 from invert._inversion import costs
+from invert._inversion.network import Network
+from invert._inversion.problem import NORMALIZATION, Problem
 from invert._inversion.sampling.certify import certify
-from invert._inversion.sampling.evaluate import MOST_POINTS, Sums, evaluate, sequences
-from invert._inversion.sampling.plan import Plan, plan
+from invert._inversion.sampling.evaluate import MOST_POINTS, WeightSums, evaluate, sequences
+from invert._inversion.sampling.plan import Integrals, plan
 from invert._methods.answer import never_admitted
-from invert._methods.measures import in_network
+from invert._methods.measures import Asked, ask_for_measures, is_overloaded
 from invert._methods.sampling.sampler import REPLICATES, Estimate, Sampler, jackknife
-from invert._model.system import Stream
 from invert._parallel import in_order, one_blas_thread
 
 _FIRST = 32  # points in each replicate: with a thousand in all, the weights show how even they are
 _BLOCK = 256  # and the most of them in one task, by which NumPy's calls cost little beside their arrays
 _TASK_SECONDS = 0.1
+_LONGEST_TASK = 1.0  # seconds, so that Ctrl-C and the end of the budget are seen in time
 _BYTES = 160.0  # held for each point and axis; half of that for each point and term
+_FIXED_BYTES = 2**23  # the arrays of the integrand, which are made for a block of points at a time
+
+# Below this share of admitted customers, 1 − `blocking` has three times the noise of `blocking` or more.
+_LOG_FEW_ADMITTED = math.log(0.25)
 
 
-def _task(plan: Plan, task: tuple[range, Array]) -> list[Sums]:
+def _task(integrals: Integrals, task: tuple[range, Floats]) -> list[WeightSums]:
     with one_blas_thread():
-        return evaluate(plan, *task)
+        return evaluate(integrals, *task)
+
+
+class _Measures:
+    """The logs of the measures from those of the sums, for all classes at once."""
+
+    def __init__(self, asked: list[Asked], problem: Problem, classes: int) -> None:
+        each = [one for one in asked for _ in one.members]
+        self.members = np.array([j for one in asked for j in one.members])
+        self.by_complement = np.array([problem.sums[one.admitted].complement is not None for one in each])
+        self.customers = floats([one.customers for one in each])
+        self._classes = classes
+        self._batches = floats([one.batches for one in each])
+        self._above = np.array(
+            [(one.blocking, one.batch_blocking, one.time_blocking, one.time_congestion, one.admitted) for one in each]
+        ).T
+        self._below = np.array([(one.arriving, one.arriving, *[NORMALIZATION] * 3) for one in each]).T
+
+    def logs(self, sums: Floats) -> Floats:
+        """By measure and class of the model."""
+        own = sums[self._above] - sums[self._below]
+        complement = np.log1p(-np.exp(np.minimum(own[0], 0))) + np.log(self.customers)
+        own[-1] = np.where(self.by_complement, complement, own[-1] + np.log(self._batches))
+        logs = never_admitted(self._classes)[:, 0]
+        logs[:, self.members] = own
+        return logs
 
 
 class SampledInversion(Sampler):
     name = "sampled-inversion"
 
     def __init__(
-        self, streams: Sequence[Stream], free: list[int], rtol: float, work: Work, raised: Array = None
+        self, form: ProductForm, free: list[int], rtol: float, work: Work, raised: Integers | None = None
     ) -> None:
-        component = as_one_component(streams, free, limits_as_resources=True)
-        axes, classes = len(component.free), len(component.classes)
-        work.reserve(*costs.fitting(axes, classes), "fitting the laws for the sampled inversion")
-        questions = Questions(component, work, cut_small=False)
-        self._ratios = in_network(questions, thrifty=True)
-        self._sums, self._classes = questions.sums, len(streams)
+        component = as_one_component(form.streams, free, limits_as_resources=True)
+        axes = len(component.free)
+        work.reserve(*costs.fitting(axes, len(component.classes)), "fitting the laws for the sampled inversion")
+        questions = Questions(form, component, work, Expand.RESTRICTED)
+        thinning = zip(component.classes, questions.thinning(), strict=True)
+        asked = ask_for_measures(
+            questions, [is_overloaded(alike) or log < _LOG_FEW_ADMITTED for alike, log in thinning]
+        )
+        problem = questions.problem()
+        self._measures = _Measures(asked, problem, len(form.streams))
+        self._sum_count = len(problem.sums)
+        self._sums = np.repeat(np.arange(self._sum_count), [len(one.terms) for one in problem.sums])
+        wanted = np.array([one.complement is None for one in problem.sums])[self._sums]
         try:
-            self._plan = plan(questions.problem, rtol, raised)
+            self._plan = plan(Network(problem.base.factors, problem.terms, component.free), wanted, rtol, raised)
         except np.linalg.LinAlgError:
             raise AccuracyError("its links are so nearly dependent that no normal law fits them") from None
+
         self._prices = [costs.PRODUCT * REPLICATES * self._plan.load(one) for one in self._plan.integrals]
-        each = REPLICATES * _BYTES * (axes + max(len(one.columns) for one in self._plan.integrals) / 2)
+        each = REPLICATES * _BYTES * (axes + max(len(one.numbers) for one in self._plan.integrals) / 2)
+        most = min(work.budget.memory / 4 / each, _LONGEST_TASK / max(self._prices))
         self._block = _BLOCK
-        while self._block > 1 and (self._block * each > work.budget.memory / 4 or self._block * max(self._prices) > 1):
+        while self._block > max(most, 1):
             self._block //= 2
-        self.size, self.seconds, self.memory = 0, sum(self._prices), self._block * each + 2**23
+        self.size = 0
+        self.seconds = sum(self._prices)
+        self.memory = self._block * each + _FIXED_BYTES
         work.check(_FIRST * self.seconds, self.memory, "the first points of the sampled inversion")
         self._sequences = sequences(self._plan, REPLICATES, work.seed)
-        self._found: list[Sums] = []
+        self._found: list[WeightSums] = []
 
     def extend(self, factor: float, executor: Executor | None) -> Iterator[None]:
         # Sobol points are at their most even in powers of two, so the run doubles whatever is asked.
         goal = min(max(2 * self.size, _FIRST), MOST_POINTS)
-        count, integrals = min(self._block, goal - self.size), len(self._prices)
+        count = min(self._block, goal - self.size)
+        integrals = len(self._prices)
+        # A task has as many integrals as make up its time, but there are four tasks at least, to keep the cores busy.
         together = min(max(1, int(_TASK_SECONDS * integrals / (count * self.seconds))), -(-integrals // 4))
         groups = [range(k, min(k + together, integrals)) for k in range(0, integrals, together)]
         while self.size < goal:
+            _extensions.note_loops(count * self.seconds / _extensions.SLOWNESS)
             points = np.array([sequence.random(count) for sequence in self._sequences])
             tasks = ((group, points) for group in groups)
             found = [sums for part in in_order(partial(_task, self._plan), tasks, executor) for sums in part]
-            self._found = list(map(Sums.plus, self._found, found)) if self._found else found
+            self._found = list(map(WeightSums.plus, self._found, found)) if self._found else found
             self.size += count
             if self.size >= _FIRST:
                 yield
 
+    def _certified(self, found: list[WeightSums]) -> tuple[Floats, Floats]:
+        return certify(self._plan, found, self.size, self._sums, self._sum_count)
+
     def estimate(self) -> Estimate:
-        members = self._ratios.numbers[:, 0]
-        totals, units = certify(self._plan, self._found, self.size, self._sums)
-
-        def log_measures(total: Array, _: int) -> Array:
-            logs = never_admitted(self._classes)[:, 0]
-            logs[:, members] = self._ratios.logs(np.log(total) + units)
-            return logs
-
-        logs, scatter, left_out = jackknife(log_measures, totals)
+        measures = self._measures
+        members = measures.members
+        totals, units = self._certified(self._found)
+        logs, scatter, left_out = jackknife(lambda total, _: measures.logs(np.log(total) + units), totals)
         scatter[:, members] += np.where(logs[:, members] > -math.inf, self._plan.left_out, 0)
-        return Estimate(logs, scatter, np.zeros(logs.shape), left_out=left_out)
 
-    def gains(self) -> Array:
+        # A complement that the noise of the blocking has wiped out may still be as large as that noise.
+        unseen = np.zeros(logs.shape)
+        wiped_out = measures.by_complement & ~(np.isfinite(logs[-1, members]) & np.isfinite(scatter[-1, members]))
+        unseen[-1, members] = np.where(wiped_out, 2 * measures.customers * scatter[0, members], 0)
+        return Estimate(logs, scatter, unseen, left_out)
+
+    def gains(self) -> Floats:
         """For each row of `raised`, what it adds to the carried traffic, and the half-width of that; or NaN."""
         problems = [[one._replace(weights=one.raised[r]) for one in self._found] for r in range(len(self._plan.raised))]
-        certified = [certify(self._plan, found, self.size, self._sums) for found in (self._found, *problems)]
-        totals, units = np.stack([totals for totals, _ in certified], axis=1), certified[0][1]
+        certified = [self._certified(found) for found in (self._found, *problems)]
+        totals = np.stack([totals for totals, _ in certified], axis=1)
+        units = certified[0][1]
 
-        def differences(total: Array, _: int) -> Array:
-            carried = np.exp([self._ratios.logs(np.log(one) + units)[-1] for one in total])
-            return (carried[1:] - carried[0]).sum(axis=1)
+        def differences(total: Floats, _: int) -> Floats:
+            carried = np.exp([self._measures.logs(np.log(one) + units)[-1] for one in total])
+            return floats((carried[1:] - carried[0]).sum(axis=1))
 
         gains, scatter, _ = jackknife(differences, totals)
         found = np.full((2, len(self._plan.near)), math.nan)

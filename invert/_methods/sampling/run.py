@@ -3,37 +3,51 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import math
 import time
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from invert._arrays import Booleans
 from invert._budget import Work, duration
 from invert._errors import AccuracyError, TooLargeError
-from invert._inversion.certificate import Goal
+from invert._generating.product_form import ProductForm
+from invert._inversion.goal import Goal
 from invert._methods.answer import Answer, never_admitted
 from invert._methods.sampling.gibbs import Gibbs
 from invert._methods.sampling.inversion import SampledInversion
-from invert._methods.sampling.sampler import Estimate, Sampler
-from invert._model.system import Stream
+from invert._methods.sampling.sampler import REPLICATES, Estimate, Sampler
 from invert._parallel import one_blas_thread, workers
+
+_log = logging.getLogger("invert")
 
 _WORTH_A_PILOT = 10.0  # estimated seconds of sampled inversion from which Gibbs sampling gets a trial too
 # An event that is not seen in this share of the budget would need thousands of budgets for an interval of 1%.
 _PATIENCE = 0.05
-_LEAST_GROWTH, _MOST_GROWTH = 1.25, 3.0
+_NEARLY_ALL = 0.97  # of the budget, after which no further round is begun
+
+# A round aims a tenth beyond what seems needed, within these factors: short rounds would each pay for an estimate, and
+# long ones would trust an early one too far.
+_MARGIN = 1.1
+_LEAST_GROWTH = 1.25
+_MOST_GROWTH = 3.0
 
 
 class _Run:
     """A sampler that has begun, and its latest estimate."""
 
     def __init__(self, sampler: Sampler, goal: Goal, work: Work) -> None:
-        self.sampler, self._goal, self._work = sampler, goal, work
+        self.sampler = sampler
+        self._goal = goal
+        self._work = work
+        self._needed = math.inf
         self.estimate = self._extend(1.0, math.inf)
 
     def _extend(self, factor: float, deadline: float) -> Estimate:
-        sampler, work = self.sampler, self._work
+        sampler = self.sampler
+        work = self._work
         with workers(work.executor, int(work.budget.memory / 2 / sampler.memory)) as executor:
             before = time.monotonic()
             for _ in sampler.extend(factor, executor):
@@ -59,20 +73,21 @@ class _Run:
         """Go on until done, and say what fell short."""
         budget = self._work.budget.seconds
         while self._growth > 1:
-            spent, unmet = time.monotonic() - start, self.estimate.shortfall(self._goal) > 1
+            spent = time.monotonic() - start
+            unmet = self.estimate.shortfall(self._goal) > 1
             unseen = unmet & (self.estimate.errors[0] == math.inf)
             if self.estimate.trouble or (unseen != unmet).any():
-                out_of_time = spent > 0.97 * budget
+                out_of_time = spent > _NEARLY_ALL * budget
             else:
                 out_of_time = spent > _PATIENCE * budget
             if out_of_time:
                 return self._shortfall(unmet, unseen)
             self._needed = self.sampler.size * self._growth
-            factor = min(max(1.1 * self._growth, _LEAST_GROWTH), _MOST_GROWTH)
+            factor = min(max(_MARGIN * self._growth, _LEAST_GROWTH), _MOST_GROWTH)
             self.estimate = self._extend(factor, start + min(budget, 1e300))
         return ""
 
-    def _shortfall(self, unmet: np.ndarray, unseen: np.ndarray) -> str:
+    def _shortfall(self, unmet: Booleans, unseen: Booleans) -> str:
         if self.estimate.trouble:
             return f"{self.estimate.trouble}, so no interval can be given"
         causes = []
@@ -88,54 +103,66 @@ class _Run:
         return "; ".join(causes)
 
 
-def _classes(chosen: np.ndarray) -> str:
+def _classes(chosen: Booleans) -> str:
     return f"{chosen.sum():,} class{'es' * int(chosen.sum() > 1)}"
 
 
-def solve(streams: Sequence[Stream], free: list[int], method: str, goal: Goal, work: Work) -> tuple[str, Answer]:
+class Sampled(NamedTuple):
+    """The name of the sampler that answered, its estimate, and what fell short if anything did."""
+
+    name: str
+    estimate: Estimate
+    shortfall: str
+
+
+def solve(form: ProductForm, free: list[int], method: str, goal: Goal, work: Work) -> tuple[str, Answer]:
     """The name of the sampler that answered, and its answer."""
-    name, estimate, shortfall = sample(streams, free, method, goal, work)
+    name, estimate, shortfall = sample(form, free, method, goal, work)
     return name, _answer(estimate, shortfall)
 
 
-def sample(
-    streams: Sequence[Stream], free: list[int], method: str, goal: Goal, work: Work
-) -> tuple[str, Estimate, str]:
-    """The name of the sampler that answered, its estimate, and what fell short."""
+def sample(form: ProductForm, free: list[int], method: str, goal: Goal, work: Work) -> Sampled:
     start = time.monotonic()
 
     def begin(kind: type[SampledInversion | Gibbs]) -> _Run:
-        return _Run(kind(streams, free, goal.rtol, work), goal, work)
+        return _Run(kind(form, free, goal.rtol, work), goal, work)
 
-    def finish(run: _Run) -> tuple[str, Estimate, str]:
+    def finish(run: _Run) -> Sampled:
         shortfall = run.finish(start)
-        return run.sampler.name, run.estimate, shortfall
+        _log.info("%s: answered, after %d draws in each of %d runs", run.sampler.name, run.sampler.size, REPLICATES)
+        return Sampled(run.sampler.name, run.estimate, shortfall)
 
-    if not any(stream.most(free) for stream in streams):
-        logs = never_admitted(len(streams))[:, 0]
+    if not any(stream.most(free) for stream in form.streams):
+        logs = never_admitted(len(form.streams))[:, 0]
         zeros = np.zeros(logs.shape)
-        return method.replace("sampling", Gibbs.name), Estimate(logs, zeros, zeros, left_out=logs[None]), ""
+        return Sampled(method.replace("sampling", Gibbs.name), Estimate(logs, zeros, zeros, logs[None]), "")
     with np.errstate(all="ignore"), one_blas_thread():
+        if method == Gibbs.name:
+            return finish(begin(Gibbs))
         if method == SampledInversion.name:
             try:
                 return finish(begin(SampledInversion))
             except AccuracyError as cause:
-                raise AccuracyError(
-                    f"the sampled inversion cannot vouch for this model: {cause}. Method 'gibbs' takes it"
-                ) from None
+                problem = f"the sampled inversion cannot vouch for this model: {cause}"
+                raise AccuracyError(f"{problem}. Method 'gibbs' takes it") from None
+
         gibbs = None
-        if method != Gibbs.name:
-            with contextlib.suppress(AccuracyError, TooLargeError):
-                inversion = begin(SampledInversion)
-                if inversion.seconds_left > _WORTH_A_PILOT:
-                    with contextlib.suppress(TooLargeError):
-                        gibbs = begin(Gibbs)
-                if not gibbs or inversion.seconds_left <= gibbs.seconds_left:
-                    return finish(inversion)
+        try:
+            inversion = begin(SampledInversion)
+            if inversion.seconds_left > _WORTH_A_PILOT:
+                with contextlib.suppress(TooLargeError):
+                    gibbs = begin(Gibbs)
+            if not gibbs or inversion.seconds_left <= gibbs.seconds_left:
+                return finish(inversion)
+            _log.info("sampled-inversion: given up, as a trial shows that Gibbs sampling will be done sooner")
+        except (AccuracyError, TooLargeError) as cause:
+            _log.info("sampled-inversion: given up: %s", cause)
         return finish(gibbs or begin(Gibbs))
 
 
 def _answer(estimate: Estimate, shortfall: str) -> Answer:
     with np.errstate(all="ignore"):
-        logs, errors, intervals = estimate.logs[:, None], estimate.errors[:, None], estimate.intervals
+        logs = estimate.logs[:, None]
+        errors = estimate.errors[:, None]
+        intervals = estimate.intervals
     return Answer(np.nan_to_num(logs, nan=-math.inf, neginf=-math.inf), errors, intervals=intervals, obstacle=shortfall)

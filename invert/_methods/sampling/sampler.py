@@ -10,8 +10,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from invert._arrays import Array
-from invert._inversion.certificate import Goal
+from invert._arrays import Floats, floats
+from invert._inversion.goal import Goal
 
 # A run stops when its interval looks narrow enough, which favours intervals that are too narrow by chance. With
 # 32 replicates that costs about one point of coverage; more would waste the evenness of quasi-random points.
@@ -26,22 +26,23 @@ class Estimate(NamedTuple):
     `trouble` says why no interval can be given at all, if so. `left_out` has the logs without each replicate in turn.
     """
 
-    logs: Array
-    scatter: Array
-    unseen: Array
+    logs: Floats
+    scatter: Floats
+    unseen: Floats
+    left_out: Floats
     trouble: str = ""
-    left_out: Array = None
 
     @property
-    def errors(self) -> Array:
+    def errors(self) -> Floats:
         """The relative half-widths; infinite where the event was seen too seldom."""
         errors = np.hypot(self.scatter, np.where(self.unseen > 0, self.unseen * np.exp(-self.logs), 0))
         return np.where((errors <= _KNOWN) & (not self.trouble), errors, math.inf)
 
     @property
-    def intervals(self) -> Array:
+    def intervals(self) -> Floats:
         """The lower and upper ends."""
-        values, errors = np.exp(self.logs), self.errors
+        values = np.exp(self.logs)
+        errors = self.errors
         # Where so little was seen, the jackknife's scatter is itself uncertain by about its own size.
         vague = np.where(values > 0, values * (1 + 2 * self.scatter), 0) + self.unseen
         low = np.where(errors < math.inf, values * (1 - errors), 0)
@@ -50,13 +51,16 @@ class Estimate(NamedTuple):
         high[:-1] = np.minimum(high[:-1], 1)
         return np.array([low, high])
 
-    def shortfall(self, goal: Goal) -> Array:
+    def shortfall(self, goal: Goal) -> Floats:
         """By class, the half-width of `blocking` over the one that is wanted."""
         relative = self.errors[0] / goal.rtol
-        return np.fmin(relative, np.diff(self.intervals[:, 0], axis=0)[0] / 2 / goal.atol) if goal.atol else relative
+        if not goal.atol:
+            return floats(relative)
+        low, high = self.intervals[:, 0]
+        return floats(np.fmin(relative, (high - low) / 2 / goal.atol))
 
 
-def jackknife(log_measures: Callable[[Array, int], Array], replicates: Array) -> tuple[Array, Array, Array]:
+def jackknife(log_measures: Callable[[Floats, int], Floats], replicates: Floats) -> tuple[Floats, Floats, Floats]:
     """The logs from the pooled replicates, the half-width of their intervals, and the logs without each in turn.
 
     `log_measures` takes a sum of replicates and their number.
@@ -67,10 +71,10 @@ def jackknife(log_measures: Callable[[Array, int], Array], replicates: Array) ->
     return logs, np.where((others == logs).all(axis=0), 0, half_width(others)), others
 
 
-def half_width(left_out: Array) -> Array:
+def half_width(left_out: Floats) -> Floats:
     """Of the 95% interval of an estimate, from its values without each replicate in turn."""
     spread = _STUDENT * math.sqrt(REPLICATES - 1) * left_out.std(axis=0)
-    return np.nan_to_num(spread, nan=math.inf, posinf=math.inf)
+    return floats(np.nan_to_num(spread, nan=math.inf, posinf=math.inf))
 
 
 class Sampler(ABC):

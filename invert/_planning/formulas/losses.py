@@ -8,11 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from invert import _checks as check
-from invert import _compiled
 from invert._arrays import Array
 from invert._budget import Budget
-from invert._inversion import costs
-from invert._inversion.certificate import Goal
+from invert._inversion.goal import Goal
 from invert._methods.answer import FIELDS
 from invert._model.arrivals import Binomial, Poisson
 from invert._model.model import Model
@@ -60,12 +58,11 @@ def log_blocking(servers: Array, rate: Array, sources: Array = None) -> Array:
     log = np.where(servers == 0, 0.0, -math.inf)
     rows, whole = (servers > 0) & (rate > 0) & (True if sources is None else sources > servers), servers % 1 == 0
     if (few := rows & (servers <= loops.FEW)).any():
-        n, a, out, rests = servers[few], rate[few], np.empty(few.sum()), np.ones(few.sum())
+        n, a, rests = servers[few], rate[few], np.ones(few.sum())
         if not whole[few].all():
             rests = np.where(whole[few], 1.0, _inverse_at_fraction(n % 1, a))
         m = np.full(len(n), math.inf) if sources is None else sources[few]
-        _compiled.run(loops.log_losses, costs.ENTRY * n.sum(), n, a, m, rests, out)
-        log[few] = out
+        log[few] = loops.log_losses(n, a, m, rests)
     if (many := rows & ~few & whole).any():
         log[many] = _by_inversion(servers[many], rate[many], None if sources is None else sources[many])
     if (many := rows & ~few & ~whole).any():
@@ -117,12 +114,8 @@ def log_engset_by_load(servers: Array, sources: Array, load: Array) -> Array:
 
     log, rows = np.where(servers == 0, 0.0, -math.inf), (servers > 0) & (sources > servers) & (load > 0)
     for k in np.flatnonzero(few := rows & (servers <= loops.FEW)).tolist():
-        log[k] = log_engset_of_few(float(servers[k]), float(sources[k]), float(load[k]))
+        log[k] = loops.log_engset(float(servers[k]), float(sources[k]), float(load[k]))
     if (many := rows & ~few).any():
         n, m, a = servers[many], sources[many], load[many]
         log[many] = log_blocking(n, root(excess, a / m, a / (m - np.minimum(n, a)), n, m, a), m)
     return log
-
-
-def log_engset_of_few(servers: float, sources: float, load: float) -> float:
-    return float(_compiled.run(loops.log_engset, 10 * costs.ENTRY * servers, servers, sources, load))

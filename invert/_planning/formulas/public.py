@@ -11,11 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from invert import _checks as check
-from invert import _compiled
 from invert._arrays import Array
 from invert._errors import ModelError
-from invert._inversion import costs
-from invert._methods.answer import LOG_SMALLEST
+from invert._inversion.goal import LOG_SMALLEST
 from invert._planning.formulas import loops, losses
 from invert._planning.formulas.losses import log_blocking, log_waiting, root
 
@@ -76,9 +74,7 @@ def _least_servers(log_loss: Callable[..., Array], target: Array, load: Array, *
 
 def _erlang_servers(load: Array, target: Array, queue: bool) -> Array:
     servers, few = np.ones(len(load), np.int64), (load > 0) & (load <= loops.FEW)
-    out, loads = servers[few], load[few]
-    _compiled.run(loops.fewest_servers, costs.ENTRY * loads.sum(), loads, target[few] * (1 + _TIE), queue, out)
-    servers[few] = np.maximum(out, 1)
+    servers[few] = np.maximum(loops.fewest_servers(load[few], target[few] * (1 + _TIE), queue), 1)
     if (many := load > loops.FEW).any():
         servers[many] = _least_servers(log_waiting if queue else log_blocking, target[many], load[many], load[many])
     return servers
@@ -205,11 +201,7 @@ def engset(
         n, m = float(check.count(servers, "servers")), float(check.count(sources, "sources", 1))
         (x,) = (check.nonnegative(value, key) for key, value in traffic.items())
         if 0 < n < min(m, loops.FEW) and x > 0:
-            log = (
-                losses.log_engset_of_few(n, m, x)
-                if rate is None
-                else _compiled.run(loops.log_loss, costs.ENTRY * n, n, x, m, 1.0)
-            )
+            log = loops.log_engset(n, m, x) if rate is None else loops.log_loss(n, x, m, 1.0)
             return 0.0 if log < LOG_SMALLEST else math.exp(log)
 
     def find(n: Array, m: Array, x: Array) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 
 from invert import _checks as check
 from invert._budget import Budget, Progress, Work
-from invert._inversion.certificate import Goal
+from invert._inversion.goal import Goal
 from invert._model.arrivals import Poisson
 from invert._model.model import Model, require_model
 from invert._model.system import Stream, system_of

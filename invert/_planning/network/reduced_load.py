@@ -17,7 +17,8 @@ from invert._arrays import Array
 from invert._budget import Budget, Work
 from invert._errors import TargetError
 from invert._generating.offered import offered
-from invert._inversion.certificate import Goal
+from invert._generating.product_form import ProductForm
+from invert._inversion.goal import Goal
 from invert._methods.fixed_point import log_passing, resources_of
 from invert._methods.inversion import Inversion
 from invert._model.model import Model
@@ -90,7 +91,8 @@ class ReducedLoad:
         if stream.limit is None or target == 1:
             return 0.0
         alone = stream._replace(demand={0: 1}, reserved={}, limit=None, trunk_reservation={})
-        floor = math.exp(Inversion([alone], [stream.limit], self._goal, Work(self._budget)).run().logs[0, 0, 0])
+        answer = Inversion(ProductForm([alone]), [stream.limit], self._goal, Work(self._budget)).run()
+        floor = math.exp(answer.logs[0, 0, 0])
         if floor >= target:
             raise TargetError(
                 f"no capacities meet the target of class {check.show(list(self._model.classes)[j])}: its blocking "

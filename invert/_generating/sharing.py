@@ -1,0 +1,154 @@
+"""A class on its route: its factors of G(z), and the terms that give its measures.
+
+A customer is refused when, those ahead of it in its batch having got in, the class is at its limit or one resource of
+its route is the first to lack room. Each case is a coefficient with no negative term, so no measure is a difference.
+That is what keeps a rare event accurate.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from invert._generating.class_series import UNBOUNDED, ClassSeries, Joined
+from invert._generating.reduction import Alike
+from invert._generating.weights import Weights
+from invert._inversion.problem import Term
+from invert._series.base import Series
+from invert._series.clamped import Clamped
+from invert._series.elementary import Monomial, Uniform
+from invert._series.meter import Meter
+from invert._series.product import Factor, Route
+
+
+class _Shortage(NamedTuple):
+    """The states in which resource `axis` is the first to lack room are the exact coefficient times `factors`."""
+
+    axis: int
+    factors: list[Factor]
+
+
+def _shortages(route: Route) -> list[_Shortage]:
+    """(1 − Π z_i^a_i)/Π(1 − z_i), split by the first resource on which fewer than a_i units are free."""
+    found = []
+    for place, (axis, units) in enumerate(route):
+        short = [Factor(Uniform(units), ((axis, 1),))] if units > 1 else []
+        room_before = [Factor(Monomial(1), route[:place])] if place else []
+        found.append(_Shortage(axis, short + room_before))
+    return found
+
+
+class Policy(ABC):
+    """How some classes that are alike share their resources. `factors` are theirs in the base product."""
+
+    alike: Alike
+    factors: list[Factor]
+
+    @abstractmethod
+    def seen(self, joined: Joined = 1) -> list[Term]:
+        """The weight of all states as an arriving batch sees them, with `joined` added to the class."""
+
+    @abstractmethod
+    def refused(self, on_arrival: bool, joined: Joined) -> list[Term]:
+        """The weight of the states in which the customer behind `joined` cannot get in."""
+
+
+class CompleteSharing(Policy):
+    """A class with no limit and no guarantee."""
+
+    def __init__(self, alike: Alike, series: ClassSeries) -> None:
+        self.alike = alike
+        self._series = series
+        self._route = route = tuple(alike.stream.demand.items())
+        count = len(alike.members)
+        self.factors = [] if series.shared is None else [Factor(series.shared, route, count)]
+        self._at_any_time = None
+        if series.at_any_time is not None:
+            self._at_any_time = Factor(series.at_any_time, route, count)
+            self.factors.append(self._at_any_time)
+        self._on_arrival = [] if series.on_arrival is None else [Factor(series.on_arrival, route)]
+        self._shortages = _shortages(route)
+        self._on_route: dict[Series, Factor] = {}
+
+    def _extras(self, on_arrival: bool, joined: Joined) -> list[list[Factor]]:
+        """For each piece of `joined`. A series is put on the route once, so that its terms share its values."""
+        found = []
+        for piece in self._series.joined(joined):
+            extra = list(self._on_arrival) if on_arrival else []
+            for series in piece:
+                if series not in self._on_route:
+                    self._on_route[series] = Factor(series, self._route)
+                extra.append(self._on_route[series])
+            found.append(extra)
+        return found
+
+    def seen(self, joined: Joined = 1) -> list[Term]:
+        return [Term(extra, self._at_any_time) for extra in self._extras(True, joined)]
+
+    def refused(self, on_arrival: bool, joined: Joined) -> list[Term]:
+        without = self._at_any_time if on_arrival else None
+        extras = self._extras(on_arrival, joined)
+        return [Term(extra + factors, without, axis) for extra in extras for axis, factors in self._shortages]
+
+
+class Restricted(Policy):
+    """A class whose series is cut by a limit, a guarantee, or what fits: CLW (9.1) and (9.3).
+
+    The guarantee is already taken off the capacities, and may end within a customer's demand. So the series is in y,
+    where one customer is y^`step`, and n customers hold y^max(n·step − `floor`, 0).
+    """
+
+    def __init__(self, alike: Alike, series: ClassSeries, expand: bool, account: Meter) -> None:
+        self.alike = alike
+        stream = alike.stream
+        self._weights = Weights(series, alike.most, expand, account)
+        self._most = alike.most if alike.most < UNBOUNDED else math.inf
+        # A class is refused when it has the most customers that fit, limit or not. An expansion counts that exactly.
+        self._has_limit = stream.limit is not None or self._weights.is_expanded
+        self._state_dependent = stream.law.state_dependent
+
+        self._route = tuple(stream.demand.items())
+        axis, demand = self._route[0]
+        common = math.gcd(stream.held(0, axis), demand)
+        self._step = demand // common
+        self._floor = stream.held(0, axis) // common
+        self._y = tuple((i, units // self._step) for i, units in self._route)
+        self._guaranteed = self._floor // self._step  # whole customers
+
+        (held,) = self._held(0, self._most, False, 1)
+        self._own = Factor(held, self._y, len(alike.members))
+        self.factors = [self._own]
+
+    def _held(self, low: int, high: float, on_arrival: bool, joined: Joined) -> list[Series]:
+        """Series in y that add up to what the class holds beyond its guarantee, with so many customers."""
+        if not self._floor:
+            return self._weights.between(low, high, on_arrival, joined)
+        within = self._weights.between(low, min(high, self._guaranteed), on_arrival, joined)
+        beyond = self._weights.between(max(low, self._guaranteed + 1), high, on_arrival, joined)
+        return [Clamped(one, other, self._step, self._floor) for one, other in itertools.zip_longest(within, beyond)]
+
+    def _terms(self, held: list[Series], shortages: list[_Shortage] | None = None) -> list[Term]:
+        extras = [Factor(series, self._y) for series in held]
+        if shortages is None:
+            return [Term([extra], self._own) for extra in extras]
+        return [Term([extra, *factors], self._own, axis) for extra in extras for axis, factors in shortages]
+
+    def seen(self, joined: Joined = 1) -> list[Term]:
+        return self._terms(self._held(0, self._most, self._state_dependent, joined))
+
+    def refused(self, on_arrival: bool, joined: Joined) -> list[Term]:
+        below_limit = self._most - 1 if self._has_limit else self._most
+        fractional = self._step > 1
+        past_guarantee = self._held(self._guaranteed + fractional, below_limit, on_arrival, joined)
+        terms = self._terms(past_guarantee, _shortages(self._route))
+
+        # The customer who takes the class past a guarantee with a fraction needs only the rest of its demand.
+        if fractional and self._guaranteed <= below_limit:
+            missing = (self._guaranteed + 1) * self._step - self._floor
+            rest = tuple((i, units * missing) for i, units in self._y)
+            terms += self._terms(self._held(self._guaranteed, self._guaranteed, on_arrival, joined), _shortages(rest))
+        if self._has_limit:
+            terms += self._terms(self._held(self.alike.most, self._most, on_arrival, joined))
+        return terms

@@ -1,0 +1,103 @@
+"""Circle after circle, until every coefficient is accurate enough or has had a circle of its own."""
+
+from __future__ import annotations
+
+from invert._errors import TooManyNodesError
+from invert._inversion.circle import certify, evaluate
+from invert._inversion.circle.plan import Circle
+from invert._inversion.circle.scaling import ScaledTerm
+from invert._inversion.ledger import Entry, Ledger
+from invert._inversion.problem import Problem, Term
+from invert._numbers import arithmetic as xp
+from invert._series.meter import Meter
+from invert._series.product import Product
+
+
+class Circles:
+    """Works on the terms of a problem in one variable, and keeps what it finds in `ledger`.
+
+    earlier: the circles of the latest scenario, by the number of the term that each was laid out for; or None if
+        there are no other scenarios. They are tried before any new one, and the dictionary is kept up to date.
+    nodes: those that were summed.
+    first_tilt: log α of the first circle.
+    refusal: why some term could have no circle, if so.
+    """
+
+    def __init__(
+        self, problem: Problem, ledger: Ledger, account: Meter, earlier: dict[int, Circle] | None = None
+    ) -> None:
+        self.problem = problem
+        self.ledger = ledger
+        self.account = account
+        self.earlier = earlier
+        self.nodes = 0
+        self.first_tilt = 0.0
+        self.refusal: TooManyNodesError | None = None
+
+    def improve(self, product: Product, capacity: xp.Index) -> bool:
+        """Work on the scenario with this base product and this capacity, and say whether no term is left pending."""
+        self._prepare(product, capacity)
+        while self.ledger.review():
+            chosen = self._next_term()
+            if chosen < 0:
+                return False
+            circle = self._earlier_circle(product, capacity, chosen)
+            if circle is None:
+                circle = self._new_circle(product, capacity, chosen)
+            if circle is not None:
+                self.nodes += evaluate.evaluate(circle, capacity, self.earlier is not None, self.account)
+                certify.certify(circle, capacity)
+        return True
+
+    def _prepare(self, product: Product, capacity: xp.Index) -> None:
+        """No term has had a circle yet. One whose exponents all lie on one side of the capacity is 0."""
+        term: Term
+        entry: Entry
+        for number in range(len(self.problem.terms)):
+            term = self.problem.terms[number]
+            entry = self.ledger.entries[number]
+            entry.had_own = False
+            entry.had_earlier = False
+            first = product.first + term.extra.first - (0.0 if term.without is None else term.without.single().first)
+            last = product.last_without(term.without) + term.extra.last
+            if first > capacity or (term.is_exact and last < capacity):
+                entry.set_zero()
+
+    def _next_term(self) -> xp.Index:
+        """The number of a pending term that may still gain from a circle, or −1. Without the first, none can."""
+        entry: Entry
+        for number in range(len(self.problem.terms)):
+            entry = self.ledger.entries[number]
+            if entry.pending and not entry.had_own:
+                return number if number == 0 or self.ledger.first.is_known() else -1
+        return -1
+
+    def _earlier_circle(self, product: Product, capacity: xp.Index, chosen: xp.Index) -> Circle | None:
+        entry: Entry = self.ledger.entries[chosen]
+        if self.earlier is None or entry.had_earlier:
+            return None
+        entry.had_earlier = True
+        circle: Circle | None = self.earlier.pop(chosen, None)
+        if circle is None or not circle.adopt(self.problem, self.ledger, product, capacity, self.account):
+            return None
+        self.earlier[chosen] = circle
+        return circle
+
+    def _new_circle(self, product: Product, capacity: xp.Index, chosen: xp.Index) -> Circle | None:
+        entry: Entry = self.ledger.entries[chosen]
+        entry.had_own = True
+        try:
+            circle = Circle(self.problem, self.ledger, product, capacity, chosen, self.account)
+            circle.lay_out(capacity, self.earlier is not None, self.account)
+        except TooManyNodesError as refusal:
+            self.refusal = refusal
+            return None
+        term: ScaledTerm
+        for term in circle.served:
+            if circle.is_as_good_as_own(term):
+                term.entry.had_own = True
+        if chosen == 0:
+            self.first_tilt = float(circle.scaling.t)
+        if self.earlier is not None and circle.served:
+            self.earlier[chosen] = circle
+        return circle

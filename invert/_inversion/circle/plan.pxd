@@ -1,0 +1,33 @@
+from invert._inversion.circle.grid cimport Grid
+from invert._inversion.circle.scaling cimport ScaledBase, ScaledTerm, Scaling
+from invert._inversion.ledger cimport Entry, Ledger
+from invert._inversion.problem cimport Problem, Term
+from invert._numbers cimport arithmetic as xp
+from invert._series cimport arcs, base, meter, points, saddle, window
+from invert._series.base cimport Radius, Tilted
+from invert._series.meter cimport Meter
+from invert._series.product cimport Factor, Product, TiltedProduct
+
+cdef double _WIDER, _SHORT_WINDOW, _AS_GOOD_AS_OWN, _NEIGHBOURLY
+
+cdef class Circle:
+    cdef Problem problem
+    cdef Ledger ledger
+    cdef xp.Index chosen
+    cdef readonly Scaling scaling
+    cdef readonly ScaledBase base
+    cdef readonly Grid grid
+    cdef readonly list served
+    cdef bint is_alone
+    cdef xp.Real spread, offset  # the chosen term's standard deviation and offset, as they were planned for
+    cdef list _terms  # by number, each scaled when it is first needed
+
+    cdef ScaledTerm scaled_term(self, xp.Index number)
+    cpdef void lay_out(self, xp.Index capacity, bint shared, Meter account)
+    cdef bint adopt(self, Problem problem, Ledger ledger, Product product, xp.Index capacity, Meter account)
+    cdef list _located(self, xp.Index capacity, Meter account)
+    cdef void _serve(self, list[ScaledTerm] located)
+    cdef bint is_as_good_as_own(self, ScaledTerm term)
+
+cdef Scaling _scaling_for(TiltedProduct law, Product own, Radius radius, Problem problem, double rtol, Meter account)
+cdef bint _has_window(Tilted law, Scaling scaling)
