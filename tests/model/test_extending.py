@@ -3,12 +3,13 @@
 import ast
 from dataclasses import dataclass
 
+import numpy as np
 import pytest
 
 import invert
 from invert._files import source, structured
 from invert._model.arrivals import LAWS, Arrivals
-from invert._model.batches import Batch
+from invert._model.batches import Batch, Tails
 
 
 @dataclass(frozen=True)
@@ -51,15 +52,33 @@ def test_a_new_file_format(monkeypatch, tmp_path):
 
 
 @dataclass(frozen=True)
-class OneOrTwo(Batch):
+class UpTo(Batch):
+    """Each size from 1 to `largest` is equally likely."""
+
+    largest: int
+
     def _tails(self):
-        return invert.Pmf([0.5, 0.5])._tails()
+        return Tails(1 - np.arange(self.largest) / self.largest)
 
     def _to_dict(self):
-        return {"pmf": [0.5, 0.5]}
+        return {"up_to": self.largest}
 
 
-def test_a_new_batch_law():
-    """On one unit, batches at rate 1 find it free half of the time, and then one of 1.5 customers gets in."""
-    model = invert.Model({"link": 1}, {"calls": invert.Traffic(invert.Poisson(1), batch=OneOrTwo())})
-    assert invert.solve(model)["calls"].blocking == pytest.approx(2 / 3, rel=1e-12, abs=0)
+@pytest.mark.parametrize("method", ["inversion", "recursion", "markov"])
+@pytest.mark.parametrize("largest", [1, 2, 5])
+def test_a_new_batch_law(method, largest):
+    """The weights of n busy units follow from n·q(n) = 5·Σ_k P(size ≥ k)·q(n − k)."""
+    weights = [1.0]
+    for n in range(1, 11):
+        weights.append(5 * sum((1 - k / largest) * weights[n - 1 - k] for k in range(min(largest, n))) / n)
+    carried = np.average(range(11), weights=weights)
+    model = invert.Model({"link": 10}, {"calls": invert.Traffic(invert.Poisson(5), batch=UpTo(largest))})
+    found = invert.solve(model, method=method)["calls"].blocking
+    assert found == pytest.approx(1 - carried / (5 * (largest + 1) / 2), rel=1e-11, abs=0)
+    assert largest != 2 or round(found, 6) == 0.136933
+
+
+@pytest.mark.parametrize("head", [[0.5, 0.25], [1.0, 0.5, 0.75], []])
+def test_chances_that_are_no_tails_are_refused(head):
+    with pytest.raises(invert.ModelError, match="must start at 1 and never rise"):
+        Tails(head)
