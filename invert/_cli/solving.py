@@ -11,6 +11,7 @@ from invert import _checks
 from invert._cli import options as o
 from invert._cli.cluster import cluster
 from invert._cli.console import Sink, say, working, write
+from invert._cli.logs import logged
 from invert._cli.picture import Picture
 from invert._errors import ModelError
 from invert._model.model import Model
@@ -29,6 +30,7 @@ def solve(
     seed: o.Seed = 0,
     explain: Annotated[bool, o.switch("--explain", "Print the inversion's plan and cost, and stop.")] = False,
     scheduler: o.Scheduler = None,
+    verbose: Annotated[bool, o.switch("--verbose", "Say which methods and precisions were tried, and why.")] = False,
 ) -> None:
     """Blocking and carried traffic of every class."""
     model = source.model()
@@ -37,7 +39,7 @@ def solve(
             raise ModelError("only plans the inversion; leave out --method and --plot", "--explain")
         sink.send(invert.explain(model, rtol=require_tolerance(method, rtol), budget=limits()))
         return
-    with working("solving") as progress, cluster(scheduler) as executor:
+    with logged(verbose), working("solving") as progress, cluster(scheduler) as executor:
         result = invert.solve(
             model, method=method, rtol=rtol, seed=seed, budget=limits(), executor=executor, progress=progress
         )

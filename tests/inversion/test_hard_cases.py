@@ -1,7 +1,10 @@
 """Rare events, overload, exact zeros, huge capacities, and one small case of each kind of past failure."""
 
+import json
+import logging
 import math
 import pickle
+import re
 import tracemalloc
 
 import mpmath
@@ -147,6 +150,20 @@ def test_auto_falls_back_on_the_recursion_and_says_so():
     with pytest.raises(invert.AccuracyError, match="rtol is 1e-09"):
         invert.solve(CANCELLING, method="inversion", budget=invert.Budget(seconds=0.3))
     assert invert.solve(CANCELLING, budget=invert.Budget(seconds=0.3)).method == "recursion"
+
+
+def test_verbose_says_what_was_tried_and_why_it_was_given_up(run, caplog):
+    text = json.dumps(CANCELLING.to_dict())
+    plain, verbose = (run("solve", "-", *options, stdin=text) for options in ([], ["--verbose"]))
+    assert (plain.err, plain.out) == ("", verbose.out)
+    assert re.search(r"in double precision: class 'a', blocking has .*, mostly from round-off", verbose.err)
+    assert "would take longer than the recursion" in verbose.err
+    assert "recursion: answered" in verbose.err
+
+    caplog.clear()
+    with caplog.at_level(logging.INFO, "invert"):
+        invert.solve(CANCELLING)
+    assert [f"invert: {message}" for message in caplog.messages] == verbose.err.splitlines()
 
 
 def test_a_tolerance_beyond_doubles_is_refused():
