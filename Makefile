@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 INSTALL := INVERT_UNCOMPILED=1 $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4
-CORE_TESTS := tests/numbers tests/series tests/generating \
+CORE_TESTS := tests/numbers tests/series tests/inversion/test_error_bound.py tests/generating \
 	tests/methods/test_published_tables.py tests/model/test_extending.py
 
 .PHONY: compile demo test lint test-oldest bench bench-speed bench-accuracy
