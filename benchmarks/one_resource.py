@@ -11,18 +11,16 @@ import numpy as np
 
 import invert
 from benchmarks import models
-from benchmarks.report import clock, race, table
+from benchmarks.recursion_in_c import recursion_for
+from benchmarks.report import MOST_CALLS, clock, race, table
 from benchmarks.scoreboard import agreeing, at_most, blocking, faster, gap, peer, plotted, versus
 from invert import Binomial, Geometric, Model, Pascal, Pmf, Poisson, Table, Traffic
 
 
-def _compiled_for(model: Model) -> Callable[[], np.ndarray] | None:
-    if not (compiled := peer("benchmarks.compiled", "compiled_blocking")):
-        return None
-    columns = zip(*((t.arrivals.rate, t.demand, t.batch.ratio) for t in model.classes.values()), strict=True)
-    run = partial(compiled, model.resources["link"], *map(np.array, columns))
-    compiled(1, *run.args[1:])
-    return run
+def _fresh_solve(units: float) -> Callable[[], Any]:
+    """Each call solves a model of Table 1 that no call has seen. The models are built beforehand."""
+    fresh = [models.table1(units) for _ in range(MOST_CALLS)]
+    return lambda: invert.solve(fresh.pop())
 
 
 def _peak_memory(run: Callable[[], Any]) -> int:
@@ -53,8 +51,8 @@ def capacity() -> str:
     for units in (60, 600, 6e3, 6e4, 6e5, 6e6, 6e7, 6e9, 6e11, 6e13):
         model = models.table1(units)
         rivals = {"invert": partial(blocking, model)}
-        if units <= 6e7 and (compiled := _compiled_for(model)):
-            rivals["compiled recursion"] = compiled
+        if units <= 6e7 and (compiled := recursion_for(model)):
+            rivals["recursion in C"] = compiled
         if units <= 6e5:
             rivals["`recursions`"] = partial(blocking, model, method="recursion")
         found = dict(zip(rivals, race(*rivals.values(), seconds=0.5), strict=True))
@@ -62,7 +60,7 @@ def capacity() -> str:
         times = {name: plotted("capacity", name.strip("`"), units, seconds) for name, (seconds, _) in found.items()}
         others = [
             f"{times[k]} ({versus(found[k][0], ours)})" if k in found else ""
-            for k in ("compiled recursion", "`recursions`")
+            for k in ("recursion in C", "`recursions`")
         ]
         agreed = max((agreeing(answer, other) for _, other in list(found.values())[1:]), key=float, default="")
         result, memory = invert.solve(model), f"{_peak_memory(rivals['invert']) / 1024:.0f} KiB"
@@ -84,7 +82,7 @@ def capacity() -> str:
             "nodes",
             "precision",
             "memory",
-            "compiled recursion",
+            "recursion in C",
             "`recursions`",
             "answers differ by",
         ],
@@ -95,10 +93,11 @@ def capacity() -> str:
     at_middle, at_huge, *at_small = (seconds for seconds, _ in race(*solves))
     at_most("Table 1 at 6e11 against 6e5", at_huge / at_middle, 2)
     at_most("Table 1 at 60 or 600 against 6e5", max(at_small) / at_middle, 2.5)
-    if compiled := _compiled_for(middle := models.table1(6e5)):
-        (ours, _), (theirs, _) = race(partial(invert.solve, middle), compiled, seconds=5)
-        faster("a solve at 6e5 against the compiled recursion", theirs, ours, 40)
-        text += f"\n\nThe compiled recursion wins below a capacity of about {round(6e5 * ours / theirs, -3):,.0f}."
+    if compiled := recursion_for(models.table1(6e5)):
+        (ours, _), (small, _), (theirs, _) = race(_fresh_solve(6e5), _fresh_solve(60), compiled, seconds=5)
+        faster("a solve at 6e5 against the recursion in C", theirs, ours, 60)
+        faster("a solve at 60 against the recursion in C at 6e5", theirs, small, 20)
+        text += f"\n\nThe recursion in C wins below a capacity of about {round(6e5 * ours / theirs, -3):,.0f}."
     return text
 
 
@@ -106,8 +105,8 @@ def classes() -> str:
     rows = []
     for count in (1, 10, 100, 1000, 10_000):
         model = models.many_classes(count)
-        (ours, answer), *others = race(partial(blocking, model), *filter(None, [_compiled_for(model)]))
-        rival = [f"{plotted('classes', 'compiled recursion', count, s)} ({versus(s, ours)})" for s, _ in others]
+        (ours, answer), *others = race(partial(blocking, model), *filter(None, [recursion_for(model)]))
+        rival = [f"{plotted('classes', 'recursion in C', count, s)} ({versus(s, ours)})" for s, _ in others]
         rows.append(
             [
                 f"{count:,}",
@@ -119,12 +118,12 @@ def classes() -> str:
         )
     growth = _tenfold(*(partial(blocking, models.many_classes(n)) for n in (1000, 10_000)))
     at_most("10,000 classes against 1,000", growth, 15)
-    return table(["classes", "invert", "for each class", "compiled recursion", "answers differ by"], rows)
+    return table(["classes", "invert", "for each class", "recursion in C", "answers differ by"], rows)
 
 
 def sweeps() -> str:
     model, rows = models.table1(6e5), []
-    compiled = _compiled_for(model)
+    compiled = recursion_for(model)
     spans = [
         ("scale", 0.95, 1.05, 1000),
         ("scale", 0.95, 1.05, 10_000),
@@ -141,17 +140,19 @@ def sweeps() -> str:
             else Model(model.resources, models.table1(6e5 * high).classes)
         )
         rivals = "".join(versus(theirs, seconds / count) for theirs, _ in others)
-        agreed = agreeing(result["wide"].blocking[-1], (_compiled_for(last) or partial(blocking, last))()[1])
+        agreed = agreeing(result["wide"].blocking[-1], (recursion_for(last) or partial(blocking, last))()[1])
         rows.append(
             [f"`{key}` from {low:,} to {high:,}", f"{count:,}", clock(seconds), clock(seconds / count), rivals, agreed]
         )
         if (key, low, high, count) == spans[1] and others:
-            faster("a scenario of a sweep against the compiled recursion", others[0][0], seconds / count, 500)
+            faster("a scenario of a load sweep against the recursion in C", others[0][0], seconds / count, 500)
+        if key == "resources.link" and others:
+            faster("a scenario of a capacity sweep against the recursion in C", others[0][0], seconds / count, 2000)
     runs = (partial(invert.sweep, model, {"scale": np.linspace(0.95, 1.05, count)}) for count in (1000, 10_000))
     growth = _tenfold(*runs)
     at_most("10,000 scenarios against 1,000", growth, 12)
     return table(
-        ["sweep", "scenarios", "time", "for each", "against the compiled recursion", "last answers differ by"], rows
+        ["sweep", "scenarios", "time", "for each", "against the recursion in C", "last answers differ by"], rows
     )
 
 

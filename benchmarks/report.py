@@ -10,14 +10,18 @@ from typing import Any
 
 DOCS = Path(__file__).parent.parent / "docs"
 
+_TURNS = 1000
+_CALLS_IN_A_TURN = 3  # of a rival that is so quick that its first call would find the caches cold
+MOST_CALLS = _TURNS * _CALLS_IN_A_TURN
+
 
 def race(*rivals: Callable[[], Any], seconds: float = 1.0) -> list[tuple[float, Any]]:
     """The best time and the answer of each. They take turns, so that a busy spell of the machine hits all alike."""
     best, answers, spent = [float("inf")] * len(rivals), [None] * len(rivals), [0.0] * len(rivals)
-    for turn in range(1000):
+    for turn in range(_TURNS):
         for k, rival in enumerate(rivals):
             if spent[k] < seconds or (turn < 2 and spent[k] < 3 * seconds):
-                for _ in range(3 if best[k] < 0.01 else 1):
+                for _ in range(_CALLS_IN_A_TURN if best[k] < 0.01 else 1):
                     start = time.perf_counter()
                     answers[k] = rival()
                     elapsed = time.perf_counter() - start
