@@ -10,7 +10,6 @@ import os
 import platform
 import subprocess
 import sys
-import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -23,6 +22,7 @@ import numpy as np
 import invert
 from benchmarks import models
 from benchmarks.backbones import backbones, dimensioning, efficiency
+from benchmarks.first_use import first_use
 from benchmarks.networks import coupled, exact_networks, fixed_points, large_networks
 from benchmarks.one_resource import capacity, classes, corners, engset, staffing, sweeps
 from benchmarks.report import DOCS, clock, publish, race, table
@@ -47,12 +47,6 @@ def others() -> str:
             command <= 1.25 * imports,
         )
     )
-    with tempfile.TemporaryDirectory() as empty:
-        script = f"import invert; invert.sweep(invert.load({example!r}), {{'scale': [1.0] * 10_000}})"
-        start = time.perf_counter()
-        python("-c", script)(env=os.environ | {"NUMBA_CACHE_DIR": empty})
-        compiling = time.perf_counter() - start
-    TARGETS.append(("the first compilation takes under a minute", clock(compiling), compiling < 60))
     flow, targets = invert.flows.FlowModel(100, 20, 2, 1, 2, 0.9, 0.3), {"narrow": 0.001, "wide": 0.01}
     jobs = {
         "`size`, Table 1 at 6e5": partial(invert.size, models.table1(6e5), targets),
@@ -118,12 +112,12 @@ def main() -> int:
         engset,
         staffing,
         corners,
+        first_use,
         others,
     ]
     chosen = [section for section in sections if section.__name__ in sys.argv[1:]] or sections
     whole = chosen == sections  # figures that are compared must come from one run
     warnings.simplefilter("ignore", RuntimeWarning)
-    invert.sweep(models.table1(6e5), {"scale": np.ones(10_000)})  # so that the kernel is loaded
     for section in chosen:
         publish("benchmarks.md", section.__name__, section(), whole)
     rows = [[target, measured, "yes" if met else "**no**"] for target, measured, met in TARGETS]
