@@ -16,7 +16,7 @@ from invert._cli import options as o
 from invert._cli.console import Sink, say
 from invert._cli.records import Record, Records
 from invert._errors import ModelError
-from invert._model.quantities import RATE, TIME, in_base, quantity
+from invert._model.quantities import RATE, TIME, Dimension, in_base, quantity
 from invert._tabular import Row
 
 _MOST_ROWS = 10_000
@@ -30,7 +30,7 @@ def _list(text: str, option: str) -> list[str]:
     return parts
 
 
-def _timed(text: str, kind: str, option: str, example: str) -> float:
+def _timed(text: str, kind: Dimension, option: str, example: str) -> float:
     if not (found := quantity(text, option)).unit:
         raise ModelError(f"needs a unit, such as {example}", option)
     return in_base(found, kind, option)

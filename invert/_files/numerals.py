@@ -13,13 +13,13 @@ from invert._model import quantities
 from invert._model.quantities import Quantity, Unit
 
 _SPACES = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’_](?=\d{3}(?!\d))")
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}%?")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     d, t = re.escape(decimal), re.escape(thousands)
     return re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:{t}\d{{3}})+)(?:{d}\d*)?|{d}\d+)(?:[eE][+-]?\d{{1,3}})?%?", re.ASCII
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:{t}\d{{3}})+)(?:{d}\d*)?|{d}\d+)(?:[eE][+-]?\d{{1,3}})?", re.ASCII
     )
 
 
@@ -28,7 +28,7 @@ _NAMES = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 
 
 def _tidy(text: str) -> str:
-    return re.sub(r"\s+%$", "%", _SPACES.sub("", narrow(text).strip().replace("−", "-")))
+    return _SPACES.sub("", narrow(text).strip().replace("−", "-"))
 
 
 def _marks(text: str) -> list[str]:
@@ -38,7 +38,7 @@ def _marks(text: str) -> list[str]:
 
 def _digits(cell: str) -> str:
     """A cell without the unit after its number."""
-    return re.sub(r"(?<=\d)\s*+(?![eE][-+]?\d)(?:[^\W\d_]|/).*", "", _tidy(cell[:400]), count=1, flags=re.DOTALL)
+    return re.sub(r"(?<=\d)\s*+(?![eE][-+]?\d)(?:[^\W\d_]|[/%]).*", "", _tidy(cell[:400]), count=1, flags=re.DOTALL)
 
 
 def is_numeric(cell: str) -> bool:
@@ -84,8 +84,8 @@ class Numerals:
                     "separator. Write it without the separator, or name the decimal mark (--decimal)"
                 )
             marks = [either[1]]
-        digits = text.rstrip("%").replace("." if marks[0] == "," else ",", "").replace(",", ".")
-        value = quantities.plain_number(digits) / (100 if text.endswith("%") else 1)
+        digits = text.replace("." if marks[0] == "," else ",", "").replace(",", ".")
+        value = quantities.plain_number(digits)
         if value and not float(value):
             raise ModelError(f"{check.show(cell)} is too small to be told from 0; write 0 or a larger number")
         return value

@@ -15,7 +15,7 @@ from invert._files.headers import BATCH_KEYS, IGNORED, KEYS, Column
 from invert._files.numerals import Numerals, is_numeric
 from invert._files.sheet import Broken, Row, Sheet, require_aligned
 from invert._files.totals import Entry, without_totals
-from invert._model.quantities import Quantity
+from invert._model.quantities import COUNT, SHARE, Quantity, in_base
 from invert._model.units import AMOUNTS, KINDS
 
 _LISTS, _TEXTS = ("rates", "pmf"), ("name", "arrivals", "source", "target")
@@ -200,10 +200,10 @@ def _parts(column: Column, cell: str) -> list[str]:
 
 
 def _value(column: Column, found: Quantity, header: str) -> float | str:
-    if found.unit and column.key not in (*AMOUNTS, *KINDS):
-        if not found.unit.is_count:
-            raise ModelError(f"{found} has a unit, and {column.key} is a plain number")
-        return float(found.number)
+    if column.key not in (*AMOUNTS, *KINDS):
+        if found.unit and found.unit.is_piece:
+            return float(found.number)
+        return in_base(found, SHARE if column.key in (*BATCH_KEYS, "peakedness") else COUNT, "")
     if column.needs_unit and not found.unit:
         raise ModelError(f"{found} arrivals in what time? Give the header a unit, such as '{header} per hour'")
     return str(found) if found.unit else float(found.number)

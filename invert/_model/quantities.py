@@ -1,58 +1,116 @@
-"""Numbers with units, such as "64 kbit/s", "1200/h" and "3 min". What could mean two things is an error."""
+"""Numbers with units, such as "64 kbit/s", "1200/h", "3 min" and "30%". What could mean two things is an error.
+
+A `Quantity` keeps its dimension from the cell to the model. `quantity` reads one for a key that takes some
+dimensions, and `Quantity.to` is the one function that converts.
+"""
 
 from __future__ import annotations
 
 import math
 import re
 from collections.abc import Callable, Collection
+from enum import StrEnum
 from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError, under
 
-TIME, RATE, LOAD, BIT_RATE = "a time", "a rate of arrivals", "a load in erlangs", "a bit rate"
-_BYTES, _FREQUENCY, _COUNT = "an amount of memory", "a frequency", "a count of "
+
+class Dimension(StrEnum):
+    """What a quantity measures, in the words that messages use."""
+
+    AMOUNT = "an amount such as 64 kbit/s"
+    TIME = "a time"
+    RATE = "a rate of arrivals"
+    LOAD = "a load in erlangs"
+    SHARE = "a share"
+    COUNT = "a count of customers"
+
+
+AMOUNT = Dimension.AMOUNT
+TIME = Dimension.TIME
+RATE = Dimension.RATE
+LOAD = Dimension.LOAD
+SHARE = Dimension.SHARE
+COUNT = Dimension.COUNT
+
+# Amounts come in several kinds, which do not convert into each other. Each sort of piece is a kind of its own.
+BIT_RATE = "a bit rate"
+_BYTES = "an amount of memory"
+_FREQUENCY = "a frequency"
+_PIECES = "a number of "
 
 
 class Unit(NamedTuple):
-    """`size` is in seconds, arrivals a second, erlangs, bit/s, bits or hertz."""
+    """`kind` is a dimension, or one kind of amount. Units of one kind convert into each other.
+
+    `size` is in seconds, arrivals a second, erlangs, wholes, customers, bit/s, bits, hertz or pieces.
+    """
 
     kind: str
     size: Fraction
     name: str
 
     @property
-    def is_amount(self) -> bool:
-        """Whether it can measure a demand or a capacity."""
-        return self.kind not in (TIME, RATE, LOAD)
+    def dimension(self) -> Dimension:
+        return self.kind if isinstance(self.kind, Dimension) else AMOUNT
 
     @property
-    def is_count(self) -> bool:
-        """Whether it only says what is counted, so that a bare number can go with it."""
-        return self.kind.startswith(_COUNT)
+    def is_amount(self) -> bool:
+        """Whether it can measure a demand or a capacity."""
+        return self.dimension is AMOUNT
+
+    @property
+    def is_piece(self) -> bool:
+        """Whether it only names the pieces of a resource, such as channels, so that a bare number can go with it."""
+        return self.kind.startswith(_PIECES)
+
+
+SECOND = Unit(TIME, Fraction(1), "s")
+PER_SECOND = Unit(RATE, Fraction(1), "/s")
+ERLANG = Unit(LOAD, Fraction(1), "Erl")
+PERCENT = Unit(SHARE, Fraction(1, 100), "%")
+WHOLE = Unit(SHARE, Fraction(1), "")
 
 
 class Quantity(NamedTuple):
+    """A number and its unit. A bare number has none, and takes its dimension from its key."""
+
     number: Fraction
     unit: Unit | None
 
     def __str__(self) -> str:
         name = self.unit.name if self.unit else ""
-        return decimal(self.number) + (name if name[:1] in ("", "/") else f" {name}")
+        return decimal(self.number) + (name if name[:1] in ("", "/", "%") else f" {name}")
 
-    def to(self, unit: Unit | None, key: str, other: str) -> Fraction:
-        """The number in another unit, that of `other`."""
-        own, unit = (None if u and u.is_count and not (self.unit and unit) else u for u in (self.unit, unit))
-        if own and unit and own.kind == unit.kind:
-            return self.number * own.size / unit.size
+    @property
+    def dimension(self) -> Dimension | None:
+        return self.unit.dimension if self.unit else None
+
+    def require(self, takes: Collection[Dimension], key: str) -> Quantity:
+        """The quantity itself, if it is bare or has one of the dimensions that the key takes."""
+        if self.unit and self.unit.dimension not in takes:
+            wanted = " or ".join(takes) or "a plain number"
+            raise ModelError(f"{self} is {self.unit.kind}, where {wanted} is wanted", key)
+        return self
+
+    def to(self, unit: Unit | None, key: str, other: str = "the unit that is wanted") -> Fraction:
+        """The number in another unit. `other` names what has that unit, for messages."""
+        own = self.unit
         if own and unit:
-            raise ModelError(f"{self} is {own.kind}, and {other} is {unit.kind}; give both in units that match", key)
-        if own or unit:
-            has = f"{self} has a unit and {other} has none" if own else f"{self} has no unit"
-            has += f" and {other} is in {unit.name}" if unit else ""
-            raise ModelError(f"{has}; give a unit to both, or to neither", key)
+            if own.kind != unit.kind:
+                problem = f"{self} is {own.kind}, and {other} is {unit.kind}"
+                raise ModelError(f"{problem}; give both in units that match", key)
+            return self.number * own.size / unit.size
+        if own and own.dimension is SHARE:
+            raise ModelError(f"{self} is a share, where a number is wanted", key)
+        if own and not own.is_piece:
+            raise ModelError(f"{self} has a unit and {other} has none; give a unit to both, or to neither", key)
+        if unit and not unit.is_piece:
+            problem = f"{self} has no unit and {other} is in {unit.name}"
+            raise ModelError(f"{problem}; give a unit to both, or to neither", key)
         return self.number
 
 
@@ -85,8 +143,9 @@ _NUMBER = r"[-+−]?(?:\d(?:[\d.,'’_]|[ \xa0\u202f\u2009](?=\d{3}))*+|[.,]\d++
 _CLOCK = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]?\d)(?::([0-5]?\d))?([.,]\d{1,9})?", re.ASCII)
 _CLOCKS = {"hh:mm": 60, "h:mm": 60, "mm:ss": 1, "m:ss": 1, "hh:mm:ss": 1, "h:mm:ss": 1}
 _PLAIN = re.compile(r"[-+]?(?:\d{1,200}\.?\d{0,200}|\.\d{1,200})(?:[eE][-+]?\d{1,3})?", re.ASCII)
-SECOND, PER_SECOND = Unit(TIME, Fraction(1), "s"), Unit(RATE, Fraction(1), "/s")
-ERLANG = Unit(LOAD, Fraction(1), "Erl")
+_SHARES = re.compile(r"(?:%|percent|pct)(?: of (?:the )?(?:capacity|link))?")
+_CUSTOMERS = re.compile(r"(?:call|customer|session|connection|user|job|patient|flow|source)s?")
+_BASES = {TIME: SECOND, RATE: PER_SECOND, LOAD: ERLANG, SHARE: WHOLE, COUNT: Unit(COUNT, Fraction(1), "customers")}
 
 
 def _singular(word: str, known: Collection[str]) -> str:
@@ -122,7 +181,11 @@ def unit_of(text: str) -> Unit | None:
         if time in _SECONDS and (span := Fraction(rate[1] or 1)):
             return Unit(RATE, 1 / (span * _SECONDS[time]), tight[tight.index("/") :])
     if counted := re.fullmatch(f"({_COUNTED})s?", word):
-        return Unit(f"{_COUNT}{counted[1]}s", Fraction(1), name)
+        return Unit(f"{_PIECES}{counted[1]}s", Fraction(1), name)
+    if _CUSTOMERS.fullmatch(word):
+        return Unit(COUNT, Fraction(1), name)
+    if _SHARES.fullmatch(name.lower()):
+        return PERCENT
     return None
 
 
@@ -173,7 +236,7 @@ def parse(text: str, read: Callable[[str], Fraction] = plain_number, default: Un
     text = text.strip()
     if clock := _CLOCK.fullmatch(text):
         return _clock(clock, default)
-    found = re.fullmatch(rf"({_NUMBER})\s*+([^\W\d_]|/)(.*)", text[:400], re.DOTALL)
+    found = re.fullmatch(rf"({_NUMBER})\s*+([^\W\d_]|[/%])(.*)", text[:400], re.DOTALL)
     if not found:
         if default and default.name in _CLOCKS:
             raise ModelError(f"{check.show(text)} is not a time in the form {default.name}")
@@ -194,18 +257,30 @@ def parse(text: str, read: Callable[[str], Fraction] = plain_number, default: Un
     )
 
 
-def quantity(value: object, key: str) -> Quantity:
-    """A number or a text as a quantity of 0 or more."""
-    if not isinstance(value, str | Fraction):
+def quantity(value: object, key: str, takes: Collection[Dimension] = tuple(Dimension)) -> Quantity:
+    """A number or a text as a quantity of 0 or more, in one of the dimensions that the key takes."""
+    if isinstance(value, Quantity):
+        found = value
+    elif isinstance(value, Fraction):
+        found = Quantity(value, None)
+    elif isinstance(value, str):
+        with under(key):
+            found = parse(value)
+    else:
         return Quantity(exact(check.nonnegative(value, key)), None)
-    with under(key):
-        found = parse(value) if isinstance(value, str) else Quantity(value, None)
     check.nonnegative(float(found.number), key)
-    return found
+    return found.require(takes, key)
 
 
-def in_base(found: Quantity, kind: str, key: str) -> float:
-    """Seconds, arrivals a second or erlangs; or the bare number."""
-    if found.unit and found.unit.kind != kind:
-        raise ModelError(f"{found} is {found.unit.kind}, where {kind} is wanted", key)
-    return float(found.number * (found.unit.size if found.unit else 1))
+def in_base(found: Quantity, dimension: Dimension, key: str) -> float:
+    """Seconds, arrivals a second, erlangs, a fraction of the whole or customers; or the bare number."""
+    if not found.require([dimension], key).unit:
+        return float(found.number)
+    return float(found.to(_BASES[dimension], key))
+
+
+def as_fraction(value: Any, key: str) -> Any:
+    """A share such as "1%" as a float. Anything else comes back as it is, for the checks of the caller."""
+    if isinstance(value, str) and (found := quantity(value, key, [SHARE])).unit:
+        return in_base(found, SHARE, key)
+    return value

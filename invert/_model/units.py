@@ -64,11 +64,9 @@ def _is_whole(value: Any) -> bool:
 
 
 def _amount(value: Any, key: str) -> Quantity:
-    found = q.quantity(value, key)
+    found = q.quantity(value, key, [q.AMOUNT])
     if isinstance(value, str) and not found.unit:
         raise ModelError(f"must be a number without quotes, or have a unit; got {check.show(value)}", key)
-    if found.unit and not found.unit.is_amount:
-        raise ModelError(f"{found} is {found.unit.kind}, where an amount such as 64 kbit/s is wanted", key)
     return found
 
 
@@ -92,7 +90,7 @@ def to_whole(resources: Tables, classes: Tables) -> dict[str, Scale]:
         if table is resources or (unit and on[0] in unknown):
             units[on[0]] = unit
     sizes = {name: unit.size if unit else Fraction(1) for name, unit in units.items()}
-    kinds = {name: unit.kind if unit and not unit.is_count else "" for name, unit in units.items()}
+    kinds = {name: unit.kind if unit and not unit.is_piece else "" for name, unit in units.items()}
     values, by_kind = [], defaultdict(list)
     for *_, on, key, found in places:
         for name in on if found.number or found.unit else ():  # a bare 0 is 0 in any unit
@@ -140,7 +138,7 @@ def to_seconds(classes: Tables) -> bool:
     for name, table in classes.items():
         for key in [key for key in KINDS if key in table]:
 
-            def convert(value: Any, kind: str = KINDS[key], key: str = f"classes.{name}.{key}") -> Any:
+            def convert(value: Any, kind: q.Dimension = KINDS[key], key: str = f"classes.{name}.{key}") -> Any:
                 if not isinstance(value, str) or not (found := q.quantity(value, key)).unit:
                     bare.extend([key] if kind != q.LOAD and not (isinstance(value, int | float) and not value) else [])
                     return value

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import invert
-from invert._model.quantities import parse
-from tests.files.test_files import FUZZ
+from invert._model.quantities import Dimension, parse, quantity
+from tests.files.test_files import FUZZ, table
 from tests.helpers import link
 
 VOICE_AND_VIDEO = {"voice": {"load": 120, "demand": "64 kbit/s"}, "video": {"load": 20, "demand": "2.5 Mbit/s"}}
@@ -112,3 +112,28 @@ def test_any_text_gives_a_model_or_a_model_error(text, key):
     with contextlib.suppress(invert.ModelError):
         model = link("1 Gbit/s", a={"demand": "1 Mbit/s", "rate": "5/h", "holding_time": "3 min", key: text})
         assert invert.Model.from_dict(json.loads(json.dumps(model.to_dict()))) == model
+
+
+@pytest.mark.parametrize(
+    ("text", "dimension"),
+    [
+        ("64 kbit/s", Dimension.AMOUNT),
+        ("30 channels", Dimension.AMOUNT),
+        ("3 min", Dimension.TIME),
+        ("30 calls/h", Dimension.RATE),
+        ("3 Erl", Dimension.LOAD),
+        ("30 %", Dimension.SHARE),
+        ("30% of capacity", Dimension.SHARE),
+        ("30 calls", Dimension.COUNT),
+    ],
+)
+def test_a_key_takes_only_its_own_dimensions(text, dimension):
+    assert quantity(text, "key", [dimension]).dimension is dimension
+    with pytest.raises(invert.ModelError, match=r"key: .* is wanted"):
+        quantity(text, "key", [other for other in Dimension if other is not dimension])
+
+
+@pytest.mark.parametrize("text", ["load\n60%", "rate\n60%", "load,demand\n1,60%", "rate,holding_time\n1,60 %"])
+def test_a_share_is_not_a_number(text):
+    with pytest.raises(invert.ModelError, match="60% is a share"):
+        table(text)
