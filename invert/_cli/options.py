@@ -16,7 +16,7 @@ import typer
 from invert import _checks as check
 from invert._budget import Budget
 from invert._errors import ModelError
-from invert._files.load import read
+from invert._files.load import OTHERS, read
 from invert._files.source import STANDARD_INPUT, File
 from invert._model.model import Model
 from invert._model.quantities import quantity
@@ -159,11 +159,11 @@ def _by_name(entries: list[str], option: str) -> dict[str, str]:
 
 
 def amounts(entries: list[str] | None, option: str) -> float | str | dict[str, float | str] | None:
-    """One amount, or one for each of some resources."""
+    """One amount, or one for each of some resources. Beside those, one without a name has the key `OTHERS`."""
     named = {name: amount(value, option) for name, value in _by_name(entries or [], option).items()}
-    if "" in named and len(named) > 1:
-        raise ModelError("needs a resource's name each time, or just one number", option)
-    return named.get("", named or None)
+    if named.keys() == {OTHERS}:
+        return named[OTHERS]
+    return named or None
 
 
 def by_resource(entries: list[str] | None, option: str, model: Model) -> dict[str, Any]:

@@ -14,6 +14,9 @@ from invert._model.units import UNKNOWN
 
 Capacity = int | float | str | Mapping[str, int | float | str]
 
+OTHERS = ""
+"""In a mapping of capacities, the key for every resource that is not named. No resource has this name."""
+
 
 def load(
     path: str | os.PathLike[str],
@@ -77,7 +80,8 @@ def _table(
     for key in check.mapping(columns or {}, "columns", '{"Width": "demand"}').values():
         if not isinstance(key, str):
             raise ModelError(f"must give each header a key, as text; got {check.show(key)}", "columns")
-    table = ClassTable(list(capacity) if isinstance(capacity, Mapping) else ["link"], columns or {}, file.decimal)
+    resources = [name for name in capacity if name != OTHERS] if isinstance(capacity, Mapping) else ["link"]
+    table = ClassTable(resources, columns or {}, file.decimal)
     sheet = file.table(table.score)
     try:
         return table.classes(sheet)
@@ -88,7 +92,7 @@ def _table(
 def _table_resources(classes: dict[str, Any], capacity: Capacity | None) -> dict[str, Any]:
     if capacity is None:
         raise ModelError("a table of classes holds no capacity; give one, as with --capacity 600")
-    if isinstance(capacity, Mapping):
+    if isinstance(capacity, Mapping) and OTHERS not in capacity:
         return dict(capacity)
     named = {name for table in classes.values() if isinstance(table.get("demand"), dict) for name in table["demand"]}
     return _replaced(dict.fromkeys(sorted(named) or ["link"]), capacity)
@@ -96,11 +100,12 @@ def _table_resources(classes: dict[str, Any], capacity: Capacity | None) -> dict
 
 def _replaced(resources: Any, capacity: Capacity) -> dict[str, Any]:
     resources = check.mapping(resources, "resources", "{ link = 100 }")
-    if isinstance(capacity, Mapping):
-        return {
-            **resources,
-            **{check.choice(name, resources, "capacity", "resource"): n for name, n in capacity.items()},
-        }
-    if len(resources) > 1:
-        raise ModelError(f"must be given by resource, as with --capacity {next(iter(resources))}=600", "capacity")
-    return dict.fromkeys(resources, capacity)
+    if not isinstance(capacity, Mapping):
+        if len(resources) > 1:
+            raise ModelError(f"must be given by resource, as with --capacity {next(iter(resources))}=600", "capacity")
+        return dict.fromkeys(resources, capacity)
+    named = {name: value for name, value in capacity.items() if name != OTHERS}
+    for name in named:
+        check.choice(name, resources, "capacity", "resource")
+    others = dict.fromkeys(resources, capacity[OTHERS]) if OTHERS in capacity else resources
+    return {**others, **named}

@@ -12,7 +12,7 @@ import invert
 from invert._files.load import read as read_file
 from invert._files.source import File
 from invert._model.schema import CLASS_KEYS
-from tests.helpers import link
+from tests.helpers import exact_erlang_b, link
 
 MODEL = link(600, café={"rate": 1250.5, "batch": {"geometric": 0.2}}, wide={"rate": 20, "demand": 12})
 CSV = "name,rate,demand,geometric\ncafé,1250.5,1,0.2\nwide,20,12,\n"
@@ -172,3 +172,22 @@ def test_any_bytes_give_a_model_or_a_model_error(kind, place, removed, inserted,
     with contextlib.suppress(invert.ModelError), warnings.catch_warnings(action="ignore", category=UserWarning):
         model = read(data[:place] + inserted + data[place + removed :], f"m.{kind}" if named else "-", 600)
         assert invert.Model.from_dict(model.to_dict()) == model
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,load,demand.a,demand.b,demand.c\nx,5,1,0,0\ny,5,0,1,0\nz,5,0,0,1\n",
+        json.dumps(
+            {
+                "resources": dict.fromkeys("abc", 1),
+                "classes": {name: {"load": 5, "demand": {on: 1}} for name, on in zip("xyz", "abc", strict=True)},
+            }
+        ),
+    ],
+)
+def test_a_capacity_without_a_name_is_for_the_other_resources(run, text):
+    classes = json.loads(run("solve", "-", "--capacity", 10, "--capacity", "b=6", "--json", stdin=text).out)["classes"]
+    expected = [float(exact_erlang_b(servers, 5)) for servers in (10, 6, 10)]
+    assert [classes[name]["blocking"] for name in "xyz"] == pytest.approx(expected, rel=1e-9, abs=0)
+    assert "unknown resource 'd'" in run("solve", "-", "--capacity", 10, "--capacity", "d=6", stdin=text).err
