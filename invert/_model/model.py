@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 from invert import _checks as check
 from invert._errors import ModelError, under
 from invert._model import schema
+from invert._model.quantities import SECOND, Unit
 from invert._model.topology import Topology
 from invert._model.traffic import FrozenMap, Traffic
 from invert._model.units import Scale, from_seconds, from_whole, to_seconds, to_whole
@@ -74,30 +75,16 @@ class Model:
             raise ModelError(f"must be a table by resource when there are several, such as {example}", key)
 
     def _scale(self, resource: str) -> Scale:
-        return self._scales.get(resource, Scale())
+        return resource_scale(self, resource)
 
     def _in_whole_units(self, parts: int = 1) -> Model:
-        """The model without the user's units, and with each whole unit cut into `parts`."""
-        if parts == 1 and not self._scales:
-            return self
-        resources = {name: min(units * parts, check.MAX_COUNT) for name, units in self.resources.items()}
-        classes = (
-            {name: traffic._widened(parts) for name, traffic in self.classes.items()} if parts > 1 else self.classes
-        )
-        return self._with(resources, classes, FrozenMap({}))
+        return in_whole_units(self, parts)
 
     def _scaled(self, factor: float) -> Model:
-        """The model with every offered load multiplied."""
-        classes = {}
-        for name, traffic in self.classes.items():
-            with under(f"classes.{name}"):
-                classes[name] = replace(traffic, arrivals=traffic.arrivals._scaled(factor))
-        return self._with(self.resources, classes, self._scales)
+        return with_loads_scaled(self, factor)
 
     def _with(self, resources: Mapping[str, int], classes: Mapping[str, Traffic], scales: Mapping[str, Scale]) -> Model:
-        model = Model(resources, classes, self.admission)
-        vars(model).update(_scales=scales, _timed=self._timed, _topology=self._topology)
-        return model
+        return rebuilt(self, resources, classes, scales)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Model:
@@ -155,6 +142,58 @@ def require_model(model: Any) -> Model:
         problem = f"must be a Model; got {check.show(model)}. Use invert.load(path) or Model.from_dict(data)"
         raise ModelError(problem, "model")
     return model
+
+
+def resource_scale(model: Model, resource: str) -> Scale:
+    """What one whole unit of a resource is in the user's unit."""
+    return model._scales.get(resource, Scale())
+
+
+def is_scaled(model: Model, resource: str | None = None) -> bool:
+    """Whether the whole units of a resource, or of any, differ from the amounts that the user gave."""
+    return bool(model._scales) if resource is None else resource in model._scales
+
+
+def time_unit(model: Model) -> Unit | None:
+    """The second if the user's rates and times have units, and otherwise none."""
+    return SECOND if model._timed else None
+
+
+def topology_of(model: Model) -> Topology | None:
+    return model._topology
+
+
+def rebuilt(
+    model: Model,
+    resources: Mapping[str, int],
+    classes: Mapping[str, Traffic],
+    scales: Mapping[str, Scale] | None = None,
+) -> Model:
+    """The model with other capacities and classes, both in whole units. Without `scales` it keeps its own."""
+    changed = Model(resources, classes, model.admission)
+    scales = model._scales if scales is None else FrozenMap(scales)
+    vars(changed).update(_scales=scales, _timed=model._timed, _topology=model._topology)
+    return changed
+
+
+def in_whole_units(model: Model, parts: int = 1) -> Model:
+    """The model without the user's units, and with each whole unit cut into `parts`."""
+    if parts == 1 and not model._scales:
+        return model
+    resources = {name: min(units * parts, check.MAX_COUNT) for name, units in model.resources.items()}
+    classes = model.classes
+    if parts > 1:
+        classes = {name: traffic._widened(parts) for name, traffic in classes.items()}
+    return rebuilt(model, resources, classes, {})
+
+
+def with_loads_scaled(model: Model, factor: float) -> Model:
+    """The model with every offered load multiplied."""
+    classes = {}
+    for name, traffic in model.classes.items():
+        with under(f"classes.{name}"):
+            classes[name] = replace(traffic, arrivals=traffic.arrivals._scaled(factor))
+    return rebuilt(model, model.resources, classes)
 
 
 def route_of(model: Model, traffic: Traffic) -> dict[str, int]:

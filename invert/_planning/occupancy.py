@@ -13,7 +13,7 @@ from invert._budget import Budget, Progress, Work
 from invert._distribution import Distribution
 from invert._errors import ModelError, TooLargeError
 from invert._methods import markov, recursion
-from invert._model.model import Model, has_product_form, require_model
+from invert._model.model import Model, has_product_form, is_scaled, require_model, resource_scale
 from invert._model.system import Stream, system_of
 from invert._planning.levels import Bins, levels
 from invert._planning.size import require_resource
@@ -58,8 +58,8 @@ def occupancy(
         list(model.resources).index(resource),
         f"{'busy or reserved' if reserved else 'busy'} units of {resource}",
     )
-    if resource in model._scales:
-        label += f" (each of {model._scale(resource).text(1)})"
+    if is_scaled(model, resource):
+        label += f" (each of {resource_scale(model, resource).text(1)})"
     floors = np.array([stream.reserved.get(i, 0) for stream in streams])
     if not has_product_form(model):
         chain = markov.chain_of(streams, free, model.admission == "complete", work)

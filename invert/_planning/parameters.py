@@ -8,7 +8,7 @@ from typing import Any
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._model.model import Model, route_of
+from invert._model.model import Model, resource_scale, route_of, time_unit, with_loads_scaled
 from invert._model.quantities import PER_SECOND, SECOND, Quantity, Unit, quantity
 from invert._model.schema import write_traffic
 from invert._model.units import AMOUNTS, Scale
@@ -52,7 +52,7 @@ def scale_of(model: Model, path: Path) -> Scale | None:
     """The scale of a capacity or of another amount."""
     if path[0] == "resources" or (path != SCALE and path[2] in AMOUNTS):
         named = path[0] == "resources" or len(path) == 4
-        return model._scale(path[-1] if named else next(iter(route_of(model, model.classes[path[1]]))))
+        return resource_scale(model, path[-1] if named else next(iter(route_of(model, model.classes[path[1]]))))
     return None
 
 
@@ -60,7 +60,7 @@ def unit_of(model: Model, path: Path) -> Unit | None:
     """The unit in which a parameter is counted, if the model gives it one."""
     if scale := scale_of(model, path):
         return scale.unit
-    if model._timed and path != SCALE:
+    if time_unit(model) and path != SCALE:
         return {"rate": PER_SECOND, "slope": PER_SECOND, "rates": PER_SECOND, "holding_time": SECOND}.get(path[2])
     return None
 
@@ -68,7 +68,7 @@ def unit_of(model: Model, path: Path) -> Unit | None:
 def with_values(model: Model, values: Mapping[Path, Any]) -> Model:
     """The model with some numbers changed, each in its own unit, and validated again."""
     if set(values) == {SCALE}:
-        return model._scaled(check.nonnegative(values[SCALE], "scale"))
+        return with_loads_scaled(model, check.nonnegative(values[SCALE], "scale"))
     data = model.to_dict()
     for path, value in values.items():
         if path != SCALE:
@@ -88,5 +88,5 @@ def with_values(model: Model, values: Mapping[Path, Any]) -> Model:
             table[path[-1]] = value
     model = Model.from_dict(data)
     if SCALE in values:
-        return model._scaled(check.nonnegative(values[SCALE], "scale"))
+        return with_loads_scaled(model, check.nonnegative(values[SCALE], "scale"))
     return model

@@ -18,7 +18,15 @@ from invert._arrays import Array
 from invert._budget import Budget, Progress
 from invert._errors import InvertError, ModelError, TargetError
 from invert._generating.offered import offered
-from invert._model.model import Model, require_model, route_of
+from invert._model.model import (
+    Model,
+    in_whole_units,
+    is_scaled,
+    require_model,
+    resource_scale,
+    route_of,
+    with_loads_scaled,
+)
 from invert._model.system import system_of
 from invert._planning.crossing import first_holding
 from invert._planning.parameters import SCALE, Path, with_values
@@ -39,11 +47,11 @@ class Sizing(Design):
     utilization: float | None
 
     def _answer(self) -> Row:
-        unit = self.model._scale(self.resource).unit
+        unit = resource_scale(self.model, self.resource).unit
         return {"resource": self.resource, "capacity": self.capacity} | ({"unit": unit.name} if unit else {})
 
     def _notes(self) -> Sequence[str]:
-        capacity = self.model._scale(self.resource).text(self.model.resources[self.resource])
+        capacity = resource_scale(self.model, self.resource).text(self.model.resources[self.resource])
         return [f"every target holds from a capacity of {capacity} on", *self._caveats()]
 
 
@@ -67,11 +75,12 @@ class Capacities:
         self._per_unit = None if utilization is None else check.positive(utilization, "utilization") / self._linear(i)
 
     def _linear(self, i: int) -> float:
-        once, twice = (
-            sum(offered(s) * s.demand.get(i, 0) for s in system_of(self.model._scaled(k)).streams if i in s.demand)
-            for k in (1.0, 2.0)
-        )
-        if not 0 < once < math.inf or abs(twice / once - 2) > 1e-9:
+        def units_offered(factor: float) -> float:
+            streams = system_of(with_loads_scaled(self.model, factor)).streams
+            return sum(offered(stream) * stream.demand[i] for stream in streams if i in stream.demand)
+
+        once = units_offered(1.0)
+        if not 0 < once < math.inf or abs(units_offered(2.0) / once - 2) > 1e-9:
             raise ModelError(
                 "needs an offered load that is finite, above 0 and in proportion to the rates; "
                 "give finite sources as `load` and `peakedness`",
@@ -116,7 +125,7 @@ def size(
     """
     resource, given = require_resource(require_model(model), resource), model
     steps = whole_step(model, resource, step)
-    model, step = model._in_whole_units(steps.denominator), steps.numerator
+    model, step = in_whole_units(model, steps.denominator), steps.numerator
     gauge = Gauge(model, targets, method, seed, rtol, budget, progress)
     line = Capacities(model, resource, utilization)
     # With fixed loads nothing changes between multiples of the demands' common factor.
@@ -132,7 +141,7 @@ def size(
         run = min(2 * max((a // math.gcd(a, unit) for a in line.demands), default=1), _LONGEST_RUN)
         points = _last_failure(failing, lowest, _settle(gauge, line, unit), run, gauge.solver.cheap) + 1
     capacity = -(-points * unit // step) * step
-    scale = given._scale(resource)
+    scale = resource_scale(given, resource)
     scale = scale._replace(grain=scale.grain / steps.denominator)
     sized = with_values(given, line.values(capacity) | {("resources", resource): capacity * scale.grain})
     answer = resource, scale.number(capacity), scale.number(step), utilization
@@ -144,9 +153,9 @@ def whole_step(model: Model, resource: str, step: object) -> Fraction:
     """A step of capacity in the resource's whole units. It may have a fraction only if the user's amounts do."""
     if step is None:
         return Fraction(1)
-    units = model._scale(resource).whole(step, "step")
+    units = resource_scale(model, resource).whole(step, "step")
     check.positive(float(units), "step")
-    return units if resource in model._scales else Fraction(check.count(float(units), "step", 1))
+    return units if is_scaled(model, resource) else Fraction(check.count(float(units), "step", 1))
 
 
 def require_resource(model: Model, resource: str | None) -> str:

@@ -16,7 +16,7 @@ from invert._budget import Budget, Progress, amount
 from invert._errors import ModelError, TooLargeError
 from invert._inversion.certificate import Goal
 from invert._methods.answer import FIELDS, MEASURES
-from invert._model.model import Model, require_model
+from invert._model.model import Model, in_whole_units, is_scaled, require_model
 from invert._planning.parameters import find, scale_of
 from invert._planning.scenarios import Solver, evaluate
 from invert._result import ByClass, caveat
@@ -152,13 +152,13 @@ def sweep(
     arrays = check.broadcast(parameters)
     shape, count = arrays[0].shape, require_few_enough(arrays[0].size)
     flat = {path: array.ravel() for path, array in zip(paths, arrays, strict=True)}
-    if model._scales and all(path[0] == "resources" or not scale_of(model, path) for path in paths):
+    if is_scaled(model) and all(path[0] == "resources" or not scale_of(model, path) for path in paths):
         # The demands keep their common divisor, so each capacity is as many whole units as fit. The margin keeps
         # the last of them where the division rounds down.
         for path in paths:
             if scale := scale_of(model, path):
                 flat[path] = np.floor(flat[path] / float(scale.grain) * (1 + 4e-15 * (scale.grain != 1)))
-        model = model._in_whole_units()
+        model = in_whole_units(model)
     solver = Solver(
         model, method, Goal(require_tolerance(method, rtol)), require_budget(budget), check.count(seed, "seed")
     )

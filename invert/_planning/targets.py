@@ -14,7 +14,7 @@ from invert._arrays import Array
 from invert._budget import Budget, Progress
 from invert._errors import ModelError
 from invert._inversion.certificate import Goal
-from invert._model.model import Model, require_model
+from invert._model.model import Model, in_whole_units, require_model
 from invert._planning.parameters import Path
 from invert._planning.scenarios import Solver, evaluate
 from invert._result import Result, caveat
@@ -50,7 +50,7 @@ class Gauge:
         # Far below its target a blocking needs no digits, and it is there that they cost the most.
         rtol = require_tolerance(method, rtol)
         goal = Goal(rtol, rtol * min(self.targets.values()))
-        self.solver = Solver(model._in_whole_units(), method, goal, require_budget(budget), check.count(seed, "seed"))
+        self.solver = Solver(in_whole_units(model), method, goal, require_budget(budget), check.count(seed, "seed"))
         self.sampled = method in SAMPLING
         self.rough = self.sampled or (method == "fixed-point" and len(model.resources) > 1)
         self._progress, self._calls = progress, 0
