@@ -57,6 +57,8 @@ def _number(value: Any, key: str, wanted: str) -> float:
 
 def count(value: Any, key: str, least: int = 0, most: int = MAX_COUNT) -> int:
     """A whole number; 6e5 is one."""
+    if type(value) is int and least <= value <= most:
+        return value
     wanted = f"a whole number, {least} or more"
     number = _number(value, key, wanted)
     if number < least or not number.is_integer():

@@ -15,6 +15,7 @@ from invert._files.headers import BATCH_KEYS, IGNORED, KEYS, Column
 from invert._files.numerals import Numerals, is_numeric
 from invert._files.sheet import Broken, Row, Sheet, require_aligned
 from invert._files.totals import Entry, without_totals
+from invert._model.controls import CONTROLS
 from invert._model.quantities import COUNT, SHARE, Quantity, in_base
 from invert._model.units import AMOUNTS, KINDS
 
@@ -200,7 +201,7 @@ def _parts(column: Column, cell: str) -> list[str]:
 
 
 def _value(column: Column, found: Quantity, header: str) -> float | str:
-    if column.key not in (*AMOUNTS, *KINDS):
+    if column.key not in (*AMOUNTS, *CONTROLS, *KINDS):
         if found.unit and found.unit.is_piece:
             return float(found.number)
         return in_base(found, SHARE if column.key in (*BATCH_KEYS, "peakedness") else COUNT, "")

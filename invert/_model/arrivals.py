@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Self
 from invert import _checks as check
 from invert._errors import ModelError, TooLargeError
 from invert._model.law import Law
+from invert._model.quantities import RATE, stated
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,9 @@ class Arrivals(ABC):
 
     A law gives its `_rate`, and is then solved as a table of those. One that has a closed `_form` declares it.
     `_proportional` names the field, if any, that a factor on the load multiplies.
+
+    A rate may be given with a unit, such as "1200/h". It stays text until a `Model` takes it, and the laws of that
+    model hold numbers.
     """
 
     _name: ClassVar[str]
@@ -46,6 +50,9 @@ class Arrivals(ABC):
         scaled = [rate * factor for rate in value] if isinstance(value, tuple) else value * factor
         return dataclasses.replace(self, **{self._proportional: scaled})
 
+    def _has_units(self) -> bool:
+        return str in map(type, vars(self).values())
+
     def _set(self, **fields: Any) -> None:
         vars(self).update(fields)
 
@@ -54,15 +61,19 @@ class Arrivals(ABC):
         return {"arrivals": self._name, **fields}
 
 
-@dataclass(frozen=True)
+def _checked_rate(value: Any, key: str) -> Any:
+    return stated(value, key, [RATE], check.nonnegative)
+
+
+@dataclass(frozen=True, init=False)
 class Poisson(Arrivals):
     """Batches arrive at a constant `rate`."""
 
     rate: float
     _name, _proportional = "poisson", "rate"
 
-    def __post_init__(self) -> None:
-        self._set(rate=check.nonnegative(self.rate, "rate"))
+    def __init__(self, rate: float | str) -> None:
+        self._set(rate=_checked_rate(rate, "rate"))
 
     def _rate(self, n: int) -> float:
         return self.rate
@@ -74,7 +85,7 @@ class Poisson(Arrivals):
         return {"rate": self.rate}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Binomial(Arrivals):
     """Each of `sources` sends batches at `rate` while it has none in service: Engset traffic."""
 
@@ -82,8 +93,8 @@ class Binomial(Arrivals):
     sources: int
     _name, _proportional = "binomial", "rate"
 
-    def __post_init__(self) -> None:
-        self._set(rate=check.nonnegative(self.rate, "rate"), sources=check.count(self.sources, "sources"))
+    def __init__(self, rate: float | str, sources: int) -> None:
+        self._set(rate=_checked_rate(rate, "rate"), sources=check.count(sources, "sources"))
 
     def _rate(self, n: int) -> float:
         return self.rate * max(self.sources - n, 0)
@@ -92,7 +103,7 @@ class Binomial(Arrivals):
         return Law("binomial", (self.rate, 0.0), sources=self.sources)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Pascal(Arrivals):
     """Batches arrive at `rate` + `slope`·n. Any slope above 0 is allowed."""
 
@@ -100,8 +111,8 @@ class Pascal(Arrivals):
     slope: float
     _name, _proportional = "pascal", "rate"
 
-    def __post_init__(self) -> None:
-        self._set(rate=check.nonnegative(self.rate, "rate"), slope=check.positive(self.slope, "slope"))
+    def __init__(self, rate: float | str, slope: float | str) -> None:
+        self._set(rate=_checked_rate(rate, "rate"), slope=stated(slope, "slope", [RATE], check.positive))
 
     def _rate(self, n: int) -> float:
         return self.rate + self.slope * n
@@ -110,16 +121,19 @@ class Pascal(Arrivals):
         return Law("pascal", (self.rate, 0.0), (self.slope, 0.0))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Table(Arrivals):
     """Batches arrive at `rates[n]`, and not at all past the end of the table."""
 
     rates: Sequence[float]
     _name, _proportional = "table", "rates"
 
-    def __post_init__(self) -> None:
-        rates = check.table(self.rates, "rates")
-        self._set(rates=tuple(check.nonnegative(rate, f"rates[{n}]") for n, rate in enumerate(rates)))
+    def __init__(self, rates: Sequence[float | str]) -> None:
+        entries = check.table(rates, "rates")
+        self._set(rates=tuple(_checked_rate(rate, f"rates[{n}]") for n, rate in enumerate(entries)))
+
+    def _has_units(self) -> bool:
+        return str in map(type, self.rates)
 
     def _rate(self, n: int) -> float:
         return self.rates[n] if n < len(self.rates) else 0.0

@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from invert import _checks as check
-from invert._errors import ModelError, under
+from invert._errors import ModelError, Note, under
 from invert._model import schema
+from invert._model.controls import CONTROLS, NO_CONTROLS, Controls, Stated, resolve
 from invert._model.quantities import SECOND, Unit
 from invert._model.topology import Topology
 from invert._model.traffic import FrozenMap, Traffic
-from invert._model.units import Scale, from_seconds, from_whole, to_seconds, to_whole
+from invert._model.units import UNKNOWN, Scale, from_seconds, from_whole, is_whole, to_seconds, to_whole
+
+Admission = Literal["partial", "complete"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Model:
-    """Resources with whole capacities, and the classes of traffic that share them.
+    """Resources with their capacities, and the classes of traffic that share them.
 
     With `admission="partial"` as much of a batch as fits gets in; with `"complete"`, all of it or none.
+    Capacities may have units and fractions. `resources` and `classes` then hold the whole units that the solvers use.
 
     >>> Model({"link": 600}, {"wide": Traffic(Poisson(20), demand=12, batch=Geometric(0.5))}).to_dict()
     {'resources': {'link': 600}, 'classes': {'wide': {'rate': 20.0, 'batch': {'geometric': 0.5}, 'demand': 12}}}
@@ -28,42 +33,74 @@ class Model:
 
     resources: Mapping[str, int]
     classes: Mapping[str, Traffic]
-    admission: Literal["partial", "complete"] = "partial"
-    # What a file says beyond the numbers: the user's units, whether times are in seconds, and where links lie.
+    admission: Admission = "partial"
+    # What the user says beyond the numbers: the units, whether times are in seconds, which classes then lack a
+    # holding time, and where links lie.
     _scales: Mapping[str, Scale] = field(default=FrozenMap({}), init=False, repr=False)
     _timed: bool = field(default=False, init=False, repr=False)
+    _untimed: frozenset[str] = field(default=frozenset(), init=False, repr=False)
     _topology: Topology | None = field(default=None, init=False, repr=False)
+    # The numbers, at these capacities, for the classes whose controls are shares or amounts.
+    _resolved: Mapping[Traffic, Controls] | None = field(default=None, init=False, repr=False, compare=False)
 
-    def __post_init__(self) -> None:
-        resources = _section(self.resources, "resources", "{ link = 100 }", check.MAX_RESOURCES)
-        classes = _section(self.classes, "classes", "{ voice = { rate = 10 } }", check.MAX_CLASSES)
-        check.choice(self.admission, ("partial", "complete"), "admission", "admission rule")
-        capacities = {name: check.count(units, f"resources.{name}") for name, units in resources.items()}
-        vars(self).update(resources=FrozenMap(capacities), classes=FrozenMap(classes))
-        reserved: Counter[str] = Counter()
+    def __init__(
+        self, resources: Mapping[str, float | str], classes: Mapping[str, Traffic], admission: Admission = "partial"
+    ) -> None:
+        _section(resources, "resources", "{ link = 100 }", check.MAX_RESOURCES)
+        _section(classes, "classes", "{ voice = { rate = 10 } }", check.MAX_CLASSES)
+        is_plain = True
         for name, traffic in classes.items():
             if not isinstance(traffic, Traffic):
                 problem = f"must be a Traffic; got {check.show(traffic)}. For plain tables use Model.from_dict"
                 raise ModelError(problem, f"classes.{name}")
+            is_plain = is_plain and not traffic._needs_converting
+        if is_plain and all(map(is_whole, resources.values())):
+            _say_rounded_down(self._take(resources, classes, admission))
+        else:
+            tables = {name: schema.write_traffic(traffic) for name, traffic in classes.items()}
+            converted = self.from_dict({"resources": resources, "classes": tables, "admission": admission})
+            vars(self).update(vars(converted))
+
+    def _take(self, resources: Mapping[str, Any], classes: Mapping[str, Traffic], admission: str) -> list[str]:
+        """Check and keep what is in whole units. Returns the resources whose guaranteed shares were rounded down."""
+        check.choice(admission, ("partial", "complete"), "admission", "admission rule")
+        capacities = {name: check.count(units, f"resources.{name}") for name, units in resources.items()}
+        vars(self).update(resources=FrozenMap(capacities), classes=FrozenMap(classes), admission=admission)
+        entries = 0
+        for name, traffic in classes.items():
             self._check_route(traffic, f"classes.{name}.demand")
-            for resource, units in {} if isinstance(table := traffic.trunk_reservation, int) else table.items():
-                key = f"classes.{name}.trunk_reservation.{resource}"
-                check.choice(resource, resources, key, "resource")
-                if units and resource not in route_of(self, traffic):
-                    raise ModelError("is on a resource that the class does not use; remove it", key)
-            reserved.update(guarantees_of(self, traffic))
-        sizes = (
-            t.batch if isinstance(t.batch, int) else len(getattr(t.batch, "probabilities", ()))
-            for t in classes.values()
-        )
-        if (entries := sum(sizes)) > check.MAX_TABLES:
+            entries += (
+                traffic.batch if isinstance(traffic.batch, int) else len(getattr(traffic.batch, "probabilities", ()))
+            )
+        if entries > check.MAX_TABLES:
             raise ModelError(
                 f"their batch sizes and tables add up to {entries:,}; the most is {check.MAX_TABLES:,}", "classes"
             )
-        for name, units in reserved.items():
-            if units > capacities[name]:
-                problem = f"the guarantees take {units:,} units of its {capacities[name]:,}"
-                raise ModelError(f"{problem}; lower them or raise the capacity", f"resources.{name}")
+        controlled = {name: traffic for name, traffic in classes.items() if traffic._controls is not NO_CONTROLS}
+        return self._take_controls(controlled) if controlled else []
+
+    def _take_controls(self, classes: Mapping[str, Traffic]) -> list[str]:
+        for name, traffic in classes.items():
+            self._check_reservation(traffic, f"classes.{name}.trunk_reservation")
+        stated, taken = stated_controls(self)
+        found = resolve(stated, self.resources, taken)
+        for name, units in found.guaranteed.items():
+            if units > self.resources[name]:
+                scale = resource_scale(self, name)
+                amount = scale.text(units) if scale.unit else f"{scale.number(units):,} units"
+                capacity = scale.text(self.resources[name]) if scale.unit else f"{scale.number(self.resources[name]):,}"
+                problem = f"the guarantees take {amount} of its {capacity}; lower them or raise the capacity"
+                raise ModelError(problem, f"resources.{name}")
+        if stated:
+            vars(self).update(_resolved={classes[name]: controls for name, controls in found.controls.items()})
+        return found.overfilled
+
+    def _check_reservation(self, traffic: Traffic, key: str) -> None:
+        if isinstance(traffic.trunk_reservation, Mapping):
+            for resource, units in traffic.trunk_reservation.items():
+                check.choice(resource, self.resources, f"{key}.{resource}", "resource")
+                if units and resource not in route_of(self, traffic):
+                    raise ModelError("is on a resource that the class does not use; remove it", f"{key}.{resource}")
 
     def _check_route(self, traffic: Traffic, key: str) -> None:
         if not isinstance(traffic.demand, int):
@@ -103,18 +140,22 @@ class Model:
             with under(f"classes.{name}"):
                 schema.only(check.mapping(table, "", "{ rate = 10 }"), schema.CLASS_KEYS)
             tables[name] = {key: dict(value) if isinstance(value, Mapping) else value for key, value in table.items()}
-        scales, timed = to_whole(resources, tables), to_seconds(tables)
+        unknown = [name for name, capacity in resources.items() if capacity is UNKNOWN]
+        scales = to_whole(resources, tables)
+        timed = to_seconds(tables)
         for name, table in tables.items():
             with under(f"classes.{name}"):
                 classes[name] = schema.read_traffic(table)
         with under("topology"):
             topology = Topology.from_dict(data["topology"], resources) if "topology" in data else None
-        model = cls(resources, classes, data.get("admission", "partial"))
         untimed = [name for name, table in tables.items() if timed and "holding_time" not in table]
+        model = cls.__new__(cls)
+        vars(model).update(_scales=FrozenMap(scales), _timed=timed, _untimed=frozenset(untimed), _topology=topology)
+        rounded_down = model._take(resources, classes, data.get("admission", "partial"))
         if untimed and not has_product_form(model):
             problem = "is needed, as the other classes have units and the blocking depends on it; add it, such as 3 min"
             raise ModelError(problem, f"classes.{untimed[0]}.holding_time")
-        vars(model).update(_scales=FrozenMap(scales), _timed=timed, _topology=topology)
+        _say_rounded_down([name for name in rounded_down if name not in unknown])
         return model
 
     def to_dict(self) -> dict[str, Any]:
@@ -123,10 +164,16 @@ class Model:
         classes = {name: schema.write_traffic(traffic) for name, traffic in self.classes.items()}
         from_whole(resources, classes, self._scales)
         if self._timed:
-            from_seconds(classes)
+            from_seconds(classes, self._untimed)
         admission = {} if self.admission == "partial" else {"admission": self.admission}
         topology = {"topology": self._topology.to_dict()} if self._topology else {}
         return admission | {"resources": resources, "classes": classes} | topology
+
+
+def _say_rounded_down(resources: Collection[str]) -> None:
+    for name in resources:
+        problem = f"rounded up, the guaranteed shares of {check.show(name)} would pass its capacity"
+        warnings.warn(f"{problem}, so they were rounded down", Note, stacklevel=3)
 
 
 def _section(value: Any, key: str, example: str, most: int) -> Mapping[str, Any]:
@@ -170,14 +217,15 @@ def rebuilt(
     scales: Mapping[str, Scale] | None = None,
 ) -> Model:
     """The model with other capacities and classes, both in whole units. Without `scales` it keeps its own."""
-    changed = Model(resources, classes, model.admission)
+    changed = Model.__new__(Model)
     scales = model._scales if scales is None else FrozenMap(scales)
-    vars(changed).update(_scales=scales, _timed=model._timed, _topology=model._topology)
+    vars(changed).update(_scales=scales, _timed=model._timed, _untimed=model._untimed, _topology=model._topology)
+    changed._take(resources, classes, model.admission)
     return changed
 
 
 def in_whole_units(model: Model, parts: int = 1) -> Model:
-    """The model without the user's units, and with each whole unit cut into `parts`."""
+    """The model without the user's units, and with each whole unit cut into `parts`. Shares stay shares."""
     if parts == 1 and not model._scales:
         return model
     resources = {name: min(units * parts, check.MAX_COUNT) for name, units in model.resources.items()}
@@ -203,19 +251,47 @@ def route_of(model: Model, traffic: Traffic) -> dict[str, int]:
     return {name: units for name, units in traffic.demand.items() if units}
 
 
+def controls_of(model: Model, traffic: Traffic) -> Controls:
+    """The limit, guarantees and trunk reservation of one of the model's classes, as numbers."""
+    return traffic._controls or (model._resolved or {})[traffic]
+
+
+def stated_controls(model: Model) -> tuple[dict[str, Stated], Counter[str]]:
+    """The classes whose controls are shares or amounts, and the units that the guarantees of the others take."""
+    stated = {}
+    taken: Counter[str] = Counter()
+    for name, traffic in model.classes.items():
+        if traffic._controls is None:
+            stated[name] = Stated(route_of(model, traffic), *(getattr(traffic, key) for key in CONTROLS))
+        elif traffic._controls is not NO_CONTROLS:
+            taken.update(traffic._controls.guaranteed(route_of(model, traffic)))
+    return stated, taken
+
+
+def has_stated_controls(model: Model) -> bool:
+    """Whether some control is a share or an amount, and so moves with a capacity or a demand."""
+    return model._resolved is not None
+
+
+def has_shares(model: Model) -> bool:
+    """Whether some control is a share of a capacity."""
+    return any(traffic._shares() for traffic in model._resolved or ())
+
+
+def with_controls_fixed(model: Model) -> Model:
+    """The model with every control as the number that it now stands for, which no longer follows anything."""
+    if model._resolved is None:
+        return model
+    classes = dict(model.classes)
+    for name, traffic in model.classes.items():
+        if traffic._controls is None:
+            classes[name] = replace(traffic, **controls_of(model, traffic)._asdict())
+    return rebuilt(model, model.resources, classes)
+
+
 def guarantees_of(model: Model, traffic: Traffic) -> dict[str, int]:
     """The units that are guaranteed to the class, by resource."""
-    if not (traffic.guarantee or traffic.guarantee_units):
-        return {}
-    route = route_of(model, traffic).items()
-    return {name: max(traffic.guarantee * units, traffic.guarantee_units) for name, units in route}
-
-
-def reservations_of(model: Model, traffic: Traffic) -> dict[str, int]:
-    """The units that trunk reservation keeps the class out of, by resource."""
-    if isinstance(units := traffic.trunk_reservation, int):
-        return dict.fromkeys(route_of(model, traffic), units) if units else {}
-    return {name: n for name, n in units.items() if n}
+    return controls_of(model, traffic).guaranteed(route_of(model, traffic))
 
 
 class Rule(NamedTuple):
@@ -230,7 +306,7 @@ def rule_against_product_form(model: Model) -> Rule | None:
     if model.admission == "complete" and not all(t._offered()[1].single for t in model.classes.values()):
         return Rule("complete-batch admission", "admission")
     for name, traffic in model.classes.items():
-        if traffic.trunk_reservation and reservations_of(model, traffic):
+        if traffic.trunk_reservation and controls_of(model, traffic).kept_out_of(route_of(model, traffic)):
             return Rule("trunk reservation", f"classes.{name}.trunk_reservation")
     return None
 

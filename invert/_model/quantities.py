@@ -73,6 +73,8 @@ PER_SECOND = Unit(RATE, Fraction(1), "/s")
 ERLANG = Unit(LOAD, Fraction(1), "Erl")
 PERCENT = Unit(SHARE, Fraction(1, 100), "%")
 WHOLE = Unit(SHARE, Fraction(1), "")
+UNITS = Unit(f"{_PIECES}units", Fraction(1), "units")
+"""Pieces of whatever sort the resource has."""
 
 
 class Quantity(NamedTuple):
@@ -100,7 +102,8 @@ class Quantity(NamedTuple):
         """The number in another unit. `other` names what has that unit, for messages."""
         own = self.unit
         if own and unit:
-            if own.kind != unit.kind:
+            any_piece = own.is_piece and unit.is_piece and UNITS.kind in (own.kind, unit.kind)
+            if own.kind != unit.kind and not any_piece:
                 problem = f"{self} is {own.kind}, and {other} is {unit.kind}"
                 raise ModelError(f"{problem}; give both in units that match", key)
             return self.number * own.size / unit.size
@@ -279,8 +282,15 @@ def in_base(found: Quantity, dimension: Dimension, key: str) -> float:
     return float(found.to(_BASES[dimension], key))
 
 
-def as_fraction(value: Any, key: str) -> Any:
-    """A share such as "1%" as a float. Anything else comes back as it is, for the checks of the caller."""
-    if isinstance(value, str) and (found := quantity(value, key, [SHARE])).unit:
-        return in_base(found, SHARE, key)
+def as_number(value: Any, key: str, dimension: Dimension) -> Any:
+    """A text such as "1%" or "360 CCS" as a float in its base unit. Anything else is left for the caller to check."""
+    if isinstance(value, str) and (found := quantity(value, key)).unit:
+        return in_base(found, dimension, key)
     return value
+
+
+def stated(value: Any, key: str, takes: Collection[Dimension], rule: Callable[[Any, str], Any]) -> Any:
+    """A constructor's argument: a number that passes `rule`, or else a quantity as text, for a model to convert."""
+    if isinstance(value, str) and (found := quantity(value, key, takes)).unit:
+        return str(found)
+    return rule(value, key)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from invert._model.arrivals import Arrivals
 from invert._model.batches import Tails
+from invert._model.controls import NO_CONTROLS
 from invert._model.law import Law
-from invert._model.model import Model, guarantees_of, reservations_of
+from invert._model.model import Model, controls_of, route_of
 from invert._model.traffic import FrozenMap
 
 _NO_LAW = Law.tabulated(())
@@ -77,12 +78,18 @@ def system_of(model: Model) -> System:
             demand = {0: traffic.demand}
         else:
             demand = dict(sorted((index[resource], units) for resource, units in traffic.demand.items() if units))
+        controls = controls_of(model, traffic)
         reserved = {}
-        for resource, units in guarantees_of(model, traffic).items():
-            reserved[index[resource]] = units
-            free[index[resource]] -= units
-        kept = {index[resource]: units for resource, units in reservations_of(model, traffic).items()}
-        streams.append(Stream(name, law or _NO_LAW, tails, traffic.holding_time, demand, reserved, traffic.limit, kept))
+        kept = {}
+        if controls is not NO_CONTROLS:
+            route = route_of(model, traffic)
+            for resource, units in controls.guaranteed(route).items():
+                reserved[index[resource]] = units
+                free[index[resource]] -= units
+            kept = {index[resource]: units for resource, units in controls.kept_out_of(route).items()}
+        streams.append(
+            Stream(name, law or _NO_LAW, tails, traffic.holding_time, demand, reserved, controls.limit, kept)
+        )
 
     # A law with no closed form is listed as far as the class has room, which is known once all guarantees are.
     for j, arrivals in without_form.items():

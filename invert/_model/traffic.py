@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import ItemsView, Iterator, Mapping, ValuesView
-from dataclasses import KW_ONLY, dataclass, replace
+import numbers
+from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, ValuesView
+from dataclasses import KW_ONLY, dataclass, field, replace
+from fractions import Fraction
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -13,7 +15,17 @@ from invert._arrays import Array
 from invert._errors import ModelError
 from invert._model.arrivals import Arrivals
 from invert._model.batches import SINGLE, Batch, Tails, geometric, tails_of
+from invert._model.controls import (
+    CONTROLS,
+    IN_CUSTOMERS,
+    NO_CONTROLS,
+    Controls,
+    as_whole_units,
+    is_in_whole_units,
+    share_of,
+)
 from invert._model.law import Law
+from invert._model.quantities import AMOUNT, COUNT, LOAD, SHARE, TIME, WHOLE, as_number, parse, quantity, stated
 from invert._model.units import AMOUNTS
 from invert._pairs import divide, exact_sum
 
@@ -51,7 +63,7 @@ class FrozenMap(Mapping[str, _V]):
         return repr(self._items)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Load:
     """Traffic known by its offered customers, in erlangs, and their variance over their mean.
 
@@ -62,9 +74,9 @@ class Load:
     erlangs: float
     peakedness: float = 1.0
 
-    def __post_init__(self) -> None:
-        erlangs = check.nonnegative(self.erlangs, "load")
-        peakedness = check.positive(self.peakedness, "peakedness")
+    def __init__(self, erlangs: float | str, peakedness: float = 1.0) -> None:
+        erlangs = check.nonnegative(as_number(erlangs, "load", LOAD), "load")
+        peakedness = check.positive(peakedness, "peakedness")
         if peakedness > check.MAX_COUNT:
             raise ModelError(f"must be at most {check.MAX_COUNT:.0e}; got {peakedness:g}", "peakedness")
         if peakedness < 1 and erlangs / (1 - peakedness) >= check.MAX_COUNT:
@@ -88,6 +100,9 @@ class Load:
     def _peakedness_used(self) -> float:
         return float(1 - self.erlangs / self._sources(self.erlangs)) if self.peakedness < 1 else self.peakedness
 
+    def _has_units(self) -> bool:
+        return False
+
     def _scaled(self, factor: float) -> Self:
         return replace(self, erlangs=self.erlangs * factor)
 
@@ -95,13 +110,17 @@ class Load:
         return {"load": self.erlangs} | ({} if self.peakedness == 1 else {"peakedness": self.peakedness})
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Traffic:
     """One class of customers: how they arrive, what each holds, and the class's limit and guarantee.
 
     `demand` is the units that one customer holds: a mapping by resource, or a number when the model has
     one resource. `limit` and `guarantee` count customers; `guarantee_units` counts units of each resource.
     A customer is admitted only if `trunk_reservation` units stay free afterwards: a number, or one by resource.
+
+    Those four may also be a share of the capacity, such as "30%", or an amount. Amounts and times may have a unit,
+    such as "64 kbit/s" or "3 min". They stay as they are until a `Model` takes the class, and the classes of that
+    model hold whole units and seconds.
     """
 
     arrivals: Arrivals | Load
@@ -109,48 +128,95 @@ class Traffic:
     batch: int | Batch = 1
     _: KW_ONLY
     holding_time: float = 1.0
-    limit: int | None = None
-    guarantee: int = 0
-    guarantee_units: int = 0
-    trunk_reservation: int | Mapping[str, int] = 0
+    limit: int | str | None = None
+    guarantee: int | str = 0
+    guarantee_units: int | str = 0
+    trunk_reservation: int | str | Mapping[str, int | str] = 0
+    # The controls, if they are numbers already; and whether a model has anything to convert.
+    _controls: Controls | None = field(default=NO_CONTROLS, init=False, repr=False, compare=False)
+    _needs_converting: bool = field(default=False, init=False, repr=False, compare=False)
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.arrivals, Arrivals | Load):
-            raise ModelError(f"must be a law such as Poisson(10); got {check.show(self.arrivals)}", "arrivals")
-        batch = self.batch
+    def __init__(
+        self,
+        arrivals: Arrivals | Load,
+        demand: float | str | Mapping[str, float | str] = 1,
+        batch: int | Batch = 1,
+        *,
+        holding_time: float | str = 1.0,
+        limit: int | str | None = None,
+        guarantee: int | str = 0,
+        guarantee_units: float | str = 0,
+        trunk_reservation: float | str | Mapping[str, float | str] = 0,
+    ) -> None:
+        if not isinstance(arrivals, Arrivals | Load):
+            raise ModelError(f"must be a law such as Poisson(10); got {check.show(arrivals)}", "arrivals")
         vars(self).update(
-            demand=_demand(self.demand),
+            arrivals=arrivals,
+            demand=_demand(demand),
             batch=batch if isinstance(batch, Batch) else check.count(batch, "batch", 1, check.MAX_TABLE),
-            holding_time=check.positive(self.holding_time, "holding_time"),
-            limit=None if self.limit is None else check.count(self.limit, "limit"),
-            guarantee=check.count(self.guarantee, "guarantee"),
-            guarantee_units=check.count(self.guarantee_units, "guarantee_units"),
-            trunk_reservation=_by_resource(self.trunk_reservation, "trunk_reservation"),
+            holding_time=stated(holding_time, "holding_time", [TIME], check.positive),
+            limit=None if limit is None else _customers(limit, "limit"),
+            guarantee=_customers(guarantee, "guarantee"),
+            guarantee_units=_units(guarantee_units, "guarantee_units"),
+            trunk_reservation=_by_resource(trunk_reservation, "trunk_reservation", _units),
         )
-        if isinstance(self.arrivals, Load) and self.batch != 1:
+        if isinstance(arrivals, Load) and self.batch != 1:
             raise ModelError("cannot go with `load`, whose peakedness sets the batches; use `rate`", "batch")
-        self._check_guarantees()
+        if arrivals._has_units() or isinstance(holding_time, str) or not _is_whole(self.demand):
+            vars(self).update(_needs_converting=True)
+        given = self.limit, self.guarantee, self.guarantee_units, self.trunk_reservation
+        if given != NO_CONTROLS:
+            self._take_controls(*given)
+
+    def _take_controls(self, limit: Any, guarantee: Any, guarantee_units: Any, trunk_reservation: Any) -> None:
+        in_customers = [limit or 0, guarantee]
+        in_units = [guarantee_units, *_entries(trunk_reservation)]
+        are_numbers = all(type(value) is int for value in in_customers + in_units)
+        vars(self).update(
+            _controls=Controls(limit, guarantee, guarantee_units, trunk_reservation) if are_numbers else None
+        )
+
+        amounts = [value for value in in_customers if type(value) is not int and not is_in_whole_units(value)]
+        amounts += [value for value in in_units if type(value) is not int]
+        if any(share_of(value) is None for value in amounts):
+            vars(self).update(_needs_converting=True)
+        if not self._needs_converting:
+            self._check_guarantees()
 
     def _check_guarantees(self) -> None:
-        limit = self.limit
-        if limit is not None and self.guarantee > limit:
+        demands = set(_entries(self.demand)) - {0}
+        if self.guarantee_units and len(demands) > 1:
+            raise ModelError(
+                "needs the same demand on every resource; use `guarantee`, in customers", "guarantee_units"
+            )
+        if not self._controls or self._controls.limit is None:
+            return
+        limit = self._controls.limit
+        if self._controls.guarantee > limit:
             raise ModelError(f"{self.guarantee} is above the class's limit of {limit}; lower it", "guarantee")
-        if self.guarantee_units:
-            demands = {self.demand} if isinstance(self.demand, int) else set(self.demand.values()) - {0}
-            if len(demands) > 1:
-                problem = "needs the same demand on every resource; use `guarantee`, in customers"
-                raise ModelError(problem, "guarantee_units")
-            if limit is not None and self.guarantee_units > (most := limit * demands.pop()):
-                problem = f"{self.guarantee_units} is above the {most} units that the limit allows; lower it"
-                raise ModelError(problem, "guarantee_units")
+        if self._controls.guarantee_units > (most := limit * demands.pop()):
+            problem = f"{self.guarantee_units} is above the {most} units that the limit allows; lower it"
+            raise ModelError(problem, "guarantee_units")
+
+    def _shares(self) -> list[Fraction]:
+        """The shares of a capacity among its controls."""
+        if self._controls:
+            return []
+        values = (value for key in CONTROLS for value in _entries(getattr(self, key)))
+        return [share for share in map(share_of, values) if share is not None]
 
     def _widened(self, factor: int) -> Self:
         """The class, where every unit is `factor` units."""
 
-        def times(units: int | Mapping[str, int]) -> Any:
-            return units * factor if isinstance(units, int) else {name: n * factor for name, n in units.items()}
+        def times(value: Any) -> Any:
+            if isinstance(value, Mapping):
+                return {name: times(entry) for name, entry in value.items()}
+            if is_in_whole_units(value):
+                return as_whole_units(int(parse(value).number) * factor)
+            return value * factor if isinstance(value, int) else value
 
-        return replace(self, **{key: times(getattr(self, key)) for key in AMOUNTS})
+        keys = [*AMOUNTS, *(key for key in IN_CUSTOMERS if isinstance(getattr(self, key), str))]
+        return replace(self, **{key: times(getattr(self, key)) for key in keys})
 
     def _offered(self) -> tuple[Law | None, Tails]:
         """The law is None if it declares no form."""
@@ -160,14 +226,57 @@ class Traffic:
         return law and law.held(self.holding_time), tails_of(self.batch)
 
 
-def _by_resource(units: Any, key: str) -> int | Mapping[str, int]:
-    if not isinstance(units, Mapping):
-        return check.count(units, key)
-    return FrozenMap({name: check.count(n, f"{key}.{name}") for name, n in check.mapping(units, key, "").items()})
+def _entries(value: Any) -> Iterable[Any]:
+    return value.values() if type(value) is FrozenMap else [value]
 
 
-def _demand(demand: Any) -> int | Mapping[str, int]:
-    units = _by_resource(demand, "demand") if isinstance(demand, Mapping) else check.count(demand, "demand", 1)
-    if isinstance(units, Mapping) and not any(units.values()):
+def _is_whole(amounts: Any) -> bool:
+    return type(amounts) is int or all(type(value) is int for value in _entries(amounts))
+
+
+def _amount(value: Any, key: str) -> Any:
+    """A whole number; or else a fraction or a quantity, which a model brings to whole units."""
+    if type(value) is int:
+        return check.count(value, key)
+    if isinstance(value, str):
+        return stated(value, key, [AMOUNT], check.count)
+    if isinstance(value, numbers.Real) and float(value) % 1 > 0:
+        return check.positive(value, key)
+    return check.count(value, key)
+
+
+def _share(value: Any, key: str) -> str | int | None:
+    """A share as text, if the value is one. No share at all is the number 0."""
+    if not isinstance(value, str) or (found := quantity(value, key)).dimension is not SHARE:
+        return None
+    if found.to(WHOLE, key) > 1:
+        raise ModelError(f"{found} is more than the whole capacity; give at most 100%", key)
+    return str(found) if found.number else 0
+
+
+def _units(value: Any, key: str) -> Any:
+    share = _share(value, key)
+    return _amount(value, key) if share is None else share
+
+
+def _customers(value: Any, key: str) -> Any:
+    if not isinstance(value, str):
+        return check.count(value, key)
+    if quantity(value, key, [COUNT, SHARE, AMOUNT]).dimension is COUNT:
+        return check.count(as_number(value, key, COUNT), key)
+    return _units(value, key)
+
+
+def _by_resource(value: Any, key: str, read: Callable[[Any, str], Any]) -> Any:
+    if type(value) is int or not isinstance(value, Mapping):
+        return read(value, key)
+    return FrozenMap({name: read(entry, f"{key}.{name}") for name, entry in check.mapping(value, key, "").items()})
+
+
+def _demand(demand: Any) -> Any:
+    units = _by_resource(demand, "demand", _amount)
+    if units == 0:
+        check.count(demand, "demand", 1)
+    if not any(_entries(units)):
         raise ModelError("must hold at least one unit of some resource, such as { link = 1 }", "demand")
     return units

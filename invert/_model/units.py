@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import numbers
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError
 from invert._model import quantities as q
+from invert._model.controls import IN_CUSTOMERS, as_whole_units, share_of
 from invert._model.quantities import Quantity, Unit
 
 AMOUNTS = ("demand", "guarantee_units", "trunk_reservation")
@@ -46,21 +48,51 @@ class Scale(NamedTuple):
         return (found.to(self.unit, key, "the capacity") if isinstance(value, str) else found.number) / self.grain
 
 
-def _amounts(resources: Mapping[str, Any], classes: Tables) -> Iterator[tuple[Tables, str, list[str], str]]:
-    """Where each amount of a class stands, the resources that it is on, and its key for messages."""
+def _is_amount(value: Any, key: str, place: str) -> bool:
+    """Whether the value of a key is an amount, and neither a share nor a count of customers."""
+    if not isinstance(value, str) or key == "demand":
+        return key in AMOUNTS
+    dimension = q.quantity(value, place).dimension
+    return dimension is q.AMOUNT if key in IN_CUSTOMERS else dimension is not q.SHARE
+
+
+def _route(resources: Mapping[str, Any], table: Tables) -> list[str]:
+    demand = table.get("demand")
+    return [r for r in demand if r in resources and demand[r]] if isinstance(demand, dict) else list(resources)
+
+
+class _Place(NamedTuple):
+    """An amount is `table[entry]`, and is of the resources `on`. `key` names it in messages."""
+
+    table: Tables
+    entry: str
+    on: list[str]
+    key: str
+    for_customers: bool = False
+
+
+def _amounts(resources: Mapping[str, Any], classes: Tables) -> Iterator[_Place]:
+    """Where the amounts of the classes stand."""
     for name, table in classes.items():
-        demand = table.get("demand")
-        route = [r for r in demand if r in resources and demand[r]] if isinstance(demand, dict) else list(resources)
-        for key in AMOUNTS:
-            if isinstance(value := table.get(key), dict):
-                yield from ((value, r, [r], f"classes.{name}.{key}.{r}") for r in value if r in resources)
-            elif key in table and route:
-                yield table, key, route, f"classes.{name}.{key}"
+        route = _route(resources, table)
+        for key in (*AMOUNTS, *IN_CUSTOMERS):
+            if key not in table:
+                continue
+            value = table[key]
+            place = f"classes.{name}.{key}"
+            if isinstance(value, dict):
+                for resource, entry in value.items():
+                    if resource in resources and _is_amount(entry, key, f"{place}.{resource}"):
+                        yield _Place(value, resource, [resource], f"{place}.{resource}", key in IN_CUSTOMERS)
+            elif route and _is_amount(value, key, place):
+                yield _Place(table, key, route, place, key in IN_CUSTOMERS)
 
 
-def _is_whole(value: Any) -> bool:
-    """Or else not an amount at all, which the model's own checks will say."""
-    return not (isinstance(value, str) or (isinstance(value, float | Fraction) and value % 1 > 0))
+def is_whole(value: Any) -> bool:
+    """Whether an amount needs no converting. What is no amount at all is left for the model's own checks."""
+    if type(value) is int:
+        return True
+    return not (isinstance(value, str) or (isinstance(value, numbers.Real) and float(value) % 1 > 0))
 
 
 def _amount(value: Any, key: str) -> Quantity:
@@ -72,43 +104,82 @@ def _amount(value: Any, key: str) -> Quantity:
 
 def to_whole(resources: Tables, classes: Tables) -> dict[str, Scale]:
     """Bring capacities and demands to whole units, in place, by their greatest common divisor."""
-    unknown = [name for name, value in resources.items() if value is UNKNOWN]
+    unknown = {name for name, value in resources.items() if value is UNKNOWN}
     resources |= dict.fromkeys(unknown, check.MAX_COUNT)
-    if all(map(_is_whole, resources.values())) and all(_is_whole(t[k]) for t, k, _, _ in _amounts(resources, classes)):
+    given = (place.table[place.entry] for place in _amounts(resources, classes))
+    if all(map(is_whole, resources.values())) and all(map(is_whole, given)):
         return {}
     for table in classes.values() if len(resources) == 1 else ():
         table.setdefault("demand", 1)
-    places = [(t, k, on, key, _amount(t[k], key)) for t, k, on, key in _amounts(resources, classes)]
-    known = [name for name in resources if name not in unknown]
-    places += [(resources, r, [r], f"resources.{r}", _amount(resources[r], f"resources.{r}")) for r in known]
+    places = list(_amounts(resources, classes))
+    places += [_Place(resources, name, [name], f"resources.{name}") for name in resources if name not in unknown]
+    amounts = [_amount(place.table[place.entry], place.key) for place in places]
 
-    # A resource is counted in the unit of its capacity. Those of one kind share a grain, as a guarantee may span them.
-    units: dict[str, Unit | None] = dict.fromkeys(resources)
-    for table, _, on, _, (_, unit) in sorted(
-        places, key=lambda p: (p[0] is resources, (p[4].unit and p[4].unit.size) or 0)
-    ):
-        if table is resources or (unit and on[0] in unknown):
-            units[on[0]] = unit
+    units = _own_units(resources, unknown, places, amounts)
     sizes = {name: unit.size if unit else Fraction(1) for name, unit in units.items()}
     kinds = {name: unit.kind if unit and not unit.is_piece else "" for name, unit in units.items()}
-    values, by_kind = [], defaultdict(list)
-    for *_, on, key, found in places:
-        for name in on if found.number or found.unit else ():  # a bare 0 is 0 in any unit
-            value = found.to(units[name], key, f"the capacity of {check.show(name)}") * sizes[name]
-        values.append(value if found.number else Fraction(0))
-        by_kind[kinds[on[0]]].append(values[-1])
+
+    # Resources of one kind share a grain, as a guarantee may span them. `values` are in the base unit of their kind.
+    values = []
+    by_kind = defaultdict(list)
+    capacities = {}
+    for place, found in zip(places, amounts, strict=True):
+        value = Fraction(0)
+        for name in place.on if found.number or found.unit else ():  # a bare 0 is 0 in any unit
+            value = found.to(units[name], place.key, f"the capacity of {check.show(name)}") * sizes[name]
+        values.append(value)
+        by_kind[kinds[place.on[0]]].append(value)
+        if place.table is resources:
+            capacities[place.entry] = value
     grains = defaultdict(lambda: Fraction(1), {kind: _divisor(group, bool(kind)) for kind, group in by_kind.items()})
 
-    for (table, place, on, key, found), value in zip(places, values, strict=True):
-        table[place] = int(value / (grain := grains[kinds[on[0]]]))
-        if table[place] > check.MAX_COUNT:
-            common = Quantity(grain / sizes[on[0]], units[on[0]])
+    # A grain that the user never sees must not round anything that matters.
+    for name, shares in competing_shares(resources, classes).items():
+        kind = kinds[name]
+        if name in capacities and (kind or grains[kind] != 1):
+            grains[kind] = q.common_divisor([grains[kind], *(share * capacities[name] for share in shares)])
+
+    for place, found, value in zip(places, amounts, values, strict=True):
+        resource = place.on[0]
+        grain = grains[kinds[resource]]
+        whole = int(value / grain)
+        if whole > check.MAX_COUNT:
+            common = Quantity(grain / sizes[resource], units[resource])
             problem = f"{found} is over {check.MAX_COUNT:.0e} times {common}, the common divisor of all amounts"
-            raise ModelError(f"{problem}; give the demands and capacities with fewer digits", key)
+            raise ModelError(f"{problem}; give the demands, capacities and shares with fewer digits", place.key)
+        place.table[place.entry] = as_whole_units(whole) if place.for_customers else whole
     scales = {
         name: Scale(grains[kinds[name]] / sizes[name], units[name] if kinds[name] else None) for name in resources
     }
     return {name: scale for name, scale in scales.items() if scale != Scale()}
+
+
+def _own_units(
+    resources: Tables, unknown: Collection[str], places: list[_Place], amounts: list[Quantity]
+) -> dict[str, Unit | None]:
+    """A resource is counted in the unit of its capacity, or without one in the largest unit of its amounts."""
+    units: dict[str, Unit | None] = dict.fromkeys(resources)
+    for place, found in zip(places, amounts, strict=True):
+        name = place.on[0]
+        largest = units[name]
+        if place.table is resources or (
+            name in unknown and found.unit and (not largest or found.unit.size >= largest.size)
+        ):
+            units[name] = found.unit
+    return units
+
+
+def competing_shares(resources: Mapping[str, Any], classes: Tables) -> dict[str, list[Fraction]]:
+    """The shares given as `guarantee_units`, for each resource that has several.
+
+    Rounding one up to a common divisor of all other amounts admits the same states. Rounding several does not.
+    """
+    shares = defaultdict(list)
+    for table in classes.values():
+        if share := share_of(table.get("guarantee_units")):
+            for name in _route(resources, table):
+                shares[name].append(share)
+    return {name: found for name, found in shares.items() if len(found) > 1}
 
 
 def _divisor(values: list[Fraction], has_unit: bool) -> Fraction:
@@ -122,8 +193,14 @@ def from_whole(resources: Tables, classes: Tables, scales: Mapping[str, Scale]) 
     if scales:
         for table in classes.values() if len(resources) == 1 else ():
             table.setdefault("demand", 1)
-        for table, key, on, _ in _amounts(resources, classes):
-            table[key] = scales.get(on[0], Scale()).written(table[key])
+        for place in _amounts(resources, classes):
+            scale = scales.get(place.on[0], Scale())
+            value = place.table[place.entry]
+            if place.for_customers:
+                value = str(Quantity(q.parse(value).number * scale.grain, scale.unit or q.UNITS))
+            else:
+                value = scale.written(value)
+            place.table[place.entry] = value
         resources |= {name: scale.written(resources[name]) for name, scale in scales.items()}
 
 
@@ -155,10 +232,11 @@ def to_seconds(classes: Tables) -> bool:
     return bool(timed)
 
 
-def from_seconds(classes: Tables) -> None:
-    """Undo `to_seconds`, in place."""
-    for table in classes.values():
-        table.setdefault("holding_time", 1.0)
+def from_seconds(classes: Tables, untimed: Collection[str]) -> None:
+    """Undo `to_seconds`, in place. The classes `untimed` were given no holding time."""
+    for name, table in classes.items():
+        if name not in untimed:
+            table.setdefault("holding_time", 1.0)
         for key, kind in KINDS.items():
             if key in table and kind in _BASE:
                 _mapped(table, key, lambda value, unit=_BASE[kind]: str(Quantity(Fraction(repr(value)), unit)))  # type: ignore[misc]

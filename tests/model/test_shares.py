@@ -1,0 +1,89 @@
+"""Limits, guarantees and trunk reservations as shares and amounts, against the numbers that they stand for."""
+
+import json
+
+import pytest
+
+import invert
+from invert._model.system import system_of
+from tests.helpers import link
+
+
+def slices(capacity, unit=None, wide=(), narrow=()):
+    def amount(number):
+        return f"{number} {unit}" if unit else number
+
+    return link(
+        amount(capacity),
+        wide={"load": 9, "demand": amount(8), **dict(wide)},
+        narrow={"load": 10, "demand": amount(2), **dict(narrow)},
+    )
+
+
+def assert_same_answer(found, reference):
+    for name, measures in invert.solve(reference).classes.items():
+        assert invert.solve(found)[name].blocking == pytest.approx(measures.blocking, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("unit", [None, "Mbit/s", "channels"])
+@pytest.mark.parametrize(
+    ("key", "percent", "number"),
+    [
+        ("limit", 70, 8),
+        ("limit", 100, 12),
+        ("guarantee", 70, 9),
+        ("guarantee", 64, 8),
+        ("guarantee_units", 70, 70),
+        ("guarantee_units", 70.5, 71),
+        ("trunk_reservation", 10.5, 11),
+    ],
+)
+def test_a_limit_rounds_down_and_the_others_up(unit, key, percent, number):
+    for value in (f"{percent}%", f"{percent} {unit or 'units'}"):
+        model = slices(100, unit, {key: value})
+        assert_same_answer(model, slices(100, None, {key: number}))
+        assert invert.Model.from_dict(json.loads(json.dumps(model.to_dict()))) == model
+
+
+def test_shares_of_a_capacity_with_a_unit_are_not_rounded_to_its_hidden_grain():
+    quarter = {"guarantee_units": "25%"}
+    exact = {"guarantee_units": 25}
+    assert_same_answer(slices(100, "Mbit/s", quarter, quarter), slices(100, None, exact, exact))
+
+
+def test_a_partition_is_two_separate_links():
+    model = slices(100, None, {"limit": "70%", "guarantee": "70%"}, {"limit": "30%", "guarantee_units": "30%"})
+    found = [measures.blocking for measures in invert.solve(model).classes.values()]
+    assert found == pytest.approx(invert.erlang_b([8, 15], [9, 10]), rel=1e-9, abs=0)
+
+
+def test_shares_that_rounding_would_overfill_round_down_with_a_note():
+    half = {"guarantee_units": "50%"}
+    with pytest.warns(UserWarning, match="rounded down"):
+        model = slices(101, None, half, half)
+    assert [stream.reserved for stream in system_of(model).streams] == [{0: 50}, {0: 50}]
+
+
+def test_in_a_network_the_tightest_resource_counts_and_each_has_its_own_reservation():
+    keys = {"load": 1, "demand": {"x": 2, "y": 1}, "limit": "50%", "guarantee": "10%", "trunk_reservation": "5%"}
+    model = invert.Model.from_dict({"resources": {"x": 110, "y": 70}, "classes": {"a": keys}})
+    (stream,) = system_of(model).streams
+    assert (stream.limit, stream.reserved, stream.trunk_reservation) == (27, {0: 12, 1: 6}, {0: 6, 1: 4})
+
+
+@pytest.mark.parametrize(
+    ("wide", "narrow", "message"),
+    [
+        ({"limit": "120%"}, {}, "classes.wide.limit: 120% is more than the whole"),
+        ({"limit": "30%", "guarantee": "31%"}, {}, "classes.wide.guarantee: is above the class's limit"),
+        ({"limit": "30%", "guarantee": 4}, {}, "which allows 3 customers"),
+        ({"guarantee": "60%"}, {"guarantee_units": "40.5%"}, "add up to 100.5%"),
+        ({"guarantee": "80%"}, {"guarantee": 20}, "the guarantees take 120 Mbit/s of its 100 Mbit/s"),
+        ({"limit": "3 min"}, {}, "3 min is a time"),
+        ({"limit": "3 GB"}, {}, "units that match"),
+        ({"guarantee_units": "3 calls"}, {}, "is a count of customers"),
+    ],
+)
+def test_contradictions_are_refused(wide, narrow, message):
+    with pytest.raises(invert.ModelError, match=message):
+        slices(100, "Mbit/s", wide, narrow)
