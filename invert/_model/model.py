@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import itertools
 import warnings
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError, Note, under
-from invert._model import schema
+from invert._model import schema, summary
 from invert._model.controls import CONTROLS, NO_CONTROLS, Controls, Stated, resolve
 from invert._model.quantities import SECOND, Unit
 from invert._model.topology import Topology
@@ -20,7 +21,7 @@ from invert._model.units import UNKNOWN, Scale, from_seconds, from_whole, is_who
 Admission = Literal["partial", "complete"]
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Model:
     """Resources with their capacities, and the classes of traffic that share them.
 
@@ -36,12 +37,12 @@ class Model:
     admission: Admission = "partial"
     # What the user says beyond the numbers: the units, whether times are in seconds, which classes then lack a
     # holding time, and where links lie.
-    _scales: Mapping[str, Scale] = field(default=FrozenMap({}), init=False, repr=False)
-    _timed: bool = field(default=False, init=False, repr=False)
-    _untimed: frozenset[str] = field(default=frozenset(), init=False, repr=False)
-    _topology: Topology | None = field(default=None, init=False, repr=False)
+    _scales: Mapping[str, Scale] = field(default=FrozenMap({}), init=False)
+    _timed: bool = field(default=False, init=False)
+    _untimed: frozenset[str] = field(default=frozenset(), init=False)
+    _topology: Topology | None = field(default=None, init=False)
     # The numbers, at these capacities, for the classes whose controls are shares or amounts.
-    _resolved: Mapping[Traffic, Controls] | None = field(default=None, init=False, repr=False, compare=False)
+    _resolved: Mapping[Traffic, Controls] | None = field(default=None, init=False, compare=False)
 
     def __init__(
         self, resources: Mapping[str, float | str], classes: Mapping[str, Traffic], admission: Admission = "partial"
@@ -160,14 +161,40 @@ class Model:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain tables that `from_dict` turns into an equal model. Defaults are left out."""
-        resources: dict[str, Any] = dict(self.resources)
-        classes = {name: schema.write_traffic(traffic) for name, traffic in self.classes.items()}
-        from_whole(resources, classes, self._scales)
-        if self._timed:
-            from_seconds(classes, self._untimed)
+        resources, classes = self._written(self.classes)
         admission = {} if self.admission == "partial" else {"admission": self.admission}
         topology = {"topology": self._topology.to_dict()} if self._topology else {}
         return admission | {"resources": resources, "classes": classes} | topology
+
+    def _written(self, names: Iterable[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The resources and some of the classes, as a file holds them."""
+        resources: dict[str, Any] = dict(self.resources)
+        classes = {name: schema.write_traffic(self.classes[name]) for name in names}
+        from_whole(resources, classes, self._scales)
+        if self._timed:
+            from_seconds(classes, self._untimed)
+        return resources, classes
+
+    @property
+    def capacities(self) -> Mapping[str, int | float]:
+        """Each resource's capacity in its own unit, where `resources` has it in whole units."""
+        return FrozenMap({name: resource_scale(self, name).number(units) for name, units in self.resources.items()})
+
+    def replace(self, changes: Mapping[str, Any]) -> Model:
+        """A copy with some parameters changed. The keys are those of `sweep`, and so are the units of bare numbers.
+
+        >>> model = Model({"link": "70 Mbit/s"}, {"video": Traffic(Load(20), demand="2 Mbit/s", limit="90%")})
+        >>> model.replace({"resources.link": 140, "classes.video.load": 50})
+        <Model of link = 140 Mbit/s; video: load = 50, demand = 2 Mbit/s, limit = 90%>
+        """
+        from invert._model.parameters import find, with_values
+
+        check.mapping(changes, "changes", '{"resources.link": 140}')
+        return with_values(self, {find(self, key): value for key, value in changes.items()})
+
+    def __repr__(self) -> str:
+        resources, classes = self._written(itertools.islice(self.classes, summary.SHOWN))
+        return summary.describe(resources, classes, len(self.classes), self.admission)
 
 
 def _say_rounded_down(resources: Collection[str]) -> None:
@@ -271,6 +298,11 @@ def stated_controls(model: Model) -> tuple[dict[str, Stated], Counter[str]]:
 def has_stated_controls(model: Model) -> bool:
     """Whether some control is a share or an amount, and so moves with a capacity or a demand."""
     return model._resolved is not None
+
+
+def is_in_numbers(model: Model) -> bool:
+    """Whether the model is plain whole numbers, with no scale and no control that would move with another number."""
+    return not model._scales and model._resolved is None
 
 
 def has_shares(model: Model) -> bool:

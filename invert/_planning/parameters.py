@@ -1,92 +1,52 @@
-"""The numbers of a model by their keys, such as "classes.voice.rate", and the model with some of them changed."""
+"""The values that the parameters of a model take in many scenarios."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping
 from typing import Any
 
-from invert import _checks as check
+import numpy as np
+
 from invert._errors import ModelError
-from invert._model.model import Model, resource_scale, route_of, time_unit, with_loads_scaled
-from invert._model.quantities import PER_SECOND, SECOND, Quantity, Unit, quantity
-from invert._model.schema import write_traffic
-from invert._model.units import AMOUNTS, Scale
+from invert._model.controls import CONTROLS, IN_CUSTOMERS
+from invert._model.model import Model
+from invert._model.parameters import SCALE, Path, class_key, is_amount, is_fraction, is_whole, unit_of, with_values
+from invert._model.quantities import AMOUNT, COUNT, ERLANG, SHARE, WHOLE, Unit, quantity
 
-Path = tuple[Any, ...]
-"""Where a number stands in a model's dictionary."""
-
-SCALE: Path = ("scale",)
-_ALWAYS = ("demand", "holding_time", "limit", "guarantee", "guarantee_units", "trunk_reservation")
-_WHOLE = ("limit", "guarantee", "sources", "batch")
+__all__ = ["SCALE", "Path", "as_numbers", "is_whole", "keeps_unit", "own_unit", "with_values"]
 
 
-def find(model: Model, key: object) -> Path:
-    """The place of a parameter such as "classes.narrow.rate". Names may hold dots."""
-    known: dict[str, Path] = {"scale": SCALE} | {f"resources.{name}": ("resources", name) for name in model.resources}
-    tables = {name: write_traffic(traffic) for name, traffic in model.classes.items()}
-    named = [name for name in tables if isinstance(key, str) and key.startswith(f"classes.{name}.")]
-    for name in named or list(tables)[:100]:
-        table = tables[name]
-        places: list[Path] = [(k,) for k in (*_ALWAYS, *table) if isinstance(table.get(k, 0), int | float)]
-        places += [(key, resource) for key in ("demand", "trunk_reservation") for resource in model.resources]
-        if "load" in table:
-            places.append(("peakedness",))
-        elif isinstance(batch := table.get("batch", 1), dict):
-            places += [("batch", k) for k, value in batch.items() if isinstance(value, float)]
-        else:
-            places.append(("batch",))
-        known |= {".".join(("classes", name, *place)): ("classes", name, *place) for place in places}
-        if (entry := re.search(r"\.rates\[(\d{1,9})\]$", str(key))) and int(entry[1]) < len(table.get("rates", ())):
-            known[f"classes.{name}{entry[0]}"] = ("classes", name, "rates", int(entry[1]))
-    if not isinstance(key, str) or key not in known:
-        raise ModelError(check.unknown(key, known, "parameter"))
-    return known[key]
+def as_numbers(model: Model, path: Path, values: Any, key: str) -> tuple[Path, Any]:
+    """Quantities such as ["10%", "20%"] as numbers, and the path that says their unit. Numbers stay as they are."""
+    try:
+        texts = np.asarray(values)
+    except ValueError:
+        return path, values
+    if texts.dtype.kind not in "UO" or not any(isinstance(text, str) for text in texts.flat):
+        return path, values
+    found = [quantity(text, key) for text in texts.ravel().tolist()]
+    unit = found[-1].unit
+    if unit is None or not all(one.unit for one in found):
+        raise ModelError("must be a number or an array of numbers, without quotes, or else all have a unit", key)
+    if keeps_unit(path, unit):
+        path = (*path, unit)
+    else:
+        unit = own_unit(model, path, unit)
+    numbers = [float(one.to(unit, key, "the parameter")) for one in found]
+    return path, np.reshape(numbers, texts.shape)
 
 
-def is_whole(path: Path) -> bool:
-    return path[0] == "resources" or (path != SCALE and path[2] in AMOUNTS) or (len(path) == 3 and path[2] in _WHOLE)
+def keeps_unit(path: Path, unit: Unit) -> bool:
+    """Whether a control in this unit stands for different numbers in different scenarios."""
+    key = class_key(path)
+    return (key in CONTROLS and unit.dimension is SHARE) or (key in IN_CUSTOMERS and unit.dimension is AMOUNT)
 
 
-def scale_of(model: Model, path: Path) -> Scale | None:
-    """The scale of a capacity or of another amount."""
-    if path[0] == "resources" or (path != SCALE and path[2] in AMOUNTS):
-        named = path[0] == "resources" or len(path) == 4
-        return resource_scale(model, path[-1] if named else next(iter(route_of(model, model.classes[path[1]]))))
-    return None
-
-
-def unit_of(model: Model, path: Path) -> Unit | None:
-    """The unit in which a parameter is counted, if the model gives it one."""
-    if scale := scale_of(model, path):
-        return scale.unit
-    if time_unit(model) and path != SCALE:
-        return {"rate": PER_SECOND, "slope": PER_SECOND, "rates": PER_SECOND, "holding_time": SECOND}.get(path[2])
-    return None
-
-
-def with_values(model: Model, values: Mapping[Path, Any]) -> Model:
-    """The model with some numbers changed, each in its own unit, and validated again."""
-    if set(values) == {SCALE}:
-        return with_loads_scaled(model, check.nonnegative(values[SCALE], "scale"))
-    data = model.to_dict()
-    for path, value in values.items():
-        if path != SCALE:
-            if unit := unit_of(model, path):
-                value = str(Quantity(quantity(value, ".".join(map(str, path))).number, unit))
-            if (
-                len(path) == 4
-                and path[2] in AMOUNTS
-                and not isinstance((own := data["classes"][path[1]]).get(path[2]), dict)
-            ):
-                own[path[2]] = dict.fromkeys(
-                    route_of(model, model.classes[path[1]]), own.get(path[2], int(path[2] == "demand"))
-                )
-            table = data
-            for key in path[:-1]:
-                table = table[key]
-            table[path[-1]] = value
-    model = Model.from_dict(data)
-    if SCALE in values:
-        return with_loads_scaled(model, check.nonnegative(values[SCALE], "scale"))
-    return model
+def own_unit(model: Model, path: Path, given: Unit) -> Unit | None:
+    """The unit that a bare number has for a parameter, where that can be one like `given`."""
+    if class_key(path) == "load":
+        return ERLANG
+    if is_fraction(path):
+        return WHOLE
+    if is_whole(path) and not is_amount(path) and given.dimension is COUNT:
+        return given
+    return unit_of(model, path)

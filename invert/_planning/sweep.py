@@ -16,8 +16,21 @@ from invert._budget import Budget, Progress, amount
 from invert._errors import ModelError, TooLargeError
 from invert._inversion.certificate import Goal
 from invert._methods.answer import FIELDS, MEASURES
-from invert._model.model import Model, in_whole_units, is_scaled, require_model
-from invert._planning.parameters import find, scale_of
+from invert._model.controls import CONTROLS
+from invert._model.model import (
+    Model,
+    has_shares,
+    has_stated_controls,
+    in_whole_units,
+    is_scaled,
+    require_model,
+    resource_scale,
+    with_controls_fixed,
+)
+from invert._model.parameters import Path, class_key, find
+from invert._model.quantities import Unit
+from invert._model.units import AMOUNTS
+from invert._planning.parameters import as_numbers
 from invert._planning.scenarios import Solver, evaluate
 from invert._result import ByClass, caveat
 from invert._solve import APPROXIMATE, SAMPLING, require_budget, require_tolerance
@@ -122,6 +135,24 @@ def require_few_enough(count: int) -> int:
     return count
 
 
+def _simplified(model: Model, values: dict[Path, Floats]) -> tuple[Model, dict[Path, Floats]]:
+    """The same scenarios in plain whole numbers, which are solved together, where that changes no answer."""
+    capacities = [path for path in values if path[0] == "resources"]
+    changed = {class_key(path) for path in values}
+    # Demands and controls enter the common divisor of the amounts, and the rounding of other controls.
+    if changed & set(AMOUNTS) or any(isinstance(path[-1], Unit) for path in values):
+        return model, values
+    if (capacities and has_shares(model)) or (changed & set(CONTROLS) and has_stated_controls(model)):
+        return model, values
+
+    # Each capacity is as many whole units as fit. The margin keeps the last of them where the division rounds down.
+    whole = dict(values)
+    for path in capacities if is_scaled(model) else ():
+        grain = resource_scale(model, path[1]).grain
+        whole[path] = np.floor(values[path] / float(grain) * (1 + 4e-15 * (grain != 1)))
+    return in_whole_units(with_controls_fixed(model)), whole
+
+
 def sweep(
     model: Model,
     parameters: Mapping[str, ArrayLike],
@@ -137,7 +168,8 @@ def sweep(
 
     A key is the place of a number in the model file, such as "resources.link" or "classes.narrow.rate", or
     "scale", which multiplies every `rate`, `rates` and `load`. Amounts are in the unit of their resource, and
-    times that had units are in seconds. A scenario that fails is NaN and is listed in `failures`.
+    times that had units are in seconds; or the values are quantities, such as ["10%", "20%"] for a limit.
+    A scenario that fails is NaN and is listed in `failures`.
     `executor` spreads the chunks over threads, processes or a cluster. `budget` is for each scenario. Sampled
     scenarios all use `seed`, so that their differences are less noisy than they are.
 
@@ -148,17 +180,15 @@ def sweep(
     require_model(model)
     if not check.mapping(parameters, "parameters", '{"scale": [1, 2]}'):
         raise ModelError('is empty; give one such as {"scale": [1, 2]}', "parameters")
-    paths = [find(model, key) for key in parameters]
-    arrays = check.broadcast(parameters)
-    shape, count = arrays[0].shape, require_few_enough(arrays[0].size)
-    flat = {path: array.ravel() for path, array in zip(paths, arrays, strict=True)}
-    if is_scaled(model) and all(path[0] == "resources" or not scale_of(model, path) for path in paths):
-        # The demands keep their common divisor, so each capacity is as many whole units as fit. The margin keeps
-        # the last of them where the division rounds down.
-        for path in paths:
-            if scale := scale_of(model, path):
-                flat[path] = np.floor(flat[path] / float(scale.grain) * (1 + 4e-15 * (scale.grain != 1)))
-        model = in_whole_units(model)
+    paths = []
+    numbers = {}
+    for key, given in parameters.items():
+        path, numbers[key] = as_numbers(model, find(model, key), given, key)
+        paths.append(path)
+    arrays = check.broadcast(numbers)
+    shape = arrays[0].shape
+    count = require_few_enough(arrays[0].size)
+    model, flat = _simplified(model, {path: array.ravel() for path, array in zip(paths, arrays, strict=True)})
     solver = Solver(
         model, method, Goal(require_tolerance(method, rtol)), require_budget(budget), check.count(seed, "seed")
     )

@@ -55,3 +55,31 @@ def test_constructors_equal_files(law, keys):
 def test_constructors_make_no_guess(build, message):
     with pytest.raises(invert.ModelError, match=message):
         build()
+
+
+def test_a_changed_copy_keeps_its_units():
+    assert (CALLS.capacities, CALLS.resources) == ({"link": 3}, {"link": 375})
+    assert blocking(CALLS.replace({"resources.link": 3.2})) == erlang_b(50, 40)
+    assert blocking(CALLS.replace({"resources.link": "3200 kbit/s", "classes.a.rate": "11/min"})) == erlang_b(50, 44)
+    assert blocking(CALLS.replace({"classes.a.demand": "0.1 Mbit/s", "scale": "50%"})) == erlang_b(30, 20)
+    assert CALLS.replace({"classes.a.limit": 5}).replace({"classes.a.limit": None}) == CALLS == CALLS.replace({})
+    with pytest.raises(invert.ModelError, match=r"did you mean 'classes\.a\.rate'"):
+        CALLS.replace({"classes.a.rte": 1})
+    with pytest.raises(invert.ModelError, match="units that match"):
+        CALLS.replace({"resources.link": "3 GB"})
+
+
+def test_a_class_without_a_holding_time_does_not_gain_one():
+    model = link(9, a={"load": 1}, b={"rate": "5/h", "holding_time": "1 h"})
+    with pytest.raises(invert.ModelError, match=r"classes\.a\.holding_time: is needed"):
+        model.replace({"classes.b.trunk_reservation": 1})
+
+
+def test_the_repr_is_short_and_shows_the_units():
+    assert (
+        repr(CALLS) == "<Model of link = 3 Mbit/s; a: rate = 0.166667/s, demand = 0.064 Mbit/s, holding_time = 240 s>"
+    )
+    many = link(9, **{f"\x1b{k}": {"arrivals": "table", "rates": [1] * 50} for k in range(900)})
+    assert len(repr(many)) < 300
+    assert repr(many).isprintable()
+    assert repr(many).endswith("and 897 more>")

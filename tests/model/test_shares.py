@@ -87,3 +87,33 @@ def test_in_a_network_the_tightest_resource_counts_and_each_has_its_own_reservat
 def test_contradictions_are_refused(wide, narrow, message):
     with pytest.raises(invert.ModelError, match=message):
         slices(100, "Mbit/s", wide, narrow)
+
+
+@pytest.mark.parametrize("unit", [None, "Mbit/s"])
+def test_a_share_follows_the_capacity_and_an_amount_follows_the_demand(unit):
+    model = slices(100, unit, {"limit": "70%"}, {"guarantee": f"30 {unit or 'units'}"})
+    references = [slices(capacity, None, {"limit": limit}, {"guarantee": 15}) for capacity, limit in ((91, 7), (92, 8))]
+    assert_same_answer(model.replace({"resources.link": 92}), references[1])
+    swept = invert.sweep(model, {"resources.link": [91, 91.5, 92]})["wide"].blocking
+    low, high = (invert.solve(reference)["wide"].blocking for reference in references)
+    assert swept[[0, 2]] == pytest.approx([low, high], rel=1e-9, abs=0)
+    # At 91.5 the limit has reached 8, though no more customers fit than at 91.
+    between = invert.solve(slices(91, None, {"limit": 8}, {"guarantee": 15}))["wide"].blocking
+    assert swept[1] == pytest.approx(between, rel=1e-9, abs=0)
+    wider = link(100, wide={"load": 9, "demand": 8, "limit": 8}, narrow={"load": 10, "demand": 4, "guarantee": 8})
+    assert_same_answer(model.replace({"classes.narrow.demand": 4}), wider)
+
+
+def test_a_control_is_swept_over_shares_and_amounts(run):
+    model = slices(100, "Mbit/s", {"limit": "70%"})
+    expected = pytest.approx(
+        [invert.solve(slices(100, None, {"limit": limit}))["wide"].blocking for limit in (6, 7)], rel=1e-9, abs=0
+    )
+    for values in (["50%", "60%"], ["0.05 Gbit/s", "60 Mbit/s"], [6, 7]):
+        assert invert.sweep(model, {"classes.wide.limit": values})["wide"].blocking == expected
+    text = json.dumps(model.to_dict())
+    for values in ("50%,60%", "50:60%:2", "50,60 Mbit/s"):
+        done = run("sweep", "-", "--vary", f"classes.wide.limit={values}", "--json", stdin=text)
+        assert json.loads(done.out)["classes"]["wide"]["blocking"] == expected
+    for vary in ("resources.link=50%,60%", "classes.wide.load=50%", "classes.wide.demand=5%"):
+        assert "is a share" in run("sweep", "-", "--vary", vary, stdin=text).err

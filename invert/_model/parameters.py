@@ -1,0 +1,127 @@
+"""The numbers of a model by their keys, such as "classes.voice.rate", and the model with some of them changed."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from invert import _checks as check
+from invert._errors import ModelError
+from invert._model.controls import CONTROLS
+from invert._model.model import Model, resource_scale, route_of, time_unit, with_loads_scaled
+from invert._model.quantities import PER_SECOND, SECOND, SHARE, Quantity, Unit, as_number, quantity
+from invert._model.schema import write_traffic
+from invert._model.units import AMOUNTS, Scale
+
+Path = tuple[Any, ...]
+"""Where a number stands in a model's dictionary. A `Unit` at its end is that of the number, in place of its own."""
+
+SCALE: Path = ("scale",)
+_ALWAYS = ("demand", "holding_time", *CONTROLS)
+_WHOLE = ("limit", "guarantee", "sources", "batch")
+_TIMED = {"rate": PER_SECOND, "slope": PER_SECOND, "rates": PER_SECOND, "holding_time": SECOND}
+_SUGGESTED_CLASSES = 100  # whose keys are searched for one like a mistyped key
+
+
+def _places(model: Model, name: str) -> Iterator[Path]:
+    """Where a class has a number, or could have one."""
+    table = write_traffic(model.classes[name])
+    for key in (*_ALWAYS, *table):
+        if key != "arrivals" and not isinstance(table.get(key), dict | list):
+            yield (key,)
+    for key in ("demand", "trunk_reservation"):
+        yield from ((key, resource) for resource in model.resources)
+    if "load" in table:
+        yield ("peakedness",)
+    elif isinstance(batch := table.get("batch", 1), dict):
+        yield from (("batch", key) for key, value in batch.items() if isinstance(value, float))
+    else:
+        yield ("batch",)
+
+
+def find(model: Model, key: object) -> Path:
+    """The place of a parameter such as "classes.narrow.rate". Names may hold dots."""
+    known: dict[str, Path] = {"scale": SCALE} | {f"resources.{name}": ("resources", name) for name in model.resources}
+    if isinstance(key, str) and key in known:
+        return known[key]
+    rest = key.removeprefix("classes.") if isinstance(key, str) else ""
+    named = [rest[: dot.start()] for dot in re.finditer(r"\.", rest) if rest[: dot.start()] in model.classes]
+    entry = re.search(r"\.rates\[(\d{1,9})\]$", rest)
+    for name in named or list(model.classes)[:_SUGGESTED_CLASSES]:
+        known |= {".".join(("classes", name, *place)): ("classes", name, *place) for place in _places(model, name)}
+        if entry and int(entry[1]) < len(getattr(model.classes[name].arrivals, "rates", ())):
+            known[f"classes.{name}{entry[0]}"] = ("classes", name, "rates", int(entry[1]))
+    if not isinstance(key, str) or key not in known:
+        raise ModelError(check.unknown(key, known, "parameter"))
+    return known[key]
+
+
+def class_key(path: Path) -> str | None:
+    """The key of a class under which a parameter stands, if it is of a class."""
+    return path[2] if path[0] == "classes" else None
+
+
+def is_amount(path: Path) -> bool:
+    return path[0] == "resources" or class_key(path) in AMOUNTS
+
+
+def is_fraction(path: Path) -> bool:
+    """Whether a parameter is a ratio, for which 50% means 0.5."""
+    return path == SCALE or class_key(path) == "peakedness" or (class_key(path) == "batch" and len(path) == 4)
+
+
+def is_whole(path: Path) -> bool:
+    return is_amount(path) or (len(path) == 3 and class_key(path) in _WHOLE)
+
+
+def scale_of(model: Model, path: Path) -> Scale | None:
+    """The scale of a capacity or of another amount."""
+    if not is_amount(path):
+        return None
+    if path[0] == "resources" or len(path) == 4:
+        return resource_scale(model, path[-1])
+    return resource_scale(model, next(iter(route_of(model, model.classes[path[1]]))))
+
+
+def unit_of(model: Model, path: Path) -> Unit | None:
+    """The unit in which a parameter is counted, if the model gives it one."""
+    if scale := scale_of(model, path):
+        return scale.unit
+    return _TIMED.get(class_key(path) or "") if time_unit(model) else None
+
+
+def _by_resource(model: Model, table: dict[str, Any], name: str, key: str) -> None:
+    """Turn a class's one amount into a table by resource, so that one entry can change."""
+    if not isinstance(table.get(key), dict):
+        default = 1 if key == "demand" else 0
+        table[key] = dict.fromkeys(route_of(model, model.classes[name]), table.get(key, default))
+
+
+def _put(model: Model, data: dict[str, Any], path: Path, value: Any) -> None:
+    if isinstance(path[-1], Unit):
+        unit: Unit | None = path[-1]
+        path = path[:-1]
+    else:
+        unit = unit_of(model, path)
+    if unit and not isinstance(value, str):
+        value = str(Quantity(quantity(value, ".".join(map(str, path))).number, unit))
+    if len(path) == 4 and is_amount(path):
+        _by_resource(model, data["classes"][path[1]], path[1], path[2])
+    table = data
+    for key in path[:-1]:
+        table = table[key]
+    table[path[-1]] = value
+
+
+def with_values(model: Model, values: Mapping[Path, Any]) -> Model:
+    """The model with some parameters changed, and validated again. A bare number is in its parameter's own unit."""
+    if values.keys() - {SCALE}:
+        data = model.to_dict()
+        for path, value in values.items():
+            if path != SCALE:
+                _put(model, data, path, value)
+        model = Model.from_dict(data)
+    if SCALE in values:
+        return with_loads_scaled(model, check.nonnegative(as_number(values[SCALE], "scale", SHARE), "scale"))
+    return model
