@@ -24,7 +24,7 @@ from invert._methods.answer import FIELDS, MEASURES
 from invert._methods.inversion import many
 from invert._model.arrivals import Binomial, Pascal, Poisson, Table
 from invert._model.batches import geometric
-from invert._model.model import Model, has_product_form, has_stated_controls
+from invert._model.model import Model, has_product_form, is_in_numbers
 from invert._model.system import Stream, system_of
 from invert._model.traffic import Load
 from invert._parallel import cores, in_order, workers
@@ -76,13 +76,7 @@ def _takes_arrays(path: Path) -> bool:
 def is_vectorized(model: Model) -> bool:
     """Whether the kernel takes many scenarios of the model in one call."""
     known = all(type(t.arrivals) in (Load, Poisson, Binomial, Pascal, Table) for t in model.classes.values())
-    return (
-        known
-        and len(model.resources) == 1
-        and not model._scales
-        and has_product_form(model)
-        and not has_stated_controls(model)
-    )
+    return known and len(model.resources) == 1 and is_in_numbers(model) and has_product_form(model)
 
 
 def is_cheap(model: Model) -> bool:
