@@ -11,7 +11,7 @@ from functools import cached_property
 
 from invert import _checks as check
 from invert._budget import Budget, Progress, Work, duration
-from invert._errors import AccuracyError, ModelError, TooLargeError, TooWideError
+from invert._errors import AccuracyError, TooLargeError, TooWideError
 from invert._inversion.certificate import Goal
 from invert._methods import fixed_point, markov, recursion
 from invert._methods.inversion import Inversion, out_of_reach
@@ -66,9 +66,9 @@ def require_tolerance(method: str, rtol: float | None) -> float:
     return check.tolerance(default if rtol is None else rtol)
 
 
-def require_budget(budget: Budget | None) -> Budget:
+def require_budget(budget: Budget | float | None) -> Budget:
     if not isinstance(budget, Budget | None):
-        raise ModelError(f"must be such as Budget(seconds=600); got {check.show(budget)}", "budget")
+        return Budget(seconds=budget if budget == math.inf else check.positive(budget, "budget"))
     return budget or _DEFAULT_BUDGET
 
 
