@@ -172,10 +172,14 @@ def by_resource(entries: list[str] | None, option: str, model: Model) -> dict[st
     return dict.fromkeys(model.resources, named.pop("", 1)) | named
 
 
-def targets_from(entries: list[str] | None, model: Model, required: bool = True) -> dict[str, float]:
-    named = {name: share(value, "--target") for name, value in _by_name(entries or [], "--target").items()}
+def targets_from(
+    entries: list[str] | None, model: Model, required: bool = True, option: str = "--target"
+) -> dict[str, float]:
+    """The target of each class. One without a name is for the classes that no name and no pattern covers."""
+    from invert._planning.targets import require_targets
+
+    named = {name: share(value, option) for name, value in _by_name(entries or [], option).items()}
     if required and not named:
-        raise ModelError(f"is needed, such as --target {next(iter(model.classes))}=1%", "--target")
-    for name in named.keys() - model.classes.keys() - {""}:
-        check.choice(name, model.classes, "--target", "class")
-    return dict.fromkeys(model.classes, named.pop("")) | named if "" in named else named
+        raise ModelError(f"is needed, such as {option} {next(iter(model.classes))}=1%", option)
+    others = dict.fromkeys(model.classes, named.pop("")) if "" in named else {}
+    return others | (require_targets(model, named, option) if named else {})

@@ -7,7 +7,7 @@ climbs from a load at which nothing is lost, on a grid finer than those waves, a
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,10 +16,10 @@ from invert import _checks as check
 from invert._arrays import Array
 from invert._budget import Budget, Progress
 from invert._errors import TargetError
-from invert._model.model import Model, route_of
+from invert._model.model import Model, require_model, route_of, with_controls_fixed
+from invert._model.parameters import SCALE, with_values
 from invert._planning.crossing import first_holding
-from invert._planning.parameters import SCALE, with_values
-from invert._planning.targets import TIE, Design, Gauge
+from invert._planning.targets import TIE, Design, Gauge, Targets
 from invert._tabular import Row
 
 _WIDEST = 1e30  # scales are searched from its inverse up to it
@@ -47,22 +47,22 @@ class Headroom(Design):
 
 def headroom(
     model: Model,
-    targets: Mapping[str, float],
+    targets: Targets,
     *,
     method: str = "auto",
     seed: int = 0,
     rtol: float | None = None,
-    budget: Budget | None = None,
+    budget: Budget | float | None = None,
     progress: Progress | None = None,
 ) -> Headroom:
     """The largest factor on every `rate`, `rates` and `load` up to which the `{class: blocking}` targets hold.
 
-    `method` and `seed` are as for `size`. Raises `TargetError` if a target fails even without load.
+    `targets`, `method` and `seed` are as for `size`. Raises `TargetError` if a target fails even without load.
 
     >>> round(headroom(Model({"link": 117}, {"calls": Traffic(Poisson(100))}), {"calls": 0.01}).scale, 6)
     1.001184
     """
-    gauge = Gauge(model, targets, method, seed, rtol, budget, progress)
+    gauge = Gauge(with_controls_fixed(require_model(model)), targets, method, seed, rtol, budget, progress)
 
     def ratios(scales: Array) -> Array:
         return gauge.ratios({SCALE: np.atleast_1d(scales)})

@@ -27,7 +27,7 @@ def occupancy(
     customers: str | None = None,
     reserved: bool = False,
     rtol: float = 1e-9,
-    budget: Budget | None = None,
+    budget: Budget | float | None = None,
     progress: Progress | None = None,
 ) -> Distribution:
     """The distribution of the busy units of a resource, over the window that matters.

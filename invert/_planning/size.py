@@ -7,7 +7,7 @@ search first finds a capacity above which nothing changes any more, and then com
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -30,7 +30,7 @@ from invert._model.model import (
 from invert._model.system import system_of
 from invert._planning.crossing import first_holding
 from invert._planning.parameters import SCALE, Path, with_values
-from invert._planning.targets import TIE, Design, Gauge
+from invert._planning.targets import TIE, Design, Gauge, Targets
 from invert._tabular import Row
 
 _SETTLED = 1e-3  # a change, as a share of the target, that counts as none when the capacity doubles
@@ -99,7 +99,7 @@ class Capacities:
 
 def size(
     model: Model,
-    targets: Mapping[str, float],
+    targets: Targets,
     *,
     resource: str | None = None,
     step: float | str | None = None,
@@ -107,7 +107,7 @@ def size(
     method: str = "auto",
     seed: int = 0,
     rtol: float | None = None,
-    budget: Budget | None = None,
+    budget: Budget | float | None = None,
     progress: Progress | None = None,
 ) -> Sizing:
     """The least multiple of `step` from which on every `{class: blocking}` target holds.

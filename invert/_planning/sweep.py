@@ -161,7 +161,7 @@ def sweep(
     method: str = "auto",
     seed: int = 0,
     rtol: float | None = None,
-    budget: Budget | None = None,
+    budget: Budget | float | None = None,
     progress: Progress | None = None,
 ) -> Sweep:
     """Solve a model for every combination that the arrays in `parameters` broadcast to.

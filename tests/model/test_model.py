@@ -104,7 +104,16 @@ def test_a_bad_model_names_its_key_and_the_fix(change, message):
         Model.from_dict({"format": 1, "resources": {"x": 1}, "classes": {"a": {"rate": 1}}} | change)
 
 
-@pytest.mark.parametrize("arguments", [{"method": "fast"}, {"rtol": 0}, {"rtol": math.nan}, {"budget": 5}])
+@pytest.mark.parametrize(
+    "arguments", [{"method": "fast"}, {"rtol": 0}, {"rtol": math.nan}, {"budget": -5}, {"budget": "5"}]
+)
 def test_bad_arguments_of_solve(arguments):
     with pytest.raises(invert.ModelError, match=next(iter(arguments))):
         invert.solve(link(1, a={"rate": 1}), **arguments)
+
+
+def test_a_budget_may_be_seconds():
+    model = link(10**6, a={"rate": 10**6})
+    with pytest.raises(invert.TooLargeError, match="the budget is 1 ms"):
+        invert.solve(model, method="recursion", budget=0.001)
+    assert invert.solve(model, budget=math.inf).method == "inversion"
