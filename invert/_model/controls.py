@@ -105,13 +105,13 @@ def _reservation(stated: Stated, capacities: Units) -> int | Units:
     return {name: math.ceil(_units(part, capacities[name])) for name, part in by_resource.items()}
 
 
-def _rounded(stated: Stated, capacities: Units, round_share: Callable[[Fraction | int], int]) -> Controls:
-    """`round_share` rounds the guarantees that are shares."""
+def _rounded(stated: Stated, capacities: Units, round_share: Callable[[Fraction | int], int], grain: int) -> Controls:
+    """`round_share` rounds the guarantees that are shares, and units are rounded to multiples of `grain`."""
     route = stated.route
     exact_customers = _customers(stated.guarantee, route, capacities)
     exact_units = min(_units(stated.guarantee_units, capacities[name]) for name in route)
     customers = round_share(exact_customers) if share_of(stated.guarantee) else math.ceil(exact_customers)
-    units = round_share(exact_units)
+    units = round_share(Fraction(exact_units, grain)) * grain if share_of(stated.guarantee_units) else int(exact_units)
     reservation = _reservation(stated, capacities)
     if stated.limit is None:
         return Controls(None, customers, units, reservation)
@@ -139,11 +139,13 @@ class Resolved(NamedTuple):
     overfilled: list[str]
 
 
-def resolve(classes: Mapping[str, Stated], capacities: Units, taken: Units) -> Resolved:
+def resolve(classes: Mapping[str, Stated], capacities: Units, taken: Units, grain: int = 1) -> Resolved:
     """The numbers for some classes, where the guarantees of all others have `taken` some units.
 
     Shares that fit a capacity may overfill it once they are rounded up, as two halves do 101 units. The guaranteed
     shares of such a resource round down instead, so that shares of up to 100% in all suit every capacity.
+
+    `grain` is the whole unit of the user's model, where the numbers given here are in finer ones.
     """
 
     def attempt(overfilled: list[str]) -> Resolved:
@@ -152,7 +154,7 @@ def resolve(classes: Mapping[str, Stated], capacities: Units, taken: Units) -> R
         for name, stated in classes.items():
             down = any(resource in stated.route for resource in overfilled)
             with under(f"classes.{name}"):
-                controls[name] = _rounded(stated, capacities, math.floor if down else math.ceil)
+                controls[name] = _rounded(stated, capacities, math.floor if down else math.ceil, grain)
             guaranteed.update(controls[name].guaranteed(stated.route))
         return Resolved(controls, guaranteed, overfilled)
 

@@ -228,6 +228,15 @@ def is_scaled(model: Model, resource: str | None = None) -> bool:
     return bool(model._scales) if resource is None else resource in model._scales
 
 
+def grain_apart_from(model: Model, resource: str) -> int:
+    """What one whole unit would be, in the present ones, if the capacity of this resource had no part in it."""
+    if resource not in model._scales:
+        return 1
+    resources, classes = model._written(model.classes)
+    scales = to_whole(resources | {resource: UNKNOWN}, classes)
+    return max(int(scales.get(resource, Scale()).size / model._scales[resource].size), 1)
+
+
 def time_unit(model: Model) -> Unit | None:
     """The second if the user's rates and times have units, and otherwise none."""
     return SECOND if model._timed else None

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from invert import _checks as check
 from invert._errors import ModelError
 from invert._model import quantities as q
-from invert._model.controls import IN_CUSTOMERS, as_whole_units, share_of
+from invert._model.controls import IN_CUSTOMERS, as_whole_units
 from invert._model.quantities import Quantity, Unit
 
 AMOUNTS = ("demand", "guarantee_units", "trunk_reservation")
@@ -29,6 +29,11 @@ class Scale(NamedTuple):
 
     grain: Fraction = Fraction(1)
     unit: Unit | None = None
+
+    @property
+    def size(self) -> Fraction:
+        """One whole unit in the base unit of its kind, such as bit/s."""
+        return self.grain * (self.unit.size if self.unit else 1)
 
     def number(self, units: int) -> int | float:
         """Whole units in the user's unit."""
@@ -122,22 +127,13 @@ def to_whole(resources: Tables, classes: Tables) -> dict[str, Scale]:
     # Resources of one kind share a grain, as a guarantee may span them. `values` are in the base unit of their kind.
     values = []
     by_kind = defaultdict(list)
-    capacities = {}
     for place, found in zip(places, amounts, strict=True):
         value = Fraction(0)
         for name in place.on if found.number or found.unit else ():  # a bare 0 is 0 in any unit
             value = found.to(units[name], place.key, f"the capacity of {check.show(name)}") * sizes[name]
         values.append(value)
         by_kind[kinds[place.on[0]]].append(value)
-        if place.table is resources:
-            capacities[place.entry] = value
     grains = defaultdict(lambda: Fraction(1), {kind: _divisor(group, bool(kind)) for kind, group in by_kind.items()})
-
-    # A grain that the user never sees must not round anything that matters.
-    for name, shares in competing_shares(resources, classes).items():
-        kind = kinds[name]
-        if name in capacities and (kind or grains[kind] != 1):
-            grains[kind] = q.common_divisor([grains[kind], *(share * capacities[name] for share in shares)])
 
     for place, found, value in zip(places, amounts, values, strict=True):
         resource = place.on[0]
@@ -146,7 +142,7 @@ def to_whole(resources: Tables, classes: Tables) -> dict[str, Scale]:
         if whole > check.MAX_COUNT:
             common = Quantity(grain / sizes[resource], units[resource])
             problem = f"{found} is over {check.MAX_COUNT:.0e} times {common}, the common divisor of all amounts"
-            raise ModelError(f"{problem}; give the demands, capacities and shares with fewer digits", place.key)
+            raise ModelError(f"{problem}; give the demands and capacities with fewer digits", place.key)
         place.table[place.entry] = as_whole_units(whole) if place.for_customers else whole
     scales = {
         name: Scale(grains[kinds[name]] / sizes[name], units[name] if kinds[name] else None) for name in resources
@@ -167,19 +163,6 @@ def _own_units(
         ):
             units[name] = found.unit
     return units
-
-
-def competing_shares(resources: Mapping[str, Any], classes: Tables) -> dict[str, list[Fraction]]:
-    """The shares given as `guarantee_units`, for each resource that has several.
-
-    Rounding one up to a common divisor of all other amounts admits the same states. Rounding several does not.
-    """
-    shares = defaultdict(list)
-    for table in classes.values():
-        if share := share_of(table.get("guarantee_units")):
-            for name in _route(resources, table):
-                shares[name].append(share)
-    return {name: found for name, found in shares.items() if len(found) > 1}
 
 
 def _divisor(values: list[Fraction], has_unit: bool) -> Fraction:

@@ -7,7 +7,7 @@ search first finds a capacity above which nothing changes any more, and then com
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -18,23 +18,31 @@ from invert._arrays import Array
 from invert._budget import Budget, Progress
 from invert._errors import InvertError, ModelError, TargetError
 from invert._generating.offered import offered
+from invert._model.controls import share_of
 from invert._model.model import (
     Model,
+    controls_of,
+    grain_apart_from,
     in_whole_units,
     is_scaled,
     require_model,
     resource_scale,
     route_of,
+    with_controls_fixed,
     with_loads_scaled,
 )
+from invert._model.parameters import SCALE, Path, with_values
+from invert._model.quantities import SHARE, as_number
 from invert._model.system import system_of
 from invert._planning.crossing import first_holding
-from invert._planning.parameters import SCALE, Path, with_values
+from invert._planning.shares import Shares, without_shares
 from invert._planning.targets import TIE, Design, Gauge, Targets
+from invert._planning.waves import last_failure, last_failure_of_slow_waves
 from invert._tabular import Row
 
 _SETTLED = 1e-3  # a change, as a share of the target, that counts as none when the capacity doubles
 _LONGEST_RUN = 20_000
+_BLOCK = 32  # scenarios with controls that are solved in one call: enough to spread its overhead
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,12 +64,21 @@ class Sizing(Design):
 
 
 class Capacities:
-    """The scenarios of one resource's capacity, with loads that are fixed or grow with it."""
+    """The scenarios of one resource's capacity, with loads that are fixed or grow with it.
 
-    def __init__(self, model: Model, resource: str, utilization: float | None) -> None:
-        self.model, self.resource = model, resource
+    least: the units that fixed guarantees take.
+    divisor: the common divisor of the demands and of the fixed guarantees and reservations.
+    widest: the units that the widest batch needs free.
+    offered: the units that the finite loads would hold with unlimited room.
+    runaway: whether some traffic grows without end as it gets room.
+    """
+
+    def __init__(self, model: Model, resource: str, utilization: float | None, grain: int) -> None:
+        self.model = model
+        self.resource = resource
+        self.shares = Shares(model, resource, grain)
         i = list(model.resources).index(resource)
-        users = [stream for stream in system_of(model).streams if i in stream.demand]
+        users = [stream for stream in system_of(without_shares(model)).streams if i in stream.demand]
         self.least = sum(stream.reserved.get(i, 0) for stream in users)
         self.divisor = (
             math.gcd(*(n for s in users for n in (s.demand[i], s.held(0, i), *s.trunk_reservation.values()))) or 1
@@ -72,7 +89,7 @@ class Capacities:
         self.widest += max((s.trunk_reservation.get(i, 0) for s in users), default=0)
         self.offered = sum(load for load in loads if load < math.inf)
         self.runaway = math.inf in loads
-        self._per_unit = None if utilization is None else check.positive(utilization, "utilization") / self._linear(i)
+        self._per_unit = None if utilization is None else utilization / self._linear(i)
 
     def _linear(self, i: int) -> float:
         def units_offered(factor: float) -> float:
@@ -96,6 +113,21 @@ class Capacities:
         loads = {} if self._per_unit is None else {SCALE: self._per_unit * capacities}
         return {("resources", self.resource): capacities, **loads}
 
+    def ratios(self, gauge: Gauge, capacities: Array, changes: Mapping[Path, int] | None = None) -> Array:
+        """Blocking over target, by capacity and target. A capacity that the guarantees do not fit loses everyone."""
+        valid, controls = self.shares.at(capacities) if self.shares else (np.ones(len(capacities), bool), {})
+        ratios = np.tile(1 / np.array(list(gauge.targets.values())), (len(capacities), 1))
+        if valid.any():
+            changed = {path: np.full(valid.sum(), value) for path, value in (changes or {}).items()}
+            ratios[valid] = gauge.ratios(self.values(capacities[valid]) | controls | changed)
+        return ratios
+
+    def run(self, unit: int) -> int:
+        """How many adjacent multiples of `unit` span the longest oscillation of the blocking twice."""
+        periods = [demand // math.gcd(demand, unit) for demand in self.demands]
+        periods.append(-(-self.shares.period(self.divisor) // unit))
+        return min(2 * max(*periods, 1), _LONGEST_RUN)
+
 
 def size(
     model: Model,
@@ -103,7 +135,7 @@ def size(
     *,
     resource: str | None = None,
     step: float | str | None = None,
-    utilization: float | None = None,
+    utilization: float | str | None = None,
     method: str = "auto",
     seed: int = 0,
     rtol: float | None = None,
@@ -112,41 +144,67 @@ def size(
 ) -> Sizing:
     """The least multiple of `step` from which on every `{class: blocking}` target holds.
 
+    targets: shares such as 0.01 or "1%", by class or by a pattern with `*`; or one for all classes.
     resource: which capacity to choose; needed when there are several.
     step: in the unit of the capacity, in which the answer is too, or a quantity. By default the finest that matters.
     utilization: if given, all loads grow with the capacity, so that the offered units are this share of it.
     method, seed: as for `solve`. With sampling, the upper end of each interval meets its target. That, and the fixed
         point, find a capacity at which the targets hold and one step below which they do not.
 
-    Raises `TargetError`, with the cause, if no capacity will do.
+    Controls that are shares follow the capacity. Raises `TargetError`, with the cause, if no capacity will do.
 
     >>> size(Model({"link": 0}, {"calls": Traffic(Poisson(100))}), {"calls": 0.01}).capacity
     117
     """
-    resource, given = require_resource(require_model(model), resource), model
+    resource = require_resource(require_model(model), resource)
+    if utilization is not None:
+        utilization = check.positive(as_number(utilization, "utilization", SHARE), "utilization")
     steps = whole_step(model, resource, step)
-    model, step = in_whole_units(model, steps.denominator), steps.numerator
-    gauge = Gauge(model, targets, method, seed, rtol, budget, progress)
-    line = Capacities(model, resource, utilization)
-    # With fixed loads nothing changes between multiples of the demands' common factor.
-    unit = step if line.growing else max(step, line.divisor)
+    parts = steps.denominator
+    whole = in_whole_units(model, parts)
+    gauge = Gauge(with_controls_fixed(whole), targets, method, seed, rtol, budget, progress)
+    line = Capacities(whole, resource, utilization, grain_apart_from(model, resource) * parts)
+    stride = steps.numerator
+    # Shares move at any capacity. Where single units mean nothing to the user, the demands give the default step.
+    if step is None and line.shares and (is_scaled(model, resource) or line.run(1) == _LONGEST_RUN):
+        stride = line.divisor
+
+    try:
+        capacity = _search(gauge, line, stride)
+    except _Unmet as unmet:
+        raise TargetError(_obstacle(model, gauge, line, unmet.capacity)) from None
+    scale = resource_scale(model, resource)
+    scale = scale._replace(grain=scale.grain / parts)
+    sized = with_values(model, line.values(capacity) | {("resources", resource): capacity * scale.grain})
+    answer = resource, scale.number(capacity), scale.number(stride), utilization
+    checked = Design._checked(gauge.targets, gauge.solve(sized))
+    return Sizing(sized, gauge.targets, checked.pop("blocking"), *answer, **checked)
+
+
+class _Unmet(Exception):
+    """A target fails at a capacity beyond which nothing changes."""
+
+    def __init__(self, capacity: int) -> None:
+        self.capacity = capacity
+
+
+def _search(gauge: Gauge, line: Capacities, step: int) -> int:
+    """The capacity in whole units."""
+    # With fixed loads and controls nothing changes between multiples of the demands' common factor.
+    unit = step if line.growing or line.shares else max(step, line.divisor)
 
     def failing(points: Array) -> Array:
-        return (gauge.ratios(line.values(points * unit)) > TIE).any(axis=1)
+        return (line.ratios(gauge, points * unit) > TIE).any(axis=1)
 
     lowest = -(-line.least // unit) if unit == step else line.least // unit
     if gauge.rough:
         points = _crossing(gauge, line, unit, lowest)
+    elif line.shares:
+        block = _BLOCK if gauge.solver.vectorized else 1
+        points = last_failure_of_slow_waves(failing, lowest, _settle(gauge, line, unit), line.run(unit), block) + 1
     else:
-        run = min(2 * max((a // math.gcd(a, unit) for a in line.demands), default=1), _LONGEST_RUN)
-        points = _last_failure(failing, lowest, _settle(gauge, line, unit), run, gauge.solver.cheap) + 1
-    capacity = -(-points * unit // step) * step
-    scale = resource_scale(given, resource)
-    scale = scale._replace(grain=scale.grain / steps.denominator)
-    sized = with_values(given, line.values(capacity) | {("resources", resource): capacity * scale.grain})
-    answer = resource, scale.number(capacity), scale.number(step), utilization
-    checked = Design._checked(gauge.targets, gauge.solve(sized))
-    return Sizing(sized, gauge.targets, checked.pop("blocking"), *answer, **checked)
+        points = last_failure(failing, lowest, _settle(gauge, line, unit), line.run(unit), gauge.solver.cheap) + 1
+    return -(-points * unit // step) * step
 
 
 def whole_step(model: Model, resource: str, step: object) -> Fraction:
@@ -172,86 +230,75 @@ def _crossing(gauge: Gauge, line: Capacities, unit: int, lowest: int) -> int:
     spread = math.ceil(math.sqrt(line.offered * line.widest + line.widest**2) / unit)
     start = math.ceil((line.least + line.offered) / unit) + spread
     # Thirty standard deviations above its load a resource never refuses. A load that grows with it has no such end.
-    top = check.MAX_COUNT // unit if line.growing else min(start + 30 * spread, check.MAX_COUNT // unit)
+    ample = math.ceil((start + 30 * spread) / line.shares.narrowest())
+    top = check.MAX_COUNT // unit if line.growing else min(ample, check.MAX_COUNT // unit)
 
-    def ratios(points: int) -> Array:
-        return gauge.ratios(line.values(np.array([points * unit])))[0]
+    def holds(points: int) -> bool:
+        return bool(line.ratios(gauge, np.array([points * unit])).max() <= TIE)
 
-    points = first_holding(lambda points: ratios(points).max() <= TIE, start, spread, lowest, top)
+    points = first_holding(holds, start, spread, lowest, top)
     if points is None:
-        raise TargetError(_obstacle(gauge, line, top * unit, ratios(top)))
+        raise _Unmet(top * unit)
     return points
 
 
 def _settle(gauge: Gauge, line: Capacities, unit: int) -> int:
     """A number of units beyond which the blocking no longer moves, and at which the targets hold."""
-    start = math.ceil((line.least + 2 * line.widest + (0 if line.growing else line.offered)) / unit)
+    room = line.least + 2 * line.widest + (0 if line.growing else line.offered)
+    start = math.ceil(room / line.shares.narrowest() / unit)
     most = check.MAX_COUNT // unit
     points, ratios = [min(start, most)], []
     while True:
-        ratios.append(gauge.ratios(line.values(np.array([points[-1] * unit])))[0])
+        ratios.append(line.ratios(gauge, np.array([points[-1] * unit]))[0])
         steady = len(ratios) > 2 and np.ptp(ratios[-3:], axis=0).max() < _SETTLED
         # Traffic that feeds on itself may look harmless until there is room for it to take off.
         if points[-1] == most or (steady and (not line.runaway or points[-1] > 4096 * start)):
             break
         points.append(min(2 * points[-1], most))
     if ratios[-1].max() > TIE:
-        raise TargetError(_obstacle(gauge, line, points[-1] * unit, ratios[-1]))
+        raise _Unmet(points[-1] * unit)
     far = np.abs(np.array(ratios) - ratios[-1]).max(axis=1) > min(0.05, (TIE - ratios[-1].max()) / 2)
     return points[min(np.flatnonzero(far).max(initial=0) + 1, len(points) - 1)]
 
 
-def _obstacle(gauge: Gauge, line: Capacities, capacity: int, ratios: Array) -> str:
+def _obstacle(model: Model, gauge: Gauge, line: Capacities, capacity: int) -> str:
     """What keeps a class from its target when the resource is no longer short: found by relieving each suspect."""
+    at = np.array([capacity])
+    ratios = line.ratios(gauge, at)[0]
     worst = int(ratios.argmax())
     name, target = list(gauge.targets.items())[worst]
-    traffic, at = line.model.classes[name], line.values(np.array([capacity]))
+    traffic = model.classes[name]
     suspects: dict[str, Path] = {}
-    if traffic.limit is not None:
-        suspects[f"its own limit of {traffic.limit} customers; raise it"] = ("classes", name, "limit")
-    for other in route_of(line.model, traffic):
+    if share_of(traffic.limit):
+        suspects[f"its own limit of {traffic.limit}; raise it"] = ("classes", name, "limit")
+    elif traffic.limit is not None:
+        customers = controls_of(model, traffic).limit
+        suspects[f"its own limit of {customers} customers; raise it"] = ("classes", name, "limit")
+    for other in route_of(model, traffic):
         if other != line.resource:
-            suspects[f"resource {check.show(other)}, with {line.model.resources[other]} units; size that one"] = (
-                "resources",
-                other,
-            )
+            scale = resource_scale(model, other)
+            amount = scale.text(model.resources[other]) + ("" if scale.unit else " units")
+            suspects[f"resource {check.show(other)}, with {amount}; size that one"] = ("resources", other)
 
     def relieved(cause: str) -> float:
         try:
-            return float(gauge.ratios(at | {suspects[cause]: np.array([max(capacity, 10**9)])})[0, worst])
+            return float(line.ratios(gauge, at, {suspects[cause]: max(capacity, 10**9)})[0, worst])
         except InvertError:
             return math.inf
 
-    if line.growing:
-        growth = "the load, which grows with the capacity; lower the utilization"
+    if line.shares and not any(relieved(cause) < ratios[worst] * (1 - _SETTLED) for cause in suspects):
+        cause = "that the shares in the guarantees and reservations leave it too little; lower them"
+    elif suspects:
+        cause = min(suspects, key=relieved)
+    elif line.growing:
+        cause = "the load, which grows with the capacity; lower the utilization"
+    elif line.runaway:
+        cause = "traffic that grows with the room it is given"
     else:
-        growth = (
-            "traffic that grows with the room it is given" if line.runaway else "a load beyond the largest capacity"
-        )
-    cause = min(suspects, key=relieved) if suspects else growth
+        cause = "a load beyond the largest capacity"
+    if line.shares and line.growing:
+        cause += ", or lower the utilization"
     return (
         f"no capacity of {check.show(line.resource)} meets the target of class {check.show(name)}: its blocking "
         f"stays at {ratios[worst] * target:.6g}, above {target:g}. What stands in the way is {cause}"
     )
-
-
-def _last_failure(failing: Callable[[Array], Array], low: int, high: int, run: int, cheap: bool) -> int:
-    """The highest failing point from `low` to `high`, or `low` − 1.
-
-    A short range is searched point by point. A long one is sampled by runs of `run` adjacent points, each of
-    which spans the oscillation twice, and then narrowed to the gap above the highest run that fails.
-    """
-    exhaustive, runs, block = (8192, max(4, 1024 // run), 2048) if cheap else (96, 4, 2)
-
-    def highest(points: Array) -> int:
-        for stop in range(len(points), 0, -block):
-            some = points[max(stop - block, 0) : stop]
-            if (failed := failing(some)).any():
-                return int(some[failed].max())
-        return low - 1
-
-    while high - low > max(exhaustive, 2 * runs * run):
-        starts = np.array([low + (high - low) * k // runs for k in range(1, runs)])
-        low = max(low, highest((starts[:, None] + np.arange(run)).ravel()))
-        high = int((starts[starts > low] + run).min(initial=high))
-    return highest(np.arange(low, high + 1))

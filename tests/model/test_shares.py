@@ -45,10 +45,11 @@ def test_a_limit_rounds_down_and_the_others_up(unit, key, percent, number):
         assert invert.Model.from_dict(json.loads(json.dumps(model.to_dict()))) == model
 
 
-def test_shares_of_a_capacity_with_a_unit_are_not_rounded_to_its_hidden_grain():
+def test_shares_round_up_to_the_whole_units_of_the_model():
     quarter = {"guarantee_units": "25%"}
-    exact = {"guarantee_units": 25}
-    assert_same_answer(slices(100, "Mbit/s", quarter, quarter), slices(100, None, exact, exact))
+    for unit, units in ((None, 25), ("Mbit/s", 26), ("GiB", 26)):
+        rounded = {"guarantee_units": units}
+        assert_same_answer(slices(100, unit, quarter, quarter), slices(100, None, rounded, rounded))
 
 
 def test_a_partition_is_two_separate_links():

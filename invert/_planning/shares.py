@@ -1,0 +1,104 @@
+"""Controls that are shares, as one capacity moves.
+
+A search solves the model with its controls fixed, and gives each scenario the numbers for its own capacity. So
+the scenarios are solved together, as any that differ in their limits and guarantees are.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from invert._arrays import Booleans, Integers
+from invert._errors import ModelError
+from invert._model.controls import CONTROLS, IN_CUSTOMERS, Controls, Stated, resolve, share_of
+from invert._model.model import Model, rebuilt, stated_controls
+from invert._model.parameters import Path
+
+
+def without_shares(model: Model) -> Model:
+    """The model with only those controls that stay as they are at any capacity."""
+    classes = dict(model.classes)
+    for name, stated in stated_controls(model)[0].items():
+        dropped = {key: default for key, default in Controls()._asdict().items() if share_of(getattr(stated, key))}
+        if isinstance(table := stated.trunk_reservation, Mapping):
+            dropped["trunk_reservation"] = {on: units for on, units in table.items() if not share_of(units)}
+        classes[name] = replace(classes[name], **dropped)
+    return rebuilt(model, model.resources, classes)
+
+
+def _share(stated: Stated, key: str, resource: str) -> Fraction:
+    """The share of a resource that a control is, or 0."""
+    value = getattr(stated, key)
+    if isinstance(value, Mapping):
+        value = value.get(resource)
+    return (resource in stated.route and share_of(value)) or Fraction(0)
+
+
+class Shares:
+    """The shares of one resource, in a model that is in whole units.
+
+    The user's model rounds to the common divisor of its capacity and `grain`, which is that of its other amounts.
+    """
+
+    def __init__(self, model: Model, resource: str, grain: int) -> None:
+        self._grain = grain
+        self._capacities = dict(model.resources)
+        self._resource = resource
+        self._stated, self._taken = stated_controls(model)
+        self._paths: list[Path] = []
+        for name, stated in self._stated.items():
+            keys = [key for key in (*IN_CUSTOMERS, "guarantee_units") if getattr(stated, key)]
+            self._paths += [("classes", name, key) for key in keys]
+            if _share(stated, "trunk_reservation", resource):
+                self._paths.append(("classes", name, "trunk_reservation", resource))
+
+    def _of(self, key: str) -> list[Fraction]:
+        """By class, with 0 for one that has no such share."""
+        return [_share(stated, key, self._resource) for stated in self._stated.values()]
+
+    def __bool__(self) -> bool:
+        return any(share for key in CONTROLS for share in self._of(key))
+
+    def period(self, divisor: int) -> int:
+        """The most units of capacity between two moves of a control that matter. `divisor` divides all demands."""
+        longest = Fraction(0)
+        for key in CONTROLS:
+            for stated, share in zip(self._stated.values(), self._of(key), strict=True):
+                if share:
+                    move = stated.route[self._resource] if key in IN_CUSTOMERS else divisor
+                    longest = max(longest, Fraction(move) / share)
+        return math.ceil(longest)
+
+    def narrowest(self) -> float:
+        """The least share of the resource that the controls leave to a class, if they leave it any."""
+        guaranteed = list(map(max, self._of("guarantee"), self._of("guarantee_units")))
+        unguaranteed = 1 - sum(guaranteed)
+        rooms: list[Fraction | int] = [*self._of("limit"), *(1 - share for share in self._of("trunk_reservation"))]
+        rooms += [unguaranteed] if unguaranteed > 0 else guaranteed
+        return float(min((room for room in rooms if room > 0), default=1))
+
+    def _controls(self, capacity: int) -> Mapping[str, Controls] | None:
+        """None if the guarantees do not fit the capacity, or their own limits."""
+        capacities = self._capacities | {self._resource: capacity}
+        try:
+            found = resolve(self._stated, capacities, self._taken, math.gcd(capacity, self._grain))
+        except ModelError:
+            return None
+        fits = all(units <= capacities[name] for name, units in found.guaranteed.items())
+        return found.controls if fits else None
+
+    def at(self, capacities: Integers) -> tuple[Booleans, dict[Path, Integers]]:
+        """Which capacities make a valid model, and the controls at each of those."""
+        found = [self._controls(capacity) for capacity in capacities.tolist()]
+        valid = [controls for controls in found if controls is not None]
+        values = {}
+        for path in self._paths:
+            _, name, key, *on = path
+            column = [getattr(controls[name], key) for controls in valid]
+            values[path] = np.array([table[on[0]] for table in column] if on else column, dtype=np.int64)
+        return np.array([controls is not None for controls in found]), values
