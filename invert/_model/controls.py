@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -131,6 +131,32 @@ def _rounded(stated: Stated, capacities: Units, round_share: Callable[[Fraction 
     return Controls(limit, min(customers, limit), min(units, limit * demand), reservation)
 
 
+class Grain(NamedTuple):
+    """Resources of one kind, and the common divisor of the amounts that their classes hold.
+
+    The whole unit of a model with units is the common divisor of this and of the capacities. A copy of the model in
+    finer units must round its shares to that same whole unit.
+    """
+
+    resources: tuple[str, ...]
+    divisor: int
+
+
+def _whole_units(grains: Sequence[Grain], capacities: Units) -> dict[str, int]:
+    units: dict[str, int] = {}
+    for resources, divisor in grains:
+        units |= dict.fromkeys(resources, math.gcd(divisor, *(capacities[name] for name in resources)))
+    return units
+
+
+class Statement(NamedTuple):
+    """The classes whose controls are shares or amounts, and the units that the guarantees of all others take."""
+
+    classes: Mapping[str, Stated]
+    taken: Units
+    grains: Sequence[Grain]
+
+
 class Resolved(NamedTuple):
     """The controls by class, the units that guarantees take by resource, and the resources that rounding overfilled."""
 
@@ -139,20 +165,21 @@ class Resolved(NamedTuple):
     overfilled: list[str]
 
 
-def resolve(classes: Mapping[str, Stated], capacities: Units, taken: Units, grain: int = 1) -> Resolved:
-    """The numbers for some classes, where the guarantees of all others have `taken` some units.
+def resolve(statement: Statement, capacities: Units) -> Resolved:
+    """The numbers that the controls stand for at some capacities.
 
     Shares that fit a capacity may overfill it once they are rounded up, as two halves do 101 units. The guaranteed
     shares of such a resource round down instead, so that shares of up to 100% in all suit every capacity.
-
-    `grain` is the whole unit of the user's model, where the numbers given here are in finer ones.
     """
+    classes, taken, grains = statement
+    whole_units = _whole_units(grains, capacities)
 
     def attempt(overfilled: list[str]) -> Resolved:
         controls = {}
         guaranteed = Counter(taken)
         for name, stated in classes.items():
             down = any(resource in stated.route for resource in overfilled)
+            grain = whole_units.get(next(iter(stated.route)), 1)
             with under(f"classes.{name}"):
                 controls[name] = _rounded(stated, capacities, math.floor if down else math.ceil, grain)
             guaranteed.update(controls[name].guaranteed(stated.route))

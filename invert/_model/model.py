@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 from invert import _checks as check
 from invert._errors import ModelError, Note, under
 from invert._model import schema, summary
-from invert._model.controls import CONTROLS, NO_CONTROLS, Controls, Stated, resolve
+from invert._model.controls import CONTROLS, NO_CONTROLS, Controls, Grain, Stated, Statement, resolve
 from invert._model.quantities import SECOND, Unit
 from invert._model.topology import Topology
 from invert._model.traffic import FrozenMap, Traffic
@@ -41,6 +41,8 @@ class Model:
     _timed: bool = field(default=False, init=False)
     _untimed: frozenset[str] = field(default=frozenset(), init=False)
     _topology: Topology | None = field(default=None, init=False)
+    # For a copy in whole units, what its shares round to.
+    _grains: tuple[Grain, ...] = field(default=(), init=False)
     # The numbers, at these capacities, for the classes whose controls are shares or amounts.
     _resolved: Mapping[Traffic, Controls] | None = field(default=None, init=False, compare=False)
 
@@ -83,8 +85,7 @@ class Model:
     def _take_controls(self, classes: Mapping[str, Traffic]) -> list[str]:
         for name, traffic in classes.items():
             self._check_reservation(traffic, f"classes.{name}.trunk_reservation")
-        stated, taken = stated_controls(self)
-        found = resolve(stated, self.resources, taken)
+        found = resolve(stated_controls(self), self.resources)
         for name, units in found.guaranteed.items():
             if units > self.resources[name]:
                 scale = resource_scale(self, name)
@@ -92,7 +93,7 @@ class Model:
                 capacity = scale.text(self.resources[name]) if scale.unit else f"{scale.number(self.resources[name]):,}"
                 problem = f"the guarantees take {amount} of its {capacity}; lower them or raise the capacity"
                 raise ModelError(problem, f"resources.{name}")
-        if stated:
+        if found.controls:
             vars(self).update(_resolved={classes[name]: controls for name, controls in found.controls.items()})
         return found.overfilled
 
@@ -228,18 +229,14 @@ def is_scaled(model: Model, resource: str | None = None) -> bool:
     return bool(model._scales) if resource is None else resource in model._scales
 
 
-def grain_apart_from(model: Model, resource: str) -> int:
-    """What one whole unit would be, in the present ones, if the capacity of this resource had no part in it."""
-    if resource not in model._scales:
-        return 1
-    resources, classes = model._written(model.classes)
-    scales = to_whole(resources | {resource: UNKNOWN}, classes)
-    return max(int(scales.get(resource, Scale()).size / model._scales[resource].size), 1)
-
-
 def time_unit(model: Model) -> Unit | None:
     """The second if the user's rates and times have units, and otherwise none."""
     return SECOND if model._timed else None
+
+
+def has_comparable_rates(model: Model) -> bool:
+    """Whether all classes count their arrivals in one unit of time. A load with no holding time has no such unit."""
+    return not model._untimed
 
 
 def topology_of(model: Model) -> Topology | None:
@@ -253,9 +250,15 @@ def rebuilt(
     scales: Mapping[str, Scale] | None = None,
 ) -> Model:
     """The model with other capacities and classes, both in whole units. Without `scales` it keeps its own."""
+    notation = {} if scales is None else {"_scales": FrozenMap(scales)}
+    return _copy(model, resources, classes, notation)
+
+
+def _copy(
+    model: Model, resources: Mapping[str, int], classes: Mapping[str, Traffic], notation: dict[str, Any]
+) -> Model:
     changed = Model.__new__(Model)
-    scales = model._scales if scales is None else FrozenMap(scales)
-    vars(changed).update(_scales=scales, _timed=model._timed, _untimed=model._untimed, _topology=model._topology)
+    vars(changed).update(vars(model) | notation, _resolved=None)
     changed._take(resources, classes, model.admission)
     return changed
 
@@ -268,7 +271,25 @@ def in_whole_units(model: Model, parts: int = 1) -> Model:
     classes = model.classes
     if parts > 1:
         classes = {name: traffic._widened(parts) for name, traffic in classes.items()}
-    return rebuilt(model, resources, classes, {})
+    grains = _grains(model, parts) if has_shares(model) else ()
+    return _copy(model, resources, classes, {"_scales": FrozenMap({}), "_grains": grains})
+
+
+def _grains(model: Model, parts: int) -> tuple[Grain, ...]:
+    """By converting the model again with no capacities, which leaves the divisors of the other amounts."""
+    _, classes = model._written(model.classes)
+    coarse = to_whole(dict.fromkeys(model.resources, UNKNOWN), classes)
+    kinds: dict[str, list[str]] = defaultdict(list)
+    for name in model.resources:
+        unit = resource_scale(model, name).unit
+        kinds[unit.kind if unit else ""].append(name)
+    grains = []
+    for names in kinds.values():
+        # A resource that no class uses has no amounts to show its unit.
+        used = next((name for name in names if name in coarse), names[0])
+        ratio = coarse.get(used, Scale()).size / resource_scale(model, used).size
+        grains.append(Grain(tuple(names), max(int(ratio), 1) * parts))
+    return tuple(grains)
 
 
 def with_loads_scaled(model: Model, factor: float) -> Model:
@@ -292,8 +313,7 @@ def controls_of(model: Model, traffic: Traffic) -> Controls:
     return traffic._controls or (model._resolved or {})[traffic]
 
 
-def stated_controls(model: Model) -> tuple[dict[str, Stated], Counter[str]]:
-    """The classes whose controls are shares or amounts, and the units that the guarantees of the others take."""
+def stated_controls(model: Model) -> Statement:
     stated = {}
     taken: Counter[str] = Counter()
     for name, traffic in model.classes.items():
@@ -301,7 +321,7 @@ def stated_controls(model: Model) -> tuple[dict[str, Stated], Counter[str]]:
             stated[name] = Stated(route_of(model, traffic), *(getattr(traffic, key) for key in CONTROLS))
         elif traffic._controls is not NO_CONTROLS:
             taken.update(traffic._controls.guaranteed(route_of(model, traffic)))
-    return stated, taken
+    return Statement(stated, taken, model._grains)
 
 
 def has_stated_controls(model: Model) -> bool:

@@ -7,7 +7,7 @@ the scenarios are solved together, as any that differ in their limits and guaran
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -15,15 +15,18 @@ import numpy as np
 
 from invert._arrays import Booleans, Integers
 from invert._errors import ModelError
-from invert._model.controls import CONTROLS, IN_CUSTOMERS, Controls, Stated, resolve, share_of
-from invert._model.model import Model, rebuilt, stated_controls
+from invert._model.controls import CONTROLS, IN_CUSTOMERS, Controls, Stated, Statement, resolve, share_of
+from invert._model.model import Model, has_shares, rebuilt, stated_controls
 from invert._model.parameters import Path
+from invert._model.system import Stream
 
 
 def without_shares(model: Model) -> Model:
     """The model with only those controls that stay as they are at any capacity."""
+    if not has_shares(model):
+        return model
     classes = dict(model.classes)
-    for name, stated in stated_controls(model)[0].items():
+    for name, stated in stated_controls(model).classes.items():
         dropped = {key: default for key, default in Controls()._asdict().items() if share_of(getattr(stated, key))}
         if isinstance(table := stated.trunk_reservation, Mapping):
             dropped["trunk_reservation"] = {on: units for on, units in table.items() if not share_of(units)}
@@ -39,17 +42,24 @@ def _share(stated: Stated, key: str, resource: str) -> Fraction:
     return (resource in stated.route and share_of(value)) or Fraction(0)
 
 
+def _controls(statement: Statement, capacities: Mapping[str, int]) -> Mapping[str, Controls] | None:
+    """None if the guarantees do not fit the capacities, or their own limits."""
+    try:
+        found = resolve(statement, capacities)
+    except ModelError:
+        return None
+    fits = all(units <= capacities[name] for name, units in found.guaranteed.items())
+    return found.controls if fits else None
+
+
 class Shares:
-    """The shares of one resource, in a model that is in whole units.
+    """The shares of one resource, in a model that is in whole units."""
 
-    The user's model rounds to the common divisor of its capacity and `grain`, which is that of its other amounts.
-    """
-
-    def __init__(self, model: Model, resource: str, grain: int) -> None:
-        self._grain = grain
+    def __init__(self, model: Model, resource: str) -> None:
         self._capacities = dict(model.resources)
         self._resource = resource
-        self._stated, self._taken = stated_controls(model)
+        self._statement = stated_controls(model)
+        self._stated = self._statement.classes
         self._paths: list[Path] = []
         for name, stated in self._stated.items():
             keys = [key for key in (*IN_CUSTOMERS, "guarantee_units") if getattr(stated, key)]
@@ -82,19 +92,11 @@ class Shares:
         rooms += [unguaranteed] if unguaranteed > 0 else guaranteed
         return float(min((room for room in rooms if room > 0), default=1))
 
-    def _controls(self, capacity: int) -> Mapping[str, Controls] | None:
-        """None if the guarantees do not fit the capacity, or their own limits."""
-        capacities = self._capacities | {self._resource: capacity}
-        try:
-            found = resolve(self._stated, capacities, self._taken, math.gcd(capacity, self._grain))
-        except ModelError:
-            return None
-        fits = all(units <= capacities[name] for name, units in found.guaranteed.items())
-        return found.controls if fits else None
-
     def at(self, capacities: Integers) -> tuple[Booleans, dict[Path, Integers]]:
         """Which capacities make a valid model, and the controls at each of those."""
-        found = [self._controls(capacity) for capacity in capacities.tolist()]
+        found = [
+            _controls(self._statement, self._capacities | {self._resource: units}) for units in capacities.tolist()
+        ]
         valid = [controls for controls in found if controls is not None]
         values = {}
         for path in self._paths:
@@ -102,3 +104,32 @@ class Shares:
             column = [getattr(controls[name], key) for controls in valid]
             values[path] = np.array([table[on[0]] for table in column] if on else column, dtype=np.int64)
         return np.array([controls is not None for controls in found]), values
+
+    def alone(self, streams: Sequence[Stream], i: int, capacity: int) -> list[Stream] | None:
+        """The streams under the controls that this resource, the i-th, sets by itself. None if those do not fit it."""
+        resource = self._resource
+        classes = {}
+        for name, stated in self._stated.items():
+            if resource in stated.route:
+                reservation = stated.trunk_reservation
+                reservation = reservation.get(resource, 0) if isinstance(reservation, Mapping) else reservation
+                classes[name] = stated._replace(route={resource: stated.route[resource]}, trunk_reservation=reservation)
+        taken = {resource: self._statement.taken.get(resource, 0)}
+        found = _controls(Statement(classes, taken, ()), {resource: capacity})
+        if found is None:
+            return None
+
+        def controlled(stream: Stream) -> Stream:
+            controls = found[stream.name]
+            route = classes[stream.name].route
+            guaranteed = controls.guaranteed(route).get(resource)
+            kept = controls.kept_out_of(route).get(resource)
+            # The fixed point applies a limit on the first resource of a route, and a share applies on each.
+            return stream._replace(
+                demand={i: stream.demand[i]} if share_of(classes[stream.name].limit) else stream.demand,
+                reserved={i: guaranteed} if guaranteed else {},
+                limit=controls.limit,
+                trunk_reservation={i: kept} if kept else {},
+            )
+
+        return [controlled(stream) if stream.name in found else stream for stream in streams]

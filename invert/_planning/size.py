@@ -22,7 +22,6 @@ from invert._model.controls import share_of
 from invert._model.model import (
     Model,
     controls_of,
-    grain_apart_from,
     in_whole_units,
     is_scaled,
     require_model,
@@ -73,10 +72,10 @@ class Capacities:
     runaway: whether some traffic grows without end as it gets room.
     """
 
-    def __init__(self, model: Model, resource: str, utilization: float | None, grain: int) -> None:
+    def __init__(self, model: Model, resource: str, utilization: float | None) -> None:
         self.model = model
         self.resource = resource
-        self.shares = Shares(model, resource, grain)
+        self.shares = Shares(model, resource)
         i = list(model.resources).index(resource)
         users = [stream for stream in system_of(without_shares(model)).streams if i in stream.demand]
         self.least = sum(stream.reserved.get(i, 0) for stream in users)
@@ -163,7 +162,7 @@ def size(
     parts = steps.denominator
     whole = in_whole_units(model, parts)
     gauge = Gauge(with_controls_fixed(whole), targets, method, seed, rtol, budget, progress)
-    line = Capacities(whole, resource, utilization, grain_apart_from(model, resource) * parts)
+    line = Capacities(whole, resource, utilization)
     stride = steps.numerator
     # Shares move at any capacity. Where single units mean nothing to the user, the demands give the default step.
     if step is None and line.shares and (is_scaled(model, resource) or line.run(1) == _LONGEST_RUN):
