@@ -79,3 +79,32 @@ def test_what_stands_in_the_way_is_named():
         invert.size(link(9, a={"load": 1, "guarantee": "100%"}, b={"load": 1}), "1%")
     with pytest.raises(invert.TargetError, match="its own limit of 50%"):
         invert.size(link(9, a={"load": 1, "limit": "50%"}), "1%", utilization="80%")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_dimension_of_two_separate_links(seed):
+    """Each link is one of those above, and no design with a step less on either meets the targets."""
+    by_link = {"x": random_classes(seed), "y": random_classes(seed + 4)}
+    classes = {
+        f"{name} on {on}": keys | {"demand": {on: keys["demand"]}}
+        for on in by_link
+        for name, keys in by_link[on].items()
+    }
+    found = invert.dimension(invert.Model.from_dict({"resources": {"x": 10**6, "y": 0}, "classes": classes}), "2%")
+    for on, capacity in found.capacities.items():
+        assert listed_blocking(capacity, by_link[on]) <= 0.02 < listed_blocking(capacity - 1, by_link[on])
+
+
+def test_dimension_checks_the_very_model_that_it_gives():
+    classes = {
+        "through": {"load": 6, "demand": {"x": "2 Mbit/s", "y": "2 Mbit/s"}, "guarantee_units": "27%", "limit": "60%"},
+        "wide": {"load": 2, "demand": {"x": "8 Mbit/s"}, "guarantee_units": "63%"},
+        "local": {"load": 4, "demand": {"y": "2 Mbit/s"}, "guarantee_units": "33%"},
+    }
+    model = invert.Model.from_dict({"resources": {"x": "1000.1 Mbit/s", "y": "10 Mbit/s"}, "classes": classes})
+    found = invert.dimension(model, "2%", step="2 Mbit/s")
+    again = {
+        name: measures.blocking for name, measures in invert.solve(found.model, method="recursion").classes.items()
+    }
+    assert found.blocking == pytest.approx(again, rel=1e-8, abs=0)
+    assert 0.01 < max(again.values()) <= 0.02

@@ -18,11 +18,12 @@ from invert._budget import Budget, Work
 from invert._errors import TargetError
 from invert._generating.offered import offered
 from invert._inversion.certificate import Goal
-from invert._methods.fixed_point import log_passing, resources_of
+from invert._methods.fixed_point import Resource, log_passing, resources_of
 from invert._methods.inversion import Inversion
-from invert._model.model import Model
+from invert._model.model import Model, has_shares
 from invert._model.system import Stream, system_of
 from invert._planning.crossing import first_holding
+from invert._planning.shares import Shares, without_shares
 
 _REACH = 6  # candidates on either side of a link's capacity
 _NODES = 60  # of branch and bound. More gain under 0.02% of the cost on SNDlib's backbones; a clock would not repeat.
@@ -54,7 +55,8 @@ class ReducedLoad:
 
     def __init__(self, model: Model, steps: list[int], costs: Array, targets: Array, budget: Budget) -> None:
         self._model, self._costs, self._targets, self._budget = model, costs, targets, budget
-        self._streams, free = system_of(model)
+        self._streams, free = system_of(without_shares(model))
+        self._shares = [Shares(model, name) for name in model.resources] if has_shares(model) else []
         self._resources = resources_of(self._streams, free)
         users = [self._resources[i].users if i in self._resources else [] for i in range(len(free))]
         self.links = [Link(i, steps[i], [self._streams[j] for j in own]) for i, own in enumerate(users)]
@@ -67,6 +69,12 @@ class ReducedLoad:
         if (i, number) not in self._known:
             resource, link = self._resources[i], self.links[i]
             resource.free = link.capacity(number) - link.guaranteed
+            if self._shares and self._shares[i]:
+                streams = self._shares[i].alone(self._streams, i, link.capacity(number))
+                if streams is None:
+                    return np.full(len(resource.users), _REFUSED)
+                free = link.capacity(number) - sum(streams[j].held(0, i) for j in resource.users)
+                resource = Resource(i, free, resource.users, streams)
             answer = resource.solve(self._thinning[i], self._goal, Work(self._budget))
             self._known[i, number] = np.minimum(-log_passing(answer.logs[0, 0]), _REFUSED)
         return self._known[i, number]
