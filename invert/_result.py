@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Generic, TypeVar
 
 from invert import _checks as check
 from invert._errors import InvertError
 from invert._methods.answer import FIELDS, MEASURES, Answer
-from invert._model.model import Model, route_of
+from invert._model.model import Model, has_comparable_rates, route_of
+from invert._model.overall import Measured, overall_blocking, overall_interval
+from invert._model.system import system_of
 from invert._model.traffic import FrozenMap, Load
 from invert._tabular import Row, Tabular, with_interval
 
@@ -114,13 +116,45 @@ class Result(ByClass[ClassResult]):
     precision: str
     _utilization_ends: Mapping[str, tuple[float, float]] | None = field(default=None, compare=False)
     _model: Model | None = field(default=None, compare=False)
+    # The result of all classes, where this one shows only some.
+    _whole: Result | None = field(default=None, compare=False)
+
+    @cached_property
+    def overall_blocking(self) -> float | None:
+        """The share of all offered customers that is lost. Each class counts by its rate of arrivals.
+
+        It is None if nobody arrives, or if only some classes have the holding time that gives their rate.
+        """
+        if self._whole:
+            return self._whole.overall_blocking
+        if self._model is None or not has_comparable_rates(self._model):
+            return None
+        classes = [
+            Measured(found.blocking, -math.expm1(found.log10_blocking * math.log(10)), found.carried)
+            for found in self.classes.values()
+        ]
+        return overall_blocking(system_of(self._model).streams, classes)
+
+    @cached_property
+    def _overall_ends(self) -> tuple[float, float] | None:
+        """Of its interval, if the classes were sampled."""
+        if self._whole:
+            return self._whole._overall_ends
+        if self._model is None or not self._utilization_ends or self.overall_blocking is None:
+            return None
+
+        def at_end(end: int) -> list[Measured]:
+            ends = ((found.interval()[end], found.interval("carried")[end]) for found in self.classes.values())
+            return [Measured(blocking, 1 - blocking, carried) for blocking, carried in ends]
+
+        return overall_interval(system_of(self._model).streams, at_end(0), at_end(1))
 
     def _worst(self, count: int) -> Result:
         """With only the classes that lose most, and the busiest resources."""
         classes = sorted(self.classes.items(), key=lambda entry: -entry[1].log10_blocking)[:count]
         busy = dict(sorted(self.utilization.items(), key=lambda entry: -entry[1])[:count])
         ends = self._utilization_ends and {name: self._utilization_ends[name] for name in busy}
-        return replace(self, classes=dict(classes), utilization=busy, _utilization_ends=ends)
+        return replace(self, classes=dict(classes), utilization=busy, _utilization_ends=ends, _whole=self)
 
     def __len__(self) -> int:
         return len(self.classes)
@@ -134,6 +168,8 @@ class Result(ByClass[ClassResult]):
             "method": self.method,
             "approximate": self.approximate,
             "classes": {name: measures._row() for name, measures in self.classes.items()},
+            "overall_blocking": self.overall_blocking,
+            **dict(zip(("overall_blocking_low", "overall_blocking_high"), self._overall_ends or (), strict=False)),
             "utilization": self.utilization,
             **({"utilization_intervals": self._utilization_ends} if self._utilization_ends else {}),
             "log_normalization": self.log_normalization,
@@ -163,6 +199,13 @@ class Result(ByClass[ClassResult]):
             yield {"class": name, **row}
 
     def _notes(self) -> Sequence[str]:
+        overall = self.overall_blocking
+        if overall is None or len((self._whole or self).classes) == 1:
+            return self._of_resources_and_method()
+        shown = with_interval(overall, *self._overall_ends) if self._overall_ends else f"{overall:.9g}"
+        return [f"overall blocking: {shown}", *self._of_resources_and_method()]
+
+    def _of_resources_and_method(self) -> Sequence[str]:
         if ends := self._utilization_ends:
             busy = [f"utilization of {name}: {with_interval(self.utilization[name], *ends[name])}" for name in ends]
             return [*busy, f"method: {self.method} ({SAMPLED})"]
