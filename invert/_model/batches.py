@@ -15,6 +15,7 @@ import numpy as np
 from invert import _checks as check
 from invert._arrays import EXTENDED, Array
 from invert._errors import ModelError
+from invert._model.quantities import SHARE, as_number
 from invert._pairs import Pair, multiply
 
 _long = EXTENDED.real
@@ -145,7 +146,7 @@ class Pmf(Batch):
 
     def __post_init__(self) -> None:
         entries = check.table(self.probabilities, "pmf")
-        pmf = tuple(check.probability(p, f"pmf[{k}]") for k, p in enumerate(entries))
+        pmf = tuple(check.probability(as_number(p, f"pmf[{k}]", SHARE), f"pmf[{k}]") for k, p in enumerate(entries))
         total = math.fsum(pmf)
         if total > 1 + _SUM_TOLERANCE:
             raise ModelError(f"sums to {total:.12g}, above 1; divide each entry by the sum", "pmf")
@@ -174,7 +175,7 @@ class Pmf(Batch):
 
 
 def _ratio(value: Any, key: str) -> float:
-    return check.nonnegative(check.probability(value, key, one=False), key)
+    return check.nonnegative(check.probability(as_number(value, key, SHARE), key, one=False), key)
 
 
 def tails_of(batch: int | Batch) -> Tails:

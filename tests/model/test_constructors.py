@@ -83,3 +83,8 @@ def test_the_repr_is_short_and_shows_the_units():
     assert len(repr(many)) < 300
     assert repr(many).isprintable()
     assert repr(many).endswith("and 897 more>")
+
+
+def test_the_shares_of_a_batch_law_may_be_percentages():
+    assert invert.Pmf(["25%", 0.5], tail="10 %") == invert.Pmf([0.25, 0.5], tail=0.1)
+    assert link(9, a={"rate": 1, "batch": {"geometric": "20%"}}).classes["a"].batch == invert.Geometric(0.2)
