@@ -16,7 +16,7 @@ from invert._cli import options as o
 from invert._cli.console import Sink, say
 from invert._cli.records import Record, Records
 from invert._errors import ModelError
-from invert._model.quantities import RATE, TIME, Dimension, in_base, quantity
+from invert._model.quantities import LOAD, RATE, TIME, Dimension, in_base, quantity
 from invert._tabular import Row
 
 _MOST_ROWS = 10_000
@@ -36,11 +36,24 @@ def _timed(text: str, kind: Dimension, option: str, example: str) -> float:
     return in_base(found, kind, option)
 
 
+def _value(key: str, text: str, option: str) -> float:
+    if key in ("blocking", "waiting", "service_level"):
+        return o.share(text, option)
+    if key in ("load", "carried") and o.has_unit(text):
+        return in_base(quantity(text, option), LOAD, option)
+    if key != "retry" and "%" in text:
+        raise ModelError(f"{check.show(text)} is a share, where a number is wanted", option)
+    return o.number(text, option)
+
+
 def _answer(formula: str, given: Row) -> Row:
     """The given numbers, with the one that is missing and what follows from them."""
     name, loss = "engset" if formula == "engset" else f"erlang_{formula}", "waiting" if formula == "c" else "blocking"
     row = dict(given)
     times = {key: row.pop(key) for key in ("within", "holding_time") if key in row}
+    if (carried := row.pop("carried", None)) is not None:
+        offered = invert.erlang_b_offered(row["servers"], carried)
+        return _answer(formula, row | {"load": offered}) | {"carried": carried}
     if (level := row.pop("service_level", None)) is not None:
         if set(row) != {"load"} or len(times) < 2:
             raise ModelError(
@@ -70,6 +83,7 @@ def erlang(
     formula: Annotated[str, typer.Argument(metavar="FORMULA", help="b, c or engset.")],
     servers: Annotated[str | None, o.text("NUMBER", "For b and c it may have a fraction.")] = None,
     load: Annotated[str | None, o.text("ERLANGS", "The offered traffic.")] = None,
+    carried: Annotated[str | None, o.text("ERLANGS", "For b, with --servers: find the load behind this.")] = None,
     calls: Annotated[str | None, o.text("RATE", "In place of --load, with --holding-time: such as 100/30min.")] = None,
     holding_time: Annotated[str | None, o.text("TIME", "The mean length of a call, such as 3min.")] = None,
     blocking: Annotated[str | None, o.text("SHARE", "The share lost, such as 1%.")] = None,
@@ -85,21 +99,33 @@ def erlang(
     if (sources is None) == (formula == "engset") or (rate is not None and formula != "engset"):
         raise ModelError("engset needs --sources, and only engset takes --sources and --rate")
     owners = ("--retry", retry, "b"), ("--waiting", waiting, "c"), ("--within", within, "c")
-    for option, text, owner in (*owners, ("--service-level", service_level, "c")):
+    for option, text, owner in (*owners, ("--service-level", service_level, "c"), ("--carried", carried, "b")):
         if text is not None and formula != owner:
             raise ModelError(f"is for formula {owner} only", option)
     if (blocking and waiting) or (load and calls):
         raise ModelError("give only one of --blocking and --waiting, and only one of --load and --calls")
+    if carried is not None and (servers is None or any((load, calls, blocking, retry))):
+        raise ModelError("finds the load and the blocking; give it with --servers alone", "--carried")
+    if holding_time and not (calls or formula == "c"):
+        say("note: --holding-time changes nothing here; it goes with --calls, or with formula c")
     if (calls or within) and not holding_time:
         raise ModelError("is needed with --calls and with --within, such as 3min", "--holding-time")
 
     shares = {"waiting" if formula == "c" else "blocking": blocking or waiting, "service_level": service_level}
     lists: dict[str, list[float]] = {}
-    texts = {"servers": servers, "sources": sources, "rate": rate, "load": load, "retry": retry, **shares}
+    texts = {
+        "servers": servers,
+        "sources": sources,
+        "rate": rate,
+        "load": load,
+        "carried": carried,
+        "retry": retry,
+        **shares,
+    }
     for key, text in texts.items():
         option = "--blocking" if key == "waiting" and blocking else f"--{key.replace('_', '-')}"
         if text is not None:
-            lists[key] = [(o.share if key in shares else o.number)(part, option) for part in _list(text, option)]
+            lists[key] = [_value(key, part, option) for part in _list(text, option)]
     for key, text in (("holding_time", holding_time), ("within", within)):
         option = f"--{key.replace('_', '-')}"
         if text is not None:

@@ -127,6 +127,11 @@ class Limits:
         return Budget(self.budget, check.positive(number(size[1], "--memory") * unit, "--memory"))
 
 
+def has_unit(value: str) -> bool:
+    """Whether a digit is followed by a letter, a slash or a percent sign, other than the e of an exponent."""
+    return bool(re.search(r"\d\s*(?![eE][-+\d])(?:[^\W\d]|[/%])", value))
+
+
 def number(value: str, option: str) -> float:
     """A number, or a percentage."""
     try:

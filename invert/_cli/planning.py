@@ -27,9 +27,6 @@ from invert._model.units import Scale
 _VARY = "Such as resources.link=500:700:21 (FROM:TO:COUNT[:log]) or scale=1,1.5,2. Repeat for a grid."
 
 
-_HAS_UNIT = re.compile(r"\d\s*(?![eE][-+\d])(?:[^\W\d]|[/%])")
-
-
 class _Typed(NamedTuple):
     """The values of one `--vary` in their unit. A range has its two ends, and a number of `points`."""
 
@@ -49,7 +46,7 @@ def _typed(text: str, fractions: bool) -> _Typed:
         raise ModelError(f"commas part the values in {check.show(text)}; write no thousands separator", "--vary")
     count = o.number(parts.pop(), "--vary") if ranged else None
     logarithmic = text.endswith(":log")
-    if fractions or not any(map(_HAS_UNIT.search, parts)):
+    if fractions or not any(map(o.has_unit, parts)):
         return _Typed([o.number(part, "--vary") for part in parts], None, count, logarithmic)
     found = [quantity(part, "--vary") for part in parts]
     unit = found[-1].unit

@@ -112,3 +112,35 @@ def test_series_and_gaps_are_not_taken_in_silence():
         invert.erlang_b(pd.Series([5, 6], ["a", "b"]), pd.Series([1, 2], ["b", "a"]))
     with pytest.raises(invert.ModelError, match="tuesday"):
         invert.erlang_b(5, pd.Series([1, math.nan], ["monday", "tuesday"]))
+
+
+@pytest.mark.parametrize("servers", [1, 2, 30, 200])
+@pytest.mark.parametrize("overload", ["1/8", "1", "11/10", "4", "1000", "100000000"])
+def test_the_offered_load_behind_a_carried_one(servers, overload):
+    """Loads just below and above the answer carry less and more, in exact arithmetic."""
+
+    def carried(load):
+        return load * (1 - exact_erlang_b(servers, load))
+
+    measured = float(carried(servers * Fraction(overload)))
+    found = invert.erlang_b_offered(servers, measured)
+    assert carried(Fraction(found * (1 - 1e-9))) < measured < carried(Fraction(found * (1 + 1e-9)))
+
+
+def test_offered_loads_in_arrays_and_from_the_command(run):
+    servers = np.array([0, 0.5, 13.5, 13.5, 10**6])
+    loads = np.array([0, 150, 12, 400, 1.001e6])
+    found = invert.erlang_b_offered(servers, loads * (1 - invert.erlang_b(servers, loads)))
+    np.testing.assert_allclose(found, loads, rtol=1e-9)
+    printed = json.loads(run("erlang", "b", "--servers", 2, "--carried", "28.8 CCS", "--json").out)
+    assert printed == pytest.approx({"servers": 2, "load": 1, "blocking": 0.2, "carried": 0.8}, rel=1e-9, abs=0)
+    assert "carry less than 2" in run("erlang", "b", "--servers", 2, "--carried", 2).err
+    assert "--servers alone" in run("erlang", "b", "--servers", 2, "--carried", 1, "--load", 1).err
+
+
+def test_shares_are_percentages_and_loads_are_not(run):
+    assert invert.erlang_b_servers(100, ["1%", 0.02, "5 %"]).tolist() == [117, 113, 105]
+    with pytest.raises(invert.ModelError, match="is a share"):
+        invert.erlang_b(10, "80%")
+    for option, other in (("--load", "--servers"), ("--servers", "--load")):
+        assert "is a share" in run("erlang", "b", option, "80%", other, 10).err

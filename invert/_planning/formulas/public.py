@@ -16,7 +16,9 @@ from invert._arrays import Array
 from invert._errors import ModelError
 from invert._inversion import costs
 from invert._methods.answer import LOG_SMALLEST
+from invert._model.quantities import LOAD, SHARE, as_number
 from invert._planning.formulas import loops, losses
+from invert._planning.formulas.carried import offered_load
 from invert._planning.formulas.losses import log_blocking, log_waiting, root
 
 _TIE = 1e-13  # a loss that equals its target but for round-off meets it
@@ -37,13 +39,26 @@ _RULES: dict[str, Callable[[Any, str], object]] = {
     "sources": lambda value, key: check.count(value, key, 1),
     "retry": check.probability,
     "holding_time": check.positive,
-    **dict.fromkeys(("load", "rate", "within"), check.nonnegative),
+    **dict.fromkeys(("load", "carried", "rate", "within"), check.nonnegative),
     **dict.fromkeys(("blocking", "waiting", "level"), _share),
 }
 
 
+_DIMENSIONS = {"load": LOAD, "carried": LOAD} | dict.fromkeys(("blocking", "waiting", "level", "retry"), SHARE)
+
+
+def _numbers(value: Any, key: str) -> Any:
+    """With shares such as "1%" and loads such as "360 CCS" as numbers, alone or in a list."""
+    if key not in _DIMENSIONS:
+        return value
+    if isinstance(value, list | tuple):
+        return [_numbers(entry, key) if isinstance(entry, str | list | tuple) else entry for entry in value]
+    return as_number(value, key, _DIMENSIONS[key])
+
+
 def _apply(function: Callable[..., Array], **arguments: ArrayLike) -> Any:
     """Check the arguments, and call a function of flat arrays on them."""
+    arguments = {key: _numbers(value, key) for key, value in arguments.items()}
     arrays = check.broadcast(arguments)
     for (key, given), array in zip(arguments.items(), arrays, strict=True):
         rule = check.count if key == "servers" and "sources" in arguments else _RULES[key]
@@ -124,6 +139,24 @@ def erlang_b_load(servers: ArrayLike, blocking: ArrayLike, *, retry: ArrayLike =
         return _load_for(log_blocking, n, p, n / (1 - p)) * (1 - r * p)
 
     return _apply(find, servers=servers, blocking=blocking, retry=retry)
+
+
+def erlang_b_offered(servers: ArrayLike, carried: ArrayLike) -> Any:
+    """The offered erlangs of which `servers` carry `carried`: the load behind one that was measured.
+
+    >>> round(erlang_b_offered(30, 25), 6)
+    27.440097
+    """
+
+    def find(n: Array, c: Array) -> Array:
+        for k in np.flatnonzero((c >= n) & (c > 0))[:1]:
+            raise ModelError(f"{n[k]:g} servers carry less than {n[k]:g} erlangs at any load; got {c[k]:g}", "carried")
+        offered = np.zeros(len(c))
+        if (rows := c > 0).any():
+            offered[rows] = offered_load(n[rows], c[rows])
+        return offered
+
+    return _apply(find, servers=servers, carried=carried)
 
 
 def erlang_c(servers: ArrayLike, load: ArrayLike) -> Any:
