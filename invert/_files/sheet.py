@@ -6,7 +6,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from invert import _checks as check
@@ -18,6 +18,7 @@ TITLE_ROWS = 50
 
 MOST_ROWS = check.MAX_CLASSES + TITLE_ROWS + 2
 MOST_COLUMNS = check.MAX_RESOURCES + 100
+_PLACES_SHOWN = 5
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _END = "\ue000"  # a last line that only a quote left open can swallow
 
@@ -50,6 +51,12 @@ class Sheet(NamedTuple):
 
 Score = Callable[[list[str]], float]
 """How much a row looks like the header."""
+
+
+def some_of(places: Sequence[str]) -> str:
+    """A few places for a message, however many there are."""
+    more = len(places) - _PLACES_SHOWN
+    return ", ".join(places[:_PLACES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def narrow(text: str) -> str:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError, Note
+from invert._files.sheet import some_of
 
 _TOTALS = re.compile(
     r"(?:grand |sub-? ?|sous-|zwischen|gesamt|ins)?"
@@ -18,6 +20,9 @@ _TOTALS = re.compile(
     r"всего|разом|всього|общо|合计|总计|小计|合計|總計|総計|小計|計|합계|총계|المجموع|الإجمالي|סה\"כ|कुल|รวม|σ|∑)"
 )
 _OTHER_SUMMARIES = re.compile(r"all|overall|combined|average|mean|alle|tous|todos")
+_WHOLE_SLACK = Fraction(1, 2)  # that of a number with no decimals
+_MOST_ROUNDING = Fraction(1, 50)  # of a total. Beyond it, small whole numbers would match by chance.
+_ROUND_OFF = Fraction(1, 10**12)  # of a sum that a spreadsheet has computed in doubles
 
 
 class Entry(NamedTuple):
@@ -34,58 +39,106 @@ def is_total(name: str) -> bool:
     return bool(_TOTALS.fullmatch(name.casefold().strip(" :*=()")))
 
 
-def _adds_up(entry: Entry, others: Sequence[Entry], column: object) -> bool:
-    """Within the rounding of the numbers as they are shown. Whole ones are taken as exact unless the name helps."""
-    gap = abs(sum(other.numbers.get(column, 0) for other in others) - entry.numbers[column])
-    named = _says_total(entry.name)
-    slack = sum(s for row in (entry, *others) if (s := row.slack.get(column, 0)) < Fraction(1, 2) or named)
-    return entry.numbers[column] > 0 and gap <= min(slack, entry.numbers[column] / 50) + entry.numbers[column] / 10**12
-
-
 def _says_total(name: str) -> bool:
     words = re.split(r"[\s:()]+", name.casefold())
     return not name or is_total(name) or any(map(is_total, words)) or bool(_OTHER_SUMMARIES.fullmatch(words[0]))
 
 
+class _Group:
+    """Running sums of some rows by column, so that a table is added up once however many subtotals it has."""
+
+    def __init__(self, entries: Iterable[Entry] = ()) -> None:
+        self.rows = 0
+        self._filled: Counter[object] = Counter()
+        self._sums: dict[object, Fraction] = defaultdict(Fraction)
+        self._slack: dict[object, Fraction] = defaultdict(Fraction)
+        self._slack_of_decimals: dict[object, Fraction] = defaultdict(Fraction)
+        for entry in entries:
+            self.add(entry)
+
+    def add(self, entry: Entry) -> None:
+        self.rows += 1
+        for column, number in entry.numbers.items():
+            self._filled[column] += 1
+            self._sums[column] += number
+            self._slack[column] += entry.slack[column]
+            if entry.slack[column] < _WHOLE_SLACK:
+                self._slack_of_decimals[column] += entry.slack[column]
+
+    def added_up_in(self, entry: Entry, named: bool) -> list[object]:
+        """The columns in which a row is the sum of these, within the rounding of the numbers as they are shown.
+
+        Whole numbers are taken as exact unless the row is `named` as a total.
+        """
+        columns = []
+        for column, number in entry.numbers.items():
+            slack = (self._slack if named else self._slack_of_decimals)[column]
+            if named or entry.slack[column] < _WHOLE_SLACK:
+                slack += entry.slack[column]
+            allowed = min(slack, number * _MOST_ROUNDING) + number * _ROUND_OFF
+            if self.rows and number > 0 and abs(self._sums[column] - number) <= allowed:
+                columns.append(column)
+        return columns
+
+    def has_more_than(self, entry: Entry) -> bool:
+        """Whether all of these rows have a number that the row lacks."""
+        return any(rows == self.rows and column not in entry.numbers for column, rows in self._filled.items())
+
+
 def without_totals(entries: Sequence[Entry], traffic: Sequence[object]) -> list[int]:
     """The places of the rows that are traffic. The columns `traffic` are those that a total surely adds up.
 
-    A row that adds up others and is named so, or not named, is left out. One that is named otherwise is a class,
-    unless it stands first or last and also lacks a number that all others have, or adds up a further column too.
-    Two rows add up to a third by chance, so there it must hold nothing but sums.
+    A row that adds up others and is named so, or not named, is left out. The others are classes, but for those
+    that `_question` refuses.
     """
-    kept, run = list[int](), list[Entry]()
-    plain = [entry for entry in entries if not _says_total(entry.name)]
+    if len(entries) < 2:
+        return list(range(len(entries)))
+    named = [_says_total(entry.name) for entry in entries]
+    plain = [k for k in range(len(entries)) if not named[k]]
+    has_totals = any(named)
+    all_plain = _Group(entries[k] for k in plain if has_totals)
+    since_last_total = _Group()
+    kept = []
+    left_out = []
     for k, entry in enumerate(entries):
-        named, edge = _says_total(entry.name), k in (0, len(entries) - 1)
-        if (named or edge) and len(entries) > 1:
-            others = plain if named else [other for other in plain if other is not entry]
-            groups = [group for group in ([others] if edge or is_total(entry.name) else []) + [run] * named if group]
-            sums = max(
-                ([c for c in entry.numbers if _adds_up(entry, group, c)] for group in groups), key=len, default=[]
-            )
-            summed, shown = any(column in traffic for column in sums), check.show(entry.name)
-            if summed and named:
-                warnings.warn(f"{entry.place} adds up other rows, and was left out as a total", Note, stacklevel=2)
-                run = []
+        last = k == len(entries) - 1
+        at_edge = k == 0 or last
+        if named[k]:
+            groups = [all_plain, since_last_total] if at_edge or is_total(entry.name) else [since_last_total]
+            sums = max((group.added_up_in(entry, True) for group in groups), key=len)
+            if any(column in traffic for column in sums):
+                left_out.append(entry.place)
+                since_last_total = _Group()
                 continue
-            lacks = others and any(
-                all(c in o.numbers for o in others) for c in others[0].numbers.keys() - entry.numbers.keys()
-            )
-            summary = is_total(entry.name) or entry.name.casefold() in ("average", "mean")
-            if (summary and (k == len(entries) - 1 or lacks)) or (
-                summed
-                and len(others) > 1
-                and ((lacks and len(sums) == len(entry.numbers)) or (len(others) > 2 and (lacks or len(sums) > 1)))
-            ):
-                mend = "rename it" if summary else "fill in its empty cells or move it between two others"
-                raise ModelError(
-                    f"{shown} looks like a row of totals; delete it, or if it is a class, {mend}", entry.place
-                )
-            if summed and len(others) > 1:
-                warnings.warn(
-                    f"{shown} offers as much as all other rows; if it is their total, delete it", stacklevel=2
-                )
+            _question(entry, all_plain, sums, traffic, last)
+        elif at_edge:
+            others = _Group(entries[j] for j in plain if j != k)
+            _question(entry, others, others.added_up_in(entry, False), traffic, last)
         kept.append(k)
-        run.append(entry)
+        if has_totals:
+            since_last_total.add(entry)
+    if len(left_out) == 1:
+        warnings.warn(f"{left_out[0]} adds up other rows, and was left out as a total", Note, stacklevel=2)
+    elif left_out:
+        warnings.warn(f"{some_of(left_out)} add up other rows, and were left out as totals", Note, stacklevel=2)
     return kept
+
+
+def _question(entry: Entry, others: _Group, sums: list[object], traffic: Sequence[object], last: bool) -> None:
+    """Refuse a row, or warn of it, if it may be a total though that is not sure.
+
+    Two rows add up to a third by chance, so there the row must hold nothing but sums. Among more it must also lack a
+    number that all others have, or add up a further column.
+    """
+    shown = check.show(entry.name)
+    lacks = others.has_more_than(entry)
+    is_summary = is_total(entry.name) or entry.name.casefold() in ("average", "mean")
+    if is_summary and (last or lacks):
+        raise ModelError(f"{shown} looks like a row of totals; delete it, or if it is a class, rename it", entry.place)
+    if others.rows < 2 or not any(column in traffic for column in sums):
+        return
+    only_sums = lacks and len(sums) == len(entry.numbers)
+    if only_sums or (others.rows > 2 and (lacks or len(sums) > 1)):
+        mend = "fill in its empty cells or move it between two others"
+        raise ModelError(f"{shown} looks like a row of totals; delete it, or if it is a class, {mend}", entry.place)
+    warnings.warn(f"{shown} offers as much as all other rows; if it is their total, delete it", stacklevel=3)

@@ -184,3 +184,13 @@ def test_a_class_that_adds_up_two_others_by_chance_is_a_class(tmp_path):
     (tmp_path / "a.csv").write_text("class,rate,holding time,demand,limit\na,10,1,1,30\nb,4,2.5,2,12\nc,14,1,3,\n")
     with pytest.warns(UserWarning, match="if it is their total"):
         assert list(invert.load(tmp_path / "a.csv", capacity=80).classes) == ["a", "b", "c"]
+
+
+def test_many_subtotals_make_one_note():
+    groups = "".join(f"a{k},{k + 1}\nb{k},2.5\nSubtotal,{k + 3.5}\n" for k in range(300))
+    with pytest.warns(UserWarning) as notes:
+        model = table(f"name,load\n{groups}Total,{300 * 301 // 2 + 750}\n")
+    assert len(model.classes) == 600
+    assert [str(note.message) for note in notes] == [
+        "line 4, line 7, line 10, line 13, line 16 and 296 more add up other rows, and were left out as totals"
+    ]
