@@ -43,37 +43,58 @@ _USUAL = vocabulary(
         "name": "service, service name, service class, service type, traffic class, traffic type, call type, type, "
         "application, app, category, queue, skill, slice, stream, workload, job, job type, job class, ward, "
         "specialty, speciality, department, patient type, patient group, label",
-        "load": "traffic, erlang, erl, traffic load, traffic intensity, intensity, busy hour traffic, bht",
+        "load": "traffic, erlang, erl, traffic load, traffic intensity, intensity, busy hour traffic, bht, λ/μ",
         "demand": "bandwidth, bw, effective bandwidth, bit rate, data rate, throughput, channels, units, slots, "
         "timeslots, cores, cpus, vcpus, gpus, prbs, memory, ram",
         "rate": f"arrival rate, call rate, request rate, admission rate, lambda, λ, {_COUNTS}, {_HOURLY}",
-        "holding_time": "call holding time, handling time, handle time, aht, mht, duration, call duration, "
+        "holding_time": "1/μ, 1/mu, call holding time, handling time, handle time, aht, mht, duration, call duration, "
         "call length, session duration, session length, session time, job duration, run time, service time, "
         "length of stay, stay, los, alos",
         "limit": "upper limit",
+        "trunk_reservation": "guard channels, guard channel, number of guard channels",
     }
 )
+# These hold 1 over the value of their key.
+_INVERSE = vocabulary(
+    {
+        "holding_time": "μ, mu, service rate, departure rate, completion rate",
+        "rate": "1/λ, 1/lambda, interarrival time, interarrival, iat, time between arrivals, time between calls, "
+        "time between requests",
+    }
+)
+_COUNTED = vocabulary({"rate": _COUNTS})
+_BY_THE_HOUR = vocabulary({"rate": _HOURLY})
+# A name may be followed by its symbol, as in "Arrival rate (λ)".
+_SYMBOL = re.compile(r"(?<=\w)[\s,]*[(\[]?\s*(?<!/)(?:1/)?[λμµ]\s*[)\]]?$")
 _QUALIFIERS = re.compile(r"^(?:mean|average|avg|offered|required)|per(?:call|session|connection|user|job|customer)$")
 
 
 class Column(NamedTuple):
-    """`resource` is for a demand on one of several. `usual` marks a name that is not the key's own."""
+    """What a column holds.
+
+    resource: for a demand on one of several.
+    usual: whether its header is a usual name, and not the key's own.
+    needs_unit: whether it counts arrivals, which mean nothing without a time.
+    inverse: whether it holds 1 over the key's value, as a service rate does for the holding time.
+    """
 
     key: str
     unit: Unit | None = None
     resource: str | None = None
     usual: bool = False
     needs_unit: bool = False
+    inverse: bool = False
 
     def __str__(self) -> str:
-        key = self.key if self.resource is None else f"{self.key} on {self.resource!r}"
+        key = f"1/{self.key}" if self.inverse else self.key
+        key = key if self.resource is None else f"{key} on {self.resource!r}"
         return f"{key} in {self.unit.name}".replace(" in /", " per ") if self.unit else key
 
 
 def with_units(header: str) -> Iterator[tuple[str, Unit | None]]:
     """The ways to read a header as a name and a unit, as in "Stay (days)", "Calls per hour" or "demand_kbps"."""
     yield (header := narrow(header)), None
-    for gap in re.finditer(r"[\s_,]+(?:in\s+)?|(?=[(\[/])", header[:200]):
+    for gap in re.finditer(r"[\s_,]+(?:in\s+)?|(?=[(\[/%])", header[:200]):
         name, rest = header[: gap.start()], header[gap.end() :].replace("_", " ")
         rest = re.sub(r"^[(\[]\s*(?:in\s+)?(.*?)\s*[)\]]$", r"\1", rest)
         if name and (unit := unit_of(re.sub(r"\s*(?:per |/)(?:call|session|user)$", "", rest))):
@@ -81,21 +102,25 @@ def with_units(header: str) -> Iterator[tuple[str, Unit | None]]:
 
 
 def _named(name: str, unit: Unit | None) -> Column | None:
-    word = squeezed(name)
+    name = _SYMBOL.sub("", name[:200])
     if re.search(r"[(\[%]", name):  # what is in the brackets is no known unit, and may change the meaning
         return None
+    word = squeezed(name)
+    bare = _QUALIFIERS.sub("", word)
     if word in _OWN and not (unit and word == "arrivals"):
         found = Column(_OWN[word], unit)
-    elif key := _USUAL.get(word := _QUALIFIERS.sub("", word)) or _OWN.get(word):
-        hourly = word in vocabulary({"": _HOURLY})
-        found = Column(key, unit or (unit_of("/h") if hourly else None), None, True, word in vocabulary({"": _COUNTS}))
+    elif bare in _INVERSE:
+        return Column(_INVERSE[bare], unit, usual=True, inverse=True)
+    elif key := _USUAL.get(bare) or _OWN.get(bare):
+        implied = unit_of("/h") if bare in _BY_THE_HOUR else None
+        found = Column(key, unit or implied, usual=True, needs_unit=bare in _COUNTED)
     else:
         return None
-    return (
-        found._replace(key="demand", usual=True)
-        if found.key == "rate" and unit and unit.kind == quantities.BIT_RATE
-        else found
-    )
+    if unit and found.key == "name":  # such as "Service (min)", which holds numbers
+        return None
+    if unit and found.key == "rate" and unit.kind == quantities.BIT_RATE:
+        return found._replace(key="demand", usual=True)
+    return found
 
 
 def _resource(name: str, resources: Collection[str]) -> str | None:

@@ -16,7 +16,7 @@ from invert._files.numerals import Numerals, is_numeric
 from invert._files.sheet import Broken, Row, Sheet, require_aligned
 from invert._files.totals import Entry, without_totals
 from invert._model.controls import CONTROLS
-from invert._model.quantities import COUNT, SHARE, Quantity, in_base
+from invert._model.quantities import COUNT, RATE, SHARE, TIME, Quantity, in_base
 from invert._model.units import AMOUNTS, KINDS
 
 _LISTS, _TEXTS = ("rates", "pmf"), ("name", "arrivals", "source", "target")
@@ -123,7 +123,7 @@ class ClassTable:
         records, entries = (
             zip(*(_record(row, columns, numerals, sheet) for row in rows), strict=True) if rows else ((), ())
         )
-        traffic = [k for k, column in columns.items() if column.key in ("load", "rate")]
+        traffic = [k for k, column in columns.items() if column.key in ("load", "rate") and not column.inverse]
         named = any(column.key in ("name", "source") for column in columns.values())
         entries = tuple(
             e if named else e._replace(name=_label(row) or row.place) for e, row in zip(entries, rows, strict=True)
@@ -189,7 +189,7 @@ def _one_for_each_key(columns: Columns, sheet: Sheet, passed: list[str]) -> Colu
     if ("rate", None) in seen and columns[seen["rate", None]].usual and ("holding_time", None) not in seen:
         header = check.show(sheet.header.cells[seen["rate", None]])
         raise ModelError(
-            f"{header} counts arrivals, and no column gives their holding time; add one, such as 'Holding time (min)'"
+            f"{header} gives arrivals, and no column gives their holding time; add one, such as 'Holding time (min)'"
         )
     return columns
 
@@ -201,6 +201,8 @@ def _parts(column: Column, cell: str) -> list[str]:
 
 
 def _value(column: Column, found: Quantity, header: str) -> float | str:
+    if column.inverse:
+        found = found.inverse(TIME if column.key == "rate" else RATE, "")
     if column.key not in (*AMOUNTS, *CONTROLS, *KINDS):
         if found.unit and found.unit.is_piece:
             return float(found.number)

@@ -98,6 +98,14 @@ class Quantity(NamedTuple):
             raise ModelError(f"{self} is {self.unit.kind}, where {wanted} is wanted", key)
         return self
 
+    def inverse(self, dimension: Dimension, key: str) -> Quantity:
+        """The rate for a time, or the time for a rate. `dimension` is the one that it must have itself."""
+        if not self.require([dimension], key).number:
+            raise ModelError("must be above 0, as its inverse is wanted", key)
+        if self.unit is None:
+            return Quantity(1 / self.number, None)
+        return Quantity(1 / (self.number * self.unit.size), PER_SECOND if dimension is TIME else SECOND)
+
     def to(self, unit: Unit | None, key: str, other: str = "the unit that is wanted") -> Fraction:
         """The number in another unit. `other` names what has that unit, for messages."""
         own = self.unit

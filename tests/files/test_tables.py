@@ -71,6 +71,11 @@ def test_ordinary_tables(text):
         ("Service,Calls per hour,AHT\nVoice,1200,3:00\n", "hours and minutes or minutes and seconds"),
         ("Service,Calls per hour,AHT (mm:ss)\nVoice,1200,03:00:00\n", "is in hours"),
         ("Service,rate,Talk\nVoice,1200,00:03:00\n", "unknown column 'Talk'"),
+        ("class,λ,μ\nVoice,3,0\n", "column μ: must be above 0"),
+        ("class,λ,Service rate (Mbit/s)\nVoice,3,2\n", "is a bit rate, where a rate of arrivals"),
+        ("class,λ,μ,Duration\nVoice,3,2,1\n", "holding_time appears twice"),
+        ("class,load,Service (min)\nVoice,3,2\n", "unknown column 'Service"),
+        ("class,Load (%)\nVoice,30\n", "30% is a share"),
         ("Service,Traffic,Erlangs\nVoice,3,4\n", "appears twice, as 'Traffic' and 'Erlangs'"),
         ("Thing,Width,Weight\nVoice,3,4\n", "'Thing', 'Width', 'Weight'"),
     ],
@@ -99,6 +104,13 @@ def test_a_class_whose_load_equals_the_others_is_solved(text):
         "Queue,calls/min,AHT (mm:ss)\nVoice,20,3:00\n",
         "name,rate,holding_time\nVoice,600/30min,2m 60s\n",
         "Ward;Admissions per day;Length of stay in days\nVoice;12,5;4,8\n",
+        "class,λ,μ\nVoice,30,0.5\n",
+        "class,λ,1/µ\nVoice,30,2\n",
+        "class,λ/μ\nVoice,60\n",
+        "class,Arrival rate (λ),Service rate μ\nVoice,30,0.5\n",
+        "class,λ (1/min),Mean service rate (per hour)\nVoice,30,30\n",
+        "class,Mean inter-arrival time (s),Length of stay (min)\nVoice,3,3\n",
+        "class,Time between arrivals,mu\nVoice,00:00:07,1/7min\n",
         "Job type,Arrivals per week,Run time_h\nVoice,1008,10\n",
     ],
 )
@@ -194,3 +206,10 @@ def test_many_subtotals_make_one_note():
     assert [str(note.message) for note in notes] == [
         "line 4, line 7, line 10, line 13, line 16 and 296 more add up other rows, and were left out as totals"
     ]
+
+
+@pytest.mark.parametrize(
+    "text", ["Guard channels\nnew,49,20%", "Guard channels (%)\nnew,49,20", "trunk_reservation%\nnew,49,20 %"]
+)
+def test_guard_channels(text):
+    assert table(f"class,load,{text}") == link(600, new={"load": 49, "trunk_reservation": "20%"})
