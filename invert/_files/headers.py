@@ -65,7 +65,7 @@ _INVERSE = vocabulary(
 _COUNTED = vocabulary({"rate": _COUNTS})
 _BY_THE_HOUR = vocabulary({"rate": _HOURLY})
 # A name may be followed by its symbol, as in "Arrival rate (λ)".
-_SYMBOL = re.compile(r"(?<=\w)[\s,]*[(\[]?\s*(?<!/)(?:1/)?[λμµ]\s*[)\]]?$")
+_SYMBOL = re.compile(r"([^(\[/]{2,100}?)[\s,(\[]++((?:1/)?[λμµ]|λ/[μµ])[\s)\]]*+")
 _QUALIFIERS = re.compile(r"^(?:mean|average|avg|offered|required)|per(?:call|session|connection|user|job|customer)$")
 
 
@@ -102,7 +102,11 @@ def with_units(header: str) -> Iterator[tuple[str, Unit | None]]:
 
 
 def _named(name: str, unit: Unit | None) -> Column | None:
-    name = _SYMBOL.sub("", name[:200])
+    if symbol := _SYMBOL.fullmatch(name):
+        found = _named(symbol[1], unit)
+        meant = _named(symbol[2], unit)
+        agree = found and meant and (found.key, found.inverse) == (meant.key, meant.inverse)
+        return found if agree else None
     if re.search(r"[(\[%]", name):  # what is in the brackets is no known unit, and may change the meaning
         return None
     word = squeezed(name)

@@ -81,12 +81,17 @@ def _table(
         if not isinstance(key, str):
             raise ModelError(f"must give each header a key, as text; got {check.show(key)}", "columns")
     resources = [name for name in capacity if name != OTHERS] if isinstance(capacity, Mapping) else ["link"]
-    table = ClassTable(resources, columns or {}, file.decimal)
+    table = ClassTable(resources, columns or {}, file.decimal, _is_bare(capacity))
     sheet = file.table(table.score)
     try:
         return table.classes(sheet)
     except ModelError as error:
         raise _is_a_network(file) if has_ends(sheet.header.cells) else error from None
+
+
+def _is_bare(capacity: Capacity | None) -> bool:
+    values = capacity.values() if isinstance(capacity, Mapping) else [capacity]
+    return capacity is not None and not any(isinstance(value, str) for value in values)
 
 
 def _table_resources(classes: dict[str, Any], capacity: Capacity | None) -> dict[str, Any]:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Iterable
 from fractions import Fraction
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._files.sheet import Broken, Stored, narrow
+from invert._files.sheet import Broken, Doubtful, HoursAndMinutes, Stored, narrow
 from invert._model import quantities
-from invert._model.quantities import Quantity, Unit
+from invert._model.quantities import COUNT, RATE, TIME, Quantity, Unit
 
+_HOUR = 3600
 _SPACES = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’_](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 
@@ -53,6 +55,11 @@ def is_numeric(cell: str) -> bool:
         return False
 
 
+def _is_below_an_hour(unit: Unit | None) -> bool:
+    """Whether a column is in minutes or less. The size of hh:mm is that of its minutes, but it starts with hours."""
+    return bool(unit and unit.dimension is TIME and unit.size < _HOUR and not unit.name.startswith("h"))
+
+
 class Numerals:
     """Reads the numbers of one file. Its unambiguous numbers tell which decimal mark it uses."""
 
@@ -62,14 +69,36 @@ class Numerals:
         self._seen = {marks[0] for cell in typed if len(marks := _marks(_digits(cell))) == 1}
         # Where commas or tabs part the cells and nothing says otherwise, a point is a decimal point.
         self._usual = self._seen or ({"."} if delimiter == "," else set())
+        self._said: set[str] = set()
 
     def quantity(self, cell: str, default: Unit | None = None) -> Quantity:
         """`default` is the unit of the cell's column."""
         if isinstance(cell, Broken):
             raise ModelError(cell)
-        return quantities.parse(
-            narrow(cell), quantities.plain_number if isinstance(cell, Stored) else self._read, default
-        )
+        if isinstance(cell, Doubtful):
+            self._say(cell.warning)
+        text = self._with_seconds(cell, default) if isinstance(cell, HoursAndMinutes) else narrow(cell)
+        found = quantities.parse(text, quantities.plain_number if isinstance(cell, Stored) else self._read, default)
+        if default and default.dimension is RATE and found.dimension is COUNT:  # "600 calls" under "per hour"
+            return Quantity(found.number, default)
+        if ":" in text and _is_below_an_hour(default) and found.number >= _HOUR and found.number % 60 == 0:
+            self._say("times such as 03:20:00 were read as hours, minutes and seconds; for 3 min 20 s write 00:03:20")
+        return found
+
+    def _with_seconds(self, cell: HoursAndMinutes, default: Unit | None) -> str:
+        """A spreadsheet takes 3:20 for hours and minutes, also from someone who means minutes and seconds."""
+        if default and _is_below_an_hour(default):
+            problem = f"{str(cell)!r} is held as hours and minutes, under a header of {default.name}"
+            raise ModelError(f"{problem}; type minutes and seconds as 0:03:20, or head the column with (hh:mm)")
+        if default is None:
+            self._say("times such as 3:20 were read as hours and minutes; type minutes and seconds as 0:03:20")
+        return f"{cell}:00"
+
+    def _say(self, warning: str) -> None:
+        """Once for the file."""
+        if warning not in self._said:
+            self._said.add(warning)
+            warnings.warn(warning, stacklevel=3)
 
     def _read(self, cell: str) -> Fraction:
         text = _tidy(cell)

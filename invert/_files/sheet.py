@@ -6,7 +6,8 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 from invert import _checks as check
@@ -27,15 +28,35 @@ class Stored(str):
     """A number as a workbook holds it, free of any locale."""
 
 
+class Labelled(Stored):
+    """A number of a workbook, followed by the unit that only its format shows."""
+
+
+class Doubtful(Stored):
+    """A number whose format shows something that cannot be used. `warning` is for when the cell is read."""
+
+    warning: str
+
+    def __new__(cls, text: str, warning: str) -> Doubtful:
+        cell = super().__new__(cls, text)
+        cell.warning = warning
+        return cell
+
+
+class HoursAndMinutes(str):
+    """A time that a workbook shows as 3:20. It holds hours and minutes, whatever the person who typed it meant."""
+
+
 class Broken(str):
     """A cell of a workbook that has no value. Its text says which and why."""
 
 
 class Row(NamedTuple):
-    """`place` is "line 3" or "row 3"."""
+    """`place` is "line 3" or "row 3". `shared` names, by column, the merged cells that other rows have too."""
 
     place: str
     cells: list[str]
+    shared: Mapping[int, str] = MappingProxyType({})
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""

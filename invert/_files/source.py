@@ -72,7 +72,7 @@ class File:
 
     def table(self, score: Score) -> Sheet:
         if self.data.startswith(_WORKBOOKS):
-            from invert._files.workbook import sheet_of
+            from invert._files.workbooks.sheets import sheet_of
 
             return sheet_of(self.data, self.sheet, score)
         from invert._files.sheet import delimited

@@ -13,13 +13,15 @@ from invert._errors import ModelError, Note
 from invert._files import headers
 from invert._files.headers import BATCH_KEYS, IGNORED, KEYS, Column
 from invert._files.numerals import Numerals, is_numeric
-from invert._files.sheet import Broken, Row, Sheet, require_aligned
+from invert._files.sheet import Broken, Labelled, Row, Sheet, Stored, require_aligned
 from invert._files.totals import Entry, without_totals
 from invert._model.controls import CONTROLS
-from invert._model.quantities import COUNT, RATE, SHARE, TIME, Quantity, in_base
+from invert._model.quantities import COUNT, RATE, SHARE, TIME, UNITS, Quantity, in_base, parse
 from invert._model.units import AMOUNTS, KINDS
 
 _LISTS, _TEXTS = ("rates", "pmf"), ("name", "arrivals", "source", "target")
+# What describes one customer means the same for each of several classes. A load or a limit may be their sum.
+_SHAREABLE = (*_TEXTS, *BATCH_KEYS, "demand", "holding_time", "batch", "peakedness", "trunk_reservation")
 # Columns that may hold numbers and surely no traffic: row numbers, as pandas and R name them, and dates.
 _LABELS = re.compile(
     r"|unnamed\d+|x|\d|index|level\d|row|rowid|no|nr|id|date|day|week|month|year|quarter|period|timestamp"
@@ -47,10 +49,17 @@ def _chosen(header: str, key: str, resources: Collection[str]) -> Column:
 
 
 class ClassTable:
-    """Reads a sheet, given the names of the resources and what the user says that some columns hold."""
+    """Reads a sheet, given the names of the resources and what the user says that some columns hold.
 
-    def __init__(self, resources: Collection[str], chosen: Mapping[str, str], decimal: str | None) -> None:
-        self._resources, self._decimal = resources, decimal
+    bare_capacity: whether the capacities are given, and with no unit.
+    """
+
+    def __init__(
+        self, resources: Collection[str], chosen: Mapping[str, str], decimal: str | None, bare_capacity: bool = False
+    ) -> None:
+        self._resources = resources
+        self._decimal = decimal
+        self._bare_capacity = bare_capacity
         self._chosen = {header.strip().casefold(): _chosen(header, key, resources) for header, key in chosen.items()}
 
     def column(self, header: str) -> Column | None:
@@ -117,6 +126,10 @@ class ClassTable:
             raise ModelError("has a header but no class; add a row for each")
         numeric = {k: column for k, column in columns.items() if column.key not in _TEXTS}
         require_aligned(sheet, numeric)
+        if self._bare_capacity:
+            sheet = _without_common_label(
+                sheet, [k for k, column in numeric.items() if column.key in (*AMOUNTS, *CONTROLS)]
+            )
         cells = (part for row in sheet.rows for k, column in numeric.items() for part in _parts(column, row.cell(k)))
         numerals = Numerals(cells, sheet.delimiter, self._decimal)
         rows = [row for row in sheet.rows if any(row.cell(k) for k in columns)]
@@ -140,6 +153,24 @@ class ClassTable:
                 raise ModelError(f"{problem}; give each class its own", place)
             classes[name], places[name] = table, place
         return classes, places
+
+
+def _without_common_label(sheet: Sheet, amounts: list[int]) -> Sheet:
+    """Where the formats show one unit for all amounts, a capacity with no unit is in that one too."""
+    labelled = [cell for row in sheet.rows for cell in map(row.cell, amounts) if isinstance(cell, Labelled)]
+    units = [unit for cell in labelled if (unit := parse(cell).unit) and unit.is_amount and not unit.is_piece]
+    if len(units) < len(labelled) or len({(unit.kind, unit.size) for unit in units}) != 1:
+        return sheet
+    warnings.warn(f"the amounts are shown in {units[0].name}, so the capacity was taken to be too", Note, stacklevel=3)
+
+    def bare(row: Row) -> Row:
+        cells = list(row.cells)
+        for k in amounts:
+            if isinstance(row.cell(k), Labelled):
+                cells[k] = Stored(Quantity(parse(cells[k]).number, UNITS))
+        return row._replace(cells=cells)
+
+    return sheet._replace(rows=list(map(bare, sheet.rows)))
 
 
 def _has_digit(cell: str) -> bool:
@@ -219,6 +250,9 @@ def _record(row: Row, columns: Columns, numerals: Numerals, sheet: Sheet) -> tup
         try:
             if isinstance(cell, Broken):
                 raise ModelError(cell)
+            if k in row.shared and column.key not in _SHAREABLE:
+                problem = f"the merged cells {row.shared[k]} may be for each of their rows or for all together"
+                raise ModelError(f"{problem}; give each row its own")
             if column.key in _TEXTS:
                 texts[column.key] = str(cell)
                 table |= {"arrivals": cell.lower()} if column.key == "arrivals" and cell else {}

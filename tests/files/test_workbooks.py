@@ -6,63 +6,14 @@ import zipfile
 
 import openpyxl
 import pytest
-import xlwt
 
 import invert
+from benchmarks.workbooks import ods, xls, xlsx
 from tests.helpers import link
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 ROWS = [["Plan for 2027"], [], ["Service", "Traffic", "Demand"], ["Voice", 1.234, 1], ["Video", 20, 12]]
 MODEL = link(600, Voice={"load": 1.234}, Video={"load": 20, "demand": 12})
-
-
-def xlsx(sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(data := io.BytesIO())
-    return data.getvalue()
-
-
-def xls(sheets):
-    book = xlwt.Workbook()
-    for name, rows in sheets.items():
-        sheet = book.add_sheet(name)
-        for r, row in enumerate(rows):
-            for c, value in enumerate(row):
-                if value == "#DIV/0!":
-                    sheet.row(r).set_cell_error(c, value)
-                else:
-                    sheet.write(r, c, xlwt.Formula(value[1:]) if str(value).startswith("=") else value)
-    book.save(data := io.BytesIO())
-    return data.getvalue()
-
-
-def ods(sheets):
-    def cell(value):
-        if value == "#DIV/0!":
-            keys = 'table:formula="of:=1/0" office:value-type="string" office:string-value=""'
-        elif str(value).startswith("="):
-            return f'<table:table-cell table:formula="of:{value}"/>'
-        else:
-            keys = 'office:value-type="' + ('string"' if isinstance(value, str) else f'float" office:value="{value}"')
-        return f"<table:table-cell {keys}><text:p>{value}</text:p></table:table-cell>"
-
-    def table(name, rows):
-        lines = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
-        return f'<table:table table:name="{name}">{lines}</table:table>'
-
-    spaces = " ".join(f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table", "text"))
-    tables = "".join(table(*sheet) for sheet in sheets.items())
-    body = f"<office:body><office:spreadsheet>{tables}</office:spreadsheet></office:body>"
-    with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
-        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
-        archive.writestr("META-INF/manifest.xml", "<manifest/>")
-        archive.writestr("content.xml", f"<office:document-content {spaces}>{body}</office:document-content>")
-    return data.getvalue()
 
 
 @pytest.fixture

@@ -1,0 +1,133 @@
+"""The sheet of a workbook that holds a table, as rows of text."""
+
+from __future__ import annotations
+
+import io
+import warnings
+import zipfile
+from typing import Any
+
+from invert import _checks as check
+from invert._errors import ModelError, Note
+from invert._files.numerals import is_numeric
+from invert._files.sheet import Broken, Row, Score, Sheet, Stored, some_of, tidy, with_header
+from invert._files.workbooks.layout import Area, Layout, address, letters
+
+
+def _unpacked(data: bytes) -> dict[str, bytes]:
+    """The members of an archive. The sizes that it declares are not trusted."""
+    members, room = {}, check.MAX_FILE_BYTES
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        for info in archive.infolist():
+            with archive.open(info) as member:
+                members[info.filename] = content = member.read(room + 1)
+            if (room := room - len(content)) < 0:
+                raise ModelError(f"unpacks to more than {check.MAX_FILE_BYTES >> 20} MiB, the most that is read")
+    return members
+
+
+def _layouts(data: bytes) -> dict[str, Layout]:
+    if not data.startswith(b"PK"):
+        from invert._files.workbooks import xls
+
+        return xls.layouts(data)
+    from invert._files.workbooks import ods, xlsx
+
+    members = _unpacked(data)
+    return ods.layouts(members) if "content.xml" in members else xlsx.layouts(members)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Stored(f"{value:.15g}")  # the digits that a spreadsheet keeps
+    return tidy(str(value))
+
+
+def _rows(values: list[list[Any]], layout: Layout) -> list[Row]:
+    cells = [list(map(_text, row)) for row in values]
+    for (row, column), text in layout.cells.items():
+        cells += [[] for _ in range(row + 1 - len(cells))]
+        cells[row] += [""] * (column + 1 - len(cells[row]))
+        cells[row][column] = Broken(f"cell {address(row, column)} {text}") if isinstance(text, Broken) else text
+    return [Row(f"row {number}", row) for number, row in enumerate(cells, 1)]
+
+
+def _spread(area: Area, header: Row, rows: dict[int, Row], last: int) -> bool:
+    """Give the value of merged cells to each place that they cover, and say whether there was any.
+
+    A text that is merged across columns is a heading, and stays in its first.
+    """
+    first = rows.get(area.rows.start)
+    value = first.cell(area.columns.start) if first else ""
+    if not value:
+        return False
+    columns = [area.columns.start]
+    if isinstance(value, Broken) or is_numeric(value):
+        columns += [
+            k for k in range(area.columns.start + 1, min(area.columns.stop, len(header.cells))) if header.cells[k]
+        ]
+    covered = [number for number in range(area.rows.start, min(area.rows.stop, last + 1)) if number in rows]
+    if len(covered) * len(columns) == 1:
+        return False
+    for number in covered:
+        row = rows[number]
+        row.cells.extend([""] * (columns[-1] + 1 - len(row.cells)))
+        for column in columns:
+            row.cells[column] = value
+        if len(covered) > 1:
+            rows[number] = row._replace(shared={**row.shared, **dict.fromkeys(columns, str(area))})
+    return True
+
+
+def _accounted_for(sheet: Sheet, layout: Layout) -> Sheet:
+    """The table with its merged cells filled in. What it hides or crosses out is read, with a warning."""
+    rows = {int(row.place.removeprefix("row ")) - 1: row for row in sheet.rows}
+    last = max(rows, default=0)
+    if merged := [str(area) for area in layout.merged if _spread(area, sheet.header, rows, last)]:
+        warnings.warn(
+            f"the merged cells {some_of(merged)} give their value to each cell that they cover", Note, stacklevel=3
+        )
+    if hidden := [row.place for number, row in rows.items() if number in layout.hidden_rows]:
+        warnings.warn(f"hidden rows were read too: {some_of(hidden)}; delete any that must not count", stacklevel=3)
+    filled = [k for k in range(len(sheet.header.cells)) if any(row.cell(k) for row in sheet.rows)]
+    if hidden := [letters(k) for k in filled if any(k in columns for columns in layout.hidden_columns)]:
+        warnings.warn(f"hidden columns were read too: {some_of(hidden)}; delete any that must not count", stacklevel=3)
+    if struck := [address(row, column) for row, column in layout.struck if row in rows and rows[row].cell(column)]:
+        warnings.warn(
+            f"cells that are crossed out were read too: {some_of(struck)}; delete any that must not count", stacklevel=3
+        )
+    return sheet._replace(rows=list(rows.values()))
+
+
+def sheet_of(data: bytes, name: str | None, score: Score) -> Sheet:
+    """The sheet of that name; by default the only visible one that has a header."""
+    import python_calamine
+
+    if len(data) > check.MAX_FILE_BYTES:
+        raise ModelError(f"is larger than {check.MAX_FILE_BYTES >> 20} MiB, the most that is read")
+    try:
+        layouts = _layouts(data)
+        book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = [m.name for m in book.sheets_metadata if m.typ == python_calamine.SheetTypeEnum.WorkSheet]
+        if name is None:
+            visible = {m.name for m in book.sheets_metadata if m.visible == python_calamine.SheetVisibleEnum.Visible}
+            names = [one for one in names if one in visible]
+        else:
+            names = [check.choice(name, names, "sheet", "sheet")]
+        tables = {one: _rows(book.get_sheet_by_name(one).to_python(False), layouts[one]) for one in names}
+    except (ModelError, KeyboardInterrupt):
+        raise
+    except BaseException as error:  # three parsers fail in many ways, and a panic in Rust is no `Exception`
+        problem = f"cannot be read as a workbook ({type(error).__name__}); it may be damaged or locked by a password"
+        raise ModelError(f"{problem}. Save it again as .xlsx, or save the sheet as CSV") from None
+    sheets = {one: with_header(rows, "", score) for one, rows in tables.items() if any(any(row.cells) for row in rows)}
+    fitting = [one for one, sheet in sheets.items() if score(sheet.header.cells) > 1] or list(sheets)
+    if not fitting:
+        raise ModelError("is empty")
+    if len(fitting) > 1:
+        raise ModelError(
+            f"has tables on the sheets {', '.join(map(check.show, fitting[:16]))}; choose one with --sheet"
+        )
+    if len(sheets) > 1:
+        warnings.warn(f"the sheet {check.show(fitting[0])} was read; --sheet chooses another", Note, stacklevel=2)
+    return _accounted_for(sheets[fitting[0]], layouts[fitting[0]])
