@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
-from collections.abc import Mapping
-from typing import Any
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 from invert import _checks as check
 from invert._errors import ModelError
@@ -12,14 +14,24 @@ from invert._files.source import NETWORKS, File
 from invert._model.model import Model
 from invert._model.units import UNKNOWN
 
+if TYPE_CHECKING:
+    from invert._files.spreadsheet import ClassTable
+
 Capacity = int | float | str | Mapping[str, int | float | str]
 
 OTHERS = ""
 """In a mapping of capacities, the key for every resource that is not named. No resource has this name."""
 
 
+@runtime_checkable
+class DataFrame(Protocol):
+    """What tells a DataFrame, without the import of pandas."""
+
+    def itertuples(self) -> Any: ...
+
+
 def load(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | DataFrame,
     *,
     capacity: Capacity | None = None,
     encoding: str | None = None,
@@ -27,7 +39,7 @@ def load(
     sheet: str | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> Model:
-    """The model in a TOML or JSON file, or in a table of classes saved as CSV or as a workbook.
+    """The model in a TOML or JSON file, or in a table of classes: CSV, a workbook, or a pandas DataFrame.
 
     capacity: a number or a quantity such as "70 Mbit/s", or a mapping of them by resource. A table needs it; in a
         model file it replaces what is there.
@@ -36,21 +48,28 @@ def load(
     sheet: which sheet of a workbook, if several hold tables.
     columns: the key, or "ignore", for each header of a table that is not known, such as {"Width": "demand"}.
     """
-    return read(File.at(path, "path", encoding, decimal, sheet), capacity, columns)
+    if not isinstance(path, DataFrame):
+        return read(File.at(path, "path", encoding, decimal, sheet), capacity, columns)
+    from invert._files.frames import sheet_of_frame
+
+    _say_unused("a DataFrame", encoding=encoding, sheet=sheet)
+    with _in("DataFrame") as places:
+        classes, found = _class_table(capacity, columns, decimal).classes(sheet_of_frame(path))
+        places |= found
+        return _from_classes(classes, capacity)
 
 
 def read(
     file: File, capacity: Capacity | None = None, columns: Mapping[str, str] | None = None, needs_capacity: bool = True
 ) -> Model:
     """`load` from a file that is open."""
-    places: dict[str, str] = {}
-    try:
+    with _in(file.name) as places:
         if file.kind in NETWORKS:
             raise _is_a_network(file)
         if file.kind == "table":
-            classes, places = _table(file, capacity, columns)
-            given = UNKNOWN if capacity is None and not needs_capacity else capacity
-            return Model.from_dict({"resources": _table_resources(classes, given), "classes": classes})
+            classes, found = _table(file, capacity, columns)
+            places |= found
+            return _from_classes(classes, UNKNOWN if capacity is None and not needs_capacity else capacity)
         from invert._files.structured import parse
 
         if columns:
@@ -58,12 +77,27 @@ def read(
         content = parse(file.text, file.kind)
         if isinstance(content, dict) and "nodes" in content and "classes" not in content:
             raise _is_a_network(file)
+        _say_unused(file.kind, decimal=file.decimal, sheet=file.sheet)
         if capacity is not None and isinstance(content, dict):
             content["resources"] = _replaced(content.get("resources", {"link": 0}), capacity)
         return Model.from_dict(content)
+
+
+@contextlib.contextmanager
+def _in(source: str) -> Iterator[dict[str, str]]:
+    """Name the source in any error, and the place of the class that it is about. Those go in the yielded mapping."""
+    places: dict[str, str] = {}
+    try:
+        yield places
     except ModelError as error:
         owners = [name for name in places if f"{error.key}.".startswith(f"classes.{name}.")]
-        raise error._in_file(f"{file.name}, {places[max(owners, key=len)]}" if owners else file.name) from None
+        raise error._in_file(f"{source}, {places[max(owners, key=len)]}" if owners else source) from None
+
+
+def _say_unused(kind: str, **options: str | None) -> None:
+    for option, value in options.items():
+        if value is not None:
+            warnings.warn(f"the option {option} does not apply to {kind}, and was not used", stacklevel=3)
 
 
 def _is_a_network(file: File) -> ModelError:
@@ -71,18 +105,31 @@ def _is_a_network(file: File) -> ModelError:
     return ModelError(f"is a network, not a model; route it first: {command}")
 
 
-def _table(
-    file: File, capacity: Capacity | None, columns: Mapping[str, str] | None
-) -> tuple[dict[str, Any], dict[str, str]]:
-    from invert._files.network_tables import has_ends
+def _class_table(capacity: Capacity | None, columns: Mapping[str, str] | None, decimal: str | None) -> ClassTable:
     from invert._files.spreadsheet import ClassTable
 
     for key in check.mapping(columns or {}, "columns", '{"Width": "demand"}').values():
         if not isinstance(key, str):
             raise ModelError(f"must give each header a key, as text; got {check.show(key)}", "columns")
     resources = [name for name in capacity if name != OTHERS] if isinstance(capacity, Mapping) else ["link"]
-    table = ClassTable(resources, columns or {}, file.decimal, _is_bare(capacity))
+    return ClassTable(resources, columns or {}, decimal, _is_bare(capacity))
+
+
+def _from_classes(classes: dict[str, Any], capacity: Capacity | None) -> Model:
+    return Model.from_dict({"resources": _table_resources(classes, capacity), "classes": classes})
+
+
+def _table(
+    file: File, capacity: Capacity | None, columns: Mapping[str, str] | None
+) -> tuple[dict[str, Any], dict[str, str]]:
+    from invert._files.network_tables import has_ends
+
+    table = _class_table(capacity, columns, file.decimal)
     sheet = file.table(table.score)
+    if sheet.delimiter:
+        _say_unused("a text file", sheet=file.sheet)
+    else:
+        _say_unused("a workbook", encoding=file.encoding)
     try:
         return table.classes(sheet)
     except ModelError as error:
@@ -96,7 +143,7 @@ def _is_bare(capacity: Capacity | None) -> bool:
 
 def _table_resources(classes: dict[str, Any], capacity: Capacity | None) -> dict[str, Any]:
     if capacity is None:
-        raise ModelError("a table of classes holds no capacity; give one, as with --capacity 600")
+        raise ModelError("a table of classes holds no capacity; give one, as with --capacity 600 or capacity=600")
     if isinstance(capacity, Mapping) and OTHERS not in capacity:
         return dict(capacity)
     named = {name for table in classes.values() if isinstance(table.get("demand"), dict) for name in table["demand"]}

@@ -79,6 +79,8 @@ class Numerals:
             self._say(cell.warning)
         text = self._with_seconds(cell, default) if isinstance(cell, HoursAndMinutes) else narrow(cell)
         found = quantities.parse(text, quantities.plain_number if isinstance(cell, Stored) else self._read, default)
+        if isinstance(cell, Stored) and found.unit:  # A computed amount such as 0.1 × 3 must keep a coarse divisor.
+            found = found._replace(number=quantities.exact(float(found.number)))
         if default and default.dimension is RATE and found.dimension is COUNT:  # "600 calls" under "per hour"
             return Quantity(found.number, default)
         if ":" in text and _is_below_an_hour(default) and found.number >= _HOUR and found.number % 60 == 0:

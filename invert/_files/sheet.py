@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._model.quantities import unit_of
+from invert._model.quantities import COUNT, unit_of
 
 TITLE_ROWS = 50
 """The header is looked for among so many rows."""
@@ -63,11 +63,16 @@ class Row(NamedTuple):
 
 
 class Sheet(NamedTuple):
-    """The header and the rows below it that are not blank. A workbook has no `delimiter`."""
+    """The header, and the rows below and `above` it that are not blank. A workbook has no `delimiter`.
+
+    A table of over `MOST_ROWS` is `cut_short`.
+    """
 
     header: Row
     rows: list[Row]
     delimiter: str
+    above: Sequence[Row] = ()
+    cut_short: bool = False
 
 
 Score = Callable[[list[str]], float]
@@ -98,15 +103,18 @@ def with_header(rows: Iterable[Row], delimiter: str, score: Score) -> Sheet:
     if len(rows[place].cells) > MOST_COLUMNS:
         raise ModelError(f"has {len(rows[place].cells):,} columns; remove those that are not needed", rows[place].place)
     below = [row for row in rows[place + 1 :] if not (row.cells[0].startswith(("#", "```")) and not any(row.cells[1:]))]
+    sheet = Sheet(rows[place], below, delimiter, rows[:place], len(rows) == MOST_ROWS)
     if below and (merged := _with_units(rows[place].cells, below[0].cells)):
-        return Sheet(rows[place]._replace(cells=merged), below[1:], delimiter)
-    return Sheet(rows[place], below, delimiter)
+        return sheet._replace(header=rows[place]._replace(cells=merged), rows=below[1:])
+    return sheet
 
 
 def _with_units(header: list[str], cells: list[str]) -> list[str] | None:
     """The header with the units of the row below it, if that row holds nothing else."""
     units = [cell.strip("()[] -–") for cell in cells]
     units = ["" if k == 0 and unit.casefold() in ("unit", "units") else unit for k, unit in enumerate(units)]
+    if not any(units[1:]) and (first := unit_of(units[0])) and first.dimension is COUNT:  # A class called "calls".
+        return None
     if len(header) < 2 or any(unit and unit not in ("km", "mi") and not unit_of(unit) for unit in units):
         return None
     pairs = itertools.zip_longest(header, units[: len(header)], fillvalue="")
@@ -158,7 +166,7 @@ def delimited(text: str, score: Score) -> Sheet:
         len(row.cells) == len(header.cells) + 1 and row.cells[0] == str(k) and row.cells[1][:1].isalpha()
         for k, row in enumerate(rows, 1)
     ):
-        return Sheet(Row(header.place, ["", *header.cells]), rows, delimiter)
+        return sheet._replace(header=Row(header.place, ["", *header.cells]))
     return sheet
 
 

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError, Note
-from invert._files import headers
+from invert._files import headers, leftovers
 from invert._files.headers import BATCH_KEYS, IGNORED, KEYS, Column
 from invert._files.numerals import Numerals, is_numeric
+from invert._files.periods import looks_like_periods, period_column
 from invert._files.sheet import Broken, Labelled, Row, Sheet, Stored, require_aligned
 from invert._files.totals import Entry, without_totals
 from invert._model.controls import CONTROLS
@@ -23,9 +24,8 @@ _LISTS, _TEXTS = ("rates", "pmf"), ("name", "arrivals", "source", "target")
 # What describes one customer means the same for each of several classes. A load or a limit may be their sum.
 _SHAREABLE = (*_TEXTS, *BATCH_KEYS, "demand", "holding_time", "batch", "peakedness", "trunk_reservation")
 # Columns that may hold numbers and surely no traffic: row numbers, as pandas and R name them, and dates.
-_LABELS = re.compile(
-    r"|unnamed\d+|x|\d|index|level\d|row|rowid|no|nr|id|date|day|week|month|year|quarter|period|timestamp"
-)
+_ROW_NUMBERS = re.compile(r"|unnamed\d+|x|\d|index|level\d|row|rowid|no|nr|id")
+_DATES = re.compile(r"date|day|week|month|year|quarter|period|timestamp")
 
 Columns = dict[int, Column]
 
@@ -76,30 +76,33 @@ class ClassTable:
                 found[cell, None, None] = 0.9
         return sum(found.values())
 
+    def _column_of(self, header: str, cells: list[str], numeric: bool) -> Column | None:
+        """What a column holds, where its cells settle what the header leaves open."""
+        column = self.column(header)
+        if column and column.key == "arrivals" and numeric:
+            return Column("rate", usual=True, needs_unit=True)
+        is_words = any(cells) and not numeric and not any(map(_has_digit, cells))
+        if column and column.usual and column.key not in _TEXTS and is_words:
+            return None
+        return column
+
     def _columns(self, sheet: Sheet) -> Columns:
         """An unknown column is passed over only if it holds no numbers, which may be meant."""
-        columns, unknown, passed = Columns(), list[str](), list[str]()
+        columns: Columns = {}
+        unknown = []
+        passed = []
         for header in self._chosen.keys() - {cell.casefold() for cell in sheet.header.cells}:
             raise ModelError(check.unknown(header, sheet.header.cells, "header"), "columns")
         for k, header in enumerate(sheet.header.cells):
-            cells, column = [row.cell(k) for row in sheet.rows], self.column(header)
+            cells = [row.cell(k) for row in sheet.rows]
             numeric = any(isinstance(cell, Broken) or is_numeric(cell) for cell in cells if cell)
-            if column and column.key == "arrivals" and numeric:
-                column = Column("rate", usual=True, needs_unit=True)
-            if (
-                column
-                and column.usual
-                and column.key not in _TEXTS
-                and any(cells)
-                and not numeric
-                and not any(map(_has_digit, cells))
-            ):
-                column = None
-            if column:
+            word = headers.squeezed(header)
+            if column := self._column_of(header, cells, numeric):
                 columns[k] = column
-            elif numeric and not _LABELS.fullmatch(headers.squeezed(header)):
-                unknown.append(header)
+            elif numeric and not (_ROW_NUMBERS.fullmatch(word) or _DATES.fullmatch(word)):
+                unknown.append(k)
             elif header and any(cells):
+                leftovers.require_no_units(header, cells)
                 passed.append(header)
         if not any(column.key in ("load", "rate", "rates") for column in columns.values()):
             found = ", ".join(check.show(cell) for cell in sheet.header.cells[:30] if cell)
@@ -107,7 +110,13 @@ class ClassTable:
                 f"no column gives the traffic. The headers are {found}. Name one of them load, or say what each "
                 "holds, as with --column 'HEADER=load'; other keys are name, demand, rate and holding_time"
             )
-        for header in unknown:
+        for k in unknown:
+            header = sheet.header.cells[k]
+            if period_column(sheet, [k]) is not None and (words := looks_like_periods(sheet, _naming(columns), [k])):
+                raise ModelError(
+                    f"{words}; keep one period, or if {check.show(header)} is something else, "
+                    f"say what with --column '{header}=KEY', where KEY may be {IGNORED}"
+                )
             raise ModelError(_unknown(header))
         columns = _one_for_each_key(columns, sheet, passed)
         if read := [f"{check.show(sheet.header.cells[k])} as {c}" for k, c in columns.items() if c.usual or c.unit]:
@@ -118,6 +127,8 @@ class ClassTable:
 
     def records(self, sheet: Sheet) -> list[Record]:
         """The rows that are classes."""
+        if sheet.cut_short:
+            raise ModelError(f"has over {check.MAX_CLASSES:,} rows, the most that are read")
         try:
             columns = self._columns(sheet)
         except ModelError as error:
@@ -141,7 +152,13 @@ class ClassTable:
         entries = tuple(
             e if named else e._replace(name=_label(row) or row.place) for e, row in zip(entries, rows, strict=True)
         )
-        return [records[k] for k in without_totals(entries, traffic)]
+        kept = without_totals(entries, traffic)
+        leftovers.question_titles(sheet)
+        leftovers.question_comments([rows[k] for k in kept])
+        unused = [k for k in range(len(sheet.header.cells)) if k not in columns]
+        if words := looks_like_periods(sheet._replace(rows=[rows[k] for k in kept]), _naming(columns), unused):
+            warnings.warn(f"{words}; keep one period, such as the busiest", stacklevel=2)
+        return [records[k] for k in kept]
 
     def classes(self, sheet: Sheet) -> tuple[dict[str, Any], dict[str, str]]:
         """The classes as plain tables, and the place of each."""
@@ -171,6 +188,11 @@ def _without_common_label(sheet: Sheet, amounts: list[int]) -> Sheet:
         return row._replace(cells=cells)
 
     return sheet._replace(rows=list(map(bare, sheet.rows)))
+
+
+def _naming(columns: Columns) -> list[int]:
+    """The columns that say which class a row is."""
+    return [k for k, column in columns.items() if column.key in ("name", "source", "target")]
 
 
 def _has_digit(cell: str) -> bool:
@@ -226,8 +248,9 @@ def _one_for_each_key(columns: Columns, sheet: Sheet, passed: list[str]) -> Colu
 
 
 def _parts(column: Column, cell: str) -> list[str]:
-    if column.key in _LISTS and not isinstance(cell, Broken) and not cell.replace(".", "", 1).isdigit():
-        return [part for part in re.split(r"[\s;|]+|,\s", cell.strip("[]")) if part]
+    if column.key in _LISTS and not isinstance(cell, Broken | Labelled) and not cell.replace(".", "", 1).isdigit():
+        parts = [part for part in re.split(r"[\s;|]+(?![\s%])|,\s", cell.strip("[]")) if part]
+        return list(map(Stored, parts)) if isinstance(cell, Stored) else parts
     return [cell] if cell else []
 
 

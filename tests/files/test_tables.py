@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import invert
+from invert._files import sheet
 from tests.files.test_files import FUZZ, table
 from tests.helpers import exact_erlang_b, link
 
@@ -214,3 +215,69 @@ def test_many_subtotals_make_one_note():
 )
 def test_guard_channels(text):
     assert table(f"class,load,{text}") == link(600, new={"load": 49, "trunk_reservation": "20%"})
+
+
+@pytest.mark.parametrize(
+    ("header", "labels"),
+    [
+        ("Name", ["09:00", "10:00", "11:00"]),
+        ("Name", ["9am-10am", "10 - 11", "11h30"]),
+        ("Label", ["Mon", "Tuesday", "Wed 09:00"]),
+        ("", ["2027-01-04T09:00:00Z", "2027-01-04 10:00", "5/1/2027"]),
+        ("Day", ["1", "2", "3"]),
+        ("When", ["Jan", "February", "Mar-27"]),
+        ("Name,Shift", ["voice,early", "voice,late", "data,late"]),
+    ],
+)
+def test_rows_that_look_like_periods_are_named(header, labels):
+    text = f"{header},load\n" + "".join(f"{label},{load}\n" for label, load in zip(labels, (7, 11, 9), strict=True))
+    with pytest.warns(UserWarning) as caught, contextlib.suppress(invert.ModelError):
+        table(text)
+    assert any("look like periods" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize("text", ["Hour,load\n8,7\n9,11\n", "Name,Start,load\nv,08:00,7\nv,09:00,11\n"])
+def test_a_column_of_hours_is_no_key(text):
+    with pytest.raises(invert.ModelError, match="look like periods"):
+        table(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,load\n1:2,7\n1:3,11\n",
+        "name,load\nMay,7\nSmith,11\n",
+        "name,load\n#1,7\n#2,11\n",
+        "Offered traffic in Erlangs (2027)\nname,load\n09:00,7\n",
+    ],
+)
+def test_ordinary_classes_raise_no_doubt(text):
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert table(text).classes
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "warning"),
+    [
+        ("Traffic in CCS\nname,load\na,36\n", {}, "line 1 names the unit 'CCS'"),
+        ("old,5\nname,load\na,3\n", {}, "numbers above the header were passed over: line 1"),
+        ("name,load\na,3\n# old,5\n", {}, "look like comments were read as classes: line 3"),
+        (json.dumps(TWO.to_dict()), {"decimal": ","}, "decimal does not apply to JSON"),
+        ("name,load\na,3\n", {"sheet": "2027"}, "sheet does not apply to a text file"),
+    ],
+)
+def test_what_is_not_used_is_named(text, options, warning, tmp_path):
+    (tmp_path / "file").write_text(text)
+    with pytest.warns(UserWarning, match=warning):
+        invert.load(tmp_path / "file", capacity=600, **options)
+
+
+def test_a_column_of_different_units_is_not_passed_over():
+    with pytest.raises(invert.ModelError, match="the column 'Unit' holds units"):
+        table("name,load,demand,Unit\na,3,64,kbit/s\nb,1,2,Mbit/s\n")
+
+
+def test_a_table_is_never_cut_short(monkeypatch):
+    monkeypatch.setattr(sheet, "MOST_ROWS", 4)
+    with pytest.raises(invert.ModelError, match="the most that are read"):
+        table("name,load\na,1\nSubtotal,1\nb,2\nc,4\n")
