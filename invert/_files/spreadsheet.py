@@ -266,34 +266,56 @@ def _value(column: Column, found: Quantity, header: str) -> float | str:
     return str(found) if found.unit else float(found.number)
 
 
+def _slack(cell: str, found: Quantity) -> float:
+    """Half a unit of the last digit that a cell shows."""
+    decimals = re.search(r"[.,](\d+)(?![\d.,])", cell) if found.number.denominator > 1 else None
+    places = len(decimals[1]) if decimals else 0
+    return float(found.unit.size if found.unit else 1) * 10.0**-places / 2
+
+
+def _require_readable(row: Row, k: int, column: Column) -> None:
+    if isinstance(row.cell(k), Broken):
+        raise ModelError(row.cell(k))
+    if k in row.shared and column.key not in _SHAREABLE:
+        problem = f"the merged cells {row.shared[k]} may be for each of their rows or for all together"
+        raise ModelError(f"{problem}; give each row its own")
+
+
+def _enter(table: dict[str, Any], column: Column, value: Any, place: str) -> None:
+    """Put a value under its key, or in the table that several columns fill."""
+    group, key = ("batch", column.key) if column.key in BATCH_KEYS else (column.key, column.resource)
+    if group in table and not (key and isinstance(table[group], dict)):
+        raise ModelError(f"gives its {group} in two ways; keep one", place)
+    if key:
+        table.setdefault(group, {})[key] = value
+    else:
+        table[group] = value
+
+
 def _record(row: Row, columns: Columns, numerals: Numerals, sheet: Sheet) -> tuple[Record, Entry]:
-    texts, table, numbers, slack = {}, dict[str, Any](), dict[object, Fraction](), dict[object, Fraction]()
+    texts = {}
+    table: dict[str, Any] = {}
+    numbers: dict[object, Fraction] = {}
+    slack: dict[object, float] = {}
     for k, column in columns.items():
         cell = row.cell(k)
         try:
-            if isinstance(cell, Broken):
-                raise ModelError(cell)
-            if k in row.shared and column.key not in _SHAREABLE:
-                problem = f"the merged cells {row.shared[k]} may be for each of their rows or for all together"
-                raise ModelError(f"{problem}; give each row its own")
-            if column.key in _TEXTS:
-                texts[column.key] = str(cell)
-                table |= {"arrivals": cell.lower()} if column.key == "arrivals" and cell else {}
-                continue
-            found = [numerals.quantity(part, column.unit) for part in _parts(column, cell)]
+            _require_readable(row, k, column)
+            parts = [] if column.key in _TEXTS else _parts(column, cell)
+            found = [numerals.quantity(part, column.unit) for part in parts]
             values = [_value(column, one, sheet.header.cell(k)) for one in found]
         except ModelError as error:
             raise error._under(f"{row.place}, column {sheet.header.cell(k)}") from None
-        if not cell:
-            continue
-        if column.key not in _LISTS:
-            size = found[0].unit.size if found[0].unit else 1
-            digits = re.search(r"[.,](\d+)(?![\d.,])", cell) if found[0].number % 1 else None
-            numbers[k], slack[k] = found[0].number * size, Fraction(size, 2 * 10 ** len(digits[1] if digits else ""))
-        group, key = ("batch", column.key) if column.key in BATCH_KEYS else (column.key, column.resource)
-        if group in table and not (key and isinstance(table[group], dict)):
-            raise ModelError(f"gives its {group} in two ways; keep one", row.place)
-        value = values if column.key in _LISTS else values[0]
-        table[group] = {**table.get(group, {}), key: value} if key else value
+        if column.key in _TEXTS:
+            texts[column.key] = str(cell)
+        elif cell and column.key in _LISTS:
+            _enter(table, column, values, row.place)
+        elif cell:
+            _enter(table, column, values[0], row.place)
+            number, unit = found[0]
+            numbers[k] = number * unit.size if unit else number
+            slack[k] = _slack(cell, found[0])
+    if texts.get("arrivals"):
+        table["arrivals"] = texts["arrivals"].lower()
     name = texts.get("name") or " ".join(filter(None, (texts.get("source"), texts.get("target"))))
     return Record(row.place, texts, table), Entry(row.place, name, numbers, slack)

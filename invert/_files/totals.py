@@ -20,9 +20,9 @@ _TOTALS = re.compile(
     r"всего|разом|всього|общо|合计|总计|小计|合計|總計|総計|小計|計|합계|총계|المجموع|الإجمالي|סה\"כ|कुल|รวม|σ|∑)"
 )
 _OTHER_SUMMARIES = re.compile(r"all|overall|combined|average|mean|alle|tous|todos")
-_WHOLE_SLACK = Fraction(1, 2)  # that of a number with no decimals
-_MOST_ROUNDING = Fraction(1, 50)  # of a total. Beyond it, small whole numbers would match by chance.
-_ROUND_OFF = Fraction(1, 10**12)  # of a sum that a spreadsheet has computed in doubles
+_WHOLE_SLACK = 0.5  # that of a number with no decimals
+_MOST_ROUNDING = 0.02  # of a total. Beyond it, small whole numbers would match by chance.
+_ROUND_OFF = 1e-12  # of a sum that a spreadsheet has computed in doubles
 
 
 class Entry(NamedTuple):
@@ -31,7 +31,7 @@ class Entry(NamedTuple):
     place: str
     name: str
     numbers: Mapping[object, Fraction]
-    slack: Mapping[object, Fraction]
+    slack: Mapping[object, float]
 
 
 def is_total(name: str) -> bool:
@@ -51,8 +51,8 @@ class _Group:
         self.rows = 0
         self._filled: Counter[object] = Counter()
         self._sums: dict[object, Fraction] = defaultdict(Fraction)
-        self._slack: dict[object, Fraction] = defaultdict(Fraction)
-        self._slack_of_decimals: dict[object, Fraction] = defaultdict(Fraction)
+        self._slack: dict[object, float] = defaultdict(float)
+        self._slack_of_decimals: dict[object, float] = defaultdict(float)
         for entry in entries:
             self.add(entry)
 

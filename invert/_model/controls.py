@@ -14,7 +14,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from invert._errors import ModelError, under
-from invert._model.quantities import SHARE, UNITS, WHOLE, Quantity, parse
+from invert._model.quantities import SHARE, UNITS, WHOLE, Quantity, quantity
 
 IN_CUSTOMERS = ("limit", "guarantee")
 CONTROLS = (*IN_CUSTOMERS, "guarantee_units", "trunk_reservation")
@@ -58,13 +58,8 @@ class Stated(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def _parsed(text: str) -> Quantity:
-    return parse(text)
-
-
-@lru_cache(maxsize=4096)
 def _share_in(text: str) -> Fraction | None:
-    found = _parsed(text)
+    found = quantity(text, "")
     return found.to(WHOLE, "") if found.dimension is SHARE else None
 
 
@@ -79,7 +74,10 @@ def as_whole_units(units: int) -> str:
 
 
 def is_in_whole_units(value: object) -> bool:
-    return isinstance(value, str) and _parsed(value).unit == UNITS and _parsed(value).number.denominator == 1
+    if not isinstance(value, str):
+        return False
+    number, unit = quantity(value, "")
+    return unit == UNITS and number.denominator == 1
 
 
 def _units(value: int | str, capacity: int) -> int | Fraction:
@@ -87,7 +85,7 @@ def _units(value: int | str, capacity: int) -> int | Fraction:
     if isinstance(value, int):
         return value
     share = _share_in(value)
-    return _parsed(value).number if share is None else share * capacity
+    return quantity(value, "").number if share is None else share * capacity
 
 
 def _customers(value: int | str, route: Units, capacities: Units) -> int | Fraction:

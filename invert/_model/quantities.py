@@ -224,9 +224,9 @@ def plain_number(text: str) -> Fraction:
     if not _PLAIN.fullmatch(text):
         hint = "; use a decimal point and no thousands separator" if re.search(r"\d[, ]\d", text) else ""
         raise ModelError(f"{check.show(text)} is not a number{hint}")
-    if abs(number := Fraction(text)) > check.LARGEST:
+    if abs(float(text)) > check.LARGEST:
         raise ModelError(f"{check.show(text)} is above {check.LARGEST:g}, the largest number that is taken")
-    return number
+    return Fraction(int(text)) if text.isdigit() else Fraction(text)
 
 
 def _clock(found: re.Match[str], default: Unit | None) -> Quantity:
@@ -268,6 +268,11 @@ def parse(text: str, read: Callable[[str], Fraction] = plain_number, default: Un
     )
 
 
+_LONGEST_KEPT = 100  # characters
+_parsed = lru_cache(maxsize=4096)(parse)
+"""A model reads each text a few times over, and most of its texts recur."""
+
+
 def quantity(value: object, key: str, takes: Collection[Dimension] = tuple(Dimension)) -> Quantity:
     """A number or a text as a quantity of 0 or more, in one of the dimensions that the key takes."""
     if isinstance(value, Quantity):
@@ -276,7 +281,7 @@ def quantity(value: object, key: str, takes: Collection[Dimension] = tuple(Dimen
         found = Quantity(value, None)
     elif isinstance(value, str):
         with under(key):
-            found = parse(value)
+            found = _parsed(value) if len(value) < _LONGEST_KEPT else parse(value)
     else:
         return Quantity(exact(check.nonnegative(value, key)), None)
     check.nonnegative(float(found.number), key)
