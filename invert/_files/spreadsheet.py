@@ -196,7 +196,7 @@ def _naming(columns: Columns) -> list[int]:
 
 
 def _has_digit(cell: str) -> bool:
-    return bool(re.match(r"[-+.,=]?\d|=", cell))
+    return bool(re.match(r"[-+.,=~≈<>≤≥]?\s*\d|=", cell))
 
 
 def _label(row: Row) -> str:

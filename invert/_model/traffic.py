@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, ValuesView
 from dataclasses import KW_ONLY, dataclass, field, replace
 from fractions import Fraction
@@ -26,7 +25,7 @@ from invert._model.controls import (
 )
 from invert._model.law import Law
 from invert._model.quantities import AMOUNT, COUNT, LOAD, SHARE, TIME, WHOLE, as_number, parse, quantity, stated
-from invert._model.units import AMOUNTS
+from invert._model.units import AMOUNTS, has_fraction
 from invert._pairs import divide, exact_sum
 
 _V = TypeVar("_V")
@@ -240,8 +239,8 @@ def _amount(value: Any, key: str) -> Any:
         return check.count(value, key)
     if isinstance(value, str):
         return stated(value, key, [AMOUNT], check.count)
-    if isinstance(value, numbers.Real) and float(value) % 1 > 0:
-        return check.positive(value, key)
+    if has_fraction(value):
+        return value if isinstance(value, Fraction) else check.positive(value, key)
     return check.count(value, key)
 
 

@@ -97,7 +97,13 @@ def is_whole(value: Any) -> bool:
     """Whether an amount needs no converting. What is no amount at all is left for the model's own checks."""
     if type(value) is int:
         return True
-    return not (isinstance(value, str) or (isinstance(value, numbers.Real) and float(value) % 1 > 0))
+    return not (isinstance(value, str) or has_fraction(value))
+
+
+def has_fraction(value: Any) -> bool:
+    """Whether a value is a number that lies between two counts."""
+    is_number = isinstance(value, numbers.Real)
+    return bool(is_number and 0 < value < check.MAX_COUNT and value % 1)
 
 
 def _amount(value: Any, key: str) -> Quantity:

@@ -295,7 +295,7 @@ def _obstacle(model: Model, gauge: Gauge, line: Capacities, capacity: int) -> st
         cause = "traffic that grows with the room it is given"
     else:
         cause = "a load beyond the largest capacity"
-    if line.shares and line.growing:
+    if line.shares and line.growing and (traffic.limit is None or share_of(traffic.limit)):
         cause += ", or lower the utilization"
     return (
         f"no capacity of {check.show(line.resource)} meets the target of class {check.show(name)}: its blocking "

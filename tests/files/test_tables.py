@@ -75,6 +75,7 @@ def test_ordinary_tables(text):
         ("class,λ,μ\nVoice,3,0\n", "column μ: must be above 0"),
         ("class,λ,Service rate (Mbit/s)\nVoice,3,2\n", "is a bit rate, where a rate of arrivals"),
         ("class,Traffic (λ),μ\nVoice,3,2\n", "no column gives the traffic"),
+        ("class,load,Bandwidth\nVoice,3,~2\n", "'~2' is not a number"),
         ("class,λ,μ,Duration\nVoice,3,2,1\n", "holding_time appears twice"),
         ("class,load,Service (min)\nVoice,3,2\n", "unknown column 'Service"),
         ("class,Load (%)\nVoice,30\n", "30% is a share"),

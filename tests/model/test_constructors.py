@@ -1,6 +1,7 @@
 """Quantities in Python: in the constructors, and in a changed copy of a model."""
 
 import pickle
+from fractions import Fraction
 
 import pytest
 
@@ -22,6 +23,7 @@ def erlang_b(servers, load):
 def test_constructors_take_quantities():
     assert blocking(CALLS) == erlang_b(46, 40)
     assert blocking(Model({"link": 2.5}, {"a": Traffic(Load("72 CCS"), demand=0.5)})) == erlang_b(5, 2)
+    assert blocking(Model({"link": 1}, {"a": Traffic(Load(2), demand=Fraction(1, 3))})) == erlang_b(3, 2)
     assert pickle.loads(pickle.dumps(CALLS)) == CALLS
 
 
@@ -42,6 +44,7 @@ def test_constructors_equal_files(law, keys):
     ("build", "message"),
     [
         (lambda: Poisson("3 min"), "rate: 3 min is a time, where a rate"),
+        (lambda: Traffic(Load(1), demand=Fraction(10**400, 3)), "finite"),
         (lambda: Load("60%"), "load: 60% is a share"),
         (lambda: Traffic(Load(1), demand="10%"), "demand: 10% is a share"),
         (lambda: Traffic(Load(1), demand="2"), "without quotes"),
