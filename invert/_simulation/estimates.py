@@ -15,6 +15,7 @@ from invert._budget import Budget, Progress, Work
 from invert._errors import TooLargeError
 from invert._generating.offered import offered
 from invert._model.model import Model, require_model
+from invert._model.quantities import SHARE, as_number
 from invert._model.system import Stream, system_of
 from invert._result import ByClass
 from invert._simulation.system import TALLIES, System
@@ -109,7 +110,7 @@ def simulate(
     duration: float | None = None,
     warmup: float | None = None,
     seed: int = 0,
-    confidence: float = 0.95,
+    confidence: float | str = 0.95,
     budget: Budget | None = None,
     progress: Progress | None = None,
 ) -> Simulation:
@@ -124,7 +125,8 @@ def simulate(
     The intervals come from 20 segments of the run, and hold when a segment is long against the system's memory.
     """
     streams, free = system_of(require_model(model))
-    seed, confidence = check.count(seed, "seed"), check.probability(confidence, "confidence", zero=False, one=False)
+    seed = check.count(seed, "seed")
+    confidence = check.probability(as_number(confidence, "confidence", SHARE), "confidence", zero=False, one=False)
     rates = [_typical_rate(stream, free) for stream in streams]
     longest = max((s.holding_time for s in streams if not s.law.idle), default=1.0)
     rate = sum(rates) or 1 / longest

@@ -91,3 +91,8 @@ def test_the_repr_is_short_and_shows_the_units():
 def test_the_shares_of_a_batch_law_may_be_percentages():
     assert invert.Pmf(["25%", 0.5], tail="10 %") == invert.Pmf([0.25, 0.5], tail=0.1)
     assert link(9, a={"rate": 1, "batch": {"geometric": "20%"}}).classes["a"].batch == invert.Geometric(0.2)
+
+
+def test_a_confidence_may_be_a_percentage():
+    by_text, by_number = (invert.simulate(CALLS, duration=9000, confidence=level) for level in ("80%", 0.8))
+    assert by_text.to_dict() == by_number.to_dict()
