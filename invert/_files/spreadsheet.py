@@ -128,7 +128,7 @@ class ClassTable:
     def records(self, sheet: Sheet) -> list[Record]:
         """The rows that are classes."""
         if sheet.cut_short:
-            raise ModelError(f"has over {check.MAX_CLASSES:,} rows, the most that are read")
+            raise ModelError(f"has too many rows; the most is {check.MAX_CLASSES:,}")
         try:
             columns = self._columns(sheet)
         except ModelError as error:

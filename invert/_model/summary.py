@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from invert._model.controls import CONTROLS
 from invert._tabular import printable
 
 SHOWN = 3
@@ -35,11 +36,16 @@ def _value(value: Any) -> str:
     return _LONG_DECIMAL.sub(lambda number: f"{float(number[0]):.6g}", text)
 
 
+def _keys(table: Mapping[str, Any]) -> str:
+    """Those of a class, with its traffic and demand before its controls."""
+    return ", ".join(_pairs(dict(sorted(table.items(), key=lambda entry: entry[0] in CONTROLS))))
+
+
 def describe(resources: Mapping[str, Any], classes: Mapping[str, Any], class_count: int, admission: str) -> str:
     """From the tables of a model file, of which `classes` need hold only the first few."""
     parts = [
         _listed(_pairs(resources), len(resources)),
-        _listed((f"{name}: {', '.join(_pairs(table))}" for name, table in classes.items()), class_count, "; "),
+        _listed((f"{name}: {_keys(table)}" for name, table in classes.items()), class_count, "; "),
     ]
     if admission != "partial":
         parts.append(f"admission = {admission}")

@@ -280,5 +280,5 @@ def test_a_column_of_different_units_is_not_passed_over():
 
 def test_a_table_is_never_cut_short(monkeypatch):
     monkeypatch.setattr(sheet, "MOST_ROWS", 4)
-    with pytest.raises(invert.ModelError, match="the most that are read"):
+    with pytest.raises(invert.ModelError, match="too many rows"):
         table("name,load\na,1\nSubtotal,1\nb,2\nc,4\n")
