@@ -55,7 +55,7 @@ def test_a_bare_capacity_goes_only_with_one_unit_for_all(form):
 
 def test_a_percentage_is_a_share(form):
     rows = [["name", "rate", "limit", "guarantee (%)", "geometric"]]
-    rows += [["a", 3, Cell(1, "0%", "100%"), Cell(0.07, "0.00%", "7.00%"), Cell(0.2, "0%", "20%")]]
+    rows += [["a", 3, Cell(1, "0%", "100%"), Cell(0.07, "0.00%", "7.00%"), Cell(0.2, "0%_)", "20%")]]
     rows += [["b", 3, Cell(30, '0"%"', "30%"), 10]]
     a = {"rate": 3, "limit": "100%", "guarantee": "7%", "batch": {"geometric": 0.2}}
     assert load(form, rows) == link(60, a=a, b={"rate": 3, "limit": "30%", "guarantee": "10%"})

@@ -64,6 +64,9 @@ def _number(value: float, shown: str, divide: bool) -> str | None:
     label = (shown[: digits.start()].strip("+-− ") + shown[digits.end() :]).strip()
     if re.fullmatch(r"/\d+", label):  # The format shows a fraction, such as 1/2.
         return None
+    # Some libraries give a percentage the type of a plain number.
+    if label == "%" and 0 not in _thousands(value, digits[0]):
+        return formats.percentage(value)
     powers = _thousands(value, digits[0]) if divide and value and "e" not in digits[0].lower() else [0]
     if len(powers) > 1 and label:
         return Broken(f"holds {value:.15g} and shows {shown!r}, which may be scaled; type the number with its unit")
