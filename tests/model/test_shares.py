@@ -5,6 +5,7 @@ import json
 import pytest
 
 import invert
+from invert._model.model import in_whole_units, rebuilt
 from invert._model.system import system_of
 from tests.helpers import link
 
@@ -118,3 +119,14 @@ def test_a_control_is_swept_over_shares_and_amounts(run):
         assert json.loads(done.out)["classes"]["wide"]["blocking"] == expected
     for vary in ("resources.link=50%,60%", "classes.wide.load=50%", "classes.wide.demand=5%"):
         assert "is a share" in run("sweep", "-", "--vary", vary, stdin=text).err
+
+
+@pytest.mark.parametrize("parts", [1, 3])
+def test_a_copy_in_finer_units_rounds_as_the_model_would(parts):
+    """The searches solve such copies. 100.5 Mbit/s makes the unit 0.5 Mbit/s, where 100 Mbit/s makes it 2."""
+    quarter = {"guarantee_units": "25%"}
+    fine = in_whole_units(slices(100.5, "Mbit/s", quarter, quarter), parts)
+    per_mbit = 2 * parts
+    for capacity, guaranteed in ((100, 26), (101, 26), (99, 25)):
+        streams = system_of(rebuilt(fine, {"link": capacity * per_mbit}, fine.classes)).streams
+        assert [stream.reserved for stream in streams] == [{0: guaranteed * per_mbit}] * 2
