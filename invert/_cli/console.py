@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+import io
 import os
 import sys
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, TextIO
 
+from invert import _checks as check
 from invert._budget import Progress
 from invert._cli.options import switch, text
 from invert._errors import InvertError, ModelError
 from invert._output import formats
-from invert._output.atomic import replacing, require_writable
+from invert._output.atomic import PICTURE_ENDINGS, replacing, require_writable
 from invert._tabular import Tabular, printable
 
 _QUIET_SECONDS = 0.4
+_WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xlsb", ".xltx", ".xls", ".ods", ".fods", ".numbers")
 
 
 def say(message: str) -> None:
@@ -38,6 +41,35 @@ def write(words: str) -> None:
     sys.stdout.write(words.encode(encoding, "backslashreplace").decode(encoding))
 
 
+def _require_text_file(path: str) -> None:
+    """Output is text, which must not take the place of a file of another kind, through a symbolic link either."""
+    for name in (path, os.path.realpath(path)):
+        ending = Path(name).suffix.lower()
+        if ending in _WORKBOOK_ENDINGS:
+            problem = f"writes text, and {ending} is a workbook; give a file that ends in .csv, .json, .toml or .txt"
+            raise ModelError(problem, "--output")
+        if ending in PICTURE_ENDINGS:
+            raise ModelError(f"writes text, and {ending} is a picture; give that file to --plot alone", "--output")
+
+
+def _is_on_standard_input(path: str) -> bool:
+    """Whether standard input holds a file's content. A pipe does not say where it comes from, so it is read."""
+    if sys.stdin is None or not os.path.isfile(path):
+        return False
+    content = sys.stdin.buffer.read(check.MAX_FILE_BYTES + 1)
+    sys.stdin = io.TextIOWrapper(io.BytesIO(content))  # The command has yet to read it.
+    with suppress(OSError), open(path, "rb") as file:
+        return bool(content) and file.read(check.MAX_FILE_BYTES + 1) == content
+    return False
+
+
+def _is_same_file(one: str, other: str) -> bool:
+    """A file system may ignore case, so that two paths differ for one file."""
+    with suppress(OSError):
+        return os.path.realpath(one) == os.path.realpath(other) or os.path.samefile(one, other)
+    return False
+
+
 @dataclass(frozen=True, kw_only=True)
 class Destination:
     """Where output goes. It is made before the work, so that a bad path costs nothing."""
@@ -47,6 +79,7 @@ class Destination:
     def __post_init__(self) -> None:
         if self.output is not None:
             require_writable(self.output)
+            _require_text_file(self.output)
         else:
             _standard_output()
 
@@ -55,7 +88,10 @@ class Destination:
         return Path(self.output or "").suffix.lower()
 
     def protect(self, source: str | None) -> None:
-        if source and self.output and os.path.realpath(self.output) == os.path.realpath(source):
+        """Refuse to write over an input: a path, or "-" for standard input."""
+        if not source or not self.output:
+            return
+        if _is_on_standard_input(self.output) if source == "-" else _is_same_file(self.output, source):
             raise ModelError("is the input file, which would be lost; choose another", "--output")
 
     def write(self, pieces: Iterable[str], for_programs: bool) -> None:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 import invert
 from invert._cli import options as o
+from invert._errors import ModelError
+from invert._output.atomic import is_standard_output
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,8 @@ class Picture:
             from invert._output.plots import require_plottable
 
             require_plottable(self.plot)
+            if os.path.isfile(self.plot) and is_standard_output(self.plot):
+                raise ModelError("is where standard output goes too, which would spoil both; choose another", "--plot")
 
     def expect(self, lines: int) -> None:
         if self.plot is not None:

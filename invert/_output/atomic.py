@@ -13,6 +13,8 @@ from typing import BinaryIO
 
 from invert._errors import ModelError
 
+PICTURE_ENDINGS = (".png", ".svg", ".pdf")
+
 
 def _descriptor(path: str | os.PathLike[str]) -> int | None:
     """The open file of this process that a path means, as /dev/stdout does. Its owner may be appending to it."""
@@ -22,6 +24,10 @@ def _descriptor(path: str | os.PathLike[str]) -> int | None:
             if os.path.samestat(os.stat(path), os.fstat(descriptor)):
                 return descriptor
     return None
+
+
+def is_standard_output(path: str | os.PathLike[str]) -> bool:
+    return _descriptor(path) == 1
 
 
 def require_writable(path: str | os.PathLike[str]) -> None:

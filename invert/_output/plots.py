@@ -19,7 +19,7 @@ from invert._errors import InvertError, ModelError
 from invert._model.model import guarantees_of, route_of
 from invert._model.system import system_of
 from invert._output import networks
-from invert._output.atomic import replacing, require_writable
+from invert._output.atomic import PICTURE_ENDINGS, replacing, require_writable
 from invert._planning.headroom import Headroom
 from invert._planning.network.bottlenecks import Bottlenecks
 from invert._planning.network.dimension import Dimensioning
@@ -42,7 +42,7 @@ _STYLES = ("-", "--", "-.", ":")
 def require_plottable(path: str | os.PathLike[str] | None) -> None:
     """Refuse now what would fail after the work."""
     if path is not None:
-        if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+        if Path(path).suffix.lower() not in PICTURE_ENDINGS:
             raise ModelError("a plot must end in .png, .svg or .pdf", file=str(path))
         require_writable(path)
     # Matplotlib checks MPLBACKEND as it is imported. Files need no backend, and Jupyter names one that may be missing.

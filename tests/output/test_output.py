@@ -107,3 +107,37 @@ def test_a_plot_needs_no_backend(tmp_path, backend):
     done = shell(f"occupancy {TABLE1} --capacity 50 --plot {tmp_path / 'p.png'}", MPLBACKEND=backend)
     assert (done.returncode, done.stderr) == (0, "")
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("feed", ["{command} < {model}", "cat {model} | {command}"])
+def test_a_model_on_standard_input_is_not_overwritten(tmp_path, feed):
+    (model := tmp_path / "m.toml").write_bytes(TABLE1.read_bytes())
+    line = feed.format(command=f"{sys.executable} -m invert solve - -o {model}", model=model)
+    done = subprocess.run(line, shell=True, capture_output=True, text=True)
+    assert (done.returncode, model.read_bytes()) == (2, TABLE1.read_bytes())
+    assert "would be lost" in done.stderr
+
+
+def test_an_old_result_is_replaced_when_the_model_is_on_standard_input(run, tmp_path):
+    (result := tmp_path / "r.csv").write_text("old")
+    assert run("solve", "-", "-o", result, stdin=TABLE1.read_text()).code == 0
+    assert result.read_text().startswith("class,blocking")
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("keep.xlsx", "workbook"), ("KEEP.ODS", "workbook"), ("keep.xls", "workbook"), ("r.svg", "--plot")],
+)
+def test_text_never_replaces_a_workbook_or_a_picture(run, tmp_path, no_work, name, message):
+    (kept := tmp_path / name).write_text("kept")
+    (tmp_path / "alias.txt").symlink_to(kept)
+    for output in (name, "alias.txt"):
+        done = run("solve", TABLE1, "-o", output, "--plot", "r.svg")
+        assert (done.code, kept.read_text()) == (2, "kept")
+        assert message in done.err
+
+
+def test_a_plot_does_not_share_its_file_with_the_table(tmp_path):
+    done = shell(f"solve {TABLE1} --plot {tmp_path / 'r.svg'} > {tmp_path / 'r.svg'}")
+    assert done.returncode == 2
+    assert "standard output" in done.stderr
