@@ -103,13 +103,13 @@ def _map(axes: Axes, model: Model, refusing: Mapping[str, float], text: Callable
 
 def _label(axes: Axes, places: Mapping[str, Any], text: Callable[[str], str]) -> None:
     """Each name goes to the first corner of its node where it covers no other."""
-    from matplotlib import patheffects
-
     figure: Any = axes.figure
     figure.draw_without_rendering()
-    halo, taken = [patheffects.withStroke(linewidth=2, foreground="white")], list[Any]()
+    # An outline around the letters would turn them into shapes, where SVG should keep them as text.
+    backing = {"boxstyle": "round,pad=0.1", "facecolor": "white", "edgecolor": "none", "alpha": 0.75}
+    taken: list[Any] = []
     for node, place in places.items():
-        label: Any = axes.annotate(text(node), place, (0, 0), textcoords="offset points", fontsize=7, path_effects=halo)
+        label: Any = axes.annotate(text(node), place, (0, 0), textcoords="offset points", fontsize=7, bbox=backing)
         for right, up in ((1, 1), (-1, 1), (1, -1), (-1, -1)):
             label.set(
                 position=(3 * right, 2 * up), ha="left" if right > 0 else "right", va="bottom" if up > 0 else "top"

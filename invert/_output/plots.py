@@ -20,6 +20,7 @@ from invert._model.model import guarantees_of, route_of
 from invert._model.system import system_of
 from invert._output import networks
 from invert._output.atomic import PICTURE_ENDINGS, replacing, require_writable
+from invert._output.fonts import choose_fonts, without_glyph_warnings
 from invert._planning.headroom import Headroom
 from invert._planning.network.bottlenecks import Bottlenecks
 from invert._planning.network.dimension import Dimensioning
@@ -81,7 +82,7 @@ def plot(
     import matplotlib
     from matplotlib.figure import Figure
 
-    with matplotlib.rc_context({"text.usetex": False, "svg.fonttype": "none"}):
+    with matplotlib.rc_context({"text.usetex": False, "svg.fonttype": "none"}), without_glyph_warnings():
         figure = Figure(figsize=(7.5, 4.2), dpi=130, layout="constrained")
         axes = figure.subplots()
         if isinstance(result, Result | Dimensioning | Bottlenecks):
@@ -98,9 +99,11 @@ def plot(
             _readable_ticks(axes)
             axes.grid(alpha=0.3)
             axes.spines[["top", "right"]].set_visible(False)
+        form = Path(path or "").suffix[1:].lower()
+        choose_fonts(figure, keeps_text=form == "svg")
         if path is not None:
             with replacing(path) as file:
-                figure.savefig(file, format=Path(path).suffix[1:].lower())
+                figure.savefig(file, format=form)
     return figure
 
 
