@@ -24,32 +24,40 @@ def route(
     file: Annotated[
         str,
         typer.Argument(
-            metavar="FILE", help="SNDlib, GML, GraphML, node-link JSON or a table of links; - for standard input."
+            metavar="FILE",
+            help="SNDlib, GML, GraphML, node-link JSON, Net2Plan, or a table or list of links; - for standard input.",
         ),
     ],
-    demands: Annotated[str | None, o.text("FILE", "A traffic matrix, or a table of source, target and load.")] = None,
+    demands: Annotated[
+        list[str] | None, o.text("FILE", "A traffic matrix, or a table of source, target and load. Repeatable.")
+    ] = None,
     capacity: Annotated[list[str] | None, o.text("[LINK=]UNITS", "For all links, or for one. Repeatable.")] = None,
     blocking: Annotated[str | None, o.text("SHARE", "Instead, size each link alone for this blocking.")] = None,
-    unit: Annotated[str, o.text("SIZE", "One connection, in the file's units or such as '2 Mbit/s'.")] = "1",
+    unit: Annotated[str | None, o.text("SIZE", "One connection, in the file's units or such as '2 Mbit/s'.")] = None,
     weight: Annotated[
         str, o.text("NAME", "What a path minimizes: length, hops, or an attribute of the links.")
     ] = "length",
+    duplex: Annotated[bool, o.switch("--duplex", "Each link has its capacity in each direction.")] = False,
+    bundle: Annotated[bool, o.switch("--bundle", "Parallel links are one, with their capacities added.")] = False,
     as_json: Annotated[bool, o.switch("--json", "Print JSON, not TOML.")] = False,
 ) -> None:
     """The model of a network, with each demand on its shortest path."""
     if capacity and blocking is not None:
         raise ModelError("cannot go with --capacity; give one of the two", "--blocking")
-    if file == demands == "-":
+    if [file, *(demands or ())].count("-") > 1:
         raise ModelError("cannot come from standard input too; give a file", "--demands")
-    destination.protect(demands)
+    for path in demands or ():
+        destination.protect(path)
     with working("routing"):
         model = invert.route(
             reading.open(file),
-            demands=None if demands is None else reading.open(demands),
+            demands=[reading.open(path) for path in demands] if demands else None,
             capacity=o.amounts(capacity, "--capacity"),
             blocking=None if blocking is None else o.share(blocking, "--blocking"),
-            unit=o.amount(unit, "--unit"),
+            unit=None if unit is None else o.amount(unit, "--unit"),
             weight=weight,
+            duplex=duplex,
+            bundle=bundle,
         )
     destination.write(formats.model_file(model, as_json or destination.ending == ".json"), for_programs=True)
 

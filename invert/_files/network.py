@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Mapping, Sequence
+import warnings
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from invert import _checks as check
-from invert._errors import ModelError
+from invert._errors import ModelError, Note
 from invert._model.quantities import Unit
+
+_MOST_LISTED = 12  # A message with more names than this would fill the screen.
+_LONGEST_NAME = 60  # A longer name is shortened, so that it fits a line.
 
 
 def spelling(name: str) -> str:
@@ -18,16 +24,28 @@ def spelling(name: str) -> str:
 
 
 class Link(NamedTuple):
-    """`name` is empty if the file gives none. The `length` and `capacity` stand among the `attributes`, if known."""
+    """`name` is empty if the file gives none. The `length` and `capacity` stand among the `attributes`, if known.
+
+    `unit` is that of a bare capacity, where the format says it for this link alone.
+    """
 
     name: str
     source: str
     target: str
     attributes: Mapping[str, Any]
+    unit: Unit | None = None
 
 
 class Demand(NamedTuple):
-    """`table` holds the keys of a class, with a `load` in the file's units. `paths` are its admissible ones, if any."""
+    """The traffic from one node to another.
+
+    table: the keys of a class. Its `load` is in erlangs, or is a volume.
+    paths: the admissible paths, as names of links; empty if every path is admissible.
+    place: where it stands in its file, for messages.
+    unit: that of a bare load, if its file says.
+    routing_unit: SNDlib's width of one connection, in the file's unit. With it, the load counts such connections.
+    most_links: the most links that its path may have.
+    """
 
     name: str
     source: str
@@ -35,13 +53,25 @@ class Demand(NamedTuple):
     table: Mapping[str, Any]
     paths: Sequence[Sequence[str]] = ()
     place: str = ""
+    unit: Unit | None = None
+    routing_unit: float | None = None
+    most_links: int | None = None
+
+    @property
+    def where(self) -> str:
+        return self.place or f"demand {self.name or f'from {self.source} to {self.target}'}"
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether it is an entry of 0, as most of a sparse matrix are."""
+        return bool(self.table.get("load", self.table.get("rate")) == 0)
 
 
 @dataclass
 class Network:
-    """`nodes` has each node's position, if known, and `aliases` the other names that the file has for nodes.
+    """`nodes` has each node's position, if known, and `aliases` the node that each of the file's ids stands for.
 
-    `directed` is None where the format cannot say. `unit` is that of the file's bare numbers, if it says.
+    `directed` is None where the file does not say. `unit` is that of the file's bare numbers, if it says.
     """
 
     nodes: dict[str, tuple[float, float] | None] = field(default_factory=dict)
@@ -52,19 +82,52 @@ class Network:
     directed: bool | None = None
     unit: Unit | None = None
 
-    def node(self, name: object, where: str) -> str:
-        """The node that a demand or a link means: by its name, another of its names, or in another spelling."""
+    @cached_property
+    def _by_spelling(self) -> dict[str, list[str]]:
+        """It is made at the first look-up, which comes after the reader has added every node."""
+        nodes = defaultdict(list)
+        for name in self.nodes:
+            nodes[spelling(name)].append(name)
+        return dict(nodes)
+
+    def find(self, name: object) -> str | None:
+        """The node that a demand or a link means: by its name, by its id, or in another spelling."""
         text = str(name).strip()
-        if text in self.nodes or text in self.aliases:
-            return text if text in self.nodes else self.aliases[text]
-        if len(alike := [node for node in self.nodes if spelling(node) == spelling(text)]) == 1:
-            return alike[0]
-        raise ModelError(check.unknown(text, self.nodes, "node"), where)
+        if text in self.nodes:
+            return text
+        if text in self.aliases:
+            return self.aliases[text]
+        alike = self._by_spelling.get(spelling(text), [])
+        return alike[0] if len(alike) == 1 else None
+
+    def node(self, name: object, where: str) -> str:
+        """As `find`, for a node that must exist."""
+        found = self.find(name)
+        if found is None:
+            raise ModelError(check.unknown(str(name).strip(), self.nodes, "node"), where)
+        return found
+
+
+def lists_each_direction(ends: Sequence[tuple[Any, Any]]) -> bool:
+    """Whether most links have a reverse, which shows that a file that does not say lists each direction."""
+    pairs = set(ends)
+    return 2 * sum((target, source) in pairs for source, target in ends) > len(ends)
+
+
+def require_few_demands(count: int) -> None:
+    """Readers call this as soon as they can count, so that a refusal does not wait for the work."""
+    if count > check.MAX_CLASSES:
+        raise ModelError(
+            f"has {count:,} demands above 0, and a model takes at most {check.MAX_CLASSES:,} classes; "
+            "merge some nodes, or leave out the smallest demands"
+        )
 
 
 def numbered(names: Sequence[str]) -> list[str]:
     """The names, with a number after each that is taken already."""
-    given, taken, last = set(names), dict[str, None](), dict[str, int]()
+    given = set(names)
+    taken: dict[str, None] = {}
+    last: dict[str, int] = {}
     for name in names:
         unique = name
         while unique in taken or (unique != name and unique in given):
@@ -72,3 +135,22 @@ def numbered(names: Sequence[str]) -> list[str]:
             unique = f"{name} ({last[name]})"
         taken[unique] = None
     return list(taken)
+
+
+def listing(names: Collection[str]) -> str:
+    """Some names for a message."""
+    shown = ", ".join(
+        repr(name) if len(name) <= _LONGEST_NAME else check.show(name) for name in list(names)[:_MOST_LISTED]
+    )
+    return shown + (f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else "")
+
+
+def note(message: str) -> None:
+    warnings.warn(message, Note, stacklevel=3)
+
+
+def note_passed_over(what: str, names: Iterable[str]) -> None:
+    """Name the parts of a file that were neither used nor known to be harmless. `what` is such as "link attribute"."""
+    names = dict.fromkeys(names)
+    if names:
+        note(f"passed over the {what}{'s' * (len(names) > 1)} {listing(names)}")

@@ -2,35 +2,38 @@
 
 from __future__ import annotations
 
-import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._files.network import Demand, Link, Network
+from invert._files.markup import number_in, unknown_parts
+from invert._files.network import Demand, Link, Network, note, note_passed_over
 from invert._model.quantities import Unit, unit_of
 
 _Tree = list[Any]
 # Some published files put a word such as BORDERNODE after a node's position.
-_MARKED_NODE = re.compile(r"(\s*+[^\s()]++\s*+\([^()]*+\))(?:\s++[^\W\d]\w*+)++\s*+")
-
-
-def _number(text: object, where: str) -> float:
-    try:
-        if isinstance(text, str) and "_" not in text and math.isfinite(number := float(text)):
-            return number
-    except ValueError:
-        pass
-    raise ModelError(f"{check.show(text)} is not a number", where)
+_MARKED_NODE = re.compile(r"(?P<node>\s*+[^\s()]++\s*+\([^()]*+\))(?P<marks>(?:\s++[^\W\d]\w*+)++)\s*+")
+_SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")
+_ATTRIBUTES = {"network": "version", "nodes": "coordinatesType", "node": "id", "link": "id", "demand": "id"}
+_ATTRIBUTES |= {"admissiblePath": "id"}
+_PLAIN_ELEMENTS = (
+    "meta unit networkStructure coordinates x y links source target preInstalledModule capacity routingCost setupCost "
+    "demands demandValue routingUnit maxPathLength admissiblePaths linkId"
+)
+# The prices of capacity that is or may be installed, and where the demands come from.
+_HARMLESS = ("additionalModules", "cost", "granularity", "time", "origin", "schemaLocation")
 
 
 def _unit(text: str) -> Unit | None:
     """Such as MBITPERSEC."""
-    found = re.fullmatch(r"([KMGT]?)BITPERSEC", text.strip().upper())
-    return unit_of(f"{found[1]}bit/s") if found else None
+    if found := re.fullmatch(r"([KMGT]?)BITPERSEC", text.upper()):
+        return unit_of(f"{found[1]}bit/s")
+    if text:
+        note(f"the unit {check.show(text)} is not known, so the file's numbers were read as they stand")
+    return None
 
 
 def _attributes(capacity: float, routing_cost: float, setup_cost: float) -> dict[str, float]:
@@ -38,19 +41,41 @@ def _attributes(capacity: float, routing_cost: float, setup_cost: float) -> dict
     return {"routing_cost": routing_cost, "setup_cost": setup_cost} | ({"capacity": capacity} if capacity else {})
 
 
-def _add_node(network: Network, name: str, place: tuple[float, float] | None) -> None:
+def _add_node(network: Network, name: str, coordinates: Sequence[str]) -> None:
     if name in network.nodes:
         raise ModelError(f"the node {check.show(name)} is listed twice; keep one")
-    network.nodes[name] = place
+    where = f"node {name}"
+    if any(coordinates):
+        x, y = _pair(coordinates, where)
+        network.nodes[name] = (number_in(x, where), number_in(y, where))
+    else:
+        network.nodes[name] = None
+
+
+def _with_traffic(demand: Demand, routing_unit: str, value: str, max_path_length: str) -> Demand:
+    """The value counts connections, each of which takes the routing unit on every link."""
+    width = check.positive(number_in(routing_unit, demand.where), f"{demand.where}, routing unit")
+    most_links = None
+    if max_path_length.upper() != "UNLIMITED":
+        most_links = check.count(number_in(max_path_length, demand.where), f"{demand.where}, maximum path length", 1)
+    return demand._replace(
+        table={"load": number_in(value, demand.where)},
+        routing_unit=None if width == 1 else width,  # Files write 1 where the value is a plain volume.
+        most_links=most_links,
+    )
 
 
 def _tree(text: str) -> _Tree:
     """Words, and lists for what stands in brackets."""
     open_: list[_Tree] = [[]]
+    marks: list[str] = []
     for number, line in enumerate(text.split("\n"), 1):
         line = re.split(r"(?<!\S)#|^\s*+\?", line)[0]
-        marked = _MARKED_NODE.fullmatch(line)
-        for word in re.findall(r"[()]|[^\s()]+", marked[1] if marked else line):
+        # A section's name comes just before its list.
+        if len(open_) == 2 and str(open_[0][-2:-1]).upper() == "['NODES']" and (marked := _MARKED_NODE.fullmatch(line)):
+            line = marked["node"]
+            marks += marked["marks"].split()
+        for word in re.findall(r"[()]|[^\s()]+", line):
             if word == "(":
                 open_.append(inner := list[Any]())
                 open_[-2].append(inner)
@@ -62,70 +87,87 @@ def _tree(text: str) -> _Tree:
                 raise ModelError("its brackets do not match", f"line {number}")
     if len(open_) > 1:
         raise ModelError("ends before a bracket is closed; it may have been cut short")
+    note_passed_over("nodes' mark", (mark for mark in marks if mark != "BORDERNODE"))
     return open_[0]
 
 
 def _entries(section: _Tree, shape: str, what: str) -> Iterator[_Tree]:
     """`shape` is a pattern for one entry, in which w is a word and l a list."""
-    kinds, start, pattern = "".join("l" if isinstance(item, list) else "w" for item in section), 0, re.compile(shape)
+    kinds = "".join("l" if isinstance(item, list) else "w" for item in section)
+    pattern = re.compile(shape)
+    start = 0
     while start < len(section):
         if not (found := pattern.match(kinds, start)):
             raise ModelError(f"the {what} that starts with {check.show(section[start])} lacks a field, or has too many")
-        yield section[start : (start := found.end())]
+        yield section[start : found.end()]
+        start = found.end()
 
 
-def _pair(items: _Tree, where: str) -> tuple[str, str]:
+def _pair(items: Sequence[Any], where: str) -> tuple[str, str]:
     if len(items) != 2 or not all(isinstance(item, str) for item in items):
         raise ModelError(f"needs two entries in its brackets; got {check.show(items)}", where)
     return items[0], items[1]
 
 
 def from_native(text: str) -> Network:
-    sections: dict[str, _Tree] = {}
+    kind = re.match(r"\s*\?SNDlib[^\n]*\btype:\s*(\w+)", text)
+    if kind and kind[1].lower() != "network":
+        raise ModelError(f"is an SNDlib file of the type {check.show(kind[1])}; give the one of the type 'network'")
+    sections: dict[str, _Tree] = {name: [] for name in _SECTIONS}
     for name, section in _entries(_tree(text), "wl", "section"):
         sections.setdefault(name.upper(), []).extend(section)
-    meta = re.search(r"^\s*unit\s*=\s*(\w+)", text[:100_000], re.MULTILINE)
-    network = Network(unit=meta and _unit(meta[1]))
-    for name, *place in _entries(sections.get("NODES", []), "wl?", "node"):
-        x, y = (
-            (_number(word, f"node {name}") for word in _pair(place[0], f"node {name}"))
-            if place and place[0]
-            else (None, None)
-        )
-        _add_node(network, name, None if x is None or y is None else (x, y))
-    for name, ends, *numbers, _ in _entries(sections.get("LINKS", []), "wlwwwwl", "link"):
-        capacity, _, *costs = (_number(word, f"link {name}") for word in numbers)
+    note_passed_over("section", (name for name in sections if name not in _SECTIONS))
+    meta = re.search(r"^[ \t]*unit[ \t]*=[ \t]*(\S+)", text[:100_000], re.MULTILINE)
+    network = Network(unit=_unit(meta[1] if meta else ""))
+    # A node's position may be followed by its designs and its options, which the format keeps for later use.
+    with_options = []
+    for name, *lists in _entries(sections["NODES"], "wl{0,3}", "node"):
+        _add_node(network, name, lists[0] if lists else ())
+        if any(lists[1:]):
+            with_options.append(name)
+    note_passed_over("designs and options of the node", with_options)
+    for name, ends, *fields, _modules in _entries(sections["LINKS"], "wlwwwwl", "link"):
+        capacity, _price, *costs = (number_in(word, f"link {name}") for word in fields)
         network.links.append(Link(name, *_pair(ends, f"link {name}"), _attributes(capacity, *costs)))
-    paths = {
-        name: [list(map(str, links)) for _, links in _entries(listed, "wl", "path")]
-        for name, listed in _entries(sections.get("ADMISSIBLE_PATHS", []), "wl", "list of paths")
-    }
-    for name, ends, _, value, _ in _entries(sections.get("DEMANDS", []), "wlwww", "demand"):
-        table = {"load": _number(value, f"demand {name}")}
-        network.demands.append(Demand(name, *_pair(ends, f"demand {name}"), table, paths.get(name, ())))
+    paths: dict[str, list[list[str]]] = {}
+    for name, listed in _entries(sections["ADMISSIBLE_PATHS"], "wl", "list of paths"):
+        paths.setdefault(name, []).extend(list(map(str, links)) for _, links in _entries(listed, "wl", "path"))
+    for name, ends, *fields in _entries(sections["DEMANDS"], "wlwww", "demand"):
+        demand = Demand(name, *_pair(ends, f"demand {name}"), {}, paths.get(name, ()), unit=network.unit)
+        network.demands.append(_with_traffic(demand, *fields))
+    demands = {demand.name for demand in network.demands}
+    note_passed_over("admissible paths of the unknown demand", (name for name in paths if name not in demands))
     return network
 
 
-def from_xml(root: Element) -> Network:
-    def text(element: Element, *path: str) -> str:
-        return (element.findtext("/".join(f"{{*}}{tag}" for tag in path)) or "").strip()
+def _text(element: Element, *path: str) -> str:
+    """The text of the one element at a path, or nothing."""
+    found = element.findall("/".join(f"{{*}}{tag}" for tag in path))
+    if len(found) > 1:
+        raise ModelError(f"has {path[0]} twice; keep one", element.get("id", ""))
+    return (found[0].text or "").strip() if found else ""
 
-    def each(tag: str) -> Iterator[tuple[Element, str, str]]:
-        for element in root.iterfind(f".//{{*}}{tag}s/{{*}}{tag}"):
-            yield element, (name := element.get("id", "").strip()), f"{tag} {name}"
+
+def from_xml(root: Element) -> Network:
+    known = dict.fromkeys(_PLAIN_ELEMENTS.split(), "") | _ATTRIBUTES
+    note_passed_over("XML part", unknown_parts(root, known, _HARMLESS))
+
+    def each(tag: str) -> Iterator[tuple[Element, str]]:
+        return ((element, element.get("id", "").strip()) for element in root.iterfind(f".//{{*}}{tag}"))
 
     pixels = root.find(".//{*}nodes[@coordinatesType='pixel']") is not None
-    network = Network(geographic=not pixels, unit=_unit(text(root, "meta", "unit")))
-    for node, name, where in each("node"):
-        x, y = text(node, "coordinates", "x"), text(node, "coordinates", "y")
-        _add_node(network, name, (_number(x, where), _number(y, where)) if x and y else None)
-    for link, name, where in each("link"):
-        fields = text(link, "preInstalledModule", "capacity"), text(link, "routingCost"), text(link, "setupCost")
-        attributes = _attributes(*(_number(field or "0", where) for field in fields))
-        network.links.append(Link(name, text(link, "source"), text(link, "target"), attributes))
-    for demand, name, where in each("demand"):
-        listed = demand.iterfind(".//{*}admissiblePath")
+    network = Network(geographic=not pixels, unit=_unit(_text(root, "meta", "unit")))
+    for node, name in each("node"):
+        _add_node(network, name, (_text(node, "coordinates", "x"), _text(node, "coordinates", "y")))
+    for link, name in each("link"):
+        fields = _text(link, "preInstalledModule", "capacity"), _text(link, "routingCost"), _text(link, "setupCost")
+        attributes = _attributes(*(number_in(field or "0", f"link {name}") for field in fields))
+        network.links.append(Link(name, _text(link, "source"), _text(link, "target"), attributes))
+    for element, name in each("demand"):
+        listed = element.iterfind(".//{*}admissiblePath")
         paths = [[(link.text or "").strip() for link in path.iterfind("{*}linkId")] for path in listed]
-        table = {"load": _number(text(demand, "demandValue"), where)}
-        network.demands.append(Demand(name, text(demand, "source"), text(demand, "target"), table, paths))
+        demand = Demand(name, _text(element, "source"), _text(element, "target"), {}, paths, unit=network.unit)
+        routing_unit = _text(element, "routingUnit") or "1"
+        max_path_length = _text(element, "maxPathLength") or "UNLIMITED"
+        network.demands.append(_with_traffic(demand, routing_unit, _text(element, "demandValue"), max_path_length))
     return network

@@ -3,97 +3,210 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+import re
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._files import graphs, network_tables, sndlib
+from invert._files import graph_files, graphs, net2plan, network_tables, sndlib
+from invert._files.edge_lists import unknown_format
 from invert._files.markup import local, xml_root
-from invert._files.network import Demand, Network
+from invert._files.network import Demand, Network, listing, note, note_passed_over, require_few_demands
+from invert._files.plain_demands import is_row, is_square_array, plain_demands
 from invert._files.source import File
 from invert._files.structured import parse
-from invert._model.schema import CLASS_KEYS
 
-_FORMS = 'must be such as {("Paris", "Lyon"): 120} or {"Paris": {"Lyon": 120}}'
-
-
-def read_network(source: Any, weight: str) -> Network:
-    """From a `File` or a NetworkX graph."""
-    if isinstance(source, File):
-        if source.kind == "table":
-            return network_tables.from_links(source, weight)
-        if source.kind == "SNDlib":
-            return sndlib.from_native(source.text)
-        if source.kind == "XML" and local((root := xml_root(source.text)).tag) != "graphml":
-            return sndlib.from_xml(root)
-        content = parse(source.text, "JSON") if source.kind == "JSON" else source.text
-        if source.kind == "TOML" or (source.kind == "JSON" and not (isinstance(content, dict) and "nodes" in content)):
-            raise ModelError("is not a network, as it lists no nodes; a model goes to `invert solve`")
-        source = graphs.parse_graph(content, "GraphML" if source.kind == "XML" else source.kind)
-    elif isinstance(source, Mapping) and "nodes" in source:
-        source = graphs.parse_graph(dict(source), "JSON")
-    elif not hasattr(source, "is_multigraph"):
-        raise ModelError(f"must be the path of a file or a NetworkX graph; got {check.show(source)}", "network")
-    network = graphs.from_graph(source)
-    if own := source.graph.get("demands"):  # they go by the nodes' ids
-        by_id = network.aliases
-        network.demands = [
-            d._replace(source=by_id.get(d.source, d.source), target=by_id.get(d.target, d.target))
-            for d in read_demands(own, network)
-        ]
-    return network
-
-
-def read_demands(source: Any, network: Network) -> list[Demand]:
-    """From a `File`, a mapping, a list of rows, a pandas table, or a square array in the order of the nodes."""
-    if isinstance(source, File):
-        if source.kind == "table":
-            return network_tables.read_demands(source, network)
-        if source.kind not in ("JSON", "TOML"):  # SNDlib publishes its measured matrices as networks without links
-            return read_network(source, "").demands
-        source = parse(source.text, source.kind)
-        source = source.get("demands", source) if isinstance(source, dict) else source
-    if hasattr(source, "columns") and hasattr(source, "to_dict"):
-        source = source.to_dict("records" if {"source", "target"} <= set(source.columns) else "index")
-    if isinstance(source, np.ndarray):
-        source = source.tolist()
-    if isinstance(source, list | tuple) and not any(isinstance(row, Mapping) for row in source):
-        if len(source) != len(network.nodes) or any(
-            not isinstance(r, Sequence) or len(r) != len(source) for r in source
-        ):
-            raise ModelError(
-                f"as a matrix needs a row and a column for each of the {len(network.nodes)} nodes", "demands"
-            )
-        source = {a: dict(zip(network.nodes, row, strict=True)) for a, row in zip(network.nodes, source, strict=True)}
-    if not isinstance(source, Mapping | list | tuple):
-        raise ModelError(f"{_FORMS}, or the path of a file; got {check.show(source)}", "demands")
-    return list(_listed(source))
-
-
-def _listed(source: Mapping[Any, Any] | Sequence[Any]) -> Iterator[Demand]:
-    for key, entry in source.items() if isinstance(source, Mapping) else (("", row) for row in source):
-        if isinstance(entry, Mapping) and "source" in entry and "target" in entry:
-            yield _demand(key, entry["source"], entry["target"], entry)
-        elif isinstance(key, tuple) and len(key) == 2:
-            yield _demand("", *key, entry)
-        elif isinstance(entry, Mapping) and isinstance(source, Mapping):
-            yield from (_demand("", key, target, value) for target, value in entry.items())
-        else:
-            raise ModelError(f"{_FORMS}; got {check.show(entry)}", "demands")
-
-
-def _demand(name: object, source: object, target: object, entry: Any) -> Demand:
-    table = entry if isinstance(entry, Mapping) else {"load": entry}
-    # pandas marks an empty cell as NaN, which differs from itself.
-    table = {k: v for k, v in table.items() if k not in ("source", "target") and not (isinstance(v, float) and v != v)}
-    name = table.pop("name", name)
-    for key in table.keys() - set(CLASS_KEYS):
-        raise ModelError(check.unknown(key, CLASS_KEYS, "key"), f"the demand from {source} to {target}")
-    return Demand(str(name), str(source), str(target), table or {"load": 0})
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def as_file(source: Any, key: str, *options: str | None) -> Any:
     return File.at(source, key, *options) if isinstance(source, str | os.PathLike) else source
+
+
+def demand_sources(demands: Any) -> list[Any]:
+    """The sets of demands that add up. A list is one set if its entries are the rows of a table or of a matrix."""
+
+    def is_a_set(entry: Any) -> bool:
+        if isinstance(entry, Mapping):
+            return not is_row(entry) and "source" not in entry
+        return isinstance(entry, str | os.PathLike | File) or getattr(entry, "ndim", 0) == 2
+
+    if demands is None:
+        return []
+    if isinstance(demands, list | tuple) and demands and all(map(is_a_set, demands)):
+        return list(demands)
+    return [demands]
+
+
+def with_sheets(network: Any, demands: Sequence[Any]) -> tuple[Any, list[Any]]:
+    """One name of a sheet is given for all files. It holds for those workbooks in which that sheet suits their part.
+
+    The others choose their own, so that one workbook can give both the links and the demands.
+    """
+    sources = [network, *demands]
+    named = [k for k, source in enumerate(sources) if isinstance(source, File) and source.sheet is not None]
+    workbooks = [k for k in named if sources[k].data.startswith(_WORKBOOKS)]
+    if named and not workbooks:
+        note("no file is a workbook, so --sheet was not used")
+    suited = workbooks
+    if len(workbooks) > 1:
+        suited = [k for k in workbooks if _holds_links(sources[k]) is (k == 0)] or workbooks
+    for k in set(named) - set(suited):
+        sources[k] = replace(sources[k], sheet=None)
+    return sources[0], sources[1:]
+
+
+def _holds_links(workbook: File) -> bool | None:
+    """Whether the named sheet holds links, and not demands. None if the workbook has no such sheet."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # They come again when the sheet is read.
+            return network_tables.link_score(workbook.table(network_tables.link_score).header.cells) > 1
+    except ModelError:
+        return None
+
+
+def _kind(file: File) -> str:
+    """A list in JSON has no look of its own as a model, but may hold links or demands."""
+    is_text = file.kind == "table" and not file.data.startswith(_WORKBOOKS)
+    return "JSON" if is_text and re.match(r"\s*+\[\s*+[\[{]", file.text) else file.kind
+
+
+def read_network(source: Any, weight: str) -> Network:
+    """From a `File`, a NetworkX graph, or the content of node-link JSON."""
+    if isinstance(source, File):
+        return _READERS[_kind(source)](source, weight)
+    if isinstance(source, Mapping) and _lists_links(source):
+        return _from_node_link(source, weight)
+    if not hasattr(source, "is_multigraph"):
+        raise ModelError(f"must be the path of a file or a NetworkX graph; got {check.show(source)}", "network")
+    return _from_graph(source, weight)
+
+
+def _from_graph(graph: Any, weight: str) -> Network:
+    network, by_id = graphs.from_graph(graph, weight)
+    own = graph.graph.get("demands")
+    if own is None or isinstance(own, int):  # Some files give just their number.
+        return network
+    # A graph's own demands go by the ids of its nodes. A matrix goes by their order.
+    for demand in plain_demands(own, list(by_id)):
+        source = by_id.get(demand.source, demand.source)
+        target = by_id.get(demand.target, demand.target)
+        network.demands.append(demand._replace(source=source, target=target))
+    return network
+
+
+def _from_node_link(content: Mapping[str, Any], weight: str) -> Network:
+    graph, says_direction = graph_files.parse_node_link(content)
+    network = _from_graph(graph, weight)
+    if not says_direction:
+        network.directed = None
+    return network
+
+
+def _lists_links(content: Mapping[str, Any]) -> bool:
+    return any(key in content for key in ("nodes", *graph_files.LINK_LISTS))
+
+
+def _from_structured(file: File, weight: str) -> Network:
+    language = _kind(file)
+    content = parse(file.text, language)
+    if isinstance(content, list):
+        content = {"links": content}
+    if not isinstance(content, dict):
+        raise unknown_format(f"is {language} that holds a single value")
+    if "classes" in content:
+        raise ModelError("is a model, not a network; give it to `invert solve`")
+    if not any(key in content for key in graph_files.LINK_LISTS):
+        raise unknown_format(f"is {language} with no list of links or edges; its keys are {listing(content) or 'none'}")
+    return _from_node_link(content, weight)
+
+
+def _from_xml(file: File, weight: str) -> Network:
+    root = xml_root(file.text)
+    tag = local(root.tag)
+    if tag == "graphml":
+        return _from_graph(graph_files.parse_graphml(root), weight)
+    if net2plan.is_net2plan(root):
+        return net2plan.from_net2plan(root, weight)
+    if tag == "network" and any(local(child.tag) in ("networkStructure", "demands") for child in root):
+        return sndlib.from_xml(root)
+    children = listing(dict.fromkeys(local(child.tag) for child in root)) or "nothing"
+    raise unknown_format(f"is XML of another kind, with {children} inside {check.show(tag)}")
+
+
+_READERS: dict[str, Callable[[File, str], Network]] = {
+    "table": network_tables.from_links,
+    "SNDlib": lambda file, _: sndlib.from_native(file.text),
+    "GML": lambda file, weight: _from_graph(graph_files.parse_gml(file.text), weight),
+    "XML": _from_xml,
+    "JSON": _from_structured,
+    "TOML": _from_structured,
+}
+
+
+def read_demands(source: Any, network: Network) -> list[Demand]:
+    """The demands above 0 of a `File` or of plain data, with their ends as the network names them."""
+    if isinstance(source, File) and _kind(source) == "table":
+        return with_nodes(network_tables.read_demands(source, network), network)
+    if isinstance(source, File) and _kind(source) in ("JSON", "TOML"):
+        source = parse(source.text, _kind(source))
+        if isinstance(source, dict) and "nodes" in source and "demands" not in source:
+            return with_nodes(_from_node_link(source, "").demands, network)
+        if isinstance(source, dict) and "demands" in source:
+            note_passed_over("key", (key for key in source if key != "demands"))
+            source = source["demands"]
+    if isinstance(source, File):
+        # SNDlib and Net2Plan publish their matrices as networks without links.
+        other = read_network(source, "")
+        if _kind(source) == "XML" and net2plan.is_net2plan(xml_root(source.text)):
+            return with_nodes(_in_order(other, network), network, by_name=True)
+        return with_nodes(other.demands, network)
+    return with_nodes(plain_demands(source, list(network.nodes)), network, by_name=is_square_array(source))
+
+
+def _in_order(other: Network, network: Network) -> list[Demand]:
+    """Net2Plan pairs the nodes of a file of demands with those of a network by their order. Names come first here."""
+    are_named = other.nodes and other.nodes.keys().isdisjoint(other.aliases)
+    if are_named and all(name in network.nodes for name in other.nodes):
+        return other.demands
+    own = list(other.nodes) or [str(place) for place in range(len(network.nodes))]
+    if len(own) != len(network.nodes):
+        raise ModelError(f"has {len(own):,} nodes that are not the network's, which has {len(network.nodes):,}")
+    note("the nodes of the demands were paired with those of the network by their order")
+    names = dict(zip(own, network.nodes, strict=True))
+    return [
+        demand._replace(source=names.get(demand.source, demand.source), target=names.get(demand.target, demand.target))
+        for demand in other.demands
+    ]
+
+
+def with_nodes(demands: Sequence[Demand], network: Network, by_name: bool = False) -> list[Demand]:
+    """The demands above 0, with their ends as the network names them. `by_name` says that no end is an id."""
+    demands = [demand for demand in demands if not demand.is_empty]
+    require_few_demands(len(demands))
+    if not by_name:
+        _require_labels_or_ids({end.strip() for demand in demands for end in (demand.source, demand.target)}, network)
+    return [
+        demand._replace(
+            source=network.node(demand.source, demand.where), target=network.node(demand.target, demand.where)
+        )
+        for demand in demands
+    ]
+
+
+def _require_labels_or_ids(ends: set[str], network: Network) -> None:
+    """A label wins over an id. That is safe only where the other ends show that the demands go by labels."""
+    doubtful = sorted(end for end in ends if end in network.nodes and network.aliases.get(end, end) != end)
+    if not doubtful:
+        return
+    end = check.show(doubtful[0])
+    problem = (
+        f"{end} is ambiguous: it is the label of one node, and the id of {check.show(network.aliases[doubtful[0]])}"
+    )
+    if only_ids := sorted(end for end in ends if end in network.aliases and end not in network.nodes):
+        raise ModelError(f"{problem}. Give every node by its label, {check.show(only_ids[0])} too")
+    if ends <= network.aliases.keys():
+        warnings.warn(f"{problem}. The demands were read by labels", stacklevel=2)

@@ -2,105 +2,111 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 from invert import _checks as check
-from invert._errors import ModelError, Note
-from invert._files.network import Demand, Link, Network
-from invert._model.quantities import exact
-from invert._model.topology import distance
+from invert._errors import ModelError
+from invert._files.network import Demand
+from invert._routing.spans import Span
 
-
-def is_geographic(network: Network) -> bool:
-    return network.geographic and all(abs(p[0]) <= 360 and abs(p[1]) <= 90 for p in network.nodes.values() if p)
-
-
-def _weight(link: Link, weight: str) -> float:
-    value: Any = link.attributes[weight]
-    try:
-        value = float(value) if isinstance(value, str) else value  # GraphML may declare any attribute as text
-    except ValueError:
-        value = link.attributes[weight]
-    return check.nonnegative(value, f"link {link.name}, {weight}")
-
-
-def _weights(network: Network, weight: str) -> list[float]:
-    links, nodes = network.links, network.nodes
-    lacking = [link for link in links if weight not in link.attributes]
-    if weight != "hops" and not lacking:
-        return [_weight(link, weight) for link in links]
-    if weight not in ("length", "hops"):
-        known = ["length", "hops", *sorted(set.intersection(*(set(link.attributes) for link in links)) - {"length"})]
-        problem = f"the link {check.show(lacking[0].name)} has no {check.show(weight)}; --weight may be"
-        raise ModelError(f"{problem} {', '.join(map(check.show, known[:16]))}", "weight")
-    if weight == "length":
-        ends, geographic = [(nodes[link.source], nodes[link.target]) for link in links], is_geographic(network)
-        if len(lengths := [distance(a, b, geographic) for a, b in ends if a and b]) == len(links):
-            return [float(f"{length:.12g}") for length in lengths]  # sines differ by a bit between platforms
-        unplaced = next(link for link, pair in zip(links, ends, strict=True) if not all(pair))
-        example = check.show((lacking[0] if len(lacking) < len(links) else unplaced).name)
-        cause = f"not every link has a length, or coordinates at both ends ({example} has not)"
-        warnings.warn(f"{cause}, so paths have the fewest hops; --weight chooses otherwise", Note, stacklevel=2)
-    return [1.0] * len(links)
-
-
-def _one_way(network: Network) -> list[bool]:
-    """By link. Unless the format says, a file lists each direction if most of its links have a reverse."""
-    if network.directed is not None:
-        return [network.directed] * len(network.links)
-    pairs = {(link.source, link.target) for link in network.links}
-    paired = [(link.target, link.source) in pairs for link in network.links]
-    return paired if 2 * sum(paired) > len(paired) else [False] * len(paired)
+_Paths = dict[str, list[str]]
+"""The nodes on the way from one source to each target that it reaches."""
 
 
 class Router:
-    def __init__(self, network: Network, weight: str) -> None:
+    """Finds the resources that a demand holds."""
+
+    def __init__(self, nodes: Iterable[str], spans: Sequence[Span]) -> None:
         import networkx as nx
 
         # Whole numbers add up exactly, so that equal lengths tie. The 1 counts the hop, below any length.
-        fractions = list(map(exact, _weights(network, weight)))
-        unit = math.lcm(*(fraction.denominator for fraction in fractions)) * (len(fractions) + 1)
-        self._links = {link.name: link for link in network.links}
-        self._weights = {name: int(fraction * unit) + 1 for name, fraction in zip(self._links, fractions, strict=True)}
-        one_way = _one_way(network)
-        arcs = sorted(
-            (a, b, self._weights[link.name], link.name)
-            for link, single in zip(network.links, one_way, strict=True)
-            for a, b in [(link.source, link.target), (link.target, link.source)][: 2 - single]
-        )
-        self._graph, self._symmetric = nx.DiGraph(), not any(one_way)
-        self._graph.add_nodes_from(sorted(network.nodes))
-        for a, b, length, name in arcs:
-            if not self._graph.has_edge(a, b):
-                self._graph.add_edge(a, b, weight=length, link=name)
-        self._trees: dict[str, dict[str, list[str]]] = {}
+        scale = math.lcm(*(span.weight.denominator for span in spans)) * (len(spans) + 1)
+        self._weights = {span.forward: int(span.weight * scale) + 1 for span in spans}
+        self._spans = {link.name: span for span in spans for link in span.links}
+        self._symmetric = all(span.backward is not None for span in spans)
+        arcs = []
+        for span in spans:
+            rank = (self._weights[span.forward], span.links[0].name)
+            arcs.append((span.source, span.target, rank, span.forward))
+            if span.backward is not None:
+                arcs.append((span.target, span.source, rank, span.backward))
+        self._graph = nx.DiGraph()
+        self._graph.add_nodes_from(sorted(nodes))
+        self._resources: dict[tuple[str, str], str] = {}
+        for source, target, (weight, _), resource in sorted(arcs):
+            if (source, target) not in self._resources:
+                self._resources[source, target] = resource
+                self._graph.add_edge(source, target, weight=weight)
+        self._found: dict[tuple[str, int | None], _Paths] = {}
 
-    def path(self, demand: Demand) -> Sequence[str]:
-        """The names of the links. Where all links carry both directions, the way back is the same."""
+    def path(self, demand: Demand) -> list[str]:
+        """Where all links carry both directions, the way back crosses the same links."""
+        if demand.paths:
+            return self._admissible(demand)
+        ends = (demand.source, demand.target)
+        source, target = sorted(ends) if self._symmetric else ends
+        nodes = self._paths(source, None).get(target)
+        if nodes is None:
+            cause = "" if self._symmetric else ", as the links are one-way"
+            raise ModelError(
+                f"has no path from {check.show(demand.source)} to {check.show(demand.target)}{cause}; "
+                f"add a link, {'' if self._symmetric else 'give --duplex, '}or give --demands without it"
+            )
+        if demand.most_links is not None and len(nodes) - 1 > demand.most_links:
+            nodes = self._paths(source, demand.most_links).get(target)
+        if nodes is None:
+            raise ModelError(f"has no path within its maximum length of {demand.most_links}; raise that")
+        if source != demand.source:
+            nodes = nodes[::-1]
+        return [self._resources[pair] for pair in itertools.pairwise(nodes)]
+
+    def _paths(self, source: str, most_links: int | None) -> _Paths:
         import networkx as nx
 
-        if demand.paths:
-            for path in demand.paths:
-                self._require_path(demand, path)
-            return min(demand.paths, key=lambda path: sum(self._weights[name] for name in path))
-        source, target = sorted(ends) if (ends := (demand.source, demand.target)) and self._symmetric else ends
-        if source not in self._trees:
-            self._trees[source] = nx.single_source_dijkstra_path(self._graph, source)
-        if not (nodes := self._trees[source].get(target)):
-            raise ModelError(
-                f"has no path from {check.show(demand.source)} to {check.show(demand.target)}"
-                f"{'' if self._symmetric else ', as the links are one-way'}; add a link, or give --demands without it"
-            )
-        links = [self._graph.edges[pair]["link"] for pair in nx.utils.pairwise(nodes)]
-        return links if source == demand.source else links[::-1]
+        if (source, most_links) not in self._found:
+            if most_links is None:
+                self._found[source, most_links] = nx.single_source_dijkstra_path(self._graph, source)
+            else:
+                self._found[source, most_links] = self._within(source, most_links)
+        return self._found[source, most_links]
 
-    def _require_path(self, demand: Demand, path: Sequence[str]) -> None:
-        odd: set[str] = set()  # the nodes that an odd number of its links touch, which must be its ends
+    def _within(self, source: str, most_links: int) -> _Paths:
+        """The shortest paths of at most so many links. Each round of Bellman and Ford's method allows one more."""
+        best = {source: (0, [source])}
+        for _ in range(most_links):
+            for node, (length, nodes) in list(best.items()):
+                for neighbour, arc in self._graph[node].items():
+                    longer = (length + arc["weight"], [*nodes, neighbour])
+                    best[neighbour] = min(best.get(neighbour, longer), longer)
+        return {node: nodes for node, (_, nodes) in best.items()}
+
+    def _admissible(self, demand: Demand) -> list[str]:
+        """The shortest of the demand's own paths."""
+        walks = [self._walk(demand, path) for path in demand.paths]
+        allowed = [walk for walk in walks if demand.most_links is None or len(walk[1]) <= demand.most_links]
+        if not allowed:
+            raise ModelError(f"has no admissible path within its maximum length of {demand.most_links}; raise that")
+        return min(allowed, key=lambda walk: walk[0])[1]
+
+    def _walk(self, demand: Demand, path: Sequence[str]) -> tuple[int, list[str]]:
+        """The weight and the resources of a path, whose links may be listed in any order."""
         for name in path:
-            link = self._links[check.choice(name, self._links, "", "link") if name not in self._links else name]
-            odd ^= {link.source} ^ {link.target}
-        if odd != {demand.source, demand.target}:
+            if name not in self._spans:
+                raise ModelError(check.unknown(name, self._spans, "link"))
+        left = [self._spans[name] for name in path]
+        weight = sum(self._weights[span.forward] for span in left)
+        node = demand.source
+        resources = []
+        while span := next((span for span in left if node in (span.source, span.target)), None):
+            left.remove(span)
+            if node == span.source:
+                resources.append(span.forward)
+                node = span.target
+            else:
+                resources.append(span.backward or span.forward)
+                node = span.source
+        if left or node != demand.target:
             raise ModelError(f"its admissible path {check.show(list(path))} does not join its two nodes; correct it")
+        return weight, resources

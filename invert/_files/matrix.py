@@ -1,0 +1,135 @@
+"""Traffic matrices: a row for each source and a column for each target."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+
+from invert import _checks as check
+from invert._errors import ModelError, under
+from invert._files import headers
+from invert._files.network import Demand, Network, listing, note, note_passed_over, require_few_demands, spelling
+from invert._files.network_keys import end_key
+from invert._files.numerals import Numerals, is_numeric
+from invert._files.sheet import Broken, Row, Sheet, require_aligned
+from invert._files.source import File
+from invert._files.totals import is_total
+from invert._model.quantities import Unit, unit_of
+
+_NOTHING = ("", "-", "–", "—", "x", "X", "0")
+_ABOVE_ZERO = re.compile(r"[^1-9eE]*[1-9]")
+_ADD_HEADERS = "give the nodes' names in a first row and a first column, with the corner empty"
+
+
+def matrix_score(cells: list[str], names: Collection[str]) -> float:
+    """How much a row looks like the header of a matrix, given the nodes' names by their `spelling`."""
+    nodes = [spelling(cell) for cell in cells[1:] if spelling(cell) in names]
+    # Where nodes are numbers, a row of loads can hold their names, but seldom each just once.
+    if len(nodes) == len(set(nodes)) > 1:
+        return 2.0
+    return 0.5 if nodes else 0.0
+
+
+def read_matrix(file: File, sheet: Sheet, network: Network) -> list[Demand]:
+    header = sheet.header
+    rows = sheet.rows
+    if rows and all(len(row.cells) == len(header.cells) + 1 for row in rows) and network.find(header.cell(0)):
+        header = header._replace(cells=["", *header.cells])  # R leaves out the corner.
+    _require_headers(header, rows, network)
+    corner, targets = _layout(header, rows, network)
+    rows = [row for row in rows if not _is_summary(network, row.cell(corner))]
+    for row in rows:
+        if isinstance(source := row.cell(corner), Broken) or not source:
+            raise ModelError(source or "lacks its source; fill it in, or delete the row", row.place)
+    _require_once([row.cell(corner) for row in rows], network)
+    _require_once(list(targets.values()), network)
+    _require_in_place(rows, header)
+    filled = [(row, k) for row in rows for k in targets if row.cell(k) not in _NOTHING]
+    require_few_demands(sum(bool(_ABOVE_ZERO.match(row.cell(k))) for row, k in filled))
+    labelled = header._replace(cells=[cell or "-" * (k == corner) for k, cell in enumerate(header.cells)])
+    require_aligned(Sheet(labelled, rows, sheet.delimiter), targets)
+    unit = _corner_unit(header.cell(corner))
+    numerals = Numerals((row.cell(k) for row, k in filled), sheet.delimiter, file.decimal)
+    demands = []
+    for row, k in filled:
+        with under(f"{row.place}, column {targets[k]}"):
+            found = numerals.quantity(row.cell(k), unit)
+        load = str(found) if found.unit and found.number else float(found.number)
+        demands.append(Demand("", row.cell(corner), targets[k], {"load": load}, place=row.place))
+    return demands
+
+
+def _require_headers(header: Row, rows: Sequence[Row], network: Network) -> None:
+    """Where nodes are numbers, the first row and column of a matrix without headers can pass for their names."""
+    cells = [cell for cell in header.cells if cell not in _NOTHING]
+    if not cells or not all(map(is_numeric, cells)):
+        return
+    sources = [row.cell(0) for row in rows]
+    same_order = sources == header.cells[1:]
+    if is_numeric(header.cell(0)) and not (same_order and len(sources) == len(network.nodes)):
+        raise ModelError(f"holds only numbers, and seems to have no headers; {_ADD_HEADERS}", header.place)
+    if len(header.cells) == len(network.nodes) and all(map(network.find, cells)):
+        note(f"{header.place} and the first column were read as the names of nodes; if they hold loads, {_ADD_HEADERS}")
+
+
+def _layout(header: Row, rows: Sequence[Row], network: Network) -> tuple[int, dict[int, str]]:
+    """The column of the sources, and the target of each column of loads."""
+    # The sources stand in the first column that holds anything and is not headed by a node. Others of text are remarks.
+    filled = [k for k in range(len(header.cells)) if any(row.cell(k) for row in rows)] or [0]
+    others = [k for k in filled if not network.find(header.cell(k))]
+    corner = next((k for k in others if any(network.find(row.cell(k)) for row in rows[:3])), filled[0])
+    remarks = [
+        k
+        for k in others
+        if k != corner and not any(isinstance(row.cell(k), Broken) or is_numeric(row.cell(k)) for row in rows)
+    ]
+    targets = {
+        k: cell
+        for k, cell in enumerate(header.cells)
+        if cell and k != corner and k not in remarks and not _is_summary(network, cell)
+    }
+    if not any(map(network.find, targets.values())):
+        found = listing([cell for cell in header.cells if cell])
+        raise ModelError(
+            f"needs the columns source, target and load, or nodes as the headers of a matrix; its headers are {found}",
+            header.place,
+        )
+    for name in targets.values():
+        network.node(name, header.place)
+    if network.find(header.cell(corner)) and not any(network.find(row.cell(corner)) for row in rows):
+        raise ModelError(f"has no column with the names of the sources; {_ADD_HEADERS}", header.place)
+    note_passed_over("matrix's column", filter(None, map(header.cell, remarks)))
+    return corner, targets
+
+
+def _is_summary(network: Network, name: str) -> bool:
+    return not network.find(name) and (is_total(name) or name == "All")  # pandas names its margins "All".
+
+
+def _require_once(names: Sequence[str], network: Network) -> None:
+    seen = set()
+    for name in names:
+        node = network.find(name) or name
+        if node in seen:
+            raise ModelError(f"the matrix has the node {check.show(node)} twice; keep one")
+        seen.add(node)
+
+
+def _require_in_place(rows: Sequence[Row], header: Row) -> None:
+    """The upper half of a matrix is sometimes typed without the empty cells that keep it under its headers."""
+    lengths = [len(row.cells) for row in rows]
+    # Two rows may differ by a cell by chance.
+    if len(rows) > 2 and lengths == list(range(lengths[0], lengths[0] - len(rows), -1)):
+        problem = "each row is a cell shorter than the last, so the loads may not stand under their targets"
+        raise ModelError(f"{problem}; give every row {len(header.cells):,} cells, empty ones too", rows[1].place)
+
+
+def _corner_unit(corner: str) -> Unit | None:
+    """The unit that the corner gives to the loads. A note names a corner that may say more than is understood."""
+    unit = unit_of(corner) or next((unit for _, unit in headers.with_units(corner) if unit), None)
+    words = re.findall(r"[^\W\d]+", corner)
+    if words and end_key(words[0]) == "target":
+        note(f"the corner of the matrix says {check.show(corner)}; its rows were read as the sources")
+    elif not unit and re.search(r"[(\[%]|000", corner):
+        note(f"the corner of the matrix, {check.show(corner)}, names no known unit; the loads were read as they stand")
+    return unit

@@ -1,0 +1,109 @@
+"""What the columns and attributes of links and demands are usually called, and the units of lengths."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from invert._files import headers
+from invert._files.headers import squeezed, vocabulary
+from invert._files.sheet import narrow
+from invert._model.quantities import Quantity, Unit, quantity
+
+_ENDS = vocabulary(
+    {
+        "source": "source, src, from, origin, a, a end, node a, site a, node 1, from node, source node, u, start",
+        "target": "target, dst, dest, destination, to, sink, b, z, b end, z end, node b, node z, site b, node 2, "
+        "to node, target node, v, end",
+    }
+)
+_OF_A_LINK = vocabulary(
+    {
+        "name": "id, name, link, link id, link name",
+        "length": "length, dist, distance",
+        "capacity": "capacity, cap, bandwidth, speed, link speed raw, channels, circuits, trunks",
+    }
+)
+_VOLUMES = vocabulary({"load": "demand, demand value, value, volume"})
+_METRES = vocabulary(
+    {
+        "1": "m, metre, metres, meter, meters",
+        "1000": "km, kms, kilometre, kilometres, kilometer, kilometers",
+        "1609.344": "mi, mile, miles",
+    }
+)
+_LENGTH = rf"(?P<unit>{'|'.join(_METRES)})"
+_LENGTH_IN_HEADER = re.compile(
+    rf"(?P<name>length|distance|dist|)[\s_,]*[(\[]?(?:in[\s_]?)?{_LENGTH}[)\]]?", re.I | re.A
+)
+_LENGTH_IN_CELL = re.compile(rf"(?P<digits>.*\d)[\s\xa0\u202f\u2009]*{_LENGTH}", re.I | re.A)
+
+
+class LinkKey(NamedTuple):
+    """What a column or an attribute holds: "name", "length" or "capacity". `unit` is that of its bare numbers."""
+
+    key: str
+    unit: Unit | None = None
+
+
+def end_key(header: str) -> str | None:
+    """ "source" or "target", if a header is one of their usual names."""
+    return _ENDS.get(squeezed(header))
+
+
+def end_columns(cells: Sequence[str]) -> dict[str, int]:
+    """The places of the source and the target among headers. Those very words come before their other names."""
+    places: dict[str, int] = {}
+    for k, cell in enumerate(cells):
+        key = end_key(cell)
+        if key and (key not in places or squeezed(cell) == key != squeezed(cells[places[key]])):
+            places[key] = k
+    return places
+
+
+def has_ends(cells: Sequence[str]) -> bool:
+    return len(end_columns(cells)) == 2
+
+
+def may_be_nodes(cells: Sequence[str]) -> bool:
+    """Whether the ends among some cells are single letters, such as A and B, which also serve as names of nodes."""
+    return all(len(squeezed(cells[k])) == 1 for k in end_columns(cells).values())
+
+
+def link_key(header: str) -> LinkKey | None:
+    length = _LENGTH_IN_HEADER.fullmatch(narrow(header))
+    if length and (length["name"] or length["unit"].lower() != "m"):  # An "m" alone may be anything.
+        return LinkKey("length", _length_unit(length["unit"]))
+    for name, unit in headers.with_units(header):
+        if key := _OF_A_LINK.get(squeezed(name)):
+            return LinkKey(key, unit)
+    return None
+
+
+def volume_column(header: str) -> headers.Column | None:
+    """A column of loads, if its header is one of the words that traffic matrices use for them."""
+    for name, unit in headers.with_units(header):
+        if squeezed(name) in _VOLUMES:
+            return headers.Column("load", unit, usual=True)
+    return None
+
+
+def _length_unit(name: str) -> Unit:
+    return Unit("a length", Fraction(_METRES[name.lower()]), name.lower())
+
+
+def split_length(text: str) -> tuple[str, Unit | None]:
+    """The digits and the unit of a length such as "500 m". Any other text comes back whole."""
+    found = _LENGTH_IN_CELL.fullmatch(narrow(text).strip()[:400])
+    return (found["digits"], _length_unit(found["unit"])) if found else (text, None)
+
+
+def weight_quantity(value: object, key: str) -> Quantity:
+    """What a path may minimize: a number, a length, or any other quantity."""
+    if isinstance(value, str):
+        digits, unit = split_length(value)
+        if unit:
+            return Quantity(quantity(digits, key, ()).number, unit)
+    return quantity(value, key)
