@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from invert import _checks as check
+from invert._errors import ModelError
 from invert._model.model import Model
 from invert._tabular import Tabular, aligned, plain, printable
 
@@ -76,11 +78,31 @@ def as_csv(result: Tabular) -> Iterator[str]:
 
 
 def model_file(model: Model, json_wanted: bool) -> Iterator[str]:
-    if json_wanted:
-        yield json.dumps(model.to_dict(), indent=2) + "\n"
-        return
+    """The model as JSON or TOML. One that is too large to be read again is refused before anything is written."""
+    data = model.to_dict()
+    text = json.dumps(data, indent=2) + "\n" if json_wanted else _toml(data)
+    size = len(text.encode())
+    if size <= check.MAX_FILE_BYTES:
+        return iter([text])
+    tight = json.dumps(data, separators=(",", ":")) + "\n"
+    fits = len(tight) <= check.MAX_FILE_BYTES
+    if fits and json_wanted:
+        return iter([tight])
+    mend = (
+        "it fits as JSON, which `route --json` writes"
+        if fits
+        else "leave out the smallest demands, shorten the names, or work in Python"
+    )
+    most = check.MAX_FILE_BYTES >> 20
+    raise ModelError(f"the model would take {size / 2**20:.1f} MiB, and no file over {most} MiB is read; {mend}")
+
+
+def _toml(data: Mapping[str, Any]) -> str:
     import tomli_w
 
     # The writer escapes the controls of ASCII only. Others can steer a terminal too, and stand only in quotes.
-    for line in tomli_w.dumps(model.to_dict()).split("\n")[:-1]:
-        yield "".join(c if printable(c) == c else f"\\U{ord(c):08x}" for c in line) + "\n"
+    lines = (
+        line if line.isprintable() else "".join(c if printable(c) == c else f"\\U{ord(c):08x}" for c in line)
+        for line in tomli_w.dumps(data).split("\n")
+    )
+    return "\n".join(lines)

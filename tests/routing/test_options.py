@@ -143,3 +143,19 @@ def test_an_admissible_path_takes_each_link_in_its_direction():
     model = invert.route(file(native(paths={"far": [["L4", "L3"]]})), duplex=True)
     assert routes(model) == [(20.5, ["L1 Bå-A"]), (30, ["L3 A-D", "L4 D-C"])]
     assert model._topology.links["L4 D-C"] == ("D", "C")
+
+
+def test_no_model_is_written_that_cannot_be_read(run, tmp_path, monkeypatch):
+    network = json.dumps(
+        {"links": [[f"n{k}", "hub"] for k in range(9)], "demands": {f"n{k}": {"n0": 1} for k in range(9)}}
+    )
+    options = ["route", "-", "--capacity", 5]
+    tight = len(json.dumps(json.loads(run(*options, "--json", stdin=network).out), separators=(",", ":"))) + 1
+    monkeypatch.setattr("invert._checks.MAX_FILE_BYTES", tight)
+    done = run(*options, "-o", "m.toml", stdin=network)
+    assert (done.code, (tmp_path / "m.toml").exists()) == (2, False)
+    assert "fits as JSON" in done.err
+    assert run("solve", "-", stdin=run(*options, "--json", stdin=network).out).code == 0
+    monkeypatch.setattr("invert._checks.MAX_FILE_BYTES", tight - 1)
+    done = run(*options, "--json", stdin=network)
+    assert (done.code, done.out) == (2, "")
