@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -76,13 +76,16 @@ def dimension(
     seed: o.Seed = 0,
 ) -> None:
     """Capacities for all resources that meet every target at least cost. -o FILE.toml saves the model."""
+    from invert._planning.network.dimension import top_of
+
     model = source.model(needs_capacity=False)
+    costs: Any = o.amounts(cost, "--cost")
     with working("dimensioning") as progress:
         result = invert.dimension(
             model,
             o.targets_from(target, model),
-            cost=o.by_resource(cost, "--cost", model),
-            step=o.by_resource(step, "--step", model),
+            cost=costs,
+            step=o.amounts(step, "--step"),
             method=method,
             seed=seed,
             rtol=rtol,
@@ -93,7 +96,7 @@ def dimension(
         sink.write(formats.model_file(result.model, False), for_programs=True)
         say(f"the model is saved as {sink.output}")
         sink = replace(sink, output=None)
-    sink.send(replace(result, _top=top or 1))
+    sink.send(top_of(result, top) if top else result)
     picture.draw(result)
 
 
@@ -110,7 +113,7 @@ def bottlenecks(
 ) -> None:
     """How often each resource refuses, and what one more step of it would gain."""
     model = source.model()
-    steps = o.by_resource(step, "--step", model)
+    steps = o.amounts(step, "--step")
     with working("enlarging") as progress:
         result = invert.bottlenecks(
             model, step=steps, method=method, seed=seed, rtol=rtol, budget=limits(), progress=progress

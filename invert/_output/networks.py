@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from invert._budget import Budget, Work
-from invert._model.model import Model
+from invert._model.model import Model, topology_of
 from invert._model.topology import Topology
 from invert._planning.network.bottlenecks import Bottlenecks, refusals
 from invert._planning.network.dimension import Dimensioning
+from invert._planning.network.steps import common_scales
 from invert._result import Result
 from invert._solve import SAMPLING
 
@@ -29,21 +30,25 @@ def draw(axes: Axes, result: Result | Dimensioning | Bottlenecks, text: Callable
     """`text` makes a user's name safe to draw."""
     model: Any = result.model if isinstance(result, Dimensioning) else result._model
     label = f"method: {result.method}" + ", approximate" * result.approximate
-    if model._topology and model._topology.links:
+    topology = topology_of(model)
+    if topology and topology.links:
         if isinstance(result, Bottlenecks):
             refusing = {name: one.refusing for name, one in result.resources.items()}
         else:
             method = "sampling" if result.method in SAMPLING else result.method if result.approximate else "auto"
             found = refusals(model, method, _ROUGH if method == "sampling" else 1e-6, Work(Budget()))[1]
             refusing = {name: share for name, (share, _) in found.items()}
-        _map(axes, model, refusing, text)
+        _map(axes, model, topology, refusing, text)
         axes.set_title(f"How often each link refuses; width shows capacity ({label})", loc="left", fontsize=10)
         return
     if isinstance(result, Bottlenecks):
         bars = {name: (one.gain, one.gain - one.error, one.gain + one.error) for name, one in result.resources.items()}
         measure = "carried customers gained by one more step"
     elif isinstance(result, Dimensioning):
-        bars, measure = {name: (float(n),) * 3 for name, n in result.capacities.items()}, "capacity"
+        scales = common_scales(model)
+        bars = {name: (float(scales[name].number(units)),) * 3 for name, units in model.resources.items()}
+        units = dict.fromkeys(scale.unit.name for scale in scales.values() if scale.unit)
+        measure = f"capacity in {' or '.join(units)}" if units else "capacity"
     else:
         bars, measure = {name: (one.blocking, *one.interval()) for name, one in result.classes.items()}, "blocking"
     _bars(axes, bars, result.method in SAMPLING, text)
@@ -72,10 +77,11 @@ def _positions(topology: Topology) -> dict[str, Any]:
     return dict(networkx.kamada_kawai_layout(networkx.Graph(list(topology.links.values()))))
 
 
-def _map(axes: Axes, model: Model, refusing: Mapping[str, float], text: Callable[[str], str]) -> None:
+def _map(
+    axes: Axes, model: Model, topology: Topology, refusing: Mapping[str, float], text: Callable[[str], str]
+) -> None:
     from matplotlib import cm, colormaps, colors, patches
 
-    topology: Any = model._topology
     places, top = _positions(topology), max(max(refusing.values()), 1e-300)
     bottom = min((share for share in refusing.values() if share >= top * 10.0**-_DECADES), default=top)
     norm = colors.LogNorm(min(bottom, top / 2), top)

@@ -16,7 +16,7 @@ import numpy as np
 from invert import _checks as check
 from invert._distribution import Distribution
 from invert._errors import InvertError, ModelError
-from invert._model.model import guarantees_of, route_of
+from invert._model.model import guarantees_of, in_whole_units, resource_scale, route_of
 from invert._model.system import system_of
 from invert._output import networks
 from invert._output.atomic import PICTURE_ENDINGS, replacing, require_writable
@@ -182,11 +182,11 @@ def _sweep(axes: Axes, result: Sweep, targets: Mapping[str, float], only: Any = 
 
 def _design(axes: Axes, result: Sizing | Headroom) -> None:
     method = "sampling" if result.intervals else result.method if result.approximate else "auto"
-    points = 8 if result.intervals else 400 if method == "auto" and is_cheap(result.model._in_whole_units()) else 24
+    points = 8 if result.intervals else 400 if method == "auto" and is_cheap(in_whole_units(result.model)) else 24
     rtol = 0.05 if result.intervals else 1e-5
     if isinstance(result, Sizing):
         model, resource = result.model, result.resource
-        scale, traffics = model._scale(resource), model.classes.values()
+        scale, traffics = resource_scale(model, resource), model.classes.values()
         grain, capacity = float(scale.grain), model.resources[resource]
         least = sum(guarantees_of(model, traffic).get(resource, 0) for traffic in traffics)
         widest = max(route_of(model, traffic).get(resource, 1) for traffic in traffics)

@@ -2,6 +2,8 @@
 
 import itertools
 import json
+import warnings
+from functools import partial
 
 import numpy as np
 import pytest
@@ -145,3 +147,44 @@ def test_a_large_step_gets_a_paired_run(method, step):
 def test_a_tiny_gain_keeps_its_digits():
     gain = 30 * float(exact_erlang_b(100, 30) - exact_erlang_b(101, 30))
     assert invert.bottlenecks(link(100, a={"load": 30}))["link"].gain == pytest.approx(gain, rel=1e-9, abs=0)
+
+
+def two_links(core, edge):
+    """Each needs 42 circuits of 10 Mbit/s for 1%."""
+    classes = {name: {"load": 30, "demand": {name: "10 Mbit/s"}} for name in ("core", "edge")}
+    return invert.Model.from_dict({"resources": {"core": core, "edge": edge}, "classes": classes})
+
+
+def test_cost_counts_in_the_unit_of_the_first_resource():
+    assert exact_erlang_b(42, 30) <= 0.01 < exact_erlang_b(41, 30)
+    found = invert.dimension(two_links("1 Gbit/s", "500 Mbit/s"), "1%", step=0.01)
+    assert (found.capacities, found.cost) == ({"core": 0.42, "edge": 420}, 0.84)
+    assert found.to_dict()["steps"] == {"core": 0.01, "edge": 10}
+    assert "counted in Gbit/s" in repr(found)
+    assert "step" in repr(found).splitlines()[0]
+    found = invert.dimension(found.model, 0.01, step={"core": "100 Mbit/s", "edge": 20}, cost={"edge": 2})
+    assert (found.capacities, found.cost) == ({"core": 0.5, "edge": 420}, 1.34)
+
+
+def test_a_default_step_that_does_not_suit_the_demands_is_named():
+    coarse = two_links("1 Gbit/s", "500 Mbit/s")
+    for question in (lambda **step: invert.dimension(coarse, 0.01, **step), partial(invert.bottlenecks, coarse)):
+        with pytest.warns(UserWarning, match=r"default step of 1 Gbit/s is coarse.*--step '0.01 Gbit/s'"):
+            question()
+        with warnings.catch_warnings(action="error"):
+            question(step=1)
+    fine = two_links("420 Mbit/s", "0.4 Gbit/s")
+    with pytest.warns(UserWarning, match="default step of 1 Mbit/s is less than any demand"):
+        invert.bottlenecks(fine)
+    with warnings.catch_warnings(action="error"):
+        assert invert.dimension(fine, 0.01).cost == 840
+
+
+def test_top_shows_the_dearest_resources_and_saves_them_all(run, tmp_path):
+    options = ["dimension", "-", "--target", "1%", "--step", 10, "--cost", "a=9", "--top", 2]
+    model = json.dumps(TRIANGLE.to_dict())
+    shown = json.loads(run(*options, "--json", "-o", "d.toml", stdin=model).out)
+    saved = invert.load(tmp_path / "d.toml")
+    assert (list(shown["capacities"]), len(shown["classes"])) == (["a", "b"], 2)
+    assert shown["cost"] == 9 * saved.resources["a"] + saved.resources["b"] + saved.resources["c"]
+    assert len(run(*options, "--csv", stdin=model).out.splitlines()) == 3

@@ -14,7 +14,7 @@ from invert import _checks as check
 from invert._budget import Budget, Progress, Work
 from invert._inversion.certificate import Goal
 from invert._model.arrivals import Poisson
-from invert._model.model import Model, require_model
+from invert._model.model import Model, in_whole_units, rebuilt, require_model, resource_scale
 from invert._model.system import Stream, system_of
 from invert._model.traffic import Traffic
 from invert._planning.network.steps import Steps, exact_or_sampled
@@ -64,7 +64,7 @@ class Bottlenecks(Tabular):
 
     def _shown(self) -> Iterator[Row]:
         for name, (capacity, step, refusing, refusing_error, gain, error) in self.resources.items():
-            unit = self._model._scale(name).unit
+            unit = resource_scale(self._model, name).unit
             row: Row = {"resource": name, "capacity": capacity, "step": step} | ({"unit": unit.name} if unit else {})
             if self.method in SAMPLING:
                 often = with_interval(refusing, max(refusing - refusing_error, 0), refusing + refusing_error)
@@ -82,7 +82,8 @@ def refusals(model: Model, method: str, rtol: float, work: Work) -> tuple[str, d
 
     A class without load, on one resource alone, changes nothing and is blocked just when that resource is short.
     """
-    model, names = model._in_whole_units(), list(model.resources)
+    model = in_whole_units(model)
+    names = list(model.resources)
     weights: dict[tuple[str, int], float] = defaultdict(float)
     for stream in system_of(model).streams:
         for i, units in stream.demand.items():
@@ -90,7 +91,7 @@ def refusals(model: Model, method: str, rtol: float, work: Work) -> tuple[str, d
     classes = {f"{j}": traffic for j, traffic in enumerate(model.classes.values())}
     classes |= {repr(probe): Traffic(Poisson(0), dict([probe])) for probe in weights}
     goal = Goal(rtol, rtol * _SELDOM if method in SAMPLING else 0.0)
-    result = solve_to(model._with(model.resources, classes, {}), method, goal, work)
+    result = solve_to(rebuilt(model, model.resources, classes), method, goal, work)
     sums = {name: np.zeros(3) for name in names}
     for probe, weight in weights.items():
         found = result[repr(probe)]
@@ -119,16 +120,16 @@ def _gain(before: Result, after: Result, streams: Sequence[Stream]) -> tuple[flo
 def bottlenecks(
     model: Model,
     *,
-    step: float | str | Mapping[str, float | str] = 1,
+    step: float | str | Mapping[str, float | str] | None = None,
     method: str | None = None,
     seed: int = 0,
     rtol: float | None = None,
-    budget: Budget | None = None,
+    budget: Budget | float | None = None,
     progress: Progress | None = None,
 ) -> Bottlenecks:
     """For each resource, how often it refuses and what one more `step` of capacity would gain.
 
-    step: a number, or a table by resource in which those left out are 1.
+    step: as for `dimension`.
     method: by default exact where that is in reach, and sampled otherwise.
     rtol: that of each solve. Sampled gains of small steps are found to this share of the greatest.
     budget: for all solves together.
@@ -140,6 +141,7 @@ def bottlenecks(
     capacities, solves = np.array(list(steps.model.resources.values())), len(model.resources) + 2
     raised, seed = np.diag(steps.steps), check.count(seed, "seed")
     streams, free = system_of(steps.model)
+    steps.warn_of_defaults(capacities.tolist(), also_if_fine=True)
 
     def run(method: str, _: Budget) -> Bottlenecks:
         goal = Goal(require_tolerance(method, rtol))

@@ -10,7 +10,8 @@ import itertools
 import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,11 @@ from invert import _checks as check
 from invert._arrays import Array
 from invert._budget import Budget, Progress
 from invert._errors import AccuracyError
-from invert._model.model import Model, require_model
+from invert._model.model import Model, require_model, resource_scale
+from invert._model.quantities import common_divisor, exact
 from invert._planning.network.reduced_load import ReducedLoad
-from invert._planning.network.steps import Steps, by_resource, exact_or_sampled
-from invert._planning.parameters import with_values
-from invert._planning.targets import TIE, Design, Gauge
+from invert._planning.network.steps import Steps, by_resource, common_scales, exact_or_sampled
+from invert._planning.targets import TIE, Design, Gauge, Targets
 from invert._result import Result
 from invert._solve import require_budget
 from invert._tabular import Row, cell, with_interval
@@ -43,47 +44,79 @@ class Dimensioning(Design):
 
     capacities: Mapping[str, int | float]
     cost: float
-    _top: int = 1
+    _steps: Mapping[str, int | float]
+    _costs: Mapping[str, Fraction]
+    _classes_shown: int = 1
 
     def _answer(self) -> Row:
-        return {"capacities": self.capacities, "cost": self.cost, "optimum": "local"} | self._label()
+        steps = {name: self._steps[name] for name in self.capacities}
+        return {"capacities": self.capacities, "steps": steps, "cost": self.cost, "optimum": "local"} | self._label()
 
     def _label(self) -> Row:
         return {"method": self.method, "approximate": self.approximate}
 
+    def _unit(self, resource: str) -> Row:
+        unit = resource_scale(self.model, resource).unit
+        return {"unit": unit.name} if unit else {}
+
     def __iter__(self) -> Iterator[Row]:
-        return (row | self._label() for row in self._shown())
+        for name, capacity in self.capacities.items():
+            yield {
+                "resource": name,
+                "capacity": capacity,
+                **self._unit(name),
+                **self._label(),
+                "step": self._steps[name],
+            }
 
     def _shown(self) -> Iterator[Row]:
         for name, capacity in self.capacities.items():
-            unit = self.model._scale(name).unit
-            yield {"resource": name, "capacity": capacity} | ({"unit": unit.name} if unit else {})
+            yield {"resource": name, "capacity": capacity, "step": self._steps[name], **self._unit(name)}
+
+    def _nearest_first(self) -> list[str]:
+        return sorted(self.targets, key=lambda name: -self.blocking[name] / self.targets[name])
 
     def _notes(self) -> Sequence[str]:
-        notes = [f"cost: {self.cost:.12g}, a local optimum"]
-        for name in sorted(self.targets, key=lambda name: -self.blocking[name] / self.targets[name])[: self._top]:
+        units = dict.fromkeys(scale.unit.name for scale in common_scales(self.model).values() if scale.unit)
+        counted = f", with capacity counted in {' and '.join(units)}" if units else ""
+        whose = f" of all {len(self._costs):,} resources" if len(self.capacities) < len(self._costs) else ""
+        notes = [f"cost{whose}: {self.cost:.12g}, a local optimum{counted}"]
+        for name in self._nearest_first()[: self._classes_shown]:
             found = self.blocking[name]
             text = with_interval(found, *self.intervals[name]) if self.intervals else cell("", found)
             notes.append(f"nearest to its target of {self.targets[name]:g}: {name}, with {text}")
         return [*notes, *(self._caveats() or [f"checked by an exact solve (method: {self.method})"])]
 
 
+def top_of(design: Dimensioning, count: int) -> Dimensioning:
+    """The design with only its dearest resources, and the classes that are nearest to their targets."""
+    dearest = sorted(design.capacities, key=lambda name: -design._costs[name])[:count]
+    return replace(
+        design,
+        capacities={name: design.capacities[name] for name in dearest},
+        targets={name: design.targets[name] for name in design._nearest_first()[:count]},
+        _classes_shown=count,
+    )
+
+
 def dimension(
     model: Model,
-    targets: Mapping[str, float] | float,
+    targets: Targets,
     *,
     cost: float | Mapping[str, float] | None = None,
-    step: float | str | Mapping[str, float | str] = 1,
+    step: float | str | Mapping[str, float | str] | None = None,
     method: str | None = None,
     seed: int = 0,
     rtol: float | None = None,
-    budget: Budget | None = None,
+    budget: Budget | float | None = None,
     progress: Progress | None = None,
 ) -> Dimensioning:
     """Capacities in whole steps at which every `{class: blocking}` target holds, at a locally least cost.
 
     targets: one number stands for all classes.
-    cost: of one unit of capacity. It and `step` are numbers, or tables by resource in which those left out are 1.
+    cost, step: numbers, or tables by resource in which those left out are 1. The cost is that of one unit of
+        capacity. Both count in the unit of the first resource of each kind, but a step in a table is in the unit of
+        its own resource. A step may also be a quantity.
     method: that of the solves that check each design. By default they are exact where that is in reach, and sampled
         otherwise. With sampling, the upper end of each 95% interval meets its target.
 
@@ -92,11 +125,13 @@ def dimension(
     >>> dimension(Model({"link": 0}, {"calls": Traffic(Poisson(100))}), 0.01).capacities
     {'link': 117}
     """
-    steps, budget = Steps.of(require_model(model), step), require_budget(budget)
-    prices = {name: check.positive(value, f"cost.{name}") for name, value in by_resource(model, cost, "cost").items()}
-    costs = np.array([prices[name] * float(scale.grain) for name, scale in steps.scales.items()])
-    wanted = targets if isinstance(targets, Mapping) else dict.fromkeys(model.classes, targets)
-    named = Gauge(steps.model, wanted, method or "auto", seed, rtol, budget, None).targets
+    steps = Steps.of(require_model(model), step)
+    budget = require_budget(budget)
+    prices = _prices(steps, cost)
+    # As whole numbers the prices are the same however the capacities are written, and so is every tie in the search.
+    divisor = common_divisor(prices.values())
+    costs = np.array([float(price / divisor) for price in prices.values()])
+    named = Gauge(steps.model, targets, method or "auto", seed, rtol, budget, None).targets
     network = ReducedLoad(steps.model, steps.steps, costs, np.array([named.get(c, 1.0) for c in model.classes]), budget)
     search = _Search(steps, network, named, progress)
 
@@ -104,13 +139,34 @@ def dimension(
         return search.run(Gauge(steps.model, named, method, seed, rtol, each, None), budget.seconds)
 
     numbers, result = exact_or_sampled(model, method, budget, _SOLVES, run)
-    units = dict(zip(steps.scales.items(), network.capacities(numbers), strict=True))
-    designed = with_values(model, {("resources", name): n * scale.grain for (name, scale), n in units.items()})
     if starved := [name for name, found in result.classes.items() if found.blocking == 1]:
         warnings.warn(f"the design never admits {check.show(starved)}; give a target to each class", stacklevel=2)
-    capacities = {name: scale.number(n) for (name, scale), n in units.items()}
-    total = sum(prices[name] * capacity for name, capacity in capacities.items())
-    return Dimensioning(designed, named, **Design._checked(named, result), capacities=capacities, cost=total)
+    units = network.capacities(numbers)
+    steps.warn_of_defaults(units, also_if_fine=False)
+
+    def in_own_units(amounts: Sequence[int]) -> dict[str, int | float]:
+        return {name: scale.number(n) for (name, scale), n in zip(steps.scales.items(), amounts, strict=True)}
+
+    spent = {name: price * n for (name, price), n in zip(prices.items(), units, strict=True)}
+    return Dimensioning(
+        steps.designed(units),
+        named,
+        **Design._checked(named, result),
+        capacities=in_own_units(units),
+        cost=float(sum(spent.values())),
+        _steps=in_own_units(steps.steps),
+        _costs=spent,
+    )
+
+
+def _prices(steps: Steps, cost: Any) -> dict[str, Fraction]:
+    """The cost of one of the fine units of each resource."""
+    named, for_others = by_resource(steps.model, cost, "cost")
+    prices = {}
+    for name, scale in steps.common.items():
+        price = named.get(name, 1 if for_others is None else for_others)
+        prices[name] = exact(check.positive(price, f"cost.{name}")) * scale.grain
+    return prices
 
 
 class _Search:

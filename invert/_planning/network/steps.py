@@ -3,47 +3,128 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any, NamedTuple, TypeVar
 
 from invert import _checks as check
 from invert._budget import Budget
 from invert._errors import AccuracyError, TooLargeError
-from invert._model.model import Model, has_product_form
+from invert._files.load import OTHERS
+from invert._model.model import Model, has_product_form, in_whole_units, rebuilt, resource_scale, route_of
+from invert._model.quantities import AMOUNT, Quantity, Unit, quantity
 from invert._model.units import Scale
+from invert._planning.parameters import with_values
 from invert._planning.size import whole_step
 
 _T = TypeVar("_T")
+# A default step is coarse if rounding to it can add this share of a capacity, which on a link of some hundred
+# circuits changes the blocking severalfold.
+_COARSE = 0.05
 
 
-def by_resource(model: Model, values: Any, key: str) -> dict[str, Any]:
-    """One value for all, or a table in which those left out are 1."""
+def by_resource(model: Model, values: Any, key: str) -> tuple[dict[str, Any], Any]:
+    """The values for the resources that are named, and the one for all others, which is None if none is given."""
     if not isinstance(values, Mapping):
-        return dict.fromkeys(model.resources, 1 if values is None else values)
-    for name in values:
+        return {}, values
+    named = dict(values)
+    for_others = named.pop(OTHERS, None)
+    for name in named:
         check.choice(name, model.resources, key, "resource")
-    return {name: values.get(name, 1) for name in model.resources}
+    return named, for_others
+
+
+def common_scales(model: Model) -> dict[str, Scale]:
+    """Each resource's whole unit in the unit of the first resource of its kind, so that capacities can be compared."""
+    first: dict[str, Unit] = {}
+    scales = {}
+    for name in model.resources:
+        scale = resource_scale(model, name)
+        if scale.unit:
+            unit = first.setdefault(scale.unit.kind, scale.unit)
+            scale = Scale(Quantity(scale.grain, scale.unit).to(unit, name), unit)
+        scales[name] = scale
+    return scales
 
 
 class Steps(NamedTuple):
-    """A model in units so fine that each resource's step is whole; those steps; and the user's measure of a unit."""
+    """The steps in which capacities change.
 
+    given: the user's model.
+    model: that model in units so fine that each step is whole.
+    steps: in those units, in the order of the resources.
+    scales, common: one of those units in each resource's own unit, and in that of the first resource of its kind.
+    by_default: the resources for which no step was given.
+    """
+
+    given: Model
     model: Model
     steps: list[int]
     scales: dict[str, Scale]
+    common: dict[str, Scale]
+    by_default: frozenset[str]
 
     @staticmethod
     def of(model: Model, step: Any) -> Steps:
-        steps: list[Fraction] = [whole_step(model, *entry) for entry in by_resource(model, step, "step").items()]
+        """A bare step for a named resource is in its own unit. One for all is in the unit of the first of each kind."""
+        named, for_others = by_resource(model, step, "step")
+        general = quantity(1 if for_others is None else for_others, "step", [AMOUNT])
+        common = common_scales(model)
+        steps = []
+        for name, scale in common.items():
+            own = named.get(name)
+            if own is None:
+                own = str(Quantity(general.number, general.unit or scale.unit))
+            steps.append(whole_step(model, name, own))
         parts = math.lcm(*(step.denominator for step in steps))
-        scales = {name: model._scale(name)._replace(grain=model._scale(name).grain / parts) for name in model.resources}
-        return Steps(model._in_whole_units(parts), [int(step * parts) for step in steps], scales)
 
-    def at(self, capacities: Any) -> Model:
+        def finer(scale: Scale) -> Scale:
+            return scale._replace(grain=scale.grain / parts)
+
+        return Steps(
+            given=model,
+            model=in_whole_units(model, parts),
+            steps=[int(step * parts) for step in steps],
+            scales={name: finer(resource_scale(model, name)) for name in model.resources},
+            common={name: finer(scale) for name, scale in common.items()},
+            by_default=frozenset(model.resources.keys() - named.keys() if for_others is None else ()),
+        )
+
+    def at(self, capacities: Iterable[Any]) -> Model:
+        """The model to solve for other capacities, which are in the fine units."""
         resources = dict(zip(self.model.resources, map(int, capacities), strict=True))
-        return self.model._with(resources, self.model.classes, {})
+        return rebuilt(self.model, resources, self.model.classes)
+
+    def designed(self, capacities: Iterable[Any]) -> Model:
+        """The user's model with other capacities, which are in the fine units."""
+        pairs = zip(self.scales.items(), map(int, capacities), strict=True)
+        return with_values(self.given, {("resources", name): units * scale.grain for (name, scale), units in pairs})
+
+    def warn_of_defaults(self, capacities: Sequence[int], *, also_if_fine: bool) -> None:
+        """The default step follows from how a capacity is written, and may not suit the demands.
+
+        also_if_fine: whether to warn of a step that is too small to let one more customer in.
+        """
+        demands = defaultdict(set)
+        for traffic in self.model.classes.values():
+            for name, units in route_of(self.model, traffic).items():
+                demands[name].add(units)
+        for (name, scale), step, capacity in zip(self.common.items(), self.steps, capacities, strict=True):
+            if name not in self.by_default or name not in demands:
+                continue
+            finest = math.gcd(*demands[name])  # Nothing changes between its multiples.
+            is_coarse = step - finest > _COARSE * capacity
+            if is_coarse or (also_if_fine and step < finest):
+                fault = f"coarse beside the {scale.text(capacity)} of" if is_coarse else "less than any demand on"
+                better = scale.text(finest if is_coarse else min(demands[name]))
+                warnings.warn(
+                    f"the default step of {scale.text(step)} is {fault} {check.show(name)}; "
+                    f"give another, such as --step '{better}'",
+                    stacklevel=3,
+                )
+                return
 
 
 def exact_or_sampled(
