@@ -21,6 +21,7 @@ from invert._output.atomic import PICTURE_ENDINGS, replacing, require_writable
 from invert._tabular import Tabular, printable
 
 _QUIET_SECONDS = 0.4
+_STANDARD_OUTPUT = 1  # its file descriptor
 _WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xlsb", ".xltx", ".xls", ".ods", ".fods", ".numbers")
 
 
@@ -124,6 +125,28 @@ class Sink(Destination):
         ending = ".json" if self.json else ".csv" if self.csv else self.ending
         form = {".json": formats.as_json, ".csv": formats.as_csv}.get(ending)
         self.write((form or formats.as_table)(result), for_programs=form is not None)
+
+
+@contextmanager
+def without_stray_output() -> Iterator[None]:
+    """Discard what compiled libraries print. HiGHS prints remarks that no option turns off."""
+    import ctypes
+
+    try:
+        kept = os.dup(_STANDARD_OUTPUT)
+    except OSError:  # It is closed, so there is nothing to spoil.
+        yield
+        return
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), _STANDARD_OUTPUT)
+    try:
+        yield
+    finally:
+        # The C library holds output back in a buffer of its own, which would be written at the exit.
+        with suppress(OSError):
+            ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
+        os.dup2(kept, _STANDARD_OUTPUT)
+        os.close(kept)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import typer
 
 import invert
 from invert._cli import options as o
-from invert._cli.console import Destination, Sink, say, working
+from invert._cli.console import Destination, Sink, say, without_stray_output, working
 from invert._cli.picture import Picture
 from invert._errors import ModelError
 from invert._output import formats
@@ -80,7 +80,7 @@ def dimension(
 
     model = source.model(needs_capacity=False)
     costs: Any = o.amounts(cost, "--cost")
-    with working("dimensioning") as progress:
+    with without_stray_output(), working("dimensioning") as progress:
         result = invert.dimension(
             model,
             o.targets_from(target, model),

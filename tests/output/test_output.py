@@ -141,3 +141,25 @@ def test_a_plot_does_not_share_its_file_with_the_table(tmp_path):
     done = shell(f"solve {TABLE1} --plot {tmp_path / 'r.svg'} > {tmp_path / 'r.svg'}")
     assert done.returncode == 2
     assert "standard output" in done.stderr
+
+
+NOISY_SOLVER = """
+import ctypes, sys
+from scipy import optimize
+from invert._cli import main
+
+def milp(*arguments, milp=optimize.milp, **options):
+    ctypes.CDLL(None).puts(b"a remark from C")
+    print("the solver ran", file=sys.stderr)
+    return milp(*arguments, **options)
+
+optimize.milp = milp
+main(["dimension", "-", "--target", "1%", "--json"])
+"""
+
+
+def test_what_the_solver_prints_stays_out_of_the_result():
+    model = json.dumps(link(1, a={"load": 100}).to_dict())
+    done = subprocess.run([sys.executable, "-c", NOISY_SOLVER], input=model, capture_output=True, text=True)
+    assert "the solver ran" in done.stderr
+    assert json.loads(done.stdout)["capacities"] == {"link": 117}
