@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -36,8 +37,10 @@ def draw(axes: Axes, result: Result | Dimensioning | Bottlenecks, text: Callable
             refusing = {name: one.refusing for name, one in result.resources.items()}
         else:
             method = "sampling" if result.method in SAMPLING else result.method if result.approximate else "auto"
-            found = refusals(model, method, _ROUGH if method == "sampling" else 1e-6, Work(Budget()))[1]
-            refusing = {name: share for name, (share, _) in found.items()}
+            found = refusals(model, method, _ROUGH if method == "sampling" else 1e-6, Work(Budget()))
+            refusing = {name: share for name, (share, _) in found.shares.items()}
+            if found.fell_short:
+                warnings.warn("the run that colours the map ended early, so some colours are rough", stacklevel=3)
         _map(axes, model, topology, refusing, text)
         axes.set_title(f"How often each link refuses; width shows capacity ({label})", loc="left", fontsize=10)
         return

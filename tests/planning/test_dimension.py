@@ -188,3 +188,11 @@ def test_top_shows_the_dearest_resources_and_saves_them_all(run, tmp_path):
     assert (list(shown["capacities"]), len(shown["classes"])) == (["a", "b"], 2)
     assert shown["cost"] == 9 * saved.resources["a"] + saved.resources["b"] + saved.resources["c"]
     assert len(run(*options, "--csv", stdin=model).out.splitlines()) == 3
+
+
+def test_messages_speak_of_the_whole_budget():
+    with pytest.warns(UserWarning, match="budget of 300 ms") as caught:
+        invert.bottlenecks(TRIANGLE, method="sampled-inversion", rtol=1e-9, budget=0.3)
+    assert "100 ms" not in " ".join(str(warning.message) for warning in caught)
+    with pytest.raises(invert.TooLargeError, match=r"5 solves share the budget of 0.005 ms"):
+        invert.bottlenecks(TRIANGLE, method="inversion", budget=5e-6)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from invert import _checks as check
-from invert._budget import Budget, Progress, Work
+from invert._budget import Budget, Progress, Work, duration
+from invert._errors import TooLargeError
 from invert._inversion.certificate import Goal
 from invert._model.arrivals import Poisson
 from invert._model.model import Model, in_whole_units, rebuilt, require_model, resource_scale
@@ -23,6 +25,7 @@ from invert._solve import SAMPLING, require_budget, require_tolerance, solve_to
 from invert._tabular import Row, Tabular, with_interval
 
 _SELDOM = 1e-4  # a resource that refuses less often is no bottleneck, and is not sampled to rtol
+_FOR_REFUSALS = 1 / 3  # of a sampling budget; the gains are differences, and need the greater part
 
 
 class Bottleneck(NamedTuple):
@@ -77,11 +80,16 @@ class Bottlenecks(Tabular):
         return ["gain: the carried customers that one more step would add", f"method: {self.method}{label}"]
 
 
-def refusals(model: Model, method: str, rtol: float, work: Work) -> tuple[str, dict[str, tuple[float, float]]]:
-    """The method that answered; and by resource, how often it refuses and the error of that.
+class Refusals(NamedTuple):
+    """The method that answered; how often each resource refuses, with the error; and if sampling fell short."""
 
-    A class without load, on one resource alone, changes nothing and is blocked just when that resource is short.
-    """
+    method: str
+    shares: dict[str, tuple[float, float]]
+    fell_short: bool
+
+
+def refusals(model: Model, method: str, rtol: float, work: Work) -> Refusals:
+    """A class without load, on one resource alone, changes nothing and is blocked just when that resource is short."""
     model = in_whole_units(model)
     names = list(model.resources)
     weights: dict[tuple[str, int], float] = defaultdict(float)
@@ -91,12 +99,15 @@ def refusals(model: Model, method: str, rtol: float, work: Work) -> tuple[str, d
     classes = {f"{j}": traffic for j, traffic in enumerate(model.classes.values())}
     classes |= {repr(probe): Traffic(Poisson(0), dict([probe])) for probe in weights}
     goal = Goal(rtol, rtol * _SELDOM if method in SAMPLING else 0.0)
-    result = solve_to(rebuilt(model, model.resources, classes), method, goal, work)
+    # A sampler's warning would count those classes among the user's, and name a budget that the user never gave.
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        result = solve_to(rebuilt(model, model.resources, classes), method, goal, work)
     sums = {name: np.zeros(3) for name in names}
     for probe, weight in weights.items():
         found = result[repr(probe)]
         sums[probe[0]] += (weight or 1e-300) * np.array([found.time_congestion, _error(found, "time_congestion"), 1])
-    return result.method, {name: (float(a / (w or 1)), float(b / (w or 1))) for name, (a, b, w) in sums.items()}
+    shares = {name: (float(a / (w or 1)), float(b / (w or 1))) for name, (a, b, w) in sums.items()}
+    return Refusals(result.method, shares, any(warning.category is UserWarning for warning in caught))
 
 
 def _error(found: Any, measure: str) -> float:
@@ -137,36 +148,72 @@ def bottlenecks(
     >>> round(bottlenecks(Model({"link": 10}, {"calls": Traffic(Poisson(5))}))["link"].gain, 6)
     0.050486
     """
-    steps, budget = Steps.of(require_model(model), step), require_budget(budget)
-    capacities, solves = np.array(list(steps.model.resources.values())), len(model.resources) + 2
-    raised, seed = np.diag(steps.steps), check.count(seed, "seed")
-    streams, free = system_of(steps.model)
-    steps.warn_of_defaults(capacities.tolist(), also_if_fine=True)
+    steps = Steps.of(require_model(model), step)
+    budget = require_budget(budget)
+    work = Work(budget, progress=progress, seed=check.count(seed, "seed"))
+    capacities = list(steps.model.resources.values())
+    steps.warn_of_defaults(capacities, also_if_fine=True)
+    # One for how often the resources refuse, one for the model as it is, and one for each step.
+    solves = len(capacities) + 2
 
     def run(method: str, _: Budget) -> Bottlenecks:
         goal = Goal(require_tolerance(method, rtol))
-
-        def work(parts: float) -> Work:
-            return Work(replace(budget, seconds=budget.seconds / parts), seed=seed)
-
-        used, refusing = refusals(steps.model, method, goal.rtol, work(3 if method in SAMPLING else solves))
-        if method in SAMPLING:
-            from invert._methods.sampling.gains import sampled_gains
-
-            rest = replace(work(1.5), progress=progress)
-            gains = sampled_gains(streams, free, raised, "gibbs" if used == "gibbs" else method, goal, rest)
-        else:
-            gains, before = np.zeros((2, len(raised))), solve_to(steps.model, method, goal, work(solves))
-            for i, more in enumerate(raised):
-                after = solve_to(steps.at(capacities + more), method, goal, work(solves))
-                gains[:, i] = _gain(before, after, streams)
-                if progress:
-                    progress((i + 1) / len(raised))
+        try:
+            if method in SAMPLING:
+                used, refusing, gains = _sampled(steps, method, goal, work)
+            else:
+                used, refusing, gains = _solved(steps, method, goal, _part(work, 1 / solves), progress)
+        except TooLargeError as error:
+            sharing = "Several runs" if method in SAMPLING else f"{solves:,} solves"
+            raise type(error)(f"{sharing} share the budget of {duration(budget.seconds)}. For one, {error}") from None
         found = {
-            name: Bottleneck(scale.number(int(capacities[i])), scale.number(steps.steps[i]), *refusing[name], *gain)
-            for i, ((name, scale), gain) in enumerate(zip(steps.scales.items(), gains.T.tolist(), strict=True))
+            name: Bottleneck(scale.number(capacities[i]), scale.number(steps.steps[i]), *refusing[name], *gains[i])
+            for i, (name, scale) in enumerate(steps.scales.items())
         }
         ranked = dict(sorted(found.items(), key=lambda entry: -entry[1].gain))
         return Bottlenecks(ranked, used, used not in ("inversion", "recursion", "markov"), model)
 
     return exact_or_sampled(model, method, budget, solves, run)
+
+
+class _Findings(NamedTuple):
+    """The method that answered; and for each resource how often it refuses and what it gains, each with its error."""
+
+    method: str
+    refusing: Mapping[str, tuple[float, float]]
+    gains: Sequence[tuple[float, float]]
+
+
+def _part(work: Work, share: float) -> Work:
+    """A new account, with a share of the budget."""
+    return Work(replace(work.budget, seconds=work.budget.seconds * share), seed=work.seed)
+
+
+def _solved(steps: Steps, method: str, goal: Goal, each: Work, progress: Progress | None) -> _Findings:
+    used, refusing, _ = refusals(steps.model, method, goal.rtol, replace(each))
+    capacities = np.array(list(steps.model.resources.values()))
+    streams = system_of(steps.model).streams
+    before = solve_to(steps.model, method, goal, replace(each))
+    gains = []
+    for more in np.diag(steps.steps):
+        after = solve_to(steps.at(capacities + more), method, goal, replace(each))
+        gains.append(_gain(before, after, streams))
+        if progress:
+            progress(len(gains) / len(capacities))
+    return _Findings(used, refusing, gains)
+
+
+def _sampled(steps: Steps, method: str, goal: Goal, work: Work) -> _Findings:
+    from invert._methods.sampling.gains import sampled_gains
+
+    used, refusing, fell_short = refusals(steps.model, method, goal.rtol, _part(work, _FOR_REFUSALS))
+    if fell_short:
+        warnings.warn(
+            f"the run for `refusing`, which has a third of the budget of {duration(work.budget.seconds)}, "
+            f"ended before it reached rtol {goal.rtol:g}; the intervals show how far it came",
+            stacklevel=5,
+        )
+    streams, free = system_of(steps.model)
+    rest = replace(_part(work, 1 - _FOR_REFUSALS), progress=work.progress)
+    gains = sampled_gains(streams, free, np.diag(steps.steps), "gibbs" if used == "gibbs" else method, goal, rest)
+    return _Findings(used, refusing, gains.T.tolist())
