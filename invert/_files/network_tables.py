@@ -160,10 +160,6 @@ class _DemandTable(ClassTable):
         return found
 
 
-def _lists_demands(cells: list[str]) -> bool:
-    return has_ends(cells) and (any(map(_gives_traffic, cells)) or _volume_header(cells) is not None)
-
-
 class DemandScore:
     """How much a row looks like the header of a list of demands, or of a matrix. Above 1, it is one of the two."""
 
@@ -171,10 +167,17 @@ class DemandScore:
         self._names = {spelling(name) for name in (*network.nodes, *network.aliases)}
 
     def __call__(self, cells: list[str]) -> float:
-        # Headers such as "A" and "B" may be ends or nodes, and a column of loads settles it.
-        if _lists_demands(cells):
+        if self.lists_demands(cells):
             return 3.0
         return max(matrix_score(cells, self._names), float(has_ends(cells)))
+
+    def lists_demands(self, cells: list[str]) -> bool:
+        """Headers such as "A" and "B" may be ends or nodes. A column of loads settles it, unless it is the corner."""
+        if not has_ends(cells):
+            return False
+        if matrix_score(cells, self._names) > 1 and 0 not in end_columns(cells).values():
+            cells = cells[1:]
+        return any(map(_gives_traffic, cells)) or _volume_header(cells) is not None
 
 
 def read_demands(file: File, network: Network) -> list[Demand]:
@@ -183,9 +186,9 @@ def read_demands(file: File, network: Network) -> list[Demand]:
     sheet = file.table(score)
     _require_whole(sheet)
     cells = sheet.header.cells
-    if not _lists_demands(cells) and (score(cells) > 1 or not has_ends(cells)):
-        return read_matrix(file, sheet, network)
-    if not _lists_demands(cells):
+    if not score.lists_demands(cells):
+        if score(cells) > 1 or not has_ends(cells):
+            return read_matrix(file, sheet, network)
         problem = f"no column gives the traffic; name one of them load. The headers are {listing(cells)}"
         raise ModelError(problem, sheet.header.place)
     volumes = _volume_header(cells)

@@ -109,6 +109,8 @@ class Measure:
         """The keys of the demand's class, with its load in erlangs and its width as the model counts it."""
         width = self._width(demand)
         table = dict(demand.table)
+        if table.keys().isdisjoint(("load", "rate", "rates")):
+            raise ModelError("has no load; fill it in, or delete the demand")
         if "load" in table:
             table["load"] = float(self._erlangs(demand, width))
         if not self._keeps_units:

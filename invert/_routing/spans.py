@@ -42,7 +42,8 @@ class Span(NamedTuple):
 def spans_of(network: Network, weight: str, *, duplex: bool, bundle: bool) -> list[Span]:
     if not network.links:
         hint = "; as it has demands, give it with --demands, beside a file of links" if network.demands else ""
-        raise ModelError(f"lists {len(network.nodes):,} nodes and no links{hint}")
+        nodes = f"{len(network.nodes):,} nodes and " if network.nodes else ""
+        raise ModelError(f"lists {nodes}no links{hint}")
     links = _tidied(network)
     one_way = _one_way(links, network.directed, duplex)
     spans = [

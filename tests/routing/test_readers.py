@@ -217,6 +217,11 @@ NUMBERED = "source,target,capacity\n0,1,5\n1,2,5\n"
 TWO = "source,target,capacity\nA,B,9\n"
 
 
+@pytest.mark.parametrize("demands", ["Traffic (Erl),A,B\nA,0,5\nB,0,0\n", "name,A,B,load\nx,A,B,5\n"])
+def test_a_and_b_may_be_nodes_or_ends(demands):
+    assert routes(invert.route(file(TWO), demands=file(demands))) == [(5, ["A-B"])]
+
+
 def test_a_matrix_of_numbered_nodes_may_have_a_number_in_its_corner():
     matrix = file("0,0,1,2\n0,0,7,0\n1,0,0,0\n2,0,3,0\n")
     assert routes(invert.route(file(NUMBERED), demands=matrix)) == [(3, ["1-2"]), (7, ["0-1"])]
@@ -283,6 +288,7 @@ def test_a_length_that_is_not_used_is_named():
         (TWO + "B,C,9\n", ",A,B,C\nA,0,5,1\nB,0,1\nC,0\n", "a cell shorter"),
         (TWO, ",A,B\nA,0,60%\nB,40%,0\n", "60% is a share"),
         (TWO, "source,target,volume,bandwidth\nA,B,400,4\n", "erlangs or a volume"),
+        (TWO, "source,target,load\nA,B,\nB,A,1\n", "line 2: has no load"),
         (TWO, '[{"source": "A", "target": "B"}]', "has no load"),
         ("source,target,capacity\nA,B,30%\n", None, "30% is a share"),
         ("source,target,length\nA,B,1 km\nA,C,5 m\nB,C,7\n", None, "7 has no unit"),
