@@ -196,3 +196,11 @@ def test_messages_speak_of_the_whole_budget():
     assert "100 ms" not in " ".join(str(warning.message) for warning in caught)
     with pytest.raises(invert.TooLargeError, match=r"5 solves share the budget of 0.005 ms"):
         invert.bottlenecks(TRIANGLE, method="inversion", budget=5e-6)
+
+
+def test_a_share_grows_with_the_step_or_a_note_says_otherwise():
+    model = link(10, a={"load": 5, "limit": "50%"})
+    gain = 5 * float(exact_erlang_b(5, 5) - exact_erlang_b(6, 5))
+    assert invert.bottlenecks(model, step=2)["link"].gain == pytest.approx(gain, rel=1e-9, abs=0)
+    with pytest.warns(UserWarning, match="present size"):
+        invert.bottlenecks(model, step=2, method="gibbs", rtol=0.2)

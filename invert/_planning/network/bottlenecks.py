@@ -13,10 +13,10 @@ import numpy as np
 
 from invert import _checks as check
 from invert._budget import Budget, Progress, Work, duration
-from invert._errors import TooLargeError
+from invert._errors import Note, TooLargeError
 from invert._inversion.certificate import Goal
 from invert._model.arrivals import Poisson
-from invert._model.model import Model, in_whole_units, rebuilt, require_model, resource_scale
+from invert._model.model import Model, has_shares, in_whole_units, rebuilt, require_model, resource_scale
 from invert._model.system import Stream, system_of
 from invert._model.traffic import Traffic
 from invert._planning.network.steps import Steps, exact_or_sampled
@@ -213,6 +213,11 @@ def _sampled(steps: Steps, method: str, goal: Goal, work: Work) -> _Findings:
             f"ended before it reached rtol {goal.rtol:g}; the intervals show how far it came",
             stacklevel=5,
         )
+    if has_shares(steps.model):
+        problem = (
+            "sampled gains keep each limit and guarantee at its present size, where a share would grow with the step"
+        )
+        warnings.warn(problem, Note, stacklevel=5)
     streams, free = system_of(steps.model)
     rest = replace(_part(work, 1 - _FOR_REFUSALS), progress=work.progress)
     gains = sampled_gains(streams, free, np.diag(steps.steps), "gibbs" if used == "gibbs" else method, goal, rest)
