@@ -160,7 +160,7 @@ class _DemandTable(ClassTable):
         return found
 
 
-class DemandScore:
+class _DemandScore:
     """How much a row looks like the header of a list of demands, or of a matrix. Above 1, it is one of the two."""
 
     def __init__(self, network: Network) -> None:
@@ -180,10 +180,19 @@ class DemandScore:
         return any(map(_gives_traffic, cells)) or _volume_header(cells) is not None
 
 
+def demand_sheet(file: File, network: Network) -> Sheet:
+    score = _DemandScore(network)
+    try:
+        return file.table(score)
+    except ModelError:
+        # A sheet of links with a column such as "bandwidth" passes for demands too, and gives way to any other.
+        return file.table(lambda cells: min(score(cells), 1.0) if link_score(cells) > 1 else score(cells))
+
+
 def read_demands(file: File, network: Network) -> list[Demand]:
     """From a table with a row for each demand, or from a matrix with a row for each source."""
-    score = DemandScore(network)
-    sheet = file.table(score)
+    score = _DemandScore(network)
+    sheet = demand_sheet(file, network)
     _require_whole(sheet)
     cells = sheet.header.cells
     if not score.lists_demands(cells):

@@ -53,19 +53,36 @@ def with_sheets(network: Any, demands: Sequence[Any]) -> tuple[Any, list[Any]]:
         note("no file is a workbook, so --sheet was not used")
     suited = workbooks
     if len(workbooks) > 1:
-        suited = [k for k in workbooks if _holds_links(sources[k]) is (k == 0)] or workbooks
+        headers = {k: _header(sources[k]) for k in workbooks}
+        holds_links = {k: network_tables.link_score(cells) > 1 for k, cells in headers.items() if cells}
+        suited = [k for k in holds_links if holds_links[k] == (k == 0)] or workbooks
     for k in set(named) - set(suited):
         sources[k] = replace(sources[k], sheet=None)
     return sources[0], sources[1:]
 
 
-def _holds_links(workbook: File) -> bool | None:
-    """Whether the named sheet holds links, and not demands. None if the workbook has no such sheet."""
+def require_two_sheets(links: Any, demands: Any, network: Network) -> None:
+    """A column such as "bandwidth" suits both links and demands, so the demands may find the sheet of the links."""
+    if not (isinstance(links, File) and isinstance(demands, File) and links.data == demands.data):
+        return
+    if links.sheet is not None and demands.sheet is None:
+        with warnings.catch_warnings(action="ignore"):
+            is_same = network_tables.demand_sheet(demands, network).header.cells == _header(links)
+        if is_same:
+            raise ModelError(
+                f"{check.show(links.sheet)} may hold the links or the demands; name the amounts of the links capacity "
+                "and those of the demands load, or save the two sheets as separate files",
+                "sheet",
+            )
+
+
+def _header(workbook: File) -> list[str]:
+    """That of the named sheet. It is empty if the workbook has no such sheet."""
     try:
         with warnings.catch_warnings(action="ignore"):  # They come again when the sheet is read.
-            return network_tables.link_score(workbook.table(network_tables.link_score).header.cells) > 1
+            return workbook.table(network_tables.link_score).header.cells
     except ModelError:
-        return None
+        return []
 
 
 def _kind(file: File) -> str:

@@ -14,7 +14,15 @@ from invert._model.model import Model
 from invert._model.quantities import SHARE, as_number
 from invert._model.topology import Topology
 from invert._routing.capacities import given_capacities, sized_capacities
-from invert._routing.inputs import as_file, demand_sources, read_demands, read_network, with_nodes, with_sheets
+from invert._routing.inputs import (
+    as_file,
+    demand_sources,
+    read_demands,
+    read_network,
+    require_two_sheets,
+    with_nodes,
+    with_sheets,
+)
 from invert._routing.measure import Measure
 from invert._routing.paths import Router
 from invert._routing.spans import is_geographic, note_idle_parallels, spans_of
@@ -115,7 +123,11 @@ def _traffic(source: Any, others: Sequence[Any], network: Network) -> list[_Traf
     loops = 0
     for one in others or [source]:
         with _in(one):
-            read = read_demands(one, network) if others else with_nodes(network.demands, network, by_name=True)
+            if others:
+                require_two_sheets(source, one, network)
+                read = read_demands(one, network)
+            else:
+                read = with_nodes(network.demands, network, by_name=True)
         demands = [demand for demand in read if demand.source != demand.target]
         loops += len(read) - len(demands)
         traffic.append(_Traffic(one, demands))

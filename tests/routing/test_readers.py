@@ -326,6 +326,8 @@ TUESDAY = [["", "A", "B"], ["A", 0, 4], ["B", 0, 0]]
     [
         ({"links": LINKS_SHEET, "Mon": MONDAY}, None, None, 3),
         ({"links": LINKS_SHEET, "Mon": MONDAY}, None, "links", 3),
+        ({"links": [["source", "target", "channels"], *LINKS_SHEET[1:]], "Mon": MONDAY}, None, None, 3),
+        ({"links": [["source", "target", "bandwidth"], *LINKS_SHEET[1:]], "Tue": TUESDAY}, None, "links", 4),
         ({"links": LINKS_SHEET, "Mon": MONDAY, "Tue": TUESDAY}, None, "Mon", 3),
         ({"links": LINKS_SHEET, "Mon": MONDAY, "Tue": TUESDAY}, None, "Tue", 4),
         ({"links": LINKS_SHEET}, {"Mon": MONDAY, "Tue": TUESDAY}, "Tue", 4),
@@ -337,6 +339,14 @@ def test_a_sheet_is_read_only_as_what_it_holds(tmp_path, links, demands, sheet, 
     (tmp_path / "demands.xlsx").write_bytes(xlsx(demands or links))
     model = invert.route(tmp_path / "links.xlsx", demands=tmp_path / "demands.xlsx", sheet=sheet, capacity=9)
     assert routes(model) == [(load, ["A-C", "C-B"])]
+
+
+def test_a_sheet_that_may_be_either_is_not_read_as_both(tmp_path):
+    (book := tmp_path / "book.xlsx").write_bytes(
+        xlsx({"links": LINKS_SHEET, "flows": [["source", "target", "bandwidth"], ["A", "B", 3]]})
+    )
+    with pytest.raises(invert.ModelError, match="'flows' may hold the links or the demands"):
+        invert.route(book, demands=book, sheet="flows")
 
 
 def test_too_many_demands_are_refused_before_their_numbers_are_read(monkeypatch):
