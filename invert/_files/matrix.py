@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 
 from invert import _checks as check
 from invert._errors import ModelError, under
-from invert._files import headers
+from invert._files import headers, leftovers
 from invert._files.network import Demand, Network, listing, note, note_passed_over, require_few_demands, spelling
 from invert._files.network_keys import end_key
 from invert._files.numerals import Numerals, is_numeric
@@ -44,6 +44,8 @@ def read_matrix(file: File, sheet: Sheet, network: Network) -> list[Demand]:
     _require_once([row.cell(corner) for row in rows], network)
     _require_once(list(targets.values()), network)
     _require_in_place(rows, header)
+    require_unmerged(rows, targets)
+    leftovers.question_titles(sheet)
     filled = [(row, k) for row in rows for k in targets if row.cell(k) not in _NOTHING]
     require_few_demands(sum(bool(_ABOVE_ZERO.match(row.cell(k))) for row, k in filled))
     labelled = header._replace(cells=[cell or "-" * (k == corner) for k, cell in enumerate(header.cells)])
@@ -113,6 +115,15 @@ def _require_once(names: Sequence[str], network: Network) -> None:
         if node in seen:
             raise ModelError(f"the matrix has the node {check.show(node)} twice; keep one")
         seen.add(node)
+
+
+def require_unmerged(rows: Sequence[Row], amounts: Collection[int]) -> None:
+    """Refuse a load or a capacity that is merged across rows. `amounts` are the columns that hold them."""
+    for row in rows:
+        for k, area in row.shared.items():
+            if k in amounts and row.cell(k) not in _NOTHING:
+                problem = f"the merged cells {area} may be for each of their rows or for all together"
+                raise ModelError(f"{problem}; give each row its own", row.place)
 
 
 def _require_in_place(rows: Sequence[Row], header: Row) -> None:

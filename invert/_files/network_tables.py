@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
+import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError, under
-from invert._files import headers
+from invert._files import headers, leftovers
 from invert._files.edge_lists import as_edge_list, starts_with_an_edge
 from invert._files.headers import IGNORED, Column, squeezed
-from invert._files.matrix import matrix_score, read_matrix
+from invert._files.matrix import matrix_score, read_matrix, require_unmerged
 from invert._files.network import Demand, Link, Network, listing, note, note_passed_over, spelling
 from invert._files.network_keys import end_columns, end_key, link_key, may_be_nodes, split_length, volume_column
 from invert._files.network_keys import has_ends as has_ends
 from invert._files.numerals import Numerals
-from invert._files.sheet import Broken, Row, Sheet, Stored, require_aligned
+from invert._files.sheet import Broken, Row, Sheet, Stored, require_aligned, some_of
 from invert._files.source import File
 from invert._files.spreadsheet import ClassTable
 from invert._files.totals import is_total
@@ -54,8 +57,21 @@ def _require_filled(place: str, *cells: str) -> None:
 
 def _require_whole(sheet: Sheet) -> None:
     """The rows of a longer table are not all read."""
-    if len(sheet.rows) > check.MAX_CLASSES:
+    if sheet.cut_short:
         raise ModelError(f"has over {check.MAX_CLASSES:,} rows, the most that are read; leave out those with 0")
+
+
+@contextlib.contextmanager
+def _without_other_options() -> Iterator[None]:
+    """The messages about a table of classes offer --column and --capacity for its columns, and `route` cannot."""
+    try:
+        yield
+    except ModelError as error:
+        if "--column" not in str(error):
+            raise
+        clauses = re.split(r"(?<=[;?]) |, or (?=give|if)", str(error))
+        kept = " ".join(clause for clause in clauses if "--column" not in clause and "--capacity" not in clause)
+        raise ModelError(f"{kept} rename or delete that column" if kept.endswith(";") else kept) from None
 
 
 class _LinkColumn(NamedTuple):
@@ -77,15 +93,23 @@ def _link_columns(sheet: Sheet, weight: str) -> dict[str, _LinkColumn]:
     if weight.casefold() in folded:
         columns.setdefault(weight, _LinkColumn(folded.index(weight.casefold()), None))
     used = {*end_columns(cells).values(), *(column.place for column in columns.values())}
-    unused = [cell for k, cell in enumerate(cells) if cell and k not in used and any(row.cell(k) for row in sheet.rows)]
-    note_passed_over("links' column", (cell for cell in unused if headers.column(cell) != Column(IGNORED)))
+    unused = []
+    for k, header in enumerate(cells):
+        if k not in used and header and headers.column(header) != Column(IGNORED):
+            with _without_other_options():
+                leftovers.require_no_units(header, [row.cell(k) for row in sheet.rows])
+            if any(row.cell(k) for row in sheet.rows):
+                unused.append(header)
+    note_passed_over("links' column", unused)
     return columns
 
 
 def _number_and_unit(cell: str, column: _LinkColumn) -> tuple[str, Unit | None]:
     """The numbers of a table know no units of length, so those are taken off first."""
-    digits, unit = (cell, None) if isinstance(cell, Broken | Stored) else split_length(cell)
-    return digits, unit or column.unit
+    digits, unit = split_length(cell)
+    if isinstance(cell, Broken) or not unit:
+        return cell, column.unit
+    return Stored(digits) if isinstance(cell, Stored) else digits, unit
 
 
 def from_links(file: File, weight: str) -> Network:
@@ -97,6 +121,12 @@ def from_links(file: File, weight: str) -> Network:
     ends = end_columns(sheet.header.cells)
     columns = _link_columns(sheet, weight)
     named = columns.pop("name", None)
+    leftovers.question_titles(sheet)
+    comments = [row.place for row in sheet.rows if row.cell(0).startswith(("#", "//"))]
+    if 0 < len(comments) < len(sheet.rows):
+        note(f"rows that look like comments were read as links: {some_of(comments)}; delete any that must not count")
+    if "capacity" in columns:
+        require_unmerged(sheet.rows, [columns["capacity"].place])
     require_aligned(sheet, (column.place for column in columns.values()))
     numbers = (_number_and_unit(row.cell(c.place), c)[0] for row in sheet.rows for c in columns.values())
     numerals = Numerals(numbers, sheet.delimiter, file.decimal)
@@ -202,7 +232,9 @@ def read_demands(file: File, network: Network) -> list[Demand]:
         raise ModelError(problem, sheet.header.place)
     volumes = _volume_header(cells)
     demands = []
-    for record in _DemandTable(file.decimal, volumes).records(sheet):
+    with _without_other_options():
+        records = _DemandTable(file.decimal, volumes).records(sheet)
+    for record in records:
         texts = record.texts
         _require_filled(record.place, texts["source"], texts["target"])
         if volumes and "demand" in record.table and record.table.get("load") and type(record.table["load"]) is float:

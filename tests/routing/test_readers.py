@@ -4,6 +4,7 @@ import json
 import warnings
 
 import networkx as nx
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -98,6 +99,7 @@ def test_one_link_in_many_forms(network):
         "A\tC\t1\nC\tB\t1\nA\tB\t3\n",
         "A C 1,5\nC B 1,25\nA B 3,5\n",
         "A C\nC B\n",
+        "A C {'length': '500 m'}\nC B {'length': '1.000 km'}\nA B {'length': '3 km'}\n",
         "a,b\nA,C\nC,B\n",
         "u v km\nA C 1\nC B 1\n",
         "source,target,length\nA,C,500 m\nC,B,900m\nA,B,3 km\n",
@@ -264,6 +266,9 @@ def test_a_matrix_of_numbered_nodes_may_have_a_number_in_its_corner():
         (file(TWO), file("to/from,A,B\nA,0,5\nB,0,0\n"), "rows were read as the sources"),
         (file(TWO), file("Traffic (x1000),A,B\nA,0,5\nB,0,0\n"), "names no known unit"),
         (file(TWO), file(json.dumps({"scale": 2, "demands": {"A": {"B": 5}}})), "key 'scale'"),
+        (file(TWO), file("Traffic in Mbit/s\n,A,B\nA,0,5\nB,0,0\n"), "names the unit 'Mbit/s', which was not applied"),
+        (file("C,D,4\n" + TWO), AB, "the numbers above the header were passed over: line 1"),
+        (file(TWO + "#A,C,9\n"), AB, "look like comments"),
         (file(NUMBERED), file("-,1,2\n1,-,1\n2,1,-\n"), "read as the names of nodes"),
     ],
 )
@@ -290,6 +295,7 @@ def test_a_length_that_is_not_used_is_named():
         (TWO, "source,target,volume,bandwidth\nA,B,400,4\n", "erlangs or a volume"),
         (TWO, "source,target,load\nA,B,\nB,A,1\n", "line 2: has no load"),
         (TWO, '[{"source": "A", "target": "B"}]', "has no load"),
+        ("source,target,capacity,unit\nA,B,1,Gbit/s\nB,C,9,Mbit/s\n", None, "'unit' holds units; write each in the"),
         ("source,target,capacity\nA,B,30%\n", None, "30% is a share"),
         ("source,target,length\nA,B,1 km\nA,C,5 m\nB,C,7\n", None, "7 has no unit"),
         ("source target capacity (Gbps)\nA B 10\n", None, "3 words under 4 headers"),
@@ -314,6 +320,37 @@ def test_a_length_that_is_not_used_is_named():
 def test_a_refusal_says_what_is_wrong(network, demands, message):
     with pytest.raises(invert.ModelError, match=message):
         invert.route(file(network), demands=file(demands) if demands else AB)
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ("priority\nA,B,5,1", "unknown column 'priority'"),
+        ("limt\nA,B,5,1", "did you mean 'limit'"),
+        ("demand_x\nA,B,5,1", "unknown column 'demand_x'"),
+        ("erlangs\nA,B,5,1", "appears twice"),
+        ("measure\nA,B,5,Mbit/s\nB,A,5,Gbit/s", "holds units"),
+        ("hour\nA,B,5,09:00\nA,B,5,10:00\nA,B,5,11:00", "keep one period$"),
+    ],
+)
+def test_a_message_recommends_no_option_that_route_lacks(columns, message):
+    with pytest.raises(invert.ModelError, match=message) as refusal:
+        invert.route(file(TWO), demands=file(f"source,target,load,{columns}\n"))
+    assert "--" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("part", ["network", "demands"])
+def test_an_amount_that_is_merged_across_rows_is_refused(tmp_path, part):
+    rows = {"network": LINKS_SHEET, "demands": [["", "A", "B"], ["A", 0, 4], ["C", 0, 4]]}
+    for name, table in rows.items():
+        book = openpyxl.Workbook()
+        for row in table:
+            book.active.append(row)
+        if name == part:
+            book.active.merge_cells("C2:C3")
+        book.save(tmp_path / f"{name}.xlsx")
+    with pytest.raises(invert.ModelError, match="merged cells C2:C3 may be for each"):
+        invert.route(tmp_path / "network.xlsx", demands=tmp_path / "demands.xlsx")
 
 
 LINKS_SHEET = [["source", "target", "capacity"], ["A", "C", 9], ["C", "B", 9]]
