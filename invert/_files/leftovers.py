@@ -25,7 +25,7 @@ def _unit(text: str) -> Unit | None:
     return unit if unit and unit.dimension is not COUNT else None
 
 
-def question_titles(sheet: Sheet) -> None:
+def question_titles(sheet: Sheet, place: str = "the header of its column") -> None:
     """Warn of rows above the header that hold numbers, or that state a unit which no header and no cell has."""
     with_numbers = [
         row.place for row in sheet.above if sum(map(bool, row.cells)) > 1 and any(map(is_numeric, row.cells))
@@ -40,7 +40,7 @@ def question_titles(sheet: Sheet) -> None:
             # Loads are in erlangs anyway, and a bare number is a number of pieces.
             if unit and not (unit.is_piece or name.casefold().startswith("e") or name.casefold() in stated):
                 problem = f"{row.place} names the unit {check.show(name)}, which was not applied"
-                warnings.warn(f"{problem}; put it in the header of its column, as 'NAME ({name})'", stacklevel=2)
+                warnings.warn(f"{problem}; put it in {place}, as 'NAME ({name})'", stacklevel=2)
                 return
 
 

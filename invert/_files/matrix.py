@@ -45,7 +45,7 @@ def read_matrix(file: File, sheet: Sheet, network: Network) -> list[Demand]:
     _require_once(list(targets.values()), network)
     _require_in_place(rows, header)
     require_unmerged(rows, targets)
-    leftovers.question_titles(sheet)
+    leftovers.question_titles(sheet, "the corner of the matrix")
     filled = [(row, k) for row in rows for k in targets if row.cell(k) not in _NOTHING]
     require_few_demands(sum(bool(_ABOVE_ZERO.match(row.cell(k))) for row, k in filled))
     labelled = header._replace(cells=[cell or "-" * (k == corner) for k, cell in enumerate(header.cells)])

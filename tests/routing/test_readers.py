@@ -266,7 +266,11 @@ def test_a_matrix_of_numbered_nodes_may_have_a_number_in_its_corner():
         (file(TWO), file("to/from,A,B\nA,0,5\nB,0,0\n"), "rows were read as the sources"),
         (file(TWO), file("Traffic (x1000),A,B\nA,0,5\nB,0,0\n"), "names no known unit"),
         (file(TWO), file(json.dumps({"scale": 2, "demands": {"A": {"B": 5}}})), "key 'scale'"),
-        (file(TWO), file("Traffic in Mbit/s\n,A,B\nA,0,5\nB,0,0\n"), "names the unit 'Mbit/s', which was not applied"),
+        (
+            file(TWO),
+            file("Traffic in Mbit/s\n,A,B\nA,0,5\nB,0,0\n"),
+            "'Mbit/s', which was not applied; put it in the corner",
+        ),
         (file("C,D,4\n" + TWO), AB, "the numbers above the header were passed over: line 1"),
         (file(TWO + "#A,C,9\n"), AB, "look like comments"),
         (file(NUMBERED), file("-,1,2\n1,-,1\n2,1,-\n"), "read as the names of nodes"),
