@@ -171,12 +171,6 @@ def amounts(entries: list[str] | None, option: str) -> float | str | dict[str, f
     return named or None
 
 
-def by_resource(entries: list[str] | None, option: str, model: Model) -> dict[str, Any]:
-    """Amounts for some resources, where one without a name stands for the rest."""
-    named = {name: amount(value, option) for name, value in _by_name(entries or [], option).items()}
-    return dict.fromkeys(model.resources, named.pop("", 1)) | named
-
-
 def targets_from(
     entries: list[str] | None, model: Model, required: bool = True, option: str = "--target"
 ) -> dict[str, float]:
