@@ -6,7 +6,6 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from invert import _checks as check
@@ -18,8 +17,7 @@ from invert._files.network import Demand, Network, listing, note, note_passed_ov
 from invert._files.plain_demands import is_row, is_square_array, plain_demands
 from invert._files.source import File
 from invert._files.structured import parse
-
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+from invert._routing.sheets import is_workbook
 
 
 def as_file(source: Any, key: str, *options: str | None) -> Any:
@@ -41,53 +39,9 @@ def demand_sources(demands: Any) -> list[Any]:
     return [demands]
 
 
-def with_sheets(network: Any, demands: Sequence[Any]) -> tuple[Any, list[Any]]:
-    """One name of a sheet is given for all files. It holds for those workbooks in which that sheet suits their part.
-
-    The others choose their own, so that one workbook can give both the links and the demands.
-    """
-    sources = [network, *demands]
-    named = [k for k, source in enumerate(sources) if isinstance(source, File) and source.sheet is not None]
-    workbooks = [k for k in named if sources[k].data.startswith(_WORKBOOKS)]
-    if named and not workbooks:
-        note("no file is a workbook, so --sheet was not used")
-    suited = workbooks
-    if len(workbooks) > 1:
-        headers = {k: _header(sources[k]) for k in workbooks}
-        holds_links = {k: network_tables.link_score(cells) > 1 for k, cells in headers.items() if cells}
-        suited = [k for k in holds_links if holds_links[k] == (k == 0)] or workbooks
-    for k in set(named) - set(suited):
-        sources[k] = replace(sources[k], sheet=None)
-    return sources[0], sources[1:]
-
-
-def require_two_sheets(links: Any, demands: Any, network: Network) -> None:
-    """A column such as "bandwidth" suits both links and demands, so the demands may find the sheet of the links."""
-    if not (isinstance(links, File) and isinstance(demands, File) and links.data == demands.data):
-        return
-    if links.sheet is not None and demands.sheet is None:
-        with warnings.catch_warnings(action="ignore"):
-            is_same = network_tables.demand_sheet(demands, network).header.cells == _header(links)
-        if is_same:
-            raise ModelError(
-                f"{check.show(links.sheet)} may hold the links or the demands; name the amounts of the links capacity "
-                "and those of the demands load, or save the two sheets as separate files",
-                "sheet",
-            )
-
-
-def _header(workbook: File) -> list[str]:
-    """That of the named sheet. It is empty if the workbook has no such sheet."""
-    try:
-        with warnings.catch_warnings(action="ignore"):  # They come again when the sheet is read.
-            return workbook.table(network_tables.link_score).header.cells
-    except ModelError:
-        return []
-
-
 def _kind(file: File) -> str:
     """A list in JSON has no look of its own as a model, but may hold links or demands."""
-    is_text = file.kind == "table" and not file.data.startswith(_WORKBOOKS)
+    is_text = file.kind == "table" and not is_workbook(file)
     return "JSON" if is_text and re.match(r"\s*+\[\s*+[\[{]", file.text) else file.kind
 
 

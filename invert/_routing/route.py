@@ -14,17 +14,10 @@ from invert._model.model import Model
 from invert._model.quantities import SHARE, as_number
 from invert._model.topology import Topology
 from invert._routing.capacities import given_capacities, sized_capacities
-from invert._routing.inputs import (
-    as_file,
-    demand_sources,
-    read_demands,
-    read_network,
-    require_two_sheets,
-    with_nodes,
-    with_sheets,
-)
+from invert._routing.inputs import as_file, demand_sources, read_demands, read_network, with_nodes
 from invert._routing.measure import Measure
 from invert._routing.paths import Router
+from invert._routing.sheets import require_two_sheets, with_sheets
 from invert._routing.spans import is_geographic, note_idle_parallels, spans_of
 
 
