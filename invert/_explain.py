@@ -57,7 +57,7 @@ class Explanation(Tabular):
         return [*dropped, f"estimated time {duration(self.seconds)}, memory {amount(self.memory)}: {verdict}"]
 
 
-def explain(model: Model, *, rtol: float = 1e-9, budget: Budget | None = None) -> Explanation:
+def explain(model: Model, *, rtol: float = 1e-9, budget: Budget | float | None = None) -> Explanation:
     """The dimensions, nodes, time and memory that the inversion of a model would take, without running it."""
     budget = require_budget(budget)
     require_product_form(require_model(model), "and is solved by the Markov chain, which has no plan")

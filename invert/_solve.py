@@ -12,7 +12,7 @@ from functools import cached_property
 
 from invert import _checks as check
 from invert._budget import Budget, Progress, Work, duration
-from invert._errors import AccuracyError, ModelError, TooLargeError, TooWideError
+from invert._errors import AccuracyError, TooLargeError, TooWideError
 from invert._generating.function import function_of, product_form_of
 from invert._inversion.goal import Goal
 from invert._methods import fixed_point, markov, recursion
@@ -37,7 +37,7 @@ def solve(
     method: str = "auto",
     rtol: float | None = None,
     seed: int = 0,
-    budget: Budget | None = None,
+    budget: Budget | float | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Result:
@@ -70,9 +70,9 @@ def require_tolerance(method: str, rtol: float | None) -> float:
     return check.tolerance(default if rtol is None else rtol)
 
 
-def require_budget(budget: Budget | None) -> Budget:
+def require_budget(budget: Budget | float | None) -> Budget:
     if not isinstance(budget, Budget | None):
-        raise ModelError(f"must be such as Budget(seconds=600); got {check.show(budget)}", "budget")
+        return Budget(seconds=budget if budget == math.inf else check.positive(budget, "budget"))
     return budget or _DEFAULT_BUDGET
 
 

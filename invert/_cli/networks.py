@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import invert
 from invert._cli import options as o
-from invert._cli.console import Destination, Sink, say, working
+from invert._cli.console import Destination, Sink, say, without_stray_output, working
 from invert._cli.picture import Picture
 from invert._errors import ModelError
 from invert._output import formats
@@ -24,32 +24,40 @@ def route(
     file: Annotated[
         str,
         typer.Argument(
-            metavar="FILE", help="SNDlib, GML, GraphML, node-link JSON or a table of links; - for standard input."
+            metavar="FILE",
+            help="SNDlib, GML, GraphML, node-link JSON, Net2Plan, or a table or list of links; - for standard input.",
         ),
     ],
-    demands: Annotated[str | None, o.text("FILE", "A traffic matrix, or a table of source, target and load.")] = None,
+    demands: Annotated[
+        list[str] | None, o.text("FILE", "A traffic matrix, or a table of source, target and load. Repeatable.")
+    ] = None,
     capacity: Annotated[list[str] | None, o.text("[LINK=]UNITS", "For all links, or for one. Repeatable.")] = None,
     blocking: Annotated[str | None, o.text("SHARE", "Instead, size each link alone for this blocking.")] = None,
-    unit: Annotated[str, o.text("SIZE", "One connection, in the file's units or such as '2 Mbit/s'.")] = "1",
+    unit: Annotated[str | None, o.text("SIZE", "One connection, in the file's units or such as '2 Mbit/s'.")] = None,
     weight: Annotated[
         str, o.text("NAME", "What a path minimizes: length, hops, or an attribute of the links.")
     ] = "length",
+    duplex: Annotated[bool, o.switch("--duplex", "Each link has its capacity in each direction.")] = False,
+    bundle: Annotated[bool, o.switch("--bundle", "Parallel links are one, with their capacities added.")] = False,
     as_json: Annotated[bool, o.switch("--json", "Print JSON, not TOML.")] = False,
 ) -> None:
     """The model of a network, with each demand on its shortest path."""
     if capacity and blocking is not None:
         raise ModelError("cannot go with --capacity; give one of the two", "--blocking")
-    if file == demands == "-":
+    if [file, *(demands or ())].count("-") > 1:
         raise ModelError("cannot come from standard input too; give a file", "--demands")
-    destination.protect(demands)
+    for path in demands or ():
+        destination.protect(path)
     with working("routing"):
         model = invert.route(
             reading.open(file),
-            demands=None if demands is None else reading.open(demands),
+            demands=[reading.open(path) for path in demands] if demands else None,
             capacity=o.amounts(capacity, "--capacity"),
             blocking=None if blocking is None else o.share(blocking, "--blocking"),
-            unit=o.amount(unit, "--unit"),
+            unit=None if unit is None else o.amount(unit, "--unit"),
             weight=weight,
+            duplex=duplex,
+            bundle=bundle,
         )
     destination.write(formats.model_file(model, as_json or destination.ending == ".json"), for_programs=True)
 
@@ -68,13 +76,16 @@ def dimension(
     seed: o.Seed = 0,
 ) -> None:
     """Capacities for all resources that meet every target at least cost. -o FILE.toml saves the model."""
+    from invert._planning.network.dimension import top_of
+
     model = source.model(needs_capacity=False)
-    with working("dimensioning") as progress:
+    costs: Any = o.amounts(cost, "--cost")
+    with without_stray_output(), working("dimensioning") as progress:
         result = invert.dimension(
             model,
             o.targets_from(target, model),
-            cost=o.by_resource(cost, "--cost", model),
-            step=o.by_resource(step, "--step", model),
+            cost=costs,
+            step=o.amounts(step, "--step"),
             method=method,
             seed=seed,
             rtol=rtol,
@@ -85,7 +96,7 @@ def dimension(
         sink.write(formats.model_file(result.model, False), for_programs=True)
         say(f"the model is saved as {sink.output}")
         sink = replace(sink, output=None)
-    sink.send(replace(result, _top=top or 1))
+    sink.send(top_of(result, top) if top else result)
     picture.draw(result)
 
 
@@ -102,7 +113,7 @@ def bottlenecks(
 ) -> None:
     """How often each resource refuses, and what one more step of it would gain."""
     model = source.model()
-    steps = o.by_resource(step, "--step", model)
+    steps = o.amounts(step, "--step")
     with working("enlarging") as progress:
         result = invert.bottlenecks(
             model, step=steps, method=method, seed=seed, rtol=rtol, budget=limits(), progress=progress

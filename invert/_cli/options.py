@@ -16,7 +16,7 @@ import typer
 from invert import _checks as check
 from invert._budget import Budget
 from invert._errors import ModelError
-from invert._files.load import read
+from invert._files.load import OTHERS, read
 from invert._files.source import STANDARD_INPUT, File
 from invert._model.model import Model
 from invert._model.quantities import quantity
@@ -127,6 +127,11 @@ class Limits:
         return Budget(self.budget, check.positive(number(size[1], "--memory") * unit, "--memory"))
 
 
+def has_unit(value: str) -> bool:
+    """Whether a digit is followed by a letter, a slash or a percent sign, other than the e of an exponent."""
+    return bool(re.search(r"\d\s*(?![eE][-+\d])(?:[^\W\d]|[/%])", value))
+
+
 def number(value: str, option: str) -> float:
     """A number, or a percentage."""
     try:
@@ -159,23 +164,21 @@ def _by_name(entries: list[str], option: str) -> dict[str, str]:
 
 
 def amounts(entries: list[str] | None, option: str) -> float | str | dict[str, float | str] | None:
-    """One amount, or one for each of some resources."""
+    """One amount, or one for each of some resources. Beside those, one without a name has the key `OTHERS`."""
     named = {name: amount(value, option) for name, value in _by_name(entries or [], option).items()}
-    if "" in named and len(named) > 1:
-        raise ModelError("needs a resource's name each time, or just one number", option)
-    return named.get("", named or None)
+    if named.keys() == {OTHERS}:
+        return named[OTHERS]
+    return named or None
 
 
-def by_resource(entries: list[str] | None, option: str, model: Model) -> dict[str, Any]:
-    """Amounts for some resources, where one without a name stands for the rest."""
-    named = {name: amount(value, option) for name, value in _by_name(entries or [], option).items()}
-    return dict.fromkeys(model.resources, named.pop("", 1)) | named
+def targets_from(
+    entries: list[str] | None, model: Model, required: bool = True, option: str = "--target"
+) -> dict[str, float]:
+    """The target of each class. One without a name is for the classes that no name and no pattern covers."""
+    from invert._planning.targets import require_targets
 
-
-def targets_from(entries: list[str] | None, model: Model, required: bool = True) -> dict[str, float]:
-    named = {name: share(value, "--target") for name, value in _by_name(entries or [], "--target").items()}
+    named = {name: share(value, option) for name, value in _by_name(entries or [], option).items()}
     if required and not named:
-        raise ModelError(f"is needed, such as --target {next(iter(model.classes))}=1%", "--target")
-    for name in named.keys() - model.classes.keys() - {""}:
-        check.choice(name, model.classes, "--target", "class")
-    return dict.fromkeys(model.classes, named.pop("")) | named if "" in named else named
+        raise ModelError(f"is needed, such as {option} {next(iter(model.classes))}=1%", option)
+    others = dict.fromkeys(model.classes, named.pop("")) if "" in named else {}
+    return others | (require_targets(model, named, option) if named else {})

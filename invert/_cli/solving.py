@@ -14,8 +14,8 @@ from invert._cli.console import Sink, say, working, write
 from invert._cli.logs import logged
 from invert._cli.picture import Picture
 from invert._errors import ModelError
-from invert._model.model import Model
-from invert._model.quantities import SECOND, quantity
+from invert._model.model import Model, time_unit
+from invert._model.quantities import quantity
 from invert._solve import require_tolerance
 
 
@@ -64,7 +64,7 @@ def _time(model: Model, text: str | None, option: str) -> float | None:
     if text is None:
         return None
     found = quantity(text, option)
-    return float(found.number and found.to(SECOND if model._timed else None, option, "the model's time"))
+    return float(found.number and found.to(time_unit(model), option, "the model's time"))
 
 
 def simulate(

@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Iterable
 from fractions import Fraction
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._files.sheet import Broken, Stored, narrow
+from invert._files.sheet import Broken, Doubtful, HoursAndMinutes, Stored, narrow
 from invert._model import quantities
-from invert._model.quantities import Quantity, Unit
+from invert._model.quantities import COUNT, RATE, TIME, Quantity, Unit
 
+_HOUR = 3600
 _SPACES = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’_](?=\d{3}(?!\d))")
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}%?")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     d, t = re.escape(decimal), re.escape(thousands)
     return re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:{t}\d{{3}})+)(?:{d}\d*)?|{d}\d+)(?:[eE][+-]?\d{{1,3}})?%?", re.ASCII
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:{t}\d{{3}})+)(?:{d}\d*)?|{d}\d+)(?:[eE][+-]?\d{{1,3}})?", re.ASCII
     )
 
 
@@ -28,7 +30,7 @@ _NAMES = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 
 
 def _tidy(text: str) -> str:
-    return re.sub(r"\s+%$", "%", _SPACES.sub("", narrow(text).strip().replace("−", "-")))
+    return _SPACES.sub("", narrow(text).strip().replace("−", "-"))
 
 
 def _marks(text: str) -> list[str]:
@@ -38,7 +40,7 @@ def _marks(text: str) -> list[str]:
 
 def _digits(cell: str) -> str:
     """A cell without the unit after its number."""
-    return re.sub(r"(?<=\d)\s*+(?![eE][-+]?\d)(?:[^\W\d_]|/).*", "", _tidy(cell[:400]), count=1, flags=re.DOTALL)
+    return re.sub(r"(?<=\d)\s*+(?![eE][-+]?\d)(?:[^\W\d_]|[/%]).*", "", _tidy(cell[:400]), count=1, flags=re.DOTALL)
 
 
 def is_numeric(cell: str) -> bool:
@@ -53,6 +55,11 @@ def is_numeric(cell: str) -> bool:
         return False
 
 
+def _is_below_an_hour(unit: Unit | None) -> bool:
+    """Whether a column is in minutes or less. The size of hh:mm is that of its minutes, but it starts with hours."""
+    return bool(unit and unit.dimension is TIME and unit.size < _HOUR and not unit.name.startswith("h"))
+
+
 class Numerals:
     """Reads the numbers of one file. Its unambiguous numbers tell which decimal mark it uses."""
 
@@ -62,14 +69,38 @@ class Numerals:
         self._seen = {marks[0] for cell in typed if len(marks := _marks(_digits(cell))) == 1}
         # Where commas or tabs part the cells and nothing says otherwise, a point is a decimal point.
         self._usual = self._seen or ({"."} if delimiter == "," else set())
+        self._said: set[str] = set()
 
     def quantity(self, cell: str, default: Unit | None = None) -> Quantity:
         """`default` is the unit of the cell's column."""
         if isinstance(cell, Broken):
             raise ModelError(cell)
-        return quantities.parse(
-            narrow(cell), quantities.plain_number if isinstance(cell, Stored) else self._read, default
-        )
+        if isinstance(cell, Doubtful):
+            self._say(cell.warning)
+        text = self._with_seconds(cell, default) if isinstance(cell, HoursAndMinutes) else narrow(cell)
+        found = quantities.parse(text, quantities.plain_number if isinstance(cell, Stored) else self._read, default)
+        if isinstance(cell, Stored) and found.unit:  # A computed amount such as 0.1 × 3 must keep a coarse divisor.
+            found = found._replace(number=quantities.exact(float(found.number)))
+        if default and default.dimension is RATE and found.dimension is COUNT:  # "600 calls" under "per hour"
+            return Quantity(found.number, default)
+        if ":" in text and _is_below_an_hour(default) and found.number >= _HOUR and found.number % 60 == 0:
+            self._say("times such as 03:20:00 were read as hours, minutes and seconds; for 3 min 20 s write 00:03:20")
+        return found
+
+    def _with_seconds(self, cell: HoursAndMinutes, default: Unit | None) -> str:
+        """A spreadsheet takes 3:20 for hours and minutes, also from someone who means minutes and seconds."""
+        if default and _is_below_an_hour(default):
+            problem = f"{str(cell)!r} is held as hours and minutes, under a header of {default.name}"
+            raise ModelError(f"{problem}; type minutes and seconds as 0:03:20, or head the column with (hh:mm)")
+        if default is None:
+            self._say("times such as 3:20 were read as hours and minutes; type minutes and seconds as 0:03:20")
+        return f"{cell}:00"
+
+    def _say(self, warning: str) -> None:
+        """Once for the file."""
+        if warning not in self._said:
+            self._said.add(warning)
+            warnings.warn(warning, stacklevel=3)
 
     def _read(self, cell: str) -> Fraction:
         text = _tidy(cell)
@@ -84,8 +115,8 @@ class Numerals:
                     "separator. Write it without the separator, or name the decimal mark (--decimal)"
                 )
             marks = [either[1]]
-        digits = text.rstrip("%").replace("." if marks[0] == "," else ",", "").replace(",", ".")
-        value = quantities.plain_number(digits) / (100 if text.endswith("%") else 1)
+        digits = text.replace("." if marks[0] == "," else ",", "").replace(",", ".")
+        value = quantities.plain_number(digits)
         if value and not float(value):
             raise ModelError(f"{check.show(cell)} is too small to be told from 0; write 0 or a larger number")
         return value

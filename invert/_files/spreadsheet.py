@@ -10,19 +10,22 @@ from typing import Any, NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError, Note
-from invert._files import headers
+from invert._files import headers, leftovers
 from invert._files.headers import BATCH_KEYS, IGNORED, KEYS, Column
 from invert._files.numerals import Numerals, is_numeric
-from invert._files.sheet import Broken, Row, Sheet, require_aligned
+from invert._files.periods import looks_like_periods, period_column
+from invert._files.sheet import Broken, Labelled, Row, Sheet, Stored, require_aligned
 from invert._files.totals import Entry, without_totals
-from invert._model.quantities import Quantity
+from invert._model.controls import CONTROLS
+from invert._model.quantities import COUNT, RATE, SHARE, TIME, UNITS, Quantity, in_base, parse
 from invert._model.units import AMOUNTS, KINDS
 
 _LISTS, _TEXTS = ("rates", "pmf"), ("name", "arrivals", "source", "target")
+# What describes one customer means the same for each of several classes. A load or a limit may be their sum.
+_SHAREABLE = (*_TEXTS, *BATCH_KEYS, "demand", "holding_time", "batch", "peakedness", "trunk_reservation")
 # Columns that may hold numbers and surely no traffic: row numbers, as pandas and R name them, and dates.
-_LABELS = re.compile(
-    r"|unnamed\d+|x|\d|index|level\d|row|rowid|no|nr|id|date|day|week|month|year|quarter|period|timestamp"
-)
+_ROW_NUMBERS = re.compile(r"|unnamed\d+|x|\d|index|level\d|row|rowid|no|nr|id")
+_DATES = re.compile(r"date|day|week|month|year|quarter|period|timestamp")
 
 Columns = dict[int, Column]
 
@@ -46,10 +49,17 @@ def _chosen(header: str, key: str, resources: Collection[str]) -> Column:
 
 
 class ClassTable:
-    """Reads a sheet, given the names of the resources and what the user says that some columns hold."""
+    """Reads a sheet, given the names of the resources and what the user says that some columns hold.
 
-    def __init__(self, resources: Collection[str], chosen: Mapping[str, str], decimal: str | None) -> None:
-        self._resources, self._decimal = resources, decimal
+    bare_capacity: whether the capacities are given, and with no unit.
+    """
+
+    def __init__(
+        self, resources: Collection[str], chosen: Mapping[str, str], decimal: str | None, bare_capacity: bool = False
+    ) -> None:
+        self._resources = resources
+        self._decimal = decimal
+        self._bare_capacity = bare_capacity
         self._chosen = {header.strip().casefold(): _chosen(header, key, resources) for header, key in chosen.items()}
 
     def column(self, header: str) -> Column | None:
@@ -66,30 +76,33 @@ class ClassTable:
                 found[cell, None, None] = 0.9
         return sum(found.values())
 
+    def _column_of(self, header: str, cells: list[str], numeric: bool) -> Column | None:
+        """What a column holds, where its cells settle what the header leaves open."""
+        column = self.column(header)
+        if column and column.key == "arrivals" and numeric:
+            return Column("rate", usual=True, needs_unit=True)
+        is_words = any(cells) and not numeric and not any(map(_has_digit, cells))
+        if column and column.usual and column.key not in _TEXTS and is_words:
+            return None
+        return column
+
     def _columns(self, sheet: Sheet) -> Columns:
         """An unknown column is passed over only if it holds no numbers, which may be meant."""
-        columns, unknown, passed = Columns(), list[str](), list[str]()
+        columns: Columns = {}
+        unknown = []
+        passed = []
         for header in self._chosen.keys() - {cell.casefold() for cell in sheet.header.cells}:
             raise ModelError(check.unknown(header, sheet.header.cells, "header"), "columns")
         for k, header in enumerate(sheet.header.cells):
-            cells, column = [row.cell(k) for row in sheet.rows], self.column(header)
+            cells = [row.cell(k) for row in sheet.rows]
             numeric = any(isinstance(cell, Broken) or is_numeric(cell) for cell in cells if cell)
-            if column and column.key == "arrivals" and numeric:
-                column = Column("rate", usual=True, needs_unit=True)
-            if (
-                column
-                and column.usual
-                and column.key not in _TEXTS
-                and any(cells)
-                and not numeric
-                and not any(map(_has_digit, cells))
-            ):
-                column = None
-            if column:
+            word = headers.squeezed(header)
+            if column := self._column_of(header, cells, numeric):
                 columns[k] = column
-            elif numeric and not _LABELS.fullmatch(headers.squeezed(header)):
-                unknown.append(header)
+            elif numeric and not (_ROW_NUMBERS.fullmatch(word) or _DATES.fullmatch(word)):
+                unknown.append(k)
             elif header and any(cells):
+                leftovers.require_no_units(header, cells)
                 passed.append(header)
         if not any(column.key in ("load", "rate", "rates") for column in columns.values()):
             found = ", ".join(check.show(cell) for cell in sheet.header.cells[:30] if cell)
@@ -97,7 +110,13 @@ class ClassTable:
                 f"no column gives the traffic. The headers are {found}. Name one of them load, or say what each "
                 "holds, as with --column 'HEADER=load'; other keys are name, demand, rate and holding_time"
             )
-        for header in unknown:
+        for k in unknown:
+            header = sheet.header.cells[k]
+            if period_column(sheet, [k]) is not None and (words := looks_like_periods(sheet, _naming(columns), [k])):
+                raise ModelError(
+                    f"{words}; keep one period, or if {check.show(header)} is something else, "
+                    f"say what with --column '{header}=KEY', where KEY may be {IGNORED}"
+                )
             raise ModelError(_unknown(header))
         columns = _one_for_each_key(columns, sheet, passed)
         if read := [f"{check.show(sheet.header.cells[k])} as {c}" for k, c in columns.items() if c.usual or c.unit]:
@@ -108,6 +127,8 @@ class ClassTable:
 
     def records(self, sheet: Sheet) -> list[Record]:
         """The rows that are classes."""
+        if sheet.cut_short:
+            raise ModelError(f"has too many rows; the most is {check.MAX_CLASSES:,}")
         try:
             columns = self._columns(sheet)
         except ModelError as error:
@@ -116,18 +137,28 @@ class ClassTable:
             raise ModelError("has a header but no class; add a row for each")
         numeric = {k: column for k, column in columns.items() if column.key not in _TEXTS}
         require_aligned(sheet, numeric)
+        if self._bare_capacity:
+            sheet = _without_common_label(
+                sheet, [k for k, column in numeric.items() if column.key in (*AMOUNTS, *CONTROLS)]
+            )
         cells = (part for row in sheet.rows for k, column in numeric.items() for part in _parts(column, row.cell(k)))
         numerals = Numerals(cells, sheet.delimiter, self._decimal)
         rows = [row for row in sheet.rows if any(row.cell(k) for k in columns)]
         records, entries = (
             zip(*(_record(row, columns, numerals, sheet) for row in rows), strict=True) if rows else ((), ())
         )
-        traffic = [k for k, column in columns.items() if column.key in ("load", "rate")]
+        traffic = [k for k, column in columns.items() if column.key in ("load", "rate") and not column.inverse]
         named = any(column.key in ("name", "source") for column in columns.values())
         entries = tuple(
             e if named else e._replace(name=_label(row) or row.place) for e, row in zip(entries, rows, strict=True)
         )
-        return [records[k] for k in without_totals(entries, traffic)]
+        kept = without_totals(entries, traffic)
+        leftovers.question_titles(sheet)
+        leftovers.question_comments([rows[k] for k in kept])
+        unused = [k for k in range(len(sheet.header.cells)) if k not in columns]
+        if words := looks_like_periods(sheet._replace(rows=[rows[k] for k in kept]), _naming(columns), unused):
+            warnings.warn(f"{words}; keep one period, such as the busiest", stacklevel=2)
+        return [records[k] for k in kept]
 
     def classes(self, sheet: Sheet) -> tuple[dict[str, Any], dict[str, str]]:
         """The classes as plain tables, and the place of each."""
@@ -141,8 +172,31 @@ class ClassTable:
         return classes, places
 
 
+def _without_common_label(sheet: Sheet, amounts: list[int]) -> Sheet:
+    """Where the formats show one unit for all amounts, a capacity with no unit is in that one too."""
+    labelled = [cell for row in sheet.rows for cell in map(row.cell, amounts) if isinstance(cell, Labelled)]
+    units = [unit for cell in labelled if (unit := parse(cell).unit) and unit.is_amount and not unit.is_piece]
+    if len(units) < len(labelled) or len({(unit.kind, unit.size) for unit in units}) != 1:
+        return sheet
+    warnings.warn(f"the amounts are shown in {units[0].name}, so the capacity was taken to be too", Note, stacklevel=3)
+
+    def bare(row: Row) -> Row:
+        cells = list(row.cells)
+        for k in amounts:
+            if isinstance(row.cell(k), Labelled):
+                cells[k] = Stored(Quantity(parse(cells[k]).number, UNITS))
+        return row._replace(cells=cells)
+
+    return sheet._replace(rows=list(map(bare, sheet.rows)))
+
+
+def _naming(columns: Columns) -> list[int]:
+    """The columns that say which class a row is."""
+    return [k for k, column in columns.items() if column.key in ("name", "source", "target")]
+
+
 def _has_digit(cell: str) -> bool:
-    return bool(re.match(r"[-+.,=]?\d|=", cell))
+    return bool(re.match(r"[-+.,=~≈<>≤≥]?\s*\d|=", cell))
 
 
 def _label(row: Row) -> str:
@@ -188,52 +242,80 @@ def _one_for_each_key(columns: Columns, sheet: Sheet, passed: list[str]) -> Colu
     if ("rate", None) in seen and columns[seen["rate", None]].usual and ("holding_time", None) not in seen:
         header = check.show(sheet.header.cells[seen["rate", None]])
         raise ModelError(
-            f"{header} counts arrivals, and no column gives their holding time; add one, such as 'Holding time (min)'"
+            f"{header} gives arrivals, and no column gives their holding time; add one, such as 'Holding time (min)'"
         )
     return columns
 
 
 def _parts(column: Column, cell: str) -> list[str]:
-    if column.key in _LISTS and not isinstance(cell, Broken) and not cell.replace(".", "", 1).isdigit():
-        return [part for part in re.split(r"[\s;|]+|,\s", cell.strip("[]")) if part]
+    if column.key in _LISTS and not isinstance(cell, Broken | Labelled) and not cell.replace(".", "", 1).isdigit():
+        parts = [part for part in re.split(r"[\s;|]+(?![\s%])|,\s", cell.strip("[]")) if part]
+        return list(map(Stored, parts)) if isinstance(cell, Stored) else parts
     return [cell] if cell else []
 
 
 def _value(column: Column, found: Quantity, header: str) -> float | str:
-    if found.unit and column.key not in (*AMOUNTS, *KINDS):
-        if not found.unit.is_count:
-            raise ModelError(f"{found} has a unit, and {column.key} is a plain number")
-        return float(found.number)
+    if column.inverse:
+        found = found.inverse(TIME if column.key == "rate" else RATE, "")
+    if column.key not in (*AMOUNTS, *CONTROLS, *KINDS):
+        if found.unit and found.unit.is_piece:
+            return float(found.number)
+        return in_base(found, SHARE if column.key in (*BATCH_KEYS, "peakedness") else COUNT, "")
     if column.needs_unit and not found.unit:
         raise ModelError(f"{found} arrivals in what time? Give the header a unit, such as '{header} per hour'")
     return str(found) if found.unit else float(found.number)
 
 
+def _slack(cell: str, found: Quantity) -> float:
+    """Half a unit of the last digit that a cell shows."""
+    decimals = re.search(r"[.,](\d+)(?![\d.,])", cell) if found.number.denominator > 1 else None
+    places = len(decimals[1]) if decimals else 0
+    return float(found.unit.size if found.unit else 1) * 10.0**-places / 2
+
+
+def _require_readable(row: Row, k: int, column: Column) -> None:
+    if isinstance(row.cell(k), Broken):
+        raise ModelError(row.cell(k))
+    if k in row.shared and column.key not in _SHAREABLE:
+        problem = f"the merged cells {row.shared[k]} may be for each of their rows or for all together"
+        raise ModelError(f"{problem}; give each row its own")
+
+
+def _enter(table: dict[str, Any], column: Column, value: Any, place: str) -> None:
+    """Put a value under its key, or in the table that several columns fill."""
+    group, key = ("batch", column.key) if column.key in BATCH_KEYS else (column.key, column.resource)
+    if group in table and not (key and isinstance(table[group], dict)):
+        raise ModelError(f"gives its {group} in two ways; keep one", place)
+    if key:
+        table.setdefault(group, {})[key] = value
+    else:
+        table[group] = value
+
+
 def _record(row: Row, columns: Columns, numerals: Numerals, sheet: Sheet) -> tuple[Record, Entry]:
-    texts, table, numbers, slack = {}, dict[str, Any](), dict[object, Fraction](), dict[object, Fraction]()
+    texts = {}
+    table: dict[str, Any] = {}
+    numbers: dict[object, Fraction] = {}
+    slack: dict[object, float] = {}
     for k, column in columns.items():
         cell = row.cell(k)
         try:
-            if isinstance(cell, Broken):
-                raise ModelError(cell)
-            if column.key in _TEXTS:
-                texts[column.key] = str(cell)
-                table |= {"arrivals": cell.lower()} if column.key == "arrivals" and cell else {}
-                continue
-            found = [numerals.quantity(part, column.unit) for part in _parts(column, cell)]
+            _require_readable(row, k, column)
+            parts = [] if column.key in _TEXTS else _parts(column, cell)
+            found = [numerals.quantity(part, column.unit) for part in parts]
             values = [_value(column, one, sheet.header.cell(k)) for one in found]
         except ModelError as error:
             raise error._under(f"{row.place}, column {sheet.header.cell(k)}") from None
-        if not cell:
-            continue
-        if column.key not in _LISTS:
-            size = found[0].unit.size if found[0].unit else 1
-            digits = re.search(r"[.,](\d+)(?![\d.,])", cell) if found[0].number % 1 else None
-            numbers[k], slack[k] = found[0].number * size, Fraction(size, 2 * 10 ** len(digits[1] if digits else ""))
-        group, key = ("batch", column.key) if column.key in BATCH_KEYS else (column.key, column.resource)
-        if group in table and not (key and isinstance(table[group], dict)):
-            raise ModelError(f"gives its {group} in two ways; keep one", row.place)
-        value = values if column.key in _LISTS else values[0]
-        table[group] = {**table.get(group, {}), key: value} if key else value
+        if column.key in _TEXTS:
+            texts[column.key] = str(cell)
+        elif cell and column.key in _LISTS:
+            _enter(table, column, values, row.place)
+        elif cell:
+            _enter(table, column, values[0], row.place)
+            number, unit = found[0]
+            numbers[k] = number * unit.size if unit else number
+            slack[k] = _slack(cell, found[0])
+    if texts.get("arrivals"):
+        table["arrivals"] = texts["arrivals"].lower()
     name = texts.get("name") or " ".join(filter(None, (texts.get("source"), texts.get("target"))))
     return Record(row.place, texts, table), Entry(row.place, name, numbers, slack)

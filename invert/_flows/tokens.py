@@ -26,7 +26,7 @@ class TokenLimit(NamedTuple):
     loss: float
 
 
-def max_tokens(model: FlowModel, loss: float, *, budget: Budget | None = None) -> TokenLimit:
+def max_tokens(model: FlowModel, loss: float, *, budget: Budget | float | None = None) -> TokenLimit:
     """The largest number of tokens whose `admitted_flow_loss` is at most `loss`. `model.tokens` is ignored.
 
     The search takes it from the paper that the loss grows with the tokens.

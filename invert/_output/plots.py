@@ -16,10 +16,11 @@ import numpy as np
 from invert import _checks as check
 from invert._distribution import Distribution
 from invert._errors import InvertError, ModelError
-from invert._model.model import guarantees_of, route_of
+from invert._model.model import guarantees_of, in_whole_units, resource_scale, route_of
 from invert._model.system import system_of
 from invert._output import networks
-from invert._output.atomic import replacing, require_writable
+from invert._output.atomic import PICTURE_ENDINGS, replacing, require_writable
+from invert._output.fonts import choose_fonts, without_glyph_warnings
 from invert._planning.headroom import Headroom
 from invert._planning.network.bottlenecks import Bottlenecks
 from invert._planning.network.dimension import Dimensioning
@@ -42,7 +43,7 @@ _STYLES = ("-", "--", "-.", ":")
 def require_plottable(path: str | os.PathLike[str] | None) -> None:
     """Refuse now what would fail after the work."""
     if path is not None:
-        if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+        if Path(path).suffix.lower() not in PICTURE_ENDINGS:
             raise ModelError("a plot must end in .png, .svg or .pdf", file=str(path))
         require_writable(path)
     # Matplotlib checks MPLBACKEND as it is imported. Files need no backend, and Jupyter names one that may be missing.
@@ -81,7 +82,7 @@ def plot(
     import matplotlib
     from matplotlib.figure import Figure
 
-    with matplotlib.rc_context({"text.usetex": False, "svg.fonttype": "none"}):
+    with matplotlib.rc_context({"text.usetex": False, "svg.fonttype": "none"}), without_glyph_warnings():
         figure = Figure(figsize=(7.5, 4.2), dpi=130, layout="constrained")
         axes = figure.subplots()
         if isinstance(result, Result | Dimensioning | Bottlenecks):
@@ -98,9 +99,11 @@ def plot(
             _readable_ticks(axes)
             axes.grid(alpha=0.3)
             axes.spines[["top", "right"]].set_visible(False)
+        form = Path(path or "").suffix[1:].lower()
+        choose_fonts(figure, keeps_text=form == "svg")
         if path is not None:
             with replacing(path) as file:
-                figure.savefig(file, format=Path(path).suffix[1:].lower())
+                figure.savefig(file, format=form)
     return figure
 
 
@@ -179,11 +182,11 @@ def _sweep(axes: Axes, result: Sweep, targets: Mapping[str, float], only: Any = 
 
 def _design(axes: Axes, result: Sizing | Headroom) -> None:
     method = "sampling" if result.intervals else result.method if result.approximate else "auto"
-    points = 8 if result.intervals else 400 if method == "auto" and is_cheap(result.model._in_whole_units()) else 24
+    points = 8 if result.intervals else 400 if method == "auto" and is_cheap(in_whole_units(result.model)) else 24
     rtol = 0.05 if result.intervals else 1e-5
     if isinstance(result, Sizing):
         model, resource = result.model, result.resource
-        scale, traffics = model._scale(resource), model.classes.values()
+        scale, traffics = resource_scale(model, resource), model.classes.values()
         grain, capacity = float(scale.grain), model.resources[resource]
         least = sum(guarantees_of(model, traffic).get(resource, 0) for traffic in traffics)
         widest = max(route_of(model, traffic).get(resource, 1) for traffic in traffics)

@@ -19,12 +19,12 @@ from invert._errors import InvertError, ModelError, TooLargeError
 from invert._inversion.goal import Goal
 from invert._methods.answer import FIELDS, MEASURES
 from invert._model.arrivals import Binomial, Pascal, Poisson, Table
-from invert._model.model import Model, has_product_form
+from invert._model.model import Model, has_product_form, is_in_numbers
+from invert._model.parameters import Path, with_values
 from invert._model.system import system_of
 from invert._model.traffic import Load
 from invert._parallel import cores, in_order, workers
 from invert._planning import together
-from invert._planning.parameters import Path, with_values
 from invert._result import Result
 from invert._solve import SAMPLING, solve_to
 
@@ -35,7 +35,7 @@ _CHUNK_ALONE = 8
 def is_vectorized(model: Model) -> bool:
     """Whether scenarios of the model can be solved together."""
     known = all(type(t.arrivals) in (Load, Poisson, Binomial, Pascal, Table) for t in model.classes.values())
-    return known and len(model.resources) == 1 and not model._scales and has_product_form(model)
+    return known and len(model.resources) == 1 and is_in_numbers(model) and has_product_form(model)
 
 
 def is_cheap(model: Model) -> bool:

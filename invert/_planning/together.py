@@ -24,9 +24,9 @@ from invert._methods.answer import MEASURES, Answer
 from invert._methods.inversion import Inversion, Loads, many
 from invert._model.batches import geometric
 from invert._model.model import Model
+from invert._model.parameters import SCALE, Path, is_whole
 from invert._model.system import Stream, system_of
 from invert._model.traffic import Load, Traffic
-from invert._planning.parameters import SCALE, Path, is_whole
 
 _LOAD_KEYS = {"rate", "load", "holding_time"}
 _KEYS = {*_LOAD_KEYS, "slope", "sources", "geometric", "limit", "guarantee", "guarantee_units"}

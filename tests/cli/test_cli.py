@@ -12,6 +12,7 @@ import pytest
 import invert
 from benchmarks.models import clique
 from invert import _compare
+from invert._model.model import with_loads_scaled
 from invert._output import formats
 from tests.helpers import example, link
 
@@ -47,7 +48,9 @@ def test_check_agrees_skips_and_can_fail(run, monkeypatch):
     assert "markov: skipped, too large" in done.out
 
     def off_by_a_little(model, *, method, **options):
-        return invert.solve(model._scaled(1 + 1e-7) if method == "markov" else model, method=method, **options)
+        return invert.solve(
+            with_loads_scaled(model, 1 + 1e-7) if method == "markov" else model, method=method, **options
+        )
 
     monkeypatch.setattr(_compare, "solve", off_by_a_little)
     done = run("check", "-", stdin=json.dumps(link(5, a={"rate": 3}).to_dict()))

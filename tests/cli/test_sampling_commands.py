@@ -8,6 +8,7 @@ import pytest
 import invert
 from benchmarks.models import clique, ring
 from invert import _compare
+from invert._model.model import with_loads_scaled
 from tests.methods.test_sampling import network
 
 
@@ -38,7 +39,7 @@ def test_check_compares_the_samplers_and_can_fail(run, monkeypatch):
     assert "the samplers agree" in done.out
 
     def biased(model, *, method, **options):
-        return invert.solve(model._scaled(1.003) if method == "gibbs" else model, method=method, **options)
+        return invert.solve(with_loads_scaled(model, 1.003) if method == "gibbs" else model, method=method, **options)
 
     monkeypatch.setattr(_compare, "solve", biased)
     done = run("check", "-", "--json", stdin=wide)

@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import invert
+from invert._files import sheet
 from tests.files.test_files import FUZZ, table
 from tests.helpers import exact_erlang_b, link
 
@@ -71,6 +72,13 @@ def test_ordinary_tables(text):
         ("Service,Calls per hour,AHT\nVoice,1200,3:00\n", "hours and minutes or minutes and seconds"),
         ("Service,Calls per hour,AHT (mm:ss)\nVoice,1200,03:00:00\n", "is in hours"),
         ("Service,rate,Talk\nVoice,1200,00:03:00\n", "unknown column 'Talk'"),
+        ("class,λ,μ\nVoice,3,0\n", "column μ: must be above 0"),
+        ("class,λ,Service rate (Mbit/s)\nVoice,3,2\n", "is a bit rate, where a rate of arrivals"),
+        ("class,Traffic (λ),μ\nVoice,3,2\n", "no column gives the traffic"),
+        ("class,load,Bandwidth\nVoice,3,~2\n", "'~2' is not a number"),
+        ("class,λ,μ,Duration\nVoice,3,2,1\n", "holding_time appears twice"),
+        ("class,load,Service (min)\nVoice,3,2\n", "unknown column 'Service"),
+        ("class,Load (%)\nVoice,30\n", "30% is a share"),
         ("Service,Traffic,Erlangs\nVoice,3,4\n", "appears twice, as 'Traffic' and 'Erlangs'"),
         ("Thing,Width,Weight\nVoice,3,4\n", "'Thing', 'Width', 'Weight'"),
     ],
@@ -99,6 +107,13 @@ def test_a_class_whose_load_equals_the_others_is_solved(text):
         "Queue,calls/min,AHT (mm:ss)\nVoice,20,3:00\n",
         "name,rate,holding_time\nVoice,600/30min,2m 60s\n",
         "Ward;Admissions per day;Length of stay in days\nVoice;12,5;4,8\n",
+        "class,λ,μ\nVoice,30,0.5\n",
+        "class,λ,1/µ\nVoice,30,2\n",
+        "class,λ/μ\nVoice,60\n",
+        "class,Arrival rate (λ),Service rate μ\nVoice,30,0.5\n",
+        "class,λ (1/min),Mean service rate (per hour)\nVoice,30,30\n",
+        "class,Mean inter-arrival time (s),Length of stay (min)\nVoice,3,3\n",
+        "class,Time between arrivals,mu\nVoice,00:00:07,1/7min\n",
         "Job type,Arrivals per week,Run time_h\nVoice,1008,10\n",
     ],
 )
@@ -184,3 +199,86 @@ def test_a_class_that_adds_up_two_others_by_chance_is_a_class(tmp_path):
     (tmp_path / "a.csv").write_text("class,rate,holding time,demand,limit\na,10,1,1,30\nb,4,2.5,2,12\nc,14,1,3,\n")
     with pytest.warns(UserWarning, match="if it is their total"):
         assert list(invert.load(tmp_path / "a.csv", capacity=80).classes) == ["a", "b", "c"]
+
+
+def test_many_subtotals_make_one_note():
+    groups = "".join(f"a{k},{k + 1}\nb{k},2.5\nSubtotal,{k + 3.5}\n" for k in range(300))
+    with pytest.warns(UserWarning) as notes:
+        model = table(f"name,load\n{groups}Total,{300 * 301 // 2 + 750}\n")
+    assert len(model.classes) == 600
+    assert [str(note.message) for note in notes] == [
+        "line 4, line 7, line 10, line 13, line 16 and 296 more add up other rows, and were left out as totals"
+    ]
+
+
+@pytest.mark.parametrize(
+    "text", ["Guard channels\nnew,49,20%", "Guard channels (%)\nnew,49,20", "trunk_reservation%\nnew,49,20 %"]
+)
+def test_guard_channels(text):
+    assert table(f"class,load,{text}") == link(600, new={"load": 49, "trunk_reservation": "20%"})
+
+
+@pytest.mark.parametrize(
+    ("header", "labels"),
+    [
+        ("Name", ["09:00", "10:00", "11:00"]),
+        ("Name", ["9am-10am", "10 - 11", "11h30"]),
+        ("Label", ["Mon", "Tuesday", "Wed 09:00"]),
+        ("", ["2027-01-04T09:00:00Z", "2027-01-04 10:00", "5/1/2027"]),
+        ("Day", ["1", "2", "3"]),
+        ("When", ["Jan", "February", "Mar-27"]),
+        ("Name,Shift", ["voice,early", "voice,late", "data,late"]),
+    ],
+)
+def test_rows_that_look_like_periods_are_named(header, labels):
+    text = f"{header},load\n" + "".join(f"{label},{load}\n" for label, load in zip(labels, (7, 11, 9), strict=True))
+    with pytest.warns(UserWarning) as caught, contextlib.suppress(invert.ModelError):
+        table(text)
+    assert any("look like periods" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize("text", ["Hour,load\n8,7\n9,11\n", "Name,Start,load\nv,08:00,7\nv,09:00,11\n"])
+def test_a_column_of_hours_is_no_key(text):
+    with pytest.raises(invert.ModelError, match="look like periods"):
+        table(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,load\n1:2,7\n1:3,11\n",
+        "name,load\nMay,7\nSmith,11\n",
+        "name,load\n#1,7\n#2,11\n",
+        "Offered traffic in Erlangs (2027)\nname,load\n09:00,7\n",
+    ],
+)
+def test_ordinary_classes_raise_no_doubt(text):
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert table(text).classes
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "warning"),
+    [
+        ("Traffic in CCS\nname,load\na,36\n", {}, "line 1 names the unit 'CCS'"),
+        ("old,5\nname,load\na,3\n", {}, "numbers above the header were passed over: line 1"),
+        ("name,load\na,3\n# old,5\n", {}, "look like comments were read as classes: line 3"),
+        (json.dumps(TWO.to_dict()), {"decimal": ","}, "decimal does not apply to JSON"),
+        ("name,load\na,3\n", {"sheet": "2027"}, "sheet does not apply to a text file"),
+    ],
+)
+def test_what_is_not_used_is_named(text, options, warning, tmp_path):
+    (tmp_path / "file").write_text(text)
+    with pytest.warns(UserWarning, match=warning):
+        invert.load(tmp_path / "file", capacity=600, **options)
+
+
+def test_a_column_of_different_units_is_not_passed_over():
+    with pytest.raises(invert.ModelError, match="the column 'Unit' holds units"):
+        table("name,load,demand,Unit\na,3,64,kbit/s\nb,1,2,Mbit/s\n")
+
+
+def test_a_table_is_never_cut_short(monkeypatch):
+    monkeypatch.setattr(sheet, "MOST_ROWS", 4)
+    with pytest.raises(invert.ModelError, match="too many rows"):
+        table("name,load\na,1\nSubtotal,1\nb,2\nc,4\n")

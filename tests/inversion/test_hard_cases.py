@@ -18,6 +18,7 @@ from invert._budget import Work
 from invert._generating.product_form import ProductForm
 from invert._inversion.goal import Goal
 from invert._methods.inversion import Inversion
+from invert._model.model import with_loads_scaled
 from invert._model.system import system_of
 from tests.helpers import assert_agree, exact_erlang_b, example, link
 
@@ -91,7 +92,7 @@ def test_a_small_class_is_written_out_before_mpmath_is_called():
 
 @pytest.mark.parametrize("scale", [0.93, 0.95, 0.96, 0.97])
 def test_a_rare_event_gets_a_circle_of_its_own_before_more_digits(scale):
-    assert invert.solve(example("table1")._scaled(scale), method="inversion").precision == "double"
+    assert invert.solve(with_loads_scaled(example("table1"), scale), method="inversion").precision == "double"
 
 
 def erlang_by_quadrature(servers, load):
@@ -228,7 +229,7 @@ def test_a_light_load_of_batches_needs_no_more_digits():
 
 
 def test_an_empty_system_is_bounded_without_a_sum():
-    (streams, free), goal = system_of(example("table1")._scaled(0)), Goal(1e-9, 1e-12)
+    (streams, free), goal = system_of(with_loads_scaled(example("table1"), 0)), Goal(1e-9, 1e-12)
     found = Inversion(ProductForm(streams), free, goal, Work(invert.Budget())).run()
     assert (found.nodes, found.missed(goal).any()) == (0, False)
 

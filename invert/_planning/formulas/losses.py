@@ -14,9 +14,9 @@ from invert._inversion.goal import Goal
 from invert._methods.answer import FIELDS
 from invert._model.arrivals import Binomial, Poisson
 from invert._model.model import Model
+from invert._model.parameters import Path
 from invert._model.traffic import Traffic
 from invert._planning.formulas import loops
-from invert._planning.parameters import Path
 from invert._planning.scenarios import Solver, evaluate
 
 _RTOL = 1e-9
