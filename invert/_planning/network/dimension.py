@@ -201,7 +201,8 @@ class _Search:
             result, measured, holds = self._solve(gauge, numbers)
             if holds and (best is None or network.cost(numbers) < network.cost(best[0])):
                 best = numbers, result, measured
-            if best and (round_ + 1 >= _ROUNDS or time.monotonic() > deadline):
+            # A cheaper design that narrowly fails is worth mending, even after the regular rounds.
+            if best and ((holds and round_ + 1 >= _ROUNDS) or time.monotonic() > deadline):
                 break
             self._progress((round_ + 1) / (max(round_ + 2, _ROUNDS) + 1))
             # From the last regular round on the factors only grow, so that the search cannot cycle.
