@@ -294,7 +294,10 @@ class TiltedSizes(TiltedInner):
             last -= 1
         law = Reals(last + 1)
         second_tails = Reals(last + 1)
-        beyond = mean = mass = first = second = xp.real(0.0)
+        beyond = mean = xp.real(0.0)
+        mass: xp.Real = xp.real(0.0)
+        first: xp.Real = xp.real(0.0)
+        second: xp.Real = xp.real(0.0)
         for n in range(last, 0, -1):
             chance = terms.at[n] / self.shape[0]
             law.at[n] = chance

@@ -181,7 +181,7 @@ class Points:
             point = 1.0 + u.value
             modulus = xp.size(point)
             value = xp.make_complex(0.0, 0.0)
-            bound = xp.real(0.0)
+            bound: xp.Real = xp.real(0.0)
             slope = xp.real(0.0)
             for n in range(entries.count - 1, -1, -1):
                 value = value * point + entries.at[n]

@@ -165,7 +165,7 @@ class TiltedTable(Tilted):
         entries = self.law.entries
         fall = xp.exp(-abs(shift))
         power = xp.real(1.0)
-        total = xp.real(0.0)
+        total: xp.Real = xp.real(0.0)
         for k in range(entries.count):
             total += abs(entries.at[entries.count - 1 - k if shift > 0 else k]) * power
             power = max(power * fall, _LEAST_POWER)

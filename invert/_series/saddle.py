@@ -34,7 +34,7 @@ def saddle_point(series: Series, exponent: float, ceiling: xp.Real, meter: Meter
     """The log of the radius for one coefficient of a series, but at most `ceiling`."""
     weight = barrier()
     goal = min(max(exponent, series.first + _INSIDE), series.last - _INSIDE)
-    t = xp.real(0.0)
+    t: xp.Real = xp.real(0.0)
     if not series.log_radius * max(goal, _INSIDE) > weight:  # The barrier alone would push the mean past the goal.
         t = min(series.log_radius - max(abs(series.log_radius) / 8, 2 * weight / max(goal, 1.0)), t)
     if series.last <= series.first or (exponent >= series.last and ceiling < xp.INF):
@@ -42,7 +42,7 @@ def saddle_point(series: Series, exponent: float, ceiling: xp.Real, meter: Meter
 
     low = -xp.INF
     high = series.log_radius
-    stride = xp.real(_FIRST_STRIDE)
+    stride: xp.Real = xp.real(_FIRST_STRIDE)
     for _ in range(_MOST_STEPS):
         meter.book(series.price)
         _log, mean, variance = series.moments(t)
@@ -58,7 +58,7 @@ def saddle_point(series: Series, exponent: float, ceiling: xp.Real, meter: Meter
         if (high - low) * (abs(excess) + 1) < _LEAST_GAIN:
             break
 
-        step = _newton_step(series, goal, excess, slope)
+        step: xp.Real = _newton_step(series, goal, excess, slope)
         if not abs(step) < stride:
             step = stride if excess < 0 else -stride
         stride = max(stride, 2 * abs(step))

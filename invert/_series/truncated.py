@@ -148,8 +148,9 @@ class Truncated(Series):
         shift = pairs.subtract(radius.log, pairs.of(inverted.t))
         end = chances.count - 1 if shift[0] > 0 else 0
         law = Reals(chances.count)
-        total = drift = xp.real(0.0)
-        errors = inverted.beyond
+        total: xp.Real = xp.real(0.0)
+        drift: xp.Real = xp.real(0.0)
+        errors: xp.Real = inverted.beyond
         for k in range(chances.count):
             exponent = shift[0] * (k - end)
             factor = xp.exp(exponent)
@@ -160,7 +161,8 @@ class Truncated(Series):
         errors += drift
         total = max(total, errors)  # A sum that is lost in its errors still serves as a scale.
 
-        mass = mean = variance = xp.real(0.0)
+        mass: xp.Real = xp.real(0.0)
+        mean = variance = xp.real(0.0)
         for k in range(law.count):
             law.at[k] /= total
             mass += abs(law.at[k])

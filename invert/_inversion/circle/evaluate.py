@@ -59,7 +59,7 @@ def _add_nodes(
 ) -> None:
     # Scenarios that differ only in capacity share the base's values, and differ in this phase.
     base = circle.base
-    values = base.values if keep else None
+    values: Balls | None = base.values if keep else None
     if values is None:
         values = base.law.ratios(nodes).times(arcs.weights(nodes))
         base.values = values if keep else None
@@ -67,13 +67,13 @@ def _add_nodes(
 
     # The terms of one class are adjacent, and leave out the same factor.
     left_out: Tilted | None = None
-    rest = values
+    rest: Balls = values
     term: ScaledTerm
     for term in terms:
         if term.left_out is not left_out:
             left_out = term.left_out
             rest = values if left_out is None else values.without(left_out.divisible_ratios(nodes))
-        row = term.row if keep else None
+        row: Balls | None = term.row if keep else None
         if row is None:
             row = _row(term, grid, circle.scaling.t, nodes)
             term.row = row if keep else None
