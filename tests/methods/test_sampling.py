@@ -186,3 +186,12 @@ def test_bases_of_random_lattices(seed):
         assert np.array_equal(exponents[:, basis.free] @ basis.mix.T, exponents[:, basis.dependent])
     spreads = np.append(rng.uniform(1, 2, 4), rng.uniform(2, 3, 5))
     assert abs(np.linalg.det(generators(free, spreads) @ free)) == pytest.approx(1, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("method", SAMPLERS)
+def test_the_interval_of_a_class_that_is_hardly_ever_carried_holds_its_value(method):
+    classes = {name: {"rate": 3000, "demand": dict.fromkeys(name, 1)} for name in ("a", "b", "ab")}
+    classes["wide"] = {"rate": 30, "demand": {"a": 20}}
+    model = invert.Model.from_dict({"resources": {"a": 2000, "b": 2000}, "classes": classes})
+    low, high = invert.solve(model, method=method, rtol=0.05)["wide"].interval("carried")
+    assert low <= invert.solve(model)["wide"].carried <= high
