@@ -23,8 +23,10 @@ import invert
 from benchmarks import models
 from benchmarks.backbones import backbones, dimensioning, efficiency
 from benchmarks.first_use import first_use
+from benchmarks.network_readers import network_readers
 from benchmarks.networks import coupled, exact_networks, fixed_points, large_networks
 from benchmarks.one_resource import capacity, classes, corners, engset, staffing, sweeps
+from benchmarks.readers import tables
 from benchmarks.report import DOCS, clock, publish, race, table
 from benchmarks.scoreboard import CURVES, TARGETS
 
@@ -112,6 +114,8 @@ def main() -> int:
         engset,
         staffing,
         corners,
+        tables,
+        network_readers,
         first_use,
         others,
     ]
