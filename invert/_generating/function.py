@@ -140,6 +140,9 @@ class GeneratingFunction:
             for x in points if self._poles else ():
                 log -= self._poles * logarithm(1 - x)
             for name, factor in self._factors:
+                if isinstance(factor.series, Monomial):  # That of a large guarantee would overflow or underflow.
+                    log += sum(_times(a, logarithm(points[i])) for i, a in factor.route)
+                    continue
                 own = converted(factor.series).log_at(np.prod([points[i] ** a for i, a in factor.route], axis=0))
                 if any(value == math.inf for value in own):
                     raise ModelError(f"is outside the radius of convergence of class {check.show(name)}", "z")
@@ -258,6 +261,11 @@ class GeneratingFunction:
 
 def _rebuilt(capacities: Mapping[str, int], streams: Sequence[Any], poles: int) -> GeneratingFunction:
     return GeneratingFunction(capacities, ProductForm(streams), poles)
+
+
+def _times(count: int, logs: Numbers) -> Numbers:
+    """NumPy's complex product would turn the logarithm of 0 into NaN."""
+    return count * logs if logs.dtype == object else count * logs.real + 1j * (count * logs.imag)
 
 
 def _is_real(x: Any) -> bool:

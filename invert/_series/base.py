@@ -20,7 +20,7 @@ FEW_PIECES = 8.0
 # log S(x) is computed roughly within so many EPS of its size, and of its slope times the rounding of x and log x.
 _ROUGH_LOG = 8.0
 
-# A series is called at this modulus in place of a smaller one, which is near the least that a pair can hold.
+# This modulus is near the least that a pair can hold. Below it, a series is as good as its first term.
 _LEAST_MODULUS = 1e-280
 
 
@@ -121,6 +121,8 @@ class Series:
             tilted = self.tilted(Radius(pairs.log(pairs.of(max(modulus, _LEAST_MODULUS)))))
             chords = x[places] / modulus - 1 if modulus else 0 * x[places]
             logs[places] = tilted.log_value[0] + tilted.log_changes(chords) if tilted.converges() else xp.INF
+            if self.first and modulus < _LEAST_MODULUS:
+                logs[places] += self.first * xp.log(modulus / _LEAST_MODULUS)
         return logs
 
     def __call__(self, x: ArrayLike) -> Any:

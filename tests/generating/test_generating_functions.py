@@ -149,3 +149,11 @@ def test_coefficient_leaves_the_precision_of_mpmath_alone():
             == [pytest.approx(1e-20, rel=1e-9, abs=0)] * 4
         )
     assert mpmath.mp.dps == 15
+
+
+@pytest.mark.parametrize("z", [0.5, 0.1, 1e-3, 1e-300, mpmath.mpf("0.01")])
+def test_a_large_guarantee_at_a_small_argument(z):
+    """Hardly any weight lies beyond the guarantee, so G is z^300·e^9/(1 − z)."""
+    G = invert.generating_function(link(600, a={"rate": 9, "guarantee": 300}))
+    assert float(G.log(z)) == pytest.approx(300 * math.log(z) + 9 - math.log1p(-z), rel=1e-13, abs=0)
+    assert G(0) == 0
