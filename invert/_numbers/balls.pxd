@@ -1,7 +1,7 @@
 from invert._numbers cimport arithmetic as xp
 from invert._numbers.vectors cimport BallVector
 
-cdef double ROUNDING, LIBRARY, PRODUCT, QUOTIENT
+cdef double ROUNDING, LIBRARY, PRODUCT, QUOTIENT, IN_A_BOUND
 cdef double _EXPONENTIAL, _EXPM1, _LOGARITHM, _LOG1P_SERIES, _SERIES_REACH
 cdef xp.Index _LONG
 

@@ -19,6 +19,9 @@ _EXPM1 = 6.0  # its real part is a difference of two terms, each with three roun
 _LOGARITHM = 2 * LIBRARY  # one function for each of the real and the imaginary part
 _LOG1P_SERIES = 4.0  # of |z|², which is twice the result: a quotient, a product, and sums that shrink fast
 
+# A bound is itself a sum of a few rounded products. A difference of two bounds allows this much of the larger for that.
+IN_A_BOUND = 8 * ROUNDING
+
 # Up to this |z| the series of log(1 + z) − z gains a factor of 49 with each term. Beyond it the plain difference
 # loses only three bits.
 _SERIES_REACH = 0.25
@@ -145,8 +148,7 @@ class Balls(BallVector):
             a = self.at[k]
             b = factor.at[k]
             size = a.size / b.size
-            # The bounds are themselves rounded, by a few EPS of the larger, which this difference must not lose.
-            rest = abs(a.error - size * b.error) + 4 * xp.EPS * a.error
+            rest = abs(a.error - size * b.error) + IN_A_BOUND * xp.EPS * a.error
             result.at[k] = xp.Ball(_quotient(a.value, b.value), size, rest / b.size + QUOTIENT * size)
         return result
 

@@ -4,6 +4,7 @@ cdef double _SPLITTER, _LEAST_EXPONENT, _MOST_EXPONENT
 cdef xp.Pair _LOG_TWO
 
 cpdef xp.Real eps() noexcept
+cpdef xp.Real steps() noexcept
 cpdef xp.Pair of(xp.Real x) noexcept
 cpdef xp.Pair in_doubles(xp.Pair a) noexcept
 cpdef xp.Pair exact_sum(xp.Real a, xp.Real b) noexcept

@@ -23,6 +23,11 @@ def eps() -> xp.Real:
     return 16 * xp.EPS * xp.EPS
 
 
+def steps() -> xp.Real:
+    """How often a series adds `eps` between its radius and a closed form: in two products, a sum and a function."""
+    return 4.0
+
+
 def of(x: xp.Real) -> xp.Pair:
     return x, 0.0
 

@@ -21,6 +21,7 @@ import numpy as np
 from invert import _extensions
 from invert._arrays import Floats, Numbers, floats
 from invert._numbers import arithmetic
+from invert._numbers import pairs as installed_pairs
 
 _T = TypeVar("_T")
 _ROOT = Path(__file__).parents[2]
@@ -138,6 +139,7 @@ def _with_numbers(name: str, slowness: float, **numbers: Any) -> Precision:
         return high, float(joined(a) - high)
 
     pairs = SimpleNamespace(
+        steps=installed_pairs.steps,
         eps=lambda: xp.EPS,
         of=lambda x: (xp.real(x), zero),
         in_doubles=in_doubles,

@@ -17,7 +17,8 @@ from invert._series.points import Points
 # A count of so few independent pieces hardly decays along the circle, and a term may leave such a factor out.
 FEW_PIECES = 8.0
 
-# log S(x) is computed roughly within so many EPS of its size, and of its slope times the rounding of x and log x.
+# `moments` takes at most five functions and six roundings to log S(x). Each adds to the error in proportion to that
+# logarithm, or to its slope times the size of log x.
 _ROUGH_LOG = 8.0
 
 # This modulus is near the least that a pair can hold. Below it, a series is as good as its first term.
@@ -70,7 +71,8 @@ class Series:
     """S(x) = Σ s_n·xⁿ, where no s_n is negative. Methods that take a real t take it for log x.
 
     first, last: the least and the greatest exponent. The greatest may be infinite.
-    gap, spacing: no exponent is missing from `first`, `first` + `gap`, and then those `spacing` apart.
+    gap, spacing: no exponent is missing from `first`, `first` + `gap`, and then those `spacing` apart. A `Factor`
+        and a `Product` do not keep these, as their exponents follow no such rule.
     log_radius: the log of its radius of convergence, or a little less.
     price: the seconds for one call of `moments`, when compiled.
 

@@ -5,7 +5,7 @@ from invert._series cimport base
 from invert._series.base cimport Radius, Series, Tilted
 from invert._series.points cimport Points
 
-cdef double _ACCURATE, _SHARE_ERROR
+cdef double _ACCURATE, _SHARE_ERROR, _LOG_SUM_ERROR, _LEAST_SHARE
 
 cdef class Clamped(Series):
     cdef readonly Series within, beyond

@@ -21,6 +21,11 @@ _ACCURATE = 1e-11
 # Each of the two shares is the exponential of a difference of pairs, corrected for its low part.
 _SHARE_ERROR = 2.0
 
+# The log of a sum of two exponentials takes an exp, a log1p and the logs of the two, each with a result of order 1.
+_LOG_SUM_ERROR = 4.0
+
+_LEAST_SHARE = 1e-307  # A share that has underflowed is below this, which is about the least normal double.
+
 
 class Clamped(Series):
     """Σ w_n·x^max(n·step − floor, 0). `within` has the w_n for which n·step ≤ floor, and `beyond` the others.
@@ -79,7 +84,7 @@ class Clamped(Series):
             constant = within.log_value[0] + xp.EPS * abs(within.log_value[0]) + within.rounding + within.law_error
         if self.beyond is not None:
             moving = self.beyond.log_bound(self.step * t) - self.floor * t + 2 * xp.EPS * abs(self.floor * t)
-        return max(constant, moving) + xp.log1p(xp.exp(-abs(constant - moving))) + 2 * xp.EPS
+        return max(constant, moving) + xp.log1p(xp.exp(-abs(constant - moving))) + _LOG_SUM_ERROR * xp.EPS
 
     def moments(self, t: xp.Real) -> xp.Triple:
         tilted = self.tilted(base.radius_at(t))
@@ -165,7 +170,6 @@ class TiltedClamped(Tilted):
         moving = self.beyond.cumulant(self.step * shift) - self.floor * shift + 2 * xp.EPS * abs(self.floor * shift)
         if not moving < xp.INF:
             return xp.INF
-        # A share that has underflowed is below the least normal double.
-        moving += xp.log(max(self.share, 1e-307))
+        moving += xp.log(max(self.share, _LEAST_SHARE))
         constant = xp.log(self.atom)
-        return max(constant, moving) + xp.log1p(xp.exp(-abs(constant - moving))) + 4 * xp.EPS
+        return max(constant, moving) + xp.log1p(xp.exp(-abs(constant - moving))) + _LOG_SUM_ERROR * xp.EPS

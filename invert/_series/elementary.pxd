@@ -5,7 +5,7 @@ from invert._series cimport meter
 from invert._series.base cimport Radius, Series, Tilted
 from invert._series.points cimport Points
 
-cdef double _FLAT
+cdef double _FLAT, _QUOTIENT_ERROR
 
 cdef class Monomial(Series):
     cdef readonly xp.Index exponent

@@ -17,6 +17,9 @@ from invert._series.points import Points
 # Where width·|t| is below this the closed forms of the moments cancel, and the count is uniform to as much.
 _FLAT = 1e-3
 
+# The quotient of two expm1 may be near 1, so its error is absolute in its log: two functions and four roundings.
+_QUOTIENT_ERROR = 4.0
+
 
 class Monomial(Series):
     """weight·x^exponent. `rounding` is the relative error of the weight."""
@@ -112,7 +115,7 @@ class Uniform(Series):
         return log, (width - 1 - mean if t > 0 else mean), variance
 
     def log_bound(self, t: xp.Real) -> xp.Real:
-        return Series.log_bound(self, t) + 4 * xp.EPS  # the roundings of a quotient that may be near 1
+        return Series.log_bound(self, t) + _QUOTIENT_ERROR * xp.EPS
 
     def tilted(self, radius: Radius) -> Tilted:
         _, mean, variance = self.moments(radius.log[0])

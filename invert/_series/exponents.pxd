@@ -6,7 +6,7 @@ from invert._series.base cimport Radius, Series, Tilted
 from invert._series.inner cimport Inner, Logarithm, TiltedInner
 from invert._series.points cimport Points
 
-cdef double _MANY_BATCHES, _LARGEST_CENTRE, _PAIR_STEPS, _LOG_HUGE
+cdef double _MANY_BATCHES, _LARGEST_WHOLE, _LOG_HUGE
 
 cdef xp.Triple _composed(
     xp.Real log, xp.Real count, xp.Real count_variance, xp.Real size, xp.Real size_variance

@@ -17,10 +17,7 @@ from invert._series.points import Points
 
 # A count of n batches has a phase of some 10·√n across its peak. From here on that would cost digits, and is taken out.
 _MANY_BATCHES = 1000.0
-_LARGEST_CENTRE = 2.0**53  # A centre must be a whole number that a double holds.
-
-# The steps in pairs from the radius to log S. Each adds `pairs.eps()` at most, and e^t adds |t| times that.
-_PAIR_STEPS = 4.0
+_LARGEST_WHOLE = 2.0**53  # A centre must be a whole number that a double holds.
 
 # Past e^600 the 1 in 1 + c·Q counts for nothing, and Q would soon overflow.
 _LOG_HUGE = 600.0
@@ -80,11 +77,11 @@ class TiltedExponential(Tilted):
         self.log_value = log_value
         self.pieces = xp.INF
         self.length = inner.length
-        steps = inner.magnification * (_PAIR_STEPS + abs(self.t))
+        steps = inner.magnification * (pairs.steps() + abs(self.t))  # e^t magnifies an error of t by |t|.
         self.rounding = pairs.eps() * steps * (abs(log_value[0]) + self.batches)
         self.fraction = 0.0
         mean = pairs.multiply(batches, inner.mean)
-        if centred and mean[0] < _LARGEST_CENTRE:
+        if centred and mean[0] < _LARGEST_WHOLE:
             self.centre = xp.whole(mean[0] + 0.5)
             self.fraction = pairs.subtract(mean, pairs.of(self.centre))[0]
             self.mean = mean[0]

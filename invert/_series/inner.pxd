@@ -6,7 +6,7 @@ from invert._series cimport meter
 from invert._series.base cimport Radius
 from invert._series.points cimport Points, Table
 
-cdef double _PAIR_STEPS, _NEAR_SINGULARITY, _NEAR_NODE
+cdef double _NEAR_SINGULARITY, _NEAR_NODE
 
 cdef class TiltedInner:
     cdef readonly xp.Pair shape, mean

@@ -18,9 +18,6 @@ from invert._series import meter, text
 from invert._series.base import Radius
 from invert._series.points import Points, Table
 
-# The steps of a closed form in pairs. Each adds `pairs.eps()` at most.
-_PAIR_STEPS = 4.0
-
 # With γx within e^(−3/(m + 1)) of 1, the tail past a table of m entries is taken as a logarithm less its first terms,
 # which then cancel by a factor of e³·log m at most. Elsewhere its terms fall fast, and are summed.
 _NEAR_SINGULARITY = 3.0
@@ -278,7 +275,7 @@ class TiltedSizes(TiltedInner):
         self._law: Table | None = None
         self.shape = pairs.divide(self._logarithm, y)
         self.mean = pairs.divide(self.odds, self._logarithm)
-        self.magnification = _PAIR_STEPS + self.odds[0]  # An error in y grows by the odds in 1 − y.
+        self.magnification = pairs.steps() + self.odds[0]  # An error in y grows by the odds in 1 − y.
         self.length = 0
 
     def add_polynomial(self, terms: Reals, their_sum: xp.Pair, weight: xp.Pair, slope: xp.Pair) -> None:

@@ -16,9 +16,6 @@ from invert._series.base import Radius, Series, Tilted
 from invert._series.inner import Inner, TiltedInner
 from invert._series.points import Points, Table
 
-# The steps in pairs from the radius to the log of one term. Each adds `pairs.eps()` of the largest number in it.
-_PAIR_STEPS = 4.0
-
 # A chance is exp(high)·(1 + low) over the sum of them all: one function, and three roundings.
 _CHANCE_ERROR = 2.5
 
@@ -137,7 +134,7 @@ class Polynomial(Series):
             tilted = TiltedComposition(self, radius.log[0], mean, variance, inner)
         tilted.set_law(Table(law, 1.0, 0.0), self.lowest + low)
         tilted.log_value = pairs.add(top, pairs.of(xp.log(total)))
-        steps = pairs.eps() * inner.magnification * (_PAIR_STEPS + abs(radius.log[0]))
+        steps = pairs.eps() * inner.magnification * (pairs.steps() + abs(radius.log[0]))
         largest = abs(top[0]) + (self.lowest + high) * (1 + abs(log_c[0]) + abs(log_argument[0]))
         tilted.rounding = self.rounding + xp.EPS * (_CHANCE_ERROR + balls.LIBRARY * xp.log(total)) + steps * largest
         return tilted

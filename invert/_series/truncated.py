@@ -65,9 +65,10 @@ class Inverted:
         self._transform(law, Nodes(live.indices(), period), count)
 
         # Each end of the window leaves e^−tail, and the nodes that were dropped weigh no more than that together.
-        ignored = xp.exp(-tail)
-        self.error += 3 * ignored + law.entry_error
-        self.beyond = 2 * ignored + law.law_error
+        truncation = xp.exp(-tail)
+        aliasing = 2 * truncation
+        self.error += aliasing + truncation + law.entry_error
+        self.beyond = aliasing + law.law_error
 
     def _transform(self, law: TiltedProduct, nodes: Nodes, count: xp.Index) -> None:
         terms = law.ratios(nodes).times(nodes.powers(law.centre - self.start)).times(arcs.weights(nodes))

@@ -3,7 +3,7 @@ from invert._inversion.circle.grid cimport Grid
 from invert._inversion.circle.plan cimport Circle
 from invert._inversion.circle.scaling cimport ScaledTerm
 from invert._numbers cimport arithmetic as xp
-from invert._numbers cimport pairs
+from invert._numbers cimport balls, pairs
 
 cdef double _OPEN_ENDS
 

@@ -7,7 +7,7 @@ from invert._inversion.circle.grid import Grid
 from invert._inversion.circle.plan import Circle
 from invert._inversion.circle.scaling import ScaledTerm
 from invert._numbers import arithmetic as xp
-from invert._numbers import pairs
+from invert._numbers import balls, pairs
 
 # Every alias lies outside the window, which leaves e^−tail at each of its two ends. Cutting 1/(1 − αz) short loses no
 # more at each of its own two.
@@ -44,13 +44,13 @@ def _table_error(circle: Circle, term: ScaledTerm, grid: Grid | None) -> xp.Real
     law = circle.base.law
     entry_error = law.entry_error + term.extra.entry_error
     law_error = law.law_error + term.extra.law_error
-    if term.left_out is not None:  # The sums of bounds are themselves rounded, which a difference must not lose.
-        entry_error = max(entry_error - term.left_out.entry_error, 4 * xp.EPS * entry_error)
-        law_error = max(law_error - term.left_out.law_error, 4 * xp.EPS * law_error)
+    if term.left_out is not None:
+        entry_error = max(entry_error - term.left_out.entry_error, balls.IN_A_BOUND * xp.EPS * entry_error)
+        law_error = max(law_error - term.left_out.law_error, balls.IN_A_BOUND * xp.EPS * law_error)
     if law_error == 0 or grid is None:
         return law_error
 
-    # The other factors have a mass of 1, and the kernel has this much.
+    # The other factors have a mass of 1. The kernel has so many terms αⁿ, and all of those add up to below 1 − 1/t.
     t = circle.scaling.t
     mass = xp.real(1.0 if term.term.is_exact else grid.kernel)
     if t < 0:

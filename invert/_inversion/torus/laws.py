@@ -18,6 +18,7 @@ from invert._series.meter import Meter
 from invert._series.points import Nodes
 from invert._series.product import Factor, TiltedFactor
 
+_PRODUCT_ERROR = 5**0.5 / 2  # of a complex product, in units of EPS, after Brent, Percival and Zimmermann (2007)
 _LEAST_SIZE = 1e-300  # so that an error can be taken relative to it
 
 
@@ -97,10 +98,10 @@ def _table_error(law: Tilted, precision: Precision) -> float:
 
 
 def multiply(factors: list[Sized]) -> Sized:
-    """Each complex product adds at most √5/2 to the relative round-off."""
+    """The relative round-offs add up."""
     value, size, relative = factors[0]
     for factor in factors[1:]:
         value = value * factor.value
         size = size * factor.size
-        relative = relative + (factor.relative + 5**0.5 / 2)
+        relative = relative + (factor.relative + _PRODUCT_ERROR)
     return Sized(value, size, relative)
