@@ -21,9 +21,9 @@ _RUN = 32
 
 # The relative errors, in units of EPS, of what is computed at a node.
 _ANGLE = 1.5  # θ = 2π·index/period: π, the product and the quotient
-_CHORD = 3.0  # e^iθ − 1, as docs/method.md has it
+_CHORD = 2 * (_ANGLE + balls.LIBRARY) + balls.ROUNDING  # e^iθ − 1 is twice a product of two functions of θ/2
 _SINE_LESS_ANGLE = 3 * _ANGLE + 2.5  # sin θ − θ is cubic in θ, and its series adds the rest
-_HORNER_STEP = 5.0  # the point 1 + u has an error of up to 3 for a small u, the product adds 1.2 and the sum ½
+_HORNER_STEP = 2 * balls.ROUNDING + balls.PRODUCT  # the sum 1 + u, a product and a sum; the error of u comes on top
 _TRANSFORM_STAGE = 3.0  # a root, a product and a sum, in each of the log₂ N stages
 
 # Results are kept for later terms up to so many entries, which is half a megabyte; but always for a few series, since
@@ -187,7 +187,7 @@ class Points:
                 value = value * point + entries.at[n]
                 slope = slope * modulus + bound
                 bound = bound * modulus + abs(entries.at[n])
-            step_error = u.error + (2 * balls.ROUNDING + balls.PRODUCT) * modulus
+            step_error = u.error + _HORNER_STEP * modulus
             sums.at[k] = balls.ball(value, slope * step_error + bound * (balls.ROUNDING + table.error / table.mass))
         return sums
 
@@ -268,9 +268,9 @@ class Nodes(Points):
 def _horner(nodes: Nodes, table: Table, nearest: float, farthest: float, sums: Balls) -> None:
     length = table.entries.count
     runs = (length + _RUN - 1) // _RUN
-    rounding = _HORNER_STEP * min(length - 1, _RUN)
-    if runs > 1:  # each run is turned by a root, and added
-        rounding += _ANGLE * xp.PI + balls.LIBRARY + balls.PRODUCT + balls.ROUNDING * runs
+    joining = xp.real(0.0)
+    if runs > 1:  # Each run is turned by a root, and added.
+        joining = _ANGLE * xp.PI + balls.LIBRARY + balls.PRODUCT + balls.ROUNDING * runs
     for k in range(nodes.count):
         if not nearest <= nodes.chords.at[k].size < farthest:
             continue
@@ -284,6 +284,7 @@ def _horner(nodes: Nodes, table: Table, nearest: float, farthest: float, sums: B
             if run:
                 value = value * _root(residue(nodes.indices.at[k], start, nodes.period), nodes.period).value
             total = total + value
+        rounding = (_HORNER_STEP + nodes.chords.at[k].error) * min(length - 1, _RUN) + joining
         sums.at[k] = balls.ball(total, table.error + table.mass * rounding)
 
 
