@@ -68,12 +68,12 @@ class _Scales:
         self._network = network
         self._laws = laws
         self._tilt = tilt
-        log, rounding = laws.scale(network.base, tilt)
+        log, rounding, tables = laws.scale(network.base, tilt)
         for capacity, t in zip(network.capacities.tolist(), tilt.tolist(), strict=True):
             if t:
                 log = laws.pairs.subtract(log, laws.pairs.exact_product(capacity, t))
                 rounding += float(laws.pairs.eps()) * abs(capacity * t)
-        self._base = Scale(log, rounding)
+        self._base = Scale(log, rounding, tables)
 
     def of(self, number: int, power_of_two: int) -> Scale:
         """In doubles, for a sum that was divided by that power of two."""
@@ -86,7 +86,7 @@ class _Scales:
         log = laws.pairs.in_doubles(log)
         if power_of_two:
             log = pairs.add(log, pairs.multiply(pairs.log(pairs.of(2.0)), pairs.of(power_of_two)))
-        return Scale(log, self._base.rounding + extra.rounding)
+        return Scale(log, self._base.rounding + extra.rounding, self._base.tables + extra.tables)
 
 
 def certify(torus: Torus, laws: Laws, first: GridSums, second: GridSums | None) -> Iterator[Certified]:
@@ -102,11 +102,12 @@ def certify(torus: Torus, laws: Laws, first: GridSums, second: GridSums | None) 
         certificate.aliasing = _OPEN_ENDS * (len(torus.nodes) + _FURTHER_AXES) * ignored * sums.size[number]
         certificate.truncation = len(torus.nodes) * ignored * sums.size[number]
         certificate.roundoff = laws.precision.eps * sums.roundoff[number]
+        certificate.tables = scale.tables * abs(value)
         certificate.rounding = scale.rounding
         if second:
             gap = pairs.subtract(second_scales.of(number, second.sums.power).log, scale.log)[0]
             other = float(second.sums.value[number]) * np.exp(gap)
-            certificate.second_grid = _DIFFERENCES * abs(other - value) if np.isfinite(other) else 0.0
+            certificate.second_grid = _DIFFERENCES * abs(other - value) if np.isfinite(other) else math.inf
         yield Certified(number, value, certificate, scale.log)
     yield from _idle_terms(torus, sums, scales)
 

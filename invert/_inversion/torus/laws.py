@@ -32,10 +32,11 @@ class Sized(NamedTuple):
 
 
 class Scale(NamedTuple):
-    """A logarithm in the working precision, as a pair, and the relative error of the number behind it."""
+    """A logarithm in the working precision, as a pair, and two parts of the relative error of the number behind it."""
 
     log: Pair
     rounding: float
+    tables: float
 
 
 class Laws:
@@ -81,15 +82,16 @@ class Laws:
     def scale(self, factors: Iterable[Factor], tilt: Floats) -> Scale:
         """Of a product at a tilt."""
         log = self.pairs.of(0.0)
-        rounding = 0.0
+        rounding = tables = 0.0
         for factor in factors:
             law = self.tilted(factor, tilt)
             own = (
                 law.log_value if factor.count == 1 else self.pairs.multiply(law.log_value, self.pairs.of(factor.count))
             )
             log = self.pairs.add(log, own)
-            rounding += factor.count * float(law.rounding + law.law_error) + float(self.pairs.eps() * abs(log[0]))
-        return Scale(log, rounding)
+            rounding += factor.count * float(law.rounding) + float(self.pairs.eps() * abs(log[0]))
+            tables += factor.count * float(law.law_error)
+        return Scale(log, rounding, tables)
 
 
 def _table_error(law: Tilted, precision: Precision) -> float:
