@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
 from invert._checks import positive
-from invert._errors import TooLargeError
+from invert._errors import TooLargeError, TooSlowError
 
 Progress = Callable[[float], None]
 """Called now and then with the share of the work that is done, from 0 to 1."""
@@ -50,7 +50,7 @@ class Work:
 
     def check(self, seconds: float, memory: float, what: str) -> None:
         if not self.spent + seconds <= self.budget.seconds:
-            raise TooLargeError(
+            raise TooSlowError(
                 f"{what} would take about {duration(self.spent + seconds)}, "
                 f"and the budget is {duration(self.budget.seconds)}"
             )

@@ -52,6 +52,10 @@ class TooWideError(TooLargeError):
     """No exact method takes a network, but sampling does."""
 
 
+class TooSlowError(TooLargeError):
+    """A step would pass the time that the budget has left."""
+
+
 class TooManyNodesError(TooLargeError):
     """One coefficient would need too long a sum. The others may do without it."""
 

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 from invert._arrays import LONG_EPS
 from invert._budget import Work
 from invert._checks import show
-from invert._errors import TooLargeError
+from invert._errors import TooLargeError, TooSlowError
 from invert._inversion.ledger import Ledger
 from invert._inversion.problem import Problem
 from invert._numbers.precisions import DOUBLES, Precision, long_doubles, with_digits
@@ -120,7 +120,7 @@ def escalate(problems: Sequence[Improvable], work: Work, patience: Callable[[], 
             try:
                 problem.improve(precision, limited, f"going on in {precision.name} precision")
             except TooLargeError as error:
-                longer = seconds < work.budget.seconds and "would take" in str(error)
+                longer = seconds < work.budget.seconds and isinstance(error, TooSlowError)
                 slow = f"going on in {precision.name} precision would take longer than the recursion"
                 return Outcome(finest, slow if longer else str(error))
             if limited.spent > before:
