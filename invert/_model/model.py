@@ -61,8 +61,7 @@ class Model:
             _say_rounded_down(self._take(resources, classes, admission))
         else:
             tables = {name: schema.write_traffic(traffic) for name, traffic in classes.items()}
-            converted = self.from_dict({"resources": resources, "classes": tables, "admission": admission})
-            vars(self).update(vars(converted))
+            self._read({"resources": resources, "classes": tables, "admission": admission})
 
     def _take(self, resources: Mapping[str, Any], classes: Mapping[str, Traffic], admission: str) -> list[str]:
         """Check and keep what is in whole units. Returns the resources whose guaranteed shares were rounded down."""
@@ -116,6 +115,12 @@ class Model:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Model:
         """The model that a TOML or JSON file with this content describes."""
+        model = cls.__new__(cls)
+        model._read(data)
+        return model
+
+    def _read(self, data: Mapping[str, Any]) -> None:
+        """Bring plain tables to whole units and seconds, and keep them."""
         data = check.mapping(data, "", "{ resources = {…}, classes = {…} }")
         if (version := check.count(data.get("format", schema.FORMAT), "format", 1)) > schema.FORMAT:
             problem = f"format {version} is later than this release reads (format {schema.FORMAT})"
@@ -139,14 +144,12 @@ class Model:
         with under("topology"):
             topology = Topology.from_dict(data["topology"], resources) if "topology" in data else None
         untimed = [name for name, table in tables.items() if timed and "holding_time" not in table]
-        model = cls.__new__(cls)
-        vars(model).update(_scales=FrozenMap(scales), _timed=timed, _untimed=frozenset(untimed), _topology=topology)
-        rounded_down = model._take(resources, classes, data.get("admission", "partial"))
-        if untimed and not has_product_form(model):
+        vars(self).update(_scales=FrozenMap(scales), _timed=timed, _untimed=frozenset(untimed), _topology=topology)
+        rounded_down = self._take(resources, classes, data.get("admission", "partial"))
+        if untimed and not has_product_form(self):
             problem = "is needed, as the other classes have units and the blocking depends on it; add it, such as 3 min"
             raise ModelError(problem, f"classes.{untimed[0]}.holding_time")
         _say_rounded_down([name for name in rounded_down if name not in unknown])
-        return model
 
     def to_dict(self) -> dict[str, Any]:
         """Plain tables that `from_dict` turns into an equal model. Defaults are left out."""
