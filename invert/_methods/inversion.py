@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invert._arrays import Floats, Integers
+from invert._arrays import Integers
 from invert._budget import Budget, Work
 from invert._errors import AccuracyError, InvertError, TooLargeError
 from invert._generating.product_form import Expand, ProductForm
@@ -25,8 +25,8 @@ from invert._methods.answer import Answer, never_admitted
 from invert._methods.measures import Asked, ask_for_measures, is_overloaded
 from invert._methods.ratios import ClassRatios
 from invert._model.system import Stream
+from invert._model.varied import Loads
 from invert._numbers import vectors
-from invert._numbers.arithmetic import Pair
 from invert._numbers.precisions import DOUBLES, Precision
 from invert._series.meter import Meter
 
@@ -139,14 +139,6 @@ def _check_price(outlines: list[Outline], work: Work) -> None:
     widest = max(outline.width for outline in outlines)
     what = "the inversion" + (f" over {widest} coupled resources" if widest > 1 else "")
     work.check(work.expected, max(outline.memory for outline in outlines), what)
-
-
-class Loads(NamedTuple):
-    """The load of a Poisson class in each scenario: `amounts`·`times`·`unit`, with none of the products rounded."""
-
-    amounts: Floats
-    times: Floats
-    unit: Pair
 
 
 def many(form: ProductForm, free: Integers, loads: Mapping[int, Loads], goal: Goal, work: Work) -> Answer:

@@ -9,7 +9,6 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,19 +16,15 @@ from invert import _checks as check
 from invert._arrays import Booleans, Floats, Integers
 from invert._budget import Budget, Work
 from invert._errors import TooLargeError
-from invert._generating.product_form import ProductForm, is_restricted
+from invert._generating.product_form import ProductForm
 from invert._inversion.circle.plan import Circle
 from invert._inversion.goal import Goal
 from invert._methods.answer import MEASURES, Answer
-from invert._methods.inversion import Inversion, Loads, many
-from invert._model.batches import geometric
+from invert._methods.inversion import Inversion, many
 from invert._model.model import Model
 from invert._model.parameters import SCALE, Path, is_whole
-from invert._model.system import Stream, system_of
-from invert._model.traffic import Load, Traffic
-
-_LOAD_KEYS = {"rate", "load", "holding_time"}
-_KEYS = {*_LOAD_KEYS, "slope", "sources", "geometric", "limit", "guarantee", "guarantee_units"}
+from invert._model.system import system_of
+from invert._model.varied import VARIED_KEYS, VariedClass
 
 # Two such numbers and a scale multiply to one that a model may hold.
 _LEAST = 1e-40
@@ -40,7 +35,7 @@ def may_vary(path: Path) -> bool:
     """Whether scenarios that differ in this parameter can be solved together."""
     if path == SCALE or path[0] == "resources":
         return True
-    return path[-1] in _KEYS and path[2] not in ("demand", "trunk_reservation")
+    return path[-1] in VARIED_KEYS and path[2] not in ("demand", "trunk_reservation")
 
 
 def _ordinary(path: Path, values: Floats) -> Booleans:
@@ -65,58 +60,13 @@ def alike_rows(values: Mapping[Path, Floats]) -> Iterator[Integers]:
         yield from (rows[kinds == kind] for kind in np.flatnonzero(np.bincount(kinds) > 1))
 
 
-class _Class(NamedTuple):
-    """A class of the model, and by key the values that it takes in the scenarios. "scale" may be one of the keys."""
-
-    traffic: Traffic
-    stream: Stream
-    values: dict[str, Floats]
-
-    def changes_only_its_load(self) -> bool:
-        """Whether its terms are the same in all the scenarios."""
-        if not self.values:
-            return True
-        plain = self.stream.law.form == "poisson" and not is_restricted(self.stream)
-        return plain and self.values.keys() <= {"scale", *_LOAD_KEYS}
-
-    def loads(self, count: int) -> Loads:
-        """For a Poisson class. No holding time enters a `Load`."""
-        arrivals = self.traffic.arrivals
-        ones = np.ones(count)
-        scale = self.values.get("scale", ones)
-        if isinstance(arrivals, Load):
-            return Loads(self.values.get("load", arrivals.erlangs) * scale, ones, arrivals._fit(1.0)[0].load)
-        times = self.values.get("holding_time", self.traffic.holding_time * ones)
-        return Loads(self.values.get("rate", arrivals._rate(0)) * scale, times, (1.0, 0.0))
-
-    def in_scenario(self, row: int) -> Stream:
-        if not self.values:
-            return self.stream
-        traffic = self.traffic
-        own = {key: array[row].item() for key, array in self.values.items()}
-        scale = own.get("scale", 1.0)
-        if isinstance(traffic.arrivals, Load):
-            law, tails = traffic.arrivals._fit(own.get("load", traffic.arrivals.erlangs) * scale)
-        else:
-            law = traffic.arrivals._form() or self.stream.law
-            load = own.get("rate", law.load[0]) * scale
-            slope = own.get("slope", law.slope[0])
-            law = law._replace(load=(load, 0.0), slope=(slope, 0.0), sources=int(own.get("sources", law.sources)))
-            law = law.held(own.get("holding_time", traffic.holding_time))
-            tails = geometric((own["geometric"], 0.0)) if "geometric" in own else self.stream.tails
-        customers = int(own.get("guarantee", traffic.guarantee))
-        reserved = max(customers * self.stream.demand[0], int(own.get("guarantee_units", traffic.guarantee_units)))
-        limit = int(own["limit"]) if "limit" in own else self.stream.limit
-        return self.stream._replace(law=law, tails=tails, reserved={0: reserved} if reserved else {}, limit=limit)
-
-
 def solve(model: Model, values: Mapping[Path, Floats], count: int, goal: Goal, budget: Budget) -> Answer:
     """`count` scenarios, in doubles. One that is not valid, or misses the goal, has an error that shows it."""
     ((resource, capacity),) = model.resources.items()
     capacities = values.get(("resources", resource), np.full(count, capacity)).astype(np.int64)
     scale = {"scale": values[SCALE]} if SCALE in values else {}
     classes = {
-        stream.name: _Class(traffic, stream, dict(scale))
+        stream.name: VariedClass(traffic, stream, dict(scale))
         for traffic, stream in zip(model.classes.values(), system_of(model).streams, strict=True)
     }
     for path, array in values.items():
@@ -127,7 +77,7 @@ def solve(model: Model, values: Mapping[Path, Floats], count: int, goal: Goal, b
     return _one_by_one(list(classes.values()), capacities, goal, budget)
 
 
-def _with_the_same_terms(classes: list[_Class], capacities: Integers, goal: Goal, budget: Budget) -> Answer:
+def _with_the_same_terms(classes: list[VariedClass], capacities: Integers, goal: Goal, budget: Budget) -> Answer:
     streams = [one.in_scenario(0) for one in classes]
     loads = {j: one.loads(len(capacities)) for j, one in enumerate(classes) if one.values and not streams[j].law.idle}
     free = capacities - sum(stream.held(0, 0) for stream in streams)
@@ -136,7 +86,7 @@ def _with_the_same_terms(classes: list[_Class], capacities: Integers, goal: Goal
     return answer
 
 
-def _one_by_one(classes: list[_Class], capacities: Integers, goal: Goal, budget: Budget) -> Answer:
+def _one_by_one(classes: list[VariedClass], capacities: Integers, goal: Goal, budget: Budget) -> Answer:
     logs = np.zeros((len(MEASURES), len(capacities), len(classes)))
     errors = np.full(logs.shape, math.inf)
     earlier: dict[int, Circle] = {}
