@@ -68,4 +68,7 @@ def note_loops(seconds: float) -> None:
     _interpreted_seconds += seconds * SLOWNESS
     if _interpreted_seconds > _LONG_JOB:
         problem = f"invert is running uncompiled, so its loops take some {SLOWNESS:.0f} times as long"
-        warnings.warn(f"{problem}; to compile them, install it again where there is a C compiler", Note, stacklevel=2)
+        remedy = "install it again where there is a C compiler"
+        if os.environ.get(_stamp.UNCOMPILED):
+            remedy = f"unset {_stamp.UNCOMPILED}"
+        warnings.warn(f"{problem}; to have them compiled, {remedy}", Note, stacklevel=2)

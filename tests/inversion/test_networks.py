@@ -10,6 +10,7 @@ from scipy import stats
 
 import invert
 from benchmarks.models import band, clique, ring, star, tree
+from invert._extensions import COMPILED
 from invert._inversion.torus.contraction import Marginals, find_order
 from invert._methods import fixed_point
 from invert._numbers.precisions import DOUBLES
@@ -138,6 +139,7 @@ def test_shares_match_einsum_however_little_is_kept(seed, keep):
         np.testing.assert_allclose(scaled, np.einsum(*operands, leaf), rtol=1e-12)
 
 
+@pytest.mark.skipif(not COMPILED, reason="the forecast has the prices of compiled series")
 @pytest.mark.parametrize(("capacity", "cause"), [(1e4, "about 4 coupled"), (1e6, "each of 90 rarely full")])
 def test_the_early_refusal_of_a_large_network_is_near_its_plan(capacity, cause):
     model = band(90, 4, capacity)
