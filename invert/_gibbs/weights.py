@@ -81,9 +81,11 @@ def _of_batches(series: ClassSeries, most: int, tilt: float, floor: float, work:
     weights = Weights(series, most, True, account)
     (at_any_time,) = weights.between(0, most, False)
     (on_arrival,) = weights.between(0, most, series.law.state_dependent)
-    if floor and isinstance(at_any_time, Truncated):
-        # Up to its guarantee the class is not tilted, so it stays there if it would fall below.
+    if isinstance(at_any_time, Truncated):
+        # Up to its guarantee the class is not tilted, so it stays there if it would fall below. And a very light class
+        # is tilted up until its first customers stand clear of the round-off.
         tilt = max(tilt, saddle.saddle_point(at_any_time.whole, floor, 0.0, account))
+        tilt = max(tilt, saddle.saddle_point(at_any_time.whole, 0.0, math.inf, account))
     low, logs = _log_weights(at_any_time, tilt)
     start, seen = _log_weights(on_arrival, tilt)
 
@@ -106,7 +108,9 @@ def window(series: ClassSeries, alike: Alike, tilt: float, work: Work) -> Window
     else:
         low, logs, rates = _of_batches(series, alike.most, tilt, floor, work)
     tilted = logs + tilt * (np.maximum(low + np.arange(len(logs)), floor) - max(low, floor))
-    kept = np.flatnonzero(tilted >= tilted.max() - _TAIL - math.log(len(logs)))
+    # A very light class is nearly always absent, and yet its carried traffic comes from the other numbers alone.
+    likeliest = tilted[1:].max() if low == 0 and len(logs) > 1 else tilted.max()
+    kept = np.flatnonzero(tilted >= likeliest - _TAIL - math.log(len(logs)))
     first = int(kept[0])
     stop = int(kept[-1]) + 1
     return Window(low + first, logs[first:stop], np.nan_to_num(rates[first:stop]))

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -195,3 +196,19 @@ def test_the_interval_of_a_class_that_is_hardly_ever_carried_holds_its_value(met
     model = invert.Model.from_dict({"resources": {"a": 2000, "b": 2000}, "classes": classes})
     low, high = invert.solve(model, method=method, rtol=0.05)["wide"].interval("carried")
     assert low <= invert.solve(model)["wide"].carried <= high
+
+
+@pytest.mark.parametrize(
+    "light",
+    [
+        {"arrivals": "binomial", "rate": 1e-22, "sources": 10},
+        {"arrivals": "pascal", "rate": 1e-20, "slope": 1e-12, "batch": 2},
+        {"rate": 1e-25, "batch": 3},
+    ],
+)
+@pytest.mark.parametrize("capacity", [10, 5000])
+def test_gibbs_finds_the_carried_traffic_of_a_very_light_class(light, capacity):
+    model = link(capacity, heavy={"rate": capacity}, light=light | {"demand": 2})
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        found = invert.solve(model, method="gibbs", rtol=0.05, budget=2)["light"]
+    assert found.carried == pytest.approx(invert.solve(model)["light"].carried, rel=0.03, abs=0)
