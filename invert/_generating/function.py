@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from invert import _checks as check
-from invert._arrays import Floats, Numbers
+from invert._arrays import EPS, Floats, Numbers
 from invert._budget import Budget, Work
 from invert._errors import AccuracyError, ModelError
 from invert._generating.class_series import UNBOUNDED
@@ -18,16 +19,18 @@ from invert._generating.product_form import Expand, ProductForm
 from invert._generating.questions import Questions
 from invert._generating.reduction import Alike, Component, split
 from invert._inversion.escalation import escalate
-from invert._inversion.goal import Goal
+from invert._inversion.goal import SUMMING_A_CIRCLE, Goal
 from invert._inversion.problem import NORMALIZATION, Term
 from invert._model.model import Model, require_model, require_product_form
 from invert._model.system import System, system_of
 from invert._numbers.precisions import DOUBLES, Precision, mpmath_context, with_digits
 from invert._series import text
+from invert._series.base import Series
 from invert._series.elementary import Monomial
-from invert._series.exponents import Power
+from invert._series.exponents import Exponential, Power
 from invert._series.inner import Inner
 from invert._series.meter import Meter
+from invert._series.polynomial import Polynomial
 from invert._series.product import Factor
 
 if TYPE_CHECKING:
@@ -35,6 +38,7 @@ if TYPE_CHECKING:
 
 _GUARD_DIGITS = 10  # beyond those of the caller's mpmath
 _MOST_DIGITS = 290  # Errors are kept as doubles.
+_NOTICED = 1e-9  # the relative error of a value from which a warning is given
 _FAINT_BARRIER = 1e-13  # It keeps the scaling off a singularity, and moves no digit of it.
 
 
@@ -67,13 +71,21 @@ class GeneratingFunction:
 
     @cached_property
     def _factors(self) -> list[tuple[str, Factor]]:
+        """Short series with a limit or a guarantee are written out, which holds them to the digits of a double."""
+        return self._list_factors(Expand.RESTRICTED)
+
+    @cached_property
+    def _factors_for_mpmath(self) -> list[tuple[str, Factor]]:
+        return self._list_factors(Expand.NONE)
+
+    def _list_factors(self, expand: Expand) -> list[tuple[str, Factor]]:
         """Each with the name of its class, and with no regard to the capacities."""
         account = Meter(Work(Budget(seconds=math.inf)), "finding the weights of a class")
         found = []
         for j, stream in enumerate(self._form.streams):
             alike = Alike(stream, [j], UNBOUNDED if stream.limit is None else stream.limit)
             guaranteed = [Factor(Monomial(1), tuple(stream.reserved.items()))] if stream.reserved else []
-            own = self._form.policy(alike, Expand.RESTRICTED, account).factors
+            own = self._form.policy(alike, expand, account).factors
             found += [(stream.name, factor) for factor in guaranteed + own]
         return found
 
@@ -116,7 +128,7 @@ class GeneratingFunction:
     def _log(self, z: Sequence[Any]) -> tuple[Numbers, int]:
         """The complex logarithm, and the digits that it was found in, which are 0 for doubles."""
         points = [np.asarray(x) for x in self._vector(z, "z")]
-        if any(x.dtype.kind not in "iufcO" for x in points):
+        if not all(map(_holds_numbers, points)):
             raise ModelError(f"must be numbers; got {check.show(z)}", "z")
         shape = np.broadcast_shapes(*(x.shape for x in points))
         points = [np.broadcast_to(x, shape).ravel() for x in points]
@@ -139,14 +151,12 @@ class GeneratingFunction:
             log = 0 * points[0]
             for x in points if self._poles else ():
                 log -= self._poles * logarithm(1 - x)
-            for name, factor in self._factors:
+            for name, factor in self._factors_for_mpmath if digits else self._factors:
                 if isinstance(factor.series, Monomial):  # That of a large guarantee would overflow or underflow.
                     log += sum(_times(a, logarithm(points[i])) for i, a in factor.route)
                     continue
-                own = converted(factor.series).log_at(np.prod([points[i] ** a for i, a in factor.route], axis=0))
-                if any(value == math.inf for value in own):
-                    raise ModelError(f"is outside the radius of convergence of class {check.show(name)}", "z")
-                log += own
+                monomials = np.prod([points[i] ** a for i, a in factor.route], axis=0)
+                log += _log_of_class(name, converted(factor.series), monomials, precision)
         return log.reshape(shape), digits
 
     @property
@@ -261,6 +271,31 @@ class GeneratingFunction:
 
 def _rebuilt(capacities: Mapping[str, int], streams: Sequence[Any], poles: int) -> GeneratingFunction:
     return GeneratingFunction(capacities, ProductForm(streams), poles)
+
+
+def _holds_numbers(x: Numbers) -> bool:
+    if x.dtype != object:
+        return x.dtype.kind in "iufc"
+    return all(hasattr(value, "real") for value in x.flat)
+
+
+def _log_of_class(name: str, series: Series, x: Numbers, precision: Precision) -> Numbers:
+    """It warns where a series is summed term by term, and its terms cancel."""
+    logs = series.log_at(x)
+    if any(value == math.inf for value in logs):
+        raise ModelError(f"is outside the radius of convergence of class {check.show(name)}", "z")
+    closed = isinstance(series, precision.own(Exponential) | precision.own(Power))
+    if closed or SUMMING_A_CIRCLE.get():
+        return logs
+    sizes = series.log_at(abs(x) + 0 * x)
+    cancelled = max((float(size.real - log.real) for size, log in zip(sizes, logs, strict=True)), default=0.0)
+    eps = EPS if isinstance(series, precision.own(Polynomial)) else precision.eps
+    if cancelled > math.log(_NOTICED / eps):
+        problem = (
+            f"the terms of class {check.show(name)} cancel at this z, so its factor has few correct digits or none"
+        )
+        warnings.warn(f"{problem}: the error is relative to its value at |z|", stacklevel=4)
+    return logs
 
 
 def _times(count: int, logs: Numbers) -> Numbers:

@@ -12,7 +12,7 @@ import numpy as np
 from invert import _checks as check
 from invert._arrays import EPS, Complexes
 from invert._errors import AccuracyError, ModelError, TooLargeError
-from invert._inversion.goal import LOG_ROUNDING, LOG_SMALLEST
+from invert._inversion.goal import LOG_ROUNDING, LOG_SMALLEST, SUMMING_A_CIRCLE
 
 _MOST_NODES = 2**24
 _MOST_MPMATH_NODES = 2**13
@@ -81,8 +81,12 @@ def coefficient(
     if 8 * n > _MOST_NODES:
         raise TooLargeError(f"n = {n:,} would take over {_MOST_NODES:,} values; use generating_function(model)")
 
-    with _CALLING:
-        return _coefficient(function, n, radius, log_radius, log, rtol)
+    before = SUMMING_A_CIRCLE.set(True)
+    try:
+        with _CALLING:
+            return _coefficient(function, n, radius, log_radius, log, rtol)
+    finally:
+        SUMMING_A_CIRCLE.reset(before)
 
 
 class _Transform(NamedTuple):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+from contextvars import ContextVar
 from typing import NamedTuple
 
 LOG_ROUNDING = 4 * sys.float_info.epsilon
@@ -12,6 +13,9 @@ result that is rounded eight times at most, each time by half an epsilon."""
 
 LOG_SMALLEST = math.log(sys.float_info.min)
 """The log of the smallest normal double. A measure below that is given as 0."""
+
+SUMMING_A_CIRCLE = ContextVar("summing a circle", default=False)
+"""Whether a function is being called by `coefficient`, which needs its values only relative to the largest."""
 
 # A ratio has the error a + 1.2·b, where a and b are those above and below. At 0.4 of the tolerance each, that leaves
 # a tenth of it for the logarithms. The errors add up like that only while they are small.

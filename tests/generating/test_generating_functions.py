@@ -1,5 +1,6 @@
 import math
 import sys
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import mpmath
@@ -157,3 +158,19 @@ def test_a_large_guarantee_at_a_small_argument(z):
     G = invert.generating_function(link(600, a={"rate": 9, "guarantee": 300}))
     assert float(G.log(z)) == pytest.approx(300 * math.log(z) + 9 - math.log1p(-z), rel=1e-13, abs=0)
     assert G(0) == 0
+
+
+def test_a_limited_class_warns_where_its_terms_cancel_and_mpmath_mends_that():
+    factor = invert.generating_function(link(1000, a={"rate": 50, "limit": 200}))["a"]
+    with pytest.warns(UserWarning, match="terms of class 'a' cancel"):
+        factor(-1)
+    with mpmath.workdps(60), warnings.catch_warnings(action="error"):
+        truth = mpmath.fsum(mpmath.mpf(-50) ** n / mpmath.factorial(n) for n in range(201))
+        assert abs(factor(mpmath.mpf(-1)) / truth - 1) < 1e-15
+        assert factor(0.5) == pytest.approx(math.exp(25), rel=1e-13, abs=0)
+        assert invert.coefficient(factor, 50).log == pytest.approx(50 * math.log(50) - math.lgamma(51), abs=1e-9)
+
+
+def test_what_is_no_number_is_refused():
+    with pytest.raises(invert.ModelError, match="must be numbers"):
+        invert.generating_function(table1(60))(None)
