@@ -80,6 +80,7 @@ class ScaledTerm:
         """Find how far its window reaches `below` and `above` the capacity, and say whether it has one here.
 
         It `needs_sum` unless its scaled `value` is plain: 0 if the window misses what it reads, 1 if it reads it all.
+        Its `offset` is how far its mean lies from the capacity.
         """
         if not self.is_usable:
             return False
