@@ -292,7 +292,7 @@ def _log_of_class(name: str, series: Series, x: Numbers, precision: Precision) -
     eps = EPS if isinstance(series, precision.own(Polynomial)) else precision.eps
     if cancelled > math.log(_NOTICED / eps):
         problem = (
-            f"the terms of class {check.show(name)} cancel at this z, so its factor has few correct digits or none"
+            f"the terms of class {check.show(name)} cancel at this z, and few of its digits or none are right"
         )
         warnings.warn(f"{problem}: the error is relative to its value at |z|", stacklevel=4)
     return logs

@@ -6,6 +6,7 @@ import numpy as np
 
 from invert._arrays import Floats, floats
 from invert._gibbs.tables import LEVELS, Tables
+from invert._gibbs.weights import CLEAR
 
 # States that a run never visited hold less than 3/n of the mass, at the 95% level, after n independent draws.
 _RULE_OF_THREE = 3.0
@@ -58,4 +59,7 @@ def unseen(tables: Tables, tallies: Floats, sweeps: int, memories: Floats) -> Fl
     widths = np.diff(classes.first_row) - 1
     highest = tables.rows.mean[classes.first_row[1:] - 1] - classes.low
     refusal = share * tables.possible
-    return np.array([refusal / arriving, refusal / arriving, refusal, refusal, share * np.minimum(widths, highest)])
+    # The weights of a class with batches may come from an inversion, which loses those that are not clear of round-off.
+    lost = CLEAR * classes.most * (np.diff(classes.first_ahead) > 1)
+    carried = share * np.minimum(widths, highest) + lost
+    return np.array([refusal / arriving, refusal / arriving, refusal, refusal, carried])

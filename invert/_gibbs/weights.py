@@ -21,7 +21,7 @@ from invert._series.truncated import Truncated
 # Numbers that are e^45 less likely than the likeliest, under the tilt, would not be seen in any run.
 _TAIL = 45.0
 _GRID = 512  # points at which the weights are looked at in one pass
-_CLEAR = 1e-13  # A term of an inversion that is less than this share of the largest is mostly round-off.
+CLEAR = 1e-13  # A term of an inversion that is less than this share of the largest is mostly round-off.
 _SECONDS_PER_ROW = 5e-8
 _BYTES_PER_ROW = 64.0
 
@@ -70,7 +70,7 @@ def _log_weights(series: Series, tilt: float) -> tuple[int, Floats]:
     law = series.tilted(base.radius_at(tilt))
     assert isinstance(law, TiltedTable)
     chances = law.law.entries.array()
-    clear = np.flatnonzero(chances > _CLEAR * chances.max())
+    clear = np.flatnonzero(chances > CLEAR * chances.max())
     n = np.arange(clear[0], clear[-1] + 1)
     return law.centre + int(n[0]), np.log(np.maximum(chances[n], EPS * chances.max())) - tilt * n
 
@@ -81,11 +81,9 @@ def _of_batches(series: ClassSeries, most: int, tilt: float, floor: float, work:
     weights = Weights(series, most, True, account)
     (at_any_time,) = weights.between(0, most, False)
     (on_arrival,) = weights.between(0, most, series.law.state_dependent)
-    if isinstance(at_any_time, Truncated):
-        # Up to its guarantee the class is not tilted, so it stays there if it would fall below. And a very light class
-        # is tilted up until its first customers stand clear of the round-off.
+    if floor and isinstance(at_any_time, Truncated):
+        # Up to its guarantee the class is not tilted, so it stays there if it would fall below.
         tilt = max(tilt, saddle.saddle_point(at_any_time.whole, floor, 0.0, account))
-        tilt = max(tilt, saddle.saddle_point(at_any_time.whole, 0.0, math.inf, account))
     low, logs = _log_weights(at_any_time, tilt)
     start, seen = _log_weights(on_arrival, tilt)
 

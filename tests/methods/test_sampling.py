@@ -207,8 +207,9 @@ def test_the_interval_of_a_class_that_is_hardly_ever_carried_holds_its_value(met
     ],
 )
 @pytest.mark.parametrize("capacity", [10, 5000])
-def test_gibbs_finds_the_carried_traffic_of_a_very_light_class(light, capacity):
+def test_gibbs_encloses_the_carried_traffic_of_a_very_light_class(light, capacity):
     model = link(capacity, heavy={"rate": capacity}, light=light | {"demand": 2})
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         found = invert.solve(model, method="gibbs", rtol=0.05, budget=2)["light"]
-    assert found.carried == pytest.approx(invert.solve(model)["light"].carried, rel=0.03, abs=0)
+    low, high = found.interval("carried")
+    assert low <= invert.solve(model)["light"].carried <= high < 1e-9
