@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invert._arrays import Floats, Integers, floats
+from invert._arrays import Floats, Integers
 from invert._budget import Budget, Work
 from invert._errors import AccuracyError, TooLargeError
 from invert._generating.product_form import ProductForm
 from invert._generating.questions import Questions
 from invert._generating.reduction import Component, split
+from invert._inversion.circle.runs import Run, at_capacities
 from invert._inversion.escalation import Sums, escalate
 from invert._inversion.goal import LOG_ROUNDING, Goal
 from invert._inversion.network import Network
@@ -22,7 +23,8 @@ from invert._inversion.problem import Term
 from invert._inversion.torus.window import likely_range
 from invert._model.system import Stream
 from invert._series.elementary import Monomial, Uniform
-from invert._series.product import Factor
+from invert._series.meter import Meter
+from invert._series.product import ONE_STEP, Factor
 
 _ALL = 1000  # up to this capacity every level is listed
 _SINGLY, _BINS = 50_000, 2000  # a wider window is listed in bins
@@ -58,20 +60,40 @@ class _Levels(NamedTuple):
             questions.ask([term], "", "a level of the distribution")
         return questions.sums(goal)
 
+    def _in_one_run(self, shifts: Integers, widths: Integers, rtol: float, work: Work) -> Run:
+        """On one resource, the bins of the usual width are one term at many capacities. All others count as missed."""
+        run = Run(np.zeros((len(shifts), 2)), np.full(len(shifts), math.inf))
+        if len(self.component.free) > 1:
+            return run
+        width = int(widths[len(widths) // 2])
+        usual = widths == width
+        term = Term([Factor(Uniform(width), ONE_STEP)] if width > 1 else [], None, 0)
+        base = Questions(self.form, self.component, work).base
+        capacities = self.component.free[0] - shifts[usual]
+        run.logs[usual], run.errors[usual] = at_capacities(base, term, capacities, rtol, Meter(work, "the inversion"))
+        return run
+
     def find(self, low: int, high: int, width: int, goal: Goal, work: Work) -> Bins:
         """Bins of `width` values. All values within the guarantee are one level, and make the first bin."""
         first = np.unique(np.append(np.arange(max(low, self.floor // self.step + 1), high + 1, width), low))
         last = np.append(first[1:] - 1, high)
         least, most = (np.maximum(n * self.step - self.floor, 0) for n in (first, last))
-        sums = self._asked(self.component.free[self.axis] - most, most - least + 1, goal.for_each_side(), work)
+        shifts = self.component.free[self.axis] - most
+        widths = most - least + 1
+        run = self._in_one_run(shifts, widths, goal.for_each_side().rtol, work)
+        missed = run.errors == math.inf
+        sums = self._asked(shifts[missed], widths[missed], goal.for_each_side(), work)
         obstacle = escalate([sums], work).obstacle
         whole, *totals = sums.ledger.totals
+
+        size = (run.logs - sums.ledger.first.log).sum(axis=1)
+        size[missed] = [total.log for total in totals]
+        errors = run.errors
+        errors[missed] = [total.error for total in totals]
         with np.errstate(all="ignore"):
-            size = floats([total.log for total in totals])
-            relative = floats([total.error for total in totals]) + whole.error + LOG_ROUNDING * (1 + np.abs(size))
+            relative = errors + whole.error + LOG_ROUNDING * (1 + np.abs(size))
             absolute = np.where(size > -math.inf, relative * np.exp(size), 0.0)
-            known = np.array([total.is_zero() or total.error < math.inf for total in totals])
-            if not (known & ((relative <= goal.rtol) | (absolute <= max(goal.atol, _ABSOLUTE)))).all():
+            if not ((errors < math.inf) & ((relative <= goal.rtol) | (absolute <= max(goal.atol, _ABSOLUTE)))).all():
                 raise AccuracyError(f"the distribution misses its tolerance: {obstacle or 'its terms cancel'}")
             return Bins(first, last, np.where(relative < 1, np.exp(size), 0.0), absolute)
 
