@@ -8,8 +8,8 @@ import re
 from collections import Counter
 
 from invert._errors import ModelError
-from invert._files.network import listing, note
 from invert._files.network_keys import has_ends, link_key, may_be_nodes, split_length
+from invert._files.network_notes import listing, note
 from invert._files.numerals import is_numeric
 from invert._files.sheet import Row, Sheet, Stored
 from invert._files.source import File

@@ -12,8 +12,9 @@ from xml.etree import ElementTree
 from invert import _checks as check
 from invert._errors import ModelError
 from invert._files.markup import local
-from invert._files.network import lists_each_direction, note_passed_over
+from invert._files.network import lists_each_direction
 from invert._files.network_keys import end_columns
+from invert._files.network_notes import note_passed_over
 
 # Strings and comments are matched so that nothing inside them is taken for one of the other parts.
 _GML_PARTS = re.compile(

@@ -9,8 +9,9 @@ from functools import lru_cache
 from typing import Any
 
 from invert._files.headers import squeezed
-from invert._files.network import Link, Network, note_passed_over, numbered
+from invert._files.network import Link, Network, numbered
 from invert._files.network_keys import link_key
+from invert._files.network_notes import note_passed_over
 from invert._model.quantities import unit_of
 
 _COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("x", "y"))

@@ -8,15 +8,16 @@ from collections.abc import Collection, Sequence
 from invert import _checks as check
 from invert._errors import ModelError, under
 from invert._files import headers, leftovers
-from invert._files.network import Demand, Network, listing, note, note_passed_over, require_few_demands, spelling
+from invert._files.network import Demand, Network, require_few_demands, spelling
 from invert._files.network_keys import end_key
+from invert._files.network_notes import listing, note, note_passed_over
+from invert._files.network_rows import DOUBTFUL, LIKELY, NOTHING, UNLIKE, require_unmerged
 from invert._files.numerals import Numerals, is_numeric
 from invert._files.sheet import Broken, Row, Sheet, require_aligned
 from invert._files.source import File
 from invert._files.totals import is_total
 from invert._model.quantities import Unit, unit_of
 
-_NOTHING = ("", "-", "–", "—", "x", "X", "0")
 _ABOVE_ZERO = re.compile(r"[^1-9eE]*[1-9]")
 _ADD_HEADERS = "give the nodes' names in a first row and a first column, with the corner empty"
 
@@ -26,8 +27,8 @@ def matrix_score(cells: list[str], names: Collection[str]) -> float:
     nodes = [spelling(cell) for cell in cells[1:] if spelling(cell) in names]
     # Where nodes are numbers, a row of loads can hold their names, but seldom each just once.
     if len(nodes) == len(set(nodes)) > 1:
-        return 2.0
-    return 0.5 if nodes else 0.0
+        return LIKELY
+    return DOUBTFUL if nodes else UNLIKE
 
 
 def read_matrix(file: File, sheet: Sheet, network: Network) -> list[Demand]:
@@ -46,7 +47,7 @@ def read_matrix(file: File, sheet: Sheet, network: Network) -> list[Demand]:
     _require_in_place(rows, header)
     require_unmerged(rows, targets)
     leftovers.question_titles(sheet, "the corner of the matrix")
-    filled = [(row, k) for row in rows for k in targets if row.cell(k) not in _NOTHING]
+    filled = [(row, k) for row in rows for k in targets if row.cell(k) not in NOTHING]
     require_few_demands(sum(bool(_ABOVE_ZERO.match(row.cell(k))) for row, k in filled))
     labelled = header._replace(cells=[cell or "-" * (k == corner) for k, cell in enumerate(header.cells)])
     require_aligned(Sheet(labelled, rows, sheet.delimiter), targets)
@@ -63,7 +64,7 @@ def read_matrix(file: File, sheet: Sheet, network: Network) -> list[Demand]:
 
 def _require_headers(header: Row, rows: Sequence[Row], network: Network) -> None:
     """Where nodes are numbers, the first row and column of a matrix without headers can pass for their names."""
-    cells = [cell for cell in header.cells if cell not in _NOTHING]
+    cells = [cell for cell in header.cells if cell not in NOTHING]
     if not cells or not all(map(is_numeric, cells)):
         return
     sources = [row.cell(0) for row in rows]
@@ -115,15 +116,6 @@ def _require_once(names: Sequence[str], network: Network) -> None:
         if node in seen:
             raise ModelError(f"the matrix has the node {check.show(node)} twice; keep one")
         seen.add(node)
-
-
-def require_unmerged(rows: Sequence[Row], amounts: Collection[int]) -> None:
-    """Refuse a load or a capacity that is merged across rows. `amounts` are the columns that hold them."""
-    for row in rows:
-        for k, area in row.shared.items():
-            if k in amounts and row.cell(k) not in _NOTHING:
-                problem = f"the merged cells {area} may be for each of their rows or for all together"
-                raise ModelError(f"{problem}; give each row its own", row.place)
 
 
 def _require_in_place(rows: Sequence[Row], header: Row) -> None:

@@ -8,7 +8,8 @@ from xml.etree.ElementTree import Element
 from invert import _checks as check
 from invert._errors import ModelError
 from invert._files.markup import number_in, unknown_parts
-from invert._files.network import Demand, Link, Network, listing, note, note_passed_over, numbered
+from invert._files.network import Demand, Link, Network, numbered
+from invert._files.network_notes import listing, note, note_passed_over
 from invert._model.quantities import Unit, unit_of
 
 # The first version of the format has no layers, and names some things otherwise.

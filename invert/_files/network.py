@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 import unicodedata
-import warnings
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from invert import _checks as check
-from invert._errors import ModelError, Note
+from invert._errors import ModelError
 from invert._model.quantities import Unit
-
-_MOST_LISTED = 12  # A message with more names than this would fill the screen.
-_LONGEST_NAME = 60  # A longer name is shortened, so that it fits a line.
 
 
 def spelling(name: str) -> str:
@@ -135,22 +131,3 @@ def numbered(names: Sequence[str]) -> list[str]:
             unique = f"{name} ({last[name]})"
         taken[unique] = None
     return list(taken)
-
-
-def listing(names: Collection[str]) -> str:
-    """Some names for a message."""
-    shown = ", ".join(
-        repr(name) if len(name) <= _LONGEST_NAME else check.show(name) for name in list(names)[:_MOST_LISTED]
-    )
-    return shown + (f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else "")
-
-
-def note(message: str) -> None:
-    warnings.warn(message, Note, stacklevel=3)
-
-
-def note_passed_over(what: str, names: Iterable[str]) -> None:
-    """Name the parts of a file that were neither used nor known to be harmless. `what` is such as "link attribute"."""
-    names = dict.fromkeys(names)
-    if names:
-        note(f"passed over the {what}{'s' * (len(names) > 1)} {listing(names)}")

@@ -27,6 +27,7 @@ _OF_A_LINK = vocabulary(
     }
 )
 _VOLUMES = vocabulary({"load": "demand, demand value, value, volume"})
+TRAFFIC = ("load", "rate", "rates")
 _METRES = vocabulary(
     {
         "1": "m, metre, metres, meter, meters",
@@ -107,3 +108,24 @@ def weight_quantity(value: object, key: str) -> Quantity:
         if unit:
             return Quantity(quantity(digits, key, ()).number, unit)
     return quantity(value, key)
+
+
+def gives_traffic(header: str) -> bool:
+    """Whether a header names a class's traffic outright. One such as "demand" or "bandwidth" may be a width."""
+    column = headers.column(header)
+    return column is not None and column.key in TRAFFIC
+
+
+def volume_header(cells: list[str]) -> str | None:
+    """Where no column gives the traffic outright, the one that holds it under another name."""
+    if any(map(gives_traffic, cells)):
+        return None
+    volumes = [cell for cell in cells if volume_column(cell)]
+    # Beside "volume" or "value", a column "demand" is the width, as in a table of classes.
+    candidates = [cell for cell in volumes if not _is_width(cell)] or volumes or list(filter(_is_width, cells))
+    return candidates[0] if candidates else None
+
+
+def _is_width(header: str) -> bool:
+    column = headers.column(header)
+    return column is not None and column.key == "demand"

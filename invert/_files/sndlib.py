@@ -10,7 +10,8 @@ from xml.etree.ElementTree import Element
 from invert import _checks as check
 from invert._errors import ModelError
 from invert._files.markup import number_in, unknown_parts
-from invert._files.network import Demand, Link, Network, note, note_passed_over
+from invert._files.network import Demand, Link, Network
+from invert._files.network_notes import note, note_passed_over
 from invert._model.quantities import Unit, unit_of
 
 _Tree = list[Any]

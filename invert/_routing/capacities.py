@@ -11,7 +11,7 @@ from typing import Any
 from invert import _checks as check
 from invert._errors import ModelError
 from invert._files.load import OTHERS
-from invert._files.network import listing, note
+from invert._files.network_notes import listing, note
 from invert._model.model import Model
 from invert._model.quantities import Quantity, common_divisor
 from invert._model.units import UNKNOWN

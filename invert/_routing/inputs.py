@@ -10,10 +10,11 @@ from typing import Any
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._files import graph_files, graphs, net2plan, network_tables, sndlib
+from invert._files import demand_tables, graph_files, graphs, net2plan, network_tables, sndlib
 from invert._files.edge_lists import unknown_format
 from invert._files.markup import local, xml_root
-from invert._files.network import Demand, Network, listing, note, note_passed_over, require_few_demands
+from invert._files.network import Demand, Network, require_few_demands
+from invert._files.network_notes import listing, note, note_passed_over
 from invert._files.plain_demands import is_row, is_square_array, plain_demands
 from invert._files.source import File
 from invert._files.structured import parse
@@ -121,7 +122,7 @@ _READERS: dict[str, Callable[[File, str], Network]] = {
 def read_demands(source: Any, network: Network) -> list[Demand]:
     """The demands above 0 of a `File` or of plain data, with their ends as the network names them."""
     if isinstance(source, File) and _kind(source) == "table":
-        return with_nodes(network_tables.read_demands(source, network), network)
+        return with_nodes(demand_tables.read_demands(source, network), network)
     if isinstance(source, File) and _kind(source) in ("JSON", "TOML"):
         source = parse(source.text, _kind(source))
         if isinstance(source, dict) and "nodes" in source and "demands" not in source:

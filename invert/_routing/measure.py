@@ -9,7 +9,8 @@ from typing import Any
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._files.network import Demand, Network, note
+from invert._files.network import Demand, Network
+from invert._files.network_notes import note
 from invert._model import quantities
 from invert._model.controls import CONTROLS
 from invert._model.quantities import AMOUNT, LOAD, Quantity, Unit, quantity

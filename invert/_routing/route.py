@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._files.network import Demand, Network, note, numbered, require_few_demands
+from invert._files.network import Demand, Network, numbered, require_few_demands
+from invert._files.network_notes import note
 from invert._files.source import File
 from invert._model.model import Model
 from invert._model.quantities import SHARE, as_number

@@ -9,8 +9,10 @@ from typing import Any
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._files import network_tables
-from invert._files.network import Network, note
+from invert._files import demand_tables, network_tables
+from invert._files.network import Network
+from invert._files.network_notes import note
+from invert._files.network_rows import ENDS_ONLY
 from invert._files.source import File
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # the first bytes of a ZIP archive, and of an .xls file
@@ -33,7 +35,7 @@ def with_sheets(network: Any, demands: Sequence[Any]) -> tuple[Any, list[Any]]:
     suited = workbooks
     if len(workbooks) > 1:
         headers = {k: _header(sources[k]) for k in workbooks}
-        holds_links = {k: network_tables.link_score(cells) > 1 for k, cells in headers.items() if cells}
+        holds_links = {k: network_tables.link_score(cells) > ENDS_ONLY for k, cells in headers.items() if cells}
         suited = [k for k in holds_links if holds_links[k] == (k == 0)] or workbooks
     for k in set(named) - set(suited):
         sources[k] = replace(sources[k], sheet=None)
@@ -46,7 +48,7 @@ def require_two_sheets(links: Any, demands: Any, network: Network) -> None:
         return
     if links.sheet is not None and demands.sheet is None:
         with warnings.catch_warnings(action="ignore"):
-            is_same = network_tables.demand_sheet(demands, network).header.cells == _header(links)
+            is_same = demand_tables.demand_sheet(demands, network).header.cells == _header(links)
         if is_same:
             raise ModelError(
                 f"{check.show(links.sheet)} may hold the links or the demands; name the amounts of the links capacity "

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._files.network import Link, Network, listing, lists_each_direction, note, numbered
+from invert._files.network import Link, Network, lists_each_direction, numbered
 from invert._files.network_keys import weight_quantity
+from invert._files.network_notes import listing, note
 from invert._model.quantities import exact
 from invert._model.topology import distance
 
