@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from invert import _checks as check
 from invert._errors import ModelError
 from invert._files.headers import Column, squeezed
 from invert._files.matrix import matrix_score, read_matrix
 from invert._files.network import Demand, Network, spelling
 from invert._files.network_keys import (
+    demand_column,
     end_columns,
     end_key,
     gives_traffic,
     has_ends,
-    volume_column,
+    require_clear_volume,
     volume_header,
 )
 from invert._files.network_notes import listing
@@ -42,10 +42,7 @@ class _DemandTable(ClassTable):
             return Column(end)
         if squeezed(header) == "id":
             return Column("name", usual=True)
-        found = super().column(header)
-        if header == self._volumes:
-            return volume_column(header) or Column("load", found.unit if found else None, usual=True)
-        return found
+        return demand_column(header, self._volumes)
 
 
 class _DemandScore:
@@ -95,12 +92,7 @@ def read_demands(file: File, network: Network) -> list[Demand]:
     for record in records:
         texts = record.texts
         require_filled(record.place, texts["source"], texts["target"])
-        if volumes and "demand" in record.table and record.table.get("load") and type(record.table["load"]) is float:
-            raise ModelError(
-                f"beside a width, a bare number under {check.show(volumes)} may be erlangs or a volume; name the "
-                "column load if it holds erlangs, or give it a unit such as Mbit/s",
-                record.place,
-            )
+        require_clear_volume(record.table, volumes, record.place)
         demands.append(
             Demand(texts.get("name", ""), texts["source"], texts["target"], record.table, place=record.place)
         )

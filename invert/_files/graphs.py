@@ -10,7 +10,7 @@ from typing import Any
 
 from invert._files.headers import squeezed
 from invert._files.network import Link, Network, numbered
-from invert._files.network_keys import link_key
+from invert._files.network_keys import link_key, with_unit
 from invert._files.network_notes import note_passed_over
 from invert._model.quantities import unit_of
 
@@ -115,9 +115,7 @@ def _link(source: str, target: str, key: object, attributes: Mapping[Any, Any]) 
     for name in sorted(filled, key=lambda name: name not in ("length", "capacity")):
         found = _link_key(name)
         if found and found.key != "name" and found.key not in known:
-            value = filled[name]
-            is_bare = not isinstance(value, str) or value.replace(".", "", 1).isdecimal()
-            known[found.key] = f"{value} {found.unit.name}" if found.unit and is_bare else value
+            known[found.key] = with_unit(filled[name], found.unit)
             used.append(name)
     # The Topology Zoo gives its speeds as bare numbers of bit/s.
     unit = unit_of("bit/s") if "LinkSpeedRaw" in used else None

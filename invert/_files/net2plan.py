@@ -9,8 +9,9 @@ from invert import _checks as check
 from invert._errors import ModelError
 from invert._files.markup import number_in, unknown_parts
 from invert._files.network import Demand, Link, Network, numbered
+from invert._files.network_keys import with_unit
 from invert._files.network_notes import listing, note, note_passed_over
-from invert._model.quantities import Unit, unit_of
+from invert._model.quantities import AMOUNT, ERLANG, LOAD, Unit, unit_of
 
 # The first version of the format has no layers, and names some things otherwise.
 _CAPACITY = ("capacity", "linkCapacityInErlangs")
@@ -59,16 +60,19 @@ def from_net2plan(root: Element, weight: str) -> Network:
         x = _number(node, ("xCoord",))
         y = _number(node, ("yCoord",))
         network.nodes[name] = None if x is None or y is None else (x, y)
-    network.unit, demand_unit = _units(layer)
+    capacity_unit, demand_unit = _units(layer)
+    network.unit = _of_amounts(capacity_unit)
     failed = {name for name, node in zip(names, nodes, strict=True) if _is_down(node)}
-    network.links = _links(layer, network, failed, weight)
+    network.links = _links(layer, network, failed, weight, capacity_unit)
     for demand in (*layer.iter("demand"), *layer.iter("demandEntry")):
         source = _node(demand, "ingressNodeId", network)
         target = _node(demand, "egressNodeId", network)
         load = _number(demand, _LOAD)
         if load is None:
             raise ModelError("has no offeredTraffic; add it", _where(demand))
-        network.demands.append(Demand(demand.get("name", "").strip(), source, target, {"load": load}, unit=demand_unit))
+        name = demand.get("name", "").strip()
+        table = {"load": _stated(load, demand, demand_unit)}
+        network.demands.append(Demand(name, source, target, table, unit=_of_amounts(demand_unit)))
     if any(element.tag in ("route", "forwardingRule") for element in layer.iter()):
         note("passed over the file's own routes; each demand takes its shortest path")
     note_passed_over("attribute", (key for key in _own_keys(layer) if key != weight))
@@ -89,7 +93,7 @@ def _layer(root: Element) -> Element:
 def _units(layer: Element) -> tuple[Unit | None, Unit | None]:
     """Those of capacities and of demands. The file has them as free text."""
     texts = [layer.get(key, "").strip() for key in ("linkCapacityUnitsName", "demandTrafficUnitsName")]
-    capacity, demand = (unit if unit and unit.is_amount else None for unit in map(unit_of, texts))
+    capacity, demand = (unit if unit and unit.dimension in (AMOUNT, LOAD) else None for unit in map(unit_of, texts))
     if all(texts) and texts[0].casefold() != texts[1].casefold() and not (capacity and demand):
         note(
             f"capacities are in {check.show(texts[0])} and demands in {check.show(texts[1])}, which were taken as equal"
@@ -97,7 +101,18 @@ def _units(layer: Element) -> tuple[Unit | None, Unit | None]:
     return capacity, demand
 
 
-def _links(layer: Element, network: Network, failed: set[str], weight: str) -> list[Link]:
+def _of_amounts(unit: Unit | None) -> Unit | None:
+    return unit if unit and unit.is_amount else None
+
+
+def _stated(number: float, element: Element, unit: Unit | None) -> object:
+    """A load or a capacity. One in erlangs carries its unit, as it counts connections and --unit must not divide it."""
+    if any(key.endswith("InErlangs") for key in element.attrib):
+        unit = ERLANG
+    return with_unit(number, unit) if unit and unit.dimension is LOAD else number
+
+
+def _links(layer: Element, network: Network, failed: set[str], weight: str, unit: Unit | None) -> list[Link]:
     links = []
     down = []
     for element in layer.iter("link"):
@@ -115,7 +130,7 @@ def _links(layer: Element, network: Network, failed: set[str], weight: str) -> l
             attributes["length"] = length
         # A link has a capacity of 0 until it is dimensioned.
         if capacity := _number(element, _CAPACITY):
-            attributes["capacity"] = capacity
+            attributes["capacity"] = _stated(capacity, element, unit)
         links.append(Link(name, source, target, attributes))
     if down:
         note(f"left out the links that are down, or end at a node that is: {listing(down)}")

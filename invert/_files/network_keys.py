@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
+from invert import _checks as check
+from invert._errors import ModelError
 from invert._files import headers
 from invert._files.headers import squeezed, vocabulary
 from invert._files.sheet import narrow
-from invert._model.quantities import Quantity, Unit, quantity
+from invert._model.quantities import ERLANG, Quantity, Unit, quantity
 
 _ENDS = vocabulary(
     {
@@ -40,6 +42,9 @@ _LENGTH_IN_HEADER = re.compile(
     rf"(?P<name>length|distance|dist|)[\s_,]*[(\[]?(?:in[\s_]?)?{_LENGTH}[)\]]?", re.I | re.A
 )
 _LENGTH_IN_CELL = re.compile(rf"(?P<digits>.*\d)[\s\xa0\u202f\u2009]*{_LENGTH}", re.I | re.A)
+# These names of a load say its unit too. They are compared without their case and signs.
+_IN_ERLANGS = re.compile(r".*(?:erl|erlangs?|λμ)")
+_BARE_NUMBER = re.compile(r"[-+−]?[\d.,'_ ]+(?:[eE][-+]?\d+)?")
 
 
 class LinkKey(NamedTuple):
@@ -129,3 +134,34 @@ def volume_header(cells: list[str]) -> str | None:
 def _is_width(header: str) -> bool:
     column = headers.column(header)
     return column is not None and column.key == "demand"
+
+
+def demand_column(header: str, volumes: str | None) -> headers.Column | None:
+    """What a column or a key of a demand holds. `volumes` is the `volume_header` of its table."""
+    found = headers.column(header)
+    if header == volumes:
+        return volume_column(header) or headers.Column("load", found.unit if found else None, usual=True)
+    if found and found.key == "load" and not found.unit and _IN_ERLANGS.fullmatch(squeezed(header)):
+        return found._replace(unit=ERLANG)
+    return found
+
+
+def require_clear_volume(table: Mapping[str, object], volumes: str | None, place: str) -> None:
+    """Refuse a demand whose load, under the header `volumes`, could be read in two ways."""
+    load = table.get("load")
+    if volumes and "demand" in table and load and is_bare(load):
+        raise ModelError(
+            f"beside a width, a bare number under {check.show(volumes)} may be erlangs or a volume; name the "
+            "column load if it holds erlangs, or give it a unit such as Mbit/s",
+            place,
+        )
+
+
+def is_bare(value: object) -> bool:
+    """Whether a value has no unit of its own. A number may be written as text."""
+    return not isinstance(value, str) or bool(_BARE_NUMBER.fullmatch(narrow(value).strip()))
+
+
+def with_unit(value: object, unit: Unit | None) -> object:
+    """A value with the unit that the name of its attribute gives, unless it has its own."""
+    return f"{value} {unit.name}" if unit and is_bare(value) else value
