@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._model.quantities import Unit
+from invert._model.quantities import AMOUNT, LOAD, RATE, Unit, quantity
 
 
 def spelling(name: str) -> str:
@@ -60,7 +60,13 @@ class Demand(NamedTuple):
     @property
     def is_empty(self) -> bool:
         """Whether it is an entry of 0, as most of a sparse matrix are."""
-        return bool(self.table.get("load", self.table.get("rate")) == 0)
+        traffic = self.table.get("load", self.table.get("rate"))
+        if not isinstance(traffic, str):
+            return bool(traffic == 0)
+        try:
+            return quantity(traffic, "", [LOAD, AMOUNT, RATE]).number == 0
+        except ModelError:  # The fault is reported, with its place, when the demand becomes a class.
+            return False
 
 
 @dataclass

@@ -4,12 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 from invert import _checks as check
 from invert._errors import ModelError
+from invert._files.headers import Column
 from invert._files.network import Demand
-from invert._files.network_keys import end_columns, has_ends, volume_column
+from invert._files.network_keys import (
+    demand_column,
+    end_columns,
+    gives_traffic,
+    has_ends,
+    may_be_nodes,
+    require_clear_volume,
+    volume_column,
+    volume_header,
+    with_unit,
+)
 from invert._model.schema import CLASS_KEYS
 
 _FORMS = 'must be such as {("Paris", "Lyon"): 120} or {"Paris": {"Lyon": 120}}'
@@ -49,7 +61,11 @@ def _from_frame(frame: Any, nodes: Sequence[str]) -> Any:
 
 
 def _lists_loads(keys: Sequence[str], nodes: Sequence[str] = ()) -> bool:
-    return any(key not in nodes and (key in CLASS_KEYS or volume_column(key)) for key in keys)
+    others = [key for key in keys if key not in nodes]
+    if any(key in CLASS_KEYS or volume_column(key) for key in others):
+        return True
+    # Beside "A" and "B", a short name such as "BW" or "ERL" is more likely a third node of a matrix.
+    return not may_be_nodes(keys) and (any(map(gives_traffic, others)) or volume_header(others) is not None)
 
 
 def _from_array(source: Any, nodes: Sequence[str]) -> dict[str, dict[str, Any]]:
@@ -77,7 +93,9 @@ def _listed(source: Mapping[Any, Any] | Sequence[Any]) -> Iterator[Demand]:
         elif isinstance(key, tuple) and len(key) == 2:
             yield _demand("", *key, entry)
         elif isinstance(entry, Mapping) and isinstance(source, Mapping):
-            yield from (_demand("", key, target, value) for target, value in entry.items())
+            # This is a row of a matrix, where an empty cell is no traffic.
+            for target, value in entry.items():
+                yield _demand("", key, target, 0 if _is_empty(value) else value)
         elif _is_triple(entry):
             yield _demand("", *entry)
         else:
@@ -90,16 +108,38 @@ def _demand(name: object, source: object, target: object, entry: Any) -> Demand:
     name = table.pop("name", table.pop("id", name))
     if not table:
         raise ModelError("has no load; add it", where)
-    if table.keys().isdisjoint(("load", "rate", "rates")):
-        # As in a table, "demand" is the load where nothing else is.
-        volumes = [key for key in table if (column := volume_column(str(key))) and not column.unit]
-        if len(volumes) == 1:
-            table["load"] = table.pop(volumes[0])
-    for key in table:
-        if key not in CLASS_KEYS:
+    table = _with_own_keys(table, where)
+    return Demand("" if _is_empty(name) else str(name), str(source), str(target), table)
+
+
+def _with_own_keys(given: Mapping[Any, Any], where: str) -> dict[str, Any]:
+    """The values that are filled in, by the keys of a class. A load and a width may go by the names of columns."""
+    volumes, columns = _columns(tuple(map(str, given)))
+    table: dict[str, Any] = {}
+    for (key, value), column in zip(given.items(), columns, strict=True):
+        if column is None:
             raise ModelError(check.unknown(key, CLASS_KEYS, "key"), where)
-    table = {key: value for key, value in table.items() if not _is_empty(value)}
-    return Demand("" if _is_empty(name) else str(name), str(source), str(target), table or {"load": 0})
+        if _is_empty(value):
+            continue
+        if column.key in table:
+            raise ModelError(f"gives its {column.key} twice, once as {check.show(key)}; keep one", where)
+        table[column.key] = with_unit(value, column.unit)
+    require_clear_volume(table, volumes, where)
+    return table
+
+
+@lru_cache(maxsize=64)  # The rows of one table have few different sets of keys.
+def _columns(keys: tuple[str, ...]) -> tuple[str | None, list[Column | None]]:
+    """The key that holds the load under another name, if any, and what each key holds."""
+    volumes = volume_header(list(keys))
+    columns: list[Column | None] = []
+    for key in keys:
+        found = demand_column(key, volumes)
+        if found and found.key in ("load", "demand") and found.resource is None:
+            columns.append(found)
+        else:
+            columns.append(Column(key) if key in CLASS_KEYS else None)
+    return volumes, columns
 
 
 def _is_empty(value: object) -> bool:

@@ -37,3 +37,33 @@ def test_an_attribute_keeps_its_unit_when_its_number_is_text(text):
     links = [{"source": a, "target": b, "length_km": text} for a, b in ("AB", "BC")]
     links.append({"source": "A", "target": "C", "length_m": 500})
     assert routes(invert.route({"links": links}, demands={("A", "C"): 5}, capacity=9)) == [(5, ["A-C"])]
+
+
+@pytest.mark.parametrize(
+    ("keys", "servers", "load"),
+    [
+        ({"load": "40 Erl", "bandwidth": 2}, 25, 40),
+        ({"erlangs": 40}, 50, 40),
+        ({"bandwidth": 80}, 50, 40),
+        ({"Load (Erl)": 20, "channels": 5}, 10, 20),
+    ],
+)
+def test_json_takes_the_names_that_a_table_does(keys, servers, load):
+    row = {"src": "A", "dst": "B"} | keys
+    for text in (json.dumps([row]), pd.DataFrame([row]).to_csv(index=False)):
+        assert blocking(invert.route(LINE, demands=file(text), unit=2)) == {"A:B": erlang_b(servers, load)}
+
+
+def test_a_missing_load_is_an_error_in_a_list_and_no_traffic_in_a_matrix():
+    rows = [{"source": "A", "target": "B", "load": 5}, {"source": "B", "target": "C", "load": math.nan}]
+    for demands in (rows, pd.DataFrame(rows), AB | {("B", "C"): math.nan}, [("A", "B", 5), ("B", "C", math.nan)]):
+        with pytest.raises(invert.ModelError, match="from B to C: has no load"):
+            invert.route(LINE, demands=demands)
+    assert routes(invert.route(LINE, demands=pd.DataFrame({"B": {"A": 5}, "C": {"B": math.nan}}))) == [(5, ["A-B"])]
+
+
+@pytest.mark.parametrize("zero", ["0", "0 Erl", "0.0 Mbit/s"])
+def test_a_load_of_zero_needs_no_path(zero):
+    links = file("source,target,km,capacity\nA,B,1,9\nC,D,1,9\n")
+    demands = file(f"source,target,load\nA,B,5 Erl\nA,C,{zero}\n")
+    assert routes(invert.route(links, demands=demands)) == [(5, ["A-B"])]
