@@ -10,6 +10,7 @@ from typing import Any
 from invert import _checks as check
 from invert._errors import ModelError
 from invert._files.network import Demand, Network
+from invert._files.network_keys import is_bare
 from invert._files.network_notes import note
 from invert._model import quantities
 from invert._model.controls import CONTROLS
@@ -32,6 +33,21 @@ class Measure:
     """Counts amounts in connections of the size `unit`, or by default in the unit that the files declare.
 
     Where no `unit` is given and widths have units, the model keeps those, and the count serves only to compare.
+    With Mbit/s standing for any unit, the cases are:
+
+    --unit      files declare   widths     one count is   a bare amount is in   the model
+    2 Mbit/s    nothing         any        2 Mbit/s       no unit, so refused   counts connections
+    2 Mbit/s    Gbit/s          any        2 Mbit/s       Gbit/s                counts connections
+    2           Gbit/s          any        2 Gbit/s       Gbit/s                counts connections
+    2           nothing         bare       2              the unit of --unit    counts connections
+    none        nothing         bare       1              connections           counts connections
+    none        Gbit/s          bare       1 Gbit/s       Gbit/s                counts connections
+    none        Gbit/s          4 Mbit/s   1 Gbit/s       Gbit/s                keeps units
+    none        nothing         4 Mbit/s   1 Mbit/s       no unit, so refused   keeps units
+
+    The fourth column is `_size`, the fifth `_bare_unit` and the sixth `_keeps_units`. A bare width is not an amount:
+    it counts connections. Only in the last case is a count no connection, so that `_has_connection` is false and
+    bare widths and capacities in erlangs are refused. `_unit_is_given` chooses the words of messages.
     """
 
     def __init__(self, unit: object, network: Network, demands: Sequence[Demand]) -> None:
@@ -44,7 +60,7 @@ class Measure:
         self._has_connection = unit is not None or declared is not None or not self._keeps_units
         self._unit_is_given = unit is not None
         # A bare --unit is in the files' unit, which shows that their other bare numbers are too.
-        self._bare = network.unit or (None if given.unit else declared)
+        self._bare_unit = network.unit or (None if given.unit else declared)
 
     def note_defaults(self, network: Network, demands: Sequence[Demand], uses_capacities: bool) -> None:
         """Say where the size of a connection was taken for granted."""
@@ -60,6 +76,15 @@ class Measure:
                 "a load without a unit was divided by --unit alone, and not by its demand's own width; "
                 "give it the unit Erl if it counts connections, or one such as Mbit/s if it is a volume"
             )
+        if self._size.number != 1 and any(map(self._has_bare_width, demands)):
+            note(
+                f"a width without a unit counts connections of {self._size}, and was not divided by --unit; "
+                "if it is in the unit of the capacities, divide it yourself, or give units to all amounts"
+            )
+
+    def _has_bare_width(self, demand: Demand) -> bool:
+        """A width of 1 plainly means one connection."""
+        return "demand" in demand.table and is_bare(demand.table["demand"]) and self._width(demand) != 1
 
     def _is_doubtful(self, demand: Demand) -> bool:
         if "load" not in demand.table or "demand" not in demand.table or self._width(demand) == 1:
@@ -71,7 +96,7 @@ class Measure:
         found = quantity(value, key, [AMOUNT])
         if found.unit or not self._size.unit:
             return found
-        return Quantity(found.number, unit or self._bare)
+        return Quantity(found.number, unit or self._bare_unit)
 
     def count(self, amount: Quantity, key: str) -> Fraction:
         if not amount.number:
@@ -126,17 +151,19 @@ class Measure:
         if demand.routing_unit:
             return self.count(self.amount(demand.routing_unit, "routing unit", demand.unit), "routing unit")
         width = demand.table.get("demand", 1)
-        if isinstance(width, str):
+        if not is_bare(width):
             counted = self.count(self.amount(width, "demand"), "demand")
             check.positive(float(counted), "demand")
             return counted
         if not self._has_connection:
             raise ModelError(f"has no width with a unit, as other demands have; {_GIVE_WIDTHS}")
+        if isinstance(width, str):
+            width = float(quantity(width, "demand").number)
         return quantities.exact(check.positive(width, "demand"))
 
     def _is_in_erlangs(self, demand: Demand) -> bool:
         """Whether a bare load counts the demand's own connections, as it does in a table of classes."""
-        return bool(demand.routing_unit or (_own_unit(demand) and not self._bare))
+        return bool(demand.routing_unit or (_own_unit(demand) and not self._bare_unit))
 
     def _erlangs(self, demand: Demand, width: Fraction) -> Fraction:
         load = quantity(demand.table["load"], "load", [LOAD, AMOUNT])

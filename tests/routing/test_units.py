@@ -67,3 +67,11 @@ def test_a_load_of_zero_needs_no_path(zero):
     links = file("source,target,km,capacity\nA,B,1,9\nC,D,1,9\n")
     demands = file(f"source,target,load\nA,B,5 Erl\nA,C,{zero}\n")
     assert routes(invert.route(links, demands=demands)) == [(5, ["A-B"])]
+
+
+@pytest.mark.parametrize("width", [4, "4", "4e0"])
+def test_a_bare_width_counts_connections_and_a_note_says_so(width):
+    demands = {("A", "B"): {"load": "20 Erl", "demand": width}}
+    assert blocking(invert.route(LINE, demands=demands, unit=2)) == {"A:B": erlang_b(12, 20)}
+    assert "counts connections of 2, and was not divided by --unit" in notes(LINE, demands=demands, unit=2)
+    assert notes(LINE, demands=demands) == ""
