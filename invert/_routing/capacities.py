@@ -79,6 +79,11 @@ def _of_links(spans: Sequence[Span], given: Any, measure: Measure) -> dict[str, 
 
 def sized_capacities(spans: Sequence[Span], classes: Classes, blocking: float, measure: Measure) -> Capacities:
     """The least capacity of each link on which, alone, every class meets the blocking. Limits play no part."""
+    if limited := [name for name, table in classes.items() if table.get("limit") is not None]:
+        note(
+            f"--blocking sized the links without the limits of {listing(limited)}; the model keeps those limits, "
+            "so these classes may be blocked far more often"
+        )
     users: dict[str, dict[str, Any]] = defaultdict(dict)
     for name, table in classes.items():
         keys = {key: value for key, value in table.items() if key != "limit"}

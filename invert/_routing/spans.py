@@ -178,6 +178,9 @@ def _in_one_unit(links: Sequence[Link], weight: str) -> list[Fraction]:
     values = [weight_quantity(link.attributes[weight], key) for link, key in zip(links, keys, strict=True)]
     units = [value.unit for value in values if value.unit]
     if len({(unit.kind, unit.size) for unit in units}) <= 1:
+        bare = [link.name for link, value in zip(links, values, strict=True) if value.number and not value.unit]
+        if units and bare:
+            note(f"the {weight} of {listing(bare)} has no unit, and was taken in {units[0].name}, as other links have")
         return [value.number for value in values]
     return [
         value.number and value.to(units[0], key, f"another link's {weight}")

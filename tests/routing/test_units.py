@@ -75,3 +75,15 @@ def test_a_bare_width_counts_connections_and_a_note_says_so(width):
     assert blocking(invert.route(LINE, demands=demands, unit=2)) == {"A:B": erlang_b(12, 20)}
     assert "counts connections of 2, and was not divided by --unit" in notes(LINE, demands=demands, unit=2)
     assert notes(LINE, demands=demands) == ""
+
+
+def test_sizing_names_the_limits_that_it_leaves_out():
+    demands = file("source,target,load,limit\nA,C,20,50%\nA,B,1,\n")
+    assert "without the limits of 'A:C';" in notes(LINE, demands=demands, blocking="1%")
+    assert notes(LINE, demands=demands) == ""
+
+
+def test_bare_lengths_beside_a_unit_are_named():
+    table = "source,target,length,capacity\nA,B,1,9\nB,C,1,9\nA,C,{},9\n"
+    assert "of 'A-B', 'B-C' has no unit, and was taken in m" in notes(file(table.format("500 m")), demands=AB)
+    assert notes(file(table.format("500")), demands=AB) == ""
