@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from invert._errors import ModelError
+from invert._files.captions import question_scales, title_unit
 from invert._files.headers import Column, squeezed
 from invert._files.matrix import matrix_score, read_matrix
 from invert._files.network import Demand, Network, spelling
@@ -14,6 +15,7 @@ from invert._files.network_keys import (
     has_ends,
     require_clear_volume,
     volume_header,
+    with_unit,
 )
 from invert._files.network_notes import listing
 from invert._files.network_rows import (
@@ -86,12 +88,16 @@ def read_demands(file: File, network: Network) -> list[Demand]:
         problem = f"no column gives the traffic; name one of them load. The headers are {listing(cells)}"
         raise ModelError(problem, sheet.header.place)
     volumes = volume_header(cells)
+    question_scales(sheet)
+    unit = title_unit(sheet)
     demands = []
     with without_other_options():
         records = _DemandTable(file.decimal, volumes).records(sheet)
     for record in records:
         texts = record.texts
         require_filled(record.place, texts["source"], texts["target"])
+        if "load" in record.table:
+            record.table["load"] = with_unit(record.table["load"], unit)
         require_clear_volume(record.table, volumes, record.place)
         demands.append(
             Demand(texts.get("name", ""), texts["source"], texts["target"], record.table, place=record.place)

@@ -7,16 +7,15 @@ from collections.abc import Collection, Sequence
 
 from invert import _checks as check
 from invert._errors import ModelError, under
-from invert._files import headers, leftovers
+from invert._files import leftovers
+from invert._files.captions import corner_unit, question_scales, title_unit
 from invert._files.network import Demand, Network, require_few_demands, spelling
-from invert._files.network_keys import end_key
 from invert._files.network_notes import listing, note, note_passed_over
 from invert._files.network_rows import DOUBTFUL, LIKELY, NOTHING, UNLIKE, require_unmerged
 from invert._files.numerals import Numerals, is_numeric
 from invert._files.sheet import Broken, Row, Sheet, require_aligned
 from invert._files.source import File
 from invert._files.totals import is_total
-from invert._model.quantities import Unit, unit_of
 
 _ABOVE_ZERO = re.compile(r"[^1-9eE]*[1-9]")
 _ADD_HEADERS = "give the nodes' names in a first row and a first column, with the corner empty"
@@ -47,11 +46,12 @@ def read_matrix(file: File, sheet: Sheet, network: Network) -> list[Demand]:
     _require_in_place(rows, header)
     require_unmerged(rows, targets)
     leftovers.question_titles(sheet, "the corner of the matrix")
+    question_scales(sheet)
     filled = [(row, k) for row in rows for k in targets if row.cell(k) not in NOTHING]
     require_few_demands(sum(bool(_ABOVE_ZERO.match(row.cell(k))) for row, k in filled))
     labelled = header._replace(cells=[cell or "-" * (k == corner) for k, cell in enumerate(header.cells)])
     require_aligned(Sheet(labelled, rows, sheet.delimiter), targets)
-    unit = _corner_unit(header.cell(corner))
+    unit = corner_unit(header.cell(corner)) or title_unit(sheet)
     numerals = Numerals((row.cell(k) for row, k in filled), sheet.delimiter, file.decimal)
     demands = []
     for row, k in filled:
@@ -125,14 +125,3 @@ def _require_in_place(rows: Sequence[Row], header: Row) -> None:
     if len(rows) > 2 and lengths == list(range(lengths[0], lengths[0] - len(rows), -1)):
         problem = "each row is a cell shorter than the last, so the loads may not stand under their targets"
         raise ModelError(f"{problem}; give every row {len(header.cells):,} cells, empty ones too", rows[1].place)
-
-
-def _corner_unit(corner: str) -> Unit | None:
-    """The unit that the corner gives to the loads. A note names a corner that may say more than is understood."""
-    unit = unit_of(corner) or next((unit for _, unit in headers.with_units(corner) if unit), None)
-    words = re.findall(r"[^\W\d]+", corner)
-    if words and end_key(words[0]) == "target":
-        note(f"the corner of the matrix says {check.show(corner)}; its rows were read as the sources")
-    elif not unit and re.search(r"[(\[%]|000", corner):
-        note(f"the corner of the matrix, {check.show(corner)}, names no known unit; the loads were read as they stand")
-    return unit

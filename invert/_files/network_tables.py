@@ -7,6 +7,7 @@ from typing import NamedTuple
 from invert import _checks as check
 from invert._errors import ModelError, under
 from invert._files import headers, leftovers
+from invert._files.captions import question_scales
 from invert._files.edge_lists import as_edge_list, starts_with_an_edge
 from invert._files.headers import IGNORED, Column
 from invert._files.network import Link, Network, spelling
@@ -103,6 +104,7 @@ def from_links(file: File, weight: str) -> Network:
     columns = _link_columns(sheet, weight)
     named = columns.pop("name", None)
     leftovers.question_titles(sheet)
+    question_scales(sheet)
     comments = [row.place for row in sheet.rows if row.cell(0).startswith(("#", "//"))]
     if 0 < len(comments) < len(sheet.rows):
         note(f"rows that look like comments were read as links: {some_of(comments)}; delete any that must not count")

@@ -87,3 +87,39 @@ def test_bare_lengths_beside_a_unit_are_named():
     table = "source,target,length,capacity\nA,B,1,9\nB,C,1,9\nA,C,{},9\n"
     assert "of 'A-B', 'B-C' has no unit, and was taken in m" in notes(file(table.format("500 m")), demands=AB)
     assert notes(file(table.format("500")), demands=AB) == ""
+
+
+MATRIX = "{},A,B,C\nA,0,5,2\nB,0,0,1\nC,0,0,0\n"
+LISTED = "source,target,load\nA,B,5\nA,C,2\nB,C,1\n"
+
+
+@pytest.mark.parametrize("corner", ["Traffic in thousands", "kErl", "Gbit/s x10", "x10 Erl", "Tausend"])
+def test_a_corner_that_is_not_understood_is_named(corner):
+    assert repr(corner) in notes(LINE, demands=file(MATRIX.format(corner)))
+
+
+@pytest.mark.parametrize("corner", ["", "From/To", "source\\target", "Traffic (Erl)", "Unnamed: 0", "node"])
+def test_a_plain_corner_gets_no_note(corner):
+    assert notes(LINE, demands=file(MATRIX.format(corner))) == ""
+
+
+@pytest.mark.parametrize(
+    ("title", "scales"),
+    [
+        *((title, True) for title in ("capacities in thousands", "kErl", "Traffic x10", "All ('000)", "Unit: 10^3")),
+        *((title, False) for title in ("Plan for 2000", "Backbone of 12/10/2024", "A 10x10 grid")),
+    ],
+)
+def test_a_scale_in_a_title_is_named(title, scales):
+    for links, demands in (
+        (file(f"{title}\n{LINE.text}"), AB),
+        (LINE, file(f"{title}\n{LISTED}")),
+        (LINE, file(f"{title}\n{MATRIX.format('')}")),
+    ):
+        assert ("no scale was applied" in notes(links, demands=demands)) == scales
+
+
+@pytest.mark.parametrize("table", [LISTED, MATRIX.format("")])
+def test_a_title_may_say_that_loads_are_erlangs(table):
+    model = invert.route(LINE, demands=file(f"Traffic in erlangs\n{table}"), unit=2)
+    assert sorted(load for load, _ in routes(model)) == [1, 2, 5]
