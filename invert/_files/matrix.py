@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Sequence
+from functools import partial
 
 from invert import _checks as check
 from invert._errors import ModelError, under
@@ -12,10 +13,12 @@ from invert._files.captions import corner_unit, question_scales, title_unit
 from invert._files.network import Demand, Network, require_few_demands, spelling
 from invert._files.network_notes import listing, note, note_passed_over
 from invert._files.network_rows import DOUBTFUL, LIKELY, NOTHING, UNLIKE, require_unmerged
+from invert._files.network_totals import Total, leave_out
 from invert._files.numerals import Numerals, is_numeric
 from invert._files.sheet import Broken, Row, Sheet, require_aligned
 from invert._files.source import File
 from invert._files.totals import is_total
+from invert._model.quantities import Quantity
 
 _ABOVE_ZERO = re.compile(r"[^1-9eE]*[1-9]")
 _ADD_HEADERS = "give the nodes' names in a first row and a first column, with the corner empty"
@@ -37,6 +40,8 @@ def read_matrix(file: File, sheet: Sheet, network: Network) -> list[Demand]:
         header = header._replace(cells=["", *header.cells])  # R leaves out the corner.
     _require_headers(header, rows, network)
     corner, targets = _layout(header, rows, network)
+    total_rows = [row for row in rows if _is_summary(network, row.cell(corner))]
+    total_columns = [k for k, cell in enumerate(header.cells) if k != corner and _is_summary(network, cell)]
     rows = [row for row in rows if not _is_summary(network, row.cell(corner))]
     for row in rows:
         if isinstance(source := row.cell(corner), Broken) or not source:
@@ -54,11 +59,29 @@ def read_matrix(file: File, sheet: Sheet, network: Network) -> list[Demand]:
     unit = corner_unit(header.cell(corner)) or title_unit(sheet)
     numerals = Numerals((row.cell(k) for row, k in filled), sheet.delimiter, file.decimal)
     demands = []
+    by_row: dict[str, list[Quantity]] = {row.place: [] for row in rows}
+    by_column: dict[int, list[Quantity]] = {k: [] for k in targets}
     for row, k in filled:
         with under(f"{row.place}, column {targets[k]}"):
             found = numerals.quantity(row.cell(k), unit)
+        by_row[row.place].append(found)
+        by_column[k].append(found)
         load = str(found) if found.unit and found.number else float(found.number)
         demands.append(Demand("", row.cell(corner), targets[k], {"load": load}, place=row.place))
+
+    def total(row: Row, k: int, parts: Sequence[Quantity]) -> Total:
+        return Total(f"{row.place} under {header.cell(k)}", partial(numerals.quantity, row.cell(k), unit), parts)
+
+    # Where there are several totals, each may add up just some of the nodes, and none can be checked.
+    totals = []
+    if len(total_columns) == 1:
+        totals += [total(row, total_columns[0], by_row[row.place]) for row in rows]
+    if len(total_rows) == 1:
+        totals += [total(total_rows[0], k, parts) for k, parts in by_column.items()]
+    if len(total_rows) == len(total_columns) == 1:
+        totals.append(total(total_rows[0], total_columns[0], [part for parts in by_row.values() for part in parts]))
+    places = [f"the column {check.show(header.cell(k))}" for k in total_columns]
+    leave_out(places + [row.place for row in total_rows], totals)
     return demands
 
 
@@ -84,7 +107,9 @@ def _layout(header: Row, rows: Sequence[Row], network: Network) -> tuple[int, di
     remarks = [
         k
         for k in others
-        if k != corner and not any(isinstance(row.cell(k), Broken) or is_numeric(row.cell(k)) for row in rows)
+        if k != corner
+        and not _is_summary(network, header.cell(k))
+        and not any(isinstance(row.cell(k), Broken) or is_numeric(row.cell(k)) for row in rows)
     ]
     targets = {
         k: cell

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 from invert import _checks as check
@@ -32,11 +33,12 @@ from invert._files.network_rows import (
     require_whole,
     without_other_options,
 )
+from invert._files.network_totals import Total, leave_out
 from invert._files.numerals import Numerals
 from invert._files.sheet import Broken, Row, Sheet, Stored, require_aligned, some_of
 from invert._files.source import File
 from invert._files.totals import is_total
-from invert._model.quantities import Unit
+from invert._model.quantities import Quantity, Unit
 
 
 def _meaning(header: str) -> str | None:
@@ -114,10 +116,9 @@ def from_links(file: File, weight: str) -> Network:
     numbers = (_number_and_unit(row.cell(c.place), c)[0] for row in sheet.rows for c in columns.values())
     numerals = Numerals(numbers, sheet.delimiter, file.decimal)
 
-    def attribute(row: Row, column: _LinkColumn) -> float | str:
+    def read(row: Row, column: _LinkColumn) -> Quantity:
         with under(f"{row.place}, column {sheet.header.cell(column.place)}"):
-            found = numerals.quantity(*_number_and_unit(row.cell(column.place), column))
-        return str(found) if found.unit else float(found.number)
+            return numerals.quantity(*_number_and_unit(row.cell(column.place), column))
 
     nodes: dict[str, str] = {}
 
@@ -128,13 +129,29 @@ def from_links(file: File, weight: str) -> Network:
         return first
 
     links = []
+    total_rows = []
+    by_key: dict[str, list[Quantity]] = {key: [] for key in columns}
     for row in sheet.rows:
         source = row.cell(ends["source"])
         target = row.cell(ends["target"])
         if not (source and target) and any(map(is_total, row.cells)):
+            total_rows.append(row)
             continue
         name = row.cell(named.place) if named else ""
         require_filled(row.place, source, target, name or "-")
-        attributes = {key: attribute(row, column) for key, column in columns.items() if row.cell(column.place)}
+        attributes = {}
+        for key, column in columns.items():
+            if row.cell(column.place):
+                found = read(row, column)
+                by_key[key].append(found)
+                attributes[key] = str(found) if found.unit else float(found.number)
         links.append(Link(str(name), node(row, source), node(row, target), attributes))
+    # Where there are several totals, each may add up just some of the links, and none can be checked.
+    totals = [
+        Total(f"{row.place} under {sheet.header.cell(column.place)}", partial(read, row, column), by_key[key])
+        for row in total_rows
+        for key, column in columns.items()
+        if len(total_rows) == 1
+    ]
+    leave_out([row.place for row in total_rows], totals)
     return Network(dict.fromkeys(nodes.values()), links)

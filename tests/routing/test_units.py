@@ -123,3 +123,27 @@ def test_a_scale_in_a_title_is_named(title, scales):
 def test_a_title_may_say_that_loads_are_erlangs(table):
     model = invert.route(LINE, demands=file(f"Traffic in erlangs\n{table}"), unit=2)
     assert sorted(load for load, _ in routes(model)) == [1, 2, 5]
+
+
+@pytest.mark.parametrize(
+    ("sums", "wrong"),
+    [
+        ((7, 3, 8), None),
+        (("", "", ""), None),
+        ((999, 3, 8), "line 2 under Total"),
+        ((7, 50, 8), "line 4 under C"),
+        ((7, 3, 100), "line 4 under Total"),
+    ],
+)
+def test_the_totals_of_a_matrix_are_named_and_checked(sums, wrong):
+    demands = ",A,B,C,Total\nA,0,5,2,{}\nB,0,0,1,1\nAll,0,5,{},{}\n".format(*sums)
+    first, *others = notes(LINE, demands=file(demands)).split("\n")
+    assert first == "left out as totals: the column 'Total', line 4"
+    assert [f"were read: {wrong};" in other for other in others] == ([True] if wrong else [])
+
+
+def test_the_total_of_links_is_named_and_checked():
+    table = "source,target,km,capacity\nA,B,500 m,1 Gbit/s\nB,C,2,500 Mbit/s\nTotal,,2.5,{} Gbit/s\n"
+    options = {"demands": {("A", "B"): "5 Erl"}, "unit": "1 Mbit/s"}
+    assert notes(file(table.format(1.5)), **options) == "left out as totals: line 4"
+    assert "were read: line 4 under capacity;" in notes(file(table.format(9)), **options)
