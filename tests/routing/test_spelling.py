@@ -19,6 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::invert._errors.Note")
 # The size of each unit in Mbit/s, and in metres.
 RATES = {"Mbit/s": "1", "Gbps": "1000", "kbit/s": "0.001", "MB/s": "8", "bit/s": "0.000001"}
 LENGTHS = {"m": "1", "km": "1000"}
+ERLANGS = ["erlangs", "Erl", "Offered erlangs", "load (Erl)", "traffic_erl"]
 PAIRS = [("Ams", "Bru"), ("Bru", "Col"), ("Ams", "Col")]
 
 
@@ -144,6 +145,48 @@ def test_route_gives_the_model_whatever_the_format_and_the_units(seed):
         for unit in (None, spelled(rng, rng.choice([1, 2, 4]), RATES)):
             found = invert.solve(routed(rng, plan, form, unit=unit))
             assert [found[f"{a}:{b}"].carried for a, b in PAIRS] == pytest.approx(carried, rel=1e-9, abs=0), form
+
+
+def with_units_in_headers(rng, plan):
+    """Links and demands whose numbers are bare, and perhaps text with an exponent, under keys that have the units."""
+    rate, width = rng.choices(["Mbit/s", "Gbps", "kbit/s"], k=2)
+    written = rng.choice([float, str, lambda digits: f"{Decimal(digits):e}"])
+    links = []
+    for a, b, metres, capacity in plan.links:
+        length = rng.choice(list(LENGTHS))
+        link = {"source": a, "target": b, f"length_{length}": written(number(metres, LENGTHS[length]))}
+        links.append(link | {f"capacity ({rate})": written(number(capacity, RATES[rate]))})
+    load = rng.choice(ERLANGS)
+    demands = [
+        {"from": a, "to": b, load: written(str(erlangs)), f"bandwidth ({width})": written(number(mbits, RATES[width]))}
+        for a, b, erlangs, mbits in plan.demands
+    ]
+    return links, demands, rng.choice([None, "2 Mbit/s"])
+
+
+def with_a_bare_unit(rng, plan):
+    """Capacities in a unit that the files do not name, and widths that count connections of 2 Mbit/s."""
+    size = rng.choice(list(RATES.values()))
+    written = rng.choice([float, str])
+    links = [{"source": a, "target": b, "length": m, "capacity": written(number(c, size))} for a, b, m, c in plan.links]
+    load = rng.choice(ERLANGS)
+    width = rng.choice(["demand", "bandwidth"])
+    demands = [{"from": a, "to": b, load: erlangs, width: written(mbits // 2)} for a, b, erlangs, mbits in plan.demands]
+    return links, demands, written(number(2, size))
+
+
+@pytest.mark.parametrize("spelling", [with_units_in_headers, with_a_bare_unit])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_unit_may_stand_in_a_header_or_nowhere(seed, spelling):
+    rng = random.Random(seed)
+    plan = seeded(rng)
+    law, _ = enumerated(by_hand(plan))
+    carried = [float(sum(state[j] * chance for state, chance in law.items())) for j in range(3)]
+    links, demands, unit = spelling(rng, plan)
+    table = "\n".join(",".join(map(str, row)) for row in [demands[0], *(demand.values() for demand in demands)])
+    for text in (table, json.dumps(demands)):
+        found = invert.solve(invert.route(file(json.dumps(links)), demands=file(text), unit=unit))
+        assert [found[f"{a}:{b}"].carried for a, b in PAIRS] == pytest.approx(carried, rel=1e-9, abs=0), text
 
 
 def in_mbits(model):
