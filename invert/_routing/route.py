@@ -21,6 +21,9 @@ from invert._routing.paths import Router
 from invert._routing.sheets import require_two_sheets, with_sheets
 from invert._routing.spans import is_geographic, note_idle_parallels, spans_of
 
+# A link of a path is at its shortest written `"A-B":1,` in JSON, and `A-B = 1` with a line break in TOML.
+_BYTES_BESIDE_A_NAME = 5
+
 
 def route(
     network: Any,
@@ -79,7 +82,9 @@ def route(
     traffic = _traffic(source, others, graph)
     listed = [demand for one in traffic for demand in one.demands]
     measure = Measure(unit, graph, listed)
-    classes = _classes(traffic, Router(graph.nodes, spans), measure)
+    # Only the command hands over an open file, and only it must write the model. In Python a model may be larger.
+    paths = _paths(traffic, Router(graph.nodes, spans), must_fit_a_file=isinstance(network, File))
+    classes = _classes(traffic, paths, measure)
     measure.note_defaults(graph, listed, uses_capacities=capacity is None and target is None)
     note_idle_parallels(spans, {name for table in classes.values() for name in table["demand"]})
     _note_shared_directions(listed, classes)
@@ -138,19 +143,45 @@ def _traffic(source: Any, others: Sequence[Any], network: Network) -> list[_Traf
     return traffic
 
 
-def _classes(traffic: Sequence[_Traffic], router: Router, measure: Measure) -> dict[str, dict[str, Any]]:
+@contextlib.contextmanager
+def _at(demand: Demand) -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(str(error), demand.where) from None
+
+
+def _paths(traffic: Sequence[_Traffic], router: Router, must_fit_a_file: bool) -> list[list[str]]:
+    """The resources of each demand. A model that is too large for a file is refused as soon as these show it."""
+    paths = []
+    least_bytes = 0
+    for source, demands in traffic:
+        with _in(source):
+            for demand in demands:
+                with _at(demand):
+                    path = router.path(demand)
+                paths.append(path)
+                least_bytes += sum(map(len, path)) + _BYTES_BESIDE_A_NAME * len(path)
+                if must_fit_a_file and least_bytes > check.MAX_FILE_BYTES:
+                    raise ModelError(
+                        f"the paths of the first {len(paths):,} demands alone would take over "
+                        f"{check.MAX_FILE_BYTES >> 20} MiB, and no larger file is read; "
+                        "leave out the smallest demands, shorten the names, or work in Python"
+                    )
+    return paths
+
+
+def _classes(traffic: Sequence[_Traffic], paths: Sequence[list[str]], measure: Measure) -> dict[str, dict[str, Any]]:
     names = []
     tables = []
     for source, demands in traffic:
         with _in(source):
             for demand in demands:
-                try:
-                    table = measure.table(demand)
-                    table["demand"] = dict.fromkeys(router.path(demand), table["demand"])
-                except ModelError as error:
-                    raise ModelError(str(error), demand.where) from None
+                with _at(demand):
+                    tables.append(measure.table(demand))
                 names.append(demand.name or f"{demand.source}:{demand.target}")
-                tables.append(table)
+    for table, path in zip(tables, paths, strict=True):
+        table["demand"] = dict.fromkeys(path, table["demand"])
     return dict(zip(numbered(names), tables, strict=True))
 
 

@@ -159,3 +159,14 @@ def test_no_model_is_written_that_cannot_be_read(run, tmp_path, monkeypatch):
     monkeypatch.setattr("invert._checks.MAX_FILE_BYTES", tight - 1)
     done = run(*options, "--json", stdin=network)
     assert (done.code, done.out) == (2, "")
+
+
+def test_long_paths_are_refused_before_all_are_found(run, tmp_path, monkeypatch):
+    links = [[f"n{k}", f"n{k + 1}"] for k in range(9)]
+    (tmp_path / "n.json").write_text(json.dumps({"links": links, "demands": [["n0", "n9", 1]] * 50}))
+    # Each path takes nine times the ten bytes of `"n0-n1":1,`, so the twelfth passes the limit.
+    monkeypatch.setattr("invert._checks.MAX_FILE_BYTES", 1050)
+    done = run("route", "n.json", "--capacity", 5)
+    assert (done.code, done.out) == (2, "")
+    assert "the paths of the first 12 demands alone" in done.err
+    assert len(invert.route(tmp_path / "n.json", capacity=5).classes) == 50
