@@ -74,6 +74,7 @@ class Network:
     """`nodes` has each node's position, if known, and `aliases` the node that each of the file's ids stands for.
 
     `directed` is None where the file does not say. `unit` is that of the file's bare numbers, if it says.
+    `shown_unit` is the one unit of the capacities, where only the formats of a workbook's cells show it.
     """
 
     nodes: dict[str, tuple[float, float] | None] = field(default_factory=dict)
@@ -83,6 +84,7 @@ class Network:
     geographic: bool = True
     directed: bool | None = None
     unit: Unit | None = None
+    shown_unit: Unit | None = None
 
     @cached_property
     def _by_spelling(self) -> dict[str, list[str]]:

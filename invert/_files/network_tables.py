@@ -35,7 +35,7 @@ from invert._files.network_rows import (
 )
 from invert._files.network_totals import Total, leave_out
 from invert._files.numerals import Numerals
-from invert._files.sheet import Broken, Row, Sheet, Stored, require_aligned, some_of
+from invert._files.sheet import Broken, Labelled, Row, Sheet, Stored, require_aligned, some_of
 from invert._files.source import File
 from invert._files.totals import is_total
 from invert._model.quantities import Quantity, Unit
@@ -154,4 +154,20 @@ def from_links(file: File, weight: str) -> Network:
         if len(total_rows) == 1
     ]
     leave_out([row.place for row in total_rows], totals)
-    return Network(dict.fromkeys(nodes.values()), links)
+    network = Network(dict.fromkeys(nodes.values()), links)
+    if "capacity" in columns:
+        left_out = {row.place for row in total_rows}
+        cells = [row.cell(columns["capacity"].place) for row in sheet.rows if row.place not in left_out]
+        network.shown_unit = _shown_unit(list(filter(None, cells)), by_key["capacity"])
+    return network
+
+
+def _shown_unit(cells: list[str], capacities: list[Quantity]) -> Unit | None:
+    """The unit of the capacities, if they have just one and it stands nowhere but in the cells' formats."""
+    units = []
+    for cell, capacity in zip(cells, capacities, strict=True):
+        if capacity.unit:
+            if not isinstance(cell, Labelled) or not capacity.unit.is_amount or capacity.unit.is_piece:
+                return None
+            units.append(capacity.unit)
+    return units[0] if len({(unit.kind, unit.size) for unit in units}) == 1 else None

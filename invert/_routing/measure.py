@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -27,6 +28,23 @@ def _own_unit(demand: Demand) -> Unit | None:
         return None
     unit = quantity(width, f"{demand.where}, demand", [AMOUNT]).unit
     return None if unit is None or unit.is_piece else unit
+
+
+def with_shown_unit(network: Network, demands: Sequence[Demand], unit: object) -> Network:
+    """The unit that a workbook's formats show for the capacities holds for all amounts, if no other has a unit."""
+    shown = network.shown_unit
+    if shown is None or (unit is not None and not is_bare(unit)) or any(map(_has_a_unit, demands)):
+        return network
+    note(f"the capacities are shown in {shown.name}, so amounts without a unit were taken to be too")
+    return replace(network, unit=shown)
+
+
+def _has_a_unit(demand: Demand) -> bool:
+    """Whether its file, its width or its load has a unit. Erlangs are no amount, and do not count."""
+    if demand.unit or not is_bare(demand.table.get("demand", 1)):
+        return True
+    load = demand.table.get("load", 0)
+    return not is_bare(load) and quantity(load, f"{demand.where}, load").dimension is not LOAD
 
 
 class Measure:

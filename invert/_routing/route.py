@@ -16,7 +16,7 @@ from invert._model.quantities import SHARE, as_number
 from invert._model.topology import Topology
 from invert._routing.capacities import given_capacities, sized_capacities
 from invert._routing.inputs import as_file, demand_sources, read_demands, read_network, with_nodes
-from invert._routing.measure import Measure
+from invert._routing.measure import Measure, with_shown_unit
 from invert._routing.paths import Router
 from invert._routing.sheets import require_two_sheets, with_sheets
 from invert._routing.spans import is_geographic, note_idle_parallels, spans_of
@@ -81,6 +81,8 @@ def route(
         spans = spans_of(graph, weight, duplex=duplex, bundle=bundle)
     traffic = _traffic(source, others, graph)
     listed = [demand for one in traffic for demand in one.demands]
+    if target is None:
+        graph = with_shown_unit(graph, listed, unit)
     measure = Measure(unit, graph, listed)
     # Only the command hands over an open file, and only it must write the model. In Python a model may be larger.
     paths = _paths(traffic, Router(graph.nodes, spans), must_fit_a_file=isinstance(network, File))

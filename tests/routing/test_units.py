@@ -1,8 +1,10 @@
 """A unit counts wherever it is written, and what is taken for granted is said."""
 
+import io
 import json
 import math
 
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -147,3 +149,37 @@ def test_the_total_of_links_is_named_and_checked():
     options = {"demands": {("A", "B"): "5 Erl"}, "unit": "1 Mbit/s"}
     assert notes(file(table.format(1.5)), **options) == "left out as totals: line 4"
     assert "were read: line 4 under capacity;" in notes(file(table.format(9)), **options)
+
+
+def workbook(rows, **formats):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    for cell, unit in formats.items():
+        book.active[cell].number_format = f'0" {unit}"'
+    data = io.BytesIO()
+    book.save(data)
+    return file(data.getvalue())
+
+
+CAPACITIES = [["source", "target", "capacity"], ["A", "B", 30], ["B", "C", 20]]
+
+
+@pytest.mark.parametrize(("unit", "first", "second", "load"), [(None, 30, 20, 10), (2, 15, 10, 5)])
+def test_bare_amounts_are_in_the_unit_that_the_capacities_show(unit, first, second, load):
+    links = workbook(CAPACITIES, C2="Mbit/s", C3="Mbit/s")
+    options = {"demands": file("source,target,load\nA,C,10\n"), "unit": unit}
+    model = invert.route(links, **options)
+    assert model.resources == {"A-B": first, "B-C": second}
+    assert blocking(model) == {"A:C": erlang_b(second, load)}
+    assert "the capacities are shown in Mbit/s" in notes(links, **options)
+
+
+def test_a_shown_unit_is_not_lent_beside_another():
+    with pytest.raises(invert.ModelError, match="has a unit"):
+        invert.route(workbook(CAPACITIES, C2="Mbit/s", C3="Gbit/s"), demands=AB)
+    links = workbook(CAPACITIES, C2="Mbit/s", C3="Mbit/s")
+    demands = {("A", "B"): {"load": 10, "demand": "2000 kbit/s"}}
+    assert blocking(invert.route(links, demands=demands)) == {"A:B": erlang_b(15, 10)}
+    shown = workbook([["source", "target", "load", "bandwidth"], ["A", "B", 10, 2000]], D2="kbit/s")
+    assert blocking(invert.route(links, demands=shown)) == {"A:B": erlang_b(15, 10)}
