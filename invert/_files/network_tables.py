@@ -26,6 +26,7 @@ from invert._files.network_rows import (
     DOUBTFUL,
     ENDS_ONLY,
     LIKELY,
+    NOTHING,
     SURE,
     UNLIKE,
     require_filled,
@@ -34,7 +35,7 @@ from invert._files.network_rows import (
     without_other_options,
 )
 from invert._files.network_totals import Total, leave_out
-from invert._files.numerals import Numerals
+from invert._files.numerals import Numerals, is_numeric
 from invert._files.sheet import Broken, Labelled, Row, Sheet, Stored, require_aligned, some_of
 from invert._files.source import File
 from invert._files.totals import is_total
@@ -96,10 +97,42 @@ def _number_and_unit(cell: str, column: _LinkColumn) -> tuple[str, Unit | None]:
     return Stored(digits) if isinstance(cell, Stored) else digits, unit
 
 
+def _is_matrix(sheet: Sheet) -> bool:
+    """Whether most rows start with the header of a later column, and go on with numbers alone.
+
+    The headers cannot tell, since nodes such as A and B are also names for the ends of a link.
+    """
+    cells = sheet.header.cells
+    corner = next((k for k in range(len(cells)) if any(row.cell(k) for row in sheet.rows)), 0)
+    targets = {spelling(cell) for cell in cells[corner + 1 :] if cell}
+    rows = [row for row in sheet.rows if spelling(row.cell(corner)) in targets]
+    if 2 * len(rows) <= len(sheet.rows):
+        return False
+    sources = {spelling(row.cell(corner)) for row in sheet.rows}
+    ends = end_columns(cells).values()
+    places = [k for k in range(corner + 1, len(cells)) if spelling(cells[k]) in sources or k in ends]
+    return all(row.cell(k) in NOTHING or is_numeric(row.cell(k)) for row in rows for k in places)
+
+
+def _raised(sheet: Sheet) -> Sheet:
+    """With the row above as its header. An empty corner can make the first loads of a matrix pass for the header."""
+    if not sheet.above:
+        return sheet
+    return sheet._replace(header=sheet.above[-1], rows=[sheet.header, *sheet.rows], above=sheet.above[:-1])
+
+
 def from_links(file: File, weight: str) -> Network:
     """From a table with a row for each link, or from a plain list of edges."""
     sheet = file.table(link_score)
-    if not has_ends(sheet.header.cells) or (sheet.delimiter and starts_with_an_edge(sheet)):
+    is_headed = has_ends(sheet.header.cells) and not (sheet.delimiter and starts_with_an_edge(sheet))
+    # A plain list of edges between numbered nodes can look the same, and has a check of its own.
+    if (is_headed or not sheet.delimiter) and (_is_matrix(sheet) or (not is_headed and _is_matrix(_raised(sheet)))):
+        raise ModelError(
+            f"the {'file' if sheet.delimiter else 'sheet'} looks like a matrix, and not a table of links, which has a "
+            "row for each link and the columns source and target; give a traffic matrix with --demands",
+            sheet.header.place,
+        )
+    if not is_headed:
         sheet = as_edge_list(file, sheet)
     require_whole(sheet)
     ends = end_columns(sheet.header.cells)

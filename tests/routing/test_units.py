@@ -183,3 +183,16 @@ def test_a_shown_unit_is_not_lent_beside_another():
     assert blocking(invert.route(links, demands=demands)) == {"A:B": erlang_b(15, 10)}
     shown = workbook([["source", "target", "load", "bandwidth"], ["A", "B", 10, 2000]], D2="kbit/s")
     assert blocking(invert.route(links, demands=shown)) == {"A:B": erlang_b(15, 10)}
+
+
+@pytest.mark.parametrize("corner", ["", "From", "Erl"])
+@pytest.mark.parametrize("nodes", ["ABC", ["Oslo", "Bern", "Rome"]])
+def test_a_matrix_is_not_read_as_links(corner, nodes):
+    links = workbook([[corner, *nodes], [nodes[0], 0, 1, 2], [nodes[1], 0, 0, 4]])
+    with pytest.raises(invert.ModelError, match="looks like a matrix, and not a table of links"):
+        invert.route(links, demands={("0", "1"): 3}, capacity=3)
+
+
+def test_links_under_the_headers_a_and_b_are_no_matrix():
+    links = workbook([["A", "B", "capacity"], ["B", "A", 7], ["B", "C", 8]])
+    assert invert.route(links, demands=AB).resources == {"B-A": 7, "B-C": 8}
