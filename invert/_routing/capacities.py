@@ -61,6 +61,8 @@ def _of_links(spans: Sequence[Span], given: Any, measure: Measure) -> dict[str, 
     named = dict(given) if isinstance(given, Mapping) else {OTHERS: given}
     for_others = named.pop(OTHERS, None)
     for name in named:
+        if name not in links:
+            _suggest_by_ends(name, spans)
         check.choice(name, links, "capacity", "link")
     # A bundle has the name of its first link, so a capacity under that name may have been meant for the whole.
     for span in spans:
@@ -75,6 +77,19 @@ def _of_links(spans: Sequence[Span], given: Any, measure: Measure) -> dict[str, 
         elif "capacity" in link.attributes:
             amounts[name] = measure.capacity(link.attributes["capacity"], key, link.unit)
     return amounts
+
+
+def _suggest_by_ends(name: str, spans: Sequence[Span]) -> None:
+    """Refuse a name such as "B-A" with the links between those nodes. It may mean one direction, so it is not taken."""
+    joining = [
+        link.name
+        for span in spans
+        for link in span.links
+        if name in (f"{link.source}-{link.target}", f"{link.target}-{link.source}")
+    ]
+    if joining:
+        meant = " or ".join(map(check.show, joining))
+        raise ModelError(f"unknown link {check.show(name)}; did you mean {meant}, between the same nodes?", "capacity")
 
 
 def sized_capacities(spans: Sequence[Span], classes: Classes, blocking: float, measure: Measure) -> Capacities:

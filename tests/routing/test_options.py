@@ -170,3 +170,10 @@ def test_long_paths_are_refused_before_all_are_found(run, tmp_path, monkeypatch)
     assert (done.code, done.out) == (2, "")
     assert "the paths of the first 12 demands alone" in done.err
     assert len(invert.route(tmp_path / "n.json", capacity=5).classes) == 50
+
+
+@pytest.mark.parametrize(("name", "given", "meant"), [("", "B-A", "A-B"), ("L1", "B-A", "L1"), ("L1", "A-B", "L1")])
+def test_a_capacity_by_the_ends_of_a_link_suggests_that_link(name, given, meant):
+    links = file(f"source,target,name\nA,B,{name}\nB,C,\n")
+    with pytest.raises(invert.ModelError, match=f"did you mean '{meant}'"):
+        invert.route(links, demands=AB, capacity={given: 12})
