@@ -94,9 +94,13 @@ class Measure:
                 "a load without a unit was divided by --unit alone, and not by its demand's own width; "
                 "give it the unit Erl if it counts connections, or one such as Mbit/s if it is a volume"
             )
-        if self._size.number != 1 and any(map(self._has_bare_width, demands)):
+        is_sized = self._size.number != 1 or (self._unit_is_given and self._size.unit is not None)
+        if is_sized and (bare := next(filter(self._has_bare_width, demands), None)):
+            width = Quantity(self._width(bare), None)
+            amount = Quantity(width.number * self._size.number, self._size.unit)
             note(
-                f"a width without a unit counts connections of {self._size}, and was not divided by --unit; "
+                f"a width without a unit counts connections of {self._size}, and was not divided by --unit, "
+                f"so {width} stands for {amount}; "
                 "if it is in the unit of the capacities, divide it yourself, or give units to all amounts"
             )
 

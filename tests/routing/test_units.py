@@ -196,3 +196,11 @@ def test_a_matrix_is_not_read_as_links(corner, nodes):
 def test_links_under_the_headers_a_and_b_are_no_matrix():
     links = workbook([["A", "B", "capacity"], ["B", "A", 7], ["B", "C", 8]])
     assert invert.route(links, demands=AB).resources == {"B-A": 7, "B-C": 8}
+
+
+@pytest.mark.parametrize(("unit", "amount"), [("2 Mbit/s", "8 Mbit/s"), ("1 Mbit/s", "4 Mbit/s")])
+def test_the_note_says_what_a_bare_width_amounts_to(unit, amount):
+    links = file("source,target,capacity\nA,B,500 Mbit/s\n")
+    said = notes(links, demands=file("source,target,load,bandwidth\nA,B,100 Erl,4\n"), unit=unit)
+    assert f"counts connections of {unit}" in said
+    assert f"so 4 stands for {amount};" in said
