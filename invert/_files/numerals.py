@@ -9,9 +9,9 @@ from fractions import Fraction
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._files.sheet import Broken, Doubtful, HoursAndMinutes, Stored, narrow
+from invert._files.sheet import Broken, Doubtful, HoursAndMinutes, Labelled, Stored, narrow
 from invert._model import quantities
-from invert._model.quantities import COUNT, RATE, TIME, Quantity, Unit
+from invert._model.quantities import COUNT, RATE, TIME, UNITS, Quantity, Unit
 
 _HOUR = 3600
 _SPACES = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’_](?=\d{3}(?!\d))")
@@ -60,6 +60,20 @@ def _is_below_an_hour(unit: Unit | None) -> bool:
     return bool(unit and unit.dimension is TIME and unit.size < _HOUR and not unit.name.startswith("h"))
 
 
+def _require_agreement(cell: Labelled, header: Unit) -> None:
+    """A header may name the unit that a format shows, or that of the number which the format scales."""
+    shown = cell.unit
+    if {shown.dimension, header.dimension} == {COUNT, RATE}:  # Such as "600 calls" under "per hour".
+        return
+    if shown.is_piece and header.is_piece and UNITS.kind in (shown.kind, header.kind):
+        return
+    if shown.kind != header.kind or header.size not in (shown.size, cell.held_size):
+        raise ModelError(
+            f"the cell's format shows {check.show(str(cell))}, and the column is in {header.name}; "
+            "correct the format or the header"
+        )
+
+
 class Numerals:
     """Reads the numbers of one file. Its unambiguous numbers tell which decimal mark it uses."""
 
@@ -75,6 +89,8 @@ class Numerals:
         """`default` is the unit of the cell's column."""
         if isinstance(cell, Broken):
             raise ModelError(cell)
+        if isinstance(cell, Labelled) and default:
+            _require_agreement(cell, default)
         if isinstance(cell, Doubtful):
             self._say(cell.warning)
         text = self._with_seconds(cell, default) if isinstance(cell, HoursAndMinutes) else narrow(cell)

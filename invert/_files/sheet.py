@@ -7,12 +7,13 @@ import io
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._model.quantities import COUNT, unit_of
+from invert._model.quantities import COUNT, Unit, unit_of
 
 TITLE_ROWS = 50
 """The header is looked for among so many rows."""
@@ -28,8 +29,32 @@ class Stored(str):
     """A number as a workbook holds it, free of any locale."""
 
 
-class Labelled(Stored):
-    """A number of a workbook, followed by the unit that only its format shows."""
+class Labelled(str):
+    """A number of a workbook, followed by the unit that only its format shows.
+
+    held: the cell's own content, with no format.
+    divisor: what the format divides that by.
+    """
+
+    held: str
+    unit: Unit
+    divisor: int
+
+    def __new__(cls, number: str, unit: Unit, held: str, divisor: int = 1) -> Self:
+        cell = super().__new__(cls, f"{number} {unit.name}")
+        cell.held = held
+        cell.unit = unit
+        cell.divisor = divisor
+        return cell
+
+    @property
+    def held_size(self) -> Fraction:
+        """The size of the unit in which the cell holds its number."""
+        return self.unit.size / self.divisor
+
+
+class LabelledNumber(Labelled, Stored):
+    """A labelled cell that holds a number, and not digits that were typed as text."""
 
 
 class Doubtful(Stored):

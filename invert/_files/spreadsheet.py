@@ -17,7 +17,7 @@ from invert._files.periods import looks_like_periods, period_column
 from invert._files.sheet import Broken, Labelled, Row, Sheet, Stored, require_aligned
 from invert._files.totals import Entry, without_totals
 from invert._model.controls import CONTROLS
-from invert._model.quantities import COUNT, RATE, SHARE, TIME, UNITS, Quantity, in_base, parse
+from invert._model.quantities import COUNT, RATE, SHARE, TIME, UNITS, Quantity, in_base
 from invert._model.units import AMOUNTS, KINDS
 
 _LISTS, _TEXTS = ("rates", "pmf"), ("name", "arrivals", "source", "target")
@@ -139,7 +139,7 @@ class ClassTable:
         require_aligned(sheet, numeric)
         if self._bare_capacity:
             sheet = _without_common_label(
-                sheet, [k for k, column in numeric.items() if column.key in (*AMOUNTS, *CONTROLS)]
+                sheet, {k: column for k, column in numeric.items() if column.key in (*AMOUNTS, *CONTROLS)}
             )
         cells = (part for row in sheet.rows for k, column in numeric.items() for part in _parts(column, row.cell(k)))
         numerals = Numerals(cells, sheet.delimiter, self._decimal)
@@ -172,19 +172,28 @@ class ClassTable:
         return classes, places
 
 
-def _without_common_label(sheet: Sheet, amounts: list[int]) -> Sheet:
-    """Where the formats show one unit for all amounts, a capacity with no unit is in that one too."""
-    labelled = [cell for row in sheet.rows for cell in map(row.cell, amounts) if isinstance(cell, Labelled)]
-    units = [unit for cell in labelled if (unit := parse(cell).unit) and unit.is_amount and not unit.is_piece]
-    if len(units) < len(labelled) or len({(unit.kind, unit.size) for unit in units}) != 1:
+def _without_common_label(sheet: Sheet, amounts: Columns) -> Sheet:
+    """Where the formats tell that all amounts are held in one unit, a capacity with no unit is in that one too."""
+    labelled = [(k, cell) for row in sheet.rows for k in amounts if isinstance(cell := row.cell(k), Labelled)]
+    if not labelled or not all(cell.unit.is_amount and not cell.unit.is_piece for _, cell in labelled):
         return sheet
-    warnings.warn(f"the amounts are shown in {units[0].name}, so the capacity was taken to be too", Note, stacklevel=3)
+    held = {(cell.unit.kind, cell.held_size) for _, cell in labelled}
+    stated = {(unit.kind, unit.size) for k, _ in labelled if (unit := amounts[k].unit)}
+    if len(held | stated) > 1:
+        return sheet
+    _, first = labelled[0]
+    if first.divisor == 1:
+        note = f"the amounts are shown in {first.unit.name}, so the capacity was taken to be too"
+    else:
+        note = f"the capacity was taken in the unit of the stored amounts, in which {first} is {first.held}"
+    warnings.warn(note, Note, stacklevel=3)
 
     def bare(row: Row) -> Row:
         cells = list(row.cells)
         for k in amounts:
-            if isinstance(row.cell(k), Labelled):
-                cells[k] = Stored(Quantity(parse(cells[k]).number, UNITS))
+            if isinstance(cell := row.cell(k), Labelled):
+                text = f"{cell.held} {UNITS.name}"
+                cells[k] = Stored(text) if isinstance(cell, Stored) else text
         return row._replace(cells=cells)
 
     return sheet._replace(rows=list(map(bare, sheet.rows)))

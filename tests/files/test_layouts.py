@@ -123,3 +123,32 @@ def test_what_is_hidden_or_crossed_out_is_read_with_a_warning(form):
         "hidden columns were read too: C",
         "cells that are crossed out were read too: B4",
     ]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "message"),
+    [
+        ("AHT (s)", Cell(180, '0" min"', "180 min"), "shows '180 min', and the column is in s;"),
+        ("demand (kbit/s)", Cell(64, '0" Mbit/s"', "64 Mbit/s"), "shows '64 Mbit/s', and the column is in kbit/s;"),
+    ],
+)
+@pytest.mark.parametrize("capacity", [600, "600 Mbit/s"])
+def test_a_format_that_contradicts_its_header_is_refused(form, header, cell, message, capacity):
+    with pytest.raises(invert.ModelError, match=message):
+        load(form, [["name", "load", header], ["a", 3, cell]], capacity)
+
+
+@pytest.mark.parametrize("unit", ["bit/s", "kbps"])
+def test_a_header_may_name_the_unit_that_is_held_or_shown(form, unit):
+    rows = [["name", "load", f"demand ({unit})"], ["a", 3, Cell(64_000, '0," kbit/s"', "64 kbit/s")]]
+    assert load(form, rows, "2 Mbit/s") == link("2 Mbit/s", a={"load": 3, "demand": "64 kbit/s"})
+
+
+def test_a_bare_capacity_is_in_the_unit_of_the_stored_numbers(form):
+    code = '[>=1000000]0.0,," Mbit/s";[>=1000]0," kbit/s";0" bit/s"'
+    rows = [["name", "load", "demand"], ["a", 10, Cell(64_000, code, "64 kbit/s")]]
+    a = {"load": 10, "demand": 64_000}
+    with pytest.warns(UserWarning, match="in which 64 kbit/s is 64000"):
+        assert load(form, rows, 1_280_000) == link(1_280_000, a=a)
+    rows.append(["b", 1, Cell(2_000_000, code, "2.0 Mbit/s")])
+    assert load(form, rows, 5_000_000) == link(5_000_000, a=a, b={"load": 1, "demand": 2_000_000})

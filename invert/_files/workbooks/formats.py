@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._files.sheet import Broken, Doubtful, HoursAndMinutes, Labelled, Stored
+from invert._files.sheet import Broken, Doubtful, HoursAndMinutes, LabelledNumber, Stored
 from invert._model.quantities import decimal, exact, unit_of
 
 BUILT_IN = {
@@ -128,7 +128,8 @@ def labelled(value: float, label: str, thousands: int) -> str | None:
     if unit is None:
         warning = f"the text {check.show(label)} in the format of some cells is no known unit, and was passed over"
         return Doubtful(f"{value:.15g}", warning)
-    return Labelled(f"{decimal(exact(value) / 1000**thousands)} {unit.name}")
+    divisor = 1000**thousands
+    return LabelledNumber(decimal(exact(value) / divisor), unit, decimal(exact(value)), divisor)
 
 
 def _time(days: float, code: str) -> str:
