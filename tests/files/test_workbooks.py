@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 import invert
-from benchmarks.workbooks import ods, xls, xlsx
+from benchmarks.workbooks import Cell, ods, xls, xlsx
 from tests.helpers import link
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -69,3 +69,13 @@ def test_the_limits_hold_for_what_is_unpacked(load):
 def test_a_damaged_workbook(form, load):
     with pytest.raises(invert.ModelError, match="cannot be read as a workbook"):
         load(form({"Plan": ROWS})[:600])
+
+
+@pytest.mark.parametrize("form", [xlsx, xls])
+@pytest.mark.parametrize("code", ['@" Mbit/s"', '0;-0;0;@" Mbit/s"'])
+def test_digits_typed_as_text_keep_the_unit_of_their_format(form, code, load):
+    rows = [["name", "load", "demand"], [Cell("a", code), 3, Cell("2,5", code)]]
+    assert load(form({"Plan": rows}), capacity="1 Gbit/s") == link("1 Gbit/s", a={"load": 3, "demand": "2.5 Mbit/s"})
+    rows[0][2] = "demand (kbit/s)"
+    with pytest.raises(invert.ModelError, match="shows '2,5 Mbit/s', and the column is in kbit/s"):
+        load(form({"Plan": rows}), capacity="1 Gbit/s")

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._files.sheet import Broken, Doubtful, HoursAndMinutes, LabelledNumber, Stored
+from invert._files.sheet import Broken, Doubtful, HoursAndMinutes, Labelled, LabelledNumber, Stored
 from invert._model.quantities import decimal, exact, unit_of
 
 BUILT_IN = {
@@ -39,6 +39,7 @@ _COMPARE = {
     "=": operator.eq,
     "<>": operator.ne,
 }
+_TYPED_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?")
 _SECONDS_A_DAY = 86_400
 
 
@@ -56,7 +57,7 @@ class _Section(NamedTuple):
 
 
 def _section(tokens: list[str]) -> _Section:
-    is_number = any(token in "0#?" or token.lower() == "general" for token in tokens) and ":" not in tokens
+    is_number = any(token in "0#?@" or token.lower() == "general" for token in tokens) and ":" not in tokens
     code = ""
     label = ""
     condition = None
@@ -69,7 +70,7 @@ def _section(tokens: list[str]) -> _Section:
             label += token[2:-1].partition("-")[0]
         elif len(token) > 1 and token[0] in "_*[" and not re.fullmatch(r"\[[hms]+\]", token.lower()):
             continue  # Padding and colours show nothing.
-        elif is_number and len(token) == 1 and token not in "0#?.,%":
+        elif is_number and len(token) == 1 and token not in "0#?@.,%":
             label += token
         else:
             code += token.lower()
@@ -108,6 +109,24 @@ def shown(value: float, code: str) -> str | None:
         return None
     thousands = sum(map(len, re.findall(r"(?<=[0#?])(,+)(?![,0#?])", section.code)))
     return labelled(value, section.label, thousands)
+
+
+def text_label(code: str) -> str:
+    """What a format shows beside a text, which stands at the @ of its section."""
+    return next((section.label for section in _sections(code) if "@" in section.code), "")
+
+
+def labelled_text(text: str, label: str) -> str:
+    """A text that is shown beside another. Only digits take a unit from it, and their decimal mark stays open."""
+    if not _TYPED_NUMBER.fullmatch(text):
+        return text
+    # What a label means does not depend on the number beside it.
+    meaning = labelled(1, label, 0)
+    if isinstance(meaning, Labelled):
+        return Labelled(text, meaning.unit, text)
+    if isinstance(meaning, Doubtful):
+        return Doubtful(text, meaning.warning) if text.isdigit() else f"{text} {label}"
+    return meaning or text
 
 
 def percentage(value: float) -> Stored:

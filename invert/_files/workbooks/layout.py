@@ -46,9 +46,13 @@ class Area(NamedTuple):
 
 @dataclass
 class Layout:
-    """`cells` has the text of each cell that its value alone would misstate. `struck` cells are crossed out."""
+    """`cells` has the text of each cell that its value alone would misstate. `struck` cells are crossed out.
+
+    `labels` has what a format shows beside a cell of text.
+    """
 
     cells: dict[tuple[int, int], str] = field(default_factory=dict)
+    labels: dict[tuple[int, int], str] = field(default_factory=dict)
     merged: list[Area] = field(default_factory=list)
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: list[range] = field(default_factory=list)

@@ -73,11 +73,21 @@ def _number(value: float, shown: str, divide: bool) -> str | None:
     return formats.labelled(value, label, min(powers, default=0))
 
 
+def _paragraphs(cell: Element) -> list[str]:
+    """What a cell shows. A comment on it is no part of that."""
+    return ["".join(child.itertext()) for child in cell if local(child.tag) == "p"]
+
+
+def _label(cell: Element, keys: Mapping[str, str]) -> str:
+    """What a format shows beside a text."""
+    held = keys.get("string-value")
+    return "".join(_paragraphs(cell)).replace(held, "", 1).strip() if held else ""
+
+
 def _text(cell: Element, keys: Mapping[str, str], styles: _Styles) -> str | None:
     """None where the value says it all."""
-    # A comment on the cell is no part of what it shows.
-    paragraphs = [child for child in cell if local(child.tag) == "p"]
-    shown = "".join(part for paragraph in paragraphs for part in paragraph.itertext()).strip()
+    paragraphs = _paragraphs(cell)
+    shown = "".join(paragraphs).strip()
     kind = keys.get("value-type")
     if kind == "error" or ("formula" in keys and re.match(r"#[A-Z]|Err:\d", shown)):
         return error_cell(shown)
@@ -119,6 +129,8 @@ def _layout(name: str, table: Element, styles: _Styles) -> Layout:
             require_small(name, rows.stop, width)
             if (text := _text(cell, keys, styles)) is not None:
                 layout.cells |= dict.fromkeys(itertools.product(rows, columns), text)
+            elif label := _label(cell, keys):
+                layout.labels |= dict.fromkeys(itertools.product(rows, columns), label)
             if keys.get("style-name") in styles.struck:
                 layout.struck += itertools.product(rows, columns)
             if about.get("visibility") in _HIDDEN:

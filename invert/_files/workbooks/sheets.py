@@ -11,6 +11,7 @@ from invert import _checks as check
 from invert._errors import ModelError, Note
 from invert._files.numerals import is_numeric
 from invert._files.sheet import Broken, Row, Score, Sheet, Stored, some_of, tidy, with_header
+from invert._files.workbooks import formats
 from invert._files.workbooks.layout import Area, Layout, address, letters
 
 
@@ -45,7 +46,11 @@ def _text(value: Any) -> str:
 
 def _rows(values: list[list[Any]], layout: Layout) -> list[Row]:
     cells = [list(map(_text, row)) for row in values]
-    for (row, column), text in layout.cells.items():
+    texts = dict(layout.cells)
+    for (row, column), label in layout.labels.items():
+        if row < len(cells) and column < len(cells[row]):
+            texts[row, column] = formats.labelled_text(cells[row][column], label)
+    for (row, column), text in texts.items():
         cells += [[] for _ in range(row + 1 - len(cells))]
         cells[row] += [""] * (column + 1 - len(cells[row]))
         cells[row][column] = Broken(f"cell {address(row, column)} {text}") if isinstance(text, Broken) else text

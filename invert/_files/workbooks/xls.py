@@ -33,8 +33,11 @@ def _layout(book: Any, sheet: Any) -> Layout:
             width = max(width, column + 1)
             require_small(sheet.name, row + 1, width)
             style = book.xf_list[cell.xf_index]
-            if (text := _text(cell, codes.get(style.format_key, ""))) is not None:
+            code = codes.get(style.format_key, "")
+            if (text := _text(cell, code)) is not None:
                 layout.cells[row, column] = text
+            elif cell.ctype == xlrd.XL_CELL_TEXT and (label := formats.text_label(code)):
+                layout.labels[row, column] = label
             if book.font_list[style.font_index].struck_out:
                 layout.struck.append((row, column))
     layout.hidden_rows = {row for row, about in sheet.rowinfo_map.items() if about.hidden}

@@ -14,6 +14,7 @@ from invert._files.workbooks.layout import NO_VALUE, Area, Layout, error_cell, r
 
 _ADDRESS = re.compile(r"\$?([A-Z]{1,3})\$?(\d+)")
 _TRUE = ("1", "true")
+_TEXT_KINDS = ("s", "str", "inlineStr")  # shared, from a formula, and in the cell itself
 
 
 class _Style(NamedTuple):
@@ -81,6 +82,8 @@ def _layout(name: str, root: Element, styles: Mapping[str, _Style]) -> Layout:
             style = styles.get(cell.get("s", "0"), _Style())
             if (text := _text(cell, style)) is not None:
                 layout.cells[row, column] = text
+            elif cell.get("t") in _TEXT_KINDS and (label := formats.text_label(style.code)):
+                layout.labels[row, column] = label
             if style.struck:
                 layout.struck.append((row, column))
     require_small(name, height, width)
