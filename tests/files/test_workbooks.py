@@ -79,3 +79,12 @@ def test_digits_typed_as_text_keep_the_unit_of_their_format(form, code, load):
     rows[0][2] = "demand (kbit/s)"
     with pytest.raises(invert.ModelError, match="shows '2,5 Mbit/s', and the column is in kbit/s"):
         load(form({"Plan": rows}), capacity="1 Gbit/s")
+
+
+def test_a_table_on_a_hidden_sheet_is_named(load):
+    book = openpyxl.load_workbook(io.BytesIO(xlsx({"Plan": ROWS, "Old": ROWS[:-1], "Lists": [["yes"]], "Bare": []})))
+    for name in ("Old", "Lists", "Bare"):
+        book[name].sheet_state = "hidden"
+    book.save(data := io.BytesIO())
+    with pytest.warns(UserWarning, match="hidden sheets were not read: 'Old'; --sheet"):
+        assert load(data.getvalue()) == MODEL

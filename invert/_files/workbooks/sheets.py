@@ -10,7 +10,7 @@ from typing import Any
 from invert import _checks as check
 from invert._errors import ModelError, Note
 from invert._files.numerals import is_numeric
-from invert._files.sheet import Broken, Row, Score, Sheet, Stored, some_of, tidy, with_header
+from invert._files.sheet import MOST_COLUMNS, TITLE_ROWS, Broken, Row, Score, Sheet, Stored, some_of, tidy, with_header
 from invert._files.workbooks import formats
 from invert._files.workbooks.layout import Area, Layout, address, letters
 
@@ -104,6 +104,10 @@ def _accounted_for(sheet: Sheet, layout: Layout) -> Sheet:
     return sheet._replace(rows=list(rows.values()))
 
 
+def _has_header(values: list[list[Any]], score: Score) -> bool:
+    return any(score(list(map(_text, row[:MOST_COLUMNS]))) > 1 for row in values)
+
+
 def sheet_of(data: bytes, name: str | None, score: Score) -> Sheet:
     """The sheet of that name; by default the only visible one that has a header."""
     import python_calamine
@@ -116,15 +120,22 @@ def sheet_of(data: bytes, name: str | None, score: Score) -> Sheet:
         names = [m.name for m in book.sheets_metadata if m.typ == python_calamine.SheetTypeEnum.WorkSheet]
         if name is None:
             visible = {m.name for m in book.sheets_metadata if m.visible == python_calamine.SheetVisibleEnum.Visible}
+            hidden = [one for one in names if one not in visible]
             names = [one for one in names if one in visible]
         else:
+            hidden = []
             names = [check.choice(name, names, "sheet", "sheet")]
         tables = {one: _rows(book.get_sheet_by_name(one).to_python(False), layouts[one]) for one in names}
+        tops = {one: book.get_sheet_by_name(one).to_python(nrows=TITLE_ROWS) for one in hidden}
     except (ModelError, KeyboardInterrupt):
         raise
     except BaseException as error:  # three parsers fail in many ways, and a panic in Rust is no `Exception`
         problem = f"cannot be read as a workbook ({type(error).__name__}); it may be damaged or locked by a password"
         raise ModelError(f"{problem}. Save it again as .xlsx, or save the sheet as CSV") from None
+    if unread := [check.show(one) for one, top in tops.items() if _has_header(top, score)]:
+        warnings.warn(
+            f"the tables on hidden sheets were not read: {some_of(unread)}; --sheet chooses one", Note, stacklevel=2
+        )
     sheets = {one: with_header(rows, "", score) for one, rows in tables.items() if any(any(row.cells) for row in rows)}
     fitting = [one for one, sheet in sheets.items() if score(sheet.header.cells) > 1] or list(sheets)
     if not fitting:
