@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Collection, Sequence
 
@@ -13,7 +14,10 @@ _HEADERS = re.compile(
     r"(?:start|end|busy)?(?:hour|hr|time|timeofday|hourofday|halfhour|interval|timeslot|period|date|datetime|timestamp|"
     r"day|dayofweek|weekday|week|month|quarter|year|shift)(?:start|end|ending|beginning)?"
 )
-_CLOCK = r"(?:[01]?\d|2[0-4])(?:[:h][0-5]\d(?::[0-5]\d)?(?:\.\d+)?\s*(?:[ap]\.?m\.?|uhr)?|\s*(?:[ap]\.?m\.?|h|uhr))"
+_CLOCK = (
+    r"(?:[01]?\d|2[0-4])(?:[:h][0-5]\d(?::[0-5]\d)?(?:\.\d+)?\s*(?:[ap]\.?m\.?|uhr)?|\s*(?:[ap]\.?m\.?|h|uhr)|"
+    r"\s*[時时点시](?:台|\s*[0-5]?\d[分분])?)"
+)
 _HOUR = r"(?:[01]?\d|2[0-4])(?:\.[0-5]\d)?"
 _DATE = r"(?:\d{4}-\d\d(?:-\d\d)?|\d\d?[./]\d\d?[./]\d{2,4})"
 _DAY = r"(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?)"
@@ -28,11 +32,32 @@ _PERIOD = re.compile(
     re.ASCII,
 )
 _LONGEST = 60  # characters of a period's label
+# These may be times or the numbers of classes, so only a whole column tells: 8, 0800, 08.00 and H08.
+_NUMBERED = re.compile(r"(?P<mark>hr? ?)?(?P<hour>[01]?\d|2[0-4])(?:[.,]?(?P<minute>[0-5]\d))?", re.ASCII)
+_DAY_MINUTES = 24 * 60
+_INTERVALS = (5, 10, 15, 20, 30, 60)  # minutes over which traffic is commonly measured
+_EARLIEST = 5  # Classes are numbered from 0 or 1, perhaps with a few left out. A working day starts later.
 
 
 def is_period(cell: str) -> bool:
     """Whether a cell names a time of day, a day or a month."""
     return len(cell) <= _LONGEST and bool(_PERIOD.fullmatch(narrow(cell).casefold()))
+
+
+def _is_run_of_times(cells: Sequence[str]) -> bool:
+    """Whether numbers go up like the times of a day, and not like the numbers of classes."""
+    times = [found for cell in cells if (found := _NUMBERED.fullmatch(narrow(cell).casefold()))]
+    if len(times) < len(cells):
+        return False
+    minutes = [60 * int(time["hour"]) + int(time["minute"] or 0) for time in times]
+    steps = {(later - earlier) % _DAY_MINUTES for earlier, later in itertools.pairwise(minutes)}
+    if len(steps) != 1 or (step := steps.pop()) not in _INTERVALS:
+        return False
+    first = times[0]
+    if step * len(times) >= _DAY_MINUTES or (first["minute"] and first["hour"].startswith("0")):
+        return True
+    # Two plain numbers in a row are too few to tell.
+    return int(first["hour"]) >= _EARLIEST and bool(len(times) > 2 or first["mark"] or first["minute"])
 
 
 def is_period_header(header: str) -> bool:
@@ -42,8 +67,10 @@ def is_period_header(header: str) -> bool:
 def period_column(sheet: Sheet, candidates: Collection[int]) -> int | None:
     """The first of some columns that tells the rows apart by their time."""
     for k in sorted(candidates):
-        cells = {row.cell(k) for row in sheet.rows} - {""}
-        if len(cells) > 1 and (is_period_header(sheet.header.cell(k)) or all(map(is_period, cells))):
+        cells = list(dict.fromkeys(row.cell(k) for row in sheet.rows if row.cell(k)))
+        if len(cells) < 2:
+            continue
+        if is_period_header(sheet.header.cell(k)) or all(map(is_period, cells)) or _is_run_of_times(cells):
             return k
     return None
 

@@ -282,3 +282,32 @@ def test_a_table_is_never_cut_short(monkeypatch):
     monkeypatch.setattr(sheet, "MOST_ROWS", 4)
     with pytest.raises(invert.ModelError, match="too many rows"):
         table("name,load\na,1\nSubtotal,1\nb,2\nc,4\n")
+
+
+def named(labels):
+    return "name,load\n" + "".join(f"{label},{7 + k / 100}\n" for k, label in enumerate(labels))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        range(24),
+        range(8, 12),
+        (22, 23, 0),
+        ("0800", "0900", "1000"),
+        ("08.00", "09.00"),
+        ("H08", "H09"),
+        ("8時", "9時"),
+    ],
+)
+def test_numbered_hours_look_like_periods(labels):
+    with pytest.warns(UserWarning, match="look like periods"):
+        table(named(labels))
+
+
+@pytest.mark.parametrize(
+    "labels", [range(1, 4), range(12), ("01", "02", "03"), ("H1", "H2"), (100, 200, 300), (8, 16, 24)]
+)
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_numbered_classes_do_not(labels):
+    assert list(table(named(labels)).classes) == list(map(str, labels))
