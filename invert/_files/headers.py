@@ -127,6 +127,11 @@ def _named(name: str, unit: Unit | None) -> Column | None:
     return found
 
 
+def is_service_rate(header: str) -> bool:
+    """Whether a header says "service rate" with no μ. It is a textbook's μ, but a network planner's bit rate."""
+    return any(_QUALIFIERS.sub("", squeezed(name)) == "servicerate" for name, _ in with_units(header))
+
+
 def _resource(name: str, resources: Collection[str]) -> str | None:
     """The resource of that name, in any case if that leaves no doubt."""
     alike = [known for known in resources if known.casefold() == name.casefold()]

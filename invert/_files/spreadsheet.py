@@ -118,6 +118,7 @@ class ClassTable:
                     f"say what with --column '{header}=KEY', where KEY may be {IGNORED}"
                 )
             raise ModelError(_unknown(header))
+        _question_service_rate(columns, sheet)
         columns = _one_for_each_key(columns, sheet, passed)
         if read := [f"{check.show(sheet.header.cells[k])} as {c}" for k, c in columns.items() if c.usual or c.unit]:
             warnings.warn(f"read the column{'s' * (len(read) > 1)} {', '.join(read)}", Note, stacklevel=2)
@@ -226,6 +227,21 @@ def _unknown(header: str) -> str:
         if problem.endswith("?")
         else f"unknown column {check.show(header)}, with numbers; {ways}"
     )
+
+
+def _question_service_rate(columns: Columns, sheet: Sheet) -> None:
+    """A service rate is μ only if its unit says so, or if it has none and stands beside a rate of arrivals."""
+    has_arrivals = any(column.key in ("rate", "rates") for column in columns.values())
+    for k, column in columns.items():
+        header = sheet.header.cells[k]
+        if not (column.usual and headers.is_service_rate(header)):
+            continue
+        is_mu = column.unit.dimension is RATE if column.unit else has_arrivals
+        if not is_mu:
+            ways = f"--column '{header}=demand' if it is what one customer holds"
+            if not column.unit:
+                ways += f", --column '{header}=mu' if it is 1 over the holding time"
+            raise ModelError(f"say what {check.show(header)} holds: give {ways}, or --column '{header}={IGNORED}'")
 
 
 def _one_for_each_key(columns: Columns, sheet: Sheet, passed: list[str]) -> Columns:

@@ -73,7 +73,8 @@ def test_ordinary_tables(text):
         ("Service,Calls per hour,AHT (mm:ss)\nVoice,1200,03:00:00\n", "is in hours"),
         ("Service,rate,Talk\nVoice,1200,00:03:00\n", "unknown column 'Talk'"),
         ("class,λ,μ\nVoice,3,0\n", "column μ: must be above 0"),
-        ("class,λ,Service rate (Mbit/s)\nVoice,3,2\n", "is a bit rate, where a rate of arrivals"),
+        ("class,λ,Service rate (Mbit/s)\nVoice,3,2\n", r"--column 'Service rate \(Mbit/s\)=demand'"),
+        ("name,load,Service rate\nvoice,10,64\nvideo,2,384\n", "--column 'Service rate=demand'"),
         ("class,Traffic (λ),μ\nVoice,3,2\n", "no column gives the traffic"),
         ("class,load,Bandwidth\nVoice,3,~2\n", "'~2' is not a number"),
         ("class,λ,μ,Duration\nVoice,3,2,1\n", "holding_time appears twice"),
@@ -311,3 +312,9 @@ def test_numbered_hours_look_like_periods(labels):
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_numbered_classes_do_not(labels):
     assert list(table(named(labels)).classes) == list(map(str, labels))
+
+
+@pytest.mark.parametrize(("key", "entry"), [("demand", {"demand": 4}), ("mu", {"holding_time": 0.25})])
+def test_a_service_rate_beside_a_load_is_what_the_user_says(key, entry):
+    model = table("name,load,Service rate\nvoice,10,4\n", columns={"Service rate": key})
+    assert model.to_dict()["classes"] == {"voice": {"load": 10} | entry}
