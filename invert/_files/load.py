@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import shlex
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
@@ -154,7 +155,11 @@ def _replaced(resources: Any, capacity: Capacity) -> dict[str, Any]:
     resources = check.mapping(resources, "resources", "{ link = 100 }")
     if not isinstance(capacity, Mapping):
         if len(resources) > 1:
-            raise ModelError(f"must be given by resource, as with --capacity {next(iter(resources))}=600", "capacity")
+            name, written = next(iter(resources.items()))
+            # The example needs a unit just where the file's own capacity has one.
+            suits = written is None or isinstance(written, str) == isinstance(capacity, str)
+            example = shlex.quote(f"{name}={capacity if suits else written}")
+            raise ModelError(f"must be given by resource, as with --capacity {example}", "capacity")
         return dict.fromkeys(resources, capacity)
     named = {name: value for name, value in capacity.items() if name != OTHERS}
     for name in named:

@@ -191,3 +191,14 @@ def test_a_capacity_without_a_name_is_for_the_other_resources(run, text):
     expected = [float(exact_erlang_b(servers, 5)) for servers in (10, 6, 10)]
     assert [classes[name]["blocking"] for name in "xyz"] == pytest.approx(expected, rel=1e-9, abs=0)
     assert "unknown resource 'd'" in run("solve", "-", "--capacity", 10, "--capacity", "d=6", stdin=text).err
+
+
+@pytest.mark.parametrize(("given", "example"), [("400 Mbit/s", "400 Mbit/s"), (400, "1 Gbit/s")])
+def test_the_example_of_a_capacity_by_resource_works(given, example, tmp_path):
+    path = tmp_path / "two.toml"
+    path.write_text(
+        '[resources]\ncore = "1 Gbit/s"\nedge = "500 Mbit/s"\n[classes.a]\nload = 3\ndemand.core = "10 Mbit/s"\n'
+    )
+    with pytest.raises(invert.ModelError, match=f"--capacity 'core={example}'"):
+        invert.load(path, capacity=given)
+    assert invert.load(path, capacity={"core": example}).to_dict()["resources"]["core"] == example
