@@ -16,7 +16,7 @@ from invert._model.controls import CONTROLS, NO_CONTROLS, Controls, Grain, State
 from invert._model.quantities import SECOND, Unit
 from invert._model.topology import Topology
 from invert._model.traffic import FrozenMap, Traffic
-from invert._model.units import UNKNOWN, Scale, from_seconds, from_whole, is_whole, to_seconds, to_whole
+from invert._model.units import UNKNOWN, Origin, Scale, from_seconds, from_whole, is_whole, to_seconds, to_whole
 
 Admission = Literal["partial", "complete"]
 
@@ -52,11 +52,16 @@ class Model:
         _section(resources, "resources", "{ link = 100 }", check.MAX_RESOURCES)
         _section(classes, "classes", "{ voice = { rate = 10 } }", check.MAX_CLASSES)
         is_plain = True
+        origins = {}
         for name, traffic in classes.items():
             if not isinstance(traffic, Traffic):
                 problem = f"must be a Traffic; got {check.show(traffic)}. For plain tables use Model.from_dict"
                 raise ModelError(problem, f"classes.{name}")
             is_plain = is_plain and not traffic._needs_converting
+            if traffic._origin:
+                origins[id(traffic._origin)] = name, traffic._origin
+        for name, origin in origins.values():
+            _question_whole_units(name, origin, resources)
         if is_plain and all(map(is_whole, resources.values())):
             _say_rounded_down(self._take(resources, classes, admission))
         else:
@@ -138,9 +143,12 @@ class Model:
         unknown = [name for name, capacity in resources.items() if capacity is UNKNOWN]
         scales = to_whole(resources, tables)
         timed = to_seconds(tables)
+        origin = Origin(scales, resources)
         for name, table in tables.items():
             with under(f"classes.{name}"):
                 classes[name] = schema.read_traffic(table)
+            if scales:
+                vars(classes[name]).update(_origin=origin)
         with under("topology"):
             topology = Topology.from_dict(data["topology"], resources) if "topology" in data else None
         untimed = [name for name, table in tables.items() if timed and "holding_time" not in table]
@@ -187,6 +195,23 @@ class Model:
     def __repr__(self) -> str:
         resources, classes = self._written(itertools.islice(self.classes, summary.SHOWN))
         return summary.describe(resources, classes, len(self.classes), self.admission)
+
+
+def _question_whole_units(name: str, origin: Origin, resources: Mapping[str, Any]) -> None:
+    """A class that is taken from a model with units holds whole units, so its new capacities must count those too."""
+    remedy = "To keep the units, use model.replace, or edit model.to_dict() and call Model.from_dict"
+    for resource, scale in origin.scales.items():
+        if resource not in resources:
+            continue
+        capacity = resources[resource]
+        problem = f"the class {check.show(name)} comes from a model that counts whole units of {scale.text(1)}"
+        if not is_whole(capacity):
+            raise ModelError(f"must be a whole number, as {problem}. {remedy}", f"resources.{resource}")
+        if scale.grain != 1 and capacity != origin.resources[resource]:
+            units = check.count(capacity, f"resources.{resource}")
+            meaning = f"the capacity {units} of {check.show(resource)} stands for {scale.text(units)}"
+            warnings.warn(f"{problem}, so {meaning}. {remedy}", stacklevel=3)
+            return
 
 
 def _say_rounded_down(resources: Collection[str]) -> None:
@@ -289,6 +314,7 @@ def with_loads_scaled(model: Model, factor: float) -> Model:
     for name, traffic in model.classes.items():
         with under(f"classes.{name}"):
             classes[name] = replace(traffic, arrivals=traffic.arrivals._scaled(factor))
+        vars(classes[name]).update(_origin=traffic._origin)
     return rebuilt(model, model.resources, classes)
 
 

@@ -25,7 +25,7 @@ from invert._model.controls import (
 )
 from invert._model.law import Law
 from invert._model.quantities import AMOUNT, COUNT, LOAD, SHARE, TIME, WHOLE, as_number, parse, quantity, stated
-from invert._model.units import AMOUNTS, has_fraction
+from invert._model.units import AMOUNTS, Origin, has_fraction
 from invert._numbers.pairs import divide, exact_sum
 
 _V = TypeVar("_V")
@@ -134,6 +134,8 @@ class Traffic:
     # The controls, if they are numbers already; and whether a model has anything to convert.
     _controls: Controls | None = field(default=NO_CONTROLS, init=False, repr=False, compare=False)
     _needs_converting: bool = field(default=False, init=False, repr=False, compare=False)
+    # Set if the amounts are a model's whole units, and no longer those that the user gave.
+    _origin: Origin | None = field(default=None, init=False, repr=False, compare=False)
 
     def __init__(
         self,

@@ -53,6 +53,13 @@ class Scale(NamedTuple):
         return (found.to(self.unit, key, "the capacity") if isinstance(value, str) else found.number) / self.grain
 
 
+class Origin(NamedTuple):
+    """The scales and the whole capacities of the model that brought a class to whole units."""
+
+    scales: Mapping[str, Scale]
+    resources: Mapping[str, int]
+
+
 def _is_amount(value: Any, key: str, place: str) -> bool:
     """Whether the value of a key is an amount, and neither a share nor a count of customers."""
     if not isinstance(value, str) or key == "demand":

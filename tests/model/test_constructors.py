@@ -96,3 +96,15 @@ def test_the_shares_of_a_batch_law_may_be_percentages():
 def test_a_confidence_may_be_a_percentage():
     by_text, by_number = (invert.simulate(CALLS, duration=9000, confidence=level) for level in ("80%", 0.8))
     assert by_text.to_dict() == by_number.to_dict()
+
+
+@pytest.mark.parametrize("changes", [{}, {"scale": 2}])
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_classes_in_whole_units_do_not_meet_other_capacities_in_silence(changes):
+    classes = {"a": invert.Traffic(invert.Load(9), "8 Mbit/s"), "b": invert.Traffic(invert.Load(10), "2 Mbit/s")}
+    model = invert.Model({"link": "100 Mbit/s"}, classes).replace(changes)
+    assert invert.Model(model.resources, model.classes).resources == {"link": 50}
+    with pytest.warns(UserWarning, match="the capacity 100 of 'link' stands for 200 Mbit/s"):
+        invert.Model(model.capacities, model.classes)
+    with pytest.raises(invert.ModelError, match=r"whole units of 2 Mbit/s.*to_dict"):
+        invert.Model({"link": "100 Mbit/s"}, model.classes)
