@@ -186,6 +186,7 @@ def test_top_shows_the_dearest_resources_and_saves_them_all(run, tmp_path):
     shown = json.loads(run(*options, "--json", "-o", "d.toml", stdin=model).out)
     saved = invert.load(tmp_path / "d.toml")
     assert (list(shown["capacities"]), len(shown["classes"])) == (["a", "b"], 2)
+    assert shown["resources_omitted"] == 1
     assert shown["cost"] == 9 * saved.resources["a"] + saved.resources["b"] + saved.resources["c"]
     assert len(run(*options, "--csv", stdin=model).out.splitlines()) == 3
 
@@ -204,3 +205,10 @@ def test_a_share_grows_with_the_step_or_a_note_says_otherwise():
     assert invert.bottlenecks(model, step=2)["link"].gain == pytest.approx(gain, rel=1e-9, abs=0)
     with pytest.warns(UserWarning, match="present size"):
         invert.bottlenecks(model, step=2, method="gibbs", rtol=0.2)
+
+
+def test_the_default_step_is_at_most_one_of_a_resources_own_unit():
+    with pytest.warns(UserWarning, match="capacity of 'core';"):
+        assert invert.dimension(two_links("1 Gbit/s", "500 Mbit/s"), 0.01).capacities == {"core": 1, "edge": 420}
+    with pytest.warns(UserWarning, match="capacity of 'core', 'edge';"):
+        invert.dimension(two_links("1 Gbit/s", "0.5 Gbit/s"), 0.01)

@@ -50,7 +50,10 @@ class Dimensioning(Design):
 
     def _answer(self) -> Row:
         steps = {name: self._steps[name] for name in self.capacities}
-        return {"capacities": self.capacities, "steps": steps, "cost": self.cost, "optimum": "local"} | self._label()
+        answer: Row = {"capacities": self.capacities, "steps": steps, "cost": self.cost, "optimum": "local"}
+        if omitted := len(self._costs) - len(self.capacities):
+            answer = answer | {"resources_omitted": omitted}
+        return answer | self._label()
 
     def _label(self) -> Row:
         return {"method": self.method, "approximate": self.approximate}
@@ -116,7 +119,7 @@ def dimension(
     targets: one number stands for all classes.
     cost, step: numbers, or tables by resource in which those left out are 1. The cost is that of one unit of
         capacity. Both count in the unit of the first resource of each kind, but a step in a table is in the unit of
-        its own resource. A step may also be a quantity.
+        its own resource. A step may also be a quantity. The default step is never above 1 of a resource's own unit.
     method: that of the solves that check each design. By default they are exact where that is in reach, and sampled
         otherwise. With sampling, the upper end of each 95% interval meets its target.
 
@@ -125,7 +128,7 @@ def dimension(
     >>> dimension(Model({"link": 0}, {"calls": Traffic(Poisson(100))}), 0.01).capacities
     {'link': 117}
     """
-    steps = Steps.of(require_model(model), step)
+    steps = Steps.of(require_model(model), step, finer_by_default=True)
     budget = require_budget(budget)
     prices = _prices(steps, cost)
     # As whole numbers the prices are the same however the capacities are written, and so is every tie in the search.

@@ -13,6 +13,7 @@ from invert import _checks as check
 from invert._budget import Budget
 from invert._errors import AccuracyError, TooLargeError
 from invert._files.load import OTHERS
+from invert._files.sheet import some_of
 from invert._model.model import Model, has_product_form, in_whole_units, rebuilt, resource_scale, route_of
 from invert._model.parameters import with_values
 from invert._model.quantities import AMOUNT, Quantity, Unit, quantity
@@ -67,8 +68,11 @@ class Steps(NamedTuple):
     by_default: frozenset[str]
 
     @staticmethod
-    def of(model: Model, step: Any) -> Steps:
-        """A bare step for a named resource is in its own unit. One for all is in the unit of the first of each kind."""
+    def of(model: Model, step: Any, *, finer_by_default: bool = False) -> Steps:
+        """A bare step for a named resource is in its own unit. One for all is in the unit of the first of each kind.
+
+        finer_by_default: whether a resource with no step takes 1 of its own unit, where that is the smaller.
+        """
         named, for_others = by_resource(model, step, "step")
         general = quantity(1 if for_others is None else for_others, "step", [AMOUNT])
         common = common_scales(model)
@@ -76,7 +80,11 @@ class Steps(NamedTuple):
         for name, scale in common.items():
             own = named.get(name)
             if own is None:
-                own = str(Quantity(general.number, general.unit or scale.unit))
+                unit = general.unit or scale.unit
+                written = resource_scale(model, name).unit
+                if finer_by_default and for_others is None and unit and written and written.size < unit.size:
+                    unit = written
+                own = str(Quantity(general.number, unit))
             steps.append(whole_step(model, name, own))
         parts = math.lcm(*(step.denominator for step in steps))
 
@@ -111,20 +119,23 @@ class Steps(NamedTuple):
         for traffic in self.model.classes.values():
             for name, units in route_of(self.model, traffic).items():
                 demands[name].add(units)
+        # By the step and its fault, the resources and a better step for each.
+        unsuited: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
         for (name, scale), step, capacity in zip(self.common.items(), self.steps, capacities, strict=True):
             if name not in self.by_default or name not in demands:
                 continue
             finest = math.gcd(*demands[name])  # Nothing changes between its multiples.
-            is_coarse = step - finest > _COARSE * capacity
-            if is_coarse or (also_if_fine and step < finest):
-                fault = f"coarse beside the {scale.text(capacity)} of" if is_coarse else "less than any demand on"
-                better = scale.text(finest if is_coarse else min(demands[name]))
-                warnings.warn(
-                    f"the default step of {scale.text(step)} is {fault} {check.show(name)}; "
-                    f"give another, such as --step '{better}'",
-                    stacklevel=3,
-                )
-                return
+            if step - finest > _COARSE * capacity:
+                unsuited[scale.text(step), "coarse beside the capacity of"][name] = finest
+            elif also_if_fine and step < finest:
+                unsuited[scale.text(step), "less than any demand on"][name] = min(demands[name])
+        for (size, fault), better in unsuited.items():
+            names = some_of([check.show(name) for name in better])
+            first = next(iter(better))
+            example = self.common[first].text(better[first])
+            warnings.warn(
+                f"the default step of {size} is {fault} {names}; give another, such as --step '{example}'", stacklevel=3
+            )
 
 
 def exact_or_sampled(
