@@ -16,7 +16,7 @@ import numpy as np
 from invert import _checks as check
 from invert._arrays import Array
 from invert._budget import Budget, Progress
-from invert._errors import InvertError, ModelError, TargetError
+from invert._errors import AccuracyError, InvertError, ModelError, TargetError, TooLargeError
 from invert._generating.offered import offered
 from invert._model.controls import share_of
 from invert._model.model import (
@@ -33,10 +33,12 @@ from invert._model.model import (
 from invert._model.parameters import SCALE, Path, with_values
 from invert._model.quantities import SHARE, as_number
 from invert._model.system import system_of
+from invert._model.traffic import Traffic
 from invert._planning.crossing import first_holding
 from invert._planning.shares import Shares, without_shares
 from invert._planning.targets import TIE, Design, Gauge, Targets
 from invert._planning.waves import last_failure, last_failure_of_slow_waves
+from invert._solve import solve
 from invert._tabular import Row
 
 _SETTLED = 1e-3  # a change, as a share of the target, that counts as none when the capacity doubles
@@ -168,6 +170,8 @@ def size(
     if step is None and line.shares and (is_scaled(model, resource) or line.run(1) == _LONGEST_RUN):
         stride = line.divisor
 
+    if line.runaway:
+        _require_limits_allow(whole, gauge.targets, resource, budget)
     try:
         capacity = _search(gauge, line, stride)
     except _Unmet as unmet:
@@ -178,6 +182,31 @@ def size(
     answer = resource, scale.number(capacity), scale.number(stride), utilization
     checked = Design._checked(gauge.targets, gauge.solve(sized))
     return Sizing(sized, gauge.targets, checked.pop("blocking"), *answer, **checked)
+
+
+def _require_limits_allow(
+    model: Model, targets: Mapping[str, float], resource: str, budget: Budget | float | None
+) -> None:
+    """Refuse a target that a class's fixed limit breaks on its own.
+
+    Beside runaway traffic the search would come to that only at capacities that may be too large to solve.
+    """
+    for name, target in targets.items():
+        traffic = model.classes[name]
+        limit = controls_of(model, traffic).limit
+        if limit is None or share_of(traffic.limit):
+            continue
+        alone = Traffic(traffic.arrivals, batch=traffic.batch, holding_time=traffic.holding_time)
+        try:
+            floor = solve(Model({resource: limit}, {name: alone}, model.admission), budget=budget)[name].blocking
+        except (TooLargeError, AccuracyError):
+            continue  # The search has the last word.
+        if floor > target * TIE:
+            raise TargetError(
+                f"no capacity of {check.show(resource)} meets the target of class {check.show(name)}: its blocking "
+                f"stays at {floor:.6g} or more, above {target:g}. What stands in the way is its own limit of {limit} "
+                "customers; raise it"
+            )
 
 
 class _Unmet(Exception):

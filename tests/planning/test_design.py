@@ -106,3 +106,10 @@ def test_few_sources_leave_unlimited_headroom():
 def test_bad_targets(targets):
     with pytest.raises(invert.ModelError, match="targets"):
         invert.size(table1(60), targets)
+
+
+def test_a_limit_that_breaks_its_target_is_found_beside_runaway_traffic():
+    runaway = invert.Traffic(invert.Pascal(1, 1), batch=invert.Pmf([0.5, 0, 0.5]), guarantee=4)
+    limited = invert.Traffic(invert.Poisson(1), 7, 5, limit=4)
+    with pytest.raises(invert.TargetError, match=r"class 'b'.*its own limit of 4 customers"):
+        invert.size(invert.Model({"L": 16}, {"a": runaway, "b": limited}), 0.02)
