@@ -9,7 +9,7 @@ from fractions import Fraction
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._files.sheet import Broken, Doubtful, HoursAndMinutes, Labelled, Stored, narrow
+from invert._files.sheet import Broken, Doubtful, HoursAndMinutes, Labelled, Length, Stored, narrow
 from invert._model import quantities
 from invert._model.quantities import COUNT, RATE, TIME, UNITS, Quantity, Unit
 
@@ -45,6 +45,8 @@ def _digits(cell: str) -> str:
 
 def is_numeric(cell: str) -> bool:
     """Whether a cell is a number, a quantity or a clock time, in any locale. A date is none."""
+    if isinstance(cell, Length):
+        return True
     if _marks(_tidy(cell)) or re.fullmatch(
         r"(?:\d+ days?,? )?\d+(?::\d\d){1,2}(?:[.,]\d+)?|\[?[\d.]+(?:[ ;|]+[\d.]+)+\]?", cell
     ):
@@ -89,6 +91,8 @@ class Numerals:
         """`default` is the unit of the cell's column."""
         if isinstance(cell, Broken):
             raise ModelError(cell)
+        if isinstance(cell, Length):
+            cell = cell.bare
         if isinstance(cell, Labelled) and default:
             _require_agreement(cell, default)
         if isinstance(cell, Doubtful):

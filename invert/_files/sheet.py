@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 
 from invert import _checks as check
 from invert._errors import ModelError
+from invert._files.lengths import length_unit
 from invert._model.quantities import COUNT, Unit, unit_of
 
 TITLE_ROWS = 50
@@ -65,6 +66,19 @@ class Doubtful(Stored):
     def __new__(cls, text: str, warning: str) -> Doubtful:
         cell = super().__new__(cls, text)
         cell.warning = warning
+        return cell
+
+
+class Length(Stored):
+    """A number followed by the unit of length that its format shows. `bare` is for a column that holds no lengths."""
+
+    unit: str
+    bare: Doubtful
+
+    def __new__(cls, number: str, unit: str, bare: Doubtful) -> Self:
+        cell = super().__new__(cls, f"{number} {unit}")
+        cell.unit = unit
+        cell.bare = bare
         return cell
 
 
@@ -140,7 +154,10 @@ def _with_units(header: list[str], cells: list[str]) -> list[str] | None:
     units = ["" if k == 0 and unit.casefold() in ("unit", "units") else unit for k, unit in enumerate(units)]
     if not any(units[1:]) and (first := unit_of(units[0])) and first.dimension is COUNT:  # A class called "calls".
         return None
-    if len(header) < 2 or any(unit and unit not in ("km", "mi") and not unit_of(unit) for unit in units):
+    if all(map(length_unit, units[:2])) or (length_unit(units[0]) and not any(units[1:])):
+        # These are the ends of a link, or the name of a class.
+        return None
+    if len(header) < 2 or any(unit and not length_unit(unit) and not unit_of(unit) for unit in units):
         return None
     pairs = itertools.zip_longest(header, units[: len(header)], fillvalue="")
     return [f"{name} ({unit})" if unit and f"({unit})" not in name else name for name, unit in pairs]

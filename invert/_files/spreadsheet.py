@@ -14,7 +14,7 @@ from invert._files import headers, leftovers
 from invert._files.headers import BATCH_KEYS, IGNORED, KEYS, Column
 from invert._files.numerals import Numerals, is_numeric
 from invert._files.periods import looks_like_periods, period_column
-from invert._files.sheet import Broken, Labelled, Row, Sheet, Stored, require_aligned
+from invert._files.sheet import Broken, Labelled, Length, Row, Sheet, Stored, require_aligned
 from invert._files.totals import Entry, without_totals
 from invert._model.controls import CONTROLS
 from invert._model.quantities import COUNT, RATE, SHARE, TIME, UNITS, Quantity, in_base
@@ -273,7 +273,11 @@ def _one_for_each_key(columns: Columns, sheet: Sheet, passed: list[str]) -> Colu
 
 
 def _parts(column: Column, cell: str) -> list[str]:
-    if column.key in _LISTS and not isinstance(cell, Broken | Labelled) and not cell.replace(".", "", 1).isdigit():
+    if (
+        column.key in _LISTS
+        and not isinstance(cell, Broken | Labelled | Length)
+        and not cell.replace(".", "", 1).isdigit()
+    ):
         parts = [part for part in re.split(r"[\s;|]+(?![\s%])|,\s", cell.strip("[]")) if part]
         return list(map(Stored, parts)) if isinstance(cell, Stored) else parts
     return [cell] if cell else []

@@ -152,3 +152,33 @@ def test_a_bare_capacity_is_in_the_unit_of_the_stored_numbers(form):
         assert load(form, rows, 1_280_000) == link(1_280_000, a=a)
     rows.append(["b", 1, Cell(2_000_000, code, "2.0 Mbit/s")])
     assert load(form, rows, 5_000_000) == link(5_000_000, a=a, b={"load": 1, "demand": 2_000_000})
+
+
+def links_of_the_route(form, tmp_path, rows):
+    (tmp_path / "links").write_bytes(form({"Links": rows}))
+    (tmp_path / "demands.csv").write_text("source,target,load\nA,B,5\n")
+    model = invert.route(tmp_path / "links", demands=tmp_path / "demands.csv", capacity=10, weight="length")
+    (traffic,) = model.classes.values()
+    return len(traffic.demand)
+
+
+def test_lengths_have_the_units_of_their_formats(form, tmp_path):
+    kilometres = Cell(1.234, '0.000" km"', "1.234 km")
+    rows = [["source", "target", "length"], ["A", "B", Cell(900, '0" m"', "900 m")]]
+    rows += [["A", "C", kilometres], ["C", "B", kilometres]]
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert links_of_the_route(form, tmp_path, rows) == 1
+    rows[0][2] = "length (km)"
+    with pytest.raises(invert.ModelError, match="shows '900 m', and the column is in km"):
+        links_of_the_route(form, tmp_path, rows)
+
+
+def test_a_row_of_units_may_give_metres(form, tmp_path):
+    rows = [["source", "target", "length"], ["", "", "m"], ["A", "B", 900], ["A", "C", "1 km"], ["C", "B", "1 km"]]
+    assert links_of_the_route(form, tmp_path, rows) == 1
+
+
+def test_a_length_in_the_format_of_another_number_is_named(form):
+    rows = [["name", "load", "AHT (min)"], ["a", 2, Cell(3, '0" m"', "3 m")]]
+    with pytest.warns(UserWarning, match="'m' in the format of some cells is a unit of length"):
+        assert load(form, rows) == link(60, a={"load": 2, "holding_time": "3 min"})

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._files.sheet import Broken, Doubtful, HoursAndMinutes, Labelled, LabelledNumber, Stored
+from invert._files.lengths import length_unit
+from invert._files.sheet import Broken, Doubtful, HoursAndMinutes, Labelled, LabelledNumber, Length, Stored
 from invert._model.quantities import decimal, exact, unit_of
 
 BUILT_IN = {
@@ -124,6 +125,12 @@ def labelled_text(text: str, label: str) -> str:
     meaning = labelled(1, label, 0)
     if isinstance(meaning, Labelled):
         return Labelled(text, meaning.unit, text)
+    if isinstance(meaning, Length):
+        return (
+            Length(text, meaning.unit, Doubtful(text, meaning.bare.warning))
+            if text.isdigit()
+            else f"{text} {meaning.unit}"
+        )
     if isinstance(meaning, Doubtful):
         return Doubtful(text, meaning.warning) if text.isdigit() else f"{text} {label}"
     return meaning or text
@@ -140,14 +147,18 @@ def labelled(value: float, label: str, thousands: int) -> str | None:
             warning = f"some cells show their numbers divided by {1000**thousands:,}, and were read undivided"
             return Doubtful(f"{value:.15g}", warning)
         return None
+    name = label.strip("()[] ")
+    divisor = 1000**thousands
+    if length := length_unit(name):
+        warning = f"the text {check.show(label)} in the format of some cells is a unit of length, and was passed over"
+        return Length(decimal(exact(value) / divisor), length, Doubtful(f"{value:.15g}", warning))
     try:
-        unit = unit_of(label.strip("()[] "))
+        unit = unit_of(name)
     except ModelError as error:
         return Broken(f"has a format in which {error}")
     if unit is None:
         warning = f"the text {check.show(label)} in the format of some cells is no known unit, and was passed over"
         return Doubtful(f"{value:.15g}", warning)
-    divisor = 1000**thousands
     return LabelledNumber(decimal(exact(value) / divisor), unit, decimal(exact(value)), divisor)
 
 

@@ -9,8 +9,21 @@ from typing import Any
 
 from invert import _checks as check
 from invert._errors import ModelError, Note
+from invert._files.lengths import length_in_header
 from invert._files.numerals import is_numeric
-from invert._files.sheet import MOST_COLUMNS, TITLE_ROWS, Broken, Row, Score, Sheet, Stored, some_of, tidy, with_header
+from invert._files.sheet import (
+    MOST_COLUMNS,
+    TITLE_ROWS,
+    Broken,
+    Length,
+    Row,
+    Score,
+    Sheet,
+    Stored,
+    some_of,
+    tidy,
+    with_header,
+)
 from invert._files.workbooks import formats
 from invert._files.workbooks.layout import Area, Layout, address, letters
 
@@ -84,6 +97,16 @@ def _spread(area: Area, header: Row, rows: dict[int, Row], last: int) -> bool:
     return True
 
 
+def _mark_contrary_lengths(sheet: Sheet) -> None:
+    """A cell whose format shows another unit of length than its header has no one value."""
+    for k, header in enumerate(sheet.header.cells):
+        unit = length_in_header(header)
+        for row in sheet.rows if unit else ():
+            if isinstance(cell := row.cell(k), Length) and cell.unit != unit:
+                problem = f"the cell's format shows {check.show(str(cell))}, and the column is in {unit}"
+                row.cells[k] = Broken(f"{problem}; correct the format or the header")
+
+
 def _accounted_for(sheet: Sheet, layout: Layout) -> Sheet:
     """The table with its merged cells filled in. What it hides or crosses out is read, with a warning."""
     rows = {int(row.place.removeprefix("row ")) - 1: row for row in sheet.rows}
@@ -146,4 +169,5 @@ def sheet_of(data: bytes, name: str | None, score: Score) -> Sheet:
         )
     if len(sheets) > 1:
         warnings.warn(f"the sheet {check.show(fitting[0])} was read; --sheet chooses another", Note, stacklevel=2)
+    _mark_contrary_lengths(sheets[fitting[0]])
     return _accounted_for(sheets[fitting[0]], layouts[fitting[0]])
