@@ -103,13 +103,19 @@ def _reservation(stated: Stated, capacities: Units) -> int | Units:
     return {name: math.ceil(_units(part, capacities[name])) for name, part in by_resource.items()}
 
 
-def _rounded(stated: Stated, capacities: Units, round_share: Callable[[Fraction | int], int], grain: int) -> Controls:
-    """`round_share` rounds the guarantees that are shares, and units are rounded to multiples of `grain`."""
+def _rounded(
+    stated: Stated, capacities: Units, round_share: Callable[[Fraction | int], int], whole_unit: int
+) -> Controls:
+    """`round_share` rounds the guarantees that are shares, and units are rounded to multiples of `whole_unit`."""
     route = stated.route
     exact_customers = _customers(stated.guarantee, route, capacities)
     exact_units = min(_units(stated.guarantee_units, capacities[name]) for name in route)
     customers = round_share(exact_customers) if share_of(stated.guarantee) else math.ceil(exact_customers)
-    units = round_share(Fraction(exact_units, grain)) * grain if share_of(stated.guarantee_units) else int(exact_units)
+    units = (
+        round_share(Fraction(exact_units, whole_unit)) * whole_unit
+        if share_of(stated.guarantee_units)
+        else int(exact_units)
+    )
     reservation = _reservation(stated, capacities)
     if stated.limit is None:
         return Controls(None, customers, units, reservation)
@@ -129,7 +135,7 @@ def _rounded(stated: Stated, capacities: Units, round_share: Callable[[Fraction 
     return Controls(limit, min(customers, limit), min(units, limit * demand), reservation)
 
 
-class Grain(NamedTuple):
+class CommonDivisor(NamedTuple):
     """Resources of one kind, and the common divisor of the amounts that their classes hold.
 
     The whole unit of a model with units is the common divisor of this and of the capacities. A copy of the model in
@@ -140,9 +146,9 @@ class Grain(NamedTuple):
     divisor: int
 
 
-def _whole_units(grains: Sequence[Grain], capacities: Units) -> dict[str, int]:
+def _whole_units(divisors: Sequence[CommonDivisor], capacities: Units) -> dict[str, int]:
     units: dict[str, int] = {}
-    for resources, divisor in grains:
+    for resources, divisor in divisors:
         units |= dict.fromkeys(resources, math.gcd(divisor, *(capacities[name] for name in resources)))
     return units
 
@@ -152,7 +158,7 @@ class Statement(NamedTuple):
 
     classes: Mapping[str, Stated]
     taken: Units
-    grains: Sequence[Grain]
+    divisors: Sequence[CommonDivisor]
 
 
 class Resolved(NamedTuple):
@@ -169,17 +175,17 @@ def resolve(statement: Statement, capacities: Units) -> Resolved:
     Shares that fit a capacity may overfill it once they are rounded up, as two halves do 101 units. The guaranteed
     shares of such a resource round down instead, so that shares of up to 100% in all suit every capacity.
     """
-    classes, taken, grains = statement
-    whole_units = _whole_units(grains, capacities)
+    classes, taken, divisors = statement
+    whole_units = _whole_units(divisors, capacities)
 
     def attempt(overfilled: list[str]) -> Resolved:
         controls = {}
         guaranteed = Counter(taken)
         for name, stated in classes.items():
             down = any(resource in stated.route for resource in overfilled)
-            grain = whole_units.get(next(iter(stated.route)), 1)
+            whole_unit = whole_units.get(next(iter(stated.route)), 1)
             with under(f"classes.{name}"):
-                controls[name] = _rounded(stated, capacities, math.floor if down else math.ceil, grain)
+                controls[name] = _rounded(stated, capacities, math.floor if down else math.ceil, whole_unit)
             guaranteed.update(controls[name].guaranteed(stated.route))
         return Resolved(controls, guaranteed, overfilled)
 

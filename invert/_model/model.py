@@ -12,11 +12,11 @@ from typing import Any, Literal, NamedTuple
 from invert import _checks as check
 from invert._errors import ModelError, Note, under
 from invert._model import schema, summary
-from invert._model.controls import CONTROLS, NO_CONTROLS, Controls, Grain, Stated, Statement, resolve
+from invert._model.controls import CONTROLS, NO_CONTROLS, CommonDivisor, Controls, Stated, Statement, resolve
 from invert._model.quantities import SECOND, Unit
 from invert._model.topology import Topology
 from invert._model.traffic import FrozenMap, Traffic
-from invert._model.units import UNKNOWN, Origin, Scale, from_seconds, from_whole, is_whole, to_seconds, to_whole
+from invert._model.units import UNKNOWN, Origin, Scale, from_seconds, from_whole, needs_no_scale, to_seconds, to_whole
 
 Admission = Literal["partial", "complete"]
 
@@ -42,7 +42,7 @@ class Model:
     _untimed: frozenset[str] = field(default=frozenset(), init=False)
     _topology: Topology | None = field(default=None, init=False)
     # For a copy in whole units, what its shares round to.
-    _grains: tuple[Grain, ...] = field(default=(), init=False)
+    _divisors: tuple[CommonDivisor, ...] = field(default=(), init=False)
     # The numbers, at these capacities, for the classes whose controls are shares or amounts.
     _resolved: Mapping[Traffic, Controls] | None = field(default=None, init=False, compare=False)
 
@@ -62,7 +62,7 @@ class Model:
                 origins[id(traffic._origin)] = name, traffic._origin
         for name, origin in origins.values():
             _question_whole_units(name, origin, resources)
-        if is_plain and all(map(is_whole, resources.values())):
+        if is_plain and all(map(needs_no_scale, resources.values())):
             _say_rounded_down(self._take(resources, classes, admission))
         else:
             tables = {name: schema.write_traffic(traffic) for name, traffic in classes.items()}
@@ -205,7 +205,7 @@ def _question_whole_units(name: str, origin: Origin, resources: Mapping[str, Any
             continue
         capacity = resources[resource]
         problem = f"the class {check.show(name)} comes from a model that counts whole units of {scale.text(1)}"
-        if not is_whole(capacity):
+        if not needs_no_scale(capacity):
             raise ModelError(f"must be a whole number, as {problem}. {remedy}", f"resources.{resource}")
         if scale.grain != 1 and capacity != origin.resources[resource]:
             units = check.count(capacity, f"resources.{resource}")
@@ -287,11 +287,11 @@ def in_whole_units(model: Model, parts: int = 1) -> Model:
     classes = model.classes
     if parts > 1:
         classes = {name: traffic._widened(parts) for name, traffic in classes.items()}
-    grains = _grains(model, parts) if has_shares(model) else ()
-    return _copy(model, resources, classes, {"_scales": FrozenMap({}), "_grains": grains})
+    divisors = _divisors(model, parts) if has_shares(model) else ()
+    return _copy(model, resources, classes, {"_scales": FrozenMap({}), "_divisors": divisors})
 
 
-def _grains(model: Model, parts: int) -> tuple[Grain, ...]:
+def _divisors(model: Model, parts: int) -> tuple[CommonDivisor, ...]:
     """By converting the model again with no capacities, which leaves the divisors of the other amounts."""
     _, classes = model._written(model.classes)
     coarse = to_whole(dict.fromkeys(model.resources, UNKNOWN), classes)
@@ -299,13 +299,13 @@ def _grains(model: Model, parts: int) -> tuple[Grain, ...]:
     for name in model.resources:
         unit = resource_scale(model, name).unit
         kinds[unit.kind if unit else ""].append(name)
-    grains = []
+    divisors = []
     for names in kinds.values():
         # A resource that no class uses has no amounts to show its unit.
         used = next((name for name in names if name in coarse), names[0])
         ratio = coarse.get(used, Scale()).size / resource_scale(model, used).size
-        grains.append(Grain(tuple(names), max(int(ratio), 1) * parts))
-    return tuple(grains)
+        divisors.append(CommonDivisor(tuple(names), max(int(ratio), 1) * parts))
+    return tuple(divisors)
 
 
 def with_loads_scaled(model: Model, factor: float) -> Model:
@@ -338,7 +338,7 @@ def stated_controls(model: Model) -> Statement:
             stated[name] = Stated(route_of(model, traffic), *(getattr(traffic, key) for key in CONTROLS))
         elif traffic._controls is not NO_CONTROLS:
             taken.update(traffic._controls.guaranteed(route_of(model, traffic)))
-    return Statement(stated, taken, model._grains)
+    return Statement(stated, taken, model._divisors)
 
 
 def has_stated_controls(model: Model) -> bool:

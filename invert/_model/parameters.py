@@ -115,7 +115,11 @@ def _put(model: Model, data: dict[str, Any], path: Path, value: Any) -> None:
 
 
 def with_values(model: Model, values: Mapping[Path, Any]) -> Model:
-    """The model with some parameters changed, and validated again. A bare number is in its parameter's own unit."""
+    """The model with some parameters changed, and validated again.
+
+    A bare amount is in the unit of its resource's capacity. Where times have units, a bare time is in seconds and a
+    bare rate per second, however they were written.
+    """
     if values.keys() - {SCALE}:
         data = model.to_dict()
         for path, value in values.items():

@@ -100,7 +100,7 @@ def _amounts(resources: Mapping[str, Any], classes: Tables) -> Iterator[_Place]:
                 yield _Place(table, key, route, place, key in IN_CUSTOMERS)
 
 
-def is_whole(value: Any) -> bool:
+def needs_no_scale(value: Any) -> bool:
     """Whether an amount needs no converting. What is no amount at all is left for the model's own checks."""
     if type(value) is int:
         return True
@@ -125,7 +125,7 @@ def to_whole(resources: Tables, classes: Tables) -> dict[str, Scale]:
     unknown = {name for name, value in resources.items() if value is UNKNOWN}
     resources |= dict.fromkeys(unknown, check.MAX_COUNT)
     given = (place.table[place.entry] for place in _amounts(resources, classes))
-    if all(map(is_whole, resources.values())) and all(map(is_whole, given)):
+    if all(map(needs_no_scale, resources.values())) and all(map(needs_no_scale, given)):
         return {}
     for table in classes.values() if len(resources) == 1 else ():
         table.setdefault("demand", 1)
