@@ -11,6 +11,7 @@ from invert import _checks as check
 from invert._errors import ModelError
 from invert._files import headers
 from invert._files.headers import squeezed, vocabulary
+from invert._files.lengths import METRES
 from invert._files.sheet import narrow
 from invert._model.quantities import ERLANG, Quantity, Unit, quantity
 
@@ -30,14 +31,7 @@ _OF_A_LINK = vocabulary(
 )
 _VOLUMES = vocabulary({"load": "demand, demand value, value, volume"})
 TRAFFIC = ("load", "rate", "rates")
-_METRES = vocabulary(
-    {
-        "1": "m, metre, metres, meter, meters",
-        "1000": "km, kms, kilometre, kilometres, kilometer, kilometers",
-        "1609.344": "mi, mile, miles",
-    }
-)
-_LENGTH = rf"(?P<unit>{'|'.join(_METRES)})"
+_LENGTH = rf"(?P<unit>{'|'.join(METRES)})"
 _LENGTH_IN_HEADER = re.compile(
     rf"(?P<name>length|distance|dist|)[\s_,]*[(\[]?(?:in[\s_]?)?{_LENGTH}[)\]]?", re.I | re.A
 )
@@ -97,7 +91,7 @@ def volume_column(header: str) -> headers.Column | None:
 
 
 def _length_unit(name: str) -> Unit:
-    return Unit("a length", Fraction(_METRES[name.lower()]), name.lower())
+    return Unit("a length", Fraction(METRES[name.lower()]), name.lower())
 
 
 def split_length(text: str) -> tuple[str, Unit | None]:
