@@ -216,7 +216,7 @@ def corners() -> str:
         "a batch table of 10,000 entries, 1e8 units": link(10**8, Traffic(Poisson(2e4), batch=Pmf([1e-4] * 10_000))),
         "a table of 10,000 rates, 5,000 units": link(5000, Traffic(Table([1e4 - n for n in range(10_000)]))),
         "1e12 sources with batches, 1e12 units": link(10**12, Traffic(Binomial(1.2, 10**12), batch=Geometric(0.4))),
-        "mpmath: nearly periodic, blocking 1e-47": link(2407, Traffic(Poisson(1e-6)), Traffic(Poisson(96), 24)),
+        "nearly periodic, blocking 1e-47": link(2407, Traffic(Poisson(1e-6)), Traffic(Poisson(96), 24)),
     }
     rows = []
     for name, model in cases.items():

@@ -29,6 +29,7 @@ from benchmarks.one_resource import capacity, classes, corners, engset, staffing
 from benchmarks.readers import tables
 from benchmarks.report import DOCS, clock, publish, race, table
 from benchmarks.scoreboard import CURVES, TARGETS
+from invert._errors import Note
 
 
 def others() -> str:
@@ -122,6 +123,7 @@ def main() -> int:
     chosen = [section for section in sections if section.__name__ in sys.argv[1:]] or sections
     whole = chosen == sections  # figures that are compared must come from one run
     warnings.simplefilter("ignore", RuntimeWarning)
+    warnings.simplefilter("ignore", Note)
     for section in chosen:
         publish("benchmarks.md", section.__name__, section(), whole)
     rows = [[target, measured, "yes" if met else "**no**"] for target, measured, met in TARGETS]
