@@ -31,10 +31,6 @@ class Expand(Enum):
     SHORT = auto()  # those, and any of few customers: a circle's last try in doubles
 
 
-def is_restricted(stream: Stream) -> bool:
-    return stream.limit is not None or bool(stream.reserved)
-
-
 class ProductForm:
     """Π_j G_j(x_j), CLW (6.1), over the classes `streams`. The series of each is built once, when first needed."""
 
@@ -55,12 +51,12 @@ class ProductForm:
     def policy(self, alike: Alike, expand: Expand, account: Meter) -> Policy:
         """The factors of some classes, on the route and with the room that a reduction has left them."""
         series = self.series(alike)
-        if is_restricted(alike.stream) or (_is_cut(alike, expand) and can_expand(series, alike.most)):
+        if alike.stream.is_restricted or (_is_cut(alike, expand) and can_expand(series, alike.most)):
             return Restricted(alike, series, expand is not Expand.NONE, account)
         return CompleteSharing(alike, series)
 
     def would_expand(self, alike: Alike, expand: Expand) -> bool:
-        wanted = is_restricted(alike.stream) or _is_cut(alike, expand)
+        wanted = alike.stream.is_restricted or _is_cut(alike, expand)
         return wanted and expand is not Expand.NONE and can_expand(self.series(alike), alike.most)
 
 

@@ -31,9 +31,14 @@ class Stream(NamedTuple):
     trunk_reservation: Mapping[int, int] = FrozenMap({})  # type: ignore[assignment]
 
     @property
+    def is_restricted(self) -> bool:
+        """Whether it has a limit or a guarantee."""
+        return self.limit is not None or bool(self.reserved)
+
+    @property
     def is_plain(self) -> bool:
         """Whether it is Poisson, in single customers, with no limit and no guarantee."""
-        return self.law.form == "poisson" and self.tails.single and self.limit is None and not self.reserved
+        return self.law.form == "poisson" and self.tails.single and not self.is_restricted
 
     def room(self, customers: int, free: Mapping[int, int] | list[int]) -> int:
         """The admission rule: how many more get in, while `free` units are neither busy nor guaranteed.

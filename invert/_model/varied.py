@@ -35,7 +35,7 @@ class VariedClass(NamedTuple):
         """Whether its terms are the same in all the scenarios."""
         if not self.values:
             return True
-        plain = self.stream.law.form == "poisson" and self.stream.limit is None and not self.stream.reserved
+        plain = self.stream.law.form == "poisson" and not self.stream.is_restricted
         return plain and self.values.keys() <= {"scale", *LOAD_KEYS}
 
     def loads(self, count: int) -> Loads:
