@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 STANDARD_INPUT = "standard input"
 NETWORKS = ("SNDlib", "XML", "GML")
 _ENDINGS = {".toml": "TOML", ".json": "JSON", ".csv": "table", ".tsv": "table", ".gml": "GML"}
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # the first bytes of a ZIP archive, and of an .xls file
 _LOOKS = {
     "JSON": r"\A\s*+\{",
     "XML": r"\A\s*+<[?!a-zA-Z]",
@@ -63,7 +63,7 @@ class File:
     @cached_property
     def kind(self) -> str:
         """ "table", or one of `_LOOKS`: by the file's ending, or else by its look."""
-        if self.data.startswith(_WORKBOOKS):
+        if self.data.startswith(WORKBOOKS):
             return "table"
         if not self.text.strip():
             raise ModelError("is empty; `invert example` prints a model to start from")
@@ -71,7 +71,7 @@ class File:
         return _ENDINGS.get(Path(self.name).suffix.lower()) or next(looks, "table")
 
     def table(self, score: Score) -> Sheet:
-        if self.data.startswith(_WORKBOOKS):
+        if self.data.startswith(WORKBOOKS):
             from invert._files.workbooks.sheets import sheet_of
 
             return sheet_of(self.data, self.sheet, score)

@@ -13,13 +13,11 @@ from invert._files import demand_tables, network_tables
 from invert._files.network import Network
 from invert._files.network_notes import note
 from invert._files.network_rows import ENDS_ONLY
-from invert._files.source import File
-
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # the first bytes of a ZIP archive, and of an .xls file
+from invert._files.source import WORKBOOKS, File
 
 
 def is_workbook(file: File) -> bool:
-    return file.data.startswith(_WORKBOOKS)
+    return file.data.startswith(WORKBOOKS)
 
 
 def with_sheets(network: Any, demands: Sequence[Any]) -> tuple[Any, list[Any]]:
