@@ -24,7 +24,9 @@ from invert._result import Result, make_result
 _log = logging.getLogger("invert")
 
 SAMPLING = ("sampling", "sampled-inversion", "gibbs")
-APPROXIMATE = ("fixed-point", "roberts", *SAMPLING)
+WITH_INTERVALS = SAMPLING
+FIXED_POINTS = ("fixed-point",)
+APPROXIMATE = (*FIXED_POINTS, "roberts", *WITH_INTERVALS)
 METHODS = ("auto", "inversion", "recursion", "markov", *APPROXIMATE)
 _DEFAULT_BUDGET = Budget()
 _SMALL = 30.0  # estimated seconds up to which a model counts as small enough to fall back on the recursion
@@ -66,7 +68,7 @@ def solve(
 
 def require_tolerance(method: str, rtol: float | None) -> float:
     """The tolerance for a method, which is checked too."""
-    default = 0.01 if check.choice(method, METHODS, "method", "method") in SAMPLING else 1e-9
+    default = 0.01 if check.choice(method, METHODS, "method", "method") in WITH_INTERVALS else 1e-9
     return check.tolerance(default if rtol is None else rtol)
 
 

@@ -26,7 +26,7 @@ from invert._model.traffic import Load
 from invert._parallel import cores, in_order, workers
 from invert._planning import together
 from invert._result import Result
-from invert._solve import SAMPLING, solve_to
+from invert._solve import WITH_INTERVALS, solve_to
 
 _CHUNK_VALUES = 4096  # scenarios × classes solved together
 _CHUNK_ALONE = 8
@@ -63,7 +63,7 @@ class Solver:
 
     @property
     def fields(self) -> tuple[str, ...]:
-        ends = [f"{measure}_{end}" for measure in MEASURES for end in ("low", "high") if self.method in SAMPLING]
+        ends = [f"{measure}_{end}" for measure in MEASURES for end in ("low", "high") if self.method in WITH_INTERVALS]
         return (*FIELDS, *ends)
 
     def solve(self, model: Model) -> Result:
@@ -113,7 +113,7 @@ class Solver:
     def chunk(self, count: int) -> int:
         """Scenarios in one task: some hundredths of a second, and at least a task for each core."""
         if not self.vectorized:
-            return 1 if self.method in SAMPLING else _CHUNK_ALONE
+            return 1 if self.method in WITH_INTERVALS else _CHUNK_ALONE
         streams = system_of(self.model).streams
         width = sum(1 + (len(s.tails.head) + len(s.law.rates)) // 4 for s in streams) * (
             1 if is_cheap(self.model) else 40

@@ -33,7 +33,7 @@ from invert._model.units import AMOUNTS
 from invert._planning.parameters import as_numbers
 from invert._planning.scenarios import Solver, evaluate
 from invert._result import ByClass, caveat
-from invert._solve import APPROXIMATE, SAMPLING, require_budget, require_tolerance
+from invert._solve import APPROXIMATE, WITH_INTERVALS, require_budget, require_tolerance
 from invert._tabular import Row, with_interval
 
 Floats = NDArray[np.float64]
@@ -114,7 +114,7 @@ class Sweep(ByClass[ClassSweep]):
             keys.insert(-2, "log10_blocking")
         for row in self:
             label = {"error": "failed"} if row["failure"] else {"error": "approximate"} if self.approximate else {}
-            if self.method in SAMPLING and not row["failure"]:
+            if self.method in WITH_INTERVALS and not row["failure"]:
                 label = {k: with_interval(row[k], row[f"{k}_low"], row[f"{k}_high"]) for k in ("blocking", "carried")}
             yield {key: row[key] for key in keys} | label
 

@@ -21,7 +21,7 @@ from invert._model.parameters import Path
 from invert._model.quantities import SHARE, as_number
 from invert._planning.scenarios import Solver, evaluate
 from invert._result import Result, caveat
-from invert._solve import SAMPLING, require_budget, require_tolerance, solve
+from invert._solve import FIXED_POINTS, WITH_INTERVALS, require_budget, require_tolerance, solve
 from invert._tabular import Row, Tabular, with_interval
 
 TIE = 1 + 1e-13
@@ -94,8 +94,8 @@ class Gauge:
         rtol = require_tolerance(method, rtol)
         goal = Goal(rtol, rtol * min(self.targets.values()))
         self.solver = Solver(in_whole_units(model), method, goal, require_budget(budget), check.count(seed, "seed"))
-        self.sampled = method in SAMPLING
-        self.rough = self.sampled or (method == "fixed-point" and len(model.resources) > 1)
+        self.sampled = method in WITH_INTERVALS
+        self.rough = self.sampled or (method in FIXED_POINTS and len(model.resources) > 1)
         self._progress, self._calls = progress, 0
 
     def ratios(self, values: dict[Path, Array]) -> Array:
@@ -135,7 +135,7 @@ class Design(Tabular):
     @staticmethod
     def _checked(targets: Mapping[str, float], result: Result) -> dict[str, Any]:
         """The fields that come from the solve."""
-        intervals = {name: result[name].interval() for name in targets} if result.method in SAMPLING else None
+        intervals = {name: result[name].interval() for name in targets} if result.method in WITH_INTERVALS else None
         blocking = {name: result[name].blocking for name in targets}
         return {
             "blocking": blocking,
