@@ -8,9 +8,10 @@ number types that neither overflow nor underflow; `digits=` switches to mpmath.
 """
 
 from recursions._classic import delbrouck, kaufman_roberts
-from recursions._measures import Measures, Solution, cost, solve
+from recursions._measures import Measures, Solution
 from recursions._na import na, na_approximation
 from recursions._roberts import roberts
+from recursions._solve import cost, solve
 from recursions._stream import Stream
 
 __all__ = [

@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from recursions._measures import solve
+from recursions._solve import solve
 from recursions._stream import Stream
 
 

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from recursions._numbers import Array, Numbers, in_range
-from recursions._occupancy import by_recursion, convolved
+from recursions._numbers import Array, Numbers
 from recursions._series import Kernel, ahead, tails, unit, weights
 from recursions._stream import Stream
 
@@ -40,99 +38,30 @@ class Solution:
     precision: str
 
 
-def _free(capacities: Sequence[int], streams: Sequence[Stream]) -> list[int]:
-    if not streams or any(len(s.demand) != len(capacities) or min(s.demand) < 0 or not any(s.demand) for s in streams):
-        raise ValueError("give at least one stream, each with a demand for every resource and one above 0")
-    counts = (n for s in streams for n in (*s.demand, *s._floors, s.limit or 0, s.sources or 0))
-    if not all(float(n).is_integer() for n in (*capacities, *counts)):
-        raise ValueError("capacities, demands, guarantees, limits and sources must be whole numbers")
-    free = [int(units) - sum(s._floors[i] for s in streams) for i, units in enumerate(capacities)]
-    if min(free) < 0:
-        raise ValueError("a capacity is negative, or smaller than the guarantees on it")
-    return free
+def round_off(steps: int, classes: int, eps: float) -> float:
+    """A bound on the relative error of a measure, after so many steps of a recursion over so many classes.
 
-
-def cost(capacities: Sequence[int], streams: Sequence[Stream]) -> tuple[float, float]:
-    """Rough seconds and bytes for `solve`, from operation counts."""
-    free = _free(capacities, streams)
-    states = math.prod(min(units + 1.0, 1e30) for units in free[:64]) * (1 if len(free) <= 32 else math.inf)
-    cut = [(s, s._most(free) + 1) for s in streams if not s._recursive]
-    # Long doubles end near e^11356, and decimals take 30 times as long in arrays.
-    each = 1.5e-7 if sum(s._most(free) for s in streams if not s._idle) > 3000 else 5e-9
-    steps = sum(min(len(s.tails), free[0] + 1) + 2 for s in streams) * (states * 2 * each + 4e-7 * (free[0] + 1))
-    convolutions = (1 + math.log2(len(cut) + 1)) * sum(n for _, n in cut) * (states * each / 2 + 5e-6)
-    series = 0.0
-    for stream, n in cut:
-        table = len(stream.loads) if stream.loads is not None else stream.sources or 0
-        length = n if stream.ratio else min(n, len(stream.tails))
-        series += 2 * n * (2e-6 + length * each * (0 if stream._single else 4 + (table if table < n else 0)))
-    return steps + convolutions + series, states * (16 if each < 1e-8 else 110) * (8 + math.log2(len(cut) + 1))
-
-
-def solve(
-    capacities: Sequence[int],
-    streams: Sequence[Stream],
-    *,
-    members: Sequence[int] = (),
-    digits: int | None = None,
-    progress: Callable[[float], None] | None = None,
-) -> Solution:
-    """Every measure of every class under partial-batch admission, on one resource or several.
-
-    Poisson batches and single Pascal arrivals go through one recursion. Every other class, and any with a
-    limit or a guarantee, is convolved in. `members` lists the places in a batch whose blocking is wanted.
+    Nothing is subtracted, so relative errors only add up. A step rounds a few times for each class, and the constants
+    leave room for that, for the making of the measures, and for both terms of a ratio.
     """
-    free = _free(capacities, streams)
-    return in_range(lambda num: _solve(free, streams, members, progress, num), digits)
+    return 8 * eps * (steps + 10) * (classes + 4)
 
 
-def _solve(
-    free: list[int],
-    streams: Sequence[Stream],
-    members: Sequence[int],
-    progress: Callable[[float], None] | None,
-    num: Numbers,
-) -> Solution:
-    cut = [j for j, stream in enumerate(streams) if not stream._recursive]
-    own = {j: weights(streams[j], streams[j]._most(free), False, num) for j in cut}
-    found: dict[int, Measures] = {}
+def of_convolved(
+    stream: Stream, own: Array, others: Array, free: list[int], members: Sequence[int], num: Numbers
+) -> Measures:
+    """The measures of a class with the weights `own`, from the occupancy of all `others`."""
+    seen = weights(stream, len(own) - 1, True, num)
+    return _measures(stream, _room(others, stream, free, num), own, seen, members, num)
 
-    def joined(occupancy: Array, classes: list[int]) -> Array:
-        for j in classes:
-            occupancy = convolved(occupancy, streams[j], own[j], num)
-        return occupancy
 
-    def leaving_one_out(occupancy: Array, classes: list[int]) -> Iterator[tuple[int, Array]]:
-        if len(classes) == 1:
-            yield classes[0], occupancy
-        elif classes:
-            halves = classes[: len(classes) // 2], classes[len(classes) // 2 :]
-            for these, those in (halves, halves[::-1]):
-                yield from leaving_one_out(joined(occupancy, those), these)
-
-    whole = by_recursion(free, [stream for stream in streams if stream._recursive], num)
-    for j, others in leaving_one_out(whole, cut):
-        stream = streams[j]
-        seen = weights(stream, len(own[j]) - 1, True, num)
-        found[j] = _measures(stream, _room(others, stream, free, num), own[j], seen, members, num)
-        if len(found) == len(cut):
-            whole = joined(others, [j])
-        if progress:
-            progress(len(found) / len(cut))
-    for j, stream in enumerate(streams):
-        if stream._recursive:
-            # The class is part of `whole` already. On arrival, Theorem 8.1 adds the factor 1/(1 − slope·x).
-            room = _room(whole, stream, free, num)
-            none = unit(len(room), num)
-            seen = Kernel(none[:1], num(stream.slope)).applied_to(none) if stream.load else none
-            found[j] = _measures(stream, room, none, seen, members, num)
-    total = whole.sum()
-    shares = whole.reshape(-1, whole.shape[-1]).sum(axis=0) / total
-    with np.errstate(under="ignore"):
-        occupancy = shares.astype(float).tolist()
-    depth = sum(free) + sum(len(series) for series in own.values()) + 10
-    error = 8 * num.eps * depth * (len(streams) + 4)
-    return Solution([found[j] for j in range(len(streams))], num.log(total), occupancy, error, num.name)
+def of_recursive(stream: Stream, whole: Array, free: list[int], members: Sequence[int], num: Numbers) -> Measures:
+    """The measures of a class that is part of the occupancy `whole` already."""
+    room = _room(whole, stream, free, num)
+    none = unit(len(room), num)
+    # On arrival, Theorem 8.1 adds the factor 1/(1 − slope·x).
+    seen = Kernel(none[:1], num(stream.slope)).applied_to(none) if stream.load else none
+    return _measures(stream, room, none, seen, members, num)
 
 
 def _room(occupancy: Array, stream: Stream, free: list[int], num: Numbers) -> Array:

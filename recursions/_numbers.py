@@ -5,6 +5,7 @@ from __future__ import annotations
 import decimal
 from collections.abc import Callable
 from fractions import Fraction
+from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -41,21 +42,36 @@ class Numbers(NamedTuple):
         return float(self.ln(value)) if value else -float("inf")
 
 
-def _long_double() -> Numbers:
-    return Numbers("extended", float(np.finfo(np.longdouble).eps), np.longdouble, np.longdouble, np.log)
+DECIMALS = Numbers("28 digits", 1e-27, object, _DECIMAL.create_decimal, _DECIMAL.ln)
+
+
+@cache
+def preferred(digits: int | None) -> Numbers:
+    """Long doubles, or mpmath's numbers of so many digits."""
+    if digits is None:
+        return Numbers("extended", float(np.finfo(np.longdouble).eps), np.longdouble, np.longdouble, np.log)
+    import mpmath
+
+    context = mpmath.MPContext()
+    context.dps = digits
+    return Numbers(f"{digits} digits", float(context.eps), object, context.mpf, context.ln)
 
 
 def in_range(compute: Callable[[Numbers], _T], digits: int | None) -> _T:
     """Run `compute` in long doubles, and again in decimals if they overflow or underflow; or in mpmath."""
     if digits is not None:
-        import mpmath
-
-        context = mpmath.MPContext()
-        context.dps = digits
-        return compute(Numbers(f"{digits} digits", float(context.eps), object, context.mpf, context.ln))
+        return compute(preferred(digits))
     try:
         with np.errstate(all="raise"):
-            return compute(_long_double())
+            return compute(preferred(None))
     except FloatingPointError:
         with decimal.localcontext(_DECIMAL):
-            return compute(Numbers("28 digits", 1e-27, object, _DECIMAL.create_decimal, _DECIMAL.ln))
+            return compute(DECIMALS)
+
+
+def seconds_of_operation(customers: int) -> float:
+    """The time of one operation in an array, where so many customers fit.
+
+    Long doubles end near e^11356, and decimals take 30 times as long.
+    """
+    return 1.5e-7 if customers > 3000 else 5e-9

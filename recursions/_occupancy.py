@@ -34,7 +34,7 @@ def by_recursion(free: Sequence[int], streams: Sequence[Stream], num: Numbers) -
     """
     if not free:
         return num(1)
-    others = [replace(s, demand=s.demand[1:]) for s in streams if not s.demand[0]]
+    others = [replace(s, demand=list(s.demand)[1:]) for s in streams if not s.demand[0]]
     q = [by_recursion(free[1:], others, num)]
     zero, network = q[0] * 0, len(free) > 1
     classes = []
@@ -61,6 +61,11 @@ def by_recursion(free: Sequence[int], streams: Sequence[Stream], num: Numbers) -
                 total = total + last * running
         q.append(total / k)
     return np.array(q, dtype=num.dtype)
+
+
+def seconds_of_recursion(streams: Sequence[Stream], steps: int, states: float, each: float) -> float:
+    """The rough time of `by_recursion`, with so many steps along the first resource, at `each` for an operation."""
+    return sum(min(len(s.tails), steps) + 2 for s in streams) * (states * 2 * each + 4e-7 * steps)
 
 
 def convolved(occupancy: Array, stream: Stream, weights: Array, num: Numbers) -> Array:

@@ -75,6 +75,13 @@ def weights(stream: Stream, most: int, on_arrival: bool, num: Numbers) -> Array:
     return _by_convolution(rates, _remaining(stream, most, num), most, num)
 
 
+def seconds_of_weights(stream: Stream, count: int, each: float) -> float:
+    """The rough time of `count` of the `weights`, at `each` for an operation in an array."""
+    table = len(stream.loads) if stream.loads is not None else stream.sources or 0
+    length = count if stream.ratio else min(count, len(stream.tails))
+    return count * (2e-6 + length * each * (0 if stream._single else 4 + (table if table < count else 0)))
+
+
 def _remaining(stream: Stream, most: int, num: Numbers) -> Array:
     """b_l = P(batch ≥ l)/l, from l = 1: the coefficients of Q, CLW (7.1)."""
     count = most if stream.ratio else min(most, len(stream.tails))

@@ -2,11 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 Real = float | Fraction
+Units = Sequence[int] | Mapping[int, int]
+
+
+class Use(NamedTuple):
+    """The units of one resource that a customer of a class holds, and that the class is guaranteed."""
+
+    demand: int
+    floor: int
+
+
+Route = dict[int, Use]
+"""What a class takes of each resource that it uses."""
 
 
 @dataclass(frozen=True)
@@ -20,9 +33,12 @@ class Stream:
     tails, ratio: P(batch ≥ k) is `tails`[k − 1], and past the end it falls by `ratio` at each step.
     limit: the most customers in service.
     reserved: the units of each resource that the class holds even while it does not use them.
+
+    In a large network `demand` and `reserved` may be mappings from the places of the resources, without the zeros.
+    `solve` and `cost` turn those into lists before any recursion sees them.
     """
 
-    demand: Sequence[int]
+    demand: Units
     load: Real = 0.0
     slope: Real = 0.0
     sources: int | None = None
@@ -30,14 +46,14 @@ class Stream:
     tails: Sequence[Real] = (1.0,)
     ratio: Real = 0.0
     limit: int | None = None
-    reserved: Sequence[int] | None = None
+    reserved: Units | None = None
 
     @property
     def _single(self) -> bool:
         return len(self.tails) == 1 and not self.ratio
 
     @property
-    def _floors(self) -> Sequence[int]:
+    def _floors(self) -> Units:
         return self.reserved or [0] * len(self.demand)
 
     @property

@@ -17,8 +17,6 @@ from invert._methods.answer import MEASURES, Answer
 from invert._model.system import Stream
 from invert._numbers.arithmetic import Pair
 
-_MOST_RESOURCES = 32  # Even at one unit each, more would have billions of states.
-
 
 def _exact(pair: Pair) -> Fraction:
     return Fraction(pair[0]) + Fraction(pair[1])
@@ -27,14 +25,18 @@ def _exact(pair: Pair) -> Fraction:
 def translate(streams: Sequence[Stream], free: list[int]) -> tuple[list[int], list[recursions.Stream]]:
     """Capacities and classes in plain numbers, without the resources that no class uses."""
     used = sorted({i for stream in streams for i in stream.demand})
+    places = {i: place for place, i in enumerate(used)}
+    capacities = [free[i] for i in used]
     plain = []
     for stream in streams:
+        for i, units in stream.reserved.items():
+            capacities[places[i]] += units
         law = stream.law
         tails = stream.tails
         load = _exact(law.load)
         plain.append(
             recursions.Stream(
-                [stream.demand.get(i, 0) for i in used],
+                {places[i]: units for i, units in stream.demand.items()},
                 load=load if law.form != "table" else 0.0,
                 slope=_exact(law.slope),
                 sources=law.sources if law.form == "binomial" else None,
@@ -42,26 +44,24 @@ def translate(streams: Sequence[Stream], free: list[int]) -> tuple[list[int], li
                 tails=[1.0] if tails.pairs is None else list(map(_exact, tails.pairs.tolist())),
                 ratio=_exact((tails.ratio, tails.ratio_low)),
                 limit=stream.limit,
-                reserved=[stream.reserved.get(i, 0) for i in used],
+                reserved={places[i]: units for i, units in stream.reserved.items()},
             )
         )
-    return [free[i] + sum(stream.reserved.get(i, 0) for stream in streams) for i in used], plain
+    return capacities, plain
 
 
 def cost(streams: Sequence[Stream], free: list[int]) -> tuple[float, float]:
     """Estimated seconds and bytes."""
-    if len({i for stream in streams for i in stream.demand}) > _MOST_RESOURCES:
-        return math.inf, math.inf
     return recursions.cost(*translate(streams, free))
 
 
 def solve(streams: Sequence[Stream], free: list[int], work: Work, digits: int | None = None) -> Answer:
-    work.reserve(*cost(streams, free), "the recursion")
     capacities, plain = translate(streams, free)
+    work.reserve(*recursions.cost(capacities, plain), "the recursion")
     solution = recursions.solve(capacities, plain, digits=digits, progress=work.progress)
     logs = np.array([measures[: len(MEASURES)] for measures in solution.classes]).T[:, None, :]
     errors = np.full(logs.shape, solution.error)
-    member = partial(_member, capacities, plain)
+    member = partial(_member, capacities, plain, {})
     return Answer(logs, errors, member, solution.log_normalization, solution.precision)
 
 
@@ -89,5 +89,10 @@ def last_occupancy(streams: Sequence[Stream], free: list[int], work: Work) -> tu
     return np.array(solution.occupancy), solution.error
 
 
-def _member(capacities: list[int], streams: list[recursions.Stream], j: int, k: int, rtol: float) -> float:
-    return min(1.0, math.exp(recursions.solve(capacities, streams, members=[k]).classes[j].log_members[0]))
+def _member(
+    capacities: list[int], streams: list[recursions.Stream], known: dict[int, list[float]], j: int, k: int, rtol: float
+) -> float:
+    """One solve gives the k-th member of every class, so their logs are kept in `known`."""
+    if k not in known:
+        known[k] = [measures.log_members[0] for measures in recursions.solve(capacities, streams, members=[k]).classes]
+    return min(1.0, math.exp(known[k][j]))
