@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -96,31 +96,44 @@ def _drop_implied(usage: _Usage, free: list[int]) -> None:
 
 def _needed(streams: Sequence[Stream], free: list[int], keep: int | None) -> _Usage:
     """The classes that can get in, without the resources that need no axis."""
-    active = {j: stream for j, stream in enumerate(streams) if stream.most(free) > 0}
+    most = [stream.most(free) for stream in streams]
+    active = {j: stream for j, stream in enumerate(streams) if most[j] > 0}
     users: dict[int, list[int]] = defaultdict(list)
     for j, stream in active.items():
         for i in stream.demand:
             users[i].append(j)
     for i in list(users) if len(users) > 1 else ():
-        if i != keep and (relieved := _without(i, {j: active[j] for j in users[i]}, free)):
+        if i != keep and (relieved := _without(i, {j: active[j] for j in users[i]}, free, most)):
             active.update(relieved)
             del users[i]
     return _Usage(active, users)
 
 
-def _without(i: int, users: dict[int, Stream], free: list[int]) -> dict[int, Stream]:
-    """The classes of resource i rewritten without it, or nothing if it is needed."""
+def _without(i: int, users: dict[int, Stream], free: list[int], most: list[int]) -> dict[int, Stream]:
+    """The classes of resource i rewritten without it, or nothing if it is needed. `most` customers of each fit."""
     if any(len(stream.demand) == 1 for stream in users.values()):
         return {}
-    rest = {j: s._replace(demand=_but(i, s.demand), reserved=_but(i, s.reserved)) for j, s in users.items()}
-    if len(users) == 1:  # A resource that one class has to itself is a limit on that class.
-        return {j: stream._replace(limit=users[j].most(free)) for j, stream in rest.items()}
 
-    # It is not needed if its classes cannot fill it, or if they all cross another that fills sooner.
-    peak = sum(s.held(rest[j].most(free), i) - s.held(0, i) for j, s in users.items())
-    common = set.intersection(*(set(stream.demand) for stream in rest.values()))
-    tighter = any(all(s.demand[i] * free[k] <= s.demand[k] * free[i] for s in users.values()) for k in common)
-    return rest if peak <= free[i] or tighter else {}
+    def rewritten() -> dict[int, Stream]:
+        return {j: s._replace(demand=_but(i, s.demand), reserved=_but(i, s.reserved)) for j, s in users.items()}
+
+    def is_tighter(k: int) -> bool:
+        return k != i and all(k in s.demand and s.demand[i] * free[k] <= s.demand[k] * free[i] for s in users.values())
+
+    def fits(customers: Callable[[int], int]) -> bool:
+        return sum(s.held(customers(j), i) - s.held(0, i) for j, s in users.items()) <= free[i]
+
+    if len(users) == 1:  # A resource that one class has to itself is a limit on that class.
+        return {j: stream._replace(limit=most[j]) for j, stream in rewritten().items()}
+
+    # It is not needed if its classes all cross another that fills sooner, or if they cannot fill it.
+    shortest_route = min((stream.demand for stream in users.values()), key=len)
+    if any(map(is_tighter, shortest_route)):
+        return rewritten()
+    if not fits(lambda j: most[j]):  # No fewer fit without it, and this spares rewriting long routes.
+        return {}
+    rest = rewritten()
+    return rest if fits(lambda j: rest[j].most(free)) else {}
 
 
 def _connected(usage: _Usage) -> Iterator[list[int]]:
