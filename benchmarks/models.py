@@ -7,6 +7,8 @@ import math
 import random
 from collections.abc import Sequence
 
+import numpy as np
+
 from invert import Geometric, Model, Poisson, Traffic
 
 
@@ -68,3 +70,25 @@ def band(links: int, width: int, capacity: float, load: float = 0.98) -> Model:
     """Links in a row, of which every `width` neighbours are fully coupled."""
     routes = [(i, j) for i in range(links) for j in range(i + 1, min(i + width, links))]
     return network(links, capacity, routes, load)
+
+
+def access_tree(fanouts: Sequence[int], scale: float = 1.0, slack: float = 2.0) -> Model:
+    """Each link has the next fanout's number of links below it. A leaf has voice, data and video of unequal loads.
+
+    The loads are multiplied by `scale`, and every link has `slack` standard deviations more than it is offered.
+    """
+    rng = np.random.default_rng(0)
+    resources, classes = {}, {}
+    offered: dict[str, np.ndarray] = {}  # the mean and the variance of the units
+    for place in itertools.product(*map(range, fanouts)):
+        route = [".".join(["core", *map(str, place[:depth])]) for depth in range(len(place) + 1)]
+        for service, units, load in (("voice", 1, 70), ("data", 4, 18), ("video", 10, 7)):
+            load *= scale * rng.uniform(0.7, 1.3)
+            classes[f"{route[-1]} {service}"] = Traffic(Poisson(load), dict.fromkeys(route, units))
+            for name in route:
+                offered[name] = offered.get(name, 0) + load * np.array([units, units**2])
+    for name, (mean, variance) in offered.items():
+        # The links below already hold back some of the load, so a link above them is given less slack.
+        own_slack = slack if name.count(".") == len(fanouts) else slack - 1.5
+        resources[name] = int(mean + own_slack * math.sqrt(variance))
+    return Model(resources, classes)

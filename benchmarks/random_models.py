@@ -72,6 +72,44 @@ def large_model(seed: int) -> invert.Model:
     return invert.Model.from_dict({"resources": {"link": capacity}, "classes": classes})
 
 
+def _traffic(
+    rng: random.Random,
+    demand: dict[str, int],
+    sizes: dict[str, int],
+    left: dict[str, int] | None,
+    pressure: float,
+    count: float,
+    peakedness: float | None,
+) -> dict[str, Any]:
+    """One of `count` classes that together offer `pressure` times what fits.
+
+    It may have a limit and a guarantee if the units that are `left` for guarantees are given. With a `peakedness`,
+    single Poisson arrivals are replaced by a load.
+    """
+    fit = min(sizes[name] // units for name, units in demand.items())
+    batch, mean = _batch(rng)
+    holding_time = rng.choice([1, 1, 0.3, 4])
+    share = 1 / count if rng.random() < 0.85 else _log_uniform(rng, 1e-6, 1)
+    rate = pressure * share * max(fit, 0.5) / mean / holding_time
+    table = {"demand": demand, "batch": batch, "holding_time": holding_time}
+    table |= _arrivals(rng, rate, holding_time, fit)
+    if batch == 1 and set(table) <= {"demand", "batch", "holding_time", "rate"} and peakedness:
+        load = {"load": table["rate"] * holding_time, "peakedness": peakedness}
+        table = {"demand": demand, "holding_time": holding_time} | load
+    if left and rng.random() < 0.5:
+        table["limit"] = rng.randint(0, fit)
+    if left and rng.random() < 0.5:
+        most = min(table.get("limit", fit), *(left[name] // units for name, units in demand.items()))
+        first = next(iter(demand.values()))
+        if len(set(demand.values())) == 1 and rng.random() < 0.5:
+            table["guarantee_units"] = rng.randint(0, most * first)
+        else:
+            table["guarantee"] = rng.randint(0, most)
+        for name, units in demand.items():
+            left[name] -= table.get("guarantee_units", table.get("guarantee", 0) * units)
+    return table
+
+
 def random_model(seed: int, resources: int = 1, capacity: int = 100, policies: bool = False) -> invert.Model:
     """Offered loads run from 1e-6 to 1e3 times the capacity; half of the models are within a factor 3 of it."""
     rng = random.Random(seed)
@@ -83,28 +121,49 @@ def random_model(seed: int, resources: int = 1, capacity: int = 100, policies: b
     for j in range(count):
         route = rng.sample(list(sizes), rng.randint(1, min(resources, 3)))
         demand = {name: rng.choice(DEMANDS if resources == 1 else DEMANDS[:7]) for name in route}
-        fit = min(sizes[name] // units for name, units in demand.items())
-        batch, mean = _batch(rng)
-        holding_time = rng.choice([1, 1, 0.3, 4])
-        share = 1 / count if rng.random() < 0.85 else _log_uniform(rng, 1e-6, 1)
-        rate = pressure * share * max(fit, 0.5) / mean / holding_time
-        table = {"demand": demand, "batch": batch, "holding_time": holding_time}
-        table |= _arrivals(rng, rate, holding_time, fit)
-        if batch == 1 and set(table) <= {"demand", "batch", "holding_time", "rate"} and seed % 2:
-            load = {"load": table["rate"] * holding_time, "peakedness": (1, 0.6, 2.5)[(seed + j) % 3]}
-            table = {"demand": demand, "holding_time": holding_time} | load
-        if policies and rng.random() < 0.5:
-            table["limit"] = rng.randint(0, fit)
-        if policies and rng.random() < 0.5:
-            most = min(table.get("limit", fit), *(left[name] // units for name, units in demand.items()))
-            first = demand[route[0]]
-            if len(set(demand.values())) == 1 and rng.random() < 0.5:
-                table["guarantee_units"] = rng.randint(0, most * first)
-            else:
-                table["guarantee"] = rng.randint(0, most)
-            for name, units in demand.items():
-                left[name] -= table.get("guarantee_units", table.get("guarantee", 0) * units)
-        classes[f"c{j}"] = table
+        peakedness = (1, 0.6, 2.5)[(seed + j) % 3] if seed % 2 else None
+        classes[f"c{j}"] = _traffic(rng, demand, sizes, left if policies else None, pressure, count, peakedness)
+    return invert.Model.from_dict({"resources": sizes, "classes": classes})
+
+
+def random_hierarchy(seed: int, links: int = 12, capacity: int = 100, mesh: bool = False) -> invert.Model:
+    """A tree of up to so many links, whose leaves have up to `capacity` units. Traffic enters at any level.
+
+    The loads and the policies are as in `random_model`. Now and then a link counts in smaller units than the one below.
+    With `mesh`, the root has a neighbour, which has traffic of its own and carries some of the root's.
+    """
+    rng = random.Random(seed)
+    count = rng.randint(2, links)
+    parents = [None, *(rng.randrange(max(0, i - rng.choice([1, 3, count])), i) for i in range(1, count))]
+    steps = [rng.choice([1, 1, 1, 1, 2, 3]) for _ in parents]
+    entering = [rng.randint(0 if i in parents else 1, 3) for i in range(count)]
+
+    # A link has most of what the links below it can take, and some room for the classes that enter at it.
+    own = [rng.randint(capacity // 5, capacity) if classes else 0 for classes in entering]
+    units = own.copy()
+    for i in range(count - 1, 0, -1):
+        units[parents[i]] += math.ceil(units[i] * steps[i] * rng.uniform(0.5, 1))
+    sizes = {f"r{i}": size for i, size in enumerate(units)}
+    routes = [{"r0": 1}]
+    for i in range(1, count):
+        routes.append({name: steps[i] * n for name, n in routes[parents[i]].items()} | {f"r{i}": 1})
+    offers = [(routes[i], own[i] / units[i] / entering[i]) for i in range(count) for _ in range(entering[i])]
+    if mesh:
+        sizes["beside"] = rng.randint(capacity // 5, capacity)
+        offers += [({"beside": 1}, 0.4), ({"r0": 1}, 0.1), ({"r0": 1, "beside": 1}, 0.2)]
+        if rng.random() < 0.5:
+            offers = [(route | {"beside": route["r0"]} if "r1" in route else route, share) for route, share in offers]
+
+    left = dict(sizes) if seed % 3 == 0 else None
+    pressure = _log_uniform(rng, 1e-6, 1e3) if rng.random() < 0.3 else _log_uniform(rng, 1 / 3, 3)
+    classes = {}
+    for j, (route, share) in enumerate(offers):
+        width = rng.choice(DEMANDS[:12])
+        demand = {name: width * n for name, n in route.items()}
+        classes[f"c{j}"] = _traffic(rng, demand, sizes, left, pressure, 1 / share, None)
+    if seed % 4 == 1 and not mesh:
+        demand = {rng.choice(list(sizes)): rng.choice(DEMANDS)}
+        classes["probe"] = {"rate": 0, "demand": demand, "batch": _batch(rng)[0]}
     return invert.Model.from_dict({"resources": sizes, "classes": classes})
 
 
