@@ -54,7 +54,8 @@ class Explanation(Tabular):
     def _notes(self) -> Sequence[str]:
         dropped = [f"no dimension needed for: {', '.join(self._dropped)}"] if self._dropped else []
         verdict = "within the budget" if self.within_budget else "OVER THE BUDGET"
-        return [*dropped, f"estimated time {duration(self.seconds)}, memory {amount(self.memory)}: {verdict}"]
+        ways = [f"summed {way}" for way in dict.fromkeys(row["way"] for row in self._grids)]
+        return [*ways, *dropped, f"estimated time {duration(self.seconds)}, memory {amount(self.memory)}: {verdict}"]
 
 
 def explain(model: Model, *, rtol: float = 1e-9, budget: Budget | float | None = None) -> Explanation:
@@ -69,10 +70,11 @@ def explain(model: Model, *, rtol: float = 1e-9, budget: Budget | float | None =
     names = list(model.resources)
     rows: list[Row] = []
     for number, one in enumerate(inversion.parts, 1):
-        for grid in one.sums.outlines(Work(budget)):
-            nodes = {names[one.component.resources[i]]: count for i, count in grid.nodes.items()}
+        for grid in one.way.sums.outlines(Work(budget)):
+            nodes = {names[one.way.component.resources[i]]: count for i, count in grid.nodes.items()}
             shape = {"part": number, "dimensions": len(nodes), "coupled": grid.width, "nodes": nodes}
-            rows.append(shape | {"slices": grid.slices, "seconds": grid.seconds, "memory": grid.memory})
+            price = {"slices": grid.slices, "seconds": grid.seconds, "memory": grid.memory}
+            rows.append(shape | price | {"way": one.way.name})
     seconds, memory = sum(row["seconds"] for row in rows), max((row["memory"] for row in rows), default=0.0)
     kept = {name for row in rows for name in row["nodes"]}
     within = seconds <= budget.seconds and memory <= budget.memory

@@ -16,7 +16,7 @@ from invert._errors import AccuracyError, TooLargeError, TooWideError
 from invert._generating.function import function_of, product_form_of
 from invert._inversion.goal import Goal
 from invert._methods import fixed_point, markov, recursion
-from invert._methods.inversion import Inversion, out_of_reach
+from invert._methods.inversion import USUAL_RTOL, Inversion, is_within_budget, out_of_reach
 from invert._model.model import Model, has_product_form, require_model, require_product_form, rule_against_product_form
 from invert._model.system import system_of
 from invert._result import Result, make_result
@@ -68,7 +68,7 @@ def solve(
 
 def require_tolerance(method: str, rtol: float | None) -> float:
     """The tolerance for a method, which is checked too."""
-    default = 0.01 if check.choice(method, METHODS, "method", "method") in WITH_INTERVALS else 1e-9
+    default = 0.01 if check.choice(method, METHODS, "method", "method") in WITH_INTERVALS else USUAL_RTOL
     return check.tolerance(default if rtol is None else rtol)
 
 
@@ -168,11 +168,14 @@ class Job:
 
     def refusal(self, cause: TooLargeError, method: str) -> TooLargeError:
         """The error, with what would work."""
-        wide = len(self._free) > 1 and method not in SAMPLING and has_product_form(self._model)
-        ways = ["method 'sampling' (95% intervals)"] * wide
+        ways = []
+        wide = False
         if has_product_form(self._model):
-            if method in ("recursion", "markov") or (method in SAMPLING and len(self._free) == 1):
+            if method not in ("auto", "inversion") and is_within_budget(self._form, self._free, self._budget):
                 ways.append("method 'inversion'")
+            elif len(self._free) > 1 and method not in SAMPLING:
+                wide = True
+                ways.append("method 'sampling' (95% intervals)")
             if method != "recursion" and self._recursion_seconds < math.inf:
                 ways.append(f"method 'recursion' (about {duration(self._recursion_seconds)})")
             if len(self._free) > 1 and method != "fixed-point":

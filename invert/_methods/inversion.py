@@ -2,109 +2,59 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from invert._arrays import Integers
 from invert._budget import Budget, Work
 from invert._errors import AccuracyError, InvertError, TooLargeError
-from invert._generating.product_form import Expand, ProductForm
+from invert._generating.attempts import Attempts
+from invert._generating.product_form import ProductForm
 from invert._generating.questions import Questions
-from invert._generating.reduction import Component, split
+from invert._generating.reduction import split
+from invert._generating.ways import Ways
 from invert._inversion.circle.plan import Circle
-from invert._inversion.escalation import Outline, Sums, escalate, log_attempt
+from invert._inversion.escalation import Outline, escalate
 from invert._inversion.goal import LOG_SMALLEST, Goal
 from invert._inversion.ledger import Ledger
-from invert._inversion.problem import NORMALIZATION, Problem
+from invert._inversion.problem import NORMALIZATION
 from invert._methods.answer import Answer, never_admitted
 from invert._methods.measures import Asked, ask_for_measures, is_overloaded
 from invert._methods.ratios import ClassRatios
 from invert._model.system import Stream
 from invert._model.varied import Loads
 from invert._numbers import vectors
-from invert._numbers.precisions import DOUBLES, Precision
 from invert._series.meter import Meter
+
+USUAL_RTOL = 1e-9
 
 # An error above this that mpmath did not mend comes from cancellation, and one below it from the rounding to doubles.
 _CANCELLED = 1e-7
 
 
-class _Attempt(NamedTuple):
-    """One way to write a component's measures as sums, and those sums."""
-
-    asked: list[Asked]
-    sums: Sums
+Part = Attempts[list[Asked]]
+"""The measures of one connected component."""
 
 
-class Part:
-    """The measures of one connected component. `earlier` has the circles of a like scenario, if there is one."""
+def _ask_of_network(questions: Questions) -> list[Asked]:
+    """A sum that is found to be needed only afterwards would take a torus of its own."""
+    return ask_for_measures(questions, [is_overloaded(policy.alike) for policy in questions.policies])
 
-    def __init__(
-        self, form: ProductForm, component: Component, goal: Goal, work: Work, earlier: dict[int, Circle] | None
-    ) -> None:
-        self.component = component
-        self._form = form
-        self._goal = goal.for_each_side()
-        self.is_network = len(component.free) > 1
-        mostly_lost = None
-        if self.is_network:
-            from invert._generating.forecast import refuse_early
 
-            refuse_early(component, self._goal, work.budget)
-            # A sum that is found to be needed only afterwards would take a torus of its own.
-            mostly_lost = [is_overloaded(alike) for alike in component.classes]
-        questions = Questions(form, component, work)
-        self._attempt = _Attempt(ask_for_measures(questions, mostly_lost), questions.sums(self._goal, earlier))
-
-    @property
-    def sums(self) -> Sums:
-        return self._attempt.sums
-
-    @property
-    def problem(self) -> Problem:
-        return self.sums.problem
-
-    @property
-    def ledger(self) -> Ledger:
-        return self.sums.ledger
-
-    @property
-    def done(self) -> bool:
-        return self.sums.done
-
-    def improve(self, precision: Precision, work: Work, what: str) -> None:
-        self.sums.improve(precision, work, what)
-        if precision is DOUBLES and not self.done and not self.is_network:
-            self._try_polynomials(work, what)
-
-    def _try_polynomials(self, work: Work, what: str) -> None:
-        """Under a light load the saddle point may lie beyond the singularity of a geometric tail or of a Pascal law.
-        Terms past the capacity count for nothing, and without them the circle can reach it."""
-        if not any(self._form.would_expand(alike, Expand.SHORT) for alike in self.component.classes):
-            return
-        questions = Questions(self._form, self.component, work, Expand.SHORT)
-        attempt = _Attempt(ask_for_measures(questions), questions.sums(self._goal))
-        with contextlib.suppress(TooLargeError):
-            attempt.sums.improve(DOUBLES, work, what)
-        if attempt.sums.done:
-            log_attempt(self.sums, "in double precision, before the small classes were written out as polynomials")
-            self._attempt = attempt
-
-    def write(self, answer: Answer) -> None:
-        logs = vectors.reals_over(answer.logs)
-        errors = vectors.reals_over(answer.errors)
-        sums = self.sums
-        for asked in self._attempt.asked:
-            ClassRatios(asked, sums.ledger).write(logs, errors, 0)
-        answer.log_normalization += sums.ledger.first.log[0]
-        answer.nodes += sums.nodes
-        for i, divisor, t in zip(self.component.resources, self.component.divisors, sums.tilts, strict=True):
-            answer.alpha[i] = math.exp(t / divisor)
+def _write(part: Part, answer: Answer) -> None:
+    logs = vectors.reals_over(answer.logs)
+    errors = vectors.reals_over(answer.errors)
+    sums = part.way.sums
+    component = part.way.component
+    for asked in part.way.asked:
+        ClassRatios(asked, sums.ledger).write(logs, errors, 0)
+    answer.log_normalization += sums.ledger.first.log[0]
+    answer.nodes += sums.nodes
+    for i, divisor, t in zip(component.resources, component.divisors, sums.tilts, strict=True):
+        answer.alpha[i] = math.exp(t / divisor)
 
 
 class Inversion:
@@ -116,25 +66,42 @@ class Inversion:
         self._streams = form.streams
         self._free = free
         self._work = work
-        self.parts = [Part(form, component, goal, work, earlier) for component in split(form.streams, free)]
+        self.parts: list[Part] = []
+        for component in split(form.streams, free):
+            ask = _ask_of_network if len(component.free) > 1 else ask_for_measures
+            self.parts.append(Attempts(Ways(form, component, ask, goal.for_each_side(), work).in_order(earlier)))
 
     def run(self, patience: Callable[[], float] | None = None) -> Answer:
         """`patience` is as for `escalate`."""
         work = self._work
-        if outlines := [outline for part in self.parts if part.is_network for outline in part.sums.outlines(work)]:
-            _check_price(outlines, work)
+        if networks := [part for part in self.parts if len(part.way.component.free) > 1]:
+            _check_price([outline for part in networks for outline in part.way.sums.outlines(work)], work)
+            for part in networks:
+                part.patience = patience
         precision, obstacle = escalate(self.parts, work, patience)
 
         logs = never_admitted(len(self._streams))  # as is a class that belongs to no component
         member = partial(_member, self._streams, self._free, work.budget)
         answer = Answer(logs, np.zeros(logs.shape), member, 0.0, precision, obstacle=obstacle)
         for part in self.parts:
-            part.write(answer)
+            _write(part, answer)
         return answer
 
 
+def is_within_budget(form: ProductForm, free: list[int], budget: Budget) -> bool:
+    """Whether the inversion would start, at the usual tolerance. It is planned to find that out."""
+    work = Work(budget)
+    try:
+        parts = Inversion(form, free, Goal(USUAL_RTOL), work).parts
+        if outlines := [outline for part in parts for outline in part.way.sums.outlines(Work(budget))]:
+            _check_price(outlines, work)
+    except TooLargeError:
+        return False
+    return True
+
+
 def _check_price(outlines: list[Outline], work: Work) -> None:
-    """Refuse the tori together, before the first is summed."""
+    """Refuse the networks together, before the first is summed."""
     work.expected = sum(outline.seconds for outline in outlines)
     widest = max(outline.width for outline in outlines)
     what = "the inversion" + (f" over {widest} coupled resources" if widest > 1 else "")
@@ -174,18 +141,20 @@ def _member(streams: Sequence[Stream], free: list[int], budget: Budget, j: int, 
         return 1.0
     work = Work(budget)
     component = next(one for one in split(streams, free) if any(j in alike.members for alike in one.classes))
-    questions = Questions(ProductForm(streams), component, work)
-    policy = next(policy for policy in questions.policies if j in policy.alike.members)
-    on_arrival = streams[j].law.state_dependent
-    refused = questions.ask(policy.refused(on_arrival, k), streams[j].name, f"member_blocking({k})")
-    seen = (
-        questions.ask(policy.seen(), streams[j].name, "the states that arrivals see") if on_arrival else NORMALIZATION
-    )
-    sums = questions.sums(Goal(rtol, math.exp(LOG_SMALLEST) * rtol).for_each_side())
-    outcome = escalate([sums], work)
 
-    above = sums.ledger.totals[refused]
-    below = sums.ledger.totals[seen]
+    def ask(questions: Questions) -> tuple[int, int]:
+        policy = next(policy for policy in questions.policies if j in policy.alike.members)
+        name = policy.alike.stream.name
+        on_arrival = streams[j].law.state_dependent
+        refused = questions.ask(policy.refused(on_arrival, k), name, f"member_blocking({k})")
+        seen = questions.ask(policy.seen(), name, "the states that arrivals see") if on_arrival else NORMALIZATION
+        return refused, seen
+
+    goal = Goal(rtol, math.exp(LOG_SMALLEST) * rtol).for_each_side()
+    attempts = Attempts(Ways(ProductForm(streams), component, ask, goal, work).in_order(None))
+    outcome = escalate([attempts], work)
+
+    above, below = (attempts.ledger.totals[number] for number in attempts.way.asked)
     if above.log - below.log < LOG_SMALLEST and above.error <= 1 and below.error < 0.1:
         return 0.0
     if not above.error + below.error <= rtol:
