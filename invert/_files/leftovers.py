@@ -54,11 +54,11 @@ def require_no_units(header: str, cells: Sequence[str]) -> None:
         )
 
 
-def question_comments(rows: Sequence[Row]) -> None:
-    """Warn of rows that start like comments and are filled like classes, unless all are named that way."""
-    marked = [row.place for row in rows if row.cells[0].startswith(("#", "//"))]
+def question_comments(rows: Sequence[Row], what: str) -> None:
+    """Warn of rows that start like comments and are filled like `what`, such as "links", unless all start that way."""
+    marked = [row.place for row in rows if row.cell(0).startswith(("#", "//"))]
     if 0 < len(marked) < len(rows):
         warnings.warn(
-            f"rows that look like comments were read as classes: {some_of(marked)}; delete any that must not count",
+            f"rows that look like comments were read as {what}: {some_of(marked)}; delete any that must not count",
             stacklevel=2,
         )

@@ -7,17 +7,15 @@ from collections.abc import Collection, Iterable
 
 from invert import _checks as check
 from invert._errors import Note
+from invert._files.sheet import some_of
 
 _MOST_LISTED = 12  # A message with more names than this would fill the screen.
 _LONGEST_NAME = 60  # A longer name is shortened, so that it fits a line.
 
 
 def listing(names: Collection[str]) -> str:
-    """Some names for a message."""
-    shown = ", ".join(
-        repr(name) if len(name) <= _LONGEST_NAME else check.show(name) for name in list(names)[:_MOST_LISTED]
-    )
-    return shown + (f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else "")
+    """Some names for a message, in quotes."""
+    return some_of([repr(name) if len(name) <= _LONGEST_NAME else check.show(name) for name in names], _MOST_LISTED)
 
 
 def note(message: str) -> None:

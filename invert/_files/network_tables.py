@@ -36,7 +36,7 @@ from invert._files.network_rows import (
 )
 from invert._files.network_totals import Total, leave_out
 from invert._files.numerals import Numerals, is_numeric
-from invert._files.sheet import Broken, Labelled, Row, Sheet, Stored, require_aligned, some_of
+from invert._files.sheet import Broken, Labelled, Row, Sheet, Stored, require_aligned
 from invert._files.source import File
 from invert._files.totals import is_total
 from invert._model.quantities import Quantity, Unit
@@ -140,9 +140,7 @@ def from_links(file: File, weight: str) -> Network:
     named = columns.pop("name", None)
     leftovers.question_titles(sheet)
     question_scales(sheet)
-    comments = [row.place for row in sheet.rows if row.cell(0).startswith(("#", "//"))]
-    if 0 < len(comments) < len(sheet.rows):
-        note(f"rows that look like comments were read as links: {some_of(comments)}; delete any that must not count")
+    leftovers.question_comments(sheet.rows, "links")
     if "capacity" in columns:
         require_unmerged(sheet.rows, [columns["capacity"].place])
     require_aligned(sheet, (column.place for column in columns.values()))

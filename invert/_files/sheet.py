@@ -118,10 +118,10 @@ Score = Callable[[list[str]], float]
 """How much a row looks like the header."""
 
 
-def some_of(places: Sequence[str]) -> str:
+def some_of(places: Sequence[str], most: int = _PLACES_SHOWN) -> str:
     """A few places for a message, however many there are."""
-    more = len(places) - _PLACES_SHOWN
-    return ", ".join(places[:_PLACES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
+    more = len(places) - most
+    return ", ".join(places[:most]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def narrow(text: str) -> str:

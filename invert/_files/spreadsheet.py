@@ -155,7 +155,7 @@ class ClassTable:
         )
         kept = without_totals(entries, traffic)
         leftovers.question_titles(sheet)
-        leftovers.question_comments([rows[k] for k in kept])
+        leftovers.question_comments([rows[k] for k in kept], "classes")
         unused = [k for k in range(len(sheet.header.cells)) if k not in columns]
         if words := looks_like_periods(sheet._replace(rows=[rows[k] for k in kept]), _naming(columns), unused):
             warnings.warn(f"{words}; keep one period, such as the busiest", stacklevel=2)
