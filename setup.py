@@ -5,6 +5,7 @@ still succeeds, and their sources run as they are.
 """
 
 import os
+import re
 import runpy
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from setuptools.errors import BaseError, CCompilerError
 PACKAGE = Path("invert")
 HEADER = PACKAGE / "_numbers" / "arithmetic.pxd"  # It only names the C library, and needs no extension.
 DECLARATIONS = sorted(PACKAGE.rglob("*.pxd"))
+TRANSLATIONS = Path("build", "cython")
 CORES = os.cpu_count() or 1
 STAMPS = runpy.run_path(str(PACKAGE / "_stamp.py"))
 
@@ -38,6 +40,27 @@ def source_of(declarations: Path) -> Path:
     return own if own.exists() else declarations.with_suffix(".py")
 
 
+def declarations_read(declarations: Path) -> set[Path]:
+    """That file, and all that it cimports, directly or not."""
+    found = [declarations]
+    for path in found:
+        for package, names in re.findall(r"^from (\S+) cimport (.+)", path.read_text("utf-8"), re.MULTILINE):
+            for module in (package, *(f"{package}.{name.split()[0]}" for name in names.split(","))):
+                other = Path(*module.split(".")).with_suffix(".pxd")
+                if other in DECLARATIONS and other not in found:
+                    found.append(other)
+    return set(found)
+
+
+def remove_stale_translations() -> None:
+    """Cython does not see that a module depends on one that it takes by `from package cimport module`."""
+    for declarations in DECLARATIONS:
+        translation = TRANSLATIONS / declarations.with_suffix(".c")
+        newest = max(path.stat().st_mtime for path in declarations_read(declarations))
+        if translation.exists() and translation.stat().st_mtime < newest:
+            translation.unlink()
+
+
 def extension(declarations: Path) -> Extension:
     name = ".".join(declarations.with_suffix("").parts)
     # Cython's own complex type does the same arithmetic with every compiler.
@@ -52,8 +75,9 @@ class BuildAllOrNone(build_ext):
     def build_extensions(self):
         self.require_a_compiler()
         # Each extension is translated again if its source, or any declarations that it reads, have changed.
+        remove_stale_translations()
         translated = cythonize(
-            self.extensions, build_dir="build/cython", compiler_directives=DIRECTIVES, nthreads=CORES, quiet=True
+            self.extensions, build_dir=str(TRANSLATIONS), compiler_directives=DIRECTIVES, nthreads=CORES, quiet=True
         )
         sources = {one.name: one.sources for one in translated}
         for one in self.extensions:
