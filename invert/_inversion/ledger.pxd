@@ -10,6 +10,7 @@ cdef class Known:
     cdef int status
     cdef readonly double error
 
+    cdef void forget(self) noexcept
     cpdef bint is_known(self) noexcept
     cpdef bint is_zero(self) noexcept
     cpdef bint has_value(self) noexcept

@@ -33,7 +33,7 @@ _LEAST_ERROR = 1e-300  # so that an error has a logarithm
 class Known:
     """A term or a sum: its `status`, and its relative `error`."""
 
-    def __init__(self) -> None:
+    def forget(self) -> None:
         self.status = _NOTHING
         self.error = xp.INF
 
@@ -52,13 +52,11 @@ class Entry(Known):
 
     def __init__(self) -> None:
         self.forget()
-        # Whether it has had a grid of its own in this precision, and whether one of an earlier scenario.
-        self.had_own = False
-        self.had_earlier = False
+        self.had_own = False  # a new grid, laid out for it in this precision
+        self.had_earlier = False  # the one that was laid out for it in an earlier scenario
 
     def forget(self) -> None:
-        self.status = _NOTHING
-        self.error = xp.INF
+        Known.forget(self)
         self.log = pairs.of(0.0)
         self.relative = 0.0
         self.pending = True
@@ -100,7 +98,7 @@ class Total(Known):
     """One sum. Its `log` is that of its ratio to the first sum."""
 
     def __init__(self, entries: list[Entry]) -> None:
-        Known.__init__(self)
+        self.forget()
         self.entries = entries
         self.complement: Total | None = None
         self.log = -xp.INF

@@ -30,4 +30,5 @@ cdef class Balls(BallVector):
 
 cdef void _fill_exp(Balls source, Balls result) noexcept nogil
 cdef void _fill_log1p(Balls source, Balls result) noexcept nogil
+cpdef Balls zeros(xp.Index count)
 cpdef Balls ones(xp.Index count)

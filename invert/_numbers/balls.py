@@ -96,7 +96,7 @@ class Balls(BallVector):
     """
 
     def scaled(self, factor: xp.Real, extra: xp.Real = 0.0) -> Balls:
-        result = Balls(self.count)
+        result = zeros(self.count)
         size = abs(factor)
         own_error = 2 * ROUNDING * size + extra
         for k in range(self.count):
@@ -116,7 +116,7 @@ class Balls(BallVector):
             )
 
     def plus(self, number: xp.Real, extra: xp.Real = 0.0) -> Balls:
-        result = Balls(self.count)
+        result = zeros(self.count)
         own_error = ROUNDING * abs(number) + extra
         for k in range(self.count):
             value = self.at[k].value + number
@@ -125,13 +125,13 @@ class Balls(BallVector):
         return result
 
     def times(self, other: Balls) -> Balls:
-        result = Balls(self.count)
+        result = zeros(self.count)
         for k in range(self.count):
             result.at[k] = times(self.at[k], other.at[k])
         return result
 
     def over(self, other: Balls) -> Balls:
-        result = Balls(self.count)
+        result = zeros(self.count)
         for k in range(self.count):
             a = self.at[k]
             b = other.at[k]
@@ -143,7 +143,7 @@ class Balls(BallVector):
 
     def without(self, factor: Balls) -> Balls:
         """A product less one of its factors. That is the very number that was multiplied in, so its error goes too."""
-        result = Balls(self.count)
+        result = zeros(self.count)
         for k in range(self.count):
             a = self.at[k]
             b = factor.at[k]
@@ -154,7 +154,7 @@ class Balls(BallVector):
 
     def off_zero(self) -> Balls:
         """With its own round-off in place of each value that is lost in that, so that one may divide by it."""
-        result = Balls(self.count)
+        result = zeros(self.count)
         for k in range(self.count):
             a = self.at[k]
             least = xp.EPS * a.error + xp.TINY
@@ -166,14 +166,14 @@ class Balls(BallVector):
         return result
 
     def exp(self) -> Balls:
-        result = Balls(self.count)
+        result = zeros(self.count)
         lock = xp.release_lock(self.count >= _LONG)
         _fill_exp(self, result)
         xp.acquire_lock(lock)
         return result
 
     def expm1(self) -> Balls:
-        result = Balls(self.count)
+        result = zeros(self.count)
         for k in range(self.count):
             w = self.at[k]
             growth = xp.expm1(w.value.real)
@@ -186,7 +186,7 @@ class Balls(BallVector):
 
     def log(self) -> Balls:
         """Of values that are not 0."""
-        result = Balls(self.count)
+        result = zeros(self.count)
         for k in range(self.count):
             a = self.at[k]
             x = a.value.real
@@ -197,7 +197,7 @@ class Balls(BallVector):
         return result
 
     def log1p(self) -> Balls:
-        result = Balls(self.count)
+        result = zeros(self.count)
         lock = xp.release_lock(self.count >= _LONG)
         _fill_log1p(self, result)
         xp.acquire_lock(lock)
@@ -205,7 +205,7 @@ class Balls(BallVector):
 
     def log1p_less_linear(self) -> Balls:
         """log(1 + z) − z, with the relative accuracy that the difference would lose for a small z."""
-        result = Balls(self.count)
+        result = zeros(self.count)
         for k in range(self.count):
             result.at[k] = _log1p_less_linear(self.at[k])
         return result
@@ -239,8 +239,15 @@ def _fill_log1p(source: Balls, result: Balls) -> None:
         result.at[k] = _log1p(source.at[k])
 
 
+def zeros(count: xp.Index) -> Balls:
+    """`Balls(count)`, by a plain C call. Calling the class takes longer than most operations on a short vector."""
+    result: Balls = Balls.__new__(Balls)
+    result.allocate(count)
+    return result
+
+
 def ones(count: xp.Index) -> Balls:
-    result = Balls(count)
+    result = zeros(count)
     for k in range(count):
         result.at[k] = xp.Ball(xp.make_complex(1.0, 0.0), 1.0, 0.0)
     return result

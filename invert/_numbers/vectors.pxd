@@ -14,6 +14,8 @@ cdef class BallVector:
     cdef readonly xp.Index count
     cdef xp.Ball* at
 
+    cdef void allocate(self, xp.Index count)
+
 cpdef Reals reals_of(array)
 cpdef Reals reals_over(array)
 cpdef Indices indices_over(array)

@@ -40,6 +40,10 @@ class BallVector:
     """`count` zeros. `balls.Balls` adds the arithmetic."""
 
     def __init__(self, count: xp.Index) -> None:
+        self.allocate(count)
+
+    def allocate(self, count: xp.Index) -> None:
+        """Give a new vector its entries."""
         self.count = count
         self.at = [_ZERO] * count
 

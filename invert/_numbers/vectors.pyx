@@ -2,8 +2,8 @@
 
 cimport cython
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
-from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from libc.string cimport memcpy
+from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_Malloc
+from libc.string cimport memcpy, memset
 
 from invert._numbers cimport arithmetic as xp
 
@@ -11,12 +11,16 @@ import numpy as np
 
 cdef object _FLOAT = np.dtype(np.float64), _INTEGER = np.dtype(np.int64), _COMPLEX = np.dtype(np.complex128)
 
+# Up to so many entries malloc is the quicker, since calloc passes by the C library's cache of small blocks.
+cdef xp.Index _SHORT = 64
+
 
 cdef void* _zeros(xp.Index count, size_t size) except NULL:
-    cdef void* memory = PyMem_Calloc(count, size) if count >= 0 else NULL
+    cdef bint is_short = 0 <= count <= _SHORT
+    cdef void* memory = PyMem_Malloc(count * size) if is_short else PyMem_Calloc(count, size)
     if memory == NULL:
         raise MemoryError
-    return memory
+    return memset(memory, 0, count * size) if is_short else memory
 
 
 cdef void* _memory_of(array, dtype) except? NULL:
@@ -64,6 +68,9 @@ cdef class Indices:
 
 cdef class BallVector:
     def __init__(self, xp.Index count):
+        self.allocate(count)
+
+    cdef void allocate(self, xp.Index count):
         self.at = <xp.Ball*>_zeros(count, sizeof(xp.Ball))
         self.count = count
 

@@ -1,4 +1,5 @@
 from invert._numbers cimport arithmetic as xp
+from invert._numbers cimport balls
 from invert._numbers.balls cimport Balls
 from invert._numbers.vectors cimport Indices
 from invert._series.meter cimport Meter

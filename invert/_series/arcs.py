@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from invert._errors import TooManyNodesError
 from invert._numbers import arithmetic as xp
+from invert._numbers import balls
 from invert._numbers.balls import Balls
 from invert._numbers.vectors import Indices
 from invert._series.meter import Meter
@@ -99,7 +100,7 @@ class Arcs:
 
 def weights(nodes: Nodes) -> Balls:
     """Those of the trapezoid rule: 1/period, and twice that for a node that also stands for its conjugate."""
-    found = Balls(nodes.count)
+    found = balls.zeros(nodes.count)
     single = xp.real(1.0) / nodes.period
     for k in range(nodes.count):
         weight = 2 * single if 0 < 2 * nodes.indices.at[k] < nodes.period else single

@@ -1,5 +1,5 @@
 from invert._numbers cimport arithmetic as xp
-from invert._numbers cimport pairs
+from invert._numbers cimport balls, pairs
 from invert._numbers.balls cimport Balls
 from invert._series cimport meter, points
 from invert._series.points cimport Points
@@ -27,6 +27,7 @@ cdef class Series:
     cdef readonly xp.Index gap, spacing
     cdef readonly xp.Real log_radius
 
+    cpdef void describe(self, double first, double last, xp.Real log_radius, double price)
     cpdef xp.Triple moments(self, xp.Real t)
     cpdef Tilted tilted(self, Radius radius)
     cpdef xp.Real log_bound(self, xp.Real t)
@@ -38,6 +39,7 @@ cdef class Tilted:
     cdef readonly xp.Index centre, length
     cdef readonly double pieces
 
+    cpdef void describe(self, Series series, xp.Real t, xp.Real mean, xp.Real variance)
     cpdef bint converges(self) noexcept
     cpdef bint decays(self) noexcept
     cpdef Balls ratios(self, Points at)

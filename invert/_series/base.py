@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from invert._arrays import Complexes, LongDoubles
 from invert._numbers import arithmetic as xp
-from invert._numbers import pairs
+from invert._numbers import balls, pairs
 from invert._numbers.balls import Balls
 from invert._series import meter, points
 from invert._series.points import Points
@@ -76,10 +76,11 @@ class Series:
     log_radius: the log of its radius of convergence, or a little less.
     price: the seconds for one call of `moments`, when compiled.
 
-    A new series writes the five methods that raise `NotImplementedError` here.
+    A new series calls `describe` as it is built, and writes the five methods that raise `NotImplementedError` here.
     """
 
-    def __init__(self, first: float, last: float, log_radius: xp.Real, price: float) -> None:
+    def describe(self, first: float, last: float, log_radius: xp.Real, price: float) -> None:
+        """Set the fields of every series. Compiled, this is a plain C call, as one of a base's `__init__` is not."""
         self.first = first
         self.last = last
         self.gap = 1
@@ -155,6 +156,10 @@ class Tilted:
     """
 
     def __init__(self, series: Series | None, t: xp.Real, mean: xp.Real, variance: xp.Real) -> None:
+        self.describe(series, t, mean, variance)
+
+    def describe(self, series: Series | None, t: xp.Real, mean: xp.Real, variance: xp.Real) -> None:
+        """Set the fields of every law, as `Series.describe` does. It diverges until `log_value` is set."""
         self.series = series
         self.t = t
         self.log_value = pairs.of(xp.INF)
@@ -233,7 +238,7 @@ class Divergent(Tilted):
     """A series beyond its radius of convergence. Its ratios are NaN, and so is any sum that takes them in."""
 
     def log_ratios(self, at: Points) -> Balls:
-        return Balls(at.count).plus(xp.NAN)
+        return balls.zeros(at.count).plus(xp.NAN)
 
     def cumulant(self, shift: xp.Real) -> xp.Real:
         return xp.INF

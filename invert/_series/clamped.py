@@ -34,7 +34,7 @@ class Clamped(Series):
     """
 
     def __init__(self, within: Series | None, beyond: Series | None, step: xp.Index, floor: xp.Index) -> None:
-        Series.__init__(self, 0.0, 0.0, xp.INF, 0.0)
+        self.describe(0.0, 0.0, xp.INF, 0.0)
         self.within = within
         self.beyond = beyond
         self.step = step
@@ -109,7 +109,7 @@ class TiltedClamped(Tilted):
     def __init__(
         self, within: Tilted | None, beyond: Tilted | None, step: xp.Index, floor: xp.Index, radius: Radius
     ) -> None:
-        Tilted.__init__(self, None, radius.log[0], 0.0, 0.0)
+        self.describe(None, radius.log[0], 0.0, 0.0)
         self.beyond = beyond
         self.step = step
         self.floor = floor

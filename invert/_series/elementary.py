@@ -25,7 +25,7 @@ class Monomial(Series):
     """weight·x^exponent. `rounding` is the relative error of the weight."""
 
     def __init__(self, exponent: xp.Index, weight: float = 1.0, rounding: float = 0.0) -> None:
-        Series.__init__(self, exponent, exponent, xp.INF, 0.0)
+        self.describe(exponent, exponent, xp.INF, 0.0)
         self.exponent = exponent
         self.weight = weight
         self.rounding = rounding
@@ -58,7 +58,7 @@ class TiltedMonomial(Tilted):
         return balls.ones(at.count)
 
     def log_ratios(self, at: Points) -> Balls:
-        return Balls(at.count)
+        return balls.zeros(at.count)
 
     def cumulant(self, shift: xp.Real) -> xp.Real:
         return self.centre * shift + xp.EPS * abs(self.centre * shift)
@@ -86,7 +86,7 @@ class Uniform(Series):
     """1 + x + … + x^(width − 1). Above x = 1 it is read from its other end, so that nothing overflows."""
 
     def __init__(self, width: xp.Index) -> None:
-        Series.__init__(self, 0.0, width - 1, xp.INF, meter.NODE)
+        self.describe(0.0, width - 1, xp.INF, meter.NODE)
         self.width = width
 
     def arguments(self) -> tuple[Any, ...]:
@@ -124,7 +124,7 @@ class Uniform(Series):
 
 class TiltedUniform(Tilted):
     def __init__(self, series: Uniform, radius: Radius, mean: xp.Real, variance: xp.Real) -> None:
-        Tilted.__init__(self, series, radius.log[0], mean, variance)
+        self.describe(series, radius.log[0], mean, variance)
         down = min(-abs(self.t), -xp.TINY)
         self.width = series.width
         self.total = xp.expm1(self.width * down) / xp.expm1(down)

@@ -34,7 +34,7 @@ class Exponential(Series):
     """exp(c·Q(x)), of Poisson arrivals: CLW (6.4)."""
 
     def __init__(self, c: xp.Pair, inner: Inner) -> None:
-        Series.__init__(self, 0.0, xp.INF, inner.log_radius, meter.NODE / 2 + inner.price)
+        self.describe(0.0, xp.INF, inner.log_radius, meter.NODE / 2 + inner.price)
         self.c = pairs.exact_sum(c[0], c[1])
         self.inner = inner
 
@@ -120,9 +120,9 @@ class Power(Series):
 
     def __init__(self, c: xp.Pair, e: xp.Pair, inner: Inner) -> None:
         if c[0] > 0:
-            Series.__init__(self, 0.0, e[0] * inner.last, inner.log_radius, meter.NODE + inner.price)
+            self.describe(0.0, e[0] * inner.last, inner.log_radius, meter.NODE + inner.price)
         else:
-            Series.__init__(self, 0.0, xp.INF, inner.point_of(-xp.log(-c[0])), meter.NODE + inner.price)
+            self.describe(0.0, xp.INF, inner.point_of(-xp.log(-c[0])), meter.NODE + inner.price)
         self.c = pairs.exact_sum(c[0], c[1])
         self.e = pairs.exact_sum(e[0], e[1])
         self.inner = inner

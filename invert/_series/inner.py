@@ -335,7 +335,7 @@ class TiltedSizes(TiltedInner):
     def _of_polynomial(self, at: Points, linear: bool) -> Balls:
         """Σ law[n]·((1 + u)ⁿ − 1), with or without its linear part."""
         if self._law is None or self._law.mass == 0:
-            return Balls(at.count)
+            return balls.zeros(at.count)
         reach = _NEAR_NODE / self.length
 
         # Σ law[n]·((1 + u)ⁿ − 1 − n·u) = u²·Σ_j E(n − j − 1)⁺·(1 + u)^j, in which nothing cancels near u = 0.

@@ -27,6 +27,7 @@ cdef class Points:
     cdef Balls _logs, _curves
     cdef dict _kept
 
+    cdef void _set_chords(self, Balls chords)
     cpdef Balls logs(self)
     cpdef Balls curves(self)
     cpdef Points raised(self, xp.Index step)

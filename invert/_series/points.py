@@ -118,6 +118,9 @@ class Points:
     """Points anywhere in the plane, given by their `chords` u. Each method gives one ball for each point."""
 
     def __init__(self, chords: Balls) -> None:
+        self._set_chords(chords)
+
+    def _set_chords(self, chords: Balls) -> None:
         self.count = chords.count
         self.chords = chords
         self._logs: Balls | None = None
@@ -171,7 +174,7 @@ class Points:
 
     def power_sums(self, table: Table, nearest: float, farthest: float) -> Balls:
         """Σ entries[n]·(1 + u)^n, wherever `nearest` ≤ |u| < `farthest`. What the other points get is undefined."""
-        sums = Balls(self.count)
+        sums = balls.zeros(self.count)
         entries = table.entries
         for k in range(self.count):
             u = self.chords.at[k]
@@ -201,30 +204,30 @@ class Nodes(Points):
     def __init__(self, indices: Indices, period: xp.Index) -> None:
         self.indices = indices
         self.period = period
-        chords = Balls(indices.count)
+        chords = balls.zeros(indices.count)
         for k in range(indices.count):
             half = xp.PI * indices.at[k] / period
             sine = xp.sin(half)
             chord = xp.make_complex(-2 * sine * sine, 2 * sine * xp.cos(half))
             chords.at[k] = xp.Ball(chord, 2 * abs(sine), _CHORD * 2 * abs(sine))
-        Points.__init__(self, chords)
+        self._set_chords(chords)
 
     def powers(self, exponent: xp.Index) -> Balls:
-        powers = Balls(self.count)
+        powers = balls.zeros(self.count)
         turn = residue(exponent, 1, self.period)
         for k in range(self.count):
             powers.at[k] = _root(residue(self.indices.at[k], turn, self.period), self.period)
         return powers
 
     def _find_logs(self) -> Balls:
-        logs = Balls(self.count)
+        logs = balls.zeros(self.count)
         for k in range(self.count):
             angle = 2 * xp.PI * self.indices.at[k] / self.period
             logs.at[k] = xp.Ball(xp.make_complex(0.0, angle), abs(angle), _ANGLE * abs(angle))
         return logs
 
     def _find_curves(self) -> Balls:
-        curves = Balls(self.count)
+        curves = balls.zeros(self.count)
         logs = self.logs()
         for k in range(self.count):
             u = self.chords.at[k]
@@ -249,7 +252,7 @@ class Nodes(Points):
         wanted: xp.Index = 0
         for k in range(self.count):
             wanted += nearest <= self.chords.at[k].size < farthest
-        sums = Balls(self.count)
+        sums = balls.zeros(self.count)
         if by_transform(length, wanted, self.period):
             # Entries one period apart fall on the same place, and are added up first.
             folds = (length + self.period - 1) // self.period
@@ -302,6 +305,6 @@ def nodes_at(indices: Integers, period: xp.Index) -> Nodes:
 
 def points_at(chords: Complexes) -> Points:
     """For chords that are taken to be exact."""
-    exact = Balls(len(chords))
+    exact = balls.zeros(len(chords))
     exact.fill(chords, 0.0)
     return Points(exact)

@@ -33,9 +33,9 @@ class Polynomial(Series):
         highest = lowest + len(logs) - 1
         price = meter.NODE + 4 * meter.ENTRY * len(logs) + inner.price
         if highest:
-            Series.__init__(self, lowest, highest * inner.last, inner.log_radius, price)
+            self.describe(lowest, highest * inner.last, inner.log_radius, price)
         else:
-            Series.__init__(self, 0.0, 0.0, inner.log_radius, price)
+            self.describe(0.0, 0.0, inner.log_radius, price)
         self.logs = logs
         self.rounding = rounding
         self.lowest = lowest
@@ -174,7 +174,7 @@ class TiltedComposition(TiltedTable):
     """A number of batches that is `lowest` + k with the chance `law.entries[k]`."""
 
     def __init__(self, series: Series, t: xp.Real, mean: xp.Real, variance: xp.Real, inner: TiltedInner) -> None:
-        Tilted.__init__(self, series, t, mean, variance)
+        self.describe(series, t, mean, variance)
         self.inner = inner
 
     def set_law(self, law: Table, lowest: xp.Index) -> None:

@@ -37,7 +37,7 @@ class Factor(Series):
         for _, power in route:
             step += power
         scale = float(step) * count
-        Series.__init__(self, scale * series.first, scale * series.last, series.log_radius / step, series.price)
+        self.describe(scale * series.first, scale * series.last, series.log_radius / step, series.price)
         self.series = series
         self.route = route
         self.count = count
@@ -87,7 +87,7 @@ class TiltedFactor(Tilted):
     """`step` times the sum of `count` copies of a count. Its `pieces` are those of one copy."""
 
     def __init__(self, own: Tilted, step: xp.Index, count: xp.Index) -> None:
-        Tilted.__init__(self, None, own.t / step, count * own.mean * step, count * own.variance * step * step)
+        self.describe(None, own.t / step, count * own.mean * step, count * own.variance * step * step)
         self.own = own
         self.step = step
         self.count = count
@@ -125,7 +125,7 @@ class Product(Series):
     """The product of `factors`, in one variable."""
 
     def __init__(self, factors: list[Factor]) -> None:
-        Series.__init__(self, 0.0, 0.0, xp.INF, 0.0)
+        self.describe(0.0, 0.0, xp.INF, 0.0)
         self.factors = factors
         self._finite_last = 0.0
         self._endless = 0
@@ -199,7 +199,7 @@ class TiltedProduct(Tilted):
     """The sum of independent counts. Only those of its parts that decay count towards its own decay."""
 
     def __init__(self, parts: list[Tilted], t: xp.Real) -> None:
-        Tilted.__init__(self, None, t, 0.0, 0.0)
+        self.describe(None, t, 0.0, 0.0)
         self.parts = parts
         self.log_value = pairs.of(0.0)
         self.decaying_variance = 0.0

@@ -87,7 +87,7 @@ class Truncated(Series):
 
     def __init__(self, whole: Product, low: float, high: float, account: Meter) -> None:
         last = min(high, whole.last)
-        Series.__init__(self, max(low, whole.first), last, whole.log_radius if last == xp.INF else xp.INF, meter.NODE)
+        self.describe(max(low, whole.first), last, whole.log_radius if last == xp.INF else xp.INF, meter.NODE)
         self.whole = whole
         self.account = account
         self._lowest_tilt = xp.NAN
