@@ -31,12 +31,13 @@ def certify(circle: Circle, capacity: xp.Index) -> None:
     for term in circle.served:
         certificate = Certificate()
         certificate.aliasing = float(_OPEN_ENDS * ignored)
-        certificate.truncation = float(truncation) if term.needs_sum else 0.0
-        certificate.roundoff = float(xp.EPS * term.roundoff)
-        certificate.tables = float(_table_error(circle, term, grid if term.needs_sum else None))
+        certificate.truncation = float(truncation) if term.reading.needs_sum else 0.0
+        certificate.roundoff = float(xp.EPS * term.reading.roundoff)
+        certificate.tables = float(_table_error(circle, term, grid if term.reading.needs_sum else None))
         own_rounding = term.extra.rounding + (0.0 if term.left_out is None else term.left_out.rounding)
         certificate.rounding = float(rounding + own_rounding)
-        term.entry.record(float(term.value[0]), certificate, pairs.in_doubles(pairs.add(log_scale, term.log_value)))
+        own_scale = pairs.in_doubles(pairs.add(log_scale, term.log_value))
+        term.entry.record(float(term.reading.value[0]), certificate, own_scale)
 
 
 def _table_error(circle: Circle, term: ScaledTerm, grid: Grid | None) -> xp.Real:

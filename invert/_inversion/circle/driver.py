@@ -16,8 +16,8 @@ from invert._series.product import Product
 class Circles:
     """Works on the terms of a problem in one variable, and keeps what it finds in `ledger`.
 
-    earlier: the circles of the latest scenario, by the number of the term that each was laid out for; or None if
-        there are no other scenarios. They are tried before any new one, and the dictionary is kept up to date.
+    earlier: for a run of scenarios, the latest circle that was laid out for each term, by the term's number. A term
+        tries to `reuse` that one first. If it then needs a new circle, that takes its place. A lone solve has None.
     nodes: those that were summed.
     first_tilt: log α of the first circle.
     refusal: why some term could have no circle, if so.
@@ -73,14 +73,14 @@ class Circles:
         return -1
 
     def _earlier_circle(self, product: Product, capacity: xp.Index, chosen: xp.Index) -> Circle | None:
+        """The circle that this term had in an earlier scenario, if it suits this one. It is tried only once."""
         entry: Entry = self.ledger.entries[chosen]
         if self.earlier is None or entry.had_earlier:
             return None
         entry.had_earlier = True
-        circle: Circle | None = self.earlier.pop(chosen, None)
-        if circle is None or not circle.adopt(self.problem, self.ledger, product, capacity, self.account):
+        circle: Circle | None = self.earlier.get(chosen)
+        if circle is None or not circle.reuse(self.problem, self.ledger, product, capacity, self.account):
             return None
-        self.earlier[chosen] = circle
         return circle
 
     def _new_circle(self, product: Product, capacity: xp.Index, chosen: xp.Index) -> Circle | None:

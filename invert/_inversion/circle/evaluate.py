@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from invert._inversion.circle.grid import Grid
+from invert._inversion.circle.phases import Phases
 from invert._inversion.circle.plan import Circle
-from invert._inversion.circle.scaling import ScaledTerm
+from invert._inversion.circle.scaling import ScaledBase, ScaledTerm
 from invert._numbers import arithmetic as xp
 from invert._numbers import balls, pairs
 from invert._numbers.balls import Balls
@@ -20,67 +21,83 @@ _KEPT_BALLS = 262144.0
 
 
 def evaluate(circle: Circle, capacity: xp.Index, shared: bool, account: Meter) -> xp.Index:
-    """Set the value and the round-off of the served terms that need a sum, and give the number of nodes."""
-    terms = []
-    term: ScaledTerm
-    for term in circle.served:
-        if term.needs_sum:
-            terms.append(term)
+    """Complete the readings of the served terms that need a sum, and give the number of nodes."""
     grid = circle.grid
-    if grid is None or not terms:
+    if grid is None or not _needs_any_sum(circle):
         return 0
     count = grid.arcs.count
     keep = shared and float(count) * len(circle.problem.terms) <= _KEPT_BALLS
     if keep:
         grid.block = count
-    seconds = grid.seconds(terms, circle.base)
+    seconds = grid.seconds(circle.served, circle.base)
     account.book(seconds, grid.memory())
-
     if keep:
-        if grid.nodes is None:
-            grid.nodes = Nodes(grid.arcs.indices(), grid.period)
-        _add_nodes(circle, grid, terms, capacity, grid.nodes, True)
-        return count
-
-    indices = grid.arcs.indices()
-    start: xp.Index = 0
-    while start < count:
-        block = Indices(min(grid.block, count - start))
-        for k in range(block.count):
-            block.at[k] = indices.at[start + k]
-        _add_nodes(circle, grid, terms, capacity, Nodes(block, grid.period), False)
-        account.advance(seconds * block.count / count)
-        start += block.count
+        _sum_and_keep(circle, grid, capacity)
+    else:
+        _sum_in_blocks(circle, grid, capacity, seconds, account)
     return count
 
 
-def _add_nodes(
-    circle: Circle, grid: Grid, terms: list[ScaledTerm], capacity: xp.Index, nodes: Nodes, keep: bool
-) -> None:
-    # Scenarios that differ only in capacity share the base's values, and differ in this phase.
-    base = circle.base
-    values: Balls | None = base.values if keep else None
-    if values is None:
-        values = base.law.ratios(nodes).times(arcs.weights(nodes))
-        base.values = values if keep else None
-    values = values.times(nodes.powers(base.law.centre - capacity))
+def _needs_any_sum(circle: Circle) -> bool:
+    term: ScaledTerm
+    for term in circle.served:  # noqa: SIM110 (a generator would not be compiled to a plain loop)
+        if term.reading.needs_sum:
+            return True
+    return False
 
+
+def _sum_and_keep(circle: Circle, grid: Grid, capacity: xp.Index) -> None:
+    """All scenarios share the nodes and the terms' rows. Those that differ only in capacity share the base's values."""
+    if grid.kept_phases is None:
+        grid.kept_phases = Phases(Nodes(grid.arcs.indices(), grid.period))
+    nodes = grid.kept_phases.nodes
+    base = circle.base
+    if base.kept_values is None:
+        base.kept_values = _weighted_ratios(base, nodes)
+    phases = grid.kept_phases.powers(base.law.centre - capacity)
+    _add_nodes(circle, grid, nodes, base.kept_values.times(phases), True)
+
+
+def _sum_in_blocks(circle: Circle, grid: Grid, capacity: xp.Index, seconds: float, account: Meter) -> None:
+    indices = grid.arcs.indices()
+    start: xp.Index = 0
+    while start < indices.count:
+        block = Indices(min(grid.block, indices.count - start))
+        for k in range(block.count):
+            block.at[k] = indices.at[start + k]
+        nodes = Nodes(block, grid.period)
+        phases = nodes.powers(circle.base.law.centre - capacity)
+        _add_nodes(circle, grid, nodes, _weighted_ratios(circle.base, nodes).times(phases), False)
+        account.advance(seconds * block.count / indices.count)
+        start += block.count
+
+
+def _weighted_ratios(base: ScaledBase, nodes: Nodes) -> Balls:
+    return base.law.ratios(nodes).times(arcs.weights(nodes))
+
+
+def _add_nodes(circle: Circle, grid: Grid, nodes: Nodes, values: Balls, keep: bool) -> None:
+    """Add these nodes to each term's sum. `values` is the base's part of the integrand, with the capacity's phase."""
     # The terms of one class are adjacent, and leave out the same factor.
     left_out: Tilted | None = None
     rest: Balls = values
     term: ScaledTerm
-    for term in terms:
+    for term in circle.served:
+        reading = term.reading
+        if not reading.needs_sum:
+            continue
         if term.left_out is not left_out:
             left_out = term.left_out
             rest = values if left_out is None else values.without(left_out.divisible_ratios(nodes))
-        row: Balls | None = term.row if keep else None
+        row: Balls | None = term.kept_row if keep else None
         if row is None:
             row = _row(term, grid, circle.scaling.t, nodes)
-            term.row = row if keep else None
+            term.kept_row = row if keep else None
+            xp.check_signals()
         high, low, roundoff = rest.real_dot(row)
-        term.value = pairs.add(term.value, pairs.exact_sum(high, low))
-        term.roundoff += roundoff
-        xp.check_signals()
+        reading.value = pairs.add(reading.value, pairs.exact_sum(high, low))
+        reading.roundoff += roundoff
+    xp.check_signals()
 
 
 def _row(term: ScaledTerm, grid: Grid, t: xp.Real, nodes: Nodes) -> Balls:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from invert._inversion.circle.phases import Phases
 from invert._inversion.circle.scaling import ScaledBase, ScaledTerm, Scaling
 from invert._numbers import arithmetic as xp
 from invert._series import arcs, meter, points
 from invert._series.arcs import Arcs
 from invert._series.meter import Meter
-from invert._series.points import Nodes
 
 # Nodes are evaluated so many at a time, so that their arrays stay in the cache.
 BLOCK = 2048
@@ -33,8 +33,8 @@ def kernel_for(below: float, scaling: Scaling) -> xp.Index:
 
 def period_for(term: ScaledTerm, kernel: xp.Index, margin: float) -> xp.Index:
     """The sum adds up the coefficients that are one period apart, and no unwanted one may lie in the window."""
-    above = term.above if term.term.is_exact else term.above + kernel
-    return xp.whole(max(term.below, above) + margin) + _SPARE
+    above = term.reading.above if term.term.is_exact else term.reading.above + kernel
+    return xp.whole(max(term.reading.below, above) + margin) + _SPARE
 
 
 class Grid:
@@ -53,7 +53,7 @@ class Grid:
         for term in terms:
             self.longest_table = max(self.longest_table, term.extra.length)
             if not term.term.is_exact:
-                self.kernel = max(self.kernel, kernel_for(term.below + margin, scaling))
+                self.kernel = max(self.kernel, kernel_for(term.reading.below + margin, scaling))
         self.period = 1
         for term in terms:
             self.period = max(self.period, period_for(term, self.kernel, margin))
@@ -68,21 +68,24 @@ class Grid:
         # A Fourier transform gives a table's ratios at all the nodes at once.
         self.by_transform = points.by_transform(self.longest_table, self.arcs.count, self.period)
         self.block = self.arcs.count if self.by_transform else min(self.arcs.count, BLOCK)
-        self.nodes: Nodes | None = None
+        self.kept_phases: Phases | None = None
 
     def fits(self, term: ScaledTerm, scaling: Scaling) -> bool:
-        if not term.below + term.above < self.period * 2.0:  # It may be too long for a whole number.
+        if not term.reading.below + term.reading.above < self.period * 2.0:  # It may be too long for a whole number.
             return False
-        if not term.term.is_exact and kernel_for(term.below, scaling) > self.kernel:
+        if not term.term.is_exact and kernel_for(term.reading.below, scaling) > self.kernel:
             return False
         return period_for(term, self.kernel, 0.0) <= self.period
 
     def seconds(self, terms: list[ScaledTerm], base: ScaledBase) -> float:
+        """For the sums of those terms that need one. What was kept from an earlier scenario costs nothing."""
         count = self.arcs.count
-        seconds = base.law.price(count, self.period)
+        seconds = base.law.price(count, self.period) if base.kept_values is None else 0.0
         term: ScaledTerm
         for term in terms:
-            seconds += meter.NODE / 4 * count + term.extra.price(count, self.period)
+            if term.reading.needs_sum:
+                row = term.extra.price(count, self.period) if term.kept_row is None else 0.0
+                seconds += meter.NODE / 4 * count + row
         return seconds
 
     def memory(self) -> float:

@@ -19,14 +19,16 @@ cdef class Circle:
     cdef readonly Grid grid
     cdef readonly list served
     cdef bint is_alone
-    cdef xp.Real spread, offset  # the chosen term's standard deviation and offset, as they were planned for
+    cdef xp.Real spread, offset
     cdef list _terms  # by number, each scaled when it is first needed
 
     cdef ScaledTerm scaled_term(self, xp.Index number)
     cpdef void lay_out(self, xp.Index capacity, bint shared, Meter account)
-    cdef bint adopt(self, Problem problem, Ledger ledger, Product product, xp.Index capacity, Meter account)
-    cdef list _located(self, xp.Index capacity, Meter account)
-    cdef void _serve(self, list[ScaledTerm] located)
+    cdef bint reuse(self, Problem problem, Ledger ledger, Product product, xp.Index capacity, Meter account)
+    cdef void _take_terms(self, Problem problem, Ledger ledger)
+    cdef void _serve_pending(self, xp.Index capacity, Meter account)
+    cdef void _drop_misfits(self)
+    cdef bint _can_serve(self, ScaledTerm term) noexcept
     cdef bint is_as_good_as_own(self, ScaledTerm term)
 
 cdef Scaling _scaling_for(TiltedProduct law, Product own, Radius radius, Problem problem, double rtol, Meter account)

@@ -29,17 +29,17 @@ class Circle:
 
     served: the pending terms that it has a window for, and a grid if they need a sum.
     is_alone: whether the base diverges here, so that the chosen term has its own product for a base, and no company.
+    spread, offset: the chosen term's standard deviation and offset, in the scenario that the circle was laid out for.
     """
 
     def __init__(
         self, problem: Problem, ledger: Ledger, product: Product, capacity: xp.Index, chosen: xp.Index, account: Meter
     ) -> None:
-        self.problem = problem
-        self.ledger = ledger
+        self._take_terms(problem, ledger)
         self.chosen = chosen
         self.grid: Grid | None = None
         self.served: list[ScaledTerm] = []
-        self._terms: list[ScaledTerm | None] = [None] * len(problem.terms)
+        self.offset = 0.0
 
         # The radius and the shifts are those that suit the chosen term, written out.
         term: Term = problem.terms[chosen]
@@ -67,49 +67,59 @@ class Circle:
         own = self.scaled_term(self.chosen)
         if not own.locate(self.base, capacity, self.scaling):
             return
-        self.offset = own.offset
-        located = self._located(capacity, account)
-        if own.needs_sum:
-            extent = own.below + own.above
+        self.offset = own.reading.offset
+        self._serve_pending(capacity, account)
+        if own.reading.needs_sum:
+            extent = own.reading.below + own.reading.above
             if not extent < points.LONGEST_PERIOD / 8:  # The other windows and the margin must fit too.
                 raise arcs.too_many_nodes(extent)
+            longest = _WIDER * extent + _SHORT_WINDOW
             suited = []
             term: ScaledTerm
-            for term in located:
-                if term.needs_sum and term.below + term.above <= _WIDER * extent + _SHORT_WINDOW:
+            for term in self.served:
+                if term.reading.needs_sum and term.reading.below + term.reading.above <= longest:
                     suited.append(term)
             margin = min(float(_NEIGHBOURLY * self.spread), extent) if shared else 0.0
             self.grid = Grid(suited, self.base, self.scaling, margin, account)
-        self._serve(located)
+        self._drop_misfits()
 
-    def adopt(self, problem: Problem, ledger: Ledger, product: Product, capacity: xp.Index, account: Meter) -> bool:
-        """Serve another scenario, if it is near and the plan holds for it. If not, the circle is of no further use."""
+    def reuse(self, problem: Problem, ledger: Ledger, product: Product, capacity: xp.Index, account: Meter) -> bool:
+        """Serve a later scenario with the same radius and grid, if all that `lay_out` made sure of holds for it too.
+
+        Nothing in a bound is taken on trust from the earlier one. The dropped arcs are checked against any new base,
+        and each term's window is found again and checked against the period.
+        """
         if self.is_alone:
             return False
         if problem is not self.problem:
-            self.problem = problem
-            self.ledger = ledger
+            self._take_terms(problem, ledger)
             self.scaling = self.scaling.renewed()
-            self._terms = [None] * len(problem.terms)
-        changed = product is not self.base.product
-        if changed:
-            law: TiltedProduct = product.tilted(self.scaling.radius)  # type: ignore[assignment]
-            self.base = ScaledBase(product, law, self.scaling)
+        scaled = self.base
+        if product is not scaled.product:
             account.book(4 * product.price)
+            law: TiltedProduct = product.tilted(self.scaling.radius)  # type: ignore[assignment]
+            scaled = ScaledBase(product, law, self.scaling)
 
         own = self.scaled_term(self.chosen)
-        if not own.locate(self.base, capacity, self.scaling) or own.offset > self.offset + _NEIGHBOURLY * self.spread:
+        if not (own.locate(scaled, capacity, self.scaling) and self._can_serve(own)):
             return False
-        if own.needs_sum and (self.grid is None or not self.grid.fits(own, self.scaling)):
+        if own.reading.offset > self.offset + _NEIGHBOURLY * self.spread:  # Too much of its sum would cancel.
             return False
-        if changed and self.grid is not None and not self.grid.arcs.suit(self.base.law, self.scaling.tail):
+        if scaled is not self.base and self.grid is not None and not self.grid.arcs.suit(scaled.law, self.scaling.tail):
             return False
-        self._serve(self._located(capacity, account))
+        self.base = scaled
+        self._serve_pending(capacity, account)
+        self._drop_misfits()
         return True
 
-    def _located(self, capacity: xp.Index, account: Meter) -> list[ScaledTerm]:
-        """The chosen term, which has been located, and every other pending one that has a window here."""
-        located = [self.scaled_term(self.chosen)]
+    def _take_terms(self, problem: Problem, ledger: Ledger) -> None:
+        self.problem = problem
+        self.ledger = ledger
+        self._terms: list[ScaledTerm | None] = [None] * len(problem.terms)
+
+    def _serve_pending(self, capacity: xp.Index, account: Meter) -> None:
+        """Take on the chosen term, which has been located, and every other pending one that has a window here."""
+        self.served = [self.scaled_term(self.chosen)]
         entry: Entry
         for number in range(0 if self.is_alone else len(self._terms)):
             entry = self.ledger.entries[number]
@@ -117,22 +127,27 @@ class Circle:
                 account.book(4 * meter.NODE)
                 term = self.scaled_term(number)
                 if term.locate(self.base, capacity, self.scaling):
-                    located.append(term)
-        return located
+                    self.served.append(term)
 
-    def _serve(self, located: list[ScaledTerm]) -> None:
-        self.served = []
+    def _drop_misfits(self) -> None:
+        """Leave to other circles the terms that need a sum, and whose windows the grid is too short for."""
+        kept: xp.Index = 0
         term: ScaledTerm
-        for term in located:
-            if not term.needs_sum or (self.grid is not None and self.grid.fits(term, self.scaling)):
-                self.served.append(term)
+        for term in self.served:
+            if self._can_serve(term):
+                self.served[kept] = term
+                kept += 1
+        del self.served[kept:]
+
+    def _can_serve(self, term: ScaledTerm) -> bool:
+        return not term.reading.needs_sum or (self.grid is not None and self.grid.fits(term, self.scaling))
 
     def is_as_good_as_own(self, term: ScaledTerm) -> bool:
         """Whether a circle through a served term's own saddle point would be much like this one."""
         own = self.scaled_term(self.chosen)
         # The barrier keeps every term of the same kind as far from its saddle point as the chosen one.
-        allowed = own.offset if term.term.is_exact == own.term.is_exact else 0.0
-        return term.needs_sum and term.offset <= allowed + _AS_GOOD_AS_OWN * self.spread
+        allowed = own.reading.offset if term.term.is_exact == own.term.is_exact else 0.0
+        return term.reading.needs_sum and term.reading.offset <= allowed + _AS_GOOD_AS_OWN * self.spread
 
 
 def _scaling_for(

@@ -18,7 +18,14 @@ cdef class ScaledBase:
     cdef readonly Product product
     cdef readonly TiltedProduct law
     cdef xp.Real lower_cumulant, upper_cumulant
-    cdef Balls values  # its weighted ratios at the nodes, if they are kept for the next capacity
+    cdef Balls kept_values  # its weighted ratios at the nodes, if they are kept for the next capacity
+
+cdef class Reading:
+    cdef readonly double below, above
+    cdef xp.Real offset
+    cdef readonly bint needs_sum
+    cdef xp.Pair value
+    cdef xp.Real roundoff
 
 cdef class ScaledTerm:
     cdef readonly Term term
@@ -26,20 +33,11 @@ cdef class ScaledTerm:
     cdef Factor without
     cdef TiltedProduct extra
     cdef Tilted left_out
-    cdef bint is_usable
-
-    # What it adds to the same fields of the base.
     cdef xp.Pair log_value
     cdef xp.Real mean, lower_cumulant, upper_cumulant
     cdef xp.Index centre
     cdef double first
-
-    # In one scenario.
-    cdef readonly double below, above
-    cdef xp.Real offset  # how far its mean is from the best place
-    cdef readonly bint needs_sum
-    cdef xp.Pair value
-    cdef xp.Real roundoff  # of the value, in units of EPS
-    cdef Balls row  # what it multiplies the base by at the nodes, if that is kept for the next scenario
+    cdef readonly Reading reading
+    cdef Balls kept_row  # what it multiplies the base by at the nodes, if that is kept for the next scenario
 
     cdef bint locate(self, ScaledBase base, xp.Index capacity, Scaling scaling)

@@ -8,7 +8,7 @@ from invert._numbers import arithmetic as xp
 from invert._numbers import pairs
 from invert._numbers.balls import Balls
 from invert._series import base, window
-from invert._series.base import Radius, Tilted
+from invert._series.base import Radius
 from invert._series.product import Product, TiltedProduct
 
 
@@ -36,13 +36,33 @@ class ScaledBase:
         self.law = law
         self.lower_cumulant = law.cumulant(scaling.down) if law.converges() else xp.INF
         self.upper_cumulant = law.cumulant(scaling.up) if law.converges() else xp.INF
-        self.values: Balls | None = None
+        self.kept_values: Balls | None = None
+
+
+class Reading:
+    """What a term reads of its law in one scenario. `ScaledTerm.locate` starts it, and `evaluate` adds the nodes.
+
+    below, above: how far its window reaches on each side of the capacity.
+    offset: how far its mean lies from the best place, which is the capacity.
+    needs_sum: whether it takes a sum over the nodes. If not, the window misses all that it reads, or has all of it.
+    value: the scaled coefficient, so far.
+    roundoff: that of the value, in units of EPS.
+    """
+
+    def __init__(self) -> None:
+        self.below = 0.0
+        self.above = 0.0
+        self.offset = 0.0
+        self.needs_sum = False
+        self.value = pairs.of(0.0)
+        self.roundoff = 0.0
 
 
 class ScaledTerm:
     """What a term changes in the law of the base product. If the base is its own, it leaves nothing out.
 
-    `locate` adds where its window lies, and `evaluate` its sum over the nodes.
+    `log_value`, `mean`, `centre`, `first` and the cumulants are what it adds to those of the base. They hold for every
+    scenario on the circle. Only its `reading` changes from one to the next.
     """
 
     def __init__(self, term: Term, entry: Entry, scaling: Scaling, own_base: bool) -> None:
@@ -50,58 +70,50 @@ class ScaledTerm:
         self.entry = entry
         self.without = None if own_base else term.without
         self.extra = term.extra.shared_tilt(scaling.radius)
-        self.left_out: Tilted | None = None
-        self.row: Balls | None = None
-        self.is_usable = False
+        self.left_out = None if self.without is None else scaling.radius.tilted(self.without.single())
+        self.reading = Reading()
+        self.kept_row: Balls | None = None
 
-        # 1/(1 − αz) needs α ≤ 1.
-        if not self.extra.converges() or (scaling.t > 0 and not term.is_exact):
-            return
+        # Infinite cumulants leave it no window on this circle. Beside its series, 1/(1 − αz) must converge.
+        converges = self.extra.converges() and (self.left_out is None or self.left_out.converges())
+        converges = converges and (term.is_exact or scaling.t <= 0)
+        self.lower_cumulant = self.extra.cumulant(scaling.down) if converges else xp.INF
+        self.upper_cumulant = self.extra.cumulant(scaling.up) if converges else xp.INF
         self.log_value = self.extra.log_value
         self.mean = self.extra.mean
         self.centre = self.extra.centre
         self.first = term.extra.first
-        self.lower_cumulant = self.extra.cumulant(scaling.down)
-        self.upper_cumulant = self.extra.cumulant(scaling.up)
-        if self.without is not None:
-            left_out = scaling.radius.tilted(self.without.single())
-            if not left_out.converges():
-                return
-            self.left_out = left_out
-            self.log_value = pairs.subtract(self.log_value, left_out.log_value)
-            self.mean -= left_out.mean
-            self.centre -= left_out.centre
+        if converges and self.without is not None and self.left_out is not None:
+            self.lower_cumulant -= self.left_out.cumulant(scaling.down)
+            self.upper_cumulant -= self.left_out.cumulant(scaling.up)
+            self.log_value = pairs.subtract(self.log_value, self.left_out.log_value)
+            self.mean -= self.left_out.mean
+            self.centre -= self.left_out.centre
             self.first -= self.without.single().first
-            self.lower_cumulant -= left_out.cumulant(scaling.down)
-            self.upper_cumulant -= left_out.cumulant(scaling.up)
-        self.is_usable = True
 
     def locate(self, base: ScaledBase, capacity: xp.Index, scaling: Scaling) -> bool:
-        """Find how far its window reaches `below` and `above` the capacity, and say whether it has one here.
-
-        It `needs_sum` unless its scaled `value` is plain: 0 if the window misses what it reads, 1 if it reads it all.
-        Its `offset` is how far its mean lies from the capacity.
-        """
-        if not self.is_usable:
-            return False
+        """Say whether it has a window in this scenario, and if so start its `reading` afresh."""
         lower_cumulant = base.lower_cumulant + self.lower_cumulant
         upper_cumulant = base.upper_cumulant + self.upper_cumulant
         if not abs(lower_cumulant) + abs(upper_cumulant) < xp.INF:
             return False
+        first = base.product.first + self.first
         last = base.product.last_without(self.without) + self.term.extra.last
-        self.below = capacity - window.lowest(
-            lower_cumulant, scaling.down, scaling.tail, base.product.first + self.first
-        )
-        self.above = window.highest(upper_cumulant, scaling.up, scaling.tail, last) - capacity
+        below = capacity - window.lowest(lower_cumulant, scaling.down, scaling.tail, first)
+        above = window.highest(upper_cumulant, scaling.up, scaling.tail, last) - capacity
+        offset = base.law.mean + self.mean - capacity
 
-        missed = self.below < 0 or (self.term.is_exact and self.above < 0)
-        read_whole = not self.term.is_exact and scaling.t == 0 and self.above <= 0
-        self.needs_sum = not (missed or read_whole)
-        self.value = pairs.of(1.0 if read_whole and not missed else 0.0)
-        self.roundoff = 0.0
-        self.above = max(self.above, 0.0)
+        # At α = 1 a term that is not exact adds up the chances below the capacity, with no weights. So it is 1 if its
+        # window ends there, and it loses nothing by having its mean there.
+        is_plain_sum = scaling.t == 0 and not self.term.is_exact
+        missed = below < 0 or (self.term.is_exact and above < 0)
+        read_whole = is_plain_sum and above <= 0 and not missed
 
-        # At α = 1 a term that reads everything below the capacity loses nothing by having its mean there.
-        self.offset = base.law.mean + self.mean - capacity
-        self.offset = max(self.offset, 0.0) if scaling.t == 0 and not self.term.is_exact else abs(self.offset)
+        reading = self.reading
+        reading.below = below
+        reading.above = max(above, 0.0)
+        reading.offset = max(offset, 0.0) if is_plain_sum else abs(offset)
+        reading.needs_sum = not (missed or read_whole)
+        reading.value = pairs.of(1.0 if read_whole else 0.0)
+        reading.roundoff = 0.0
         return True
