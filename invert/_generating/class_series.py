@@ -77,12 +77,13 @@ class ClassSeries:
             return
 
         inner = self._inner()
-        if law.form == "poisson":  # CLW (6.4)
+        form = law.form
+        if form == "poisson":  # CLW (6.4)
             self.shared = Exponential(law.load, inner)
-        elif law.form == "binomial":  # (6.6). The arriving source is idle.
+        elif form == "binomial":  # (6.6). The arriving source is idle.
             self.shared = Power(law.load, (law.sources - 1.0, 0.0), inner) if law.sources > 1 else None
             self.at_any_time = Power(law.load, ONE, inner)
-        elif law.form == "pascal":  # (6.9) and (8.7)
+        elif form == "pascal":  # (6.9) and (8.7)
             c = pairs.negative(law.slope)
             self.shared = Power(c, pairs.divide(law.load, c), inner)
             self.on_arrival = Power(c, _MINUS_ONE, inner)

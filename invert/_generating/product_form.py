@@ -38,6 +38,9 @@ class ProductForm:
         self.streams = streams
         self._series: dict[int, ClassSeries] = {}
 
+    def __reduce__(self) -> tuple[type[ProductForm], tuple[Sequence[Stream]]]:
+        return ProductForm, (self.streams,)
+
     def series(self, alike: Alike) -> ClassSeries:
         """That of some classes, but without the entries of its tables that lie beyond their room."""
         j = alike.members[0]

@@ -9,10 +9,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from abc import ABC, abstractmethod
-from typing import NamedTuple
 
-from invert._generating.class_series import UNBOUNDED, ClassSeries, Joined
+from invert._generating.class_series import UNBOUNDED, ClassSeries, Joined, Piece
 from invert._generating.reduction import Alike
 from invert._generating.weights import Weights
 from invert._inversion.problem import Term
@@ -23,11 +21,12 @@ from invert._series.meter import Meter
 from invert._series.product import Factor, Route
 
 
-class _Shortage(NamedTuple):
+class _Shortage:
     """The states in which resource `axis` is the first to lack room are the exact coefficient times `factors`."""
 
-    axis: int
-    factors: list[Factor]
+    def __init__(self, axis: int, factors: list[Factor]) -> None:
+        self.axis = axis
+        self.factors = factors
 
 
 def _shortages(route: Route) -> list[_Shortage]:
@@ -40,57 +39,62 @@ def _shortages(route: Route) -> list[_Shortage]:
     return found
 
 
-class Policy(ABC):
-    """How some classes that are alike share their resources. `factors` are theirs in the base product."""
+class Policy:
+    """How some classes that are `alike` share their resources. `factors` are theirs in the base product.
+
+    A subclass sets those two fields, and writes both methods.
+    """
 
     alike: Alike
     factors: list[Factor]
 
-    @abstractmethod
     def seen(self, joined: Joined = 1) -> list[Term]:
         """The weight of all states as an arriving batch sees them, with `joined` added to the class."""
+        raise NotImplementedError
 
-    @abstractmethod
     def refused(self, on_arrival: bool, joined: Joined) -> list[Term]:
         """The weight of the states in which the customer behind `joined` cannot get in."""
+        raise NotImplementedError
 
 
 class CompleteSharing(Policy):
     """A class with no limit and no guarantee."""
 
     def __init__(self, alike: Alike, series: ClassSeries) -> None:
+        route = tuple(alike.stream.demand.items())
+        count = len(alike.members)
         self.alike = alike
         self._series = series
-        self._route = route = tuple(alike.stream.demand.items())
-        count = len(alike.members)
-        self.factors = [] if series.shared is None else [Factor(series.shared, route, count)]
-        self._at_any_time = None
-        if series.at_any_time is not None:
-            self._at_any_time = Factor(series.at_any_time, route, count)
-            self.factors.append(self._at_any_time)
-        self._on_arrival = [] if series.on_arrival is None else [Factor(series.on_arrival, route)]
+        self._route = route
+        self._at_any_time = None if series.at_any_time is None else Factor(series.at_any_time, route, count)
+        self._on_arrival = None if series.on_arrival is None else Factor(series.on_arrival, route)
         self._shortages = _shortages(route)
         self._on_route: dict[Series, Factor] = {}
+        self.factors = [] if series.shared is None else [Factor(series.shared, route, count)]
+        if self._at_any_time is not None:
+            self.factors.append(self._at_any_time)
 
-    def _extras(self, on_arrival: bool, joined: Joined) -> list[list[Factor]]:
-        """For each piece of `joined`. A series is put on the route once, so that its terms share its values."""
-        found = []
-        for piece in self._series.joined(joined):
-            extra = list(self._on_arrival) if on_arrival else []
-            for series in piece:
-                if series not in self._on_route:
-                    self._on_route[series] = Factor(series, self._route)
-                extra.append(self._on_route[series])
-            found.append(extra)
-        return found
+    def _extra(self, on_arrival: bool, piece: Piece) -> list[Factor]:
+        """For one piece of what joins. A series is put on the route once, so that its terms share its values."""
+        extra = [self._on_arrival] if on_arrival and self._on_arrival is not None else []
+        for series in piece:
+            if series not in self._on_route:
+                self._on_route[series] = Factor(series, self._route)
+            extra.append(self._on_route[series])
+        return extra
 
     def seen(self, joined: Joined = 1) -> list[Term]:
-        return [Term(extra, self._at_any_time) for extra in self._extras(True, joined)]
+        return [Term(self._extra(True, piece), self._at_any_time) for piece in self._series.joined(joined)]
 
     def refused(self, on_arrival: bool, joined: Joined) -> list[Term]:
         without = self._at_any_time if on_arrival else None
-        extras = self._extras(on_arrival, joined)
-        return [Term(extra + factors, without, axis) for extra in extras for axis, factors in self._shortages]
+        terms = []
+        shortage: _Shortage
+        for piece in self._series.joined(joined):
+            extra = self._extra(on_arrival, piece)
+            for shortage in self._shortages:
+                terms.append(Term(extra + shortage.factors, without, shortage.axis))
+        return terms
 
 
 class Restricted(Policy):
@@ -133,7 +137,7 @@ class Restricted(Policy):
         extras = [Factor(series, self._y) for series in held]
         if shortages is None:
             return [Term([extra], self._own) for extra in extras]
-        return [Term([extra, *factors], self._own, axis) for extra in extras for axis, factors in shortages]
+        return [Term([extra, *one.factors], self._own, one.axis) for extra in extras for one in shortages]
 
     def seen(self, joined: Joined = 1) -> list[Term]:
         return self._terms(self._held(0, self._most, self._state_dependent, joined))
