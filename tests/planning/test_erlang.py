@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import invert
+from invert._planning.formulas.losses import log_blocking
 from tests.helpers import exact_erlang_b
 
 pytestmark = pytest.mark.accuracy
@@ -144,3 +145,23 @@ def test_shares_are_percentages_and_loads_are_not(run):
         invert.erlang_b(10, "80%")
     for option, other in (("--load", "--servers"), ("--servers", "--load")):
         assert "is a share" in run("erlang", "b", option, "80%", other, 10).err
+
+
+@pytest.mark.parametrize("servers", [4097, 5000.5, 20_000, 150_000])
+def test_erlang_b_of_many_servers_on_each_side_of_the_closed_forms(servers):
+    mp = mpmath.MPContext()
+    mp.dps = 40
+    for share in (0.6, 0.86, 0.88, 0.9, 0.909, 0.91, 1.09, 1.1, 1.11, 3, 1e6):
+        load = mp.mpf(share * servers)
+        if share > 1:  # The rest of the terms are below 1.09^−600.
+            inverse = 1 + mp.fsum(np.cumprod([(servers - k) / load for k in range(600)]))
+        else:
+            inverse = mp.exp(load) * load**-servers * mp.gammainc(servers + 1, load)
+        assert invert.erlang_b(servers, float(load)) == pytest.approx(float(1 / inverse), rel=1e-10, abs=1e-307)
+
+
+def test_the_few_calls_that_get_through_a_huge_overload_keep_their_digits():
+    """The servers are all but always busy, so they carry their own number."""
+    for servers in (10.0, 1e6):
+        passing = -math.expm1(log_blocking(np.array([servers]), np.array([1e12 * servers]))[0])
+        assert passing == pytest.approx(1e-12, rel=1e-11, abs=0)

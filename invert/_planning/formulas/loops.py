@@ -1,4 +1,4 @@
-"""Small groups, for which adding up the states is quicker than any circle."""
+"""Small groups and overloaded ones, for which adding up the states is quicker than any circle."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ def log_loss(servers: float, rate: float, sources: float, rest: float) -> float:
 
     `sources` is infinite for Poisson arrivals. Fractional servers end at a fraction, whose own 1/B is `rest`.
     """
-    total = 0.0
+    total = -1.0  # It leaves out the first term, which is 1, so that a B near 1 keeps the digits of its logarithm.
     term = 1.0
     log_scale = 0.0
     n = servers
@@ -41,13 +41,18 @@ def log_loss(servers: float, rate: float, sources: float, rest: float) -> float:
             term /= _HUGE
             log_scale += _LOG_HUGE
         if term < _NEGLIGIBLE * total * (1 - ratio):  # The ratios only fall from here on.
-            return -xp.log(total) - log_scale
-    return -xp.log(total + term * rest) - log_scale
+            return -_log_with_first(total, log_scale)
+    return -_log_with_first(total + term * rest, log_scale)
+
+
+def _log_with_first(total: float, log_scale: float) -> float:
+    """log(1 + total·exp(log_scale)). Beside a sum that has been scaled, the 1 counts for nothing."""
+    return xp.log(total) + log_scale if log_scale else xp.log1p(total)
 
 
 def log_losses(servers: Floats, rates: Floats, sources: Floats, rests: Floats) -> Floats:
-    """`log_loss` for each entry of some arrays."""
-    _extensions.note_loops(_STEP_SECONDS * servers.sum())
+    """`log_loss` for each entry of some arrays. Each must end within `FEW` terms."""
+    _extensions.note_loops(_STEP_SECONDS * servers.clip(max=FEW).sum())
     groups = vectors.reals_of(servers)
     own_rates = vectors.reals_of(rates)
     own_sources = vectors.reals_of(sources)

@@ -22,6 +22,11 @@ from invert._planning.scenarios import Solver, evaluate
 _RTOL = 1e-9
 _AROUND = np.arange(-2.0, 4.0)
 
+# A group of any size needs no circle if its load and its servers differ by this factor. Overloaded, the weights of its
+# states fall by as much at each step down, so some 450 of them give every digit. Underloaded, it is nearly never full.
+_FAR = 1.1
+_NEVER_FULL = 40.0  # A chance of e^−40 is below the round-off of 1.
+
 
 def _by_inversion(servers: Array, rate: Array, sources: Array | None) -> Array:
     model = Model({"servers": 1}, {"calls": Traffic(Poisson(1) if sources is None else Binomial(1, 2))})
@@ -53,11 +58,34 @@ def _inverse_at_fraction(fraction: Array, load: Array) -> Array:
     return np.where(load < 100, by_gamma, series)
 
 
+def _deviance(servers: Array, load: Array) -> Array:
+    """D in Chernoff's bound e^−D on the chance that a Poisson count of mean `load` reaches more `servers`.
+
+    Its round-off is a few times EPS·(servers − load). Where they are `_FAR` apart, that is under 100·EPS·D.
+    """
+    spare = servers - load
+    return servers * np.log1p(spare / load) - spare
+
+
+def _log_poisson_chance(servers: Array, load: Array) -> Array:
+    """log(e^−a·aⁿ/n!) by Stirling's series, whose next term is below 1e-21 past `FEW` servers."""
+    stirling = np.log(2 * math.pi * servers) / 2 + 1 / (12 * servers) - 1 / (360 * servers**3)
+    return -_deviance(servers, load) - stirling
+
+
 def log_blocking(servers: Array, rate: Array, sources: Array = None) -> Array:
     """Erlang's, for any servers; or with `sources` Engset's, for whole ones and the rate of an idle source."""
     log = np.where(servers == 0, 0.0, -math.inf)
     rows, whole = (servers > 0) & (rate > 0) & (True if sources is None else sources > servers), servers % 1 == 0
-    if (few := rows & (servers <= loops.FEW)).any():
+    few = rows & (servers <= loops.FEW)
+    if sources is None and (rows & ~few).any():
+        few |= rows & (rate >= _FAR * servers)
+        # B is the Poisson chance of n over that of n or fewer, and the latter is then 1.
+        idle = rows & ~few & (servers >= _FAR * rate)
+        idle[idle] = _deviance(servers[idle], rate[idle]) > _NEVER_FULL
+        log[idle] = _log_poisson_chance(servers[idle], rate[idle])
+        rows &= ~idle
+    if few.any():
         n, a, rests = servers[few], rate[few], np.ones(few.sum())
         if not whole[few].all():
             rests = np.where(whole[few], 1.0, _inverse_at_fraction(n % 1, a))
