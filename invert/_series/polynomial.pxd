@@ -17,9 +17,9 @@ cdef class Polynomial(Series):
     cdef readonly Inner inner
     cdef Reals _highs, _lows
 
-    cdef xp.Real _log_weight(self, xp.Index k) noexcept
+    cdef inline xp.Real _log_weight(self, xp.Index k) noexcept
     cdef xp.Index _mode(self, xp.Real log_argument) noexcept
-    cdef xp.Real _gap(self, xp.Index k, xp.Index mode, xp.Real log_argument) noexcept
+    cdef inline xp.Real _gap(self, xp.Index k, xp.Index mode, xp.Real log_argument) noexcept
     cpdef xp.Triple moments(self, xp.Real t)
     cpdef Tilted tilted(self, Radius radius)
     cdef xp.Pair _log_term(self, xp.Index k, xp.Pair log_argument) noexcept
