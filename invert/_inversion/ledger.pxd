@@ -39,6 +39,7 @@ cdef class Ledger:
     cdef readonly double rtol, atol
     cdef readonly list entries, totals
     cdef readonly Entry first
+    cdef readonly bint has_pending
 
     cpdef void forget(self)
     cpdef bint review(self)

@@ -119,18 +119,19 @@ class Total(Known):
                 self.log = entry.relative
             elif entry.status == self.status != _ZERO:
                 self.log = max(self.log, entry.relative) + xp.log1p(xp.exp(-abs(self.log - entry.relative)))
+        if not complete:
+            self.error = xp.INF
+            return
         for entry in self.entries:
             if entry.status >= _UPPER_BOUND:
                 self.error += entry.error * self.share_of(entry)
-        if not complete:
-            self.error = xp.INF
 
     def share_of(self, entry: Entry) -> float:
         return 1.0 if entry.relative == self.log else xp.exp(min(entry.relative - self.log, _LOG_RANGE))
 
 
 class Ledger:
-    """An entry for each term of a problem, and a total for each sum."""
+    """An entry for each term of a problem, and a total for each sum. `has_pending` is as of the last `review`."""
 
     def __init__(self, problem: Problem, goal: Goal) -> None:
         self.rtol = goal.rtol
@@ -145,11 +146,18 @@ class Ledger:
             self.entries.extend(total.entries)
             self.totals.append(total)
         self.first: Entry = self.entries[0]
+        self.forget()
 
     def forget(self) -> None:
+        """Start again. Every term is pending, but for those of a sum whose complement may stand in for it."""
+        total: Total
         entry: Entry
-        for entry in self.entries:
-            entry.forget()
+        for total in self.totals:
+            total.forget()
+            for entry in total.entries:
+                entry.forget()
+                entry.pending = total.complement is None
+        self.has_pending = True
 
     def review(self) -> bool:
         """Add up the sums, mark the terms that are `pending`, and say whether there is any."""
@@ -162,6 +170,7 @@ class Ledger:
             for entry in total.entries:
                 entry.pending = needed and not self._suffices(entry, total)
                 some = some or entry.pending
+        self.has_pending = some
         return some
 
     def _suffices(self, entry: Entry, total: Total) -> bool:

@@ -20,6 +20,8 @@ from invert._generating.reduction import split
 from invert._inversion import costs
 from invert._inversion.certificate import Certificate
 from invert._inversion.circle import certify, evaluate
+from invert._inversion.circle.driver import Circles
+from invert._inversion.circle.phases import Phases
 from invert._inversion.circle.plan import Circle
 from invert._inversion.goal import Goal
 from invert._inversion.ledger import Entry, Ledger
@@ -31,12 +33,14 @@ from invert._inversion.torus.laws import Laws
 from invert._methods.measures import Asked
 from invert._methods.ratios import ClassRatios
 from invert._model.system import system_of
+from invert._numbers import balls
 from invert._numbers.arithmetic import EPS
 from invert._numbers.precisions import DOUBLES, Precision
 from invert._numbers.vectors import reals_over
 from invert._series import arcs, base, window
 from invert._series.clamped import Clamped
 from invert._series.elementary import Monomial
+from invert._series.points import nodes_at
 from invert._series.product import ONE_STEP, Factor, Product
 from invert._series.truncated import Truncated
 from tests.helpers import link
@@ -208,6 +212,37 @@ def test_a_circle_is_not_handed_on_to_a_scenario_whose_peaks_it_has_dropped():
     found = invert.sweep(model, rates)["narrow"].blocking[1]
     truth = invert.solve(link(12_405, narrow={"rate": 1}, wide={"rate": 1030, "demand": 12}), method="recursion")
     assert found == pytest.approx(truth["narrow"].blocking, rel=1e-9, abs=0)
+
+
+def test_a_circle_that_refused_a_scenario_refuses_its_next_capacity_too():
+    """The second base has a peak on an arc that the first one dropped. A refusal must not leave it in the circle."""
+    loads = [(400.0, 1000.0), (1.0, 1030.0)]
+    first, lumpy = ([poisson(narrow), Factor(poisson(wide).series, ((0, 12),))] for narrow, wide in loads)
+    problem = Problem(first, [Sum([Term([])], "", "")])
+    ledger = Ledger(problem, Goal(RTOL))
+    earlier = {}
+    Circles(problem, ledger, account(), earlier).improve(problem.base, 12_405)
+    circle, product = earlier[0], Product(lumpy)
+    for base_product, capacity in [(product, 12_405), (product, 12_406), (problem.base, 12_407)]:
+        earlier[0] = circle
+        ledger.forget()
+        Circles(problem, ledger, account(), earlier).improve(base_product, capacity)
+        assert (earlier[0] is circle) == (base_product is problem.base)
+
+
+def test_the_phases_of_a_run_of_capacities():
+    period = 10_007
+    indices = np.array([0, 1, 2, 37, 5003])
+    phases = Phases(nodes_at(indices, period))
+    values = [balls.ones(5), balls.ones(5).scaled(0.5)]
+    shares = []
+    for exponent in [*range(-70, 70), 5003, 5004, 10**15 + 3, -(10**15), 3]:
+        for halvings in (0, 1) if exponent % 5 == 0 else (0,):
+            turned = phases.turn(values[halvings], exponent)
+            for index, value, error in zip(indices.tolist(), turned.values(), turned.errors(), strict=True):
+                truth = mp.expjpi(mp.mpf(2 * index * exponent) / period) / 2**halvings
+                shares.append(float(abs(value - truth)) / (EPS * error))
+    assert_covers_but_not_by_far(shares)
 
 
 # From the sums to a measure

@@ -37,7 +37,7 @@ class Circles:
     def improve(self, product: Product, capacity: xp.Index) -> bool:
         """Work on the scenario with this base product and this capacity, and say whether no term is left pending."""
         self._prepare(product, capacity)
-        while self.ledger.review():
+        while self.ledger.has_pending:
             chosen = self._next_term()
             if chosen < 0:
                 return False
@@ -47,10 +47,12 @@ class Circles:
             if circle is not None:
                 self.nodes += evaluate.evaluate(circle, capacity, self.earlier is not None, self.account)
                 certify.certify(circle, capacity)
+                self.ledger.review()
         return True
 
     def _prepare(self, product: Product, capacity: xp.Index) -> None:
         """No term has had a circle yet. One whose exponents all lie on one side of the capacity is 0."""
+        found_zero = False
         term: Term
         entry: Entry
         for number in range(len(self.problem.terms)):
@@ -59,9 +61,11 @@ class Circles:
             entry.had_own = False
             entry.had_earlier = False
             first = product.first + term.extra.first - (0.0 if term.without is None else term.without.single().first)
-            last = product.last_without(term.without) + term.extra.last
-            if first > capacity or (term.is_exact and last < capacity):
+            if first > capacity or (term.is_exact and product.last_without(term.without) + term.extra.last < capacity):
                 entry.set_zero()
+                found_zero = True
+        if found_zero:
+            self.ledger.review()
 
     def _next_term(self) -> xp.Index:
         """The number of a pending term that may still gain from a circle, or −1. Without the first, none can."""

@@ -54,8 +54,7 @@ def _sum_and_keep(circle: Circle, grid: Grid, capacity: xp.Index) -> None:
     base = circle.base
     if base.kept_values is None:
         base.kept_values = _weighted_ratios(base, nodes)
-    phases = grid.kept_phases.powers(base.law.centre - capacity)
-    _add_nodes(circle, grid, nodes, base.kept_values.times(phases), True)
+    _add_nodes(circle, grid, nodes, grid.kept_phases.turn(base.kept_values, base.law.centre - capacity), True)
 
 
 def _sum_in_blocks(circle: Circle, grid: Grid, capacity: xp.Index, seconds: float, account: Meter) -> None:

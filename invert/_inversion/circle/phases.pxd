@@ -9,6 +9,8 @@ cdef class Phases:
     cdef readonly Nodes nodes
     cdef xp.Index _stride, _multiple
     cdef list _of_remainders
-    cdef Balls _of_multiple
+    cdef Balls _of_multiple, _values, _turned
 
-    cpdef Balls powers(self, xp.Index exponent)
+    cpdef Balls turn(self, Balls values, xp.Index exponent)
+    cdef Balls _by_multiple(self, Balls values, xp.Index multiple)
+    cdef Balls _of_remainder(self, xp.Index remainder)

@@ -14,10 +14,10 @@ _MOST_BALLS = 32768
 
 
 class Phases:
-    """The powers of some `nodes`. An exponent is split into a multiple of the stride and a remainder.
+    """Turns values at some `nodes`. An exponent is split into a multiple of the stride and a remainder.
 
-    The powers of every remainder are kept, and those of the latest multiple. So most exponents take only one product
-    for each node, whose round-off the balls carry.
+    The powers of every remainder are kept, and so are the latest values as the latest multiple turned them. So most
+    capacities take only one product for each node, whose round-off the balls carry.
     """
 
     def __init__(self, nodes: Nodes) -> None:
@@ -26,19 +26,29 @@ class Phases:
         self._of_remainders: list[Balls | None] = [None] * self._stride
         self._multiple = 0
         self._of_multiple: Balls | None = None
+        self._values: Balls | None = None
+        self._turned: Balls | None = None
 
-    def powers(self, exponent: xp.Index) -> Balls:
-        # The powers repeat with the period, which makes the exponent positive.
-        turn = points.residue(exponent, 1, self.nodes.period) + self.nodes.period
-        remainder = turn % self._stride
-        multiple = turn - remainder
+    def turn(self, values: Balls, exponent: xp.Index) -> Balls:
+        """The values times (1 + u)^exponent."""
+        positive = points.residue(exponent, 1, self.nodes.period) + self.nodes.period  # The powers have that period.
+        remainder = positive % self._stride
+        turned = self._by_multiple(values, positive - remainder)
+        return turned.times(self._of_remainder(remainder)) if remainder else turned
+
+    def _by_multiple(self, values: Balls, multiple: xp.Index) -> Balls:
         if self._of_multiple is None or multiple != self._multiple:
             self._of_multiple = self.nodes.powers(multiple)
             self._multiple = multiple
-        if remainder == 0:
-            return self._of_multiple
-        of_remainder: Balls | None = self._of_remainders[remainder]
-        if of_remainder is None:
-            of_remainder = self.nodes.powers(remainder)
-            self._of_remainders[remainder] = of_remainder
-        return self._of_multiple.times(of_remainder)
+            self._turned = None
+        if self._turned is None or values is not self._values:
+            self._turned = values.times(self._of_multiple)
+            self._values = values
+        return self._turned
+
+    def _of_remainder(self, remainder: xp.Index) -> Balls:
+        found: Balls | None = self._of_remainders[remainder]
+        if found is None:
+            found = self.nodes.powers(remainder)
+            self._of_remainders[remainder] = found
+        return found

@@ -59,7 +59,6 @@ class CircleSums:
     def outlines(self, work: Work) -> list[Outline]:
         """The first circle. Only its planning is paid for."""
         account = Meter(work, "planning")
-        self.ledger.review()
         circle = Circle(self.problem, self.ledger, self.problem.base, self._capacity, 0, account)
         circle.lay_out(self._capacity, False, account)
         account.settle()
