@@ -28,7 +28,8 @@ from invert._planning import together
 from invert._result import Result
 from invert._solve import WITH_INTERVALS, solve_to
 
-_CHUNK_VALUES = 4096  # scenarios × classes solved together
+_CHUNK_VALUES = 16384  # scenarios × classes solved together
+_CONTROLLED = 160  # A class with a limit or a guarantee takes so many times as long as a plain one.
 _CHUNK_ALONE = 8
 
 
@@ -106,18 +107,19 @@ class Solver:
             answer = together.solve(model, varying, len(rows), self.goal, self.budget)
         except (ModelError, TooLargeError):
             return rows[:0]
-        out[:, rows] = found = answer.values(self.goal.rtol)
+        found = answer.values(self.goal.rtol)
+        out[:, slice(None) if len(rows) == out.shape[1] else rows] = found  # A slice is copied far more quickly.
         missed = answer.missed(self.goal) if self.goal.atol else ~(found[-1] <= self.goal.rtol)
-        return rows[~missed.any(axis=1)]
+        return rows[~missed.any(axis=1)] if missed.any() else rows
 
     def chunk(self, count: int) -> int:
         """Scenarios in one task: some hundredths of a second, and at least a task for each core."""
         if not self.vectorized:
             return 1 if self.method in WITH_INTERVALS else _CHUNK_ALONE
         streams = system_of(self.model).streams
-        width = sum(1 + (len(s.tails.head) + len(s.law.rates)) // 4 for s in streams) * (
-            1 if is_cheap(self.model) else 40
-        )
+        width = sum(1 + len(s.tails.head) + len(s.law.rates) for s in streams)
+        if not is_cheap(self.model):
+            width *= _CONTROLLED
         return max(2, min(_CHUNK_VALUES // width, max(-(-count // cores()), _CHUNK_VALUES // width // 16)))
 
 
