@@ -10,6 +10,7 @@ cdef class Known:
     cdef int status
     cdef readonly double error
 
+    cdef void forget(self) noexcept
     cpdef bint is_known(self) noexcept
     cpdef bint is_zero(self) noexcept
     cpdef bint has_value(self) noexcept
@@ -38,6 +39,7 @@ cdef class Ledger:
     cdef readonly double rtol, atol
     cdef readonly list entries, totals
     cdef readonly Entry first
+    cdef readonly bint has_pending
 
     cpdef void forget(self)
     cpdef bint review(self)

@@ -33,7 +33,7 @@ _LEAST_ERROR = 1e-300  # so that an error has a logarithm
 class Known:
     """A term or a sum: its `status`, and its relative `error`."""
 
-    def __init__(self) -> None:
+    def forget(self) -> None:
         self.status = _NOTHING
         self.error = xp.INF
 
@@ -52,13 +52,11 @@ class Entry(Known):
 
     def __init__(self) -> None:
         self.forget()
-        # Whether it has had a grid of its own in this precision, and whether one of an earlier scenario.
-        self.had_own = False
-        self.had_earlier = False
+        self.had_own = False  # a new grid, laid out for it in this precision
+        self.had_earlier = False  # the one that was laid out for it in an earlier scenario
 
     def forget(self) -> None:
-        self.status = _NOTHING
-        self.error = xp.INF
+        Known.forget(self)
         self.log = pairs.of(0.0)
         self.relative = 0.0
         self.pending = True
@@ -100,7 +98,7 @@ class Total(Known):
     """One sum. Its `log` is that of its ratio to the first sum."""
 
     def __init__(self, entries: list[Entry]) -> None:
-        Known.__init__(self)
+        self.forget()
         self.entries = entries
         self.complement: Total | None = None
         self.log = -xp.INF
@@ -121,18 +119,19 @@ class Total(Known):
                 self.log = entry.relative
             elif entry.status == self.status != _ZERO:
                 self.log = max(self.log, entry.relative) + xp.log1p(xp.exp(-abs(self.log - entry.relative)))
+        if not complete:
+            self.error = xp.INF
+            return
         for entry in self.entries:
             if entry.status >= _UPPER_BOUND:
                 self.error += entry.error * self.share_of(entry)
-        if not complete:
-            self.error = xp.INF
 
     def share_of(self, entry: Entry) -> float:
         return 1.0 if entry.relative == self.log else xp.exp(min(entry.relative - self.log, _LOG_RANGE))
 
 
 class Ledger:
-    """An entry for each term of a problem, and a total for each sum."""
+    """An entry for each term of a problem, and a total for each sum. `has_pending` is as of the last `review`."""
 
     def __init__(self, problem: Problem, goal: Goal) -> None:
         self.rtol = goal.rtol
@@ -147,11 +146,18 @@ class Ledger:
             self.entries.extend(total.entries)
             self.totals.append(total)
         self.first: Entry = self.entries[0]
+        self.forget()
 
     def forget(self) -> None:
+        """Start again. Every term is pending, but for those of a sum whose complement may stand in for it."""
+        total: Total
         entry: Entry
-        for entry in self.entries:
-            entry.forget()
+        for total in self.totals:
+            total.forget()
+            for entry in total.entries:
+                entry.forget()
+                entry.pending = total.complement is None
+        self.has_pending = True
 
     def review(self) -> bool:
         """Add up the sums, mark the terms that are `pending`, and say whether there is any."""
@@ -164,6 +170,7 @@ class Ledger:
             for entry in total.entries:
                 entry.pending = needed and not self._suffices(entry, total)
                 some = some or entry.pending
+        self.has_pending = some
         return some
 
     def _suffices(self, entry: Entry, total: Total) -> bool:

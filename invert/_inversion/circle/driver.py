@@ -16,8 +16,8 @@ from invert._series.product import Product
 class Circles:
     """Works on the terms of a problem in one variable, and keeps what it finds in `ledger`.
 
-    earlier: the circles of the latest scenario, by the number of the term that each was laid out for; or None if
-        there are no other scenarios. They are tried before any new one, and the dictionary is kept up to date.
+    earlier: for a run of scenarios, the latest circle that was laid out for each term, by the term's number. A term
+        tries to `reuse` that one first. If it then needs a new circle, that takes its place. A lone solve has None.
     nodes: those that were summed.
     first_tilt: log α of the first circle.
     refusal: why some term could have no circle, if so.
@@ -37,7 +37,7 @@ class Circles:
     def improve(self, product: Product, capacity: xp.Index) -> bool:
         """Work on the scenario with this base product and this capacity, and say whether no term is left pending."""
         self._prepare(product, capacity)
-        while self.ledger.review():
+        while self.ledger.has_pending:
             chosen = self._next_term()
             if chosen < 0:
                 return False
@@ -47,10 +47,12 @@ class Circles:
             if circle is not None:
                 self.nodes += evaluate.evaluate(circle, capacity, self.earlier is not None, self.account)
                 certify.certify(circle, capacity)
+                self.ledger.review()
         return True
 
     def _prepare(self, product: Product, capacity: xp.Index) -> None:
         """No term has had a circle yet. One whose exponents all lie on one side of the capacity is 0."""
+        found_zero = False
         term: Term
         entry: Entry
         for number in range(len(self.problem.terms)):
@@ -59,9 +61,11 @@ class Circles:
             entry.had_own = False
             entry.had_earlier = False
             first = product.first + term.extra.first - (0.0 if term.without is None else term.without.single().first)
-            last = product.last_without(term.without) + term.extra.last
-            if first > capacity or (term.is_exact and last < capacity):
+            if first > capacity or (term.is_exact and product.last_without(term.without) + term.extra.last < capacity):
                 entry.set_zero()
+                found_zero = True
+        if found_zero:
+            self.ledger.review()
 
     def _next_term(self) -> xp.Index:
         """The number of a pending term that may still gain from a circle, or −1. Without the first, none can."""
@@ -73,14 +77,14 @@ class Circles:
         return -1
 
     def _earlier_circle(self, product: Product, capacity: xp.Index, chosen: xp.Index) -> Circle | None:
+        """The circle that this term had in an earlier scenario, if it suits this one. It is tried only once."""
         entry: Entry = self.ledger.entries[chosen]
         if self.earlier is None or entry.had_earlier:
             return None
         entry.had_earlier = True
-        circle: Circle | None = self.earlier.pop(chosen, None)
-        if circle is None or not circle.adopt(self.problem, self.ledger, product, capacity, self.account):
+        circle: Circle | None = self.earlier.get(chosen)
+        if circle is None or not circle.reuse(self.problem, self.ledger, product, capacity, self.account):
             return None
-        self.earlier[chosen] = circle
         return circle
 
     def _new_circle(self, product: Product, capacity: xp.Index, chosen: xp.Index) -> Circle | None:
