@@ -12,7 +12,7 @@ import numpy as np
 import invert
 from benchmarks import models
 from benchmarks.recursion_in_c import recursion_for
-from benchmarks.report import MOST_CALLS, clock, race, table
+from benchmarks.report import MOST_CALLS, clock, race, table, tenfold
 from benchmarks.scoreboard import agreeing, at_most, blocking, faster, gap, peer, plotted, versus
 from invert import Binomial, Geometric, Model, Pascal, Pmf, Poisson, Table, Traffic
 
@@ -29,21 +29,6 @@ def _peak_memory(run: Callable[[], Any]) -> int:
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
-
-
-def _tenfold(small: Callable[[], Any], large: Callable[[], Any]) -> float:
-    """How much longer a job of ten times the size takes.
-
-    Ten small jobs are timed as one: the best of many short runs would dodge the garbage collections that a long run
-    has to pay for.
-    """
-
-    def ten_small() -> None:
-        for _ in range(10):
-            small()
-
-    (ten, _), (one, _) = race(ten_small, large, seconds=4)
-    return 10 * one / ten
 
 
 def capacity() -> str:
@@ -116,7 +101,7 @@ def classes() -> str:
                 "".join(agreeing(answer, b) for _, b in others),
             ]
         )
-    growth = _tenfold(*(partial(blocking, models.many_classes(n)) for n in (1000, 10_000)))
+    growth = tenfold(*(partial(blocking, models.many_classes(n)) for n in (1000, 10_000)))
     at_most("10,000 classes against 1,000", growth, 15)
     return table(["classes", "invert", "for each class", "recursion in C", "answers differ by"], rows)
 
@@ -149,7 +134,7 @@ def sweeps() -> str:
         if key == "resources.link" and others:
             faster("a scenario of a capacity sweep against the recursion in C", others[0][0], seconds / count, 2000)
     runs = (partial(invert.sweep, model, {"scale": np.linspace(0.95, 1.05, count)}) for count in (1000, 10_000))
-    growth = _tenfold(*runs)
+    growth = tenfold(*runs)
     at_most("10,000 scenarios against 1,000", growth, 12)
     return table(
         ["sweep", "scenarios", "time", "for each", "against the recursion in C", "last answers differ by"], rows

@@ -16,8 +16,7 @@ from typing import Any
 import pandas as pd
 
 import invert
-from benchmarks.one_resource import _tenfold
-from benchmarks.report import clock, race, table
+from benchmarks.report import clock, race, table, tenfold
 from benchmarks.scoreboard import TARGETS, at_most
 from benchmarks.workbooks import Cell, ods, xls, xlsx
 
@@ -118,7 +117,7 @@ def growth_table(what: str, readers: Iterable[tuple[str, list[Job]]]) -> str:
         with warnings.catch_warnings(action="ignore"):
             few = small()
             ((seconds, many),) = race(large)
-            growths[name] = _tenfold(small, large)
+            growths[name] = tenfold(small, large)
             calls[name] = _calls(large) / _calls(small)
         # Subtotals take a fifth of the rows, and a square matrix has only about as many cells as were asked for.
         if few < 0.8 * ROWS[0] or not 9.5 <= many / few <= 10:

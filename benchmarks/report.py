@@ -29,6 +29,21 @@ def race(*rivals: Callable[[], Any], seconds: float = 1.0) -> list[tuple[float, 
     return list(zip(best, answers, strict=True))
 
 
+def tenfold(small: Callable[[], Any], large: Callable[[], Any]) -> float:
+    """How much longer a job of ten times the size takes.
+
+    Ten small jobs are timed as one: the best of many short runs would dodge the garbage collections that a long run
+    has to pay for.
+    """
+
+    def ten_small() -> None:
+        for _ in range(10):
+            small()
+
+    (ten, _), (one, _) = race(ten_small, large, seconds=4)
+    return 10 * one / ten
+
+
 def clock(seconds: float) -> str:
     for unit, size in (("s", 1), ("ms", 1e-3)):
         if seconds >= 0.9995 * size:

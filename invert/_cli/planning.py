@@ -65,7 +65,7 @@ def _spaced(typed: _Typed, whole: bool) -> Floats:
 
 def _varied(model: Model, key: str, text: str) -> tuple[NDArray[Any], Floats, Unit | None]:
     """The values of one parameter as `sweep` takes them; and as they are shown, with their unit."""
-    from invert._model.parameters import find, is_fraction, is_whole, scale_of, unit_of
+    from invert._model.parameters import find, is_fraction, is_whole, scale_of, unit_of_parameter
     from invert._planning.parameters import keeps_unit, own_unit
 
     path = find(model, key)
@@ -75,7 +75,7 @@ def _varied(model: Model, key: str, text: str) -> tuple[NDArray[Any], Floats, Un
         shown = _spaced(typed, whole=False)
         return np.array([str(Quantity(exact(number), unit)) for number in shown.tolist()]), shown, unit
     shown = _spaced(typed, is_whole(path) and scale_of(model, path) in (None, Scale()))
-    own = own_unit(model, path, unit) if unit else unit_of(model, path)
+    own = own_unit(model, path, unit) if unit else unit_of_parameter(model, path)
     if not (unit or own):
         return shown, shown, None
     last = Quantity(exact(check.nonnegative(typed.numbers[-1], "--vary")) or Fraction(1), unit)

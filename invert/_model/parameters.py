@@ -84,7 +84,7 @@ def scale_of(model: Model, path: Path) -> Scale | None:
     return resource_scale(model, next(iter(route_of(model, model.classes[path[1]]))))
 
 
-def unit_of(model: Model, path: Path) -> Unit | None:
+def unit_of_parameter(model: Model, path: Path) -> Unit | None:
     """The unit in which a parameter is counted, if the model gives it one."""
     if scale := scale_of(model, path):
         return scale.unit
@@ -103,7 +103,7 @@ def _put(model: Model, data: dict[str, Any], path: Path, value: Any) -> None:
         unit: Unit | None = path[-1]
         path = path[:-1]
     else:
-        unit = unit_of(model, path)
+        unit = unit_of_parameter(model, path)
     if unit and not isinstance(value, str):
         value = str(Quantity(quantity(value, ".".join(map(str, path))).number, unit))
     if len(path) == 4 and is_amount(path):

@@ -9,7 +9,7 @@ import numpy as np
 from invert._errors import ModelError
 from invert._model.controls import CONTROLS, IN_CUSTOMERS
 from invert._model.model import Model
-from invert._model.parameters import Path, class_key, is_amount, is_fraction, is_whole, unit_of
+from invert._model.parameters import Path, class_key, is_amount, is_fraction, is_whole, unit_of_parameter
 from invert._model.quantities import AMOUNT, COUNT, ERLANG, SHARE, WHOLE, Unit, quantity
 
 
@@ -47,4 +47,4 @@ def own_unit(model: Model, path: Path, given: Unit) -> Unit | None:
         return WHOLE
     if is_whole(path) and not is_amount(path) and given.dimension is COUNT:
         return given
-    return unit_of(model, path)
+    return unit_of_parameter(model, path)
