@@ -14,7 +14,7 @@ from invert._generating.hierarchy import Branch, Nesting
 from invert._generating.product_form import Expand, ProductForm
 from invert._generating.questions import Questions
 from invert._generating.reduction import Alike, Component
-from invert._generating.sharing import Policy, _shortages
+from invert._generating.sharing import Policy, shortages_of
 from invert._inversion.problem import Term
 from invert._series.meter import Meter
 from invert._series.product import Factor, Product, Route
@@ -41,7 +41,7 @@ class _Level(NamedTuple):
         for extra in self._between(product, self.capacity, self.capacity):
             yield Term([extra], self.factor)
         for extra in self._between(product, 0, self.capacity - 1):
-            for shortage in _shortages(self.factor.route):
+            for shortage in shortages_of(self.factor.route):
                 yield Term([extra, *shortage.factors], self.factor, shortage.axis)
 
     def _between(self, product: Product, low: int, high: int) -> list[Factor]:

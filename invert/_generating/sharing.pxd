@@ -3,7 +3,7 @@ from invert._inversion.problem cimport Term
 from invert._series.base cimport Series
 from invert._series.product cimport Factor
 
-cdef class _Shortage:
+cdef class Shortage:
     cdef readonly object axis
     cdef readonly list factors
 

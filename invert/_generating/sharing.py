@@ -21,7 +21,7 @@ from invert._series.meter import Meter
 from invert._series.product import Factor, Route
 
 
-class _Shortage:
+class Shortage:
     """The states in which resource `axis` is the first to lack room are the exact coefficient times `factors`."""
 
     def __init__(self, axis: int, factors: list[Factor]) -> None:
@@ -29,13 +29,13 @@ class _Shortage:
         self.factors = factors
 
 
-def _shortages(route: Route) -> list[_Shortage]:
+def shortages_of(route: Route) -> list[Shortage]:
     """(1 − Π z_i^a_i)/Π(1 − z_i), split by the first resource on which fewer than a_i units are free."""
     found = []
     for place, (axis, units) in enumerate(route):
         short = [Factor(Uniform(units), ((axis, 1),))] if units > 1 else []
         room_before = [Factor(Monomial(1), route[:place])] if place else []
-        found.append(_Shortage(axis, short + room_before))
+        found.append(Shortage(axis, short + room_before))
     return found
 
 
@@ -68,7 +68,7 @@ class CompleteSharing(Policy):
         self._route = route
         self._at_any_time = None if series.at_any_time is None else Factor(series.at_any_time, route, count)
         self._on_arrival = None if series.on_arrival is None else Factor(series.on_arrival, route)
-        self._shortages = _shortages(route)
+        self._shortages = shortages_of(route)
         self._on_route: dict[Series, Factor] = {}
         self.factors = [] if series.shared is None else [Factor(series.shared, route, count)]
         if self._at_any_time is not None:
@@ -89,7 +89,7 @@ class CompleteSharing(Policy):
     def refused(self, on_arrival: bool, joined: Joined) -> list[Term]:
         without = self._at_any_time if on_arrival else None
         terms = []
-        shortage: _Shortage
+        shortage: Shortage
         for piece in self._series.joined(joined):
             extra = self._extra(on_arrival, piece)
             for shortage in self._shortages:
@@ -133,7 +133,7 @@ class Restricted(Policy):
         beyond = self._weights.between(max(low, self._guaranteed + 1), high, on_arrival, joined)
         return [Clamped(one, other, self._step, self._floor) for one, other in itertools.zip_longest(within, beyond)]
 
-    def _terms(self, held: list[Series], shortages: list[_Shortage] | None = None) -> list[Term]:
+    def _terms(self, held: list[Series], shortages: list[Shortage] | None = None) -> list[Term]:
         extras = [Factor(series, self._y) for series in held]
         if shortages is None:
             return [Term([extra], self._own) for extra in extras]
@@ -146,13 +146,13 @@ class Restricted(Policy):
         below_limit = self._most - 1 if self._has_limit else self._most
         fractional = self._step > 1
         past_guarantee = self._held(self._guaranteed + fractional, below_limit, on_arrival, joined)
-        terms = self._terms(past_guarantee, _shortages(self._route))
+        terms = self._terms(past_guarantee, shortages_of(self._route))
 
         # The customer who takes the class past a guarantee with a fraction needs only the rest of its demand.
         if fractional and self._guaranteed <= below_limit:
             missing = (self._guaranteed + 1) * self._step - self._floor
             rest = tuple((i, units * missing) for i, units in self._y)
-            terms += self._terms(self._held(self._guaranteed, self._guaranteed, on_arrival, joined), _shortages(rest))
+            terms += self._terms(self._held(self._guaranteed, self._guaranteed, on_arrival, joined), shortages_of(rest))
         if self._has_limit:
             terms += self._terms(self._held(self.alike.most, self._most, on_arrival, joined))
         return terms

@@ -77,7 +77,7 @@ class _Offered(Series):
 
     def __init__(self, tree: Tree, place: int) -> None:
         own = tree.own[place]
-        super().__init__(0.0, tree.most[place], own.log_radius, own.price * len(tree.subtree(place)))
+        self.describe(0.0, tree.most[place], own.log_radius, own.price * len(tree.subtree(place)))
         self._tree = tree
         self._place = place
 
