@@ -15,7 +15,7 @@ from invert._budget import Budget, Progress, Work, duration
 from invert._errors import AccuracyError, TooLargeError, TooWideError
 from invert._generating.function import function_of, product_form_of
 from invert._inversion.goal import Goal
-from invert._methods import fixed_point, markov, recursion
+from invert._methods import collector, fixed_point, markov, recursion
 from invert._methods.inversion import USUAL_RTOL, Inversion, is_within_budget, out_of_reach
 from invert._model.model import Model, has_product_form, require_model, require_product_form, rule_against_product_form
 from invert._model.system import system_of
@@ -152,7 +152,10 @@ class Job:
             if answer.obstacle:
                 warnings.warn(answer.obstacle, stacklevel=4)
             return make_result(model, method, answer, goal.rtol, True)
-        if method == "inversion":
+        if method == "inversion" and len(free) == 1 and len(streams) >= collector.MANY_CLASSES:
+            with collector.paused():
+                answer = Inversion(self._form, free, goal, work).run(patience)
+        elif method == "inversion":
             answer = Inversion(self._form, free, goal, work).run(patience)
         elif method == "recursion":
             answer = recursion.solve(streams, free, work)
