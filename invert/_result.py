@@ -23,7 +23,8 @@ SAMPLED = "APPROXIMATE: sampled, with 95% confidence intervals"
 
 def caveat(method: str) -> str:
     """The label of a method that is not exact."""
-    return "APPROXIMATE: its error is unknown" if method in ("fixed-point", "roberts") else SAMPLED
+    unknown = method in ("fixed-point", "correlated-fixed-point", "roberts")
+    return "APPROXIMATE: its error is unknown" if unknown else SAMPLED
 
 
 class ByClass(Tabular, Generic[_V]):

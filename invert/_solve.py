@@ -25,7 +25,7 @@ _log = logging.getLogger("invert")
 
 SAMPLING = ("sampling", "sampled-inversion", "gibbs")
 WITH_INTERVALS = SAMPLING
-FIXED_POINTS = ("fixed-point",)
+FIXED_POINTS = ("fixed-point", "correlated-fixed-point")
 APPROXIMATE = (*FIXED_POINTS, "roberts", *WITH_INTERVALS)
 METHODS = ("auto", "inversion", "recursion", "markov", *APPROXIMATE)
 _DEFAULT_BUDGET = Budget()
@@ -48,8 +48,8 @@ def solve(
     method: "inversion" (Fourier series), "recursion" or "markov" (the chain, for small models) are exact. "auto"
         is the inversion; the recursion where that fails and the model is small; and the chain where there is no
         product form. It never approximates. "sampling" gives 95% intervals for networks of any width, by
-        "sampled-inversion" or "gibbs". "fixed-point" and, for trunk reservation on one resource,
-        "roberts" are approximations. Those five are labelled so.
+        "sampled-inversion" or "gibbs". "fixed-point", the closer "correlated-fixed-point" and, for trunk
+        reservation on one resource, "roberts" are approximations. Those six are labelled so.
     rtol: 1e-9 by default. For sampling it is the relative half-width of each `blocking`, 0.01 by default.
     seed: for sampling. One seed gives one answer, unless the budget cuts the run short.
     budget: the most time and memory to plan for. Beyond it comes `TooLargeError`, before the work. Sampling runs
@@ -143,6 +143,10 @@ class Job:
         _log.info("%s: trying, with rtol %g", method, goal.rtol)
         if method == "fixed-point":
             return make_result(model, method, fixed_point.solve(streams, free, goal.rtol, work), goal.rtol, True)
+        if method == "correlated-fixed-point":
+            from invert._methods import correlated
+
+            return make_result(model, method, correlated.solve(streams, free, goal.rtol, work), goal.rtol, True)
         if method == "roberts":
             return make_result(model, method, recursion.roberts(streams, free, work), goal.rtol, True)
         if method in SAMPLING:
@@ -175,8 +179,8 @@ class Job:
                 ways.append("method 'inversion'")
             if method != "recursion" and self._recursion_seconds < math.inf:
                 ways.append(f"method 'recursion' (about {duration(self._recursion_seconds)})")
-            if len(self._free) > 1 and method != "fixed-point":
-                ways.append("method 'fixed-point' (approximate)")
+            if len(self._free) > 1 and method not in FIXED_POINTS:
+                ways.append("method 'correlated-fixed-point' or 'fixed-point' (approximate)")
         elif method == "markov" and (approximation := self.approximation):
             ways.append(f"method {approximation!r} (Roberts's approximation{', link by link' * (len(self._free) > 1)})")
         if sum(stream.law.at(0) for stream in self._streams) <= _SIMULATED:

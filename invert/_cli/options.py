@@ -35,7 +35,7 @@ Method = Annotated[
     text(
         "NAME",
         "Exact: auto, inversion, recursion, markov. With intervals: sampling, sampled-inversion, gibbs. "
-        "Approximate: fixed-point, roberts.",
+        "Approximate: correlated-fixed-point, fixed-point, roberts.",
     ),
 ]
 Rtol = Annotated[float | None, text("ERROR", "The relative error to stay within: 1e-9, or 0.01 for sampling.")]

@@ -26,11 +26,11 @@ from invert._methods.inversion import Inversion
 from invert._model.system import Stream
 
 MAX_SWEEPS = 200
-_FINEST_RTOL = 1e-11  # A change below this is lost in the errors of the resources' own solves.
+FINEST_RTOL = 1e-11  # A change below this is lost in the errors of the resources' own solves.
 _SMALL_BLOCKING = 1e-4  # A smaller one hardly thins the traffic, so its change is measured against this.
 _FINAL_RTOL = 1e-6  # The last pass gives every rare blocking more digits than the approximation deserves.
-_MEMORY = 6  # sweeps that Anderson's extrapolation looks back
-_LEAST_PASSING = -115.0  # log of the share that a resource lets through, at least: keeps thinned rates in range
+MEMORY = 6  # sweeps that Anderson's extrapolation looks back
+LEAST_PASSING = -115.0  # log of the share that a resource lets through, at least: keeps thinned rates in range
 
 
 class Resource:
@@ -59,27 +59,29 @@ class Resource:
 
     def solve(self, thinning: Floats, goal: Goal, work: Work) -> Answer:
         """For each of its classes, when the log of the share that reaches it is `thinning`."""
-        shares = self._weights * np.exp(np.maximum(thinning, _LEAST_PASSING))
+        shares = self._weights * np.exp(np.maximum(thinning, LEAST_PASSING))
         factors = np.bincount(self._owners, shares)
         streams = [s._replace(law=s.law.scaled(f)) for s, f in zip(self._streams, factors.tolist(), strict=True)]
-        answer = self._alone(streams, goal, work)
+        answer = solve_alone(streams, self.free, goal, work)
         logs = answer.logs[..., self._owners]
         logs[-1] += np.log(shares / factors[self._owners])
         return Answer(logs, answer.errors[..., self._owners], partial(_of_group, answer.member, self._owners))
 
-    def _alone(self, streams: list[Stream], goal: Goal, work: Work) -> Answer:
-        if any(stream.trunk_reservation for stream in streams):
-            return recursion.roberts(streams, [self.free], Work(work.budget))
-        with contextlib.suppress(TooLargeError):
-            answer = Inversion(ProductForm(streams), [self.free], goal, Work(work.budget)).run(
-                lambda: recursion.cost(streams, [self.free])[0]
-            )
-            if not answer.missed(goal).any():
-                return answer
-        try:
-            return recursion.solve(streams, [self.free], Work(work.budget))
-        except TooLargeError as cause:
-            raise TooLargeError(f"one resource alone is beyond the inversion, and {cause}") from None
+
+def solve_alone(streams: list[Stream], free: int, goal: Goal, work: Work) -> Answer:
+    """One resource, by the first method that takes it."""
+    if any(stream.trunk_reservation for stream in streams):
+        return recursion.roberts(streams, [free], Work(work.budget))
+    with contextlib.suppress(TooLargeError):
+        answer = Inversion(ProductForm(streams), [free], goal, Work(work.budget)).run(
+            lambda: recursion.cost(streams, [free])[0]
+        )
+        if not answer.missed(goal).any():
+            return answer
+    try:
+        return recursion.solve(streams, [free], Work(work.budget))
+    except TooLargeError as cause:
+        raise TooLargeError(f"one resource alone is beyond the inversion, and {cause}") from None
 
 
 def _of_group(member: Callable[[int, int, float], float], owners: Integers, j: int, k: int, rtol: float) -> float:
@@ -105,7 +107,7 @@ def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -
     owner = np.concatenate([resource.users for resource in resources])
     ends = np.cumsum([len(resource.users) for resource in resources])
     places = [slice(end - len(resource.users), end) for end, resource in zip(ends, resources, strict=True)]
-    rtol = max(rtol, _FINEST_RTOL)
+    rtol = max(rtol, FINEST_RTOL)
 
     def sweep(passing: Floats, goal: Goal) -> tuple[Floats, list[Answer]]:
         """One Gauss–Seidel pass over the log of the share of each class that each resource lets through."""
@@ -115,7 +117,7 @@ def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -
         for resource, place in zip(resources, places, strict=True):
             others = np.minimum(route[resource.users] - passing[place], 0)
             answers.append(resource.solve(others, goal, work))
-            passing[place] = np.maximum(log_passing(answers[-1].logs[0, 0]), _LEAST_PASSING)
+            passing[place] = np.maximum(log_passing(answers[-1].logs[0, 0]), LEAST_PASSING)
             route[resource.users] = others + passing[place]
         return passing, answers
 
@@ -130,15 +132,15 @@ def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -
         first = first or change
         if work.progress:
             work.progress(max(0.0, math.log(change / first) / math.log(rtol / first)))
-        history = [*history[-_MEMORY:], (image, image - point)]
-        point = np.clip(_extrapolate(history), _LEAST_PASSING, 0)
+        history = [*history[-MEMORY:], (image, image - point)]
+        point = np.clip(extrapolate(history), LEAST_PASSING, 0)
     raise AccuracyError(
         f"the fixed point did not converge: after {MAX_SWEEPS} sweeps the blocking still changes by {change:.1e}, "
         f"and rtol is {rtol:g}. Try a larger rtol, or `simulate`"
     )
 
 
-def _extrapolate(history: list[tuple[Floats, Floats]]) -> Floats:
+def extrapolate(history: list[tuple[Floats, Floats]]) -> Floats:
     """Anderson's mix of the last images: the one whose residuals cancel best."""
     images, residuals = (np.array(column) for column in zip(*history, strict=True))
     if len(history) < 3 or np.abs(residuals[-1]).max() > np.abs(residuals[-2]).max():

@@ -1,0 +1,94 @@
+"""The correlated fixed point: the reduced-load approximation, with the reaction of the other links put back.
+
+A busy link pushes its neighbours up, and they push back. Each link keeps the exact law of its own classes, and that
+reaction is taken from a normal law of the whole network. This is Minka's expectation propagation.
+
+    counts      the customers of a class, in each kind of state
+    offer       the traffic of one link, before its capacity cuts it
+    quadrature  sums over long runs of units
+    link        the law of one link, at any capacity
+    normal      the normal law of the network, and the correction for links that are seldom full
+    routes      the classes' tilts, and the means and the covariance that they give the links
+    sweeps      the iteration
+    measures    the five measures, from the links' laws
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from invert._budget import Work
+from invert._errors import AccuracyError
+from invert._generating.product_form import ProductForm
+from invert._generating.reduction import Component, split
+from invert._inversion.goal import Goal
+from invert._methods.answer import Answer, never_admitted
+from invert._methods.correlated.link import LAW_SECONDS, SERIES_SECONDS, WHAT
+from invert._methods.correlated.measures import Measures
+from invert._methods.correlated.routes import MATRIX_BYTES, Routes
+from invert._methods.correlated.sweeps import Network
+from invert._methods.fixed_point import solve_alone
+from invert._model.system import Stream
+
+_USUAL_SWEEPS = 12
+
+_Members = dict[int, Callable[[int, float], float]]
+"""By the place of a class, the blocking of its k-th member to a tolerance."""
+
+
+def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -> Answer:
+    """A part of the model that comes down to one resource is solved exactly."""
+    components = split(streams, free)
+    prices = [_price(component) for component in components]
+    widest = max((len(component.free) for component in components), default=0)
+    work.check(sum(prices), MATRIX_BYTES * widest**2, WHAT)
+
+    form = ProductForm(streams)
+    logs = never_admitted(len(streams))  # as is a class that belongs to no component
+    members: _Members = {}
+    done = 0.0
+    for component, price in zip(components, prices, strict=True):
+        progress = partial(_report, work, done / sum(prices), price / sum(prices))
+        if len(component.free) == 1:
+            places = [j for alike in component.classes for j in alike.members]
+            own = [alike.stream for alike in component.classes for _ in alike.members]
+            answer = solve_alone(own, component.free[0], Goal(rtol), work)
+            logs[..., places] = answer.logs
+            members |= {j: partial(answer.member, r) for r, j in enumerate(places)}
+        else:
+            routes = Routes(form, component, work)
+            with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+                network = Network(routes, work)
+                measures = Measures(network, *network.converge(rtol, progress))
+                logs[:, 0, routes.members] = measures.logs()
+            members |= {j: partial(_approximate_member, measures, r) for r, j in enumerate(routes.members)}
+        progress(1.0)
+        done += price
+    if np.isnan(logs).any():
+        raise AccuracyError(f"{WHAT} left the range of doubles. Try method 'fixed-point' or 'sampling'")
+    return Answer(logs, np.full(logs.shape, math.inf), partial(_member, streams, free, members))
+
+
+def _price(component: Component) -> float:
+    """The seconds that it takes at least. Each law books its own price when its window is known."""
+    if len(component.free) == 1:
+        return LAW_SECONDS
+    series = sum(len(one.members) * len(one.stream.demand) for one in component.classes if not one.stream.is_plain)
+    return _USUAL_SWEEPS * (LAW_SECONDS * len(component.free) + 2 * SERIES_SECONDS * series)
+
+
+def _report(work: Work, start: float, length: float, share: float) -> None:
+    if work.progress:
+        work.progress(min(start + length * share, 1.0))
+
+
+def _approximate_member(measures: Measures, r: int, k: int, rtol: float) -> float:
+    return measures.member(r, k)
+
+
+def _member(streams: Sequence[Stream], free: list[int], members: _Members, j: int, k: int, rtol: float) -> float:
+    return 1.0 if k > streams[j].most(free) else members[j](k, rtol)

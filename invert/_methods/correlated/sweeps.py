@@ -1,0 +1,278 @@
+"""The iteration. Each sweep takes the links' reports to the classes' tilts, and those to new reports."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from invert._arrays import EPS, Floats, Integers, floats
+from invert._budget import Work
+from invert._errors import AccuracyError
+from invert._methods.correlated.counts import Count
+from invert._methods.correlated.link import Link, Reaction
+from invert._methods.correlated.normal import LATTICE, Normal
+from invert._methods.correlated.offer import Offer, Part, Swap
+from invert._methods.correlated.routes import Routes
+from invert._methods.fixed_point import FINEST_RTOL, LEAST_PASSING, MEMORY, extrapolate
+
+MAX_SWEEPS = 200
+_PATIENCE = 8  # sweeps without a new least change, after which the steps are halved
+_LEAST_DAMPING = 0.1
+_SMALL_SLOPE = 0.01  # A slope below this over σ hardly moves the traffic, so its change is measured against that.
+_ROUNDINGS = 1024  # in a link's mean, and in the variance that the other links leave it
+_NOISY = 100  # A change that has stopped falling is still taken for round-off if it is so many times that.
+_ROUGHEST_RTOL = 1e-2  # However coarse the round-off, a change above this is not convergence.
+_TRUSTED_GROWTH = 1.5  # of the variance, at which half the reaction is left; chosen on seeded small models
+_TINY = 1e-300
+
+
+class Reports(NamedTuple):
+    """What the links say of themselves, which is the state of the iteration.
+
+    A gate is where the plain classes of one demand enter a link, or where one other class does.
+
+    passing: by gate, the log of the share of customers that find room.
+    echo: by gate, the log of the mean change of the reaction when one of those gets in. The reaction holds the
+        traffic back by that much, so it is taken off what is offered.
+    levels: by link, the mean of the busy units less the capacity.
+    precisions: by link, that of its site.
+    """
+
+    passing: Floats
+    echo: Floats
+    levels: Floats
+    precisions: Floats
+
+
+class Surroundings(NamedTuple):
+    """What the rest of the network is to each link.
+
+    tilts, variances: by class.
+    overlaps: by class, the share of the losses on all but its worst link that are lost on another link as well.
+    offered: by leg, the tilt of its class without that link.
+    covariance: S.
+    stiffness, centres: by link, those of the reaction.
+    """
+
+    tilts: Floats
+    variances: Floats
+    overlaps: Floats
+    offered: Floats
+    covariance: Floats
+    stiffness: Floats
+    centres: Floats
+
+
+class Gates(NamedTuple):
+    """Those of one link: the `plain` ones, and then one for each of the `legs` of other classes."""
+
+    plain: slice
+    legs: list[int]
+    every: slice
+
+
+def swaps_for(views: Sequence[list[Count]]) -> tuple[list[Swap], Integers]:
+    """A swap for each of the counts that are listed for each part, and the index of its part."""
+    swaps = [Swap(index, count) for index, counts in enumerate(views) for count in counts]
+    return swaps, np.array([swap.index for swap in swaps], dtype=np.int64)
+
+
+class Network:
+    """A connected model of several links."""
+
+    def __init__(self, routes: Routes, work: Work) -> None:
+        self.routes = routes
+
+        # Number the gates link by link.
+        others = np.where(np.isin(routes.owners, list(routes.counts)), routes.owners + 1, 0)
+        keys = np.column_stack([routes.links, others, routes.demands.astype(np.int64)])
+        found, legs, gates = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        self.gate_of_leg = gates.ravel()
+        self.link_of_gate = found[:, 0]
+        self.demands = floats(found[:, 2])
+        ends = np.searchsorted(self.link_of_gate, np.arange(len(routes.capacities) + 1)).tolist()
+        self.gates: list[Gates] = []
+        self.links: list[Link] = []
+        for capacity, start, end in zip(routes.capacities.tolist(), ends, ends[1:], strict=False):
+            middle = start + int((found[start:end, 1] == 0).sum())
+            self.gates.append(Gates(slice(start, middle), legs[middle:end].tolist(), slice(start, end)))
+            self.links.append(Link(int(capacity), found[start:end, 2].tolist(), work))
+
+        asking = {r: counts.asking() for r, counts in routes.counts.items()}
+        self._asking = [swaps_for([asking[r] for r in routes.owners[own.legs].tolist()]) for own in self.gates]
+        self._start = self._first_surroundings()
+
+        # A normal law says nothing of a link whose variance is many times as large when it is full as it is on average.
+        # That is so under a light load or with long batches. There the reaction fades out, and leaves the plain method.
+        offers = self.offers(self._start)
+        when_full = [link.variance_when_full(offer) for link, (offer, _) in zip(self.links, offers, strict=True)]
+        growth = np.expm1(np.abs(np.log(np.maximum(when_full, _TINY) / self._start.covariance.diagonal())))
+        self.trust = floats(1 / (1 + (growth / _TRUSTED_GROWTH) ** 4))
+
+    def offers(self, around: Surroundings) -> list[tuple[Offer, Reaction]]:
+        routes = self.routes
+        loads = floats(np.bincount(self.gate_of_leg, routes.loads[routes.owners] * np.exp(around.offered)))
+        found = []
+        for own, stiffness, centre in zip(self.gates, around.stiffness.tolist(), around.centres.tolist(), strict=True):
+            parts = [
+                Part(routes.counts[routes.owners[leg]].own, int(routes.demands[leg]), float(around.offered[leg]))
+                for leg in own.legs
+            ]
+            found.append((Offer(self.demands[own.plain], loads[own.plain], parts), Reaction(stiffness, centre)))
+        return found
+
+    def slopes(self, passing: Floats, variances: Floats) -> Floats:
+        """By link, the one slope that moves its mean as much as the losses at its gates do."""
+        routes = self.routes
+        pulls = variances[routes.owners] * routes.demands
+        return -routes.over_links(pulls * passing[self.gate_of_leg]) / routes.over_links(pulls * routes.demands)
+
+    def _first_surroundings(self) -> Surroundings:
+        """At the saddle point, with no reaction."""
+        routes = self.routes
+        slopes = routes.start()
+        tilts = routes.tilts(np.zeros(len(routes.members)), slopes)
+        means, variances = routes.moments(tilts)
+        offered = tilts[routes.owners] + slopes[routes.links] * routes.demands
+        return Surroundings(
+            tilts, variances, 0 * tilts, offered, routes.covariance(variances), 0 * slopes, routes.levels(means)
+        )
+
+    def _surroundings(self, reports: Reports, covariance: Floats) -> Surroundings:
+        routes = self.routes
+        precisions = reports.precisions
+        stiffness, together = Normal(covariance, precisions).reactions()
+
+        # Links that are full together refuse the same customers. A route loses no less than its worst link does, and
+        # no more than if its links never refused the same.
+        passing = reports.passing[self.gate_of_leg]
+        independent = routes.over_routes(passing)
+        lesser = np.minimum.reduceat(passing, routes.starts) - independent
+        disjoint = (routes.over_routes(passing**2) - independent**2) / 2
+        twice = np.clip(routes.over_pairs(together), np.maximum(disjoint, -lesser), lesser)
+
+        # Taking the reports as they are would converge slowly, and under overload not at all. So each slope moves on
+        # as its site says that it will, when the others change its mean. For plain classes that comes to 0 in the end.
+        def demand(extra: Floats) -> tuple[Floats, Floats]:
+            return reports.levels + extra / precisions, precisions
+
+        extra = routes.balance(independent + twice, 0 * precisions, demand)
+        tilts = routes.tilts(independent + twice, extra)
+        means, variances = routes.moments(tilts)
+        own = passing + reports.echo[self.gate_of_leg] - extra[routes.links] * routes.demands
+        overlaps = twice / np.maximum(lesser, _TINY)
+        offered = tilts[routes.owners] - own
+        return Surroundings(
+            tilts,
+            variances,
+            overlaps,
+            offered,
+            routes.covariance(variances),
+            stiffness * self.trust,
+            routes.levels(means),
+        )
+
+    def _report(self, i: int, offer: Offer, reaction: Reaction) -> tuple[Floats, float, float]:
+        """By gate of link i, the weights that pass, pass with the echo, and are refused; and its mean and variance."""
+        swaps, owners = self._asking[i]
+        law = self.links[i].bulk(offer, reaction, swaps)
+        chances = law.weights[0] / law.weights[0].sum()
+        mean = float(chances @ law.levels)
+        deviations = law.levels - mean
+
+        demands = self.demands[self.gates[i].every, None]
+        if offer.parts:
+            plain = len(offer.demands)
+            greatest = np.full(len(offer.parts), -math.inf)
+            np.maximum.at(greatest, owners, law.log_shares[1:])
+            seen = np.zeros((len(demands), len(chances)))
+            seen[:plain] = chances
+            np.add.at(seen, plain + owners, np.exp(law.log_shares[1:] - greatest[owners])[:, None] * law.weights[1:])
+        else:
+            seen = chances
+        fits = law.levels <= -demands
+        passed = seen * fits
+        echoes = np.exp(np.minimum(-reaction.stiffness * demands * (deviations + demands / 2), -LEAST_PASSING))
+        sums = np.array([passed, passed * echoes, seen - passed]).sum(axis=2)
+        return sums, mean, float(chances @ deviations**2)
+
+    def _reports(self, around: Surroundings) -> Reports:
+        found = [self._report(i, offer, reaction) for i, (offer, reaction) in enumerate(self.offers(around))]
+        passed, echoed, refused = np.concatenate([sums for sums, _, _ in found], axis=1)
+        levels = floats([mean for _, mean, _ in found])
+        variances = np.maximum([variance for _, _, variance in found], _TINY)
+        passing = np.maximum(-np.log1p(refused / (passed + _TINY)), LEAST_PASSING)
+        echo = np.log((echoed + _TINY) / (passed + _TINY))
+
+        # A site has the precision that the cut adds. For a normal law that is slope·room/variance, and twice as much
+        # is allowed here: the rest comes from the skew of a law that is hardly cut.
+        free = around.covariance.diagonal()
+        most = 2 * self.slopes(passing, around.variances) * (1 - levels) / variances
+        added = np.clip(1 / variances - 1 / free - around.stiffness, 1e-60, np.maximum(most, 1e-60))
+        return Reports(passing, echo, levels, 1 / (1 / added + LATTICE))
+
+    def _changes(self, old: Reports, new: Reports, around: Surroundings) -> Floats:
+        """Each on the scale on which it matters."""
+        routes = self.routes
+        free = around.covariance.diagonal() + 1
+        spread = np.sqrt(free)[self.link_of_gate]
+        # A gate that lets next to nothing through has few digits. It matters only if that is much of the traffic.
+        shares = np.bincount(self.gate_of_leg, around.variances[routes.owners] * routes.demands**2) / spread**2
+        scales = np.maximum(np.exp(new.passing), shares) / np.maximum(
+            -new.passing, _SMALL_SLOPE * self.demands / spread
+        )
+        whole = 1 / free + around.stiffness + np.maximum(new.precisions, old.precisions)
+        return np.concatenate(
+            [
+                (new.passing - old.passing) * scales,
+                (new.echo - old.echo) * scales,
+                (new.levels - old.levels) / np.maximum(whole**-0.5, -new.levels),
+                (new.precisions - old.precisions) / whole,
+            ]
+        )
+
+    def _round_off(self, around: Surroundings) -> float:
+        """The change that is left when the means, which are as large as the capacities, are right to the last digit."""
+        free = around.covariance.diagonal() + 1
+        precision = 1 / free + around.stiffness
+        worst = np.maximum(self.routes.capacities * np.sqrt(precision), free * precision).max()
+        return min(_ROUNDINGS * EPS * float(worst), _ROUGHEST_RTOL)
+
+    def converge(self, rtol: float, progress: Callable[[float], None]) -> tuple[Reports, Surroundings]:
+        """The fixed point, by Anderson's method."""
+        around = self._start
+        reports = self._reports(around)
+        ends = np.cumsum([len(field) for field in reports])[:-1]
+        history: list[tuple[Floats, Floats]] = []
+        damping = 1.0
+        least = math.inf
+        stalled = 0
+        for _ in range(MAX_SWEEPS):
+            around = self._surroundings(reports, around.covariance)
+            image = self._reports(around)
+            changes = self._changes(reports, image, around)
+            change = float(np.abs(changes).max())
+            tolerance = max(rtol, FINEST_RTOL, self._round_off(around))
+            if change <= tolerance:
+                return image, around
+            stalled = 0 if change < least else stalled + 1
+            least = min(least, change)
+            progress(math.log(min(least, 1)) / math.log(tolerance))
+            if stalled == _PATIENCE:
+                if change <= min(_NOISY * self._round_off(around), _ROUGHEST_RTOL):
+                    return image, around
+                damping = max(damping / 2, _LEAST_DAMPING)
+                history = []
+                stalled = 0
+            damped = damping * np.concatenate(image) + (1 - damping) * np.concatenate(reports)
+            history = [*history[-MEMORY:], (damped, changes)]
+            passing, echo, levels, precisions = np.split(extrapolate(history), ends)
+            precisions = np.clip(precisions, image.precisions / 4, 1 / LATTICE)
+            reports = Reports(np.clip(passing, LEAST_PASSING, 0), echo, np.minimum(levels, 0), precisions)
+        raise AccuracyError(
+            f"the correlated fixed point did not converge: after {MAX_SWEEPS} sweeps the links still change by "
+            f"{change:.1e}, and rtol is {rtol:g}. Try a larger rtol, or method 'fixed-point' or 'sampling'"
+        )
