@@ -3,10 +3,11 @@
 A busy link pushes its neighbours up, and they push back. Each link keeps the exact law of its own classes, and that
 reaction is taken from a normal law of the whole network. This is Minka's expectation propagation.
 
-    counts      the customers of a class, in each kind of state
     offer       the traffic of one link, before its capacity cuts it
     quadrature  sums over long runs of units
     link        the law of one link, at any capacity
+    coarse      a large class with a limit or a guarantee, as a link of its own
+    counts      the customers of a class, in each kind of state
     normal      the normal law of the network, and the correction for links that are seldom full
     routes      the classes' tilts, and the means and the covariance that they give the links
     sweeps      the iteration
@@ -22,11 +23,12 @@ from functools import partial
 import numpy as np
 
 from invert._budget import Work
-from invert._errors import AccuracyError
+from invert._errors import AccuracyError, TooLargeError
 from invert._generating.product_form import ProductForm
 from invert._generating.reduction import Component, split
 from invert._inversion.goal import Goal
 from invert._methods.answer import Answer, never_admitted
+from invert._methods.correlated.counts import is_large
 from invert._methods.correlated.link import LAW_SECONDS, SERIES_SECONDS, WHAT
 from invert._methods.correlated.measures import Measures
 from invert._methods.correlated.routes import MATRIX_BYTES, Routes
@@ -41,7 +43,7 @@ _Members = dict[int, Callable[[int, float], float]]
 
 
 def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -> Answer:
-    """A part of the model that comes down to one resource is solved exactly."""
+    """Each connected part is solved on its own, and exactly if it is one resource."""
     components = split(streams, free)
     prices = [_price(component) for component in components]
     widest = max((len(component.free) for component in components), default=0)
@@ -53,10 +55,8 @@ def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -
     done = 0.0
     for component, price in zip(components, prices, strict=True):
         progress = partial(_report, work, done / sum(prices), price / sum(prices))
-        if len(component.free) == 1:
-            places = [j for alike in component.classes for j in alike.members]
-            own = [alike.stream for alike in component.classes for _ in alike.members]
-            answer = solve_alone(own, component.free[0], Goal(rtol), work)
+        places = [j for alike in component.classes for j in alike.members]
+        if answer := _exactly(component, any(len(streams[j].demand) > 1 for j in places), rtol, work):
             logs[..., places] = answer.logs
             members |= {j: partial(answer.member, r) for r, j in enumerate(places)}
         else:
@@ -71,6 +71,22 @@ def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -
     if np.isnan(logs).any():
         raise AccuracyError(f"{WHAT} left the range of doubles. Try method 'fixed-point' or 'sampling'")
     return Answer(logs, np.full(logs.shape, math.inf), partial(_member, streams, free, members))
+
+
+def _exactly(component: Component, reduced: bool, rtol: float, work: Work) -> Answer | None:
+    """The answer for one resource, by its classes in order; or None for a component that is to be approximated.
+
+    A network that was `reduced` to one resource has limits in place of the others, and those can be dear.
+    """
+    if len(component.free) > 1 or (reduced and any(map(is_large, component.classes))):
+        return None
+    own = [alike.stream for alike in component.classes for _ in alike.members]
+    try:
+        return solve_alone(own, component.free[0], Goal(rtol), work)
+    except TooLargeError:
+        if reduced:
+            return None
+        raise
 
 
 def _price(component: Component) -> float:

@@ -4,56 +4,26 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import NamedTuple
 
 from invert._generating.class_series import Joined
+from invert._generating.offered import offered_moments
 from invert._generating.product_form import Expand, ProductForm
 from invert._generating.reduction import Alike
 from invert._generating.weights import Weights
-from invert._numbers import pairs
-from invert._numbers.arithmetic import Pair
-from invert._series.base import Series, Tilted, radius_at
+from invert._methods.correlated.coarse import CoarseCount
+from invert._methods.correlated.offer import Count, SeriesCount
+from invert._series.base import Series
 from invert._series.clamped import Clamped
 from invert._series.meter import Meter
 from invert._series.product import ONE_STEP, Factor, Product
+from invert._series.truncated import Truncated
+
+_LARGE = 1e6  # a variance from which a table of a class's weights is slower than a rule
 
 
-class Count(NamedTuple):
-    """Weights for a number of customers. The power n of `series` stands for n/`step` − `shift` of them.
-
-    Its methods take a tilt t, which multiplies each weight by e^t for each customer.
-    """
-
-    series: Series
-    step: int = 1
-    shift: float = 0.0
-
-    @property
-    def greatest_tilt(self) -> float:
-        return float(self.series.log_radius * self.step)
-
-    @property
-    def most(self) -> float:
-        return float(self.series.last / self.step - self.shift)
-
-    @property
-    def credit(self) -> float:
-        """The part of a customer that is left of a guarantee. It is counted as a negative number of customers."""
-        return max(-self.most, 0.0)
-
-    def moments(self, t: float) -> tuple[float, float]:
-        """The mean and the variance; infinite where the weights diverge."""
-        _, mean, variance = self.series.moments(t / self.step)
-        return mean / self.step - self.shift, variance / self.step**2
-
-    def log_bound(self, t: float) -> float:
-        """An upper bound on the log of the whole weight."""
-        return float(self.series.log_bound(t / self.step) - self.shift * t)
-
-    def tilted(self, t: float) -> tuple[Tilted, Pair]:
-        """The law of the power, and the log of the whole weight."""
-        law = self.series.tilted(radius_at(t / self.step))
-        return law, pairs.subtract(law.log_value, pairs.multiply(pairs.of(self.shift), pairs.of(t)))
+def is_large(alike: Alike) -> bool:
+    """Whether a limit or a guarantee cuts a class that is too large for a table."""
+    return alike.stream.is_restricted and min(offered_moments(alike.stream)[1], alike.most) > _LARGE
 
 
 class ClassCounts:
@@ -70,6 +40,7 @@ class ClassCounts:
         self._weights = Weights(self._series, alike.most, expand, account)
         self._limit = alike.most if expand or stream.limit is not None else math.inf
         self._state_dependent = stream.law.state_dependent
+        self._is_large = is_large(alike)
 
         # The guarantee is `_floor`/`_step` customers.
         axis, demand = next(iter(stream.demand.items()))
@@ -90,11 +61,20 @@ class ClassCounts:
     def held(self, on_arrival: bool, joined: Joined = 1, low: int = 0) -> list[Count]:
         """All the states with at least `low` customers."""
         if not self._floor:
-            return [Count(series) for series in self._between(low, self._limit, on_arrival, joined)]
+            return [self._count(series, 0.0) for series in self._between(low, self._limit, on_arrival, joined)]
         within = self._between(low, min(self._limit, self._guaranteed), on_arrival, joined)
         beyond = self._between(max(low, self._guaranteed + 1), self._limit, on_arrival, joined)
-        halves = itertools.zip_longest(within, beyond)
-        return [Count(Clamped(one, other, self._step, self._floor), self._step) for one, other in halves]
+        return [self._clamped(one, other) for one, other in itertools.zip_longest(within, beyond)]
+
+    def _count(self, series: Series, shift: float) -> Count:
+        if self._is_large and isinstance(series, Truncated):
+            return CoarseCount(series, shift)
+        return SeriesCount(series, 1, shift)
+
+    def _clamped(self, within: Series | None, beyond: Series | None) -> Count:
+        if self._is_large and isinstance(within, Truncated | None) and isinstance(beyond, Truncated | None):
+            return CoarseCount(beyond, self._floor / self._step, within)
+        return SeriesCount(Clamped(within, beyond, self._step, self._floor), self._step)
 
     def at_limit(self, on_arrival: bool, joined: Joined) -> list[Count]:
         """The states in which the class's own limit refuses the next customer."""
@@ -119,4 +99,4 @@ class ClassCounts:
         # The customer within whose demand the guarantee ends needs only the rest, and so has a count of its own.
         runs = [(first, min(first, last)), (first + 1, last)] if self._step > 1 else [(first, last)]
         shift = self._floor / self._step + added
-        return [Count(series, 1, shift) for run in runs for series in self._between(*run, on_arrival, joined)]
+        return [self._count(series, shift) for run in runs for series in self._between(*run, on_arrival, joined)]

@@ -16,10 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invert._arrays import Floats, floats
+from invert._arrays import Complexes, Floats, floats
 from invert._budget import Work
-from invert._methods.correlated.offer import TAIL, Offer, Spectrum, Swap
-from invert._methods.correlated.quadrature import summation_rule
+from invert._errors import TooLargeError
+from invert._methods.correlated.offer import TAIL, Offer, Swap
+from invert._methods.correlated.quadrature import composite_rule, low_pass
 from invert._numbers import pairs
 from invert._numbers.arithmetic import Pair
 from invert._series.points import smooth_period
@@ -30,21 +31,25 @@ WHAT = "the correlated fixed point"
 _NEAR = 0.3
 _VERY_NEAR = 1e-6  # for a result that must not jump when the model changes a little
 _MOST_STEPS = 200
-_STRIDE = 8.0  # One step changes the log of no load by more.
+_STRIDE = 8.0  # The first step changes the log of no load by more, and no step changes the tilt by more.
+_OVERSHOT = 1e100  # a variance that only a tilt far beyond the mark gives
 _BARRIER = 2.0  # As on a circle, this over the distance to a singularity is added to the mean, to keep clear of it.
 
 # Up to the first period a whole transform is as quick as its lowest frequencies. Up to the second it is still taken
-# if the law is lumpy. Beyond that the lumps are smoothed over.
+# if the law is lumpy.
 _SHORT_PERIOD = 2048
 _LONG_PERIOD = 2**17
 _LUMPY = 1e-4  # a characteristic function above this, outside the lowest frequencies
+_LONGEST_WINDOW = 2**49  # Nodes take periods up to twice that.
 _HARMONICS = 8  # A demand a can make peaks at the angles 2πk/a. So many of them are tried.
 
-# On a window of 17σ to 34σ, a normal law has died out by the node 48. The filter leaves such a law as it is, and blurs
-# any other over some hundredth of the window, where a sharp cut would make it ring.
-_LOW_NODES = np.arange(64)
-_FILTER = np.exp(-TAIL * (_LOW_NODES / len(_LOW_NODES)) ** 24) * np.where(_LOW_NODES, 2, 1)
+# On a window of 17σ to 34σ, a normal law has died out by the node 48, and is summed from its nodes. A lumpy law gets
+# more, and is read off a grid that is so many times as fine. It is blurred over some thousandth of its window.
+_SMOOTH_NODES = 64
+_LUMPY_NODES = 4096
+_OVERSAMPLING = 16
 
+_GRAIN_BITS = 5  # A window is rounded out to a 16th or a 32nd of its length.
 _NOISE = 1e-15  # A chance below this share of the greatest is lost in the transform's round-off.
 
 # The seconds for the calls that one law takes, for each series in it, and for each series at each node; and the bytes
@@ -92,18 +97,32 @@ class Link:
     def bulk(self, offer: Offer, reaction: Reaction, swaps: Sequence[Swap] = ()) -> Law:
         """The law where it has its mass. Its chances have absolute errors."""
         self._tilt, variance = self._saddle(offer, swaps, self.capacity, reaction)
-        low, high = offer.window(self._tilt, variance, swaps)
         # Only the rest of a guarantee can take the count below 0.
         least = -self._widest if any(swap.other.credit for swap in swaps) else 0
-        low = min(max(math.floor(low), least), self.capacity)
-        return self._law(offer, reaction, swaps, self._tilt, range(low, max(math.ceil(high), low) + 1), low)
+        window = self._window(offer, swaps, self._tilt, variance)
+        first = min(max(window.start, least), self.capacity)
+        return self._law(offer, reaction, swaps, self._tilt, range(first, max(window.stop, first + 1)), first)
+
+    def between(self, offer: Offer, t: float, variance: float, least: int) -> Law:
+        """The offer alone from `least` busy units on, by way of the tilt t, at which it has that `variance`."""
+        window = self._window(offer, (), t, variance)
+        first = min(max(window.start, least), self.capacity)
+        window = range(min(window.start, first), max(window.stop, first + 1))
+        return self._law(offer, Reaction(0.0, 0.0), (), t, window, first)
+
+    def _window(self, offer: Offer, swaps: Sequence[Swap], t: float, variance: float) -> range:
+        """Its ends are at round distances from the capacity, so that the same few rules serve all sweeps and links."""
+        low, high = offer.window(t, variance, swaps)
+        grain = 1 << max(math.ceil(high - low).bit_length() - _GRAIN_BITS, 0)
+        start = self.capacity + grain * math.floor((low - self.capacity) / grain)
+        return range(start, self.capacity + grain * math.ceil((high - self.capacity) / grain) + 1)
 
     def edge(self, offer: Offer, reaction: Reaction, swaps: Sequence[Swap], demand: int) -> Law:
         """The law on the levels that leave no room for `demand`, however rare they are."""
         first = max(self.capacity - demand + 1, 0)
         tilt, variance = self._saddle(offer, swaps, first, None)
-        low, high = offer.window(tilt, variance, swaps)
-        window = range(min(math.floor(low), first), max(math.ceil(high), first) + 1)
+        window = self._window(offer, swaps, tilt, variance)
+        window = range(min(window.start, first), max(window.stop, first + 1))
         return self._law(offer, reaction, swaps, tilt, window, first)
 
     def variance_when_full(self, offer: Offer) -> float:
@@ -123,14 +142,17 @@ class Link:
         below = -math.inf
         above = singularity
         t = min(self._tilt, singularity - _BARRIER / (target + _BARRIER) / 2)
+        stride = _STRIDE / self._widest
         for _ in range(_MOST_STEPS):
             mean, variance = offer.moments(t)
-            push = _BARRIER / (singularity - t)
-            reach = max(mean + push, _NOISE)
-            step = math.log(target / reach) * reach / max(variance + push**2 / _BARRIER, _NOISE)
-            if reaction:
-                slope = t + reaction.stiffness * (mean - self.capacity - reaction.centre)
-                step = min(step, -slope / (1 + reaction.stiffness * variance))
+            step = -math.inf
+            if variance < _OVERSHOT:
+                push = _BARRIER / (singularity - t)
+                reach = max(mean + push, _NOISE)
+                step = math.log(target / reach) * reach / max(variance + push**2 / _BARRIER, _NOISE)
+                if reaction:
+                    slope = t + reaction.stiffness * (mean - self.capacity - reaction.centre)
+                    step = min(step, -slope / (1 + reaction.stiffness * variance))
             variance += self._widest**2
             if abs(step) * math.sqrt(variance) < near or (step > 0 and mean >= highest):
                 break
@@ -138,8 +160,10 @@ class Link:
                 below = t
             else:
                 above = t
-            trial = t + math.copysign(min(abs(step), _STRIDE / self._demands[0]), step)
-            trial = trial if below < trial < above else (below + above) / 2
+            if abs(step) > stride:
+                step = math.copysign(stride, step)
+                stride = min(2 * stride, _STRIDE)
+            trial = t + step if below < t + step < above else (below + above) / 2
             if not below < trial < above:
                 break
             t = trial
@@ -148,21 +172,28 @@ class Link:
     def _law(self, offer: Offer, reaction: Reaction, swaps: Sequence[Swap], t: float, window: range, first: int) -> Law:
         """From `first` busy units on, as far as the capacity or the end of the `window` of the offer at the tilt t."""
         last = min(window[-1], self.capacity)
+        low = first - self.capacity
+        high = last - self.capacity
         series = 1 + len(offer.parts) + len(swaps)
-        period = smooth_period(len(window))
-        if period <= _SHORT_PERIOD or (period <= _LONG_PERIOD and self._is_lumpy(offer, t, period)):
+        length = window.stop - window.start
+        if not length < _LONGEST_WINDOW:
+            raise TooLargeError(f"{WHAT} cannot hold the law of a link that spreads over {length:.1e} units")
+        period = smooth_period(length)
+        lumpy = period > _SHORT_PERIOD and self._is_lumpy(offer, t, period)
+        if period <= (_LONG_PERIOD if lumpy else _SHORT_PERIOD):
             self._book(series, period // 2)
             spectrum = offer.spectrum(t, swaps, np.arange(period // 2 + 1), period, first)
             chances = np.fft.irfft(spectrum.ratios.conj(), period)[:, : last - first + 1]
-            levels = np.arange(first - self.capacity, last - self.capacity + 1.0)
-            sizes: Floats | float = 1.0
+            levels = np.arange(low, high + 1.0)
+            sizes = np.ones(len(levels))
         else:
             # A period that seldom changes keeps the blur of the filter the same from one sweep to the next.
-            period = 1 << len(window).bit_length()
-            self._book(series, len(_LOW_NODES))
-            spectrum = offer.spectrum(t, swaps, _LOW_NODES, period, last)
-            levels, sizes = self._rule(first - self.capacity, last - self.capacity, t, reaction)
-            chances = _smooth_chances(spectrum, levels - (last - self.capacity), period)
+            period = 1 << length.bit_length()
+            nodes = _LUMPY_NODES if lumpy else _SMOOTH_NODES
+            self._book(series, nodes * _OVERSAMPLING // 4)  # A place on the grid costs about a quarter of a node.
+            spectrum = offer.spectrum(t, swaps, np.arange(nodes), period, last)
+            levels, sizes = self._rule(low, high, t, reaction, nodes // _SMOOTH_NODES)
+            chances = _filtered_series(spectrum.ratios, (levels - high) / period) / period
         chances = np.maximum(chances, _NOISE * np.maximum(chances.max(axis=1, keepdims=True), 1 / period))
 
         # The rest of a guarantee is of no use to the other classes, so the capacity cuts their units that much sooner.
@@ -183,10 +214,10 @@ class Link:
     def _is_lumpy(self, offer: Offer, t: float, period: int) -> bool:
         """Whether the law has more than its lowest frequencies: at their upper end, or at a demand's harmonics."""
         peaks = [round(period * k / a) for a in self._demands for k in range(1, min(a // 2, _HARMONICS) + 1)]
-        indices = np.array([len(_LOW_NODES) // 2, *peaks])
+        indices = np.array([_SMOOTH_NODES // 2, *peaks])
         return bool(np.abs(offer.spectrum(t, (), indices, period, 0).ratios).max() > _LUMPY)
 
-    def _rule(self, low: int, high: int, t: float, reaction: Reaction) -> tuple[Floats, Floats]:
+    def _rule(self, low: int, high: int, t: float, reaction: Reaction, panels: int) -> tuple[Floats, Floats]:
         """Levels and weights for sums from `low` to `high`, in pieces that end where a demand stops fitting."""
         cuts = [low - 1, *(-a for a in reversed(self._demands) if low <= -a < high), high]
         levels = []
@@ -195,7 +226,7 @@ class Link:
             start, end = _where_it_matters(before + 1, last, t, reaction)
             # A length that is a power of two has its rule at hand. One more demand is for the reaction to a customer.
             length = min(1 << (end - start + self._widest).bit_length(), last - before)
-            points, weights = summation_rule(length)
+            points, weights = composite_rule(length, panels)
             levels.append(max(end - length, before) + 1 + points)
             sizes.append(weights)
         return np.concatenate(levels), np.concatenate(sizes)
@@ -211,8 +242,16 @@ def _where_it_matters(low: int, high: int, t: float, reaction: Reaction) -> tupl
     return max(low, math.floor(peak - reach)), min(high, math.ceil(peak + reach))
 
 
-def _smooth_chances(spectrum: Spectrum, places: Floats, period: int) -> Floats:
-    """The Fourier series of the lowest frequencies, by law and place."""
-    powers = np.ones((len(_LOW_NODES), len(places)), complex)
-    powers[1:] = np.exp(places * (-2j * math.pi / period))
-    return floats(((spectrum.ratios * _FILTER) @ powers.cumprod(axis=0)).real / period)
+def _filtered_series(coefficients: Complexes, places: Floats) -> Floats:
+    """By row and place, a real Fourier series with the period 1, of which these are the lowest `coefficients`."""
+    nodes = coefficients.shape[1]
+    filtered = coefficients * low_pass(np.arange(nodes) / nodes)
+    if nodes > _SMOOTH_NODES:
+        count = _OVERSAMPLING * nodes
+        values = np.fft.irfft(filtered.conj(), count, norm="forward")
+        below, beyond = np.divmod(places * count, 1)
+        left = below.astype(np.int64) % count
+        return floats(values[:, left] * (1 - beyond) + values[:, (left + 1) % count] * beyond)
+    powers = np.ones((nodes, len(places)), complex)
+    powers[1:] = np.exp(-2j * math.pi * places)
+    return floats(2 * (filtered @ powers.cumprod(axis=0)).real - filtered[:, :1].real)

@@ -15,9 +15,8 @@ import numpy as np
 
 from invert._arrays import Floats, floats
 from invert._generating.class_series import Joined
-from invert._methods.correlated.counts import Count
 from invert._methods.correlated.normal import Normal, rare_corrections
-from invert._methods.correlated.offer import Swap
+from invert._methods.correlated.offer import Count, Swap
 from invert._methods.correlated.sweeps import Network, Reports, Surroundings, swaps_for
 from invert._methods.fixed_point import LEAST_PASSING
 

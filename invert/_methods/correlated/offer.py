@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from invert._arrays import Complexes, Floats, Integers
-from invert._methods.correlated.counts import Count
+from invert._arrays import Complexes, Floats, Integers, floats
 from invert._numbers import pairs
 from invert._numbers.arithmetic import Pair
+from invert._series.base import Series, radius_at
 from invert._series.points import Nodes, nodes_at
 
 TAIL = 34.0
@@ -24,10 +24,78 @@ _SHARE_OF_GAP = 0.9  # A shift goes no further than this towards a singularity.
 _LARGEST_EXPONENT = 600.0  # e^600 times any load is still a double
 
 
+class Factor(NamedTuple):
+    """The characteristic function of the units that a class holds, counted from `centre`; and its whole weight."""
+
+    ratios: Complexes
+    centre: int
+    log_weight: Pair
+
+
+class Count(Protocol):
+    """Weights for a number of customers. A tilt t multiplies each by e^t for each customer."""
+
+    @property
+    def greatest_tilt(self) -> float:
+        """That at which the weights diverge."""
+
+    @property
+    def most(self) -> float:
+        """The greatest number that has a weight."""
+
+    @property
+    def credit(self) -> float:
+        """The part of a customer that is left of a guarantee. It is counted as a negative number of customers."""
+
+    def moments(self, t: float) -> tuple[float, float]:
+        """The mean and the variance; infinite where the weights diverge."""
+
+    def cumulants(self, t: float, shifts: Floats) -> Floats:
+        """Upper bounds on the log of the mean of exp(shift·number)."""
+
+    def factor(self, t: float, demand: int, nodes: Nodes) -> Factor:
+        """Where each customer holds `demand` units."""
+
+
+class SeriesCount(NamedTuple):
+    """The power n of `series` stands for n/`step` − `shift` customers."""
+
+    series: Series
+    step: int = 1
+    shift: float = 0.0
+
+    @property
+    def greatest_tilt(self) -> float:
+        return float(self.series.log_radius * self.step)
+
+    @property
+    def most(self) -> float:
+        return float(self.series.last / self.step - self.shift)
+
+    @property
+    def credit(self) -> float:
+        return max(-self.most, 0.0)
+
+    def moments(self, t: float) -> tuple[float, float]:
+        _, mean, variance = self.series.moments(t / self.step)
+        return mean / self.step - self.shift, variance / self.step**2
+
+    def cumulants(self, t: float, shifts: Floats) -> Floats:
+        bounds = floats([self.series.log_bound(tilt) for tilt in ((t + shifts) / self.step).tolist()])
+        return floats(bounds - self.series.moments(t / self.step)[0] - self.shift * shifts)
+
+    def factor(self, t: float, demand: int, nodes: Nodes) -> Factor:
+        law = self.series.tilted(radius_at(t / self.step))
+        units = demand // self.step
+        log_weight = pairs.subtract(law.log_value, pairs.multiply(pairs.of(self.shift), pairs.of(t)))
+        centre = law.centre * units - round(self.shift * demand)
+        return Factor(law.ratios(nodes.raised(units)).values(), centre, log_weight)
+
+
 class Part(NamedTuple):
     """A class that is not plain: its count, the units that a customer holds, and the tilt that other links give it."""
 
-    count: Count
+    customers: Count
     demand: int
     tilt: float
 
@@ -35,11 +103,14 @@ class Part(NamedTuple):
         """Its tilt for each customer, when the link adds t for each unit."""
         return self.tilt + t * self.demand
 
+    def factor(self, t: float, nodes: Nodes) -> Factor:
+        return self.customers.factor(self.at(t), self.demand, nodes)
+
 
 class Swap(NamedTuple):
-    """Another count in the place of that of the part with this index."""
+    """Another count in the place of that of the part in this place."""
 
-    index: int
+    place: int
     other: Count
 
 
@@ -68,11 +139,11 @@ class Offer(NamedTuple):
 
     def swapped(self, swap: Swap) -> Offer:
         parts = list(self.parts)
-        parts[swap.index] = self._part_of(swap)
+        parts[swap.place] = self._part_of(swap)
         return self._replace(parts=parts)
 
     def _part_of(self, swap: Swap) -> Part:
-        part = self.parts[swap.index]
+        part = self.parts[swap.place]
         return Part(swap.other, part.demand, part.tilt)
 
     def _loads_at(self, t: float) -> Floats:
@@ -80,11 +151,11 @@ class Offer(NamedTuple):
 
     def greatest_tilt(self, swaps: Sequence[Swap]) -> float:
         parts = [*self.parts, *map(self._part_of, swaps)]
-        return min([(part.count.greatest_tilt - part.tilt) / part.demand for part in parts], default=math.inf)
+        return min([(part.customers.greatest_tilt - part.tilt) / part.demand for part in parts], default=math.inf)
 
     def most(self) -> float:
         """The most units that can be busy."""
-        return math.inf if self.loads.any() else sum(part.count.most * part.demand for part in self.parts)
+        return math.inf if self.loads.any() else sum(part.customers.most * part.demand for part in self.parts)
 
     def moments(self, t: float) -> tuple[float, float]:
         """The mean and the variance of the busy units."""
@@ -92,7 +163,7 @@ class Offer(NamedTuple):
         mean = float(units.sum())
         variance = float(units @ self.demands)
         for part in self.parts:
-            own_mean, own_variance = part.count.moments(part.at(t))
+            own_mean, own_variance = part.customers.moments(part.at(t))
             mean += own_mean * part.demand
             variance += own_variance * part.demand**2
         return mean, variance
@@ -104,11 +175,9 @@ class Offer(NamedTuple):
             shifts[: len(_RUNGS)] = min(shifts[0], _SHARE_OF_GAP * (self.greatest_tilt(swaps) - t)) * _RUNGS
         cumulants = np.expm1(np.outer(shifts, self.demands)) @ self._loads_at(t)
         if self.parts:
-            tilts = [t, *(t + shifts).tolist()]
             parts = [*self.parts, *map(self._part_of, swaps)]
-            logs = np.array([[part.count.log_bound(part.at(tilt)) for tilt in tilts] for part in parts])
-            each = logs[:, 1:] - logs[:, :1]
-            changes = each[len(self.parts) :] - each[[swap.index for swap in swaps]]
+            each = np.array([part.customers.cumulants(part.at(t), shifts * part.demand) for part in parts])
+            changes = each[len(self.parts) :] - each[[swap.place for swap in swaps]]
             cumulants += each[: len(self.parts)].sum(axis=0) + changes.max(axis=0, initial=0.0)
         ends = ((cumulants + TAIL) / shifts).tolist()
         return max(ends[len(_RUNGS) :]), min(ends[: len(_RUNGS)])
@@ -125,7 +194,7 @@ class Offer(NamedTuple):
             return Spectrum(np.exp(sizes + 1j * (phases - origin * angles))[None], log_weight, np.zeros(1))
 
         nodes = nodes_at(indices, period)
-        own = [_factor(part, t, nodes) for part in self.parts]
+        own = [part.factor(t, nodes) for part in self.parts]
         centre = sum(factor.centre for factor in own)
         plain = np.exp(sizes + 1j * (phases + (centre - origin) * angles))
         for factor in own:
@@ -137,24 +206,9 @@ class Offer(NamedTuple):
         ratios = [before[-1]]
         log_shares = [0.0]
         for swap in swaps:
-            k = swap.index
-            other = _factor(self._part_of(swap), t, nodes)
+            k = swap.place
+            other = self._part_of(swap).factor(t, nodes)
             moved = nodes.powers(other.centre - own[k].centre).values()
             ratios.append(before[k] * after[k] * other.ratios * moved)
             log_shares.append(pairs.subtract(other.log_weight, own[k].log_weight)[0])
         return Spectrum(np.array(ratios), log_weight, np.array(log_shares))
-
-
-class _Factor(NamedTuple):
-    """The characteristic function of the units that a part holds, counted from `centre`; and its whole weight."""
-
-    ratios: Complexes
-    centre: int
-    log_weight: Pair
-
-
-def _factor(part: Part, t: float, nodes: Nodes) -> _Factor:
-    law, log_weight = part.count.tilted(part.at(t))
-    units = part.demand // part.count.step
-    centre = law.centre * units - round(part.count.shift * part.demand)
-    return _Factor(law.ratios(nodes.raised(units)).values(), centre, log_weight)

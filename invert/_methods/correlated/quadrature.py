@@ -11,8 +11,16 @@ from invert._arrays import Floats, floats
 POINTS = 160
 """A rule has so many. It is exact to the degree 319, and a normal density on ±18σ needs about 150."""
 
+_FILTER_ORDER = 24
+_FILTER_DEPTH = 34.0
 
-@lru_cache(maxsize=256)
+
+def low_pass(frequencies: Floats) -> Floats:
+    """A filter that is 1 to nine digits up to the frequency 1/3, and falls smoothly to round-off at 1."""
+    return floats(np.exp(-_FILTER_DEPTH * np.minimum(np.abs(frequencies), 2) ** _FILTER_ORDER))
+
+
+@lru_cache(maxsize=1024)
 def summation_rule(length: int) -> tuple[Floats, Floats]:
     """The points and the weights for a sum over 0, 1, …, `length` − 1.
 
@@ -27,3 +35,12 @@ def summation_rule(length: int) -> tuple[Floats, Floats]:
     couplings = k / 2 * np.sqrt((float(length) ** 2 - k**2) / (4 * k**2 - 1))
     points, vectors = eigh_tridiagonal(np.zeros(POINTS), couplings)
     return floats(points + (length - 1) / 2), floats(length * vectors[0] ** 2)
+
+
+def composite_rule(length: int, panels: int) -> tuple[Floats, Floats]:
+    """The same sum in so many equal panels, and then what is left over term by term."""
+    each, rest = divmod(length, panels)
+    points, weights = summation_rule(each)
+    starts = each * np.arange(float(panels))
+    left_over = length - rest + np.arange(rest)
+    return np.append(np.add.outer(starts, points), left_over), np.append(np.tile(weights, panels), np.ones(rest))

@@ -18,9 +18,10 @@ from invert._series.meter import Meter
 
 # Newton's method ends after a step that moved the means by less than this square of standard deviations.
 _LAST_GAIN = 1e-4
+_ROUGH_GAIN = 0.1  # the same on the central path, for each unit of the barrier's weight
 _MOST_STEPS = 60
 _MOST_HALVINGS = 50
-_STRIDE = 4.0  # One step changes no tilt by more.
+_STRIDE = 4.0  # One step changes no slope by more.
 _LEAST_SLOPE = 1e-15  # is felt by a link of the greatest capacity
 _BARRIER_FALL = 10.0  # from one stage of the search for a start to the next
 
@@ -99,15 +100,15 @@ class Routes:
         central path, on which the room is first as large as the capacity.
         """
         untilted = np.zeros(len(self.members))
-        weights = self.capacities + 1
-        slopes = 1 / floats(np.bincount(self.links, self.demands) / np.bincount(self.links))
+        weights = np.full(len(self.capacities), self.capacities.max() + 1)
+        slopes = np.ones(len(weights))
         while True:
-            slopes = self.balance(untilted, slopes, _barrier(weights))
+            slopes = self.balance(untilted, slopes, _barrier(weights), _ROUGH_GAIN * weights.min())
             if weights.max() == 1:
                 return slopes
             weights = np.maximum(weights / _BARRIER_FALL, 1)
 
-    def balance(self, base: Floats, slopes: Floats, demand: Demand) -> Floats:
+    def balance(self, base: Floats, slopes: Floats, demand: Demand, last_gain: float = _LAST_GAIN) -> Floats:
         """The slopes, on top of the tilts `base`, at which each link has the mean that it wants.
 
         They minimize a convex function, and are searched from `slopes`.
@@ -129,18 +130,18 @@ class Routes:
         for _ in range(_MOST_STEPS):
             step = Normal(self.covariance(variances), precisions).slopes_for(excess)
             gain = float(step @ excess)
-            step *= _STRIDE / np.abs(self._by_class @ step).max(initial=_STRIDE)
+            step *= _STRIDE / np.abs(step).max(initial=_STRIDE)
             for _ in range(_MOST_HALVINGS):
                 found = excess_at(slopes + step)
                 # The mean of the slopes at both ends stands for the descent, as the values are too large to compare.
-                if np.isfinite(found[0]).all() and (gain < _LAST_GAIN or step @ found[0] > -0.5 * step @ excess):
+                if np.isfinite(found[0]).all() and (gain < last_gain or step @ found[0] > -0.5 * step @ excess):
                     break
                 step /= 2
             else:
                 break
             slopes = slopes + step
             excess, variances, precisions = found
-            if gain < _LAST_GAIN:
+            if gain < last_gain:
                 break
         return slopes
 

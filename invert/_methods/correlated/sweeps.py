@@ -11,10 +11,9 @@ import numpy as np
 from invert._arrays import EPS, Floats, Integers, floats
 from invert._budget import Work
 from invert._errors import AccuracyError
-from invert._methods.correlated.counts import Count
 from invert._methods.correlated.link import Link, Reaction
 from invert._methods.correlated.normal import LATTICE, Normal
-from invert._methods.correlated.offer import Offer, Part, Swap
+from invert._methods.correlated.offer import Count, Offer, Part, Swap
 from invert._methods.correlated.routes import Routes
 from invert._methods.fixed_point import FINEST_RTOL, LEAST_PASSING, MEMORY, extrapolate
 
@@ -77,7 +76,7 @@ class Gates(NamedTuple):
 def swaps_for(views: Sequence[list[Count]]) -> tuple[list[Swap], Integers]:
     """A swap for each of the counts that are listed for each part, and the index of its part."""
     swaps = [Swap(index, count) for index, counts in enumerate(views) for count in counts]
-    return swaps, np.array([swap.index for swap in swaps], dtype=np.int64)
+    return swaps, np.array([swap.place for swap in swaps], dtype=np.int64)
 
 
 class Network:

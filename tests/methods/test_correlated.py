@@ -1,0 +1,211 @@
+"""The correlated fixed point, against exact solves, closed forms and the laws of scaling."""
+
+import math
+import warnings
+
+import numpy as np
+import pytest
+
+import invert
+from benchmarks.random_models import busy_network, random_model
+from invert._methods.answer import MEASURES
+from invert._methods.correlated import sweeps
+from invert._methods.correlated.quadrature import summation_rule
+
+METHOD = "correlated-fixed-point"
+
+
+def model_of(resources, **classes):
+    return invert.Model.from_dict({"resources": {k: int(n) for k, n in resources.items()}, "classes": classes})
+
+
+def pair(units, room=1.0, through=None):
+    """Two links, each with half of its traffic in common, and about `room` standard deviations to spare."""
+    capacity = units + room * math.sqrt(units)
+    both = {"demand": {"a": 1, "b": 1}} | (through or {"load": units / 2})
+    own = {name: {"load": units / 2, "demand": {name: 1}} for name in "ab"}
+    return model_of({"a": capacity, "b": capacity + math.sqrt(units) / 2}, both=both, **own)
+
+
+def measures(model, method=METHOD, **options):
+    result = invert.solve(model, method=method, **options)
+    return np.array([[getattr(found, key) for key in MEASURES] for found in result.classes.values()])
+
+
+def worst_error(model, method, exact):
+    return np.abs(np.log(measures(model, method)[exact > 1e-12] / exact[exact > 1e-12])).max()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_it_is_exact_on_separate_links(seed):
+    parts = [random_model(2 * seed + k, policies=True) for k in range(2)]
+    classes = {}
+    for k, part in enumerate(parts):
+        for name, table in part.to_dict()["classes"].items():
+            demand = table.get("demand", 1)
+            classes[f"{k}{name}"] = table | {"demand": {f"l{k}": demand if isinstance(demand, int) else demand["r0"]}}
+    whole = model_of({f"l{k}": part.resources["r0"] for k, part in enumerate(parts)}, **classes)
+    exact = np.vstack([measures(part, "recursion") for part in parts])
+    assert measures(whole) == pytest.approx(exact, rel=1e-9, abs=0)
+
+
+def test_it_is_labelled():
+    result = invert.solve(pair(100), method=METHOD)
+    assert (result.method, result.approximate, result["both"].error) == (METHOD, True, math.inf)
+    assert "APPROXIMATE: its error is unknown" in repr(result)
+
+
+LAWS = {
+    "poisson": lambda n: {"load": n},
+    "smooth": lambda n: {"load": n, "peakedness": 0.5},
+    "pascal": lambda n: {"arrivals": "pascal", "rate": n / 2, "slope": 0.5},
+    "geometric": lambda n: {"rate": n / 2, "batch": {"geometric": 0.5}},
+    "sources in pairs": lambda n: {"arrivals": "binomial", "sources": int(n), "rate": 1, "batch": 2},
+    "limit": lambda n: {"load": n, "limit": int(n + 3 * math.sqrt(n))},
+    "guarantee": lambda n: {"load": n, "guarantee": int(n)},
+}
+
+
+@pytest.mark.parametrize("law", LAWS)
+def test_every_law_is_near_the_truth_where_the_fixed_point_is_not(law):
+    model = pair(2000, 0.5, LAWS[law](1000))
+    exact = measures(model, "inversion", rtol=1e-6)
+    assert worst_error(model, METHOD, exact) < min(0.03, worst_error(model, "fixed-point", exact) / 4)
+
+
+@pytest.mark.parametrize("law", ["poisson", "pascal", "geometric", "limit", "guarantee"])
+def test_a_huge_capacity_fits_the_budget_of_a_small_one_and_follows_the_square_root_law(law):
+    small, huge = (pair(units, through=LAWS[law](units / 2)) for units in (4e5, 4e12))
+    exact = measures(small, "inversion", rtol=1e-6)[:, 0]
+    assert measures(huge, budget=2)[:, 0] * math.sqrt(1e7) == pytest.approx(exact, rel=0.02, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_busy_networks_with_every_kind_of_class(seed):
+    model = busy_network(seed)
+    exact = measures(model, "auto", rtol=1e-5)
+    assert worst_error(model, METHOD, exact) < 0.2
+
+
+def test_small_models_are_nearer_than_by_the_fixed_point():
+    errors = []
+    for seed in range(20):
+        model = random_model(seed, 2, 20, policies=seed % 2 == 0)
+        exact = measures(model, "recursion")
+        errors.append([worst_error(model, method, exact) for method in (METHOD, "fixed-point")])
+        assert max(invert.solve(model, method=METHOD).utilization.values()) <= 1 + 1e-12
+    ours, plain = np.percentile(errors, 75, axis=0)
+    assert ours < plain / 4
+
+
+def hub(units, overload):
+    """The load of the hub is the sum of those of the other links, so their covariance is singular."""
+    classes = {
+        name + kind: {"load": units * overload / 2, "demand": {name: 1, "hub": 1}} for name in "ab" for kind in "12"
+    }
+    return model_of({"a": units, "b": units, "hub": 2 * units - math.sqrt(units)}, **classes)
+
+
+@pytest.mark.parametrize("units", [1e4, 1e12])
+def test_dependent_links(units):
+    exact = measures(hub(1e4, 1), "auto", rtol=1e-6)[:, 0]
+    assert measures(hub(units, 1))[:, 0] * math.sqrt(units / 1e4) == pytest.approx(exact, rel=0.1, abs=0)
+
+
+@pytest.mark.parametrize("units", [1e4, 1e12])
+@pytest.mark.parametrize("overload", [1.5, 1000])
+def test_an_overloaded_hub_is_full_but_for_the_length_of_a_queue(units, overload):
+    model = hub(units, overload)
+    expected = model.resources["hub"] - 1 / (overload - 1)
+    assert measures(model)[:, -1].sum() == pytest.approx(expected, rel=1e-7, abs=0.5)
+
+
+def test_a_huge_network_that_comes_down_to_limits():
+    def star(units):
+        classes = {name: {"load": units, "demand": {name: 1, "hub": 1}} for name in "ab"}
+        return model_of({"a": units, "b": units, "hub": 2 * units - math.sqrt(units)}, **classes)
+
+    exact = measures(star(1e5), "inversion")[:, 0]
+    assert measures(star(1e12), budget=1)[:, 0] * math.sqrt(1e7) == pytest.approx(exact, rel=0.01, abs=0)
+
+
+def test_a_wide_class_makes_a_large_link_lumpy():
+    classes = {
+        "wide": {"load": 5, "demand": {"a": 10_000, "b": 1}},
+        "narrow": {"load": 1e6, "demand": {"a": 1}},
+        "b": {"load": 1, "demand": {"b": 1}},
+    }
+    model = model_of({"a": 1_083_000, "b": 40}, **classes)
+    # The second link is hardly ever full, and so the fixed point is right.
+    assert measures(model)[:2] == pytest.approx(measures(model, "fixed-point")[:2], rel=0.01, abs=0)
+
+
+def test_a_rare_link_beside_a_busy_one():
+    classes = {
+        "both": {"load": 800, "demand": {"busy": 1, "rare": 1}},
+        "busy": {"load": 200, "demand": {"busy": 1}},
+        "rare": {"load": 200, "demand": {"rare": 1}},
+    }
+    model = model_of({"busy": 1000, "rare": 1170}, **classes)
+    exact, found, plain = (measures(model, method)[2, 0] for method in ("inversion", METHOD, "fixed-point"))
+    assert plain > 1e4 * exact
+    assert exact / 2 < found < 2 * exact
+
+
+def test_a_blocking_below_the_least_double_keeps_its_logarithm():
+    model = pair(1e4, room=60)
+    exact, found = (invert.solve(model, method=method)["a"].log10_blocking for method in ("inversion", METHOD))
+    assert exact < -400
+    assert found == pytest.approx(exact, rel=0.1, abs=0)
+
+
+def test_idle_classes_and_classes_that_never_get_in():
+    classes = pair(200).to_dict()["classes"]
+    classes["idle"] = {"rate": 0, "demand": {"a": 1, "b": 1}}
+    classes["wide"] = {"load": 1, "demand": {"a": 1, "b": 500}}
+    result = invert.solve(model_of(pair(200).resources, **classes), method=METHOD)
+    assert (result["wide"].blocking, result["wide"].carried, result["wide"].member_blocking(1)) == (1, 0, 1)
+    assert result["idle"].carried == 0
+    assert result["idle"].blocking == pytest.approx(measures(pair(200), "inversion")[0, 0], rel=0.03, abs=0)
+
+
+def test_a_guarantee_that_ends_within_a_demand():
+    classes = {
+        "wide": {"load": 0.4, "demand": {"a": 3}, "guarantee_units": 5},
+        "both": {"load": 1, "demand": {"a": 1, "b": 1}},
+        "b": {"load": 1, "demand": {"b": 1}},
+    }
+    model = model_of({"a": 8, "b": 7}, **classes)
+    assert measures(model)[0] == pytest.approx(measures(model, "recursion")[0], rel=0.01, abs=0)
+
+
+def test_the_members_of_a_batch():
+    model = pair(1000, through={"rate": 250, "batch": {"pmf": [0.25, 0.5, 0.25]}})
+    exact, found = (invert.solve(model, method=method)["both"] for method in ("inversion", METHOD))
+    for k in (1, 3):
+        assert found.member_blocking(k) == pytest.approx(exact.member_blocking(k), rel=0.02, abs=0)
+
+
+def test_it_says_so_if_it_does_not_converge(monkeypatch):
+    monkeypatch.setattr(sweeps, "MAX_SWEEPS", 2)
+    with pytest.raises(invert.AccuracyError, match="did not converge"):
+        invert.solve(pair(100), method=METHOD)
+
+
+def test_budget_memory_and_progress():
+    with pytest.raises(invert.TooLargeError, match="correlated fixed point would take"):
+        invert.solve(pair(100), method=METHOD, budget=1e-4)
+    with pytest.raises(invert.TooLargeError, match="correlated fixed point would need"):
+        invert.solve(pair(100), method=METHOD, budget=invert.Budget(memory=1000))
+    shares = []
+    with warnings.catch_warnings(action="error"):
+        invert.solve(pair(100), method=METHOD, progress=shares.append)
+    assert shares == sorted(shares)
+    assert 0 <= shares[0] < shares[-2] <= shares[-1] == 1
+
+
+@pytest.mark.parametrize("length", [7, 161, 2**12, 2**40])
+def test_the_rule_sums_a_steep_geometric_series(length):
+    points, weights = summation_rule(length)
+    rate = 50 / length
+    assert weights @ np.exp(-rate * points) == pytest.approx(math.expm1(-50) / math.expm1(-rate), rel=1e-10, abs=0)
