@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import time
 import warnings
 from functools import partial
 
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 import invert
+from invert._planning.targets import Gauge
 from tests.helpers import ROOT, exact_erlang_b, link
 
 
@@ -212,3 +214,49 @@ def test_the_default_step_is_at_most_one_of_a_resources_own_unit():
         assert invert.dimension(two_links("1 Gbit/s", "500 Mbit/s"), 0.01).capacities == {"core": 1, "edge": 420}
     with pytest.warns(UserWarning, match="capacity of 'core', 'edge';"):
         invert.dimension(two_links("1 Gbit/s", "0.5 Gbit/s"), 0.01)
+
+
+def least_cost_of_three_links(model, target, steps, size):
+    """By the product form, at all capacities below `size` at once. Every class is Poisson."""
+    weights = np.zeros((size,) * 3)
+    weights[0, 0, 0] = 1
+    demands = [[traffic.demand.get(name, 0) for name in "abc"] for traffic in model.classes.values()]
+
+    def moved(array, by):
+        return np.pad(array, [(units, 0) for units in by])[:size, :size, :size]
+
+    for traffic, demand in zip(model.classes.values(), demands, strict=True):
+        term = weights
+        for n in range(1, size // max(demand) + 1):
+            term = moved(term, demand) * traffic.arrivals.erlangs / n
+            weights = weights + term
+    constants = weights.cumsum(0).cumsum(1).cumsum(2)
+    sound = np.argwhere(np.all([1 - moved(constants, demand) / constants <= target for demand in demands], axis=0))
+    return sound[(sound % steps == 0).all(axis=1)].sum(axis=1).min()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_coarse_step_is_exchanged_for_fine_ones(seed):
+    rng = np.random.default_rng(seed)
+    routes = ["a", "b", "c", "ab", "bc", "abc"]
+    model = network([9] * 3, *((rng.uniform(1, 5), dict.fromkeys(r, int(rng.integers(1, 3)))) for r in routes))
+    assert invert.dimension(model, 0.2, step={"a": 10}).cost == least_cost_of_three_links(model, 0.2, [10, 1, 1], 42)
+
+
+@pytest.mark.parametrize("method", ["fixed-point", "correlated-fixed-point"])
+def test_a_fixed_point_checks_its_own_design(method):
+    found = invert.dimension(TRIANGLE, 0.01, method=method)
+    assert (found.method, found.approximate) == (method, True)
+    assert max(c.blocking for c in invert.solve(found.model, method=method).classes.values()) <= 0.01
+    assert abs(found.cost / invert.dimension(TRIANGLE, 0.01).cost - 1) < 0.002
+
+
+def test_the_search_ends_with_its_budget(monkeypatch):
+    """Each solve moves the clock on by four seconds."""
+    solves = []
+    solve = Gauge.solve
+    monkeypatch.setattr(Gauge, "solve", lambda gauge, model: solves.append(model) or solve(gauge, model))
+    monkeypatch.setattr(time, "monotonic", lambda: 4.0 * len(solves))
+    found = invert.dimension(TRIANGLE, 0.01, method="fixed-point", budget=10)
+    assert len(solves) <= 3
+    assert max(found.blocking.values()) <= 0.01

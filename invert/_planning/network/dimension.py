@@ -1,12 +1,7 @@
-"""Capacities for all resources that meet every target at least cost.
-
-The reduced-load approximation errs by a factor for each route that hardly changes with the capacities. So the
-search optimizes on the approximation, measures those factors by a solve, and optimizes again with them.
-"""
+"""Capacities for all resources that meet every target at least cost."""
 
 from __future__ import annotations
 
-import itertools
 import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,22 +12,33 @@ from typing import Any
 import numpy as np
 
 from invert import _checks as check
-from invert._arrays import Array
-from invert._budget import Budget, Progress
-from invert._errors import AccuracyError
-from invert._model.model import Model, require_model, resource_scale
+from invert._arrays import Floats, Integers, floats
+from invert._budget import Budget, Progress, Work, duration
+from invert._errors import AccuracyError, InvertError, TooLargeError, TooSlowError
+from invert._inversion.goal import Goal
+from invert._model.model import Model, has_product_form, require_model, resource_scale
 from invert._model.quantities import common_divisor, exact
+from invert._planning.network.choice import Choice
 from invert._planning.network.reduced_load import ReducedLoad
+from invert._planning.network.search import Approximation, Corrected
 from invert._planning.network.steps import Steps, by_resource, common_scales, exact_or_sampled
 from invert._planning.targets import TIE, Design, Gauge, Targets
 from invert._result import Result
-from invert._solve import require_budget
+from invert._solve import FIXED_POINTS, WITH_INTERVALS, require_budget, solve_to
 from invert._tabular import Row, cell, with_interval
 
-_ROUNDS = 4  # after which the factors have settled, on the backbones of SNDlib
-_MOST_ROUNDS = 24
-_SOLVES = 8  # that a search typically takes
-_HOPELESS = 1.25  # a neighbour that the corrected approximation puts this far over a target is not solved
+_SOLVES = 8  # that a search typically takes, if they are exact
+
+# Sampled solves are dear. One measures the factors, and one checks the design that they give. That design aims below
+# the targets by this share of the tolerance, since the upper ends differ a little from one solve to the next. Each
+# solve gets a share of the budget that leaves room for a third, and for the search between them.
+_SAMPLED_ROUNDS = 2
+_SAMPLED_NOISE = 0.3
+_SAMPLED_SHARE = 0.25
+
+_GUIDE_ROUNDS = 3  # The checks that follow make up for a fourth.
+_GUIDE_RTOL = 1e-5  # of the correlated fixed point, which is far below its error
+_MOST_BLOCKING = 1 - 1e-15  # keeps the loss of a class that never gets in finite
 
 
 @dataclass(frozen=True, repr=False)
@@ -122,6 +128,8 @@ def dimension(
         its own resource. A step may also be a quantity. The default step is never above 1 of a resource's own unit.
     method: that of the solves that check each design. By default they are exact where that is in reach, and sampled
         otherwise. With sampling, the upper end of each 95% interval meets its target.
+    budget: its time is for the whole search, which ends by the clock with the best design that it has checked. If it
+        has none, it raises `TooLargeError`.
 
     Raises `TargetError`, with the cause, if no capacities will do.
 
@@ -133,18 +141,18 @@ def dimension(
     prices = _prices(steps, cost)
     # As whole numbers the prices are the same however the capacities are written, and so is every tie in the search.
     divisor = common_divisor(prices.values())
-    costs = np.array([float(price / divisor) for price in prices.values()])
+    costs = [float(price / divisor) for price in prices.values()]
     named = Gauge(steps.model, targets, method or "auto", seed, rtol, budget, None).targets
-    network = ReducedLoad(steps.model, steps.steps, costs, np.array([named.get(c, 1.0) for c in model.classes]), budget)
-    search = _Search(steps, network, named, progress)
+    search = _Search(steps, costs, named, budget, progress)
 
-    def run(method: str, each: Budget) -> tuple[Array, Result]:
-        return search.run(Gauge(steps.model, named, method, seed, rtol, each, None), budget.seconds)
+    def run(method: str, each: Budget) -> tuple[list[int], Result]:
+        if method in WITH_INTERVALS:
+            each = replace(budget, seconds=_SAMPLED_SHARE * budget.seconds)
+        return search.run(Gauge(steps.model, named, method, seed, rtol, each, None))
 
-    numbers, result = exact_or_sampled(model, method, budget, _SOLVES, run)
+    units, result = exact_or_sampled(model, method, budget, _SOLVES, run)
     if starved := [name for name, found in result.classes.items() if found.blocking == 1]:
         warnings.warn(f"the design never admits {check.show(starved)}; give a target to each class", stacklevel=2)
-    units = network.capacities(numbers)
     steps.warn_of_defaults(units, also_if_fine=False)
 
     def in_own_units(amounts: Sequence[int]) -> dict[str, int | float]:
@@ -172,77 +180,84 @@ def _prices(steps: Steps, cost: Any) -> dict[str, Fraction]:
     return prices
 
 
+def _losses(result: Result) -> Floats:
+    """By class, −log of the chance to get in; if sampled, at the upper end of the blocking."""
+    upper = [found.interval()[1] if found._intervals else found.blocking for found in result.classes.values()]
+    return floats(-np.log1p(-np.minimum(upper, _MOST_BLOCKING)))
+
+
 class _Search:
-    """It starts from the optimum of the approximation."""
+    """The search for one model, whose classes are its rows. It starts from the optimum of the links alone."""
 
-    def __init__(self, steps: Steps, network: ReducedLoad, targets: Mapping[str, float], progress: Any) -> None:
-        self._steps, self._network, self._progress = steps, network, progress or (lambda share: None)
+    def __init__(
+        self, steps: Steps, costs: list[float], targets: Mapping[str, float], budget: Budget, progress: Progress | None
+    ) -> None:
+        deadline = time.monotonic() + budget.seconds
+        self._steps = steps
+        self._budget = budget
+        self._progress = progress
+        by_class = floats([targets.get(name, 1.0) for name in steps.model.classes])
         with np.errstate(divide="ignore"):
-            self._allowed = -np.log1p(-np.array([targets.get(name, 1.0) for name in steps.model.classes]))
-        self._start = network.split()
-        network.thin(self._start)
-        self._start = network.cheapest(self._start, self._allowed, coarse=True)
+            self._allowed = -np.log1p(-by_class)
 
-    def _solve(self, gauge: Gauge, numbers: Array) -> tuple[Result, Array, bool]:
-        """The result, the factors by which the approximation falls short of it, and whether the targets hold."""
-        result = gauge.solve(self._steps.at(self._network.capacities(numbers)))
-        upper = np.array(
-            [found.interval()[1] if found._intervals else found.blocking for found in result.classes.values()]
-        )
-        losses, approximate = -np.log1p(-np.minimum(upper, 1 - 1e-15)), self._network.losses(numbers)
-        # A class far below its target was solved to few digits, and its factor does not matter.
-        matters = np.maximum(losses, approximate) > 0.01 * self._allowed
-        factors = np.where(matters, (losses + 1e-300) / (approximate + 1e-300), 1.0).clip(1e-3, 1e3)
-        return result, factors, bool((losses <= self._allowed * TIE).all())
+        self._network = ReducedLoad(steps.model, steps.steps, costs, by_class, budget)
+        self._choice = Choice(self._network.links, len(by_class), deadline)
+        alone = self._network.split()
+        self._network.thin(alone, self._choice.losses(alone))
+        self._start = self._choice.cheapest(alone, self._allowed, {}, rough=True)
+        self._guide = Corrected(self._choice, self._choice, self._correlated, _GUIDE_ROUNDS)
+        self._guided_start: Integers | None = None
 
-    def run(self, gauge: Gauge, seconds: float) -> tuple[Array, Result]:
-        network, numbers, deadline = self._network, self._start, time.monotonic() + seconds
-        best: tuple[Array, Result, Array] | None = None
-        tried, factors = set(), np.ones(len(self._allowed))
-        for round_ in range(_MOST_ROUNDS):
-            tried.add(tuple(numbers))
-            result, measured, holds = self._solve(gauge, numbers)
-            if holds and (best is None or network.cost(numbers) < network.cost(best[0])):
-                best = numbers, result, measured
-            # A cheaper design that narrowly fails is worth mending, even after the regular rounds.
-            if best and ((holds and round_ + 1 >= _ROUNDS) or time.monotonic() > deadline):
-                break
-            self._progress((round_ + 1) / (max(round_ + 2, _ROUNDS) + 1))
-            # From the last regular round on the factors only grow, so that the search cannot cycle.
-            factors = measured if round_ + 2 < _ROUNDS else np.maximum(factors, measured)
-            numbers = network.cheapest(numbers, self._allowed / factors)
-            if best and (tuple(numbers) in tried or network.cost(numbers) >= network.cost(best[0])):
-                break
-        if best is None:
-            raise AccuracyError(
-                f"none of {_MOST_ROUNDS} designs met every target when it was checked; if they were sampled, "
-                "a larger budget narrows the intervals"
+    def _model(self, numbers: Integers) -> Model:
+        return self._steps.at(self._network.capacities(numbers))
+
+    def _correlated(self, numbers: Integers) -> Floats:
+        """The losses by the correlated fixed point. It is only a guide, so the links alone stand in where it fails."""
+        work = Work(replace(self._budget, seconds=self._budget.seconds / _SOLVES))
+        try:
+            return _losses(solve_to(self._model(numbers), "correlated-fixed-point", Goal(_GUIDE_RTOL), work))
+        except (AccuracyError, InvertError, TooLargeError):
+            return self._choice.losses(numbers)
+
+    def _approximation(self, method: str) -> tuple[Approximation, Integers]:
+        """The one to search on, and its optimum. A fixed point that checks the design needs no other to guide it."""
+        model = self._steps.model
+        if method in FIXED_POINTS or len(model.resources) == 1 or not has_product_form(model):
+            return self._choice, self._start
+        if self._guided_start is None:
+            self._guided_start = self._guide.cheapest(self._start, self._allowed, {})
+        # Exact solves are not much dearer than the guide's own rounds, and so correct the links themselves.
+        return self._guide if method in WITH_INTERVALS else self._choice, self._guided_start
+
+    def run(self, gauge: Gauge) -> tuple[list[int], Result]:
+        """The capacities, and the solve that checked them."""
+        results: dict[tuple[int, ...], Result] = {}
+
+        def solve(numbers: Integers) -> Floats:
+            result = gauge.solve(self._model(numbers))
+            losses = _losses(result)
+            if (losses <= self._allowed * TIE).all():
+                results[tuple(numbers)] = result
+            return losses
+
+        rough, start = self._approximation(gauge.solver.method)
+        if gauge.sampled:
+            noise = _SAMPLED_NOISE * gauge.solver.goal.rtol
+            checked = Corrected(self._choice, rough, solve, _SAMPLED_ROUNDS, noise, self._progress)
+        else:
+            checked = Corrected(self._choice, rough, solve, progress=self._progress)
+        numbers = checked.cheapest(start, self._allowed, {})
+        if not results:
+            raise self._failure(gauge)
+        if not gauge.sampled:
+            numbers = checked.polished(numbers, self._allowed)
+        return self._network.capacities(numbers), results[tuple(numbers)]
+
+    def _failure(self, gauge: Gauge) -> InvertError:
+        if self._choice.seconds_left() < _SAMPLED_SHARE * self._budget.seconds:
+            return TooSlowError(
+                f"the budget of {duration(self._budget.seconds)} ended before any design met every target when it was "
+                "checked. What would work: a larger budget"
             )
-        while not gauge.sampled and (better := self._improve(gauge, best[0], best[2], deadline)):
-            best = better
-        return best[:2]
-
-    def _improve(self, gauge: Gauge, numbers: Array, factors: Array, deadline: float) -> Any:
-        """The cheapest neighbour that meets the targets, if there is one and time to find it."""
-        network = self._network
-        lowest, cost = [link.lowest for link in network.links], network.cost(numbers)
-        near = [found for move in _moves(len(numbers)) if ((found := numbers + move) >= lowest).all()]
-        for found in sorted(near, key=network.cost):
-            if network.cost(found) >= cost or time.monotonic() > deadline:
-                break
-            if (network.losses(found) * factors <= _HOPELESS * self._allowed).all():
-                result, measured, holds = self._solve(gauge, found)
-                if holds:
-                    return found, result, measured
-        return None
-
-
-def _moves(links: int) -> Iterator[Array]:
-    """Up to two steps on every link of a tiny network; one step off a link, and perhaps one onto another."""
-    if links <= 3:
-        yield from map(np.array, itertools.product(range(-2, 3), repeat=links))
-        return
-    unit = np.eye(links, dtype=np.int64)
-    yield from -unit
-    if links <= 30:  # beyond, the pairs are too many to try
-        yield from (up - down for up, down in itertools.permutations(unit, 2))
+        narrower = "; a larger budget narrows the sampled intervals" if gauge.sampled else ""
+        return AccuracyError(f"none of the designs met every target when it was checked{narrower}")

@@ -1,7 +1,6 @@
-"""Least-cost capacities where each link blocks on its own, as in the reduced-load approximation.
+"""What each link of one scenario loses at each capacity, if it blocks on its own as in the reduced-load approximation.
 
-With the thinning held still, −log of a route's chance to pass is a sum over its links. Choosing one of some
-capacities for each link is then a linear program in whole numbers.
+A loss is −log of the chance to pass. With the thinning held still, that of a route is the sum of those of its links.
 """
 
 from __future__ import annotations
@@ -13,35 +12,52 @@ from functools import partial
 import numpy as np
 
 from invert import _checks as check
-from invert._arrays import Array
+from invert._arrays import Floats, Integers, floats
 from invert._budget import Budget, Work
 from invert._errors import TargetError
 from invert._generating.offered import offered
 from invert._generating.product_form import ProductForm
 from invert._inversion.goal import Goal
-from invert._methods.fixed_point import Resource, log_passing, resources_of
+from invert._methods.fixed_point import Resource, log_passing
 from invert._methods.inversion import Inversion
 from invert._model.model import Model, has_shares
 from invert._model.system import Stream, system_of
 from invert._planning.crossing import first_holding
 from invert._planning.shares import Shares, without_shares
 
-_REACH = 6  # candidates on either side of a link's capacity
-_NODES = 60  # of branch and bound. More gain under 0.02% of the cost on SNDlib's backbones; a clock would not repeat.
-_MOST_MOVES = 60
 _REFUSED = 50.0  # stands for the −log of a chance of 0
+_RTOL = 1e-7  # of a link's own solve
 
 
 class Link:
-    """One resource. Its capacities are numbered, from those that its guarantees fill to one that is surely ample."""
+    """One resource. Its capacities are numbered, from those that its guarantees fill to one that is surely ample.
 
-    def __init__(self, i: int, step: int, users: Sequence[Stream]) -> None:
-        self.guaranteed, self._step = sum(stream.held(0, i) for stream in users), step
+    rows: the places of its classes.
+    price: the cost of one unit.
+    """
+
+    def __init__(
+        self, i: int, step: int, price: float, streams: Sequence[Stream], shares: Shares | None, goal: Goal, work: Work
+    ) -> None:
+        self.rows = [j for j, stream in enumerate(streams) if i in stream.demand]
+        self._index = i
+        self._step = step
+        self._price = price
+        self._streams = streams
+        self._shares = shares
+        self._goal = goal
+        self._work = work
+        self._resource = Resource(i, 0, self.rows, streams) if self.rows else None
+        self._thinning = np.zeros(len(self.rows))
+        self._known: dict[int, Floats] = {}
+
+        users = [streams[j] for j in self.rows]
+        self._guaranteed = sum(stream.held(0, i) for stream in users)
         amounts = [n for s in users for n in (s.demand[i], s.held(0, i), s.trunk_reservation.get(i, 0))]
         self._unit = max(step, math.gcd(*amounts))  # between multiples of the amounts nothing changes
         customers = [min(offered(s), math.inf if s.limit is None else s.limit) for s in users]
         loads = [(n, s.demand[i]) for n, s in zip(customers, users, strict=True) if n < math.inf]
-        self.lowest = self.guaranteed // self._unit if self._unit > step else -(-self.guaranteed // step)
+        self.lowest = self._guaranteed // self._unit if self._unit > step else -(-self._guaranteed // step)
         self.mean = max(self.lowest, math.ceil(sum(n * a for n, a in loads) / self._unit))
         self.spread = math.ceil(math.sqrt(sum(n * a * a for n, a in loads) + max(amounts, default=1) ** 2) / self._unit)
         # Traffic that is still refused with 4,096 times the room for it grows with that room.
@@ -50,52 +66,60 @@ class Link:
     def capacity(self, number: int) -> int:
         return -(-int(number) * self._unit // self._step) * self._step
 
+    def cost(self, number: int) -> float:
+        return self._price * self.capacity(number)
+
+    def thin(self, thinning: Floats) -> None:
+        """From now on, the log of the share of each of its classes that reaches it is `thinning`."""
+        self._thinning = thinning
+        self._known = {}
+
+    def losses(self, number: int) -> Floats:
+        """By each of its classes."""
+        if number not in self._known:
+            self._known[number] = self._losses_at(self.capacity(number))
+        return self._known[number]
+
+    def _losses_at(self, capacity: int) -> Floats:
+        resource = self._resource
+        if resource is None:
+            return floats([])
+        resource.free = capacity - self._guaranteed
+        if self._shares:
+            streams = self._shares.alone(self._streams, self._index, capacity)
+            if streams is None:
+                return np.full(len(self.rows), _REFUSED)
+            free = capacity - sum(streams[j].held(0, self._index) for j in self.rows)
+            resource = Resource(self._index, free, self.rows, streams)
+        answer = resource.solve(self._thinning, self._goal, self._work)
+        return np.minimum(-log_passing(answer.logs[0, 0]), _REFUSED)
+
+    def within(self, allowed: Floats, number: int) -> bool:
+        return bool((self.losses(number) <= allowed).all())
+
 
 class ReducedLoad:
-    """`numbers` are those of each link's capacity, and `targets` the blocking by class; 1 where there is none."""
+    """The `links` of a model. `targets` has the blocking by class; 1 where there is none."""
 
-    def __init__(self, model: Model, steps: list[int], costs: Array, targets: Array, budget: Budget) -> None:
-        self._model, self._costs, self._targets, self._budget = model, costs, targets, budget
-        self._streams, free = system_of(without_shares(model))
-        self._shares = [Shares(model, name) for name in model.resources] if has_shares(model) else []
-        self._resources = resources_of(self._streams, free)
-        users = [self._resources[i].users if i in self._resources else [] for i in range(len(free))]
-        self.links = [Link(i, steps[i], [self._streams[j] for j in own]) for i, own in enumerate(users)]
-        self._goal = Goal(1e-7, 1e-7 * targets.min())
-        self._thinning = {i: np.zeros(len(resource.users)) for i, resource in self._resources.items()}
-        self._known: dict[tuple[int, int], Array] = {}
+    def __init__(self, model: Model, steps: list[int], prices: list[float], targets: Floats, budget: Budget) -> None:
+        self._model = model
+        self._targets = targets
+        self._budget = budget
+        self._streams = system_of(without_shares(model)).streams
+        self._goal = Goal(_RTOL, _RTOL * targets.min())
+        shared = has_shares(model)
+        self.links = [
+            Link(i, step, price, self._streams, Shares(model, name) if shared else None, self._goal, Work(budget))
+            for i, (name, step, price) in enumerate(zip(model.resources, steps, prices, strict=True))
+        ]
 
-    def _loss(self, i: int, number: int) -> Array:
-        """−log of the share of each of its classes that a link lets through."""
-        if (i, number) not in self._known:
-            resource, link = self._resources[i], self.links[i]
-            resource.free = link.capacity(number) - link.guaranteed
-            if self._shares and self._shares[i]:
-                streams = self._shares[i].alone(self._streams, i, link.capacity(number))
-                if streams is None:
-                    return np.full(len(resource.users), _REFUSED)
-                free = link.capacity(number) - sum(streams[j].held(0, i) for j in resource.users)
-                resource = Resource(i, free, resource.users, streams)
-            answer = resource.solve(self._thinning[i], self._goal, Work(self._budget))
-            self._known[i, number] = np.minimum(-log_passing(answer.logs[0, 0]), _REFUSED)
-        return self._known[i, number]
-
-    def losses(self, numbers: Array) -> Array:
-        """The same by class, over its whole route."""
-        total = np.zeros(len(self._streams))
-        for i, resource in self._resources.items():
-            total[resource.users] += self._loss(i, int(numbers[i]))
-        return total
-
-    def capacities(self, numbers: Array) -> list[int]:
+    def capacities(self, numbers: Integers) -> list[int]:
         return [link.capacity(number) for link, number in zip(self.links, numbers, strict=True)]
-
-    def cost(self, numbers: Array) -> float:
-        return float(self._costs @ np.array(self.capacities(numbers), float))
 
     def _floor(self, j: int) -> float:
         """The blocking that a class's limit causes on its own."""
-        stream, target = self._streams[j], self._targets[j]
+        stream = self._streams[j]
+        target = self._targets[j]
         if stream.limit is None or target == 1:
             return 0.0
         alone = stream._replace(demand={0: 1}, reserved={}, limit=None, trunk_reservation={})
@@ -109,21 +133,18 @@ class ReducedLoad:
             )
         return floor
 
-    def _within(self, i: int, shares: Array, number: int) -> bool:
-        return bool((self._loss(i, number) <= shares).all())
-
-    def split(self) -> Array:
+    def split(self) -> Integers:
         """Each link sized alone, for an equal share of each of its classes' targets."""
         with np.errstate(divide="ignore"):
             floors = -np.log1p(-np.array([self._floor(j) for j in range(len(self._streams))]))
             shares = (-np.log1p(-self._targets) - floors) / [len(stream.demand) for stream in self._streams]
         numbers = np.array([link.lowest for link in self.links])
-        for i, resource in self._resources.items():
-            link, users = self.links[i], resource.users
+        for i, link in enumerate(self.links):
+            users = link.rows
             own = shares[users] + floors[users] * [i == next(iter(self._streams[j].demand)) for j in users]
-            found = first_holding(partial(self._within, i, own), link.mean, link.spread, link.lowest, link.highest)
+            found = first_holding(partial(link.within, own), link.mean, link.spread, link.lowest, link.highest)
             if found is None:
-                name = list(self._model.classes)[users[int(np.argmax(self._loss(i, link.highest) / own))]]
+                name = list(self._model.classes)[users[int(np.argmax(link.losses(link.highest) / own))]]
                 cause = "traffic that grows with the room it is given, or a load beyond the largest capacity"
                 raise TargetError(
                     f"no capacity of {check.show(list(self._model.resources)[i])} meets the target of class "
@@ -132,64 +153,7 @@ class ReducedLoad:
             numbers[i] = found
         return numbers
 
-    def thin(self, numbers: Array) -> None:
-        """One step of the fixed point."""
-        routes = self.losses(numbers)
-        self._thinning = {i: self._loss(i, int(numbers[i])) - routes[r.users] for i, r in self._resources.items()}
-        self._known = {}
-
-    def cheapest(self, numbers: Array, allowed: Array, coarse: bool = False) -> Array:
-        """A local optimum among the capacities whose `losses` are at most `allowed`, searched from `numbers`.
-
-        A `coarse` search starts with candidates that span a standard deviation of each link's load.
-        """
-        strides = np.array([-(-link.spread // _REACH) if coarse else 1 for link in self.links])
-        for _ in range(_MOST_MOVES):
-            found = self._choose(numbers, strides, allowed)
-            if found is None:
-                strides = 4 * strides
-                continue
-            stuck = self.cost(found) >= self.cost(numbers) and (self.losses(numbers) <= allowed).all()
-            inside = stuck or (np.abs(found - numbers) < _REACH * strides).all()
-            numbers = numbers if stuck else found
-            if inside and strides.max() == 1:
-                break
-            strides = -(-strides // 4) if inside else strides
-        return numbers
-
-    def _choose(self, numbers: Array, strides: Array, allowed: Array) -> Array:
-        """The best candidate for each link, or None if no choice will do."""
-        from scipy import optimize, sparse
-
-        candidates = [
-            (i, int(number))
-            for i in self._resources
-            for number in numbers[i] + strides[i] * np.arange(-_REACH, _REACH + 1)
-            if self.links[i].lowest <= number <= self.links[i].highest
-            and self._within(i, allowed[self._resources[i].users], int(number))
-        ]
-        if {i for i, _ in candidates} != self._resources.keys():
-            return None
-        shares, links = np.zeros((len(allowed), len(candidates))), np.array([i for i, _ in candidates])
-        for column, (i, number) in enumerate(candidates):
-            users = self._resources[i].users
-            shares[users, column] = self._loss(i, number) / allowed[users]
-        costs = [
-            self._costs[i] * (self.links[i].capacity(k) - self.links[i].capacity(numbers[i])) for i, k in candidates
-        ]
-        one_each = sparse.csr_array((np.unique(links)[:, None] == links).astype(float))
-        # The solver takes a constraint as met to within 1e-6, and this margin covers that.
-        within = optimize.LinearConstraint(sparse.csr_array(shares), ub=1 - 2e-6)
-        solution = optimize.milp(
-            np.array(costs) / (np.abs(costs).max() or 1),
-            constraints=[within, optimize.LinearConstraint(one_each, 1, 1)],
-            integrality=np.ones(len(costs)),
-            bounds=optimize.Bounds(0, 1),
-            options={"node_limit": _NODES},
-        )
-        if solution.x is None:
-            return None
-        found = numbers.copy()
-        for column in np.flatnonzero(solution.x > 0.5).tolist():
-            found[candidates[column][0]] = candidates[column][1]
-        return found
+    def thin(self, numbers: Integers, losses: Floats) -> None:
+        """One step of the fixed point, at a design whose routes have these `losses`."""
+        for link, number in zip(self.links, numbers.tolist(), strict=True):
+            link.thin(link.losses(number) - losses[link.rows])

@@ -1,0 +1,170 @@
+"""The cheapest choice of a capacity for each link, where the losses of a route's links add up.
+
+That is a linear program in whole numbers. Nothing here knows of traffic: a row is any sum of losses that has a bound,
+such as that of one class in one scenario.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from invert._arrays import Booleans, Floats, Integers, floats
+
+_REACH = 6  # candidates on either side of a link's capacity
+_MOST_MOVES = 60
+_STRIDE_FACTOR = 4
+
+# On more links than this, whole numbers are sought only near the optimum in real ones, which is many times as quick.
+_FEW_LINKS = 12
+_NEAR = 1
+
+_NODES = 60  # of branch and bound. More gain under 0.02% of the cost on SNDlib's backbones; a clock would not repeat.
+_SOLVER_TOLERANCE = 1e-6  # The solver takes a constraint as met to within this.
+_LEAST_SECONDS = 0.1  # that the solver gets when the time is up
+
+
+class Options(Protocol):
+    """The capacities that one link may have, which are numbered; and what it loses at each, on some `rows`."""
+
+    rows: list[int]
+    lowest: int
+    highest: int
+    spread: int
+
+    def cost(self, number: int) -> float: ...
+
+    def losses(self, number: int) -> Floats: ...
+
+
+class _Candidates(NamedTuple):
+    """By candidate, in the order of the links and then of the numbers. `shares` has a column for each."""
+
+    links: Integers
+    numbers: Integers
+    costs: Floats
+    shares: Floats
+
+    def only(self, kept: Booleans) -> _Candidates:
+        return _Candidates(self.links[kept], self.numbers[kept], self.costs[kept], self.shares[:, kept])
+
+    @property
+    def starts(self) -> Integers:
+        """The first candidate of each link."""
+        return np.flatnonzero(np.diff(self.links, prepend=-1))
+
+
+class Choice:
+    """A design is the number of each link's capacity. No search goes on past the `deadline` of `time.monotonic`."""
+
+    def __init__(self, links: Sequence[Options], rows: int, deadline: float) -> None:
+        self.links = links
+        self._rows = rows
+        self._deadline = deadline
+
+    def seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
+
+    def cost(self, numbers: Integers) -> float:
+        return sum(link.cost(number) for link, number in zip(self.links, numbers.tolist(), strict=True))
+
+    def losses(self, numbers: Integers) -> Floats:
+        """By row."""
+        total = np.zeros(self._rows)
+        for link, number in zip(self.links, numbers.tolist(), strict=True):
+            total[link.rows] += link.losses(number)
+        return total
+
+    def cheapest(self, numbers: Integers, allowed: Floats, fixed: Mapping[int, int], rough: bool = False) -> Integers:
+        """A local optimum among the designs whose `losses` are at most `allowed`; or `numbers`, if none is found.
+
+        The search starts from `numbers`, with candidates that span a standard deviation of each link's load, and
+        closes in. The links in `fixed` keep the numbers that it has for them. A `rough` search of many links
+        only rounds up the optimum in real numbers.
+        """
+        strides = np.array([-(-link.spread // _REACH) for link in self.links])
+        widest = max(link.highest for link in self.links)
+        for _ in range(_MOST_MOVES):
+            found = self._choose(numbers, strides, allowed, fixed, rough)
+            if found is None:
+                if strides.min() > widest or self.seconds_left() < 0:
+                    break
+                strides = np.minimum(_STRIDE_FACTOR * strides, widest + 1)
+                continue
+            stuck = self.cost(found) >= self.cost(numbers) and (self.losses(numbers) <= allowed).all()
+            inside = stuck or (np.abs(found - numbers) < _REACH * strides).all()
+            numbers = numbers if stuck else found
+            if (inside and strides.max() == 1) or self.seconds_left() < 0:
+                break
+            strides = -(-strides // _STRIDE_FACTOR) if inside else strides
+        return numbers
+
+    def _candidates(
+        self, numbers: Integers, strides: Integers, allowed: Floats, fixed: Mapping[int, int]
+    ) -> _Candidates | None:
+        """Those that do not lose too much on their own; None if some link has none."""
+        found: list[tuple[int, int]] = []
+        for i, link in enumerate(self.links):
+            around = (numbers[i] + strides[i] * np.arange(-_REACH, _REACH + 1)).tolist()
+            own = [
+                (i, number)
+                for number in ([fixed[i]] if i in fixed else around)
+                if link.lowest <= number <= link.highest and (link.losses(number) <= allowed[link.rows]).all()
+            ]
+            if not own:
+                return None
+            found += own
+        shares = np.zeros((self._rows, len(found)))
+        for column, (i, number) in enumerate(found):
+            link = self.links[i]
+            shares[link.rows, column] = link.losses(number) / allowed[link.rows]
+        costs = floats([self.links[i].cost(number) - self.links[i].cost(int(numbers[i])) for i, number in found])
+        links, own_numbers = np.array(found).T
+        return _Candidates(links, own_numbers, costs, shares)
+
+    def _choose(
+        self, numbers: Integers, strides: Integers, allowed: Floats, fixed: Mapping[int, int], rough: bool
+    ) -> Integers | None:
+        """The best candidate for each link, or None if no choice will do."""
+        candidates = self._candidates(numbers, strides, allowed, fixed)
+        if candidates is None:
+            return None
+        relaxed = self._solve(candidates, whole=False)
+        if relaxed is None:
+            return None
+
+        # The optimum in real numbers mixes a few candidates of each link. The greatest of each make a sound design.
+        used = candidates.only(relaxed > _SOLVER_TOLERANCE)
+        least = np.minimum.reduceat(used.numbers, used.starts)
+        greatest = np.maximum.reduceat(used.numbers, used.starts)
+        if len(self.links) > _FEW_LINKS:
+            if rough or strides.max() > 1 or (np.abs(greatest - numbers) == _REACH).any():
+                return greatest
+            links = candidates.links
+            near = (least[links] - _NEAR <= candidates.numbers) & (candidates.numbers <= greatest[links] + _NEAR)
+            candidates = candidates.only(near)
+        chosen = self._solve(candidates, whole=True)
+        return greatest if chosen is None else candidates.numbers[chosen > 0.5]
+
+    def _solve(self, candidates: _Candidates, whole: bool) -> Floats | None:
+        """The weight of each candidate in the cheapest mix that keeps every row within its bound."""
+        from scipy import optimize, sparse
+
+        bound = 1 - 2 * _SOLVER_TOLERANCE
+        can_bind = np.maximum.reduceat(candidates.shares, candidates.starts, axis=1).sum(axis=1) > bound
+        count = len(candidates.links)
+        one_each = sparse.csr_array((np.ones(count), (candidates.links, np.arange(count))))
+        solution = optimize.milp(
+            candidates.costs / (np.abs(candidates.costs).max() or 1),
+            constraints=[
+                optimize.LinearConstraint(sparse.csr_array(candidates.shares[can_bind]), ub=bound),
+                optimize.LinearConstraint(one_each, 1, 1),
+            ],
+            integrality=np.full(count, whole),
+            bounds=optimize.Bounds(0, 1),
+            options={"node_limit": _NODES, "time_limit": max(self.seconds_left(), _LEAST_SECONDS)},
+        )
+        return None if solution.x is None else floats(solution.x)

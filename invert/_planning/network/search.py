@@ -1,0 +1,190 @@
+"""The search for a cheap design that a solve finds sound.
+
+An approximation errs by a factor for each row that hardly changes with the capacities. So the search optimizes on the
+approximation, measures those factors by a solve, and optimizes again with them. That is done twice over: the correlated
+fixed point corrects the links alone, and the solve that checks the design corrects the correlated fixed point.
+
+The search knows only rows, each with a loss and a bound on it. Further scenarios are further rows.
+"""
+
+from __future__ import annotations
+
+import itertools
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Protocol
+
+import numpy as np
+
+from invert._arrays import Floats, Integers
+from invert._planning.network.choice import Choice
+from invert._planning.targets import TIE
+
+_ROUNDS = 4  # after which the factors have settled, on the backbones of SNDlib
+_MOST_ROUNDS = 24
+
+_NEGLIGIBLE = 0.01  # A row at this share of its bound was solved to few digits, and its factor does not matter.
+_MOST_FACTOR = 1e3
+_TINY = 1e-300
+
+# After a design fails, the next aims below the bounds by a margin, which doubles each time. When the time will not
+# stretch to two more rounds, and no design has held, there is one last try with a wide margin.
+_FIRST_MARGIN = 5e-4
+_WIDE_MARGIN = 0.1
+
+_HOPELESS = 1.25  # a neighbour that the corrected approximation puts this far over a bound is not solved
+_HOPELESS_ALONE = 4  # nor is an exchange tried in which one link alone loses so many times a bound
+_TINY_NETWORK = 3  # links, up to which all near designs are tried
+_SMALL_NETWORK = 12  # up to which coarse steps are exchanged
+_MEDIUM_NETWORK = 30  # up to which a step is moved between any two links
+_COARSE = 3  # A step is coarse if it costs so many of the cheapest.
+
+
+class Approximation(Protocol):
+    """Something that gives the losses of a design by row, and finds the cheapest design within bounds on those."""
+
+    def losses(self, numbers: Integers) -> Floats: ...
+
+    def cheapest(self, numbers: Integers, allowed: Floats, fixed: Mapping[int, int]) -> Integers: ...
+
+
+class Corrected:
+    """The losses that `solve` gives, optimized by way of a rougher approximation. It is an `Approximation` itself.
+
+    rounds: those that are taken if the designs keep changing, and the last of them holds.
+    noise: the relative change in the losses from one solve to the next that the design does not explain.
+    progress: is told the share of the rounds that are done.
+    """
+
+    def __init__(
+        self,
+        choice: Choice,
+        rough: Approximation,
+        solve: Callable[[Integers], Floats],
+        rounds: int = _ROUNDS,
+        noise: float = 0.0,
+        progress: Callable[[float], None] | None = None,
+    ) -> None:
+        self._choice = choice
+        self._rough = rough
+        self._solve = solve
+        self._rounds = rounds
+        self._noise = noise
+        self._progress = progress
+        self._known: dict[tuple[int, ...], Floats] = {}
+
+    def losses(self, numbers: Integers) -> Floats:
+        key = tuple(numbers.tolist())
+        if key not in self._known:
+            self._known[key] = self._solve(numbers)
+        return self._known[key]
+
+    def holds(self, numbers: Integers, allowed: Floats) -> bool:
+        return bool((self.losses(numbers) <= allowed * TIE).all())
+
+    def _factors(self, numbers: Integers, allowed: Floats, rough: Approximation) -> Floats:
+        """Those by which `rough` falls short of the solve."""
+        losses = self.losses(numbers)
+        approximate = rough.losses(numbers)
+        matters = np.maximum(losses, approximate) > _NEGLIGIBLE * allowed
+        return np.where(matters, (losses + _TINY) / (approximate + _TINY), 1.0).clip(1 / _MOST_FACTOR, _MOST_FACTOR)
+
+    def cheapest(self, numbers: Integers, allowed: Floats, fixed: Mapping[int, int]) -> Integers:
+        """The cheapest design that held, in rounds from `numbers`; or the last that was solved, if none did."""
+        choice = self._choice
+        best = None
+        factors = np.zeros(len(allowed))
+        margin = self._noise
+        last_chance = False
+        for done in range(1, _MOST_ROUNDS + 1):
+            started = time.monotonic()
+            holds = self.holds(numbers, allowed)
+            if holds and (best is None or choice.cost(numbers) < choice.cost(best)):
+                best = numbers
+            # A cheaper design that narrowly fails is worth mending, even after the regular rounds.
+            if (holds and done >= self._rounds) or done == _MOST_ROUNDS or last_chance:
+                break
+            last_chance = choice.seconds_left() < 2 * (time.monotonic() - started)
+            if last_chance and best is not None:
+                break
+            if self._progress:
+                self._progress(done / (max(done + 1, self._rounds) + 1))
+
+            # From the last regular round on the factors only grow, so that the search cannot cycle.
+            measured = self._factors(numbers, allowed, self._rough)
+            factors = measured if done + 1 < self._rounds else np.maximum(factors, measured)
+            if done >= self._rounds:
+                margin = max(2 * margin, _FIRST_MARGIN)
+            aim = allowed / factors / (1 + margin + _WIDE_MARGIN * last_chance)
+            found = self._rough.cheapest(numbers, aim, fixed)
+            if (found == numbers).all() or (best is not None and choice.cost(found) >= choice.cost(best)):
+                break
+            numbers = found
+        return numbers if best is None else best
+
+    def polished(self, numbers: Integers, allowed: Floats) -> Integers:
+        """From a design that holds, one that neither a neighbour nor an exchange improves, if the time allows."""
+        best = self._descend(numbers, allowed)
+        while (better := self._exchange(best, allowed)) is not None:
+            best = better
+        return best
+
+    def _descend(self, numbers: Integers, allowed: Floats) -> Integers:
+        while (better := self._neighbour(numbers, allowed)) is not None:
+            numbers = better
+        return numbers
+
+    def _neighbour(self, numbers: Integers, allowed: Floats) -> Integers | None:
+        """The cheapest neighbour that holds, if there is one and time to find it."""
+        choice = self._choice
+        factors = self._factors(numbers, allowed, choice)
+        now = self.losses(numbers)
+        lowest = [link.lowest for link in choice.links]
+        near = [found for move in _moves(len(numbers)) if ((found := numbers + move) >= lowest).all()]
+        for found in sorted(near, key=choice.cost):
+            if choice.cost(found) >= choice.cost(numbers) or choice.seconds_left() < 0:
+                break
+            expected = choice.losses(found) * factors
+            # Where the neighbours are many, one is solved only if it would hold with half of the expected change.
+            likely = len(numbers) <= _SMALL_NETWORK or ((now + expected) / 2 <= allowed).all()
+            if likely and (expected <= _HOPELESS * allowed).all() and self.holds(found, allowed):
+                return found
+        return None
+
+    def _exchange(self, numbers: Integers, allowed: Floats) -> Integers | None:
+        """A cheaper design in which one link has a coarse step more or less, and the others make up for it.
+
+        Such a step changes the factors, so the approximation cannot see the gain from where it stands.
+        """
+        choice = self._choice
+        if len(numbers) > _SMALL_NETWORK:
+            return None
+        steps = {
+            i: link.cost(numbers[i] + 1) - link.cost(numbers[i]) for i, link in enumerate(choice.links) if link.rows
+        }
+        coarse = [i for i, cost in steps.items() if cost >= _COARSE * min(steps.values())]
+        for i, change in itertools.product(coarse, (-1, 1)):
+            moved = numbers.copy()
+            moved[i] += change
+            link = choice.links[i]
+            if moved[i] < link.lowest or choice.seconds_left() < 0:
+                continue
+            if (link.losses(int(moved[i])) > _HOPELESS_ALONE * allowed[link.rows]).any():
+                continue
+            found = self.cheapest(moved, allowed, {i: int(moved[i])})
+            if self.holds(found, allowed):
+                found = self._descend(found, allowed)
+                if choice.cost(found) < choice.cost(numbers):
+                    return found
+        return None
+
+
+def _moves(links: int) -> Iterator[Integers]:
+    """Up to two steps on every link of a tiny network; one step off a link, and perhaps one onto another."""
+    if links <= _TINY_NETWORK:
+        yield from map(np.array, itertools.product(range(-2, 3), repeat=links))
+        return
+    unit = np.eye(links, dtype=np.int64)
+    yield from -unit
+    if links <= _MEDIUM_NETWORK:
+        yield from (up - down for up, down in itertools.permutations(unit, 2))
