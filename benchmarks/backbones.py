@@ -19,6 +19,8 @@ from benchmarks.report import clock, race, table
 from benchmarks.scoreboard import TARGETS, peer
 from invert import Model
 
+CORRELATED = "correlated-fixed-point"
+
 _REPLICATES = 32  # of the baseline, as many as the product takes
 
 
@@ -41,22 +43,30 @@ def _column(result: invert.Result, key: str) -> np.ndarray:
     return np.array([getattr(measures, key) for measures in result.classes.values()])
 
 
+def approximation_errors(model: Model, truth: np.ndarray) -> list[str]:
+    """The median and the worst error of the blocking, by the fixed point and then by the correlated one."""
+    cells = []
+    for method in ("fixed-point", CORRELATED):
+        off = np.abs(_column(invert.solve(model, method=method, rtol=1e-6), "blocking") / truth - 1)
+        cells += [f"{np.median(off):.1%}", f"{off.max():.1%}"]
+    return cells
+
+
 def backbones() -> str:
     names = sorted(file.name.removesuffix(".json") for file in (resources.files("topohub") / "data/sndlib").iterdir())
     rows, within = [], 0
     for name in names:
         model = backbone(name)
         seconds, result = _timed(partial(invert.solve, model, method="sampling"))
-        errors, rough = _column(result, "error"), invert.solve(model, method="fixed-point", rtol=1e-6)
-        off = np.abs(_column(rough, "blocking") / _column(result, "blocking") - 1)
+        errors = _column(result, "error")
         within += errors.max() <= 0.01
         size = [sum(units > 0 for units in model.resources.values()), f"{len(model.classes):,}"]
         found = [f"`{result.method}`", clock(seconds), f"±{np.median(errors):.2%}", f"±{errors.max():.2%}"]
-        rows.append([name, *size, *found, f"{np.median(off):.1%}", f"{off.max():.1%}"])
+        rows.append([name, *size, *found, *approximation_errors(model, _column(result, "blocking"))])
         print(*rows[-1], flush=True)
     TARGETS.append(("every class within ±1% in the default budget, on 25 of SNDlib's 26", f"{within}", within >= 25))
     header = ["network", "links in use", "routes", "sampler", "time", "median interval", "widest"]
-    return table([*header, "fixed point: median error", "worst"], rows)
+    return table([*header, "fixed point: median error", "worst", "correlated: median error", "worst"], rows)
 
 
 def _plain_gibbs(model: Model, seconds: float) -> tuple[float, float]:
@@ -133,6 +143,7 @@ def dimensioning() -> str:
         if name == "nobel-us":
             TARGETS.append(("nobel-us is dimensioned with at most 13,350 units", rows[-1][3], design.cost <= 13_350))
         if name == "germany50":
-            TARGETS.append(("germany50 is dimensioned within ten minutes", clock(seconds), seconds <= 600))
+            TARGETS.append(("germany50 is dimensioned within 30 s", clock(seconds), seconds <= 30))
+            TARGETS.append(("germany50 is dimensioned with at most 66,755 units", rows[-1][3], design.cost <= 66_755))
     alone_header = ["units, each link sized alone", "its worst route"]
     return table(["network", *alone_header, "units, dimensioned", "worst upper end", "time", "`bottlenecks`"], rows)
