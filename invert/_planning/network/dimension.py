@@ -36,7 +36,6 @@ _SAMPLED_ROUNDS = 2
 _SAMPLED_NOISE = 0.3
 _SAMPLED_SHARE = 0.25
 
-_GUIDE_ROUNDS = 3  # The checks that follow make up for a fourth.
 _GUIDE_RTOL = 1e-5  # of the correlated fixed point, which is far below its error
 _MOST_BLOCKING = 1 - 1e-15  # keeps the loss of a class that never gets in finite
 
@@ -205,7 +204,7 @@ class _Search:
         alone = self._network.split()
         self._network.thin(alone, self._choice.losses(alone))
         self._start = self._choice.cheapest(alone, self._allowed, {}, rough=True)
-        self._guide = Corrected(self._choice, self._choice, self._correlated, _GUIDE_ROUNDS)
+        self._guide = Corrected(self._choice, self._choice, self._correlated)
         self._guided_start: Integers | None = None
 
     def _model(self, numbers: Integers) -> Model:
