@@ -221,7 +221,22 @@ def _utilization(model: Model, carried: Sequence[float]) -> dict[str, float]:
     for traffic, customers in zip(model.classes.values(), carried, strict=True):
         for resource, units in route_of(model, traffic).items():
             busy[resource] += units * customers
-    return {name: busy[name] / units if units else 0.0 for name, units in model.resources.items()}
+    return _shares_of_capacity(model, busy.values())
+
+
+def _shares_of_capacity(model: Model, busy: Iterable[float]) -> dict[str, float]:
+    pairs = zip(model.resources.items(), busy, strict=True)
+    return {name: used / units if units else 0.0 for (name, units), used in pairs}
+
+
+def _utilization_ends(model: Model, answer: Answer) -> dict[str, tuple[float, float]] | None:
+    if answer.busy_ends is not None:
+        low, high = (_shares_of_capacity(model, end) for end in answer.busy_ends.tolist())
+    elif answer.intervals is not None:  # The sum of the classes' ends is wider than need be.
+        low, high = (_utilization(model, end[-1].tolist()) for end in answer.intervals)
+    else:
+        return None
+    return {name: (low[name], min(high[name], 1.0)) for name in model.resources}
 
 
 def make_result(model: Model, method: str, answer: Answer, rtol: float, approximate: bool = False) -> Result:
@@ -236,20 +251,20 @@ def make_result(model: Model, method: str, answer: Answer, rtol: float, approxim
         )
         fields: Any = (*values, peakedness, partial(answer.member, j), rtol, ends)
         classes[name] = ClassResult(*fields)
-    utilization_ends = None
-    if answer.intervals is not None:  # the sum of the classes' ends, which is wider than need be
-        low, high = (_utilization(model, end[-1].tolist()) for end in answer.intervals)
-        utilization_ends = {name: (low[name], min(high[name], 1.0)) for name in model.resources}
+    if answer.busy is None:
+        utilization = _utilization(model, [measures.carried for measures in classes.values()])
+    else:
+        utilization = _shares_of_capacity(model, answer.busy.tolist())
     names = list(model.resources)
     return Result(
         method,
         approximate,
         FrozenMap(classes),
-        FrozenMap(_utilization(model, [measures.carried for measures in classes.values()])),
+        FrozenMap(utilization),
         None if math.isnan(answer.log_normalization) else answer.log_normalization,
         FrozenMap({names[i]: alpha for i, alpha in answer.alpha.items()}),
         answer.nodes,
         answer.precision,
-        utilization_ends,
+        _utilization_ends(model, answer),
         model,
     )

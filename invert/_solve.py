@@ -126,6 +126,8 @@ class Job:
     @property
     def approximation(self) -> str | None:
         """The method that approximates a model without a product form, if any does."""
+        if any(stream.alternatives for stream in self._streams):
+            return None
         kept = {i for stream in self._streams for i in stream.trunk_reservation}
         whole_batches = self._model.admission == "complete" and not all(s.tails.single for s in self._streams)
         if whole_batches or not all(s.is_plain for s in self._streams if kept & s.demand.keys()):

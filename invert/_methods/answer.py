@@ -34,6 +34,9 @@ class Answer:
 
     `member(j, k, rtol)` is the blocking of the k-th customer in a batch of class j. A sampled answer has
     `intervals`, by end, measure and class, and its errors are their relative half-widths.
+
+    Where customers choose among routes, `carried` does not say what they hold. The answer then has `busy`, the mean
+    units in use of each resource, and if it is sampled `busy_ends`, by end and resource.
     """
 
     logs: Floats
@@ -45,6 +48,8 @@ class Answer:
     nodes: int = 0
     obstacle: str = ""
     intervals: Floats | None = None
+    busy: Floats | None = None
+    busy_ends: Floats | None = None
 
     def __post_init__(self) -> None:
         self.logs = np.ascontiguousarray(self.logs, float)

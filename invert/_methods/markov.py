@@ -189,6 +189,8 @@ def chain_of(streams: Sequence[Stream], free: list[int], complete: bool, work: W
 
 
 def solve(streams: Sequence[Stream], free: list[int], complete: bool, work: Work) -> Answer:
+    if any(stream.alternatives for stream in streams):
+        raise TooLargeError("the Markov chain does not take alternatives")
     if birth_death.applies(streams, free):
         return birth_death.solve(streams, free, work)
     customers, batches, rooms, law, bound = chain_of(streams, free, complete, work)

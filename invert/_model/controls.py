@@ -1,14 +1,14 @@
 """Limits, guarantees and trunk reservations, from shares and amounts to whole customers and units.
 
 A class keeps a share such as "30%", or an amount of whole units such as "70 units", as text. So a model with other
-capacities or demands finds its own numbers. A limit rounds down, and the other three round up.
+capacities or demands finds its own numbers. A limit rounds down, and the others round up.
 """
 
 from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -17,7 +17,8 @@ from invert._errors import ModelError, under
 from invert._model.quantities import SHARE, UNITS, WHOLE, Quantity, quantity
 
 IN_CUSTOMERS = ("limit", "guarantee")
-CONTROLS = (*IN_CUSTOMERS, "guarantee_units", "trunk_reservation")
+RESERVATIONS = ("trunk_reservation", "alternative_reservation")
+CONTROLS = (*IN_CUSTOMERS, "guarantee_units", *RESERVATIONS)
 
 Units = Mapping[str, int]
 """Whole units by resource."""
@@ -30,6 +31,7 @@ class Controls(NamedTuple):
     guarantee: int = 0
     guarantee_units: int = 0
     trunk_reservation: int | Units = 0
+    alternative_reservation: int | Units = 0
 
     def guaranteed(self, route: Units) -> dict[str, int]:
         """The units that are guaranteed, by resource."""
@@ -39,22 +41,36 @@ class Controls(NamedTuple):
 
     def kept_out_of(self, route: Units) -> dict[str, int]:
         """The units that trunk reservation keeps the class out of, by resource."""
-        if isinstance(self.trunk_reservation, int):
-            return dict.fromkeys(route, self.trunk_reservation) if self.trunk_reservation else {}
-        return {name: units for name, units in self.trunk_reservation.items() if units}
+        return _on_each(self.trunk_reservation, route)
+
+    def kept_from_alternatives(self, resources: Collection[str]) -> dict[str, int]:
+        """The units that the class's alternatives are kept out of, by resource. `resources` are those they use."""
+        return _on_each(self.alternative_reservation, resources)
+
+
+def _on_each(reservation: int | Units, resources: Collection[str]) -> dict[str, int]:
+    if isinstance(reservation, int):
+        return dict.fromkeys(resources, reservation) if reservation else {}
+    return {name: units for name, units in reservation.items() if units}
 
 
 NO_CONTROLS = Controls()
 
 
 class Stated(NamedTuple):
-    """The controls of one class as they were given, and the units that one of its customers holds."""
+    """The controls of one class as they were given.
+
+    `route` has the units that one of its customers holds on its first choice, and `elsewhere` names the resources of
+    its alternatives.
+    """
 
     route: Units
+    elsewhere: Collection[str]
     limit: int | str | None
     guarantee: int | str
     guarantee_units: int | str
     trunk_reservation: int | str | Mapping[str, int | str]
+    alternative_reservation: int | str | Mapping[str, int | str]
 
 
 @lru_cache(maxsize=4096)
@@ -95,11 +111,12 @@ def _customers(value: int | str, route: Units, capacities: Units) -> int | Fract
     return min(Fraction(_units(value, capacities[name]), demand) for name, demand in route.items())
 
 
-def _reservation(stated: Stated, capacities: Units) -> int | Units:
-    value = stated.trunk_reservation
+def _reservation(
+    value: int | str | Mapping[str, int | str], resources: Collection[str], capacities: Units
+) -> int | Units:
     if isinstance(value, int):
         return value
-    by_resource = dict.fromkeys(stated.route, value) if isinstance(value, str) else value
+    by_resource = dict.fromkeys(resources, value) if isinstance(value, str) else value
     return {name: math.ceil(_units(part, capacities[name])) for name, part in by_resource.items()}
 
 
@@ -116,9 +133,10 @@ def _rounded(
         if share_of(stated.guarantee_units)
         else int(exact_units)
     )
-    reservation = _reservation(stated, capacities)
+    first = _reservation(stated.trunk_reservation, route, capacities)
+    later = _reservation(stated.alternative_reservation, stated.elsewhere, capacities)
     if stated.limit is None:
-        return Controls(None, customers, units, reservation)
+        return Controls(None, customers, units, first, later)
 
     # `guarantee_units` needs one demand on the whole route, so any of them serves.
     demand = next(iter(route.values()))
@@ -132,7 +150,7 @@ def _rounded(
 
     # The two round in opposite directions, and a guarantee is of no use beyond the limit.
     limit = math.floor(exact_limit)
-    return Controls(limit, min(customers, limit), min(units, limit * demand), reservation)
+    return Controls(limit, min(customers, limit), min(units, limit * demand), first, later)
 
 
 class CommonDivisor(NamedTuple):

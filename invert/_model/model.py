@@ -12,7 +12,16 @@ from typing import Any, Literal, NamedTuple
 from invert import _checks as check
 from invert._errors import ModelError, Note, under
 from invert._model import schema, summary
-from invert._model.controls import CONTROLS, NO_CONTROLS, CommonDivisor, Controls, Stated, Statement, resolve
+from invert._model.controls import (
+    CONTROLS,
+    NO_CONTROLS,
+    RESERVATIONS,
+    CommonDivisor,
+    Controls,
+    Stated,
+    Statement,
+    resolve,
+)
 from invert._model.quantities import SECOND, Unit
 from invert._model.topology import Topology
 from invert._model.traffic import FrozenMap, Traffic
@@ -75,7 +84,9 @@ class Model:
         vars(self).update(resources=FrozenMap(capacities), classes=FrozenMap(classes), admission=admission)
         entries = 0
         for name, traffic in classes.items():
-            self._check_route(traffic, f"classes.{name}.demand")
+            self._check_route(traffic.demand, f"classes.{name}.demand")
+            for k, demand in enumerate(traffic.alternatives):
+                self._check_route(demand, f"classes.{name}.alternatives[{k}]")
             entries += (
                 traffic.batch if isinstance(traffic.batch, int) else len(getattr(traffic.batch, "probabilities", ()))
             )
@@ -88,7 +99,7 @@ class Model:
 
     def _take_controls(self, classes: Mapping[str, Traffic]) -> list[str]:
         for name, traffic in classes.items():
-            self._check_reservation(traffic, f"classes.{name}.trunk_reservation")
+            self._check_reservations(traffic, f"classes.{name}")
         found = resolve(stated_controls(self), self.resources)
         for name, units in found.guaranteed.items():
             if units > self.resources[name]:
@@ -101,20 +112,27 @@ class Model:
             vars(self).update(_resolved={classes[name]: controls for name, controls in found.controls.items()})
         return found.overfilled
 
-    def _check_reservation(self, traffic: Traffic, key: str) -> None:
-        if isinstance(traffic.trunk_reservation, Mapping):
-            for resource, units in traffic.trunk_reservation.items():
-                check.choice(resource, self.resources, f"{key}.{resource}", "resource")
-                if units and resource not in route_of(self, traffic):
-                    raise ModelError("is on a resource that the class does not use; remove it", f"{key}.{resource}")
+    def _check_reservations(self, traffic: Traffic, parent: str) -> None:
+        for key in RESERVATIONS:
+            table = getattr(traffic, key)
+            for resource, units in table.items() if isinstance(table, Mapping) else ():
+                place = f"{parent}.{key}.{resource}"
+                check.choice(resource, self.resources, place, "resource")
+                if not units or resource in resources_under(self, traffic, key):
+                    continue
+                if key == "alternative_reservation":
+                    raise ModelError("is on a resource that none of the class's alternatives uses; remove it", place)
+                if resource in resources_under(self, traffic, "alternative_reservation"):
+                    raise ModelError("holds for the first choice only; use `alternative_reservation`", place)
+                raise ModelError("is on a resource that the class does not use; remove it", place)
 
-    def _check_route(self, traffic: Traffic, key: str) -> None:
-        if not isinstance(traffic.demand, int):
-            for name in traffic.demand:
+    def _check_route(self, demand: int | Mapping[str, int], key: str) -> None:
+        if not isinstance(demand, int):
+            for name in demand:
                 if name not in self.resources:
                     raise ModelError(check.unknown(name, self.resources, "resource"), f"{key}.{name}")
         elif len(self.resources) > 1:
-            example = f"{{ {next(iter(self.resources))} = {traffic.demand} }}"
+            example = f"{{ {next(iter(self.resources))} = {demand} }}"
             raise ModelError(f"must be a table by resource when there are several, such as {example}", key)
 
     @classmethod
@@ -139,7 +157,7 @@ class Model:
         for name, table in _section(data["classes"], "classes", "[classes.voice]", check.MAX_CLASSES).items():
             with under(f"classes.{name}"):
                 schema.only(check.mapping(table, "", "{ rate = 10 }"), schema.CLASS_KEYS)
-            tables[name] = {key: dict(value) if isinstance(value, Mapping) else value for key, value in table.items()}
+            tables[name] = {key: schema.editable(value) for key, value in table.items()}
         unknown = [name for name, capacity in resources.items() if capacity is UNKNOWN]
         scales = to_whole(resources, tables)
         timed = to_seconds(tables)
@@ -319,10 +337,26 @@ def with_loads_scaled(model: Model, factor: float) -> Model:
 
 
 def route_of(model: Model, traffic: Traffic) -> dict[str, int]:
-    """The units that one customer holds, for each resource that the class uses."""
-    if isinstance(traffic.demand, int):
-        return dict.fromkeys(model.resources, traffic.demand)
-    return {name: units for name, units in traffic.demand.items() if units}
+    """The units that one customer holds, for each resource of the class's first choice."""
+    return _route(model, traffic.demand)
+
+
+def _route(model: Model, demand: int | Mapping[str, int]) -> dict[str, int]:
+    if isinstance(demand, int):
+        return dict.fromkeys(model.resources, demand)
+    return {name: units for name, units in demand.items() if units}
+
+
+def routes_of(model: Model, traffic: Traffic) -> list[dict[str, int]]:
+    """`route_of`, and the same for each of the class's alternatives."""
+    return [_route(model, demand) for demand in (traffic.demand, *traffic.alternatives)]
+
+
+def resources_under(model: Model, traffic: Traffic, key: str) -> list[str]:
+    """The resources to which a key of the class applies: those of its alternatives, or of its first choice."""
+    if key != "alternative_reservation":
+        return list(route_of(model, traffic))
+    return list(dict.fromkeys(name for demand in traffic.alternatives for name in _route(model, demand)))
 
 
 def controls_of(model: Model, traffic: Traffic) -> Controls:
@@ -335,7 +369,8 @@ def stated_controls(model: Model) -> Statement:
     taken: Counter[str] = Counter()
     for name, traffic in model.classes.items():
         if traffic._controls is None:
-            stated[name] = Stated(route_of(model, traffic), *(getattr(traffic, key) for key in CONTROLS))
+            elsewhere = resources_under(model, traffic, "alternative_reservation")
+            stated[name] = Stated(route_of(model, traffic), elsewhere, *(getattr(traffic, key) for key in CONTROLS))
         elif traffic._controls is not NO_CONTROLS:
             taken.update(traffic._controls.guaranteed(route_of(model, traffic)))
     return Statement(stated, taken, model._divisors)
@@ -384,6 +419,8 @@ def rule_against_product_form(model: Model) -> Rule | None:
     if model.admission == "complete" and not all(t._offered()[1].single for t in model.classes.values()):
         return Rule("complete-batch admission", "admission")
     for name, traffic in model.classes.items():
+        if traffic.alternatives:
+            return Rule("a choice among alternatives", f"classes.{name}.alternatives")
         if traffic.trunk_reservation and controls_of(model, traffic).kept_out_of(route_of(model, traffic)):
             return Rule("trunk reservation", f"classes.{name}.trunk_reservation")
     return None

@@ -8,10 +8,10 @@ from typing import Any
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._model.controls import CONTROLS
-from invert._model.model import Model, resource_scale, route_of, time_unit, with_loads_scaled
+from invert._model.controls import CONTROLS, RESERVATIONS
+from invert._model.model import Model, resource_scale, resources_under, time_unit, with_loads_scaled
 from invert._model.quantities import PER_SECOND, SECOND, SHARE, Quantity, Unit, as_number, quantity
-from invert._model.schema import write_traffic
+from invert._model.schema import editable, write_traffic
 from invert._model.units import AMOUNTS, Scale
 
 Path = tuple[Any, ...]
@@ -30,14 +30,21 @@ def _places(model: Model, name: str) -> Iterator[Path]:
     for key in (*_ALWAYS, *table):
         if key != "arrivals" and not isinstance(table.get(key), dict | list):
             yield (key,)
-    for key in ("demand", "trunk_reservation"):
+    for key in ("demand", *RESERVATIONS):
         yield from ((key, resource) for resource in model.resources)
+    yield ("alternatives",)
+    for k in range(len(table.get("alternatives", ()))):
+        yield from (("alternatives", k, resource) for resource in model.resources)
     if "load" in table:
         yield ("peakedness",)
     elif isinstance(batch := table.get("batch", 1), dict):
         yield from (("batch", key) for key, value in batch.items() if isinstance(value, float))
     else:
         yield ("batch",)
+
+
+def _key(path: Path) -> str:
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)[1:]
 
 
 def find(model: Model, key: object) -> Path:
@@ -49,7 +56,7 @@ def find(model: Model, key: object) -> Path:
     named = [rest[: dot.start()] for dot in re.finditer(r"\.", rest) if rest[: dot.start()] in model.classes]
     entry = re.search(r"\.rates\[(\d{1,9})\]$", rest)
     for name in named or list(model.classes)[:_SUGGESTED_CLASSES]:
-        known |= {".".join(("classes", name, *place)): ("classes", name, *place) for place in _places(model, name)}
+        known |= {_key(("classes", name, *place)): ("classes", name, *place) for place in _places(model, name)}
         if entry and int(entry[1]) < len(getattr(model.classes[name].arrivals, "rates", ())):
             known[f"classes.{name}{entry[0]}"] = ("classes", name, "rates", int(entry[1]))
     if not isinstance(key, str) or key not in known:
@@ -63,7 +70,8 @@ def class_key(path: Path) -> str | None:
 
 
 def is_amount(path: Path) -> bool:
-    return path[0] == "resources" or class_key(path) in AMOUNTS
+    is_whole_list = path[2:] == ("alternatives",)
+    return path[0] == "resources" or (class_key(path) in AMOUNTS and not is_whole_list)
 
 
 def is_fraction(path: Path) -> bool:
@@ -79,9 +87,10 @@ def scale_of(model: Model, path: Path) -> Scale | None:
     """The scale of a capacity or of another amount."""
     if not is_amount(path):
         return None
-    if path[0] == "resources" or len(path) == 4:
+    if path[0] == "resources" or len(path) > 3:
         return resource_scale(model, path[-1])
-    return resource_scale(model, next(iter(route_of(model, model.classes[path[1]]))))
+    resources = resources_under(model, model.classes[path[1]], path[2])
+    return resource_scale(model, next(iter(resources or model.resources)))
 
 
 def unit_of(model: Model, path: Path) -> Unit | None:
@@ -91,11 +100,18 @@ def unit_of(model: Model, path: Path) -> Unit | None:
     return _TIMED.get(class_key(path) or "") if time_unit(model) else None
 
 
-def _by_resource(model: Model, table: dict[str, Any], name: str, key: str) -> None:
+def _by_resource(model: Model, table: dict[str, Any], path: Path) -> None:
     """Turn a class's one amount into a table by resource, so that one entry can change."""
-    if not isinstance(table.get(key), dict):
+    _, name, key, *entry = path
+    if key == "alternatives":
+        demands = table.get(key)
+        if not isinstance(demands, list) or entry[0] >= len(demands):
+            raise ModelError("is not in the new list of alternatives; change the list alone", _key(path))
+        if not isinstance(demands[entry[0]], dict):
+            demands[entry[0]] = dict.fromkeys(model.resources, demands[entry[0]])
+    elif not isinstance(table.get(key), dict):
         default = 1 if key == "demand" else 0
-        table[key] = dict.fromkeys(route_of(model, model.classes[name]), table.get(key, default))
+        table[key] = dict.fromkeys(resources_under(model, model.classes[name], key), table.get(key, default))
 
 
 def _put(model: Model, data: dict[str, Any], path: Path, value: Any) -> None:
@@ -105,13 +121,13 @@ def _put(model: Model, data: dict[str, Any], path: Path, value: Any) -> None:
     else:
         unit = unit_of(model, path)
     if unit and not isinstance(value, str):
-        value = str(Quantity(quantity(value, ".".join(map(str, path))).number, unit))
-    if len(path) == 4 and is_amount(path):
-        _by_resource(model, data["classes"][path[1]], path[1], path[2])
+        value = str(Quantity(quantity(value, _key(path)).number, unit))
+    if len(path) > 3 and is_amount(path):
+        _by_resource(model, data["classes"][path[1]], path)
     table = data
     for key in path[:-1]:
         table = table[key]
-    table[path[-1]] = value
+    table[path[-1]] = editable(value)
 
 
 def with_values(model: Model, values: Mapping[Path, Any]) -> Model:

@@ -20,6 +20,8 @@ _DEFAULTS = {
     "guarantee": 0,
     "guarantee_units": 0,
     "trunk_reservation": 0,
+    "alternatives": (),
+    "alternative_reservation": 0,
 }
 
 
@@ -82,5 +84,12 @@ def write_traffic(traffic: Traffic) -> dict[str, Any]:
         data["batch"] = traffic.batch._to_dict() if isinstance(traffic.batch, Batch) else traffic.batch
     for key, default in _DEFAULTS.items():
         if (value := getattr(traffic, key)) != default:
-            data[key] = dict(value) if isinstance(value, Mapping) else value
+            data[key] = editable(value)
     return data
+
+
+def editable(value: Any) -> Any:
+    """The value of a key, as a copy that can be changed in place: a table, a list of tables, or the value itself."""
+    if isinstance(value, list | tuple):
+        return [dict(entry) if isinstance(entry, Mapping) else entry for entry in value]
+    return dict(value) if isinstance(value, Mapping) else value

@@ -9,7 +9,7 @@ from invert._model.arrivals import Arrivals
 from invert._model.batches import Tails
 from invert._model.controls import NO_CONTROLS
 from invert._model.law import Law
-from invert._model.model import Model, controls_of, route_of
+from invert._model.model import Model, controls_of, resources_under, route_of, routes_of
 from invert._model.traffic import FrozenMap
 
 _NO_LAW = Law.tabulated(())
@@ -19,6 +19,9 @@ class Stream(NamedTuple):
     """A class as the solvers see it: laws fitted, resources numbered, guarantees in units.
 
     The law holds the loads. Only the chain and the simulation need the holding time besides.
+
+    `demand`, `reserved` and `trunk_reservation` are of the first choice, and so are `room`, `held` and `fit`.
+    `alternative_reservation` holds for each of the `alternatives`, and `limit` for all choices together.
     """
 
     name: str
@@ -29,6 +32,8 @@ class Stream(NamedTuple):
     reserved: dict[int, int]
     limit: int | None
     trunk_reservation: Mapping[int, int] = FrozenMap({})  # type: ignore[assignment]
+    alternatives: tuple[dict[int, int], ...] = ()
+    alternative_reservation: Mapping[int, int] = FrozenMap({})  # type: ignore[assignment]
 
     @property
     def is_restricted(self) -> bool:
@@ -60,7 +65,11 @@ class Stream(NamedTuple):
         return min([(free[i] + self.reserved.get(i, 0)) // units for i, units in self.demand.items()])
 
     def most(self, free: Mapping[int, int] | list[int]) -> int:
-        return self.fit(free) if self.limit is None else min(self.fit(free), self.limit)
+        """The most customers in service. It may be fewer where choices share a resource."""
+        fit = self.fit(free)
+        for demand in self.alternatives:
+            fit += min(free[i] // units for i, units in demand.items())
+        return fit if self.limit is None else min(fit, self.limit)
 
 
 class System(NamedTuple):
@@ -68,6 +77,18 @@ class System(NamedTuple):
 
     streams: list[Stream]
     free: list[int]
+
+
+def _with_alternatives(stream: Stream, model: Model, index: Mapping[str, int]) -> Stream:
+    def numbered(table: Mapping[str, int]) -> dict[int, int]:
+        return dict(sorted((index[resource], units) for resource, units in table.items()))
+
+    traffic = model.classes[stream.name]
+    elsewhere = resources_under(model, traffic, "alternative_reservation")
+    return stream._replace(
+        alternatives=tuple(map(numbered, routes_of(model, traffic)[1:])),
+        alternative_reservation=numbered(controls_of(model, traffic).kept_from_alternatives(elsewhere)),
+    )
 
 
 def system_of(model: Model) -> System:
@@ -92,9 +113,8 @@ def system_of(model: Model) -> System:
                 reserved[index[resource]] = units
                 free[index[resource]] -= units
             kept = {index[resource]: units for resource, units in controls.kept_out_of(route).items()}
-        streams.append(
-            Stream(name, law or _NO_LAW, tails, traffic.holding_time, demand, reserved, controls.limit, kept)
-        )
+        stream = Stream(name, law or _NO_LAW, tails, traffic.holding_time, demand, reserved, controls.limit, kept)
+        streams.append(_with_alternatives(stream, model, index) if traffic.alternatives else stream)
 
     # A law with no closed form is listed as far as the class has room, which is known once all guarantees are.
     for j, arrivals in without_form.items():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, ValuesView
+from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, Sequence, ValuesView
 from dataclasses import KW_ONLY, dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Self, TypeVar
@@ -29,6 +29,7 @@ from invert._model.units import AMOUNTS, Origin, has_fraction
 from invert._numbers.pairs import divide, exact_sum
 
 _V = TypeVar("_V")
+_MAX_ALTERNATIVES = check.MAX_RESOURCES  # so that a class can try every resource in turn
 
 
 class FrozenMap(Mapping[str, _V]):
@@ -117,9 +118,13 @@ class Traffic:
     one resource. `limit` and `guarantee` count customers; `guarantee_units` counts units of each resource.
     A customer is admitted only if `trunk_reservation` units stay free afterwards: a number, or one by resource.
 
-    Those four may also be a share of the capacity, such as "30%", or an amount. Amounts and times may have a unit,
-    such as "64 kbit/s" or "3 min". They stay as they are until a `Model` takes the class, and the classes of that
-    model hold whole units and seconds.
+    `alternatives` lists further demands. A customer takes the first, from `demand` on, that has room, and keeps it.
+    The guarantees and `trunk_reservation` hold for the first choice, and `alternative_reservation` for the others. The
+    limit counts the customers of all choices.
+
+    Limits, guarantees and reservations may also be a share of the capacity, such as "30%", or an amount. Amounts and
+    times may have a unit, such as "64 kbit/s" or "3 min". They stay as they are until a `Model` takes the class, and
+    the classes of that model hold whole units and seconds.
     """
 
     arrivals: Arrivals | Load
@@ -131,6 +136,8 @@ class Traffic:
     guarantee: int | str = 0
     guarantee_units: int | str = 0
     trunk_reservation: int | str | Mapping[str, int | str] = 0
+    alternatives: tuple[int | Mapping[str, int], ...] = ()
+    alternative_reservation: int | str | Mapping[str, int | str] = 0
     # The controls, if they are numbers already; and whether a model has anything to convert.
     _controls: Controls | None = field(default=NO_CONTROLS, init=False, repr=False, compare=False)
     _needs_converting: bool = field(default=False, init=False, repr=False, compare=False)
@@ -148,12 +155,14 @@ class Traffic:
         guarantee: int | str = 0,
         guarantee_units: float | str = 0,
         trunk_reservation: float | str | Mapping[str, float | str] = 0,
+        alternatives: Sequence[float | str | Mapping[str, float | str]] = (),
+        alternative_reservation: float | str | Mapping[str, float | str] = 0,
     ) -> None:
         if not isinstance(arrivals, Arrivals | Load):
             raise ModelError(f"must be a law such as Poisson(10); got {check.show(arrivals)}", "arrivals")
         vars(self).update(
             arrivals=arrivals,
-            demand=_demand(demand),
+            demand=_demand(demand, "demand"),
             batch=batch if isinstance(batch, Batch) else check.count(batch, "batch", 1, check.MAX_TABLE),
             holding_time=stated(holding_time, "holding_time", [TIME], check.positive),
             limit=None if limit is None else _customers(limit, "limit"),
@@ -165,17 +174,36 @@ class Traffic:
             raise ModelError("cannot go with `load`, whose peakedness sets the batches; use `rate`", "batch")
         if arrivals._has_units() or isinstance(holding_time, str) or not _is_whole(self.demand):
             vars(self).update(_needs_converting=True)
-        given = self.limit, self.guarantee, self.guarantee_units, self.trunk_reservation
+        if alternatives is not Traffic.alternatives or alternative_reservation is not Traffic.alternative_reservation:
+            self._take_alternatives(alternatives, alternative_reservation)
+        given = self.limit, self.guarantee, self.guarantee_units, self.trunk_reservation, self.alternative_reservation
         if given != NO_CONTROLS:
             self._take_controls(*given)
 
-    def _take_controls(self, limit: Any, guarantee: Any, guarantee_units: Any, trunk_reservation: Any) -> None:
-        in_customers = [limit or 0, guarantee]
-        in_units = [guarantee_units, *_entries(trunk_reservation)]
-        are_numbers = all(type(value) is int for value in in_customers + in_units)
+    def _take_alternatives(self, alternatives: Any, reservation: Any) -> None:
+        if not isinstance(alternatives, list | tuple):
+            problem = f"must be a list of demands, such as [{{ ward = 1 }}]; got {check.show(alternatives)}"
+            raise ModelError(problem, "alternatives")
+        if len(alternatives) > _MAX_ALTERNATIVES:
+            raise ModelError(f"has {len(alternatives):,} entries; the most is {_MAX_ALTERNATIVES:,}", "alternatives")
         vars(self).update(
-            _controls=Controls(limit, guarantee, guarantee_units, trunk_reservation) if are_numbers else None
+            alternatives=tuple(_demand(demand, f"alternatives[{k}]") for k, demand in enumerate(alternatives)),
+            alternative_reservation=_by_resource(reservation, "alternative_reservation", _units),
         )
+        if not alternatives and any(_entries(self.alternative_reservation)):
+            problem = "holds for `alternatives`, and the class has none; add them, or use `trunk_reservation`"
+            raise ModelError(problem, "alternative_reservation")
+        if alternatives and isinstance(self.limit, str):
+            problem = "must be a number of customers in a class with `alternatives`, as it counts those of every choice"
+            raise ModelError(f"{problem}; got {self.limit}", "limit")
+        if not all(map(_is_whole, self.alternatives)):
+            vars(self).update(_needs_converting=True)
+
+    def _take_controls(self, limit: Any, guarantee: Any, guarantee_units: Any, *reservations: Any) -> None:
+        in_customers = [limit or 0, guarantee]
+        in_units = [guarantee_units, *(entry for reservation in reservations for entry in _entries(reservation))]
+        are_numbers = all(type(value) is int for value in in_customers + in_units)
+        vars(self).update(_controls=Controls(limit, guarantee, guarantee_units, *reservations) if are_numbers else None)
 
         amounts = [value for value in in_customers if type(value) is not int and not is_in_whole_units(value)]
         amounts += [value for value in in_units if type(value) is not int]
@@ -212,6 +240,8 @@ class Traffic:
         def times(value: Any) -> Any:
             if isinstance(value, Mapping):
                 return {name: times(entry) for name, entry in value.items()}
+            if isinstance(value, tuple):
+                return tuple(map(times, value))
             if is_in_whole_units(value):
                 return as_whole_units(int(parse(value).number) * factor)
             return value * factor if isinstance(value, int) else value
@@ -274,10 +304,10 @@ def _by_resource(value: Any, key: str, read: Callable[[Any, str], Any]) -> Any:
     return FrozenMap({name: read(entry, f"{key}.{name}") for name, entry in check.mapping(value, key, "").items()})
 
 
-def _demand(demand: Any) -> Any:
-    units = _by_resource(demand, "demand", _amount)
+def _demand(demand: Any, key: str) -> Any:
+    units = _by_resource(demand, key, _amount)
     if units == 0:
-        check.count(demand, "demand", 1)
+        check.count(demand, key, 1)
     if not any(_entries(units)):
-        raise ModelError("must hold at least one unit of some resource, such as { link = 1 }", "demand")
+        raise ModelError("must hold at least one unit of some resource, such as { link = 1 }", key)
     return units

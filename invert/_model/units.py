@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 from invert import _checks as check
 from invert._errors import ModelError
 from invert._model import quantities as q
-from invert._model.controls import IN_CUSTOMERS, as_whole_units
+from invert._model.controls import IN_CUSTOMERS, RESERVATIONS, as_whole_units
 from invert._model.quantities import Quantity, Unit
 
-AMOUNTS = ("demand", "guarantee_units", "trunk_reservation")
+_DEMANDS = ("demand", "alternatives")
+AMOUNTS = (*_DEMANDS, "guarantee_units", *RESERVATIONS)
 KINDS = {"rate": q.RATE, "slope": q.RATE, "rates": q.RATE, "holding_time": q.TIME, "load": q.LOAD}
 _BASE = {q.RATE: q.PER_SECOND, q.TIME: q.SECOND}
 
@@ -62,22 +63,21 @@ class Origin(NamedTuple):
 
 def _is_amount(value: Any, key: str, place: str) -> bool:
     """Whether the value of a key is an amount, and neither a share nor a count of customers."""
-    if not isinstance(value, str) or key == "demand":
+    if not isinstance(value, str) or key in _DEMANDS:
         return key in AMOUNTS
     dimension = q.quantity(value, place).dimension
     return dimension is q.AMOUNT if key in IN_CUSTOMERS else dimension is not q.SHARE
 
 
-def _route(resources: Mapping[str, Any], table: Tables) -> list[str]:
-    demand = table.get("demand")
+def _route(resources: Mapping[str, Any], demand: Any) -> list[str]:
     return [r for r in demand if r in resources and demand[r]] if isinstance(demand, dict) else list(resources)
 
 
 class _Place(NamedTuple):
     """An amount is `table[entry]`, and is of the resources `on`. `key` names it in messages."""
 
-    table: Tables
-    entry: str
+    table: Tables | list[Any]
+    entry: Any
     on: list[str]
     key: str
     for_customers: bool = False
@@ -86,18 +86,30 @@ class _Place(NamedTuple):
 def _amounts(resources: Mapping[str, Any], classes: Tables) -> Iterator[_Place]:
     """Where the amounts of the classes stand."""
     for name, table in classes.items():
-        route = _route(resources, table)
+        route = _route(resources, table.get("demand"))
+        # Anything but a list is left for the class's own checks.
+        alternatives = table["alternatives"] if isinstance(table.get("alternatives"), list) else []
+        elsewhere: list[str] = []
+        for k, demand in enumerate(alternatives):
+            whole = _Place(alternatives, k, _route(resources, demand), f"classes.{name}.alternatives[{k}]")
+            elsewhere += whole.on
+            yield from _amounts_at(whole, "alternatives", resources)
         for key in (*AMOUNTS, *IN_CUSTOMERS):
-            if key not in table:
-                continue
-            value = table[key]
-            place = f"classes.{name}.{key}"
-            if isinstance(value, dict):
-                for resource, entry in value.items():
-                    if resource in resources and _is_amount(entry, key, f"{place}.{resource}"):
-                        yield _Place(value, resource, [resource], f"{place}.{resource}", key in IN_CUSTOMERS)
-            elif route and _is_amount(value, key, place):
-                yield _Place(table, key, route, place, key in IN_CUSTOMERS)
+            if key in table and key != "alternatives":
+                on = elsewhere if key == "alternative_reservation" else route
+                whole = _Place(table, key, on, f"classes.{name}.{key}", key in IN_CUSTOMERS)
+                yield from _amounts_at(whole, key, resources)
+
+
+def _amounts_at(place: _Place, key: str, resources: Mapping[str, Any]) -> Iterator[_Place]:
+    """The place itself if it holds an amount, or the entries of its table by resource that do."""
+    value = place.table[place.entry]
+    if isinstance(value, dict):
+        for resource, entry in value.items():
+            if resource in resources and _is_amount(entry, key, f"{place.key}.{resource}"):
+                yield _Place(value, resource, [resource], f"{place.key}.{resource}", place.for_customers)
+    elif place.on and _is_amount(value, key, place.key):
+        yield place
 
 
 def needs_no_scale(value: Any) -> bool:
