@@ -24,7 +24,7 @@ from invert._result import Result, make_result
 _log = logging.getLogger("invert")
 
 SAMPLING = ("sampling", "sampled-inversion", "gibbs")
-WITH_INTERVALS = SAMPLING
+WITH_INTERVALS = (*SAMPLING, "simulation")
 FIXED_POINTS = ("fixed-point",)
 APPROXIMATE = (*FIXED_POINTS, "roberts", *WITH_INTERVALS)
 METHODS = ("auto", "inversion", "recursion", "markov", *APPROXIMATE)
@@ -85,10 +85,10 @@ def solve_to(model: Model, method: str, goal: Goal, work: Work) -> Result:
         if method == "auto":
             _log.info("auto: %s has no product form, so the Markov chain is solved", rule.name)
         method = "markov" if method == "auto" else method
-        if method != "markov" and not (method in ("roberts", "fixed-point") and job.approximation):
+        if method not in ("markov", "simulation") and not (method in ("roberts", "fixed-point") and job.approximation):
             other = f", method {job.approximation!r} (approximate)" if job.approximation else ""
             require_product_form(
-                model, f"so method {method!r} does not apply; use method 'markov'{other} or `simulate`"
+                model, f"so method {method!r} does not apply; use method 'markov'{other} or method 'simulation'"
             )
     try:
         if method != "auto":
@@ -154,6 +154,13 @@ class Job:
             if answer.obstacle:
                 warnings.warn(answer.obstacle, stacklevel=4)
             return make_result(model, method, answer, goal.rtol, True)
+        if method == "simulation":
+            from invert._methods import simulation
+
+            answer = simulation.solve(streams, free, model.admission == "complete", goal, work)
+            if answer.obstacle:
+                warnings.warn(answer.obstacle, stacklevel=4)
+            return make_result(model, method, answer, goal.rtol, True)
         if method == "inversion":
             answer = Inversion(self._form, free, goal, work).run(patience)
         elif method == "recursion":
@@ -181,7 +188,7 @@ class Job:
                 ways.append("method 'fixed-point' (approximate)")
         elif method == "markov" and (approximation := self.approximation):
             ways.append(f"method {approximation!r} (Roberts's approximation{', link by link' * (len(self._free) > 1)})")
-        if sum(stream.law.at(0) for stream in self._streams) <= _SIMULATED:
-            ways.append("`simulate` (confidence intervals)")
+        if sum(stream.law.at(0) for stream in self._streams) <= _SIMULATED and method != "simulation":
+            ways.append("method 'simulation' (95% intervals)")
         ways.append("a smaller model or a larger budget" if "budget" in str(cause) else "a smaller model")
         return (TooWideError if wide else TooLargeError)(f"{cause}. What would work: {', '.join(ways)}")

@@ -34,7 +34,7 @@ Method = Annotated[
     str,
     text(
         "NAME",
-        "Exact: auto, inversion, recursion, markov. With intervals: sampling, sampled-inversion, gibbs. "
+        "Exact: auto, inversion, recursion, markov. With intervals: sampling, sampled-inversion, gibbs, simulation. "
         "Approximate: fixed-point, roberts.",
     ),
 ]

@@ -10,21 +10,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from invert import _checks as check
-from invert._arrays import Array
+from invert import _extensions
+from invert._arrays import Booleans, Floats
 from invert._budget import Budget, Progress, Work
 from invert._errors import TooLargeError
-from invert._generating.offered import offered
+from invert._methods.simulation import intervals
+from invert._methods.simulation.replication import advanced, memory_of, started_empty
+from invert._methods.simulation.tables import Tables, tables_of
 from invert._model.model import Model, require_model
 from invert._model.quantities import SHARE, as_number
-from invert._model.system import Stream, system_of
+from invert._model.system import system_of
 from invert._result import ByClass
-from invert._simulation.system import TALLIES, System
 from invert._solve import require_budget
 from invert._tabular import Row
 
 _SEGMENTS = 20
 _DEFAULT_BATCHES = 200_000
-_SECONDS_PER_EVENT = 1e-6
+_SELDOM = 0.75  # an estimate is sparse if fewer than this share of the segments saw its event
 
 
 class Estimate(NamedTuple):
@@ -83,25 +85,28 @@ class Simulation(ByClass[ClassEstimates]):
         ]
 
 
-def _ratio(above: Array, below: Array, confidence: float, most: float) -> Estimate:
-    """A ratio of sums, with Student's interval from the residuals of the segments."""
-    from scipy import special
+def _segments(tables: Tables, warmup: float, duration: float, work: Work) -> Floats:
+    """The tallies of each segment of one run."""
+    replication = started_empty(tables, np.random.default_rng(work.seed))
+    tallies = []
+    for length in [warmup, *[duration / _SEGMENTS] * _SEGMENTS]:
+        while replication.time < length:
+            before = replication.events
+            replication = advanced(tables, work.budget, length, replication)
+            seconds = (replication.events - before) * tables.event_seconds
+            work.reserve(seconds / 2, 0, "the simulation")  # in case the estimate was far too low
+            work.advance(seconds)
+            _extensions.note_loops(seconds / _extensions.SLOWNESS)
+        tallies.append(replication.end_stretch(tables))
+    return np.array(tallies[1:])
 
-    if not below.any():
-        return Estimate(math.nan, 0.0, most, True)
-    value = above.sum() / below.sum()
-    spread = np.std(above - value * below, ddof=1) / below.mean() / math.sqrt(len(above))
-    half = special.stdtrit(len(above) - 1, (1 + confidence) / 2) * spread
-    seen = min(np.count_nonzero(above), np.count_nonzero(below - above) if most == 1 else len(above))
-    if sparse := bool(seen < 0.75 * len(above)):  # no narrower than if no event at all had been seen
-        half = max(half, -math.log1p(-confidence) / below.sum())
-    return Estimate(float(value), float(max(value - half, 0)), float(min(value + half, most)), sparse)
 
-
-def _typical_rate(stream: Stream, free: list[int]) -> float:
-    """Batches in unit time, roughly: the rate at the mean number in service, or when none is."""
-    batches = min(offered(stream) / float(stream.tails.mean), stream.most(free))
-    return float(stream.law.at(int(batches)) or min(stream.law.at(0), batches)) / stream.holding_time
+def _sparse(tables: Tables, segments: Floats) -> Booleans:
+    """By measure and class. A share must have been seen from both of its sides."""
+    lost, whole = intervals.shares_of(tables, segments)
+    seen_shares = np.minimum(np.count_nonzero(lost, axis=0), np.count_nonzero(whole - lost, axis=0))
+    seen_customers = np.count_nonzero(intervals.carried_of(tables, segments).above, axis=0)
+    return np.vstack([seen_shares, seen_customers]) < _SELDOM * _SEGMENTS
 
 
 def simulate(
@@ -124,40 +129,28 @@ def simulate(
 
     The intervals come from 20 segments of the run, and hold when a segment is long against the system's memory.
     """
+    from scipy import special
+
     streams, free = system_of(require_model(model))
     seed = check.count(seed, "seed")
     confidence = check.probability(as_number(confidence, "confidence", SHARE), "confidence", zero=False, one=False)
-    rates = [_typical_rate(stream, free) for stream in streams]
-    longest = max((s.holding_time for s in streams if not s.law.idle), default=1.0)
-    rate = sum(rates) or 1 / longest
+    tables = tables_of(streams, free, model.admission == "complete")
+    longest = tables.longest
+    rate = float(tables.scales.rate.sum()) or 1 / longest
     duration = max(_DEFAULT_BATCHES / rate, 200 * longest) if duration is None else check.positive(duration, "duration")
     warmup = max(20 * longest, duration / 20) if warmup is None else check.nonnegative(warmup, "warmup")
-    served = [min(r * float(s.tails.mean), s.most(free) / s.holding_time) for r, s in zip(rates, streams, strict=True)]
-    expected = (2 * rate + 2 * sum(served)) * (duration + warmup) * _SECONDS_PER_EVENT
-    work = Work(require_budget(budget), progress=progress, expected=expected)
-
-    def report(events: int) -> None:
-        work.reserve(events * _SECONDS_PER_EVENT / 2, 0, "the simulation")  # in case the estimate was far too low
-        work.advance(events * _SECONDS_PER_EVENT)
-
+    expected = tables.event_rate * (duration + warmup) * tables.event_seconds
+    work = Work(require_budget(budget), progress=progress, seed=seed, expected=expected)
     try:
-        work.check(
-            expected, 200 * sum(n * s.holding_time for n, s in zip(served, streams, strict=True)), "the simulation"
-        )
-        system = System(streams, free, model.admission == "complete", rate / len(streams), seed)
-        system.run(warmup, report)
-        segments = np.array([system.run(duration / _SEGMENTS, report) for _ in range(_SEGMENTS)])
+        work.check(expected, 2 * memory_of(tables), "the simulation")
+        segments = _segments(tables, warmup, duration, work)
     except TooLargeError as error:
         raise TooLargeError(f"{error}. A shorter duration and warm-up would work, or a larger budget") from None
 
-    classes = {}
-    for j, (name, stream) in enumerate(zip(model.classes, streams, strict=True)):
-        tally = dict(zip(TALLIES, segments[:, j].T, strict=True))
-        probed = [("probe_lost", "probed"), ("full", "probes")]
-        arrived = [("lost", "offered"), ("refused", "batches")]
-        if stream.law.idle:  # it has the blocking that its first batch would meet
-            arrived = [probed[0], ("probe_refused", "probes")]
-        shares = [_ratio(tally[above], tally[below], confidence, 1) for above, below in arrived + probed]
-        shares.append(_ratio(tally["area"], tally["time"], confidence, math.inf))
-        classes[name] = ClassEstimates(*shares)
+    level = intervals.Level(special.stdtrit(_SEGMENTS - 1, (1 + confidence) / 2), -math.log1p(-confidence))
+    fields = (*intervals.measures(tables, segments, level), _sparse(tables, segments))
+    classes = {
+        name: ClassEstimates(*map(Estimate, *(field[:, j].tolist() for field in fields)))
+        for j, name in enumerate(model.classes)
+    }
     return Simulation(classes, seed, duration, warmup, confidence)

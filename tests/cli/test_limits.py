@@ -52,7 +52,7 @@ CASES = {
         ),
         [],
         1,
-        "simulate",
+        "method 'simulation'",
     ),
     "recursion": (lambda: json.dumps(table1(6e11).to_dict()), ["--method", "recursion"], 1, "method 'inversion'"),
     "width": (lambda: json.dumps(clique(12, 1e4).to_dict()), [], 1, "fixed-point"),

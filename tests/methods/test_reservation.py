@@ -83,7 +83,7 @@ def test_what_needs_the_product_form_refuses_by_name():
     for call in (invert.explain, invert.generating_function, lambda model: invert.solve(model, method="gibbs")):
         with pytest.raises(invert.ModelError, match="trunk reservation has no product form"):
             call(SMALL)
-    with pytest.raises(invert.TooLargeError, match=r"'roberts'.*simulate"):
+    with pytest.raises(invert.TooLargeError, match=r"'roberts'.*'simulation'"):
         invert.solve(link(9000, a={"load": 4000, "trunk_reservation": 1}, b={"load": 2000, "demand": 2}))
 
 

@@ -1,0 +1,182 @@
+"""From the tallies of independent runs to the measures and their intervals."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from invert._arrays import EPS, Floats, floats
+from invert._methods.simulation.tables import Tables
+
+# A half-width above this share of the value rests on too few events for Student's law to hold.
+_KNOWN = 0.5
+
+
+class Intervals(NamedTuple):
+    """Estimates and their ends, all of one shape."""
+
+    value: Floats
+    low: Floats
+    high: Floats
+
+    @property
+    def errors(self) -> Floats:
+        """The relative half-widths on the wider side; infinite where only an upper end is known."""
+        with np.errstate(all="ignore"):
+            errors = np.maximum(self.high - self.value, self.value - self.low) / self.value
+        return np.where(self.low > 0, errors, math.inf)
+
+
+class Ratios(NamedTuple):
+    """By run, and then by measure and class or by resource, two sums whose ratio is estimated."""
+
+    above: Floats
+    below: Floats
+
+    def pooled(self) -> tuple[Floats, Floats]:
+        """The ratio over all runs, and its standard error from their residuals. NaN if nothing is below."""
+        with np.errstate(all="ignore"):
+            value = self.above.sum(axis=0) / self.below.sum(axis=0)
+            spread = np.std(self.above - value * self.below, axis=0, ddof=1) / self.below.mean(axis=0)
+        return value, spread / math.sqrt(len(self.above))
+
+
+class Level(NamedTuple):
+    """What a level of confidence asks for.
+
+    quantile: the standard errors in a half-width.
+    missed: the most times that something can be expected in a run that never saw it; 3 at the level of 95%.
+    """
+
+    quantile: float
+    missed: float
+
+
+class _Unseen(NamedTuple):
+    """What one episode that no run saw would add to a measure.
+
+    beside_many: if the measure was often seen to move, so that only a rare cause can have been missed.
+    at_most: if it was not, so that nothing is known of how long its episodes last.
+    """
+
+    beside_many: Floats
+    at_most: Floats
+
+
+def shares_of(tables: Tables, tallies: Floats) -> Ratios:
+    """The first four measures."""
+    named = tables.named(tallies)
+    above = np.stack([named.lost, named.refused, named.probe_lost, named.full], axis=1)
+    return Ratios(above, np.stack([named.offered, named.batches, named.probed, named.looks], axis=1))
+
+
+def carried_of(tables: Tables, tallies: Floats) -> Ratios:
+    named = tables.named(tallies)
+    areas = np.add.reduceat(named.area, tables.classes.first_choice[:-1], axis=1)
+    return Ratios(areas, np.broadcast_to(named.time, areas.shape))
+
+
+def busy_of(tables: Tables, tallies: Floats) -> Ratios:
+    """The units in use of each resource."""
+    named = tables.named(tallies)
+    areas = np.array([_by_resource(tables, area) for area in named.area])
+    return Ratios(areas, np.broadcast_to(named.time, areas.shape))
+
+
+def _by_resource(tables: Tables, customers: Floats) -> Floats:
+    """The units that so many customers on each choice hold."""
+    uses = tables.uses
+    return floats(np.bincount(uses.resource, uses.demand * customers[uses.choice], len(tables.free)))
+
+
+def _spell_of_a_rare_batch(tables: Tables) -> float:
+    """The longest that one batch keeps the others out: its stay, times the share of the room that it takes."""
+    most = tables.classes.most * (tables.scales.rate > 0)
+    taken = np.minimum(tables.mean_sizes, most) / np.maximum(most, 1)
+    return float(np.max(taken / tables.classes.service_rate))
+
+
+def _unseen_losses(tables: Tables, tallies: Floats, sluggishness: float) -> _Unseen:
+    """For the four shares. An episode is a spell without room, or a single look that loses a large batch."""
+    classes = tables.classes
+    scales = tables.scales
+    named = tables.named(tallies.sum(axis=0))
+
+    # Whatever its cause, a spell lasts no longer than the system's memory.
+    spells = sluggishness * floats([_spell_of_a_rare_batch(tables), tables.longest])
+
+    # Arrivals that depend on the state may come at their peak rate in such a spell, and their looks differ in weight.
+    with np.errstate(all="ignore"):
+        per_time = np.broadcast_to(1 / named.time, scales.rate.shape)
+        per_arrival = np.where(classes.dependent, scales.peak_rate / named.batches, per_time)
+        arrival = np.where(classes.dependent, scales.peak_rate / (scales.peak_rate + classes.probe_rate), 1.0)
+        arrival /= named.batches
+        look = np.where(classes.dependent, 1 / classes.probe_rate, 1.0) / named.looks
+        large = scales.large_batch / tables.mean_sizes
+        by_spell = np.array([per_arrival, per_arrival, per_time, per_time])
+        by_look = np.array([arrival * large, arrival, look * large, look])
+        # Of a class that never fits there is nothing more to be seen.
+        return _Unseen(*(np.where(classes.most > 0, spell * by_spell + by_look, 0.0) for spell in spells))
+
+
+def _unseen_customers(tables: Tables, tallies: Floats, sluggishness: float) -> _Unseen:
+    """For `carried`. An episode is the stay of one of the class's batches, or a spell in which it is kept out."""
+    scales = tables.scales
+    time = tables.named(tallies).time
+    most = tables.classes.most * (scales.rate > 0)
+    stay = sluggishness / tables.classes.service_rate / time.sum()
+    # Each stay is also rounded to the clock, which may be coarse beside a very short one.
+    rounding = EPS * time.max() * scales.rate * np.minimum(tables.mean_sizes, most)
+    kept_out = sluggishness * _spell_of_a_rare_batch(tables) * scales.customers / time.sum()
+    batch = np.minimum(scales.large_batch, most)
+    # Where the arrivals speed up with the batches in service, one batch may draw a crowd.
+    family = np.where(scales.peak_rate > tables.classes.base * (1 + 4 * EPS), np.maximum(scales.crowd, batch), batch)
+    return _Unseen(stay * batch + kept_out + rounding, stay * family + rounding)
+
+
+def _ends(ratios: Ratios, unseen: _Unseen, level: Level, is_share: bool) -> Intervals:
+    """The less often something is seen, the less its estimate scatters. So an interval is even about the logarithm.
+
+    A share is treated alike at both of its ends, by the logarithm of its odds.
+    """
+    value, standard_error = ratios.pooled()
+    scatter = level.quantile * standard_error
+    half = np.hypot(scatter, level.missed * unseen.beside_many)
+    # Where so little was seen, the scatter is itself uncertain by about its own size.
+    reach = 2 * scatter + level.missed * unseen.at_most
+    with np.errstate(all="ignore"):
+        if not is_share:
+            known = half < _KNOWN * value
+            factor = np.exp(half / value)
+            low = np.where(known, value / factor, 0.0)
+            return Intervals(value, low, np.where(known, value * factor, value + reach))
+        rest = 1 - value
+        known = half < _KNOWN * np.minimum(value, rest)
+        factor = np.exp(half / (value * rest))
+        low = np.where(known, value / (value + rest * factor), np.where(value > rest, value - reach, 0.0))
+        high = np.where(known, value / (value + rest / factor), np.where(value > rest, 1.0, value + reach))
+    return Intervals(value, np.fmax(low, 0.0), np.fmin(high, 1.0))
+
+
+def measures(tables: Tables, tallies: Floats, level: Level, sluggishness: float = 1.0) -> Intervals:
+    """By measure and class, from the tallies of each run.
+
+    sluggishness: how many times slower the system was found to forget than its holding times would have it.
+    """
+    shares = _ends(shares_of(tables, tallies), _unseen_losses(tables, tallies, sluggishness), level, True)
+    carried = _ends(carried_of(tables, tallies), _unseen_customers(tables, tallies, sluggishness), level, False)
+    carried = carried._replace(high=np.minimum(carried.high, tables.classes.most))
+    return Intervals(*(np.vstack(parts) for parts in zip(shares, carried, strict=True)))
+
+
+def busy_units(tables: Tables, tallies: Floats, level: Level, sluggishness: float) -> Intervals:
+    """By resource."""
+    choices = np.diff(tables.classes.first_choice)
+    by_class = _unseen_customers(tables, tallies, sluggishness)
+    # An episode is that of one class, so the worst of a resource's users counts and not their sum.
+    unseen = np.zeros((len(by_class), len(tables.free)))
+    for units, customers in zip(unseen, by_class, strict=True):
+        np.maximum.at(units, tables.uses.resource, tables.uses.demand * customers.repeat(choices)[tables.uses.choice])
+    return _ends(busy_of(tables, tallies), _Unseen(*unseen), level, False)
