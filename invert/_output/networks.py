@@ -17,7 +17,7 @@ from invert._planning.network.bottlenecks import Bottlenecks, refusals
 from invert._planning.network.dimension import Dimensioning
 from invert._planning.network.steps import common_scales
 from invert._result import Result
-from invert._solve import SAMPLING
+from invert._solve import SAMPLING, WITH_INTERVALS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +37,7 @@ def draw(axes: Axes, result: Result | Dimensioning | Bottlenecks, text: Callable
             refusing = {name: one.refusing for name, one in result.resources.items()}
         else:
             method = "sampling" if result.method in SAMPLING else result.method if result.approximate else "auto"
-            found = refusals(model, method, _ROUGH if method == "sampling" else 1e-6, Work(Budget()))
+            found = refusals(model, method, _ROUGH if method in WITH_INTERVALS else 1e-6, Work(Budget()))
             refusing = {name: share for name, (share, _) in found.shares.items()}
             if found.fell_short:
                 warnings.warn("the run that colours the map ended early, so some colours are rough", stacklevel=3)
@@ -54,7 +54,7 @@ def draw(axes: Axes, result: Result | Dimensioning | Bottlenecks, text: Callable
         measure = f"capacity in {' or '.join(units)}" if units else "capacity"
     else:
         bars, measure = {name: (one.blocking, *one.interval()) for name, one in result.classes.items()}, "blocking"
-    _bars(axes, bars, result.method in SAMPLING, text)
+    _bars(axes, bars, result.method in WITH_INTERVALS, text)
     axes.set_xlabel(measure)
     axes.set_title(f"The highest {_BARS} of {len(bars):,} ({label})" if len(bars) > _BARS else label, loc="left")
 

@@ -28,7 +28,7 @@ from invert._planning.scenarios import is_cheap
 from invert._planning.size import Sizing
 from invert._planning.sweep import Sweep, sweep
 from invert._result import Result
-from invert._solve import SAMPLING
+from invert._solve import WITH_INTERVALS
 from invert._tabular import printable
 
 if TYPE_CHECKING:
@@ -149,7 +149,7 @@ def _sweep(axes: Axes, result: Sweep, targets: Mapping[str, float], only: Any = 
             (line,) = axes.plot(
                 x[row][order], blocking[order], style, color=f"C{j}", marker="." if len(order) <= 40 else ""
             )
-            if result.method in SAMPLING:
+            if result.method in WITH_INTERVALS:
                 low, high = (end.reshape(x.shape)[row][order] for end in result[name].interval())
                 axes.fill_between(x[row][order], low, high, color=f"C{j}", alpha=0.2, linewidth=0)
             entries.append((line, ", ".join([name, *(f"{key} = {grids[key][row, 0]:g}" for key in families)])))

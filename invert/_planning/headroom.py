@@ -16,7 +16,7 @@ from invert import _checks as check
 from invert._arrays import Array
 from invert._budget import Budget, Progress
 from invert._errors import TargetError
-from invert._model.model import Model, require_model, route_of, with_controls_fixed
+from invert._model.model import Model, require_model, routes_of, with_controls_fixed
 from invert._model.parameters import SCALE, with_values
 from invert._planning.crossing import first_holding
 from invert._planning.targets import TIE, Design, Gauge, Targets
@@ -101,7 +101,8 @@ def _from_no_load(gauge: Gauge, model: Model, ratios: Callable[[Array], Array]) 
 
 def _points_per_octave(model: Model, cheap: bool) -> int:
     """Waves come once for each wide customer crowded out, and fade beyond about `spread` of those."""
-    demands = [units for traffic in model.classes.values() for units in route_of(model, traffic).values()]
+    routes = (route for traffic in model.classes.values() for route in routes_of(model, traffic))
+    demands = [units for route in routes for units in route.values()]
     spread = max(demands) / min(demands)
     return int(min(max(32 if cheap else 6, 3 * spread), 2048 if cheap else 64))
 

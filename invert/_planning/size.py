@@ -6,6 +6,7 @@ search first finds a capacity above which nothing changes any more, and then com
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from invert._arrays import Array
 from invert._budget import Budget, Progress
 from invert._errors import AccuracyError, InvertError, ModelError, TargetError, TooLargeError
 from invert._generating.offered import offered
+from invert._model.choices import choices_of
 from invert._model.controls import share_of
 from invert._model.model import (
     Model,
@@ -26,7 +28,8 @@ from invert._model.model import (
     is_scaled,
     require_model,
     resource_scale,
-    route_of,
+    routes_of,
+    stated_controls,
     with_controls_fixed,
     with_loads_scaled,
 )
@@ -70,7 +73,7 @@ class Capacities:
     least: the units that fixed guarantees take.
     divisor: the common divisor of the demands and of the fixed guarantees and reservations.
     widest: the units that the widest batch needs free.
-    offered: the units that the finite loads would hold with unlimited room.
+    offered: the units that the finite loads would hold with unlimited room, if every choice on it were taken.
     runaway: whether some traffic grows without end as it gets room.
     """
 
@@ -79,7 +82,8 @@ class Capacities:
         self.resource = resource
         self.shares = Shares(model, resource)
         i = list(model.resources).index(resource)
-        users = [stream for stream in system_of(without_shares(model)).streams if i in stream.demand]
+        streams = system_of(without_shares(model)).streams
+        users = [choice for stream in streams for choice in choices_of(stream) if i in choice.demand]
         self.least = sum(stream.reserved.get(i, 0) for stream in users)
         self.divisor = (
             math.gcd(*(n for s in users for n in (s.demand[i], s.held(0, i), *s.trunk_reservation.values()))) or 1
@@ -149,8 +153,8 @@ def size(
     resource: which capacity to choose; needed when there are several.
     step: in the unit of the capacity, in which the answer is too, or a quantity. By default the finest that matters.
     utilization: if given, all loads grow with the capacity, so that the offered units are this share of it.
-    method, seed: as for `solve`. With sampling, the upper end of each interval meets its target. That, and the fixed
-        point, find a capacity at which the targets hold and one step below which they do not.
+    method, seed: as for `solve`. With sampling or simulation, the upper end of each interval meets its target.
+        Those, and the fixed point, find a capacity at which the targets hold and one step below which they do not.
 
     Controls that are shares follow the capacity. Raises `TargetError`, with the cause, if no capacity will do.
 
@@ -158,6 +162,7 @@ def size(
     117
     """
     resource = require_resource(require_model(model), resource)
+    _require_fixed_alternative_reservations(model, resource)
     if utilization is not None:
         utilization = check.positive(as_number(utilization, "utilization", SHARE), "utilization")
     steps = whole_step(model, resource, step)
@@ -182,6 +187,15 @@ def size(
     answer = resource, scale.number(capacity), scale.number(stride), utilization
     checked = Design._checked(gauge.targets, gauge.solve(sized))
     return Sizing(sized, gauge.targets, checked.pop("blocking"), *answer, **checked)
+
+
+def _require_fixed_alternative_reservations(model: Model, resource: str) -> None:
+    """The search moves the other shares with the capacity, but would leave these as they are."""
+    for name, stated in stated_controls(model).classes.items():
+        kept = stated.alternative_reservation
+        if resource in stated.elsewhere and share_of(kept.get(resource) if isinstance(kept, Mapping) else kept):
+            problem = f"is a share of {check.show(resource)}, which `size` cannot follow; give it as an amount"
+            raise ModelError(problem, f"classes.{name}.alternative_reservation")
 
 
 def _require_limits_allow(
@@ -302,7 +316,7 @@ def _obstacle(model: Model, gauge: Gauge, line: Capacities, capacity: int) -> st
     elif traffic.limit is not None:
         customers = controls_of(model, traffic).limit
         suspects[f"its own limit of {customers} customers; raise it"] = ("classes", name, "limit")
-    for other in route_of(model, traffic):
+    for other in itertools.chain(*routes_of(model, traffic)):
         if other != line.resource:
             scale = resource_scale(model, other)
             amount = scale.text(model.resources[other]) + ("" if scale.unit else " units")

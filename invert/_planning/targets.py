@@ -5,7 +5,7 @@ from __future__ import annotations
 import fnmatch
 import re
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -13,8 +13,8 @@ import numpy as np
 
 from invert import _checks as check
 from invert._arrays import Array
-from invert._budget import Budget, Progress
-from invert._errors import ModelError
+from invert._budget import Budget, Progress, duration
+from invert._errors import AccuracyError, ModelError
 from invert._inversion.goal import Goal
 from invert._model.model import Model, in_whole_units, require_model
 from invert._model.parameters import Path
@@ -110,13 +110,33 @@ class Gauge:
         self._calls += 1
         if self._progress:
             self._progress(self._calls / (self._calls + 12))  # a search does not know its length
-        return found[self.solver.fields.index("blocking_high" if self.sampled else "blocking")]
+        if not self.sampled:
+            return found[self.solver.fields.index("blocking")]
+        blocking, high = (found[self.solver.fields.index(field)] for field in ("blocking", "blocking_high"))
+        for row in range(len(high)):
+            self._require_within_reach(blocking[row, self._columns], high[row, self._columns])
+        return high
+
+    def _require_within_reach(self, blocking: Iterable[float], high: Iterable[float]) -> None:
+        """By target. If a run without a single loss cannot show that a target holds, then no run as long can."""
+        if self.solver.method != "simulation":
+            return
+        for (name, target), value, end in zip(self.targets.items(), blocking, high, strict=True):
+            if not value and end > target * TIE:
+                raise AccuracyError(
+                    f"the target of class {check.show(name)}, {target:g}, is too small to check by simulation within "
+                    f"the budget of {duration(self.solver.budget.seconds)}: a run that lost none of its customers "
+                    f"shows only that its blocking is below {end:.2g}. A larger target or budget would work"
+                )
 
     def solve(self, model: Model) -> Result:
         """A sampled solve repeats that of the search; any other has every class to rtol."""
         solver = self.solver
         if self.sampled:
-            return solver.solve(model)
+            result = solver.solve(model)
+            found = [result[name] for name in self.targets]
+            self._require_within_reach((one.blocking for one in found), (one.interval()[1] for one in found))
+            return result
         return solve(model, method=solver.method, rtol=solver.goal.rtol, budget=solver.budget)
 
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -16,12 +18,13 @@ from invert._budget import Budget, Progress, Work, duration
 from invert._errors import Note, TooLargeError
 from invert._inversion.goal import Goal
 from invert._model.arrivals import Poisson
+from invert._model.choices import choices_of
 from invert._model.model import Model, has_shares, in_whole_units, rebuilt, require_model, resource_scale
 from invert._model.system import Stream, system_of
 from invert._model.traffic import Traffic
 from invert._planning.network.steps import Steps, exact_or_sampled
 from invert._result import Result, caveat
-from invert._solve import SAMPLING, require_budget, require_tolerance, solve_to
+from invert._solve import SAMPLING, WITH_INTERVALS, require_budget, require_tolerance, solve_to
 from invert._tabular import Row, Tabular, with_interval
 
 _SELDOM = 1e-4  # a resource that refuses less often is no bottleneck, and is not sampled to rtol
@@ -69,7 +72,7 @@ class Bottlenecks(Tabular):
         for name, (capacity, step, refusing, refusing_error, gain, error) in self.resources.items():
             unit = resource_scale(self._model, name).unit
             row: Row = {"resource": name, "capacity": capacity, "step": step} | ({"unit": unit.name} if unit else {})
-            if self.method in SAMPLING:
+            if self.method in WITH_INTERVALS:
                 often = with_interval(refusing, max(refusing - refusing_error, 0), refusing + refusing_error)
                 yield row | {"refusing": often, "gain": with_interval(gain, gain - error, gain + error)}
             else:
@@ -88,29 +91,39 @@ class Refusals(NamedTuple):
     fell_short: bool
 
 
+@contextmanager
+def _shortfalls() -> Iterator[list[str]]:
+    """Holds back the warnings of runs that fell short, and lists them once the block has ended."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        yield messages
+    for warning in caught:
+        if warning.category is UserWarning:
+            messages.append(str(warning.message))
+        else:
+            warnings.warn(warning.message, stacklevel=4)
+
+
 def refusals(model: Model, method: str, rtol: float, work: Work) -> Refusals:
     """A class without load, on one resource alone, changes nothing and is blocked just when that resource is short."""
     model = in_whole_units(model)
     names = list(model.resources)
     weights: dict[tuple[str, int], float] = defaultdict(float)
-    for stream in system_of(model).streams:
+    for stream in itertools.chain(*map(choices_of, system_of(model).streams)):
         for i, units in stream.demand.items():
             weights[names[i], units + stream.trunk_reservation.get(i, 0)] += stream.law.at(0) * stream.tails.mean_size
     classes = {f"{j}": traffic for j, traffic in enumerate(model.classes.values())}
     classes |= {repr(probe): Traffic(Poisson(0), dict([probe])) for probe in weights}
-    goal = Goal(rtol, rtol * _SELDOM if method in SAMPLING else 0.0)
+    goal = Goal(rtol, rtol * _SELDOM if method in WITH_INTERVALS else 0.0)
     # A sampler's warning would count those classes among the user's, and name a budget that the user never gave.
-    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+    with _shortfalls() as shortfalls:
         result = solve_to(rebuilt(model, model.resources, classes), method, goal, work)
-    for warning in caught:
-        if warning.category is not UserWarning:
-            warnings.warn(warning.message, stacklevel=2)
     sums = {name: np.zeros(3) for name in names}
     for probe, weight in weights.items():
         found = result[repr(probe)]
         sums[probe[0]] += (weight or 1e-300) * np.array([found.time_congestion, _error(found, "time_congestion"), 1])
     shares = {name: (float(a / (w or 1)), float(b / (w or 1))) for name, (a, b, w) in sums.items()}
-    return Refusals(result.method, shares, any(warning.category is UserWarning for warning in caught))
+    return Refusals(result.method, shares, bool(shortfalls))
 
 
 def _error(found: Any, measure: str) -> float:
@@ -145,7 +158,8 @@ def bottlenecks(
 
     step: as for `dimension`.
     method: by default exact where that is in reach, and sampled otherwise.
-    rtol: that of each solve. Sampled gains of small steps are found to this share of the greatest.
+    rtol: that of each solve. Sampled gains of small steps are found to this share of the greatest. Simulated ones are
+        differences of two solves, and have the errors of both.
     budget: for all solves together.
 
     >>> round(bottlenecks(Model({"link": 10}, {"calls": Traffic(Poisson(5))}))["link"].gain, 6)
@@ -164,6 +178,8 @@ def bottlenecks(
         try:
             if method in SAMPLING:
                 used, refusing, gains = _sampled(steps, method, goal, work)
+            elif method == "simulation":
+                used, refusing, gains = _simulated(steps, goal, work, solves)
             else:
                 used, refusing, gains = _solved(steps, method, goal, _part(work, 1 / solves), progress)
         except TooLargeError as error:
@@ -204,6 +220,16 @@ def _solved(steps: Steps, method: str, goal: Goal, each: Work, progress: Progres
         if progress:
             progress(len(gains) / len(capacities))
     return _Findings(used, refusing, gains)
+
+
+def _simulated(steps: Steps, goal: Goal, work: Work, solves: int) -> _Findings:
+    with _shortfalls() as shortfalls:
+        each = _part(work, 1 / solves)
+        findings = _solved(steps, "simulation", goal._replace(atol=goal.rtol * _SELDOM), each, work.progress)
+    for shortfall in dict.fromkeys(shortfalls):
+        sharing = f"{solves:,} solves share the budget of {duration(work.budget.seconds)}"
+        warnings.warn(f"{sharing}. For one, {shortfall}", stacklevel=5)
+    return findings
 
 
 def _sampled(steps: Steps, method: str, goal: Goal, work: Work) -> _Findings:

@@ -1,0 +1,63 @@
+"""The planning commands by simulation, against the same commands by exact methods."""
+
+import pytest
+
+import invert
+from tests.helpers import link
+
+GANGS = link(20, "complete", a={"rate": 4, "batch": 3}, b={"rate": 2})
+SIMULATED = {"method": "simulation", "rtol": 0.05}
+
+
+def overflow(**more):
+    """With one class, two wards are one of their joint size, which Erlang's formula solves."""
+    calls = {"rate": 10, "demand": {"own": 1}, "alternatives": [{"spare": 2}], **more}
+    return invert.Model.from_dict({"resources": {"own": 8, "spare": 8}, "classes": {"calls": calls}})
+
+
+def test_size_and_headroom_meet_the_targets_and_waste_little():
+    design = invert.size(GANGS, 0.05, **SIMULATED)
+    below = invert.Model({"link": design.capacity - 1}, GANGS.classes, "complete")
+    assert invert.solve(design.model)["a"].blocking < 0.05 < 1.1 * invert.solve(below)["a"].blocking
+    assert all(high <= 0.05 for _, high in design.intervals.values())
+    loaded = invert.headroom(GANGS, 0.05, **SIMULATED).model
+    assert 0.044 < invert.solve(loaded)["a"].blocking < 0.051
+
+
+def test_a_resource_that_only_an_alternative_uses_is_sized():
+    assert invert.size(overflow(), 0.01, resource="spare", **SIMULATED).capacity == 2 * (18 - 8)
+    assert invert.erlang_b(18, 10) < 0.01 < invert.erlang_b(17, 10)
+
+
+def test_size_refuses_a_share_that_it_would_not_follow():
+    with pytest.raises(invert.ModelError, match=r"alternative_reservation.*share of 'spare'"):
+        invert.size(overflow(alternative_reservation="20%"), 0.01, resource="spare", **SIMULATED)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("command", [invert.size, invert.headroom, invert.dimension])
+def test_a_target_that_no_run_can_show_is_refused(command):
+    with pytest.raises(invert.AccuracyError, match="too small to check by simulation"):
+        command(link(30, a={"rate": 5}), 1e-12, budget=0.5, **SIMULATED)
+
+
+def test_bottlenecks_count_the_alternatives():
+    found = invert.bottlenecks(overflow(), step=2, **SIMULATED)
+    for name, servers in (("own", 14), ("spare", 13)):
+        gain = 10 * (invert.erlang_b(12, 10) - invert.erlang_b(servers, 10))
+        assert abs(found[name].gain - gain) < found[name].error < gain / 2
+    assert found["own"].refusing == pytest.approx(invert.erlang_b(8, 10), abs=2 * found["own"].refusing_error)
+    assert found["spare"].refusing > invert.erlang_b(12, 10)
+    assert "±" in repr(found)
+
+
+def test_bottlenecks_say_whose_budget_ended():
+    with pytest.warns(UserWarning, match="3 solves share the budget of 600 ms. For one, the budget of 200 ms ended"):
+        invert.bottlenecks(GANGS, method="simulation", rtol=1e-4, budget=0.6)
+
+
+def test_a_sweep_has_intervals():
+    scales = {"scale": [1, 2]}
+    found, exact = invert.sweep(GANGS, scales, **SIMULATED)["a"], invert.sweep(GANGS, scales)["a"]
+    low, high = found.interval()
+    assert (abs(found.blocking - exact.blocking) < high - low).all()
