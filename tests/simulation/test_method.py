@@ -13,7 +13,7 @@ import invert
 from benchmarks.random_models import random_model
 from invert import _stamp
 from invert._methods.answer import MEASURES
-from invert._methods.simulation import replication
+from invert._methods.simulation import replication, run
 from tests.helpers import ROOT, link
 from tests.simulation.reference import written_out
 from tests.simulation.test_simulation import MODELS
@@ -109,6 +109,13 @@ def test_an_event_that_was_never_seen_gets_an_upper_end():
         assert (found.blocking, found.error) == (0, math.inf)
         assert all(found.interval(key)[0] == 0 < found.interval(key)[1] < 0.01 for key in MEASURES[:4])
     assert_near(result["a"].carried, result["a"].interval("carried"), 5)
+
+
+def test_losses_that_are_seen_are_followed_up_beyond_the_patience(monkeypatch):
+    monkeypatch.setattr(run, "_PATIENCE", 0.0)
+    found = simulated(link(14, a={"rate": 5}), rtol=0.1)["a"]
+    assert found.error <= 0.1
+    assert_near(found.blocking, found.interval(), invert.erlang_b(14, 5))
 
 
 def test_classes_that_never_come_or_never_fit():

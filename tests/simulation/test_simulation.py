@@ -62,3 +62,10 @@ def test_an_idle_class_gets_the_blocking_that_it_would_meet():
 def test_too_many_events_are_refused():
     with pytest.raises(invert.TooLargeError, match="shorter duration"):
         invert.simulate(link(10**12, a={"rate": 1e12}))
+
+
+@pytest.mark.parametrize("rate", [1e-7, 1e-30])
+def test_a_very_light_load_takes_no_longer_than_another(rate):
+    """At the lighter one, a stay is too short for the clock to show."""
+    carried = invert.simulate(link(2, a={"rate": rate}), confidence=0.999)["a"].carried
+    assert carried.low < rate < carried.high < 1e-6

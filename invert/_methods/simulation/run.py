@@ -50,7 +50,9 @@ _LEAST_EVENTS = 2000  # in a replication before its first estimate, which takes 
 _MARGIN = 1.1
 _GROWTH = (1.25, 3.0)
 
-# An event that is not seen in this share of the budget would need thousands of budgets for an interval of 1%.
+# An event that fewer than a quarter of the replications see in a twentieth of the budget would need hundreds of budgets
+# for an interval of 1%.
+_SELDOM = 0.25
 _PATIENCE = 0.05
 
 
@@ -188,7 +190,7 @@ def _converge(run: _Run, tables: Tables, goal: Goal) -> bool:
         while not _disagree(tables, run.tallies):
             found, _ = run.estimates()
             shortfall = _shortfall(found, goal)
-            seen = found.errors[0] < math.inf
+            seen = np.count_nonzero(tables.named(run.tallies).lost, axis=0) >= _SELDOM * REPLICATIONS
             if shortfall.max() <= 1 or run.out_of_time or (run.out_of_patience and not seen[shortfall > 1].any()):
                 return True
             growth = float(shortfall.max()) ** 2
@@ -232,13 +234,16 @@ def _not_settled(streams: Sequence[Stream], empty: Intervals, full: Intervals, b
     )
 
 
-def solve(streams: Sequence[Stream], free: list[int], complete: bool, goal: Goal, work: Work) -> Answer:
-    start = time.monotonic()
-    tables = tables_of(streams, free, complete)
+def _require_within(tables: Tables, work: Work) -> None:
     # Each replication is held as it was and as it is, while a task is under way.
     memory = 2 * REPLICATIONS * memory_of(tables)
     work.check(_fewest_events(tables) * tables.event_seconds, memory, "the shortest simulation")
 
+
+def solve(streams: Sequence[Stream], free: list[int], complete: bool, goal: Goal, work: Work) -> Answer:
+    start = time.monotonic()
+    tables = tables_of(streams, free, complete)
+    _require_within(tables, work)
     with workers(work.executor, REPLICATIONS) as executor:
         run = _Run(tables, work, executor, start)
         settled = _converge(run, tables, goal)

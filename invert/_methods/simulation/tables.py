@@ -174,7 +174,7 @@ def tables_of(streams: Sequence[Stream], free: list[int], complete: bool) -> Tab
     depths = [_depths(stream) for stream in streams]
 
     # Poisson arrivals see time averages, and so serve as probes. Other arrivals may cease altogether in some states.
-    look_rate = _LEAST_LOOKS * max(float(scales.rate.sum()), 1 / longest) / len(streams)
+    look_rate = _LEAST_LOOKS * (float(scales.rate.sum()) or 1 / longest) / len(streams)
     probe_rate = np.where(dependent, look_rate, np.maximum(look_rate - scales.rate, 0.0))
 
     classes = Classes(
