@@ -61,6 +61,6 @@ $(VENV)/.dev: $(VENV)/.base
 
 # If the rivals do not install together, each is tried alone; the run leaves out any that is missing.
 $(VENV)/.bench: $(VENV)/.base
-	$(INSTALL) -e '.[bench]' || { $(INSTALL) -e '.[plot]' && for rival in numba line-solver fast-engset topohub; do \
+	$(INSTALL) -e '.[bench]' || { $(INSTALL) -e '.[plot]' && for rival in numba line-solver fast-engset topohub ciw; do \
 		$(INSTALL) $$rival || echo "notice: $$rival does not install"; done; }
 	@touch $@

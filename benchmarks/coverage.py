@@ -1,6 +1,6 @@
-"""How often the samplers' 95% intervals hold the exact answer, on seeded random models.
+"""How often the 95% intervals of sampling and simulation hold the exact answer, on seeded random models.
 
-python -m benchmarks.coverage [RUNS]
+python -m benchmarks.coverage [RUNS [METHOD ...]]
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ from functools import partial
 import invert
 from benchmarks.random_models import busy_network, random_model
 from benchmarks.report import publish, table
+from benchmarks.simulation import large_link, rare_losses, without_product_form
 
 RUNS = 1000
 _OTHERS = ("batch_blocking", "time_blocking", "time_congestion", "carried")
@@ -24,7 +25,12 @@ _SMALL = {
     "3 links of up to 12 units": partial(random_model, resources=3, capacity=12, policies=True),
 }
 _BUSY = {"2 or 3 links of 300 to 1e6 units": busy_network}
-_FAMILIES = {"sampled-inversion": _BUSY, "gibbs": _SMALL | _BUSY}
+_DYNAMIC = {
+    "complete batches, trunk reservation, alternatives": without_product_form,
+    "1 link of 100 to 1,000 units, complete batches": large_link,
+    "1 link with a blocking of 1e-6 to 3e-3": rare_losses,
+}
+_FAMILIES = {"sampled-inversion": _BUSY, "gibbs": _SMALL | _BUSY, "simulation": _SMALL | _DYNAMIC}
 
 
 def trial(method: str, family: Callable[[int], invert.Model], seed: int) -> Counter[str]:
@@ -61,8 +67,12 @@ def main() -> int:
     runs, rows, honest = int(sys.argv[1]) if sys.argv[1:] else RUNS, [], True
     with ProcessPoolExecutor() as pool:
         for method, families in _FAMILIES.items():
+            if sys.argv[2:] and method not in sys.argv[2:]:
+                continue
             for name, family in families.items():
-                counts, start, wanted = Counter[str](), 0, -(-runs // len(families))
+                # The runs are shared among the families, but some of the simulation's have just one class to count.
+                wanted = -(-runs // (2 if method == "simulation" else len(families)))
+                counts, start = Counter[str](), 0
                 while (missing := wanted - counts["runs"]) > 0:
                     counts += sum(pool.map(partial(trial, method, family), range(start, start + missing)), Counter())
                     start += missing
@@ -71,7 +81,7 @@ def main() -> int:
                 honest &= counts["blocking held"] >= 0.93 * counts["blocking"]
                 print(rows[-1], file=sys.stderr, flush=True)
     header = ["method", "models", "runs", "`blocking` covered", "other measures", "no relative error", "declined"]
-    publish("accuracy.md", "coverage", table(header, rows), runs == RUNS)
+    publish("accuracy.md", "coverage", table(header, rows), runs == RUNS and not sys.argv[2:])
     return int(not honest)
 
 
