@@ -24,7 +24,7 @@ from invert._result import Result, make_result
 _log = logging.getLogger("invert")
 
 SAMPLING = ("sampling", "sampled-inversion", "gibbs")
-WITH_INTERVALS = SAMPLING
+WITH_INTERVALS = (*SAMPLING, "simulation")
 FIXED_POINTS = ("fixed-point", "correlated-fixed-point")
 APPROXIMATE = (*FIXED_POINTS, "roberts", *WITH_INTERVALS)
 METHODS = ("auto", "inversion", "recursion", "markov", *APPROXIMATE)
@@ -85,10 +85,10 @@ def solve_to(model: Model, method: str, goal: Goal, work: Work) -> Result:
         if method == "auto":
             _log.info("auto: %s has no product form, so the Markov chain is solved", rule.name)
         method = "markov" if method == "auto" else method
-        if method != "markov" and not (method in ("roberts", "fixed-point") and job.approximation):
+        if method not in ("markov", "simulation") and not (method in ("roberts", "fixed-point") and job.approximation):
             other = f", method {job.approximation!r} (approximate)" if job.approximation else ""
             require_product_form(
-                model, f"so method {method!r} does not apply; use method 'markov'{other} or `simulate`"
+                model, f"so method {method!r} does not apply; use method 'markov'{other} or method 'simulation'"
             )
     try:
         if method != "auto":
@@ -126,6 +126,8 @@ class Job:
     @property
     def approximation(self) -> str | None:
         """The method that approximates a model without a product form, if any does."""
+        if any(stream.alternatives for stream in self._streams):
+            return None
         kept = {i for stream in self._streams for i in stream.trunk_reservation}
         whole_batches = self._model.admission == "complete" and not all(s.tails.single for s in self._streams)
         if whole_batches or not all(s.is_plain for s in self._streams if kept & s.demand.keys()):
@@ -153,6 +155,13 @@ class Job:
             from invert._methods.sampling import run
 
             method, answer = run.solve(self._form, free, method, goal, work)
+            if answer.obstacle:
+                warnings.warn(answer.obstacle, stacklevel=4)
+            return make_result(model, method, answer, goal.rtol, True)
+        if method == "simulation":
+            from invert._methods import simulation
+
+            answer = simulation.solve(streams, free, model.admission == "complete", goal, work)
             if answer.obstacle:
                 warnings.warn(answer.obstacle, stacklevel=4)
             return make_result(model, method, answer, goal.rtol, True)
@@ -189,7 +198,7 @@ class Job:
                 ways.append("method 'correlated-fixed-point' or 'fixed-point' (approximate)")
         elif method == "markov" and (approximation := self.approximation):
             ways.append(f"method {approximation!r} (Roberts's approximation{', link by link' * (len(self._free) > 1)})")
-        if sum(stream.law.at(0) for stream in self._streams) <= _SIMULATED:
-            ways.append("`simulate` (confidence intervals)")
+        if sum(stream.law.at(0) for stream in self._streams) <= _SIMULATED and method != "simulation":
+            ways.append("method 'simulation' (95% intervals)")
         ways.append("a smaller model or a larger budget" if "budget" in str(cause) else "a smaller model")
         return (TooWideError if wide else TooLargeError)(f"{cause}. What would work: {', '.join(ways)}")
