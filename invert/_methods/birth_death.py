@@ -30,7 +30,9 @@ _ERLANG_RTOL = 1e-11  # It leaves nearly all of the usual tolerance to the state
 
 
 def applies(streams: Sequence[Stream], free: list[int]) -> bool:
-    if len(free) > 1 or not any(s.trunk_reservation for s in streams) or not all(s.is_plain for s in streams):
+    if len(free) > 1 or not any(s.trunk_reservation for s in streams):
+        return False
+    if not all(s.is_plain and not s.alternatives for s in streams):
         return False
     return len({(s.demand[0], s.holding_time) for s in streams if not s.law.idle}) == 1
 

@@ -29,7 +29,8 @@ from invert._series.product import ONE_STEP, Factor
 _ALL = 1000  # up to this capacity every level is listed
 _SINGLY, _BINS = 50_000, 2000  # a wider window is listed in bins
 _TAIL = 38.0
-_ABSOLUTE = 1e-15
+ABSOLUTE = 1e-15
+"""The absolute error that is allowed to a probability that misses the relative one."""
 
 
 class Bins(NamedTuple):
@@ -93,7 +94,7 @@ class _Levels(NamedTuple):
         with np.errstate(all="ignore"):
             relative = errors + whole.error + LOG_ROUNDING * (1 + np.abs(size))
             absolute = np.where(size > -math.inf, relative * np.exp(size), 0.0)
-            if not ((errors < math.inf) & ((relative <= goal.rtol) | (absolute <= max(goal.atol, _ABSOLUTE)))).all():
+            if not ((errors < math.inf) & ((relative <= goal.rtol) | (absolute <= max(goal.atol, ABSOLUTE)))).all():
                 raise AccuracyError(f"the distribution misses its tolerance: {obstacle or 'its terms cancel'}")
             return Bins(first, last, np.where(relative < 1, np.exp(size), 0.0), absolute)
 
@@ -128,5 +129,5 @@ def levels(streams: Sequence[Stream], free: list[int], i: int, floor: int, step:
     with contextlib.suppress(TooLargeError, AccuracyError):
         brief = Work(Budget(min(1.0, work.budget.seconds), work.budget.memory))
         bins = wanted.find(low, high, width, Goal(rtol, 1e-300), brief)
-    bins = bins or wanted.find(low, high, width, Goal(rtol, _ABSOLUTE), work)
+    bins = bins or wanted.find(low, high, width, Goal(rtol, ABSOLUTE), work)
     return bins._replace(first=bins.first * divisor, last=bins.last * divisor)

@@ -8,14 +8,15 @@ from fractions import Fraction
 import numpy as np
 
 from invert import _checks as check
-from invert._arrays import Array, floats
+from invert._arrays import Integers
 from invert._budget import Budget, Progress, Work
 from invert._distribution import Distribution
-from invert._errors import ModelError, TooLargeError
+from invert._errors import AccuracyError, ModelError, TooLargeError
+from invert._inversion.goal import Goal
 from invert._methods import markov, recursion
 from invert._model.model import Model, has_product_form, is_scaled, require_model, resource_scale
 from invert._model.system import Stream, system_of
-from invert._planning.levels import Bins, levels
+from invert._planning.levels import ABSOLUTE, Bins, levels
 from invert._planning.size import require_resource
 from invert._solve import require_budget
 
@@ -44,6 +45,7 @@ def occupancy(
     """
     streams, free = system_of(require_model(model))
     rtol, work = check.tolerance(rtol), Work(require_budget(budget), progress=progress)
+    goal = Goal(rtol, ABSOLUTE)
     if customers is not None:
         if resource is not None or reserved:
             raise ModelError("cannot go with `resource` or `reserved`; give one or the other", "customers")
@@ -51,8 +53,8 @@ def occupancy(
         label = f"customers of {customers}"
         if has_product_form(model):
             return Distribution(label, *_customers(streams, free, j, rtol, work))
-        chain = markov.chain_of(streams, free, model.admission == "complete", work)
-        return Distribution(label, *_from_chain(chain, chain.customers[:, j]))
+        chain = markov.chain_of(streams, free, model.admission == "complete", goal, work, apart=j)
+        return Distribution(label, *_from_chain(chain, chain.customers(j), goal))
     resource = require_resource(model, resource)
     i, label = (
         list(model.resources).index(resource),
@@ -62,19 +64,19 @@ def occupancy(
         label += f" (each of {resource_scale(model, resource).text(1)})"
     floors = np.array([stream.reserved.get(i, 0) for stream in streams])
     if not has_product_form(model):
-        chain = markov.chain_of(streams, free, model.admission == "complete", work)
-        units = chain.customers * [stream.demand.get(i, 0) for stream in streams]
-        return Distribution(label, *_from_chain(chain, np.maximum(units, floors * reserved).sum(axis=1)))
+        chain = markov.chain_of(streams, free, model.admission == "complete", goal, work)
+        return Distribution(label, *_from_chain(chain, chain.busy(i, reserved), goal))
     if floors.any() and not reserved:
         return Distribution(label, *_busy_by_recursion(streams, free, i, model.resources[resource], work))
     bins = levels(streams, free, i, 0, 1, rtol, work)
     return Distribution(label, bins.first + floors.sum(), bins.last + floors.sum(), *bins[2:])
 
 
-def _from_chain(chain: markov.Chain, counts: Array) -> Bins:
-    values, which = np.unique(counts, return_inverse=True)
-    probability, error = (floats(np.bincount(which, floats(x / chain.law.sum()))) for x in (chain.law, chain.bound))
-    return Bins(values, values, probability, error + probability * (error.sum() + 1e-15))
+def _from_chain(chain: markov.Chain, counts: Integers, goal: Goal) -> Bins:
+    values, probability, error = chain.distribution(counts)
+    if not (error <= np.maximum(goal.rtol * probability, goal.atol)).all():
+        raise AccuracyError(f"the distribution misses its tolerance: {markov.OBSTACLE}")
+    return Bins(values, values, probability, error)
 
 
 def _busy_by_recursion(streams: Sequence[Stream], free: list[int], i: int, capacity: int, work: Work) -> Bins:

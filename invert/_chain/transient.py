@@ -1,4 +1,4 @@
-"""Sparse linear algebra for Markov chains, with an error bound for every entry of the answer."""
+"""The equations of states that a chain is sure to leave."""
 
 from __future__ import annotations
 
@@ -10,10 +10,9 @@ from invert._arrays import LONG_EPS, Array
 from invert._errors import AccuracyError
 
 _FLOOR = 1e-300
-_DENSE = 500  # up to so many states, the elimination that no spread of rates can harm is quick enough
 
 
-def _factored(matrix: Any, order: str = "MMD_AT_PLUS_A") -> Any:
+def factored(matrix: Any, order: str = "MMD_AT_PLUS_A") -> Any:
     from scipy.sparse import linalg
 
     try:
@@ -35,7 +34,7 @@ class _Dissected:
             return [*dissect(states[along < middle]), *dissect(states[along > middle]), states[along == middle]]
 
         self._order = np.concatenate(dissect(np.arange(len(points))))
-        self._factors = _factored(matrix[self._order][:, self._order], "NATURAL")
+        self._factors = factored(matrix[self._order][:, self._order], "NATURAL")
 
     def solve(self, right: Array, trans: str) -> Array:
         x = np.empty(len(right))
@@ -51,7 +50,7 @@ class _Layered:
         self._matrix = matrix.tocsr()
         self._places = [slice(k * size, (k + 1) * size) for k in range(layers)]
         self._rows = [self._matrix[place] for place in self._places]
-        self._factors = [_factored(matrix[place, place]) for place in self._places]
+        self._factors = [factored(matrix[place, place]) for place in self._places]
 
     def _sweep(self, right: Array) -> Array:
         x, count = np.zeros(len(right)), len(self._places)
@@ -78,18 +77,14 @@ class Transient:
     blocks that touch only their neighbours, and the whole is never factored.
     """
 
-    def __init__(self, rates: Any, leaving: Array, points: Array = None, layers: int = 1) -> None:
+    def __init__(self, rates: Any, leaving: Array, points: Array, layers: int = 1) -> None:
         from scipy import sparse
 
         self._rates = sparse.csr_array(rates, dtype=np.longdouble)
         self._diagonal = self._rates.sum(axis=1) + leaving
         self.matrix = sparse.csc_array(sparse.diags_array(self._diagonal) - self._rates, dtype=float)
         self._evening = 1e-2 if layers > 1 else 0.0  # an iteration solves for small entries only roughly
-        self._factors: Any
-        if layers > 1:
-            self._factors = _Layered(self.matrix, layers)
-        else:
-            self._factors = _factored(self.matrix) if points is None else _Dissected(self.matrix, points)
+        self._factors = _Layered(self.matrix, layers) if layers > 1 else _Dissected(self.matrix, points)
 
     def solve(self, right: Array, *, from_left: bool = False, steps: int = 4) -> tuple[Array, Array]:
         """The solution after some steps of refinement, and a bound on the error of each entry."""
@@ -105,42 +100,3 @@ class Transient:
             bound = 2 * np.abs(self._factors.solve(slack, trans))
             sure = ((1 - 8 * LONG_EPS) * self._diagonal * bound - rates @ bound >= residual).all()
         return x, bound if sure else np.full(len(x), np.inf)
-
-
-def eliminate(rates: Array, kept: int) -> None:
-    """Take all but the first `kept` states out of a dense matrix of rates, in place, passing their rates on.
-
-    The rate out of a state is the sum of those that are left, as Grassmann, Taksar and Heyman have it, so
-    nothing is subtracted. Afterwards a state's weight is that of the states before it times its column.
-    """
-    for s in range(len(rates) - 1, kept - 1, -1):
-        rates[:s, s] /= rates[s, :s].sum()
-        rates[:s, :s] += rates[:s, s, None] * rates[s, :s]
-
-
-def stationary(rates: Any) -> tuple[Array, Array]:
-    """The stationary law of an irreducible chain, not normalized, and a bound on the error of each entry."""
-    from scipy import sparse
-
-    rates = sparse.csr_array(rates, dtype=np.longdouble)
-    count = rates.shape[0]
-    if count <= _DENSE:
-        dense, law = rates.toarray(), np.ones(count, dtype=np.longdouble)
-        with np.errstate(all="ignore"):
-            eliminate(dense, 1)
-            for s in range(1, count):
-                law[s] = law[:s] @ dense[:s, s]
-                if law[s] > 1:  # by a power of two, which is exact, lest the law overflow
-                    law[: s + 1] = np.ldexp(law[: s + 1], -np.frexp(law[s])[1])
-            law /= law.max()
-            return law, 8 * count * LONG_EPS * law + np.finfo(np.longdouble).tiny ** 0.5
-    # The law is counted from one state, and the equations are well conditioned only if that is a likely one.
-    # A chain that is killed at a tiny rate spends its time in the right proportions, and so finds one.
-    exits = rates.sum(axis=1)
-    visits, _ = Transient(rates, 1e-10 * exits).solve(np.eye(1, count)[0], from_left=True)
-    anchor = int(np.argmax(visits * exits))
-    others = np.delete(np.arange(count), anchor)
-    rows = rates[others]
-    inner = Transient(rows[:, others], rows[:, [anchor]].toarray()[:, 0])
-    law, bound = inner.solve(rates[[anchor]].toarray()[0, others], from_left=True)
-    return np.insert(law, anchor, 1), np.insert(bound, anchor, 0)
