@@ -60,6 +60,12 @@ class Stream(NamedTuple):
     def held(self, customers: int, resource: int) -> int:
         return max(customers * self.demand[resource], self.reserved.get(resource, 0))
 
+    def choices(self) -> list[Stream]:
+        """For each of its choices, the class as it would be if it had only that one."""
+        first = self._replace(alternatives=(), alternative_reservation={})
+        later = first._replace(reserved={}, trunk_reservation=self.alternative_reservation)
+        return [first, *(later._replace(demand=demand) for demand in self.alternatives)]
+
     def fit(self, free: Mapping[int, int] | list[int]) -> int:
         """The most customers that fit, limit aside, when `free` units are open to every class."""
         return min([(free[i] + self.reserved.get(i, 0)) // units for i, units in self.demand.items()])

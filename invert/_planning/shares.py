@@ -15,7 +15,7 @@ import numpy as np
 
 from invert._arrays import Booleans, Integers
 from invert._errors import ModelError
-from invert._model.controls import CONTROLS, IN_CUSTOMERS, Controls, Stated, Statement, resolve, share_of
+from invert._model.controls import CONTROLS, IN_CUSTOMERS, RESERVATIONS, Controls, Stated, Statement, resolve, share_of
 from invert._model.model import Model, has_shares, rebuilt, stated_controls
 from invert._model.parameters import Path
 from invert._model.system import Stream
@@ -28,8 +28,9 @@ def without_shares(model: Model) -> Model:
     classes = dict(model.classes)
     for name, stated in stated_controls(model).classes.items():
         dropped = {key: default for key, default in Controls()._asdict().items() if share_of(getattr(stated, key))}
-        if isinstance(table := stated.trunk_reservation, Mapping):
-            dropped["trunk_reservation"] = {on: units for on, units in table.items() if not share_of(units)}
+        for key in RESERVATIONS:
+            if isinstance(table := getattr(stated, key), Mapping):
+                dropped[key] = {on: units for on, units in table.items() if not share_of(units)}
         classes[name] = replace(classes[name], **dropped)
     return rebuilt(model, model.resources, classes)
 
@@ -39,7 +40,8 @@ def _share(stated: Stated, key: str, resource: str) -> Fraction:
     value = getattr(stated, key)
     if isinstance(value, Mapping):
         value = value.get(resource)
-    return (resource in stated.route and share_of(value)) or Fraction(0)
+    applies = resource in (stated.elsewhere if key == "alternative_reservation" else stated.route)
+    return (applies and share_of(value)) or Fraction(0)
 
 
 def _controls(statement: Statement, capacities: Mapping[str, int]) -> Mapping[str, Controls] | None:
@@ -64,8 +66,7 @@ class Shares:
         for name, stated in self._stated.items():
             keys = [key for key in (*IN_CUSTOMERS, "guarantee_units") if getattr(stated, key)]
             self._paths += [("classes", name, key) for key in keys]
-            if _share(stated, "trunk_reservation", resource):
-                self._paths.append(("classes", name, "trunk_reservation", resource))
+            self._paths += [("classes", name, key, resource) for key in RESERVATIONS if _share(stated, key, resource)]
 
     def _of(self, key: str) -> list[Fraction]:
         """By class, with 0 for one that has no such share."""
@@ -88,7 +89,8 @@ class Shares:
         """The least share of the resource that the controls leave to a class, if they leave it any."""
         guaranteed = list(map(max, self._of("guarantee"), self._of("guarantee_units")))
         unguaranteed = 1 - sum(guaranteed)
-        rooms: list[Fraction | int] = [*self._of("limit"), *(1 - share for share in self._of("trunk_reservation"))]
+        rooms: list[Fraction | int] = [*self._of("limit")]
+        rooms += [1 - share for key in RESERVATIONS for share in self._of(key)]
         rooms += [unguaranteed] if unguaranteed > 0 else guaranteed
         return float(min((room for room in rooms if room > 0), default=1))
 

@@ -14,7 +14,7 @@ from invert._budget import Budget
 from invert._errors import AccuracyError, TooLargeError
 from invert._files.load import OTHERS
 from invert._files.sheet import some_of
-from invert._model.model import Model, has_product_form, in_whole_units, rebuilt, resource_scale, route_of
+from invert._model.model import Model, has_product_form, in_whole_units, rebuilt, resource_scale, routes_of
 from invert._model.parameters import with_values
 from invert._model.quantities import AMOUNT, Quantity, Unit, quantity
 from invert._model.units import Scale
@@ -117,8 +117,9 @@ class Steps(NamedTuple):
         """
         demands = defaultdict(set)
         for traffic in self.model.classes.values():
-            for name, units in route_of(self.model, traffic).items():
-                demands[name].add(units)
+            for route in routes_of(self.model, traffic):
+                for name, units in route.items():
+                    demands[name].add(units)
         # By the step and its fault, the resources and a better step for each.
         unsuited: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
         for (name, scale), step, capacity in zip(self.common.items(), self.steps, capacities, strict=True):
