@@ -7,15 +7,17 @@ import numpy as np
 from invert._arrays import LONG_EPS, LongDoubles, Numbers
 
 
-def eliminate(rates: Numbers, kept: int) -> None:
+def eliminate(rates: Numbers, kept: int, band: int | None = None) -> None:
     """Take all but the first `kept` states out of a dense matrix of rates, in place, passing their rates on.
 
     The rate out of a state is the sum of those that are left, as Grassmann, Taksar and Heyman have it, so
     nothing is subtracted. Afterwards a state's weight is that of the states before it times its column.
+    With `band`, no rate links states that are further apart than that, and so none comes to.
     """
     for s in range(len(rates) - 1, kept - 1, -1):
-        rates[:s, s] /= rates[s, :s].sum()
-        rates[:s, :s] += rates[:s, s, None] * rates[s, :s]
+        near = slice(0 if band is None else max(s - band, 0), s)
+        rates[near, s] /= rates[s, near].sum()
+        rates[near, near] += rates[near, s, None] * rates[s, near]
 
 
 def by_elimination(rates: LongDoubles) -> tuple[LongDoubles, LongDoubles]:
@@ -26,7 +28,7 @@ def by_elimination(rates: LongDoubles) -> tuple[LongDoubles, LongDoubles]:
     count = len(rates)
     law = np.ones(count, dtype=np.longdouble)
     with np.errstate(all="ignore"):
-        eliminate(rates, 1)
+        eliminate(rates, 1, int(np.abs(np.subtract(*np.nonzero(rates))).max(initial=0)))
         for s in range(1, count):
             law[s] = law[:s] @ rates[:s, s]
             if law[s] > 1:  # by a power of two, which is exact, lest the law overflow

@@ -81,10 +81,10 @@ class Chain(NamedTuple):
 
     def distribution(self, counts: Integers) -> tuple[Integers, Floats, Floats]:
         """The values of a count by state, their probabilities, and the absolute errors of those."""
-        values, logs, errors = law_of(counts, self.logs, self.errors)
-        probability = floats(np.exp(logs))
-        relative = errors + probability @ errors + LOG_ROUNDING * (1 + np.abs(floats(logs)))
-        return values, probability, probability * relative + math.exp(self.log_misplaced)
+        law = law_of(counts, self.logs, self.errors)
+        probability = floats(np.exp(law.logs))
+        relative = law.errors + law.total[1] + LOG_ROUNDING * (1 + np.abs(floats(law.logs)))
+        return law.values, probability, probability * relative + math.exp(self.log_misplaced)
 
 
 def _log_sum(logs: LongDoubles) -> np.longdouble:

@@ -24,29 +24,32 @@ class Mean(NamedTuple):
     error: float
 
 
-class CountLaw(NamedTuple):
-    """For each value of a count, such as a room, the logarithm of its weight and the relative error of that weight."""
+class CountLaw:
+    """For each of the `values` of a count, such as a room, the logarithm of its weight and its relative error."""
 
-    values: Integers
-    logs: LongDoubles
-    errors: Floats
+    def __init__(self, values: Integers, logs: LongDoubles, errors: Floats) -> None:
+        self.values = values
+        self.logs = logs
+        self.errors = errors
+        self.total = self._sum(logs)
 
-    def total(self, log_values: LongDoubles | float) -> tuple[np.longdouble, float]:
-        """The logarithm of the sum of the weights times some values, and its relative error."""
-        logs = self.logs + log_values
+    def _sum(self, logs: LongDoubles) -> tuple[np.longdouble, float]:
+        """The logarithm of a sum of multiples of the weights, and its relative error."""
         top = logs.max()
         if top == -math.inf:
             return top, 0.0
         terms = np.exp(logs - top)
         total = terms.sum()
-        error = float(floats(terms / total) @ self.errors)
+        error = float(terms @ self.errors / total)
         return top + np.log(total), error + _ROUNDINGS * (EPS / 4 + LONG_EPS * abs(float(top)))
 
     def mean(self, log_values: LongDoubles) -> Mean:
         """That of a function of the count, from its logarithms."""
-        above, above_error = self.total(log_values)
-        below, below_error = self.total(0.0)
-        return Mean(float(above - below), above_error + below_error)
+        return _ratio(self._sum(self.logs + log_values), self.total)
+
+
+def _ratio(above: tuple[np.longdouble, float], below: tuple[np.longdouble, float]) -> Mean:
+    return Mean(float(above[0] - below[0]), above[1] + below[1])
 
 
 def law_of(counts: Integers, logs: LongDoubles, errors: Floats) -> CountLaw:
@@ -83,9 +86,7 @@ class ClassLaws:
             arriving = admission.load > 0
             weights = logs[arriving] + _log(admission.load[arriving])
             self.on_arrival = law_of(admission.room[arriving], weights, errors[arriving])
-            above, above_error = self.on_arrival.total(0.0)
-            below, below_error = self.over_time.total(0.0)
-            self._load = Mean(float(above - below), above_error + below_error)
+            self._load = _ratio(self.on_arrival.total, self.over_time.total)
 
     def _log_lost(self, rooms: Integers) -> LongDoubles:
         return long_doubles(sizes.log_lost(self._tails, rooms, self._complete) - np.log(self._tails.mean))
@@ -96,10 +97,11 @@ class ClassLaws:
         held = self.over_time.values
         refused = sizes.log_larger(self._tails, found) if self._complete else _log(found == 0)
         admitted = self.on_arrival.mean(_log(sizes.admitted(self._tails, found, self._complete)))
+        blocking = self.on_arrival.mean(self._log_lost(found))
         return [
-            self.on_arrival.mean(self._log_lost(found)),
+            blocking,
             self.on_arrival.mean(refused),
-            self.over_time.mean(self._log_lost(held)),
+            blocking if self.on_arrival is self.over_time else self.over_time.mean(self._log_lost(held)),
             self.over_time.mean(_log(held == 0)),
             # By Little's law, since a pool does not say whose its customers are.
             Mean(admitted.log + self._load.log, admitted.error + self._load.error),
