@@ -114,7 +114,7 @@ def product_form(seed):
     load = capacity * 10 ** draw.uniform(-1.5, 0.4) / count
     classes = {}
     for j in range(count):
-        demand = draw.choice([1, 1, 2, 3])
+        demand = draw.choice([1, 1, 2, 5])
         holding_time = 10 ** draw.uniform(-1, 1)
         rate = load / demand / holding_time
         laws = [
@@ -175,6 +175,12 @@ def test_a_blocking_far_below_its_target_needs_no_digits():
     assert not answer.missed(goal).any()
     assert np.exp(answer.logs[0]).max() < 1e-12
     assert np.exp(answer.logs[MEASURES.index("carried"), 0]) == pytest.approx([30, 20], rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("batch", BATCHES[1:])
+def test_wide_demands_have_windows(batch):
+    model = link(3000, a={"rate": 20, "demand": 50, "batch": batch}, b={"rate": 30, "demand": 20})
+    assert_agree(invert.solve(model, method="markov"), invert.solve(model))
 
 
 def test_classes_that_behave_alike_are_counted_together():

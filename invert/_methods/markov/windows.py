@@ -24,6 +24,7 @@ from invert._model.system import Stream
 # From a tilt that moves a count of 1e15 by a third of its deviation, to one that multiplies a weight by 1e100.
 # Neighbours differ by 5%, and the best of them gives a window that is within a thousandth of the narrowest.
 _TILTS = np.append(0, np.geomspace(1e-8, 230, 500))
+_STEEPEST = 700.0  # The exponential of a tilt times a wide demand must stay finite, as it may be multiplied by 0.
 _LONG_BATCH = 10.0  # mean lengths of a geometric tail, beyond which batches are too few to change a drift
 
 
@@ -39,7 +40,7 @@ def _tilted_mean(stream: Stream, tilts: Floats) -> Floats:
     law = stream.law
     tails = stream.tails
     with np.errstate(all="ignore"):
-        growth = np.exp(tilts)
+        growth = np.exp(np.minimum(tilts, _STEEPEST))
         if law.form == "binomial":
             return law.sources / (1 + 1 / (law.load[0] * growth))
         if law.state_dependent:
