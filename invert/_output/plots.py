@@ -24,8 +24,8 @@ from invert._output.fonts import choose_fonts, without_glyph_warnings
 from invert._planning.headroom import Headroom
 from invert._planning.network.bottlenecks import Bottlenecks
 from invert._planning.network.dimension import Dimensioning
-from invert._planning.scenarios import is_cheap
 from invert._planning.size import Sizing
+from invert._planning.solver import is_cheap
 from invert._planning.sweep import Sweep, sweep
 from invert._result import Result
 from invert._solve import WITH_INTERVALS

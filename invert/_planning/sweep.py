@@ -31,7 +31,7 @@ from invert._model.parameters import Path, class_key, find
 from invert._model.quantities import Unit
 from invert._model.units import AMOUNTS
 from invert._planning.parameters import as_numbers
-from invert._planning.scenarios import Solver, evaluate
+from invert._planning.solver import Solver, evaluate
 from invert._result import ByClass, caveat
 from invert._solve import APPROXIMATE, WITH_INTERVALS, require_budget, require_tolerance
 from invert._tabular import Row, with_interval

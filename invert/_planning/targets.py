@@ -19,7 +19,7 @@ from invert._inversion.goal import Goal
 from invert._model.model import Model, in_whole_units, require_model
 from invert._model.parameters import Path
 from invert._model.quantities import SHARE, as_number
-from invert._planning.scenarios import Solver, evaluate
+from invert._planning.solver import Solver, evaluate
 from invert._result import Result, caveat
 from invert._solve import FIXED_POINTS, WITH_INTERVALS, require_budget, require_tolerance, solve
 from invert._tabular import Row, Tabular, with_interval

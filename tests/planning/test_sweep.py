@@ -8,7 +8,7 @@ import pytest
 import invert
 from benchmarks.models import ring, table1
 from invert._methods.answer import MEASURES
-from invert._planning import scenarios
+from invert._planning import solver
 from tests.helpers import example, link
 
 
@@ -75,7 +75,7 @@ def test_nested_parameters_and_networks():
 
 
 def test_ordinary_scenarios_are_not_solved_one_by_one(monkeypatch):
-    monkeypatch.setattr(scenarios, "solve_to", None)
+    monkeypatch.setattr(solver, "solve_to", None)
     result = invert.sweep(table1(6e5), {"scale": np.linspace(0.9, 1.1, 3000)})
     assert (np.diff(result["wide"].log10_blocking) > 0).all()
 

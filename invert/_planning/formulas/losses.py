@@ -17,7 +17,7 @@ from invert._model.model import Model
 from invert._model.parameters import Path
 from invert._model.traffic import Traffic
 from invert._planning.formulas import loops
-from invert._planning.scenarios import Solver, evaluate
+from invert._planning.solver import Solver, evaluate
 
 _RTOL = 1e-9
 _AROUND = np.arange(-2.0, 4.0)
