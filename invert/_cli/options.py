@@ -44,6 +44,14 @@ Scheduler = Annotated[str | None, text("ADDRESS", "Run on the Dask cluster with 
 Targets = Annotated[
     list[str] | None, text("[CLASS=]BLOCKING", "Such as voice=1%; without a class, for all. Repeatable.")
 ]
+StressTargets = Annotated[
+    list[str] | None, text("[CLASS=]BLOCKING", "The targets in an overload or a failure; by default those of --target.")
+]
+Periods = Annotated[
+    str | None, text("FILE", "A table of loads, with a row for each period and a column for each class.")
+]
+Overload = Annotated[str | None, text("FACTOR", "Each class in turn has its load multiplied by this.")]
+Failures = Annotated[bool, switch("--failures", "Each link in turn is out, and its traffic is rerouted.")]
 Top = Annotated[int | None, typer.Option(metavar="N", min=1, help="Show only the worst N.")]
 Resource = Annotated[str | None, text("NAME", "Which resource, if there are several.")]
 
@@ -182,3 +190,16 @@ def targets_from(
         raise ModelError(f"is needed, such as {option} {next(iter(model.classes))}=1%", option)
     others = dict.fromkeys(model.classes, named.pop("")) if "" in named else {}
     return others | (require_targets(model, named, option) if named else {})
+
+
+def stress_targets_from(entries: list[str] | None, model: Model) -> dict[str, float] | None:
+    return targets_from(entries, model, option="--stress-target") if entries else None
+
+
+def overload_from(value: str | None) -> float | None:
+    return None if value is None else number(value, "--overload")
+
+
+def periods_from(path: str | None, reading: Reading) -> File | None:
+    """The table of `--periods`, as the argument `periods` takes it. `--sheet` is for the model alone."""
+    return None if path is None else dataclasses.replace(reading, sheet=None).open(path)

@@ -273,6 +273,11 @@ def has_comparable_rates(model: Model) -> bool:
     return not model._untimed
 
 
+def has_holding_time(model: Model, name: str) -> bool:
+    """Whether a class has a holding time of its own, and not just the default."""
+    return name not in model._untimed if model._timed else model.classes[name].holding_time != 1
+
+
 def topology_of(model: Model) -> Topology | None:
     return model._topology
 
