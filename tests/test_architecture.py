@@ -12,7 +12,8 @@ from tests.helpers import ROOT
 LAYERS = [
     "_errors", "_stamp", "_extensions", "_arrays", "_checks", "_numbers", "_budget", "_parallel",
     "_tabular", "_distribution", "_series", "_chain", "_inversion", "_model", "_generating", "_gibbs",
-    "_files", "_methods", "_result", "_solve", "_explain", "_compare", "_planning", "_routing", "_simulation", "_flows",
+    "_files", "_paths", "_rerouting",
+    "_methods", "_result", "_solve", "_explain", "_compare", "_planning", "_routing", "_simulation", "_flows",
     "flows", "overflow", "infinite", "downstream", "_output", "__init__", "_cli", "__main__",
 ]  # fmt: skip
 

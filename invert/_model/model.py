@@ -297,6 +297,15 @@ def _copy(
     return changed
 
 
+def with_classes_moved(model: Model, classes: Mapping[str, Traffic]) -> Model:
+    """The model with some or none of its classes, on valid routes. Only their controls are checked again."""
+    changed = Model.__new__(Model)
+    vars(changed).update(vars(model), classes=FrozenMap(classes), _resolved=None)
+    if controlled := {name: traffic for name, traffic in classes.items() if traffic._controls is not NO_CONTROLS}:
+        changed._take_controls(controlled)
+    return changed
+
+
 def in_whole_units(model: Model, parts: int = 1) -> Model:
     """The model without the user's units, and with each whole unit cut into `parts`. Shares stay shares."""
     if parts == 1 and not model._scales:

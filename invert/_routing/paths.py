@@ -1,102 +1,89 @@
-"""Shortest paths. Ties go to the fewest links, and then by the names of the nodes, never by the order of the file."""
+"""The path of each demand, and the topology that a model keeps so that it can be routed again."""
 
 from __future__ import annotations
 
-import itertools
-import math
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._files.network import Demand
-from invert._routing.spans import Span
+from invert._files.network import Demand, Network
+from invert._model.topology import PathRule, Topology
+from invert._paths import ShortestPaths
+from invert._routing.spans import Span, is_geographic
 
-_Paths = dict[str, list[str]]
-"""The nodes on the way from one source to each target that it reaches."""
+
+def topology_from(network: Network, spans: Sequence[Span], duplex: bool) -> Topology:
+    one_way = [span for span in spans if span.backward is None]
+    pairs = {
+        span.links[0].name: (span.forward, span.backward)
+        for span in spans
+        if span.backward is not None and span.backward != span.forward
+    }
+    return Topology(
+        links={name: ends for span in spans for name, ends in span.resources.items()},
+        nodes={name: place for name, place in network.nodes.items() if place},
+        geographic=is_geographic(network),
+        weights={name: span.weight for span in spans for name in span.resources},
+        one_way=tuple(span.forward for span in one_way),
+        duplex=pairs | _paired(one_way) if duplex else {},
+    )
+
+
+def _paired(one_way: Sequence[Span]) -> dict[str, tuple[str, str]]:
+    """The duplex links whose directions the file lists apart. Each has the name of the direction that comes first."""
+    pairs = {}
+    waiting: dict[tuple[str, str], list[Span]] = defaultdict(list)
+    for span in one_way:
+        if opposite := waiting[span.target, span.source]:
+            first = opposite.pop(0)
+            pairs[first.links[0].name] = (first.forward, span.forward)
+        else:
+            waiting[span.source, span.target].append(span)
+    return pairs
 
 
 class Router:
     """Finds the resources that a demand holds."""
 
-    def __init__(self, nodes: Iterable[str], spans: Sequence[Span]) -> None:
-        import networkx as nx
-
-        # Whole numbers add up exactly, so that equal lengths tie. The 1 counts the hop, below any length.
-        scale = math.lcm(*(span.weight.denominator for span in spans)) * (len(spans) + 1)
-        self._weights = {span.forward: int(span.weight * scale) + 1 for span in spans}
+    def __init__(self, topology: Topology, spans: Sequence[Span]) -> None:
+        self._shortest = ShortestPaths(topology)
         self._spans = {link.name: span for span in spans for link in span.links}
-        self._symmetric = all(span.backward is not None for span in spans)
-        arcs = []
-        for span in spans:
-            rank = (self._weights[span.forward], span.links[0].name)
-            arcs.append((span.source, span.target, rank, span.forward))
-            if span.backward is not None:
-                arcs.append((span.target, span.source, rank, span.backward))
-        self._graph = nx.DiGraph()
-        self._graph.add_nodes_from(sorted(nodes))
-        self._resources: dict[tuple[str, str], str] = {}
-        for source, target, (weight, _), resource in sorted(arcs):
-            if (source, target) not in self._resources:
-                self._resources[source, target] = resource
-                self._graph.add_edge(source, target, weight=weight)
-        self._found: dict[tuple[str, int | None], _Paths] = {}
+        self._has_one_way = bool(topology.one_way)
+        self._directed = topology.directed()
 
     def path(self, demand: Demand) -> list[str]:
-        """Where all links carry both directions, the way back crosses the same links."""
         if demand.paths:
-            return self._admissible(demand)
-        ends = (demand.source, demand.target)
-        source, target = sorted(ends) if self._symmetric else ends
-        nodes = self._paths(source, None).get(target)
-        if nodes is None:
-            cause = "" if self._symmetric else ", as the links are one-way"
-            raise ModelError(
-                f"has no path from {check.show(demand.source)} to {check.show(demand.target)}{cause}; "
-                f"add a link, {'' if self._symmetric else 'give --duplex, '}or give --demands without it"
-            )
-        if demand.most_links is not None and len(nodes) - 1 > demand.most_links:
-            nodes = self._paths(source, demand.most_links).get(target)
-        if nodes is None:
+            path = self._shortest.among(self._admissible(demand), demand.most_links)
+            if path is None:
+                raise ModelError(f"has no admissible path within its maximum length of {demand.most_links}; raise that")
+            return path
+        path = self._shortest.between(demand.source, demand.target, demand.most_links)
+        if path is not None:
+            return path
+        if self._shortest.between(demand.source, demand.target):
             raise ModelError(f"has no path within its maximum length of {demand.most_links}; raise that")
-        if source != demand.source:
-            nodes = nodes[::-1]
-        return [self._resources[pair] for pair in itertools.pairwise(nodes)]
+        cause = ", as the links are one-way" if self._has_one_way else ""
+        raise ModelError(
+            f"has no path from {check.show(demand.source)} to {check.show(demand.target)}{cause}; "
+            f"add a link, {'give --duplex, ' if self._has_one_way else ''}or give --demands without it"
+        )
 
-    def _paths(self, source: str, most_links: int | None) -> _Paths:
-        import networkx as nx
+    def rule(self, demand: Demand, path: Sequence[str]) -> PathRule:
+        """What it takes to route the demand again, beyond its path."""
+        hides_direction = self._has_one_way and self._directed.isdisjoint(path)
+        ends = (demand.source, demand.target) if hides_direction else None
+        return PathRule(ends, demand.most_links, self._admissible(demand))
 
-        if (source, most_links) not in self._found:
-            if most_links is None:
-                self._found[source, most_links] = nx.single_source_dijkstra_path(self._graph, source)
-            else:
-                self._found[source, most_links] = self._within(source, most_links)
-        return self._found[source, most_links]
+    def _admissible(self, demand: Demand) -> tuple[tuple[str, ...], ...]:
+        return tuple(self._walk(demand, path) for path in demand.paths)
 
-    def _within(self, source: str, most_links: int) -> _Paths:
-        """The shortest paths of at most so many links. Each round of Bellman and Ford's method allows one more."""
-        best = {source: (0, [source])}
-        for _ in range(most_links):
-            for node, (length, nodes) in list(best.items()):
-                for neighbour, arc in self._graph[node].items():
-                    longer = (length + arc["weight"], [*nodes, neighbour])
-                    best[neighbour] = min(best.get(neighbour, longer), longer)
-        return {node: nodes for node, (_, nodes) in best.items()}
-
-    def _admissible(self, demand: Demand) -> list[str]:
-        """The shortest of the demand's own paths."""
-        walks = [self._walk(demand, path) for path in demand.paths]
-        allowed = [walk for walk in walks if demand.most_links is None or len(walk[1]) <= demand.most_links]
-        if not allowed:
-            raise ModelError(f"has no admissible path within its maximum length of {demand.most_links}; raise that")
-        return min(allowed, key=lambda walk: walk[0])[1]
-
-    def _walk(self, demand: Demand, path: Sequence[str]) -> tuple[int, list[str]]:
-        """The weight and the resources of a path, whose links may be listed in any order."""
+    def _walk(self, demand: Demand, path: Sequence[str]) -> tuple[str, ...]:
+        """The resources of a path, whose links may be listed in any order."""
         for name in path:
             if name not in self._spans:
                 raise ModelError(check.unknown(name, self._spans, "link"))
         left = [self._spans[name] for name in path]
-        weight = sum(self._weights[span.forward] for span in left)
         node = demand.source
         resources = []
         while span := next((span for span in left if node in (span.source, span.target)), None):
@@ -109,4 +96,4 @@ class Router:
                 node = span.source
         if left or node != demand.target:
             raise ModelError(f"its admissible path {check.show(list(path))} does not join its two nodes; correct it")
-        return weight, resources
+        return tuple(resources)

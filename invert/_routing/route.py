@@ -13,13 +13,13 @@ from invert._files.network_notes import note
 from invert._files.source import File
 from invert._model.model import Model
 from invert._model.quantities import SHARE, as_number
-from invert._model.topology import Topology
+from invert._model.topology import PathRule
 from invert._routing.capacities import given_capacities, sized_capacities
 from invert._routing.inputs import as_file, demand_sources, read_demands, read_network, with_nodes
 from invert._routing.measure import Measure, with_shown_unit
-from invert._routing.paths import Router
+from invert._routing.paths import Router, topology_from
 from invert._routing.sheets import require_two_sheets, with_sheets
-from invert._routing.spans import is_geographic, note_idle_parallels, spans_of
+from invert._routing.spans import note_idle_parallels, spans_of
 
 # A link of a path is at its shortest written `"A-B":1,` in JSON, and `A-B = 1` with a line break in TOML.
 _BYTES_BESIDE_A_NAME = 5
@@ -84,8 +84,10 @@ def route(
     if target is None:
         graph = with_shown_unit(graph, listed, unit)
     measure = Measure(unit, graph, listed)
+    topology = topology_from(graph, spans, duplex)
+    router = Router(topology, spans)
     # Only the command hands over an open file, and only it must write the model. In Python a model may be larger.
-    paths = _paths(traffic, Router(graph.nodes, spans), must_fit_a_file=isinstance(network, File))
+    paths = _paths(traffic, router, must_fit_a_file=isinstance(network, File))
     classes = _classes(traffic, paths, measure)
     measure.note_defaults(graph, listed, uses_capacities=capacity is None and target is None)
     note_idle_parallels(spans, {name for table in classes.values() for name in table["demand"]})
@@ -96,8 +98,8 @@ def route(
             resources = given_capacities(spans, classes, capacity, measure)
         else:
             resources = sized_capacities(spans, classes, target, measure)
-    ends = {name: pair for span in spans for name, pair in span.resources.items()}
-    topology = Topology(ends, {name: place for name, place in graph.nodes.items() if place}, is_geographic(graph))
+    rules = dict(zip(classes, map(router.rule, listed, paths), strict=True))
+    topology = topology._replace(classes={name: rule for name, rule in rules.items() if rule != PathRule()})
     return Model.from_dict({"resources": resources, "classes": classes, "topology": topology.to_dict()})
 
 

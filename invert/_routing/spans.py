@@ -13,8 +13,7 @@ from invert._errors import ModelError
 from invert._files.network import Link, Network, lists_each_direction, numbered
 from invert._files.network_keys import weight_quantity
 from invert._files.network_notes import listing, note
-from invert._model.quantities import exact
-from invert._model.topology import distance
+from invert._model.topology import as_weight, distance
 
 
 class Span(NamedTuple):
@@ -166,7 +165,7 @@ def _weights(network: Network, links: Sequence[Link], weight: str) -> list[Fract
         length = distance(source, target, geographic)
         if not math.isfinite(length):
             raise ModelError("its ends lie too far apart to measure; correct their coordinates", f"link {link.name}")
-        lengths.append(exact(float(f"{length:.12g}")))  # Sines differ by a bit between platforms.
+        lengths.append(as_weight(length))
     if len(lacking) < len(links):
         note(f"the link {example} has no length, so all lengths were taken from the coordinates")
     return lengths
