@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError
 from invert._files.load import DataFrame
 from invert._files.source import File
+from invert._model.model import Model
 
 
 class Period(NamedTuple):
@@ -29,7 +30,8 @@ class Periods(NamedTuple):
 PeriodsLike = str | os.PathLike[str] | DataFrame | Mapping[Any, Any] | File | Periods
 
 
-def read_periods(given: PeriodsLike, classes: Collection[str]) -> Periods:
+def read_periods(given: PeriodsLike, model: Model) -> Periods:
+    classes = model.classes
     if isinstance(given, Periods):
         return given
     rows = []

@@ -181,6 +181,8 @@ def _sweep(axes: Axes, result: Sweep, targets: Mapping[str, float], only: Any = 
 
 
 def _design(axes: Axes, result: Sizing | Headroom) -> None:
+    if isinstance(result, Sizing):
+        result = result._where_it_binds()
     method = "sampling" if result.intervals else result.method if result.approximate else "auto"
     points = 8 if result.intervals else 400 if method == "auto" and is_cheap(in_whole_units(result.model)) else 24
     rtol = 0.05 if result.intervals else 1e-5
@@ -197,6 +199,7 @@ def _design(axes: Axes, result: Sizing | Headroom) -> None:
         curve = sweep(model, {f"resources.{resource}": x, **loads}, method=method, rtol=rtol)
         unit = scale.unit.name if scale.unit else "units"
         answer, title = float(result.capacity), f"Every target holds from {result.capacity:,} {unit} on"
+        title += f"\nThe scenario that binds: {_text(result.binding)}" if result.binding else ""
     else:
         streams, free = system_of(result.model)
         answer = result.scale if result.scale < math.inf else 1.0

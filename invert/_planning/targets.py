@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import fnmatch
+import itertools
 import re
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from concurrent.futures import Executor
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,18 +17,20 @@ from invert import _checks as check
 from invert._arrays import Array
 from invert._budget import Budget, Progress, duration
 from invert._errors import AccuracyError, ModelError
+from invert._files.sheet import some_of
 from invert._inversion.goal import Goal
 from invert._model.model import Model, in_whole_units, require_model
 from invert._model.parameters import Path
 from invert._model.quantities import SHARE, as_number
 from invert._planning.solver import Solver, evaluate
 from invert._result import Result, caveat
-from invert._solve import FIXED_POINTS, WITH_INTERVALS, require_budget, require_tolerance, solve
+from invert._solve import FIXED_POINTS, SAMPLING, WITH_INTERVALS, require_budget, require_tolerance, solve
 from invert._tabular import Row, Tabular, with_interval
 
 TIE = 1 + 1e-13
 """A blocking that equals its target but for round-off meets it."""
 
+_CUTS_SHOWN = 5  # failures that are named below a table
 
 Targets = Mapping[str, float | str] | float | str
 """The most blocking for all classes, or by name or pattern."""
@@ -86,6 +90,7 @@ class Gauge:
         rtol: float | None,
         budget: Budget | float | None,
         progress: Progress | None,
+        executor: Executor | None = None,
     ) -> None:
         self.targets = require_targets(require_model(model), targets)
         places = {name: j for j, name in enumerate(model.classes)}
@@ -97,6 +102,7 @@ class Gauge:
         self.sampled = method in WITH_INTERVALS
         self.rough = self.sampled or (method in FIXED_POINTS and len(model.resources) > 1)
         self._progress, self._calls = progress, 0
+        self._executor = executor
 
     def ratios(self, values: dict[Path, Array]) -> Array:
         """Blocking over target, by scenario and target."""
@@ -104,7 +110,10 @@ class Gauge:
 
     def of_all(self, values: dict[Path, Array]) -> Array:
         """Blocking by scenario and class; if sampled, the upper end of its interval."""
-        found, failures = evaluate(self.solver, {path: np.asarray(a, dtype=float) for path, a in values.items()})
+        arrays = {path: np.asarray(array, dtype=float) for path, array in values.items()}
+        # One scenario is not worth sending away.
+        several = len(next(iter(arrays.values()))) > 1
+        found, failures = evaluate(self.solver, arrays, self._executor if several else None)
         for error in failures.values():
             raise error
         self._calls += 1
@@ -140,9 +149,22 @@ class Gauge:
         return solve(model, method=solver.method, rtol=solver.goal.rtol, budget=solver.budget)
 
 
+class Nearest(NamedTuple):
+    """The scenario in which a class comes nearest to its target, that target, and the solve of the scenario."""
+
+    scenario: str
+    target: float
+    result: Result
+
+
 @dataclass(frozen=True, repr=False)
 class Design(Tabular):
-    """A model that meets its targets, and the blocking that `method` finds. If sampled, it has 95% `intervals`."""
+    """A model that meets its targets, and the blocking that `method` finds. If sampled, it has 95% `intervals`.
+
+    If it is for several scenarios, `binding` names the one that binds. `scenarios` then has for each class the one in
+    which it comes nearest to its target, and `targets` and `blocking` are of that one. `cut_off` has by link the
+    classes to which its failure leaves no path.
+    """
 
     model: Model
     targets: Mapping[str, float]
@@ -151,6 +173,9 @@ class Design(Tabular):
     method: str = "auto"
     approximate: bool = False
     intervals: Mapping[str, tuple[float, float]] | None = None
+    binding: str | None = None
+    scenarios: Mapping[str, str] = field(default_factory=dict)
+    cut_off: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @staticmethod
     def _checked(targets: Mapping[str, float], result: Result) -> dict[str, Any]:
@@ -164,6 +189,39 @@ class Design(Tabular):
             "intervals": intervals,
         }
 
+    @staticmethod
+    def _checked_across(nearest: Mapping[str, Nearest]) -> dict[str, Any]:
+        """The fields that come from the solves of several scenarios, with `targets`."""
+        results = [one.result for one in nearest.values()]
+        found = {name: one.result[name] for name, one in nearest.items()}
+        sampled = results[0].method in WITH_INTERVALS
+        return {
+            "targets": {name: one.target for name, one in nearest.items()},
+            "scenarios": {name: one.scenario for name, one in nearest.items()},
+            "blocking": {name: measures.blocking for name, measures in found.items()},
+            "method": common_method(results),
+            "approximate": results[0].approximate,
+            "intervals": {name: measures.interval() for name, measures in found.items()} if sampled else None,
+        }
+
+    def _binding(self) -> Row:
+        return {} if self.binding is None else {"binding": self.binding}
+
+    def _scenario_of(self, name: str) -> Row:
+        return {"scenario": self.scenarios[name]} if self.scenarios else {}
+
+    def _across(self) -> list[str]:
+        """The notes on the scenarios."""
+        notes = [] if self.binding is None else [f"the scenario that binds: {self.binding}"]
+        for link, names in itertools.islice(self.cut_off.items(), _CUTS_SHOWN):
+            notes.append(f"the failure of {link} leaves no path, at any capacity, to {some_of(names)}")
+        if (more := len(self.cut_off) - _CUTS_SHOWN) > 0:
+            notes.append(f"further failures that cut classes off: {more:,}")
+        return notes
+
+    def _cuts(self) -> dict[str, Any]:
+        return {"cut_off": self.cut_off} if self.cut_off else {}
+
     @abstractmethod
     def _answer(self) -> Row: ...
 
@@ -176,16 +234,24 @@ class Design(Tabular):
 
     def _of_class(self, name: str) -> Row:
         ends = zip(("blocking_low", "blocking_high"), self.intervals[name], strict=True) if self.intervals else ()
-        return {"target": self.targets[name], "blocking": self.blocking[name], **dict(ends)}
+        return {"target": self.targets[name], "blocking": self.blocking[name], **dict(ends)} | self._scenario_of(name)
 
     def __iter__(self) -> Iterator[Row]:
-        return ({"class": name, **self._of_class(name), **self._answer(), **self._label()} for name in self.targets)
+        shared = self._answer() | self._label() | self._binding()
+        return ({"class": name, **self._of_class(name), **shared} for name in self.targets)
 
     def _shown(self) -> Iterator[Row]:
         for name, target in self.targets.items():
             found = self.blocking[name]
             shown = with_interval(found, *self.intervals[name]) if self.intervals else found
-            yield {"class": name, "target": target, "blocking": shown, **self._answer()}
+            yield {"class": name, "target": target, "blocking": shown, **self._scenario_of(name), **self._answer()}
 
     def _content(self) -> dict[str, Any]:
-        return self._answer() | self._label() | {"classes": {name: self._of_class(name) for name in self.targets}}
+        classes = {name: self._of_class(name) for name in self.targets}
+        return self._answer() | self._label() | self._binding() | self._cuts() | {"classes": classes}
+
+
+def common_method(results: Iterable[Result]) -> str:
+    """The method of several solves. Where those differ, it is the one that chose among them."""
+    methods = {result.method for result in results}
+    return methods.pop() if len(methods) == 1 else "sampling" if methods <= set(SAMPLING) else "auto"

@@ -15,7 +15,6 @@ from invert import _checks as check
 from invert._arrays import Floats, Integers, floats
 from invert._budget import Budget, Work
 from invert._errors import TargetError
-from invert._generating.offered import offered
 from invert._generating.product_form import ProductForm
 from invert._inversion.goal import Goal
 from invert._methods.fixed_point import Resource, log_passing
@@ -24,6 +23,7 @@ from invert._model.model import Model, has_shares
 from invert._model.system import Stream, system_of
 from invert._planning.crossing import first_holding
 from invert._planning.shares import Shares, without_shares
+from invert._planning.usage import Usage
 
 _REFUSED = 50.0  # stands for the −log of a chance of 0
 _RTOL = 1e-7  # of a link's own solve
@@ -51,15 +51,12 @@ class Link:
         self._thinning = np.zeros(len(self.rows))
         self._known: dict[int, Floats] = {}
 
-        users = [streams[j] for j in self.rows]
-        self._guaranteed = sum(stream.held(0, i) for stream in users)
-        amounts = [n for s in users for n in (s.demand[i], s.held(0, i), s.trunk_reservation.get(i, 0))]
-        self._unit = max(step, math.gcd(*amounts))  # between multiples of the amounts nothing changes
-        customers = [min(offered(s), math.inf if s.limit is None else s.limit) for s in users]
-        loads = [(n, s.demand[i]) for n, s in zip(customers, users, strict=True) if n < math.inf]
+        usage = Usage.of([streams[j] for j in self.rows], i)
+        self._guaranteed = usage.guaranteed
+        self._unit = max(step, usage.divisor)
         self.lowest = self._guaranteed // self._unit if self._unit > step else -(-self._guaranteed // step)
-        self.mean = max(self.lowest, math.ceil(sum(n * a for n, a in loads) / self._unit))
-        self.spread = math.ceil(math.sqrt(sum(n * a * a for n, a in loads) + max(amounts, default=1) ** 2) / self._unit)
+        self.mean = max(self.lowest, math.ceil(usage.mean / self._unit))
+        self.spread = math.ceil(usage.spread / self._unit)
         # Traffic that is still refused with 4,096 times the room for it grows with that room.
         self.highest = min(4096 * (self.mean + self.spread), check.MAX_COUNT // self._unit - 1)
 

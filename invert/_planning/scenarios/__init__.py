@@ -20,7 +20,17 @@ In `_cli.options`, the types `Periods`, `Overload`, `Failures` and `StressTarget
 """
 
 from invert._files.period_tables import Periods, PeriodsLike
-from invert._planning.scenarios.listing import NORMAL, Failures, Family, Scenario, Scenarios
+from invert._planning.scenarios.listing import NORMAL, Failures, Family, Scenario, Scenarios, in_scenario
 from invert._planning.scenarios.targets import ScenarioTargets
 
-__all__ = ["NORMAL", "Failures", "Family", "Periods", "PeriodsLike", "Scenario", "ScenarioTargets", "Scenarios"]
+__all__ = [
+    "NORMAL",
+    "Failures",
+    "Family",
+    "Periods",
+    "PeriodsLike",
+    "Scenario",
+    "ScenarioTargets",
+    "Scenarios",
+    "in_scenario",
+]

@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
+import copy
+import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
+import numpy as np
+
 from invert import _checks as check
-from invert._arrays import Floats
-from invert._errors import ModelError, TooLargeError
+from invert._arrays import Floats, floats
+from invert._errors import InvertError, ModelError, TooLargeError
 from invert._files.period_tables import PeriodsLike, read_periods
-from invert._model.model import Model, require_model
+from invert._generating.offered import offered
+from invert._model.model import Model, in_whole_units, rebuilt, require_model
 from invert._model.parameters import Path
 from invert._model.quantities import SHARE, as_number
-from invert._planning.scenarios.loads import Loaded, by_shape, with_overload
+from invert._model.system import system_of
+from invert._model.traffic import Load
+from invert._planning.scenarios.loads import Loaded, by_shape, whole_unit_in, with_overload
+from invert._rerouting import Rerouting
 
 Failures = bool | Iterable[str] | None
 """Whether each link fails in turn, or the links that do."""
@@ -44,6 +53,18 @@ class Scenario(NamedTuple):
 NORMAL = Scenario()
 
 
+@contextmanager
+def in_scenario(scenario: Scenario, others: int = 0) -> Iterator[None]:
+    """Name the scenario in an error that a solve or a search raises. It may be one of so many `others` instead."""
+    try:
+        yield
+    except ModelError:  # The input is at fault, and the message says where.
+        raise
+    except InvertError as error:
+        where = repr(scenario.name) + (f" or one of {others:,} like it" if others else "")
+        raise type(error)(f"in the scenario {where}, {error}") from None
+
+
 class Family(NamedTuple):
     """Scenarios that differ only in their loads: `model` with each of the `values`, which `sweep`'s solver takes.
 
@@ -54,31 +75,63 @@ class Family(NamedTuple):
     scenarios: list[Scenario]
     values: dict[Path, Floats]
 
+    def relative_loads(self) -> Floats:
+        """By scenario and class, the load over that of the first scenario. For finite sources it is that of each."""
+        columns = {name: j for j, name in enumerate(self.model.classes)}
+        loads = np.ones((len(self.scenarios), len(columns)))
+        for (_, name, key), column in self.values.items():
+            if key != "holding_time" or not isinstance(self.model.classes[name].arrivals, Load):
+                loads[:, columns[name]] *= column / column[0]
+        return loads
+
+    def units_offered(self, resources: Sequence[str]) -> Floats:
+        """By scenario, about what the classes would hold of some resources if nobody were refused."""
+        index = {name: i for i, name in enumerate(self.model.resources)}
+        streams = system_of(self.model).streams
+        customers = [min(offered(stream), check.LARGEST) for stream in streams]
+        demands = floats([[stream.demand.get(index[name], 0) for name in resources] for stream in streams])
+        return (self.relative_loads() * customers) @ demands
+
 
 class Scenarios:
-    """The periods, or else the model's own loads; then the same with each overload, and with each failure."""
+    """The periods, or else the model's own loads; then the same with each overload, and with each failure.
+
+    chosen: the resources whose capacities are yet to be chosen, and so must not stand in the way of a period's keys.
+    """
 
     def __init__(
-        self, model: Model, *, periods: PeriodsLike | None = None, overload: float | str | None = None
+        self,
+        model: Model,
+        *,
+        periods: PeriodsLike | None = None,
+        overload: float | str | None = None,
+        failures: Failures = None,
+        chosen: Collection[str] = (),
     ) -> None:
         self.model = require_model(model)
-        self.periods = None if periods is None else read_periods(periods, model.classes)
+        self.periods = None if periods is None else read_periods(periods, model)
         self.overload = None if overload is None else _factor(overload)
-        self._stresses = [NORMAL]
-        if self.overload is not None:
-            self._stresses += [Scenario(overloaded=name) for name in model.classes]
+        self._rerouting = None if failures is None or failures is False else Rerouting(model)
+        self.failures = _links(failures, self._rerouting.links) if self._rerouting else []
+        self._chosen = chosen
+        self._cut_off: dict[str, list[str]] = {}
+        overloads = [] if self.overload is None else [Scenario(overloaded=name) for name in model.classes]
+        self._stresses = [NORMAL, *overloads, *(Scenario(failed=link) for link in self.failures)]
 
         self._labels: list[str | None] = [None]
         self._loaded = [Loaded(model, [0], {})]
         if self.periods is not None:
             self._labels = [period.label for period in self.periods.rows]
-            self._loaded = by_shape(model, self.periods)
+            self._loaded = by_shape(model, self.periods, chosen)
+        # By period, its group and its row in that.
         self._places = {
-            self._labels[place]: (loaded, row) for loaded in self._loaded for row, place in enumerate(loaded.periods)
+            self._labels[place]: (group, row)
+            for group, loaded in enumerate(self._loaded)
+            for row, place in enumerate(loaded.periods)
         }
         if len(self) > check.MAX_SCENARIOS:
             raise TooLargeError(f"there are {len(self):,} scenarios, and the most is {check.MAX_SCENARIOS:,}")
-        if self.periods is not None and len(self._stresses) > 1:
+        if self.periods is not None and self.has_stress:
             self._require_own_names()
 
     def _require_own_names(self) -> None:
@@ -88,7 +141,7 @@ class Scenarios:
 
     def of(self, model: Model) -> Scenarios:
         """The same scenarios of another model with the same classes."""
-        return Scenarios(model, periods=self.periods, overload=self.overload)
+        return Scenarios(model, periods=self.periods, overload=self.overload, failures=self.failures or None)
 
     def __len__(self) -> int:
         return len(self._stresses) * len(self._labels)
@@ -97,28 +150,75 @@ class Scenarios:
         return (stress._replace(period=label) for stress in self._stresses for label in self._labels)
 
     @property
+    def has_stress(self) -> bool:
+        return len(self._stresses) > 1
+
+    @property
     def are_asked_for(self) -> bool:
         """Whether there is more to it than the model as it stands."""
-        return self.periods is not None or len(self._stresses) > 1
+        return self.periods is not None or self.has_stress
 
     def model_of(self, scenario: Scenario) -> Model:
-        loaded, row = self._places[scenario.period]
-        model = loaded.model_at(row)
+        """It lacks the classes that are cut off. If those are all, it must not be solved."""
+        group, row = self._places[scenario.period]
+        return self._stressed(self._loaded[group].model_at(row), scenario)
+
+    def _stressed(self, model: Model, scenario: Scenario) -> Model:
         if scenario.overloaded is not None and self.overload is not None:
             return with_overload(model, scenario.overloaded, self.overload)
+        if scenario.failed is not None and self._rerouting:
+            rerouted = self._rerouting.without(scenario.failed, model)
+            self._cut_off[scenario.failed] = rerouted.cut_off
+            return rerouted.model
         return model
 
-    def cut_off(self, scenario: Scenario) -> tuple[str, ...]:
+    def cut_off(self, scenario: Scenario) -> Sequence[str]:
         """The classes to which a failure leaves no path."""
-        return ()
+        if scenario.failed is None:
+            return ()
+        if scenario.failed not in self._cut_off:
+            self._stressed(self._loaded[0].model, scenario)
+        return self._cut_off[scenario.failed]
 
     def families(self) -> Iterator[Family]:
         for stress in self._stresses:
+            raised = {("classes", stress.overloaded, key): self.overload or 1.0 for key in ("load", "rate")}
             for loaded in self._loaded:
+                model = self._stressed(loaded.model, stress)
                 scenarios = [stress._replace(period=self._labels[place]) for place in loaded.periods]
-                if stress.overloaded is not None and self.overload is not None:
-                    loaded = loaded.overloaded(stress.overloaded, self.overload)
-                yield Family(loaded.model, scenarios, loaded.values)
+                kept = {path: column for path, column in loaded.values.items() if path[1] in model.classes}
+                yield Family(model, scenarios, {path: column * raised.get(path, 1.0) for path, column in kept.items()})
+
+    def parts(self) -> int:
+        """Into how many parts the model's whole units must be cut, for the demands of every period to be whole."""
+        return math.lcm(*(whole_unit_in(self.model, loaded.model).denominator for loaded in self._loaded))
+
+    def in_whole_units(self, parts: int) -> Scenarios:
+        """The scenarios with all their models in the same whole units, which are so many parts of the model's.
+
+        The capacities that are to be chosen are the largest, so that a guarantee fits any path that it is moved to.
+        """
+
+        def converted(model: Model) -> Model:
+            whole = in_whole_units(model, int(parts * whole_unit_in(self.model, model)))
+            return rebuilt(whole, {**whole.resources, **dict.fromkeys(self._chosen, check.MAX_COUNT)}, whole.classes)
+
+        same = copy.copy(self)
+        same.model = converted(self.model)
+        same._loaded = [loaded._replace(model=converted(loaded.model)) for loaded in self._loaded]
+        return same
+
+
+def _links(failures: Failures, links: list[str]) -> list[str]:
+    if failures is True:
+        return links
+    if isinstance(failures, str) or not isinstance(failures, Iterable) or not (named := list(failures)):
+        example = f"such as {check.show(links[:1])}"
+        raise ModelError(f"must be True, or a list of links {example}; got {check.show(failures)}", "failures")
+    for link, count in Counter(check.choice(link, links, "failures", "link") for link in named).items():
+        if count > 1:
+            raise ModelError(f"names {check.show(link)} twice; keep one", "failures")
+    return named
 
 
 def _factor(overload: float | str) -> float:

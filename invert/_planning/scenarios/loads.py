@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from invert import _checks as check
@@ -14,12 +15,12 @@ from invert._errors import ModelError, under
 from invert._files.period_tables import Period, Periods
 from invert._model.arrivals import Binomial, Pascal, Poisson
 from invert._model.batches import tails_of
-from invert._model.model import Model, has_holding_time, rebuilt, time_unit
+from invert._model.model import Model, has_holding_time, rebuilt, resource_scale, routes_of, time_unit
 from invert._model.parameters import Path
 from invert._model.quantities import in_base, quantity
 from invert._model.schema import editable
 from invert._model.traffic import Load, Traffic
-from invert._model.units import KINDS
+from invert._model.units import KINDS, UNKNOWN
 from invert._model.varied import LOAD_KEYS
 
 _OTHER_LAW_KEYS = {"arrivals", "sources", "slope", "rates", "batch"}
@@ -40,11 +41,6 @@ class Loaded(NamedTuple):
     def model_at(self, row: int) -> Model:
         numbers = {path: column[row].item() for path, column in self.values.items()}
         return _with_numbers(self.model, numbers) if row else self.model
-
-    def overloaded(self, name: str, factor: float) -> Loaded:
-        raised = {("classes", name, "load"), ("classes", name, "rate")}
-        values = {path: column * factor if path in raised else column for path, column in self.values.items()}
-        return Loaded(with_overload(self.model, name, factor), self.periods, values)
 
 
 def _with_classes(model: Model, changed: Mapping[str, Traffic]) -> Model:
@@ -73,7 +69,19 @@ def _with_numbers(model: Model, numbers: Mapping[Path, float]) -> Model:
     return _with_classes(model, changed) if changed else model
 
 
-def by_shape(model: Model, periods: Periods) -> list[Loaded]:
+def whole_unit_in(model: Model, of_period: Model) -> Fraction:
+    """The whole unit of a period's model, in those of the model. It differs where the period has other demands."""
+    if of_period is model:
+        return Fraction(1)
+    used = {name for traffic in of_period.classes.values() for route in routes_of(of_period, traffic) for name in route}
+    ratios = {resource_scale(of_period, name).size / resource_scale(model, name).size for name in used}
+    if len(ratios) > 1:
+        problem = "give demands that are finer than the model's on one kind of resource and not on another"
+        raise ModelError(f"{problem}; give the finest of them in the model too", "periods")
+    return ratios.pop()
+
+
+def by_shape(model: Model, periods: Periods, chosen: Collection[str]) -> list[Loaded]:
     """The periods in groups, so that a model is built and checked for each group and not for each period."""
     alike = defaultdict(list)
     for place, period in enumerate(periods.rows):
@@ -82,7 +90,7 @@ def by_shape(model: Model, periods: Periods) -> list[Loaded]:
     for places in alike.values():
         rows = [periods.rows[place] for place in places]
         with _in_period(periods, rows[0]):
-            shaped = _with_shape(model, rows[0])
+            shaped = _with_shape(model, rows[0], chosen)
         numbers = []
         for period in rows:
             with _in_period(periods, period):
@@ -114,9 +122,11 @@ def _is_zero(value: object) -> bool:
     return not (quantity(value, "").number if isinstance(value, str) else value)
 
 
-def _with_shape(model: Model, period: Period) -> Model:
+def _with_shape(model: Model, period: Period, chosen: Collection[str]) -> Model:
     """The model with a period's keys. A class keeps its way to state its traffic, unless the period has another law."""
     data = model.to_dict()
+    if any(table.keys() - LOAD_KEYS for table in period.classes.values()):
+        data["resources"] |= dict.fromkeys(chosen, UNKNOWN)
     for name, given in period.classes.items():
         own = data["classes"][name]
         table = own | {key: editable(value) for key, value in given.items()}

@@ -17,14 +17,22 @@ class ScenarioTargets:
         self._scenarios = scenarios
         self.normal = require_targets(scenarios.model, targets)
         self.stress = self.normal
-        if stress_targets is None:
-            return
-        if not any(scenario.is_stress for scenario in scenarios):
+        if stress_targets is not None:
+            self._take_stress_targets(stress_targets)
+        if scenarios.overload is not None and len(scenarios.model.classes) == 1:
+            problem = (
+                "the overload changes nothing, as the model has one class, which has no target in its own overload"
+            )
+            warnings.warn(f"{problem}; raise its load instead", stacklevel=3)
+
+    def _take_stress_targets(self, stress_targets: Targets) -> None:
+        scenarios = self._scenarios
+        if not scenarios.has_stress:
             raise ModelError("holds in an overload or a failure; ask for one of those, or remove it", "stress_targets")
         self.stress = require_targets(scenarios.model, stress_targets, "stress_targets")
         if spared := [name for name in self.normal if name not in self.stress]:
             problem = f"the stress targets leave out {check.show(spared)}, which may lose any share under stress"
-            warnings.warn(problem, Note, stacklevel=3)
+            warnings.warn(problem, Note, stacklevel=4)
 
     def of(self, scenario: Scenario) -> dict[str, float]:
         """A class has no target in its own overload, nor where a failure leaves it no path."""
@@ -32,3 +40,8 @@ class ScenarioTargets:
             return self.normal
         exempt = {scenario.overloaded, *self._scenarios.cut_off(scenario)}
         return {name: target for name, target in self.stress.items() if name not in exempt}
+
+    def cut_off(self) -> dict[str, list[str]]:
+        """By link, the classes to which its failure leaves no path. Links that cut nobody off are left out."""
+        found = {link: list(self._scenarios.cut_off(Scenario(failed=link))) for link in self._scenarios.failures}
+        return {link: names for link, names in found.items() if names}

@@ -1,0 +1,111 @@
+"""One model at every capacity of one resource."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from invert._arrays import Array
+from invert._errors import ModelError
+from invert._generating.offered import offered
+from invert._model.choices import choices_of
+from invert._model.model import (
+    Model,
+    rebuilt,
+    with_loads_scaled,
+)
+from invert._model.parameters import SCALE, Path
+from invert._model.system import system_of
+from invert._planning.shares import Shares, without_shares
+from invert._planning.targets import Gauge
+from invert._planning.usage import Usage
+
+_LONGEST_RUN = 20_000
+
+
+class Capacities:
+    """The scenarios of one resource's capacity, with loads that are fixed or have a `growth` from `growth_for`.
+
+    least: the units that fixed guarantees take.
+    divisor: the common divisor of the demands and of the fixed guarantees and reservations.
+    widest: the units that the widest batch needs free.
+    offered: the units that the finite loads would hold with unlimited room, if every choice on it were taken.
+    runaway: whether some traffic grows without end as it gets room.
+    """
+
+    def __init__(self, model: Model, resource: str, growth: float | None) -> None:
+        self.model = model
+        self.resource = resource
+        self.shares = Shares(model, resource)
+        i = list(model.resources).index(resource)
+        streams = system_of(without_shares(model)).streams
+        users = [choice for stream in streams for choice in choices_of(stream) if i in choice.demand]
+        usage = Usage.of(users, i)
+        self.least = usage.guaranteed
+        self.divisor = usage.divisor
+        self.offered = usage.mean
+        self.runaway = usage.runaway
+        self.demands = [stream.demand[i] for stream in users]
+        self.widest = max((s.demand[i] * max(len(s.tails.head), math.ceil(s.tails.mean)) for s in users), default=1)
+        self.widest += max((s.trunk_reservation.get(i, 0) for s in users), default=0)
+        self._growth = growth
+
+    @property
+    def growing(self) -> bool:
+        return self._growth is not None
+
+    def values(self, capacities: Array) -> dict[Path, Array]:
+        loads = {} if self._growth is None else {SCALE: self._growth * capacities}
+        return {("resources", self.resource): capacities, **loads}
+
+    def at(self, model: Model, capacity: int) -> Model:
+        """This model, or one that differs from it in its loads, with a capacity."""
+        sized = rebuilt(model, {**model.resources, self.resource: capacity}, model.classes)
+        return sized if self._growth is None else with_loads_scaled(sized, self._growth * capacity)
+
+    def ratios(self, gauge: Gauge, capacities: Array, changes: Mapping[Path, Array] | None = None) -> Array:
+        """Blocking over target, by capacity and target. A capacity that the guarantees do not fit loses everyone.
+
+        `changes` has other values for some parameters: one for all the capacities, or one for each.
+        """
+        valid, controls = self.shares.at(capacities) if self.shares else (np.ones(len(capacities), bool), {})
+        ratios = np.tile(1 / np.array(list(gauge.targets.values())), (len(capacities), 1))
+        if valid.any():
+            changed = {path: np.broadcast_to(value, valid.shape)[valid] for path, value in (changes or {}).items()}
+            ratios[valid] = gauge.ratios(self.values(capacities[valid]) | controls | changed)
+        return ratios
+
+    def run(self, unit: int) -> int:
+        """How many adjacent multiples of `unit` span the longest oscillation of the blocking twice."""
+        periods = [demand // math.gcd(demand, unit) for demand in self.demands]
+        periods.append(-(-self.shares.period(self.divisor) // unit))
+        return min(2 * max(*periods, 1), _LONGEST_RUN)
+
+    def unit(self, step: int) -> int:
+        """The distance between the capacities that a search tries."""
+        # With fixed loads and controls nothing changes between multiples of the demands' common factor.
+        return step if self.growing or self.shares else max(step, self.divisor)
+
+    def default_step(self, is_scaled: bool) -> int:
+        """Shares move at any capacity. Where single units mean nothing to the user, the demands give the step."""
+        return self.divisor if self.shares and (is_scaled or self.run(1) == _LONGEST_RUN) else 1
+
+
+def growth_for(model: Model, resource: str, utilization: float) -> float:
+    """The factor on the loads, for each unit of capacity, at which the offered units are a share of the capacity."""
+    i = list(model.resources).index(resource)
+
+    def units_offered(factor: float) -> float:
+        streams = system_of(with_loads_scaled(model, factor)).streams
+        return sum(offered(stream) * stream.demand[i] for stream in streams if i in stream.demand)
+
+    once = units_offered(1.0)
+    if not 0 < once < math.inf or abs(units_offered(2.0) / once - 2) > 1e-9:
+        raise ModelError(
+            "needs an offered load that is finite, above 0 and in proportion to the rates; "
+            "give finite sources as `load` and `peakedness`",
+            "utilization",
+        )
+    return utilization / once

@@ -1,0 +1,96 @@
+"""Why no capacity meets a target."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from invert import _checks as check
+from invert._budget import Budget
+from invert._errors import AccuracyError, InvertError, TargetError, TooLargeError
+from invert._model.controls import share_of
+from invert._model.model import (
+    Model,
+    controls_of,
+    resource_scale,
+    routes_of,
+)
+from invert._model.parameters import Path
+from invert._model.traffic import Traffic
+from invert._planning.sizing.capacities import Capacities
+from invert._planning.targets import TIE, Gauge
+from invert._solve import solve
+
+SETTLED = 1e-3
+"""A change, as a share of the target, that counts as none when the capacity doubles."""
+
+
+def require_limits_allow(
+    model: Model, targets: Mapping[str, float], resource: str, budget: Budget | float | None
+) -> None:
+    """Refuse a target that a class's fixed limit breaks on its own.
+
+    Beside runaway traffic the search would come to that only at capacities that may be too large to solve.
+    """
+    for name, target in targets.items():
+        traffic = model.classes[name]
+        limit = controls_of(model, traffic).limit
+        if limit is None or share_of(traffic.limit):
+            continue
+        alone = Traffic(traffic.arrivals, batch=traffic.batch, holding_time=traffic.holding_time)
+        try:
+            floor = solve(Model({resource: limit}, {name: alone}, model.admission), budget=budget)[name].blocking
+        except (TooLargeError, AccuracyError):
+            continue  # The search has the last word.
+        if floor > target * TIE:
+            raise TargetError(
+                f"no capacity of {check.show(resource)} meets the target of class {check.show(name)}: its blocking "
+                f"stays at {floor:.6g} or more, above {target:g}. What stands in the way is its own limit of {limit} "
+                "customers; raise it"
+            )
+
+
+def obstacle(model: Model, gauge: Gauge, line: Capacities, capacity: int) -> str:
+    """What keeps a class from its target when the resource is no longer short: found by relieving each suspect."""
+    at = np.array([capacity])
+    ratios = line.ratios(gauge, at)[0]
+    worst = int(ratios.argmax())
+    name, target = list(gauge.targets.items())[worst]
+    traffic = model.classes[name]
+    suspects: dict[str, Path] = {}
+    if share_of(traffic.limit):
+        suspects[f"its own limit of {traffic.limit}; raise it"] = ("classes", name, "limit")
+    elif traffic.limit is not None:
+        customers = controls_of(model, traffic).limit
+        suspects[f"its own limit of {customers} customers; raise it"] = ("classes", name, "limit")
+    for other in itertools.chain(*routes_of(model, traffic)):
+        if other != line.resource:
+            scale = resource_scale(model, other)
+            amount = scale.text(model.resources[other]) + ("" if scale.unit else " units")
+            suspects[f"resource {check.show(other)}, with {amount}; size that one"] = ("resources", other)
+
+    def relieved(cause: str) -> float:
+        try:
+            return float(line.ratios(gauge, at, {suspects[cause]: max(capacity, 10**9)})[0, worst])
+        except InvertError:
+            return math.inf
+
+    if line.shares and not any(relieved(cause) < ratios[worst] * (1 - SETTLED) for cause in suspects):
+        cause = "that the shares in the guarantees and reservations leave it too little; lower them"
+    elif suspects:
+        cause = min(suspects, key=relieved)
+    elif line.growing:
+        cause = "the load, which grows with the capacity; lower the utilization"
+    elif line.runaway:
+        cause = "traffic that grows with the room it is given"
+    else:
+        cause = "a load beyond the largest capacity"
+    if line.shares and line.growing and (traffic.limit is None or share_of(traffic.limit)):
+        cause += ", or lower the utilization"
+    return (
+        f"no capacity of {check.show(line.resource)} meets the target of class {check.show(name)}: its blocking "
+        f"stays at {ratios[worst] * target:.6g}, above {target:g}. What stands in the way is {cause}"
+    )
