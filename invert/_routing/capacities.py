@@ -114,7 +114,22 @@ def sized_capacities(spans: Sequence[Span], classes: Classes, blocking: float, m
     capacities |= zip(plain, erlang_b_servers(list(plain.values()), blocking).tolist(), strict=True)
     for link, own in users.items():
         if link not in plain:
-            alone = Model.from_dict({"resources": {"link": UNKNOWN}, "classes": own})
-            sized = size(alone, dict.fromkeys(own, blocking)).model
+            alone = Model.from_dict({"resources": {"link": UNKNOWN}, "classes": _pooled(own)})
+            sized = size(alone, blocking).model
             capacities[link] = measure.in_own_unit(sized.to_dict()["resources"]["link"])
     return capacities
+
+
+def _pooled(classes: Classes) -> Classes:
+    """On one link, Poisson classes that differ only in their loads are one class, as those of a service are."""
+    pooled: dict[str, dict[str, Any]] = {}
+    firsts: dict[str, str] = {}
+    for name, table in classes.items():
+        first = name
+        if "load" in table and table.keys() <= {"load", "demand", "holding_time", "trunk_reservation"}:
+            first = firsts.setdefault(repr({**table, "load": None}), name)
+        if first == name:
+            pooled[name] = dict(table)
+        else:
+            pooled[first]["load"] += table["load"]
+    return pooled
