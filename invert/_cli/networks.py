@@ -31,6 +31,10 @@ def route(
     demands: Annotated[
         list[str] | None, o.text("FILE", "A traffic matrix, or a table of source, target and load. Repeatable.")
     ] = None,
+    uniform: Annotated[str | None, o.text("LOAD", "This total, spread evenly over all pairs of nodes.")] = None,
+    services: Annotated[
+        str | None, o.text("FILE", "A table of classes, each with a share of every demand's volume.")
+    ] = None,
     capacity: Annotated[list[str] | None, o.text("[LINK=]UNITS", "For all links, or for one. Repeatable.")] = None,
     blocking: Annotated[str | None, o.text("SHARE", "Instead, size each link alone for this blocking.")] = None,
     unit: Annotated[str | None, o.text("SIZE", "One connection, in the file's units or such as '2 Mbit/s'.")] = None,
@@ -46,12 +50,16 @@ def route(
         raise ModelError("cannot go with --capacity; give one of the two", "--blocking")
     if [file, *(demands or ())].count("-") > 1:
         raise ModelError("cannot come from standard input too; give a file", "--demands")
-    for path in demands or ():
+    if services == "-" and "-" in (file, *(demands or ())):
+        raise ModelError("cannot come from standard input too; give a file", "--services")
+    for path in filter(None, (*(demands or ()), services)):
         destination.protect(path)
     with working("routing"):
         model = invert.route(
             reading.open(file),
             demands=[reading.open(path) for path in demands] if demands else None,
+            uniform=None if uniform is None else o.amount(uniform, "--uniform"),
+            services=None if services is None else reading.open(services),
             capacity=o.amounts(capacity, "--capacity"),
             blocking=None if blocking is None else o.share(blocking, "--blocking"),
             unit=None if unit is None else o.amount(unit, "--unit"),

@@ -86,6 +86,14 @@ class ClassTable:
             return None
         return column
 
+    def require_traffic(self, columns: Columns, sheet: Sheet) -> None:
+        if not any(column.key in ("load", "rate", "rates") for column in columns.values()):
+            found = ", ".join(check.show(cell) for cell in sheet.header.cells[:30] if cell)
+            raise ModelError(
+                f"no column gives the traffic. The headers are {found}. Name one of them load, or say what each "
+                "holds, as with --column 'HEADER=load'; other keys are name, demand, rate and holding_time"
+            )
+
     def _columns(self, sheet: Sheet) -> Columns:
         """An unknown column is passed over only if it holds no numbers, which may be meant."""
         columns: Columns = {}
@@ -104,12 +112,7 @@ class ClassTable:
             elif header and any(cells):
                 leftovers.require_no_units(header, cells)
                 passed.append(header)
-        if not any(column.key in ("load", "rate", "rates") for column in columns.values()):
-            found = ", ".join(check.show(cell) for cell in sheet.header.cells[:30] if cell)
-            raise ModelError(
-                f"no column gives the traffic. The headers are {found}. Name one of them load, or say what each "
-                "holds, as with --column 'HEADER=load'; other keys are name, demand, rate and holding_time"
-            )
+        self.require_traffic(columns, sheet)
         for k in unknown:
             header = sheet.header.cells[k]
             if period_column(sheet, [k]) is not None and (words := looks_like_periods(sheet, _naming(columns), [k])):
@@ -289,7 +292,7 @@ def _value(column: Column, found: Quantity, header: str) -> float | str:
     if column.key not in (*AMOUNTS, *CONTROLS, *KINDS):
         if found.unit and found.unit.is_piece:
             return float(found.number)
-        return in_base(found, SHARE if column.key in (*BATCH_KEYS, "peakedness") else COUNT, "")
+        return in_base(found, SHARE if column.key in (*BATCH_KEYS, "peakedness", "share") else COUNT, "")
     if column.needs_unit and not found.unit:
         raise ModelError(f"{found} arrivals in what time? Give the header a unit, such as '{header} per hour'")
     return str(found) if found.unit else float(found.number)

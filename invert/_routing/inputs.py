@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import re
 import warnings
@@ -9,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from invert import _checks as check
-from invert._errors import ModelError
+from invert._errors import ModelError, under
 from invert._files import demand_tables, graph_files, graphs, net2plan, network_tables, sndlib
 from invert._files.edge_lists import unknown_format
 from invert._files.markup import local, xml_root
@@ -18,6 +19,7 @@ from invert._files.network_notes import listing, note, note_passed_over
 from invert._files.plain_demands import is_row, is_square_array, plain_demands
 from invert._files.source import File
 from invert._files.structured import parse
+from invert._model.quantities import AMOUNT, LOAD, Quantity, quantity
 from invert._routing.sheets import is_workbook
 
 
@@ -153,6 +155,21 @@ def _in_order(other: Network, network: Network) -> list[Demand]:
         demand._replace(source=names.get(demand.source, demand.source), target=names.get(demand.target, demand.target))
         for demand in other.demands
     ]
+
+
+def uniform_demands(total: Any, network: Network, each_direction: bool) -> list[Demand]:
+    """A total load or volume, spread evenly over all pairs of nodes, or over both directions of each pair."""
+    number, unit = quantity(total, "uniform", [LOAD, AMOUNT])
+    check.positive(float(number), "uniform")
+    nodes = len(network.nodes)
+    count = nodes * (nodes - 1) // (1 if each_direction else 2)
+    with under("uniform"):
+        if not count:
+            raise ModelError("needs two nodes or more, and the network has one")
+        require_few_demands(count)
+    load = str(Quantity(number / count, unit)) if unit else number / count
+    pairs = (itertools.permutations if each_direction else itertools.combinations)(network.nodes, 2)
+    return [Demand("", source, target, {"load": load}, place="uniform") for source, target in pairs]
 
 
 def with_nodes(demands: Sequence[Demand], network: Network, by_name: bool = False) -> list[Demand]:

@@ -10,15 +10,17 @@ from invert import _checks as check
 from invert._errors import ModelError
 from invert._files.network import Demand, Network, numbered, require_few_demands
 from invert._files.network_notes import note
+from invert._files.services import read_services
 from invert._files.source import File
 from invert._model.model import Model
 from invert._model.quantities import SHARE, as_number
 from invert._model.topology import PathRule
 from invert._routing.capacities import given_capacities, sized_capacities
-from invert._routing.inputs import as_file, demand_sources, read_demands, read_network, with_nodes
+from invert._routing.inputs import as_file, demand_sources, read_demands, read_network, uniform_demands, with_nodes
 from invert._routing.measure import Measure, with_shown_unit
 from invert._routing.paths import Router, topology_from
-from invert._routing.sheets import require_two_sheets, with_sheets
+from invert._routing.services import Mix
+from invert._routing.sheets import require_two_sheets, with_sheet_of_services, with_sheets
 from invert._routing.spans import note_idle_parallels, spans_of
 
 # A link of a path is at its shortest written `"A-B":1,` in JSON, and `A-B = 1` with a line break in TOML.
@@ -29,6 +31,8 @@ def route(
     network: Any,
     *,
     demands: Any = None,
+    uniform: float | str | None = None,
+    services: Any = None,
     capacity: float | str | Mapping[str, float | str] | None = None,
     blocking: float | str | None = None,
     unit: float | str | None = None,
@@ -45,6 +49,9 @@ def route(
         list of edges, or a NetworkX graph.
     demands: a traffic matrix, or a table of source, target, load and any other keys of a class, as a file or a
         mapping; or a list of those, which add up. By default the network's own.
+    uniform: a total load or volume, spread evenly over all pairs of nodes. It adds to `demands`.
+    services: a table of classes, each with a `share` of every demand's volume: a file, a DataFrame, or a mapping such
+        as {"voice": {"share": "60%", "demand": "64 kbit/s"}, …}. The demand "A:B" becomes "A:B voice" and so on.
     capacity: one for all links, or by link. By default the file's own.
     blocking: in place of `capacity`, each link is sized alone for this blocking.
     unit: the size of one connection in the file's units, or a quantity such as "2 Mbit/s". The model then counts
@@ -72,19 +79,24 @@ def route(
         if value not in (True, False):
             raise ModelError(f"must be True or False; got {check.show(value)}", key)
     options = (encoding, decimal, sheet)
-    source, others = with_sheets(
-        as_file(network, "network", *options), [as_file(one, "demands", *options) for one in demand_sources(demands)]
-    )
+    files = [as_file(network, "network", *options)]
+    files += [as_file(one, "demands", *options) for one in demand_sources(demands)]
+    services, files = with_sheet_of_services(as_file(services, "services", *options), files)
+    source, others = with_sheets(files[0], files[1:])
+    offered = None if services is None else read_services(services)
 
     with _in(source):
         graph = read_network(source, weight)
         spans = spans_of(graph, weight, duplex=duplex, bundle=bundle)
-    traffic = _traffic(source, others, graph)
-    listed = [demand for one in traffic for demand in one.demands]
-    if target is None:
-        graph = with_shown_unit(graph, listed, unit)
-    measure = Measure(unit, graph, listed)
     topology = topology_from(graph, spans, duplex)
+    spread = [] if uniform is None else uniform_demands(uniform, graph, each_direction=bool(topology.directed()))
+    traffic = _traffic(source, others, graph, spread)
+    if target is None:
+        graph = with_shown_unit(graph, _listed(traffic), unit)
+    if offered:
+        traffic = _by_service(traffic, Mix(offered, graph, _listed(traffic), unit), len(offered))
+    listed = _listed(traffic)
+    measure = Measure(unit, graph, listed)
     router = Router(topology, spans)
     # Only the command hands over an open file, and only it must write the model. In Python a model may be larger.
     paths = _paths(traffic, router, must_fit_a_file=isinstance(network, File))
@@ -118,13 +130,19 @@ class _Traffic(NamedTuple):
     demands: list[Demand]
 
 
-def _traffic(source: Any, others: Sequence[Any], network: Network) -> list[_Traffic]:
-    """The demands of the `others`, or else the network's own."""
+def _listed(traffic: Sequence[_Traffic]) -> list[Demand]:
+    return [demand for one in traffic for demand in one.demands]
+
+
+def _traffic(source: Any, others: Sequence[Any], network: Network, uniform: list[Demand]) -> list[_Traffic]:
+    """The demands of the `others` and the `uniform` ones, or else the network's own."""
     if others and network.demands:
         note("the network's own demands were left out for those of --demands; give its file there too to add them")
+    elif uniform and network.demands:
+        note("the network's own demands were left out for --uniform; give its file as --demands too to add them")
     traffic = []
     loops = 0
-    for one in others or [source]:
+    for one in others if others or uniform else [source]:
         with _in(one):
             if others:
                 require_two_sheets(source, one, network)
@@ -134,13 +152,18 @@ def _traffic(source: Any, others: Sequence[Any], network: Network) -> list[_Traf
         demands = [demand for demand in read if demand.source != demand.target]
         loops += len(read) - len(demands)
         traffic.append(_Traffic(one, demands))
+    if uniform:
+        traffic.append(_Traffic(None, uniform))
     if loops:
         note(f"{loops:,} of the demands end where they start, use no link, and were left out")
     count = sum(len(one.demands) for one in traffic)
     with _in(traffic[-1].source):
         require_few_demands(count)
         if not count:
-            raise ModelError("has no demands above 0; give a traffic matrix or a table of them, with --demands FILE")
+            raise ModelError(
+                "has no demands above 0; give a traffic matrix or a table of them, with --demands FILE, "
+                "or a total for all pairs of nodes, with --uniform LOAD"
+            )
     for one in traffic:
         if not one.demands and isinstance(one.source, File):
             note(f"{one.source.name} has no demands above 0")
@@ -153,6 +176,26 @@ def _at(demand: Demand) -> Iterator[None]:
         yield
     except ModelError as error:
         raise ModelError(str(error), demand.where) from None
+
+
+def _by_service(traffic: Sequence[_Traffic], mix: Mix, services: int) -> list[_Traffic]:
+    listed = _listed(traffic)
+    if len(listed) * services > check.MAX_CLASSES:
+        raise ModelError(
+            f"{services:,} services on {len(listed):,} demands make more than the {check.MAX_CLASSES:,} classes that a "
+            "model takes; merge some services, or leave out the smallest demands"
+        )
+    names = iter(mix.names(listed))
+    split = []
+    for source, demands in traffic:
+        parts = []
+        with _in(source):
+            for demand in demands:
+                with _at(demand):
+                    parts += [part._replace(name=next(names), place=demand.where) for part in mix.split(demand)]
+        split.append(_Traffic(source, parts))
+    mix.note_readings(listed)
+    return split
 
 
 def _paths(traffic: Sequence[_Traffic], router: Router, must_fit_a_file: bool) -> list[list[str]]:

@@ -13,6 +13,8 @@ from invert._files import demand_tables, network_tables
 from invert._files.network import Network
 from invert._files.network_notes import note
 from invert._files.network_rows import ENDS_ONLY
+from invert._files.services import has_shares, service_score
+from invert._files.sheet import Score
 from invert._files.source import WORKBOOKS, File
 
 
@@ -40,6 +42,16 @@ def with_sheets(network: Any, demands: Sequence[Any]) -> tuple[Any, list[Any]]:
     return sources[0], sources[1:]
 
 
+def with_sheet_of_services(services: Any, others: Sequence[Any]) -> tuple[Any, list[Any]]:
+    """The named sheet is that of the services if it has shares, or if no other file is a workbook."""
+    if not isinstance(services, File) or services.sheet is None:
+        return services, list(others)
+    is_alone = not any(isinstance(other, File) and is_workbook(other) for other in others)
+    if is_workbook(services) and (is_alone or has_shares(_header(services, service_score))):
+        return services, [replace(other, sheet=None) if isinstance(other, File) else other for other in others]
+    return replace(services, sheet=None), list(others)
+
+
 def require_two_sheets(links: Any, demands: Any, network: Network) -> None:
     """A column such as "bandwidth" suits both links and demands, so the demands may find the sheet of the links."""
     if not (isinstance(links, File) and isinstance(demands, File) and links.data == demands.data):
@@ -55,10 +67,10 @@ def require_two_sheets(links: Any, demands: Any, network: Network) -> None:
             )
 
 
-def _header(workbook: File) -> list[str]:
+def _header(workbook: File, score: Score = network_tables.link_score) -> list[str]:
     """That of the named sheet. It is empty if the workbook has no such sheet."""
     try:
         with warnings.catch_warnings(action="ignore"):  # They come again when the sheet is read.
-            return workbook.table(network_tables.link_score).header.cells
+            return workbook.table(score).header.cells
     except ModelError:
         return []

@@ -256,7 +256,7 @@ def test_a_convolution_is_within_its_round_off_and_not_far_within(tabulator, see
 @pytest.mark.parametrize("tabulator", [ByTransforms, ByPositiveTerms])
 def test_the_errors_of_tables_and_what_lies_outside_them_pass_on(tabulator):
     passes = tabulator(Work(), "a test")
-    bell = np.exp(-np.linspace(-3, 3, 41) ** 2)
+    bell = np.exp(-(np.linspace(-3, 3, 41) ** 2))
     true_law = table_of(np.append(bell + 1e-6, 1e-4))
     other = table_of(bell)
     law = table_of(bell, errors=1e-6, outside=1e-4)
