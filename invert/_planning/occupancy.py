@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +23,21 @@ from invert._model.system import Stream, system_of
 from invert._planning.levels import ABSOLUTE, Bins, levels
 from invert._planning.size import require_resource
 from invert._solve import require_budget
+
+_QUICK = 1.0  # seconds up to which the inversion is taken, even where the recursion would be quicker
+
+
+class _Counted(NamedTuple):
+    """A model with one more resource, which never binds. The recursion gives the law of its units."""
+
+    streams: list[Stream]
+    free: list[int]
+
+    def law(self, work: Work) -> Bins:
+        probability, error = recursion.last_occupancy(self.streams, self.free, work)
+        values = np.arange(len(probability))
+        # Each chance is rounded to a double, or underflows.
+        return Bins(values, values, probability, (error + 1e-15) * probability + 1e-307)
 
 
 def occupancy(
@@ -52,7 +71,9 @@ def occupancy(
         j = list(model.classes).index(check.choice(customers, model.classes, "customers", "class"))
         label = f"customers of {customers}"
         if has_product_form(model):
-            return Distribution(label, *_customers(streams, free, j, rtol, work))
+            counted = [s._replace(demand=s.demand | {len(free): 1}) if s is streams[j] else s for s in streams]
+            rival = _Counted(counted, [*free, streams[j].most(free)])
+            return Distribution(label, *_quicker(partial(_customers, streams, free, j, rtol), rival, rtol, work))
         chain = markov.chain_of(streams, free, model.admission == "complete", goal, work, apart=j)
         return Distribution(label, *_from_chain(chain, chain.customers(j), goal))
     resource = require_resource(model, resource)
@@ -68,7 +89,8 @@ def occupancy(
         return Distribution(label, *_from_chain(chain, chain.busy(i, reserved), goal))
     if floors.any() and not reserved:
         return Distribution(label, *_busy_by_recursion(streams, free, i, model.resources[resource], work))
-    bins = levels(streams, free, i, 0, 1, rtol, work)
+    rival = _Counted([_with_twin(stream, i, len(free), True) for stream in streams], [*free, free[i]])
+    bins = _quicker(partial(levels, streams, free, i, 0, 1, rtol), rival, rtol, work)
     return Distribution(label, bins.first + floors.sum(), bins.last + floors.sum(), *bins[2:])
 
 
@@ -79,18 +101,37 @@ def _from_chain(chain: markov.Chain, counts: Integers, goal: Goal) -> Bins:
     return Bins(values, values, probability, error)
 
 
+def _quicker(invert: Callable[[Work], Bins], rival: _Counted, rtol: float, work: Work) -> Bins:
+    """The inversion of a network takes a torus, whereas the recursion takes a hierarchy by convolution."""
+    if len(rival.free) == 2:
+        return invert(work)
+    seconds, memory = recursion.cost(rival.streams, rival.free)
+    if seconds > work.budget.seconds or memory > work.budget.memory:
+        return invert(work)
+    brief = replace(work.budget, seconds=min(max(seconds, _QUICK), work.budget.seconds))
+    with contextlib.suppress(TooLargeError, AccuracyError):
+        return invert(Work(brief))
+    bins = rival.law(work)
+    return bins if (bins.error <= np.maximum(rtol * bins.probability, ABSOLUTE)).all() else invert(work)
+
+
+def _with_twin(stream: Stream, i: int, twin: int, with_guarantee: bool) -> Stream:
+    """The class, with the same demand on a further resource as on resource i."""
+    if i not in stream.demand:
+        return stream
+    reserved = {twin: stream.reserved[i]} if with_guarantee and i in stream.reserved else {}
+    return stream._replace(demand=stream.demand | {twin: stream.demand[i]}, reserved=stream.reserved | reserved)
+
+
 def _busy_by_recursion(streams: Sequence[Stream], free: list[int], i: int, capacity: int, work: Work) -> Bins:
     """A second resource with the same demands and no guarantees counts what is really in use."""
-    counted = [s._replace(demand=s.demand | {len(free): s.demand[i]}) if i in s.demand else s for s in streams]
     try:
-        probability, error = recursion.last_occupancy(counted, [*free, capacity], work)
+        return _Counted([_with_twin(stream, i, len(free), False) for stream in streams], [*free, capacity]).law(work)
     except TooLargeError as cause:
         raise TooLargeError(
             f"under guarantees the busy units need the recursion, and {cause}. "
             "The units that are busy or reserved (`reserved`), or a class's `customers`, are in reach"
         ) from None
-    values = np.arange(len(probability))
-    return Bins(values, values, probability, (error + 1e-15) * probability + 1e-307)
 
 
 def _customers(streams: Sequence[Stream], free: list[int], j: int, rtol: float, work: Work) -> Bins:

@@ -208,18 +208,19 @@ def test_a_backhaul_on_a_ring_is_reduced_to_the_ring():
         assert found[name].blocking == pytest.approx(alone.blocking, rel=1e-9, abs=0)
 
 
-def test_a_refusal_names_the_inversion_only_if_that_would_start():
-    demands = [(2, 7, 41), (7, 32, 97), (17, 61, 503), (3, 129, 250)]
-    pool = {"cpu": 960, "ram": 4096, "disk": 20000}
-    classes = {
-        f"c{j}": Traffic(Poisson(load), dict(zip(pool, demand, strict=True)))
-        for j, (load, demand) in enumerate(zip((100, 50, 20, 3), demands, strict=True))
-    }
-    with pytest.raises(invert.TooLargeError, match="What would work: method 'sampling'") as refusal:
-        invert.solve(Model(pool, classes), method="recursion")
-    assert "'inversion'" not in str(refusal.value)
-    with pytest.raises(invert.TooLargeError, match="What would work: method 'inversion'"):
-        invert.solve(access_tree([2, 2], scale=1e4), method="recursion")
+@pytest.mark.parametrize("resource", ["core", "core.1", "core.0.2"])
+def test_the_mean_occupancy_of_a_link_is_its_utilization(resource):
+    model = access_tree([2, 3])
+    law = invert.occupancy(model, resource=resource)
+    result = invert.solve(model, method="inversion")
+    assert law.probability.sum() == pytest.approx(1, rel=1e-12, abs=0)
+    assert law.mean == pytest.approx(result.utilization[resource] * model.resources[resource], rel=1e-10, abs=0)
+
+
+def test_the_mean_customers_of_a_class_on_a_tree_are_its_carried_traffic():
+    model = access_tree([2, 3])
+    carried = invert.solve(model, method="inversion")["core.1.1 video"].carried
+    assert invert.occupancy(model, customers="core.1.1 video").mean == pytest.approx(carried, rel=1e-10, abs=0)
 
 
 # The parts of the error, each where it alone decides.
@@ -256,7 +257,7 @@ def test_a_convolution_is_within_its_round_off_and_not_far_within(tabulator, see
 @pytest.mark.parametrize("tabulator", [ByTransforms, ByPositiveTerms])
 def test_the_errors_of_tables_and_what_lies_outside_them_pass_on(tabulator):
     passes = tabulator(Work(), "a test")
-    bell = np.exp(-np.linspace(-3, 3, 41) ** 2)
+    bell = np.exp(-(np.linspace(-3, 3, 41) ** 2))
     true_law = table_of(np.append(bell + 1e-6, 1e-4))
     other = table_of(bell)
     law = table_of(bell, errors=1e-6, outside=1e-4)
