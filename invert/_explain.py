@@ -11,10 +11,11 @@ from invert._budget import Budget, Work, amount, duration
 from invert._errors import TooLargeError
 from invert._generating.product_form import ProductForm
 from invert._inversion.goal import Goal
+from invert._methods.advice import refusal
 from invert._methods.inversion import Inversion
 from invert._model.model import Model, require_model, require_product_form
 from invert._model.system import system_of
-from invert._solve import Job, require_budget
+from invert._solve import require_budget
 from invert._tabular import Row, Tabular
 
 
@@ -66,7 +67,7 @@ def explain(model: Model, *, rtol: float = 1e-9, budget: Budget | float | None =
     try:
         inversion = Inversion(ProductForm(streams), free, Goal(check.tolerance(rtol)), Work(budget))
     except TooLargeError as error:
-        raise Job(model, budget).refusal(error, "inversion") from None
+        raise refusal(error, model, budget, ("inversion",)) from None
     names = list(model.resources)
     rows: list[Row] = []
     for number, one in enumerate(inversion.parts, 1):

@@ -12,12 +12,13 @@ from functools import cached_property
 
 from invert import _checks as check
 from invert._budget import Budget, Progress, Work, duration
-from invert._errors import AccuracyError, TooLargeError, TooWideError
+from invert._errors import AccuracyError, TooLargeError
 from invert._generating.function import function_of, product_form_of
 from invert._inversion.goal import Goal
-from invert._methods import collector, fixed_point, markov, recursion
-from invert._methods.inversion import USUAL_RTOL, Inversion, is_within_budget, out_of_reach
-from invert._model.model import Model, has_product_form, require_model, require_product_form, rule_against_product_form
+from invert._methods import advice, collector, fixed_point, markov, recursion
+from invert._methods.answer import Answer
+from invert._methods.inversion import USUAL_RTOL, Inversion, out_of_reach
+from invert._model.model import Model, require_model, require_product_form, rule_against_product_form
 from invert._model.system import system_of
 from invert._result import Result, make_result
 
@@ -30,7 +31,6 @@ APPROXIMATE = (*FIXED_POINTS, "roberts", *WITH_INTERVALS)
 METHODS = ("auto", "inversion", "recursion", "markov", *APPROXIMATE)
 _DEFAULT_BUDGET = Budget()
 _SMALL = 30.0  # estimated seconds up to which a model counts as small enough to fall back on the recursion
-_SIMULATED = 1e5  # offered batches up to which a simulation of default length fits the default budget
 
 
 def solve(
@@ -80,33 +80,45 @@ def require_budget(budget: Budget | float | None) -> Budget:
 
 def solve_to(model: Model, method: str, goal: Goal, work: Work) -> Result:
     """`solve` for checked arguments. With `goal.atol`, a blocking below it need not meet `goal.rtol`."""
-    job = Job(model, work.budget)
+    job = _Job(model, work.budget)
     if rule := rule_against_product_form(model):
         if method == "auto":
             _log.info("auto: %s has no product form, so the Markov chain is solved", rule.name)
-        method = "markov" if method == "auto" else method
-        if method not in ("markov", "simulation") and not (method in ("roberts", "fixed-point") and job.approximation):
-            other = f", method {job.approximation!r} (approximate)" if job.approximation else ""
-            require_product_form(
-                model, f"so method {method!r} does not apply; use method 'markov'{other} or method 'simulation'"
-            )
+            method = "markov"
+        _require_method_applies(model, method)
     try:
+        if method in APPROXIMATE:
+            return job.approximately(method, goal, work)
         if method != "auto":
-            return job.run(method, goal, work)
+            return job.exactly(method, goal, work)
         try:
-            return job.run("inversion", goal, work, job.recursion_price)
+            return job.exactly("inversion", goal, work, job.recursion_price)
         except (AccuracyError, TooLargeError) as cause:
             _log.info("inversion: given up: %s", cause)
-            if not job.is_small:
+            if job.recursion_price() == math.inf:
                 _log.info("recursion: not tried, as it would take over %s or pass the budget", duration(_SMALL))
                 raise
-        return job.run("recursion", goal, Work(work.budget, progress=work.progress))
+        return job.exactly("recursion", goal, Work(work.budget, progress=work.progress))
     except TooLargeError as error:
-        raise job.refusal(error, method) from None
+        tried = "inversion" if method == "auto" else method
+        raise advice.refusal(error, model, work.budget, SAMPLING if tried in SAMPLING else (tried,)) from None
 
 
-class Job:
-    """One model, and what the methods can do for it."""
+def _require_method_applies(model: Model, method: str) -> None:
+    """For a model without a product form."""
+    if method in ("markov", "simulation"):
+        return
+    approximation = advice.approximation_for(model)
+    if method in ("roberts", "fixed-point") and approximation:
+        return
+    other = f", method {approximation!r} (approximate)" if approximation else ""
+    require_product_form(
+        model, f"so method {method!r} does not apply; use method 'markov'{other} or method 'simulation'"
+    )
+
+
+class _Job:
+    """One model, as the methods take it."""
 
     def __init__(self, model: Model, budget: Budget) -> None:
         self._model = model
@@ -115,66 +127,25 @@ class Job:
         self._form = product_form_of(function_of(model, system))
 
     @cached_property
-    def _recursion_seconds(self) -> float:
-        seconds, memory = recursion.cost(self._streams, self._free)
-        return seconds if seconds <= self._budget.seconds and memory <= self._budget.memory else math.inf
-
-    @property
-    def is_small(self) -> bool:
-        return self._recursion_seconds <= _SMALL
-
-    @property
-    def approximation(self) -> str | None:
-        """The method that approximates a model without a product form, if any does."""
-        if any(stream.alternatives for stream in self._streams):
-            return None
-        kept = {i for stream in self._streams for i in stream.trunk_reservation}
-        whole_batches = self._model.admission == "complete" and not all(s.tails.single for s in self._streams)
-        if whole_batches or not all(s.is_plain for s in self._streams if kept & s.demand.keys()):
-            return None
-        return "roberts" if len(self._free) == 1 else "fixed-point"
+    def _recursion_cost(self) -> tuple[float, float]:
+        return recursion.cost(self._streams, self._free)
 
     def recursion_price(self) -> float:
-        """The seconds of the last resort, if the model is small enough for it."""
-        return self._recursion_seconds if self.is_small else math.inf
+        """The seconds of the last resort; infinite unless the model is small enough for it."""
+        seconds, memory = self._recursion_cost
+        return seconds if seconds <= min(_SMALL, self._budget.seconds) and memory <= self._budget.memory else math.inf
 
-    def run(self, method: str, goal: Goal, work: Work, patience: Callable[[], float] | None = None) -> Result:
-        model = self._model
-        streams = self._streams
-        free = self._free
+    def exactly(self, method: str, goal: Goal, work: Work, patience: Callable[[], float] | None = None) -> Result:
+        """`patience` gives the price of the next resort, beyond which the inversion does not try more digits."""
         _log.info("%s: trying, with rtol %g", method, goal.rtol)
-        if method == "fixed-point":
-            return make_result(model, method, fixed_point.solve(streams, free, goal.rtol, work), goal.rtol, True)
-        if method == "correlated-fixed-point":
-            from invert._methods import correlated
-
-            return make_result(model, method, correlated.solve(streams, free, goal.rtol, work), goal.rtol, True)
-        if method == "roberts":
-            return make_result(model, method, recursion.roberts(streams, free, work), goal.rtol, True)
-        if method in SAMPLING:
-            from invert._methods.sampling import run
-
-            method, answer = run.solve(self._form, free, method, goal, work)
-            if answer.obstacle:
-                warnings.warn(answer.obstacle, stacklevel=4)
-            return make_result(model, method, answer, goal.rtol, True)
-        if method == "simulation":
-            from invert._methods import simulation
-
-            answer = simulation.solve(streams, free, model.admission == "complete", goal, work)
-            if answer.obstacle:
-                warnings.warn(answer.obstacle, stacklevel=4)
-            return make_result(model, method, answer, goal.rtol, True)
-        if method == "inversion" and len(free) == 1 and len(streams) >= collector.MANY_CLASSES:
-            with collector.paused():
-                answer = Inversion(self._form, free, goal, work).run(patience)
-        elif method == "inversion":
-            answer = Inversion(self._form, free, goal, work).run(patience)
+        if method == "inversion":
+            answer = self._inverted(goal, work, patience)
         elif method == "recursion":
-            answer = recursion.solve(streams, free, work)
+            answer = recursion.solve(self._streams, self._free, work)
         else:
-            answer = markov.solve(streams, free, model.admission == "complete", work)
-        result = make_result(model, method, answer, goal.rtol)
+            answer = markov.solve(self._streams, self._free, self._model.admission == "complete", work)
+
+        result = make_result(self._model, method, answer, goal.rtol)
         missed = answer.missed(goal)[0] if goal.atol else [not c.error <= goal.rtol for c in result.classes.values()]
         for name in itertools.compress(result.classes, missed):
             what = f"for class {check.show(name)}, method {method!r}"
@@ -182,23 +153,33 @@ class Job:
         _log.info("%s: answered, in precision: %s", method, answer.precision)
         return result
 
-    def refusal(self, cause: TooLargeError, method: str) -> TooLargeError:
-        """The error, with what would work."""
-        ways = []
-        wide = False
-        if has_product_form(self._model):
-            if method not in ("auto", "inversion") and is_within_budget(self._form, self._free, self._budget):
-                ways.append("method 'inversion'")
-            elif len(self._free) > 1 and method not in SAMPLING:
-                wide = True
-                ways.append("method 'sampling' (95% intervals)")
-            if method != "recursion" and self._recursion_seconds < math.inf:
-                ways.append(f"method 'recursion' (about {duration(self._recursion_seconds)})")
-            if len(self._free) > 1 and method not in FIXED_POINTS:
-                ways.append("method 'correlated-fixed-point' or 'fixed-point' (approximate)")
-        elif method == "markov" and (approximation := self.approximation):
-            ways.append(f"method {approximation!r} (Roberts's approximation{', link by link' * (len(self._free) > 1)})")
-        if sum(stream.law.at(0) for stream in self._streams) <= _SIMULATED and method != "simulation":
-            ways.append("method 'simulation' (95% intervals)")
-        ways.append("a smaller model or a larger budget" if "budget" in str(cause) else "a smaller model")
-        return (TooWideError if wide else TooLargeError)(f"{cause}. What would work: {', '.join(ways)}")
+    def _inverted(self, goal: Goal, work: Work, patience: Callable[[], float] | None) -> Answer:
+        if len(self._free) == 1 and len(self._streams) >= collector.MANY_CLASSES:
+            with collector.paused():
+                return Inversion(self._form, self._free, goal, work).run(patience)
+        return Inversion(self._form, self._free, goal, work).run(patience)
+
+    def approximately(self, method: str, goal: Goal, work: Work) -> Result:
+        """The result is labelled so. What kept an interval from its tolerance is a warning."""
+        streams = self._streams
+        free = self._free
+        _log.info("%s: trying, with rtol %g", method, goal.rtol)
+        if method == "fixed-point":
+            answer = fixed_point.solve(streams, free, goal.rtol, work)
+        elif method == "correlated-fixed-point":
+            from invert._methods import correlated
+
+            answer = correlated.solve(streams, free, goal.rtol, work)
+        elif method == "roberts":
+            answer = recursion.roberts(streams, free, work)
+        elif method == "simulation":
+            from invert._methods import simulation
+
+            answer = simulation.solve(streams, free, self._model.admission == "complete", goal, work)
+        else:
+            from invert._methods.sampling import run
+
+            method, answer = run.solve(self._form, free, method, goal, work)
+        if answer.obstacle:
+            warnings.warn(answer.obstacle, stacklevel=4)
+        return make_result(self._model, method, answer, goal.rtol, True)

@@ -291,9 +291,7 @@ def _log_of_class(name: str, series: Series, x: Numbers, precision: Precision) -
     cancelled = max((float(size.real - log.real) for size, log in zip(sizes, logs, strict=True)), default=0.0)
     eps = EPS if isinstance(series, precision.own(Polynomial)) else precision.eps
     if cancelled > math.log(_NOTICED / eps):
-        problem = (
-            f"the terms of class {check.show(name)} cancel at this z, and few of its digits or none are right"
-        )
+        problem = f"the terms of class {check.show(name)} cancel at this z, and few of its digits or none are right"
         warnings.warn(f"{problem}: the error is relative to its value at |z|", stacklevel=4)
     return logs
 

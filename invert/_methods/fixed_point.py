@@ -11,12 +11,13 @@ import contextlib
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from invert._arrays import Floats, Integers, floats
-from invert._budget import Work
+from invert._budget import Budget, Work
 from invert._errors import AccuracyError, TooLargeError
 from invert._generating.product_form import ProductForm
 from invert._inversion.goal import Goal
@@ -29,6 +30,8 @@ MAX_SWEEPS = 200
 FINEST_RTOL = 1e-11  # A change below this is lost in the errors of the resources' own solves.
 _SMALL_BLOCKING = 1e-4  # A smaller one hardly thins the traffic, so its change is measured against this.
 _FINAL_RTOL = 1e-6  # The last pass gives every rare blocking more digits than the approximation deserves.
+_TRIAL_SECONDS = 0.1  # A resource that takes longer makes the sweeps too slow to recommend.
+_TRIAL_SHARE = 0.1  # of the budget, since later sweeps have other loads and may be dearer
 MEMORY = 6  # sweeps that Anderson's extrapolation looks back
 LEAST_PASSING = -115.0  # log of the share that a resource lets through, at least: keeps thinned rates in range
 
@@ -136,8 +139,19 @@ def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -
         point = np.clip(extrapolate(history), LEAST_PASSING, 0)
     raise AccuracyError(
         f"the fixed point did not converge: after {MAX_SWEEPS} sweeps the blocking still changes by {change:.1e}, "
-        f"and rtol is {rtol:g}. Try a larger rtol, or `simulate`"
+        f"and rtol is {rtol:g}. Try a larger rtol, or method 'simulation'"
     )
+
+
+def is_within_budget(streams: Sequence[Stream], free: list[int], budget: Budget) -> bool:
+    """Whether every resource alone is quick enough to solve. That is found by trying."""
+    brief = Work(replace(budget, seconds=min(budget.seconds * _TRIAL_SHARE, _TRIAL_SECONDS)))
+    try:
+        for resource in resources_of(streams, free).values():
+            resource.solve(np.zeros(len(resource.users)), Goal(_FINAL_RTOL), brief)
+    except TooLargeError:
+        return False
+    return True
 
 
 def extrapolate(history: list[tuple[Floats, Floats]]) -> Floats:

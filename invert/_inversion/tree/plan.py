@@ -62,7 +62,7 @@ def _cut_normal(law: Moments, most: float) -> Moments:
     z = (end - law.mean) / spread
     if z < -_FAR_TAIL:
         return Moments(min(end + spread / z, most), law.variance / z**2)
-    hazard = math.sqrt(2 / math.pi) * math.exp(-min(z, _FAR_TAIL) ** 2 / 2) / math.erfc(-z / math.sqrt(2))
+    hazard = math.sqrt(2 / math.pi) * math.exp(-(min(z, _FAR_TAIL) ** 2) / 2) / math.erfc(-z / math.sqrt(2))
     mean = min(max(law.mean - spread * hazard, 0.0), most)
     return Moments(mean, law.variance * max(1 - hazard * (hazard + z), 0.0))
 

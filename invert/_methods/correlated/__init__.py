@@ -22,7 +22,7 @@ from functools import partial
 
 import numpy as np
 
-from invert._budget import Work
+from invert._budget import Budget, Work
 from invert._errors import AccuracyError, TooLargeError
 from invert._generating.product_form import ProductForm
 from invert._generating.reduction import Component, split
@@ -46,8 +46,7 @@ def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -
     """Each connected part is solved on its own, and exactly if it is one resource."""
     components = split(streams, free)
     prices = [_price(component) for component in components]
-    widest = max((len(component.free) for component in components), default=0)
-    work.check(sum(prices), MATRIX_BYTES * widest**2, WHAT)
+    work.check(sum(prices), _memory(components), WHAT)
 
     form = ProductForm(streams)
     logs = never_admitted(len(streams))  # as is a class that belongs to no component
@@ -73,6 +72,12 @@ def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -
     return Answer(logs, np.full(logs.shape, math.inf), partial(_member, streams, free, members))
 
 
+def is_within_budget(streams: Sequence[Stream], free: list[int], budget: Budget) -> bool:
+    """Whether it would start."""
+    components = split(streams, free)
+    return sum(map(_price, components)) <= budget.seconds and _memory(components) <= budget.memory
+
+
 def _exactly(component: Component, reduced: bool, rtol: float, work: Work) -> Answer | None:
     """The answer for one resource, by its classes in order; or None for a component that is to be approximated.
 
@@ -95,6 +100,10 @@ def _price(component: Component) -> float:
         return LAW_SECONDS
     series = sum(len(one.members) * len(one.stream.demand) for one in component.classes if not one.stream.is_plain)
     return _USUAL_SWEEPS * (LAW_SECONDS * len(component.free) + 2 * SERIES_SECONDS * series)
+
+
+def _memory(components: list[Component]) -> float:
+    return MATRIX_BYTES * max((len(component.free) for component in components), default=0) ** 2
 
 
 def _report(work: Work, start: float, length: float, share: float) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from functools import partial
 
@@ -20,6 +20,7 @@ from invert._gibbs.plan import plan
 from invert._inversion import costs
 from invert._methods.answer import never_admitted
 from invert._methods.sampling.sampler import REPLICATES, Estimate, Sampler, jackknife
+from invert._model.system import Stream
 from invert._parallel import in_order
 
 _FIRST = 256  # sweeps of each chain, after as many that are thrown away
@@ -27,6 +28,12 @@ _TASK_SECONDS = 0.03  # long beside the handing over of a task, and short beside
 # Independent draws in each chain, for every class. What is thrown away is at least as long, so a start ten
 # standard deviations off has then decayed by about e^−25.
 _MIXED = 50
+
+
+def least_seconds(streams: Sequence[Stream]) -> float:
+    """Those of the first sweeps."""
+    uses = sum(len(stream.demand) for stream in streams)
+    return 2 * _FIRST * REPLICATES * costs.sweeping(len(streams), uses)
 
 
 class Gibbs(Sampler):

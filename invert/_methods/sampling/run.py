@@ -6,19 +6,21 @@ import contextlib
 import logging
 import math
 import time
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from invert._arrays import Booleans
-from invert._budget import Work, duration
+from invert._budget import Budget, Work, duration
 from invert._errors import AccuracyError, TooLargeError
 from invert._generating.product_form import ProductForm
 from invert._inversion.goal import Goal
 from invert._methods.answer import Answer, never_admitted
-from invert._methods.sampling.gibbs import Gibbs
+from invert._methods.sampling.gibbs import Gibbs, least_seconds
 from invert._methods.sampling.inversion import SampledInversion
 from invert._methods.sampling.sampler import REPLICATES, Estimate, Sampler
+from invert._model.system import Stream
 from invert._parallel import one_blas_thread, workers
 
 _log = logging.getLogger("invert")
@@ -119,6 +121,11 @@ def solve(form: ProductForm, free: list[int], method: str, goal: Goal, work: Wor
     """The name of the sampler that answered, and its answer."""
     name, estimate, shortfall = sample(form, free, method, goal, work)
     return name, _answer(estimate, shortfall)
+
+
+def is_within_budget(streams: Sequence[Stream], budget: Budget) -> bool:
+    """Whether sampling is sure to start. The sampled inversion may decline, so this goes by Gibbs sampling."""
+    return least_seconds(streams) <= budget.seconds
 
 
 def sample(form: ProductForm, free: list[int], method: str, goal: Goal, work: Work) -> Sampled:

@@ -240,6 +240,15 @@ def _require_within(tables: Tables, work: Work) -> None:
     work.check(_fewest_events(tables) * tables.event_seconds, memory, "the shortest simulation")
 
 
+def is_within_budget(streams: Sequence[Stream], free: list[int], complete: bool, budget: Budget) -> bool:
+    """Whether it would start."""
+    try:
+        _require_within(tables_of(streams, free, complete), Work(budget))
+    except TooLargeError:
+        return False
+    return True
+
+
 def solve(streams: Sequence[Stream], free: list[int], complete: bool, goal: Goal, work: Work) -> Answer:
     start = time.monotonic()
     tables = tables_of(streams, free, complete)

@@ -1,0 +1,70 @@
+"""What would work for a model that one method has refused. A method is named only if its own first check would pass."""
+
+from __future__ import annotations
+
+from collections.abc import Container
+
+from invert._budget import Budget, duration
+from invert._errors import TooLargeError, TooWideError
+from invert._generating.product_form import ProductForm
+from invert._methods import fixed_point, inversion, recursion
+from invert._model.model import Model, has_product_form
+from invert._model.system import system_of
+
+
+def approximation_for(model: Model) -> str | None:
+    """The method that approximates a model without a product form, if any does."""
+    streams, free = system_of(model)
+    if any(stream.alternatives for stream in streams):
+        return None
+    kept = {i for stream in streams for i in stream.trunk_reservation}
+    whole_batches = model.admission == "complete" and not all(stream.tails.single for stream in streams)
+    if whole_batches or not all(stream.is_plain for stream in streams if kept & stream.demand.keys()):
+        return None
+    return "roberts" if len(free) == 1 else "fixed-point"
+
+
+def refusal(cause: TooLargeError, model: Model, budget: Budget, refused: Container[str]) -> TooLargeError:
+    """The error of the methods `refused`, with the others that would work."""
+    from invert._methods import simulation
+
+    ways = _with_product_form(model, budget, refused) if has_product_form(model) else _without_product_form(model)
+    if simulation.is_within_budget(*system_of(model), model.admission == "complete", budget):
+        ways["simulation"] = "95% intervals"
+    ways = {method: note for method, note in ways.items() if method not in refused}
+
+    advice = [f"method {method!r} ({note})" for method, note in ways.items()]
+    advice.append("a smaller model or a larger budget" if "budget" in str(cause) else "a smaller model")
+    kind = TooWideError if "sampling" in ways else TooLargeError
+    return kind(f"{cause}. What would work: {', '.join(advice)}")
+
+
+def _with_product_form(model: Model, budget: Budget, refused: Container[str]) -> dict[str, str]:
+    """By method, what to expect of it."""
+    from invert._methods import correlated
+    from invert._methods.sampling import run as sampling
+
+    streams, free = system_of(model)
+    is_network = len(free) > 1
+    ways = {}
+    if "inversion" not in refused and inversion.is_within_budget(ProductForm(streams), free, budget):
+        ways["inversion"] = "exact"
+    elif is_network and sampling.is_within_budget(streams, budget):
+        ways["sampling"] = "95% intervals"
+
+    seconds, memory = recursion.cost(streams, free)
+    if seconds <= budget.seconds and memory <= budget.memory:
+        ways["recursion"] = f"about {duration(seconds)}"
+
+    if is_network:
+        if "correlated-fixed-point" not in refused and correlated.is_within_budget(streams, free, budget):
+            ways["correlated-fixed-point"] = "approximate"
+        elif "fixed-point" not in refused and fixed_point.is_within_budget(streams, free, budget):
+            ways["fixed-point"] = "approximate"
+    return ways
+
+
+def _without_product_form(model: Model) -> dict[str, str]:
+    notes = {"roberts": "Roberts's approximation", "fixed-point": "Roberts's approximation, link by link"}
+    method = approximation_for(model)
+    return {method: notes[method]} if method else {}

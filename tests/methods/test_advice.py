@@ -1,0 +1,47 @@
+"""Every method that a refusal names is tried, within the same budget."""
+
+import re
+import warnings
+
+import pytest
+
+import invert
+from benchmarks.models import access_tree, clique, table1
+from invert import Model, Poisson, Traffic
+from tests.helpers import link
+
+
+def pool():
+    resources = {"cpu": 960, "ram": 4096, "disk": 20000}
+    kinds = {100: (2, 7, 41), 50: (7, 32, 97), 20: (17, 61, 503), 3: (3, 129, 250)}
+    classes = {f"c{n}": Traffic(Poisson(n), dict(zip(resources, demand, strict=True))) for n, demand in kinds.items()}
+    return Model(resources, classes)
+
+
+def reserving(scale):
+    classes = {f"c{j}": {"load": scale, "holding_time": 1 + j, "trunk_reservation": j} for j in range(5)}
+    return link(5 * scale, **classes)
+
+
+@pytest.mark.parametrize(
+    ("model", "method", "seconds", "expected"),
+    [
+        (pool(), "recursion", 1, ["sampling", "correlated-fixed-point", "simulation"]),
+        (pool(), "inversion", 1e-3, []),
+        (clique(12, 1e6), "correlated-fixed-point", 0.02, ["fixed-point"]),
+        (clique(12, 1e4), "auto", 1, ["sampling", "correlated-fixed-point"]),
+        (access_tree([2, 2], scale=1e3), "recursion", 2, ["inversion", "correlated-fixed-point"]),
+        (table1(6e11), "recursion", 1, ["inversion"]),
+        (table1(6e11), "simulation", 1, ["inversion"]),
+        (reserving(60), "auto", 1, ["roberts", "simulation"]),
+        (reserving(10_000), "simulation", 1, ["roberts"]),
+    ],
+)
+def test_what_a_refusal_names_does_start(model, method, seconds, expected):
+    with pytest.raises(invert.TooLargeError) as refusal:
+        invert.solve(model, method=method, budget=seconds)
+    named = re.findall(r"method '([a-z-]+)'", str(refusal.value).partition("What would work")[2])
+    assert named == expected
+    for other in named:
+        with warnings.catch_warnings(action="ignore"):
+            assert invert.solve(model, method=other, budget=seconds, rtol=0.1).classes
