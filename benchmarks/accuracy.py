@@ -12,13 +12,15 @@ import statistics
 import sys
 import time
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 from unittest import mock
 
 import invert
-from benchmarks.random_models import large_model, random_model
+from benchmarks.random_models import large_model, random_hierarchy, random_model
 from benchmarks.report import publish, table
 from invert._budget import Work
 from invert._generating.product_form import ProductForm
@@ -36,27 +38,34 @@ BUDGET = invert.Budget(seconds=20)
 
 
 class Family(NamedTuple):
-    """`shape` is (resources, largest capacity, policies), or None for the large models.
+    """`make` gives the model of a seed. The reference is the recursion; for `large` models, the inversion in mpmath.
 
     Where mpmath would take hours, `digits` is None and the recursion runs in long doubles or 28-digit decimals.
     """
 
     name: str
     count: int
-    shape: tuple[int, int, bool] | None
+    make: Callable[[int], invert.Model]
     digits: int | None = 30
+    large: bool = False
+
+
+def _small(resources: int, capacity: int, policies: bool = False) -> Callable[[int], invert.Model]:
+    return partial(random_model, resources=resources, capacity=capacity, policies=policies)
 
 
 FAMILIES = [
-    Family("1 resource, up to 60 units", 3500, (1, 60, False)),
-    Family("1 resource, up to 400 units", 800, (1, 400, False), None),
-    Family("1 resource, up to 100 units, policies", 2500, (1, 100, True)),
-    Family("1 resource, up to 700 units, policies", 300, (1, 700, True), None),
-    Family("2 resources, up to 30 units, policies", 1500, (2, 30, True)),
-    Family("2 resources, up to 90 units", 200, (2, 90, False), None),
-    Family("3 resources, up to 12 units, policies", 800, (3, 12, True)),
-    Family("4 resources, up to 7 units", 400, (4, 7, False)),
-    Family("1 resource, 1e4 to 1e13 units", 600, None),
+    Family("1 resource, up to 60 units", 3500, _small(1, 60)),
+    Family("1 resource, up to 400 units", 800, _small(1, 400), None),
+    Family("1 resource, up to 100 units, policies", 2500, _small(1, 100, True)),
+    Family("1 resource, up to 700 units, policies", 300, _small(1, 700, True), None),
+    Family("2 resources, up to 30 units, policies", 1500, _small(2, 30, True)),
+    Family("2 resources, up to 90 units", 200, _small(2, 90), None),
+    Family("3 resources, up to 12 units, policies", 800, _small(3, 12, True)),
+    Family("4 resources, up to 7 units", 400, _small(4, 7)),
+    Family("1 resource, 1e4 to 1e13 units", 600, large_model, large=True),
+    Family("trees of up to 6 links, with leaves of 30 units", 300, partial(random_hierarchy, links=6, capacity=30)),
+    Family("trees of up to 12 links, with leaves of 100 units", 300, random_hierarchy, None),
 ]
 
 
@@ -97,13 +106,13 @@ def _identity(model: invert.Model, result: invert.Result) -> float:
 
 def run_trial(task: tuple[Family, int]) -> Trial:
     family, seed = task
-    model = random_model(seed, *family.shape) if family.shape else large_model(seed)
+    model = family.make(seed)
     try:
         result = invert.solve(model, method="inversion", rtol=RTOL, budget=BUDGET)
     except (invert.AccuracyError, invert.TooLargeError):
         return Trial(seed, "gave up", [])
     try:
-        if family.shape:
+        if not family.large:
             answer = recursion.solve(*system_of(model), Work(invert.Budget(math.inf)), digits=family.digits)
         else:
             streams, free = system_of(model)
@@ -116,7 +125,7 @@ def run_trial(task: tuple[Family, int]) -> Trial:
     truth = make_result(model, "truth", answer, RTOL)
     errors = [(true_error(result[name], truth[name]), result[name].error) for name in model.classes]
     outcome = "mpmath" if "digits" in result.precision else result.precision
-    return Trial(seed, outcome, errors, 0.0 if family.shape else _identity(model, result))
+    return Trial(seed, outcome, errors, _identity(model, result) if family.large else 0.0)
 
 
 def _row(name: str, trials: list[Trial]) -> list[object]:

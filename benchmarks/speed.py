@@ -22,6 +22,7 @@ import numpy as np
 import invert
 from benchmarks import models
 from benchmarks.backbones import backbones, dimensioning, efficiency
+from benchmarks.correlated import correlated_errors, correlated_speed
 from benchmarks.first_use import first_use
 from benchmarks.network_readers import network_readers
 from benchmarks.networks import coupled, exact_networks, fixed_points, large_networks
@@ -29,6 +30,7 @@ from benchmarks.one_resource import capacity, classes, corners, engset, staffing
 from benchmarks.readers import tables
 from benchmarks.report import DOCS, clock, publish, race, table
 from benchmarks.scoreboard import CURVES, TARGETS
+from benchmarks.trees import trees
 from invert._errors import Note
 
 
@@ -108,8 +110,11 @@ def main() -> int:
         exact_networks,
         large_networks,
         coupled,
+        trees,
         fixed_points,
         backbones,
+        correlated_errors,
+        correlated_speed,
         efficiency,
         dimensioning,
         engset,
