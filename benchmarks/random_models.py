@@ -161,7 +161,7 @@ def random_hierarchy(seed: int, links: int = 12, capacity: int = 100, mesh: bool
         width = rng.choice(DEMANDS[:12])
         demand = {name: width * n for name, n in route.items()}
         classes[f"c{j}"] = _traffic(rng, demand, sizes, left, pressure, 1 / share, None)
-    if seed % 4 == 1 and not mesh:
+    if seed % 4 == 1 and count <= 3 and not mesh:  # With a probe the recursion needs a grid of all the links.
         demand = {rng.choice(list(sizes)): rng.choice(DEMANDS)}
         classes["probe"] = {"rate": 0, "demand": demand, "batch": _batch(rng)[0]}
     return invert.Model.from_dict({"resources": sizes, "classes": classes})
