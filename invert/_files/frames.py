@@ -1,10 +1,10 @@
-"""A pandas DataFrame as a table. pandas is never imported here: whoever has a DataFrame has it already."""
+"""A DataFrame or lists as a table. pandas is never imported here: whoever has a DataFrame has it already."""
 
 from __future__ import annotations
 
 import datetime
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -46,3 +46,16 @@ def sheet_of_frame(frame: Any) -> Sheet:
     rows = [Row(place, list(row)) for place, *row in zip(places, *cells, strict=True) if any(row)]
     # Text in a DataFrame follows the conventions of a file with commas, in which a point is a decimal point.
     return Sheet(Row("its columns", [tidy(header) for header, _ in columns]), rows, ",")
+
+
+def sheet_of_columns(columns: Mapping[Any, Sequence[Any]]) -> Sheet:
+    """Lists by header, as a DataFrame would take them. None and NaN are empty cells."""
+    if len(lengths := {len(column) for column in columns.values()}) > 1:
+        raise ModelError(f"has columns of {min(lengths):,} and of {max(lengths):,} values; give them one length")
+    cells = [["" if _is_missing(value) else _text(value) for value in column] for column in columns.values()]
+    rows = [Row(f"row {k}", list(row)) for k, row in enumerate(zip(*cells, strict=True))]
+    return Sheet(Row("its columns", [tidy(str(header)) for header in columns]), rows, ",")
+
+
+def _is_missing(value: Any) -> bool:
+    return value is None or (isinstance(value, float | np.floating) and bool(np.isnan(value)))

@@ -107,13 +107,22 @@ def _is_a_network(file: File) -> ModelError:
 
 
 def _class_table(capacity: Capacity | None, columns: Mapping[str, str] | None, decimal: str | None) -> ClassTable:
+    from invert._files.periods import HOW_TO_PLAN
     from invert._files.spreadsheet import ClassTable
 
     for key in check.mapping(columns or {}, "columns", '{"Width": "demand"}').values():
         if not isinstance(key, str):
             raise ModelError(f"must give each header a key, as text; got {check.show(key)}", "columns")
     resources = [name for name in capacity if name != OTHERS] if isinstance(capacity, Mapping) else ["link"]
-    return ClassTable(resources, columns or {}, decimal, _is_bare(capacity))
+    table = ClassTable(resources, columns or {}, decimal, _is_bare(capacity))
+    table.other_use_of_periods = HOW_TO_PLAN
+    return table
+
+
+def model_of_classes(classes: dict[str, Any], capacity: Capacity | None, source: str, needs_capacity: bool) -> Model:
+    """The model of classes that were read from a table in some other way."""
+    with _in(source):
+        return _from_classes(classes, UNKNOWN if capacity is None and not needs_capacity else capacity)
 
 
 def _from_classes(classes: dict[str, Any], capacity: Capacity | None) -> Model:

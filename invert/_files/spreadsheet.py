@@ -54,6 +54,11 @@ class ClassTable:
     bare_capacity: whether the capacities are given, and with no unit.
     """
 
+    # What can be done with rows that are periods, besides keeping one of them.
+    other_use_of_periods = ""
+    # Whether a table that counts arrivals must give their holding time too.
+    needs_holding_time = True
+
     def __init__(
         self, resources: Collection[str], chosen: Mapping[str, str], decimal: str | None, bare_capacity: bool = False
     ) -> None:
@@ -118,38 +123,43 @@ class ClassTable:
             if period_column(sheet, [k]) is not None and (words := looks_like_periods(sheet, _naming(columns), [k])):
                 raise ModelError(
                     f"{words}; keep one period, or if {check.show(header)} is something else, "
-                    f"say what with --column '{header}=KEY', where KEY may be {IGNORED}"
+                    f"say what with --column '{header}=KEY', where KEY may be {IGNORED}{self.other_use_of_periods}"
                 )
             raise ModelError(_unknown(header))
         _question_service_rate(columns, sheet)
         columns = _one_for_each_key(columns, sheet, passed)
+        if self.needs_holding_time:
+            _require_holding_time(columns, sheet)
         if read := [f"{check.show(sheet.header.cells[k])} as {c}" for k, c in columns.items() if c.usual or c.unit]:
             warnings.warn(f"read the column{'s' * (len(read) > 1)} {', '.join(read)}", Note, stacklevel=2)
         for header in passed:
             warnings.warn(f"the column {check.show(header)} is not a key of a class, and was passed over", stacklevel=2)
         return columns
 
-    def records(self, sheet: Sheet) -> list[Record]:
-        """The rows that are classes."""
+    def columns(self, sheet: Sheet) -> Columns:
+        """What the columns hold, by their places. It warns of those that it passes over."""
         if sheet.cut_short:
             raise ModelError(f"has too many rows; the most is {check.MAX_CLASSES:,}")
         try:
-            columns = self._columns(sheet)
+            return self._columns(sheet)
         except ModelError as error:
             raise error if error.key else error._under(sheet.header.place) from None
+
+    def records(self, sheet: Sheet) -> list[Record]:
+        """The rows that are classes."""
+        columns = self.columns(sheet)
         if not sheet.rows:
             raise ModelError("has a header but no class; add a row for each")
-        numeric = {k: column for k, column in columns.items() if column.key not in _TEXTS}
+        numeric = numeric_columns(columns)
         require_aligned(sheet, numeric)
         if self._bare_capacity:
             sheet = _without_common_label(
                 sheet, {k: column for k, column in numeric.items() if column.key in (*AMOUNTS, *CONTROLS)}
             )
-        cells = (part for row in sheet.rows for k, column in numeric.items() for part in _parts(column, row.cell(k)))
-        numerals = Numerals(cells, sheet.delimiter, self._decimal)
+        numerals = numerals_of(sheet, numeric, self._decimal)
         rows = [row for row in sheet.rows if any(row.cell(k) for k in columns)]
         records, entries = (
-            zip(*(_record(row, columns, numerals, sheet) for row in rows), strict=True) if rows else ((), ())
+            zip(*(read_row(row, columns, numerals, sheet) for row in rows), strict=True) if rows else ((), ())
         )
         traffic = [k for k, column in columns.items() if column.key in ("load", "rate") and not column.inverse]
         named = any(column.key in ("name", "source") for column in columns.values())
@@ -161,7 +171,7 @@ class ClassTable:
         leftovers.question_comments([rows[k] for k in kept], "classes")
         unused = [k for k in range(len(sheet.header.cells)) if k not in columns]
         if words := looks_like_periods(sheet._replace(rows=[rows[k] for k in kept]), _naming(columns), unused):
-            warnings.warn(f"{words}; keep one period, such as the busiest", stacklevel=2)
+            warnings.warn(f"{words}; keep one period, such as the busiest{self.other_use_of_periods}", stacklevel=2)
         return [records[k] for k in kept]
 
     def classes(self, sheet: Sheet) -> tuple[dict[str, Any], dict[str, str]]:
@@ -174,6 +184,15 @@ class ClassTable:
                 raise ModelError(f"{problem}; give each class its own", place)
             classes[name], places[name] = table, place
         return classes, places
+
+
+def numeric_columns(columns: Columns) -> Columns:
+    return {k: column for k, column in columns.items() if column.key not in _TEXTS}
+
+
+def numerals_of(sheet: Sheet, numeric: Columns, decimal: str | None) -> Numerals:
+    cells = (part for row in sheet.rows for k, column in numeric.items() for part in _parts(column, row.cell(k)))
+    return Numerals(cells, sheet.delimiter, decimal)
 
 
 def _without_common_label(sheet: Sheet, amounts: Columns) -> Sheet:
@@ -267,12 +286,16 @@ def _one_for_each_key(columns: Columns, sheet: Sheet, passed: list[str]) -> Colu
                 f"the column {column.key} appears twice, as {both}; keep one, or give --column 'HEADER={IGNORED}'"
             )
         seen[what] = k
-    if ("rate", None) in seen and columns[seen["rate", None]].usual and ("holding_time", None) not in seen:
-        header = check.show(sheet.header.cells[seen["rate", None]])
+    return columns
+
+
+def _require_holding_time(columns: Columns, sheet: Sheet) -> None:
+    places = {column.key: k for k, column in columns.items()}
+    if "rate" in places and columns[places["rate"]].usual and "holding_time" not in places:
+        header = check.show(sheet.header.cells[places["rate"]])
         raise ModelError(
             f"{header} gives arrivals, and no column gives their holding time; add one, such as 'Holding time (min)'"
         )
-    return columns
 
 
 def _parts(column: Column, cell: str) -> list[str]:
@@ -324,7 +347,7 @@ def _enter(table: dict[str, Any], column: Column, value: Any, place: str) -> Non
         table[group] = value
 
 
-def _record(row: Row, columns: Columns, numerals: Numerals, sheet: Sheet) -> tuple[Record, Entry]:
+def read_row(row: Row, columns: Columns, numerals: Numerals, sheet: Sheet) -> tuple[Record, Entry]:
     texts = {}
     table: dict[str, Any] = {}
     numbers: dict[object, Fraction] = {}

@@ -39,6 +39,11 @@ def is_total(name: str) -> bool:
     return bool(_TOTALS.fullmatch(name.casefold().strip(" :*=()")))
 
 
+def is_summary(name: str) -> bool:
+    """Whether a name is a word for a total or for a mean."""
+    return is_total(name) or name.casefold() in ("average", "mean")
+
+
 def _says_total(name: str) -> bool:
     words = re.split(r"[\s:()]+", name.casefold())
     return not name or is_total(name) or any(map(is_total, words)) or bool(_OTHER_SUMMARIES.fullmatch(words[0]))
@@ -85,7 +90,7 @@ class _Group:
         return any(rows == self.rows and column not in entry.numbers for column, rows in self._filled.items())
 
 
-def without_totals(entries: Sequence[Entry], traffic: Sequence[object]) -> list[int]:
+def without_totals(entries: Sequence[Entry], traffic: Sequence[object], what: str = "class") -> list[int]:
     """The places of the rows that are traffic. The columns `traffic` are those that a total surely adds up.
 
     A row that adds up others and is named so, or not named, is left out. The others are classes, but for those
@@ -110,10 +115,10 @@ def without_totals(entries: Sequence[Entry], traffic: Sequence[object]) -> list[
                 left_out.append(entry.place)
                 since_last_total = _Group()
                 continue
-            _question(entry, all_plain, sums, traffic, last)
+            _question(entry, all_plain, sums, traffic, last, what)
         elif at_edge:
             others = _Group(entries[j] for j in plain if j != k)
-            _question(entry, others, others.added_up_in(entry, False), traffic, last)
+            _question(entry, others, others.added_up_in(entry, False), traffic, last, what)
         kept.append(k)
         if has_totals:
             since_last_total.add(entry)
@@ -124,7 +129,9 @@ def without_totals(entries: Sequence[Entry], traffic: Sequence[object]) -> list[
     return kept
 
 
-def _question(entry: Entry, others: _Group, sums: list[object], traffic: Sequence[object], last: bool) -> None:
+def _question(
+    entry: Entry, others: _Group, sums: list[object], traffic: Sequence[object], last: bool, what: str
+) -> None:
     """Refuse a row, or warn of it, if it may be a total though that is not sure.
 
     Two rows add up to a third by chance, so there the row must hold nothing but sums. Among more it must also lack a
@@ -132,13 +139,12 @@ def _question(entry: Entry, others: _Group, sums: list[object], traffic: Sequenc
     """
     shown = check.show(entry.name)
     lacks = others.has_more_than(entry)
-    is_summary = is_total(entry.name) or entry.name.casefold() in ("average", "mean")
-    if is_summary and (last or lacks):
-        raise ModelError(f"{shown} looks like a row of totals; delete it, or if it is a class, rename it", entry.place)
+    if is_summary(entry.name) and (last or lacks):
+        raise ModelError(f"{shown} looks like a row of totals; delete it, or if it is a {what}, rename it", entry.place)
     if others.rows < 2 or not any(column in traffic for column in sums):
         return
     only_sums = lacks and len(sums) == len(entry.numbers)
     if only_sums or (others.rows > 2 and (lacks or len(sums) > 1)):
         mend = "fill in its empty cells or move it between two others"
-        raise ModelError(f"{shown} looks like a row of totals; delete it, or if it is a class, {mend}", entry.place)
+        raise ModelError(f"{shown} looks like a row of totals; delete it, or if it is a {what}, {mend}", entry.place)
     warnings.warn(f"{shown} offers as much as all other rows; if it is their total, delete it", stacklevel=3)

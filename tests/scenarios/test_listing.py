@@ -9,6 +9,7 @@ from invert._model.system import system_of
 from invert._planning.scenarios import NORMAL, Scenario, Scenarios, ScenarioTargets
 from tests.helpers import link
 
+pytestmark = pytest.mark.filterwarnings("ignore:the periods give the loads")
 TWO = link(90, voice={"load": 30}, video={"load": 3, "demand": 6})
 DAY = {"08:00": {"voice": 20, "video": 1}, "09:00": {"voice": 42, "video": 0}, "10:00": {"voice": 30, "video": 4}}
 

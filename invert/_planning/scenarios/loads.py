@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 
 from invert import _checks as check
 from invert._arrays import Floats, floats
-from invert._errors import ModelError, under
+from invert._errors import ModelError, Note, under
 from invert._files.period_tables import Period, Periods
 from invert._model.arrivals import Binomial, Pascal, Poisson
 from invert._model.batches import tails_of
@@ -83,6 +84,7 @@ def whole_unit_in(model: Model, of_period: Model) -> Fraction:
 
 def by_shape(model: Model, periods: Periods, chosen: Collection[str]) -> list[Loaded]:
     """The periods in groups, so that a model is built and checked for each group and not for each period."""
+    _note_loads_for_rates(model, periods)
     alike = defaultdict(list)
     for place, period in enumerate(periods.rows):
         alike[_shape(period)].append(place)
@@ -99,6 +101,15 @@ def by_shape(model: Model, periods: Periods, chosen: Collection[str]) -> list[Lo
         values = {path: floats([row[path] for row in numbers]) for path, first in numbers[0].items() if first}
         loaded.append(Loaded(_with_numbers(shaped, numbers[0]), places, values))
     return loaded
+
+
+def _note_loads_for_rates(model: Model, periods: Periods) -> None:
+    """Someone who has stated a class by its rate may mean the bare numbers of its periods as rates too."""
+    first = periods.rows[0].classes
+    by_rate = [name for name, traffic in model.classes.items() if not isinstance(traffic.arrivals, Load)]
+    if names := [name for name in by_rate if "load" in first[name] and not isinstance(first[name]["load"], str)]:
+        problem = f"the periods give the loads of {check.show(names)} in erlangs, where the model gives rates"
+        warnings.warn(f"{problem}; rates need a unit such as /h, or a column headed rate", Note, stacklevel=2)
 
 
 @contextmanager

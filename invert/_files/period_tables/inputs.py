@@ -1,0 +1,117 @@
+"""Whatever the argument `periods` may be, as periods."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from invert import _checks as check
+from invert._errors import ModelError, under
+from invert._files.frames import sheet_of_columns, sheet_of_frame
+from invert._files.load import OTHERS, Capacity, DataFrame, model_of_classes
+from invert._files.network_rows import without_other_options
+from invert._files.period_tables.periods import TRAFFIC, Given, Periods, gathered
+from invert._files.period_tables.sheets import PeriodTable, traffic_table
+from invert._files.sheet import Sheet
+from invert._files.source import File
+from invert._model.model import Model
+from invert._model.schema import CLASS_KEYS, only
+
+PeriodsLike = str | os.PathLike[str] | DataFrame | Mapping[Any, Any] | Sequence[Mapping[str, Any]] | File | Periods
+"""A path; a DataFrame; `{label: {class: load}}`, where a load may be a mapping of keys; or lists of columns or rows."""
+
+
+def read_periods(given: PeriodsLike, model: Model) -> Periods:
+    """The periods of a table, in each of which every class of the model has its traffic."""
+    if isinstance(given, Periods):
+        return given
+    file = File.at(given, "periods") if isinstance(given, str | os.PathLike) else given
+    source = file.name if isinstance(file, File) else "periods"
+    table = PeriodTable(model.classes, model.resources, {}, file.decimal if isinstance(file, File) else None)
+    with _in(source), without_other_options():
+        if isinstance(file, Mapping) and not any(map(_is_column, file.values())):
+            entries = list(_of_mapping(file, model.classes))
+        else:
+            entries = table.entries(_sheet(file, table))
+        return Periods(source, gathered(entries, model.classes))
+
+
+def read_periods_alone(
+    file: File, capacity: Capacity | None, columns: Mapping[str, str], needs_capacity: bool
+) -> tuple[Model, Periods] | None:
+    """A table that says all about its classes, with the model of its first period. None if it has no periods."""
+    resources = [name for name in capacity if name != OTHERS] if isinstance(capacity, Mapping) else ["link"]
+    table = PeriodTable((), resources, columns, file.decimal)
+    with _in(file.name):
+        sheet = _sheet(file, table)
+        if not table.has_periods(sheet):
+            return None
+        entries = table.entries(sheet)
+        periods = Periods(file.name, gathered(entries, dict.fromkeys(entry.name for entry in entries if entry.name)))
+    # A key that only some periods have must not reach the others by way of the model.
+    first = {
+        name: {key: table[key] for key in table if key in TRAFFIC or all(key in p.classes[name] for p in periods.rows)}
+        for name, table in periods.rows[0].classes.items()
+    }
+    return model_of_classes(first, capacity, file.name, needs_capacity), periods
+
+
+@contextmanager
+def _in(source: str) -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        raise error._in_file(source) from None
+
+
+def _is_column(value: object) -> bool:
+    return isinstance(value, list | tuple | range | np.ndarray)
+
+
+def _sheet(given: Any, table: PeriodTable) -> Sheet:
+    if isinstance(given, File):
+        if given.kind != "table":
+            raise ModelError(f"is {given.kind}, and periods come as a table: CSV or a workbook")
+        return given.table(table.score)
+    if hasattr(given, "to_frame"):  # a Series, which is the loads of one class
+        given = given.to_frame("load" if given.name is None else given.name)
+    if isinstance(given, DataFrame):
+        return _sheet_of_frame(given, table)
+    if isinstance(given, Mapping) and all(map(_is_column, given.values())):
+        return sheet_of_columns(given)
+    if isinstance(given, list | tuple) and given and all(isinstance(row, Mapping) for row in given):
+        keys = dict.fromkeys(key for row in given for key in row)
+        return sheet_of_columns({key: [row.get(key) for row in given] for key in keys})
+    example = '{"08:00": {"voice": 20}}'
+    raise ModelError(f"must be a path, a DataFrame or a mapping such as {example}; got {check.show(given)}")
+
+
+def _sheet_of_frame(frame: Any, table: PeriodTable) -> Sheet:
+    """An index of numbers counts as the periods only if no column has them."""
+    sheet = sheet_of_frame(frame)
+    if frame.index.names == [None] and frame.index.dtype.kind in "iu" and not table.has_labels(sheet):
+        return sheet_of_frame(frame.rename_axis("period"))
+    return sheet
+
+
+def _of_mapping(periods: Mapping[Any, Any], classes: Collection[str]) -> Iterator[Given]:
+    for key, loads in periods.items():
+        label = str(key)
+        place = f"period {label!r}"
+        if not isinstance(loads, Mapping):
+            if len(classes) > 1:
+                raise ModelError(
+                    f"must give a load to each of {check.show(list(classes))}; got {check.show(loads)}", place
+                )
+            loads = dict.fromkeys(classes, loads)
+        if not loads:
+            raise ModelError("is empty; give each class its load", place)
+        for name, value in loads.items():
+            with under(place):
+                table = dict(value) if isinstance(value, Mapping) else traffic_table(value)
+                only(table, CLASS_KEYS)
+            yield Given(place, label, name, table)

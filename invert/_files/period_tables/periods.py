@@ -1,0 +1,89 @@
+"""Periods as they have been read, and the check that each has every class once."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, NamedTuple
+
+from invert import _checks as check
+from invert._errors import ModelError, Note
+from invert._files.periods import missing_periods
+from invert._files.sheet import some_of
+
+TRAFFIC = {"load", "rate", "rates"}
+"""A period gives each class one of these keys."""
+
+
+class Period(NamedTuple):
+    """`classes` has the keys that the period gives to each class, as a model file would hold them."""
+
+    label: str
+    classes: Mapping[str, Mapping[str, Any]]
+
+
+class Periods(NamedTuple):
+    """A table that has been read. `source` names it in messages."""
+
+    source: str
+    rows: list[Period]
+
+
+class Given(NamedTuple):
+    """The keys of one class in one period, and where they stand."""
+
+    place: str
+    label: str
+    name: str
+    table: dict[str, Any]
+
+
+def gathered(entries: Iterable[Given], classes: Collection[str]) -> list[Period]:
+    """The periods in the order of their first entries, each with the classes in their own order."""
+    periods: dict[str, dict[str, Given]] = {}
+    for entry in entries:
+        if not entry.label:
+            raise ModelError("names no period; fill it in", entry.place)
+        if entry.name not in classes:
+            raise ModelError(
+                check.unknown(entry.name, classes, "class") if entry.name else "names no class", entry.place
+            )
+        if not TRAFFIC & entry.table.keys():
+            raise ModelError(f"gives no load to {_both(entry.name, entry.label)}; write 0 if it has none", entry.place)
+        if earlier := periods.setdefault(entry.label, {}).get(entry.name):
+            mend = "keep one, or tell the periods apart, as by a column of dates"
+            raise ModelError(f"repeats {_both(entry.name, entry.label)}, of {earlier.place}; {mend}", entry.place)
+        periods[entry.label][entry.name] = entry
+    if not periods:
+        raise ModelError("has no period; add a row for each")
+    check.mapping(periods, "", "")
+    _require_every_class(periods, classes)
+    _note_keys_of_some_periods(periods, classes)
+    if gaps := missing_periods(list(periods)):
+        warnings.warn(f"periods seem to be missing between the others: {some_of(gaps)}", stacklevel=2)
+    return [Period(label, {name: own[name].table for name in classes}) for label, own in periods.items()]
+
+
+def _both(name: str, label: str) -> str:
+    return f"the class {check.show(name)} in the period {label!r}"
+
+
+def _require_every_class(periods: Mapping[str, Mapping[str, Given]], classes: Collection[str]) -> None:
+    if absent := [name for name in classes if not any(name in own for own in periods.values())]:
+        names = some_of(list(map(check.show, absent)))
+        raise ModelError(f"the model's class{'es' * (len(absent) > 1)} {names} must have a load in every period too")
+    for name in classes:
+        if lacking := [repr(label) for label, own in periods.items() if name not in own]:
+            where = f"the period{'s' * (len(lacking) > 1)} {some_of(lacking)}"
+            raise ModelError(
+                f"the class {check.show(name)} is missing from {where}; give it a load of 0 if it has none"
+            )
+
+
+def _note_keys_of_some_periods(periods: Mapping[str, Mapping[str, Given]], classes: Collection[str]) -> None:
+    for name in classes:
+        keys = dict.fromkeys(key for own in periods.values() for key in own[name].table if key not in TRAFFIC)
+        for key in keys:
+            if lacking := [repr(label) for label, own in periods.items() if key not in own[name].table]:
+                problem = f"the class {check.show(name)} has no {key} in {some_of(lacking)}"
+                warnings.warn(f"{problem}, so there it has that of the model", Note, stacklevel=2)
