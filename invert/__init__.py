@@ -48,6 +48,7 @@ if _typing.TYPE_CHECKING:
     from invert._planning.network.dimension import dimension
     from invert._planning.occupancy import occupancy
     from invert._planning.size import size
+    from invert._planning.stress import stress
     from invert._planning.sweep import sweep
     from invert._routing.route import route
     from invert._simulation.estimates import simulate
@@ -103,6 +104,7 @@ __all__ = [
     "simulate",
     "size",
     "solve",
+    "stress",
     "sweep",
 ]
 
@@ -117,7 +119,7 @@ _HOMES = {
     "route": "_routing.route",
     "simulate": "_simulation.estimates",
     **{name: f"_planning.network.{name}" for name in ("bottlenecks", "dimension")},
-    **{name: f"_planning.{name}" for name in ("headroom", "occupancy", "size", "sweep")},
+    **{name: f"_planning.{name}" for name in ("headroom", "occupancy", "size", "stress", "sweep")},
     **{name: "_planning.formulas.public" for name in __all__ if name.startswith(("erlang", "engset", "service"))},
 }
 

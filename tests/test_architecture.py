@@ -10,7 +10,7 @@ from tests.helpers import ROOT
 
 # Each may import only from those before it.
 LAYERS = [
-    "_errors", "_stamp", "_extensions", "_arrays", "_checks", "_numbers", "_budget", "_parallel",
+    "_errors", "_stamp", "_extensions", "_arrays", "_checks", "_numbers", "_budget", "_parallel", "_processes",
     "_tabular", "_distribution", "_series", "_chain", "_inversion", "_model", "_generating", "_gibbs",
     "_files", "_paths", "_rerouting",
     "_methods", "_result", "_solve", "_explain", "_compare", "_planning", "_routing", "_simulation", "_flows",

@@ -21,6 +21,7 @@ _COMMANDS = {
     **dict.fromkeys(("solve", "check", "simulate", "example"), "solving"),
     **dict.fromkeys(("route", "dimension", "bottlenecks"), "networks"),
     **dict.fromkeys(("sweep", "size", "headroom", "occupancy"), "planning"),
+    "stress": "stress",
     "erlang": "erlang",
     "flows": "flows",
 }

@@ -9,6 +9,7 @@ import typer
 
 import invert
 from invert._cli import options as o
+from invert._cli.cluster import cluster
 from invert._cli.console import Destination, Sink, say, without_stray_output, working
 from invert._cli.picture import Picture
 from invert._errors import ModelError
@@ -71,28 +72,33 @@ def route(
 
 
 def dimension(
-    source: o.Source,
+    source: o.SourceOfScenarios,
     limits: o.Limits,
     sink: Sink,
     picture: Picture,
     target: o.Targets = None,
+    stress_target: o.StressTargets = None,
     cost: Annotated[list[str] | None, o.text("[RESOURCE=]COST", "Of one unit of capacity. Repeatable.")] = None,
     step: _Step = None,
     top: o.Top = None,
     method: _Method = None,
     rtol: o.Rtol = None,
     seed: o.Seed = 0,
+    scheduler: o.Scheduler = None,
 ) -> None:
     """Capacities for all resources that meet every target at least cost. -o FILE.toml saves the model."""
     from invert._planning.network.dimension import top_of
 
-    model = source.model(needs_capacity=False)
+    model, scenarios = source.with_scenarios(needs_capacity=False)
     costs: Any = o.amounts(cost, "--cost")
-    with without_stray_output(), working("dimensioning") as progress:
+    with without_stray_output(), working("dimensioning") as progress, cluster(scheduler) as executor:
         result = invert.dimension(
             model,
             o.targets_from(target, model),
             cost=costs,
+            **scenarios,
+            stress_targets=o.stress_targets_from(stress_target, model),
+            executor=executor,
             step=o.amounts(step, "--step"),
             method=method,
             seed=seed,

@@ -17,7 +17,7 @@ from invert import _checks as check
 from invert._budget import Budget
 from invert._errors import ModelError
 from invert._files.load import OTHERS, read
-from invert._files.source import STANDARD_INPUT, File
+from invert._files.source import STANDARD_INPUT, WORKBOOKS, File
 from invert._model.model import Model
 from invert._model.quantities import quantity
 
@@ -65,11 +65,12 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
-        source = values.get("file")
+        inputs = values.get("file"), values.get("periods")
         built = {name: group(**{key: values.pop(key) for key in fields[name]}) for name, group in groups.items()}
         for group in built.values():
             if hasattr(group, "protect"):
-                group.protect(source)
+                for path in inputs:
+                    group.protect(path)
         command(**built, **values)
 
     vars(run)["__signature__"] = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])
@@ -112,10 +113,58 @@ class Source(Reading):
     ] = None
 
     def model(self, needs_capacity: bool = True) -> Model:
+        return self._model_in(self.open(self.file), needs_capacity)
+
+    def _model_in(self, file: File, needs_capacity: bool) -> Model:
+        return read(file, amounts(self.capacity, "--capacity"), self._columns(), needs_capacity)
+
+    def _columns(self) -> dict[str, str]:
         columns = _by_name(self.column or [], "--column")
         if "" in columns:
             raise ModelError("needs HEADER=KEY, such as Width=demand", "--column")
-        return read(self.open(self.file), amounts(self.capacity, "--capacity"), columns, needs_capacity)
+        return columns
+
+
+@dataclass(frozen=True)
+class SourceOfScenarios(Source):
+    """Where a model and its scenarios come from."""
+
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE",
+            show_default=False,
+            help="A model (TOML, JSON) or a table of classes (CSV, workbook); - for standard input. "
+            "Not needed if the table of --periods has the keys of its classes.",
+        ),
+    ] = ""
+    periods: Periods = None
+    overload: Overload = None
+    failures: Failures = False
+
+    def with_scenarios(self, needs_capacity: bool = True) -> tuple[Model, dict[str, Any]]:
+        """The model, and the arguments `periods`, `overload` and `failures`."""
+        others = {"overload": overload_from(self.overload), "failures": self.failures}
+        if self.periods is None:
+            if not self.file:
+                raise ModelError("is needed: a model or a table of classes, or - for standard input", "FILE")
+            return self.model(needs_capacity), others
+        from invert._files.period_tables import read_periods_alone
+
+        table = self.open(self.periods)
+        file = table if self.file in ("", self.periods) else self.open(self.file)
+        if file.data == table.data and table.kind == "table":
+            alone = read_periods_alone(table, amounts(self.capacity, "--capacity"), self._columns(), needs_capacity)
+            if alone:
+                return alone[0], others | {"periods": alone[1]}
+        if not self.file:
+            raise ModelError("has no column of periods; add one, headed period, or give a model too", file=table.name)
+        # One workbook may hold both tables. --sheet is for the model, unless only the periods are in a workbook.
+        if table.data.startswith(WORKBOOKS) and not file.data.startswith(WORKBOOKS):
+            file = dataclasses.replace(file, sheet=None)
+        else:
+            table = dataclasses.replace(table, sheet=None)
+        return self._model_in(file, needs_capacity), others | {"periods": table}
 
 
 @dataclass(frozen=True)

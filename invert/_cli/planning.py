@@ -145,30 +145,35 @@ def sweep(
 
 
 def size(
-    source: o.Source,
+    source: o.SourceOfScenarios,
     limits: o.Limits,
     sink: Sink,
     picture: Picture,
     target: o.Targets = None,
+    stress_target: o.StressTargets = None,
     resource: o.Resource = None,
     step: Annotated[str | None, o.text("UNITS", "Capacity comes in multiples of this.")] = None,
     utilization: Annotated[str | None, o.text("SHARE", "Let the load grow, at this share of the capacity.")] = None,
     method: o.Method = "auto",
     rtol: o.Rtol = None,
     seed: o.Seed = 0,
+    scheduler: o.Scheduler = None,
 ) -> None:
-    """The least capacity from which on every target holds."""
-    model = source.model(needs_capacity=False)
+    """The least capacity from which on every target holds, in every scenario."""
+    model, scenarios = source.with_scenarios(needs_capacity=False)
     targets = o.targets_from(target, model)
     picture.expect(len(targets))
     share = None if utilization is None else o.number(utilization, "--utilization")
-    with working("sizing") as progress:
+    with working("sizing") as progress, cluster(scheduler) as executor:
         result = invert.size(
             model,
             targets,
             resource=resource,
             step=step,
             utilization=share,
+            **scenarios,
+            stress_targets=o.stress_targets_from(stress_target, model),
+            executor=executor,
             method=method,
             seed=seed,
             rtol=rtol,

@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from invert import _checks as check
 from invert._budget import Budget, Progress
@@ -25,21 +25,14 @@ from invert._model.model import (
 )
 from invert._model.parameters import with_values
 from invert._model.quantities import SHARE, as_number
-from invert._planning.scenarios import Failures, Periods, PeriodsLike, Scenario, Scenarios, ScenarioTargets
+from invert._planning.scenarios import Failures, PeriodsLike, Recipe, Scenarios, ScenarioTargets
 from invert._planning.sizing.across import Across
 from invert._planning.sizing.capacities import Capacities, growth_for
 from invert._planning.sizing.search import least_capacity
 from invert._planning.targets import Design, Gauge, Targets
+from invert._processes import on_all_cores
+from invert._solve import WITH_INTERVALS
 from invert._tabular import Row
-
-
-class _Binding(NamedTuple):
-    """What it takes to make the model of the scenario that binds again."""
-
-    scenario: Scenario
-    periods: Periods | None
-    overload: float | None
-    targets: Mapping[str, float]
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,7 +43,8 @@ class Sizing(Design):
     capacity: int | float
     step: int | float
     utilization: float | None
-    _bound_by: _Binding | None = field(default=None, compare=False)
+    # The scenario that binds, and its targets.
+    _bound_by: tuple[Recipe, Mapping[str, float]] | None = field(default=None, compare=False)
 
     def _answer(self) -> Row:
         unit = resource_scale(self.model, self.resource).unit
@@ -64,10 +58,8 @@ class Sizing(Design):
         """The design with the model and the targets of the scenario that binds."""
         if self._bound_by is None:
             return self
-        scenario, periods, overload, targets = self._bound_by
-        failures = None if scenario.failed is None else [scenario.failed]
-        scenarios = Scenarios(self.model, periods=periods, overload=overload, failures=failures)
-        return replace(self, model=scenarios.model_of(scenario), targets=targets)
+        recipe, targets = self._bound_by
+        return replace(self, model=recipe.model(self.model), targets=targets)
 
 
 def size(
@@ -133,16 +125,17 @@ def size(
         found = answer(least_capacity(model, gauge, line, stride))
         return Sizing(targets=gauge.targets, **found, **Design._checked(gauge.targets, gauge.solve(found["model"])))
 
-    make_gauge = partial(Gauge, method=method, seed=seed, rtol=rtol, budget=budget, progress=None, executor=executor)
-    across = Across(scenarios, wanted, parts, resource, growth, stride, make_gauge, progress)
-    capacity, binding = across.least()
-    found = answer(capacity)
+    make_gauge = partial(Gauge, method=method, seed=seed, rtol=rtol, budget=budget, progress=None)
+    with on_all_cores(executor, wanted=method not in WITH_INTERVALS) as pool:
+        across = Across(scenarios, wanted, parts, resource, growth, stride, make_gauge, pool, progress)
+        capacity, binding = across.least()
+        nearest = across.nearest()
     return Sizing(
-        **found,
-        **Design._checked_across(across.nearest()),
+        **answer(capacity),
+        **Design._checked_across(nearest),
         binding=binding.name,
         cut_off=wanted.cut_off(),
-        _bound_by=_Binding(binding, scenarios.periods, scenarios.overload, wanted.of(binding)),
+        _bound_by=(Recipe.of(scenarios, binding), wanted.of(binding)),
     )
 
 

@@ -90,7 +90,6 @@ class Gauge:
         rtol: float | None,
         budget: Budget | float | None,
         progress: Progress | None,
-        executor: Executor | None = None,
     ) -> None:
         self.targets = require_targets(require_model(model), targets)
         places = {name: j for j, name in enumerate(model.classes)}
@@ -102,7 +101,12 @@ class Gauge:
         self.sampled = method in WITH_INTERVALS
         self.rough = self.sampled or (method in FIXED_POINTS and len(model.resources) > 1)
         self._progress, self._calls = progress, 0
-        self._executor = executor
+        self.executor: Executor | None = None
+
+    def like(self, model: Model, targets: Mapping[str, float]) -> Gauge:
+        """The gauge of another model, which solves in the same way."""
+        solver = self.solver
+        return Gauge(model, targets, solver.method, solver.seed, solver.goal.rtol, solver.budget, None)
 
     def ratios(self, values: dict[Path, Array]) -> Array:
         """Blocking over target, by scenario and target."""
@@ -111,9 +115,10 @@ class Gauge:
     def of_all(self, values: dict[Path, Array]) -> Array:
         """Blocking by scenario and class; if sampled, the upper end of its interval."""
         arrays = {path: np.asarray(array, dtype=float) for path, array in values.items()}
-        # One scenario is not worth sending away.
-        several = len(next(iter(arrays.values()))) > 1
-        found, failures = evaluate(self.solver, arrays, self._executor if several else None)
+        count = len(next(iter(arrays.values())))
+        # One chunk is not worth sending away.
+        executor = self.executor if self.executor and count > self.solver.chunk(count) else None
+        found, failures = evaluate(self.solver, arrays, executor)
         for error in failures.values():
             raise error
         self._calls += 1

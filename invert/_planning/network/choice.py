@@ -6,13 +6,17 @@ such as that of one class in one scenario.
 
 from __future__ import annotations
 
+import itertools
 import time
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
 from invert._arrays import Booleans, Floats, Integers, floats
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 _REACH = 6  # candidates on either side of a link's capacity
 _MOST_MOVES = 60
@@ -41,20 +45,30 @@ class Options(Protocol):
 
 
 class _Candidates(NamedTuple):
-    """By candidate, in the order of the links and then of the numbers. `shares` has a column for each."""
+    """By candidate, in the order of the links and then of the numbers. `shares` is sparse, with a column for each."""
 
     links: Integers
     numbers: Integers
     costs: Floats
-    shares: Floats
+    shares: sparse.csc_array
 
     def only(self, kept: Booleans) -> _Candidates:
-        return _Candidates(self.links[kept], self.numbers[kept], self.costs[kept], self.shares[:, kept])
+        return _Candidates(self.links[kept], self.numbers[kept], self.costs[kept], self.shares[:, np.flatnonzero(kept)])
 
     @property
     def starts(self) -> Integers:
         """The first candidate of each link."""
         return np.flatnonzero(np.diff(self.links, prepend=-1))
+
+    def most(self) -> Floats:
+        """By row, the sum of the greatest share of each link."""
+        most = np.zeros(self.shares.shape[0])
+        for start, stop in itertools.pairwise([*self.starts.tolist(), len(self.links)]):
+            own = slice(self.shares.indptr[start], self.shares.indptr[stop])
+            greatest = np.zeros(len(most))
+            np.maximum.at(greatest, self.shares.indices[own], self.shares.data[own])
+            most += greatest
+        return most
 
 
 class Choice:
@@ -106,6 +120,8 @@ class Choice:
         self, numbers: Integers, strides: Integers, allowed: Floats, fixed: Mapping[int, int]
     ) -> _Candidates | None:
         """Those that do not lose too much on their own; None if some link has none."""
+        from scipy import sparse
+
         found: list[tuple[int, int]] = []
         for i, link in enumerate(self.links):
             around = (numbers[i] + strides[i] * np.arange(-_REACH, _REACH + 1)).tolist()
@@ -117,10 +133,11 @@ class Choice:
             if not own:
                 return None
             found += own
-        shares = np.zeros((self._rows, len(found)))
-        for column, (i, number) in enumerate(found):
-            link = self.links[i]
-            shares[link.rows, column] = link.losses(number) / allowed[link.rows]
+        rows = [np.array(self.links[i].rows, dtype=np.int64) for i, _ in found]
+        entries = [self.links[i].losses(number) / allowed[own] for (i, number), own in zip(found, rows, strict=True)]
+        columns = np.concatenate(entries), np.concatenate(rows), np.cumsum([0, *map(len, rows)])
+        shares = sparse.csc_array(columns, shape=(self._rows, len(found)))
+        shares.eliminate_zeros()
         costs = floats([self.links[i].cost(number) - self.links[i].cost(int(numbers[i])) for i, number in found])
         links, own_numbers = np.array(found).T
         return _Candidates(links, own_numbers, costs, shares)
@@ -154,13 +171,13 @@ class Choice:
         from scipy import optimize, sparse
 
         bound = 1 - 2 * _SOLVER_TOLERANCE
-        can_bind = np.maximum.reduceat(candidates.shares, candidates.starts, axis=1).sum(axis=1) > bound
+        can_bind = candidates.most() > bound
         count = len(candidates.links)
         one_each = sparse.csr_array((np.ones(count), (candidates.links, np.arange(count))))
         solution = optimize.milp(
             candidates.costs / (np.abs(candidates.costs).max() or 1),
             constraints=[
-                optimize.LinearConstraint(sparse.csr_array(candidates.shares[can_bind]), ub=bound),
+                optimize.LinearConstraint(sparse.csr_array(candidates.shares)[np.flatnonzero(can_bind)], ub=bound),
                 optimize.LinearConstraint(one_each, 1, 1),
             ],
             integrality=np.full(count, whole),

@@ -54,13 +54,14 @@ class Steps(NamedTuple):
     """The steps in which capacities change.
 
     given: the user's model.
-    model: that model in units so fine that each step is whole.
+    model: that model in units so fine that each step is whole. Each of its own is cut into so many `parts`.
     steps: in those units, in the order of the resources.
     scales, common: one of those units in each resource's own unit, and in that of the first resource of its kind.
     by_default: the resources for which no step was given.
     """
 
     given: Model
+    parts: int
     model: Model
     steps: list[int]
     scales: dict[str, Scale]
@@ -68,10 +69,11 @@ class Steps(NamedTuple):
     by_default: frozenset[str]
 
     @staticmethod
-    def of(model: Model, step: Any, *, finer_by_default: bool = False) -> Steps:
+    def of(model: Model, step: Any, *, finer_by_default: bool = False, parts: int = 1) -> Steps:
         """A bare step for a named resource is in its own unit. One for all is in the unit of the first of each kind.
 
         finer_by_default: whether a resource with no step takes 1 of its own unit, where that is the smaller.
+        parts: the model's whole units are cut into a multiple of so many.
         """
         named, for_others = by_resource(model, step, "step")
         general = quantity(1 if for_others is None else for_others, "step", [AMOUNT])
@@ -86,13 +88,14 @@ class Steps(NamedTuple):
                     unit = written
                 own = str(Quantity(general.number, unit))
             steps.append(whole_step(model, name, own))
-        parts = math.lcm(*(step.denominator for step in steps))
+        parts = math.lcm(parts, *(step.denominator for step in steps))
 
         def finer(scale: Scale) -> Scale:
             return scale._replace(grain=scale.grain / parts)
 
         return Steps(
             given=model,
+            parts=parts,
             model=in_whole_units(model, parts),
             steps=[int(step * parts) for step in steps],
             scales={name: finer(resource_scale(model, name)) for name in model.resources},

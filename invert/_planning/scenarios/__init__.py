@@ -14,13 +14,15 @@ With none of the three arguments there is one scenario, `NORMAL`, whose model is
 `scenarios.periods` is the table as it was read. Given as `periods` to another function, it is not read again.
 `scenarios.of(other)` has the same scenarios for a model with other capacities or controls.
 `scenarios.families()` groups those that differ only in their loads, and so can be solved together as a sweep is.
+`solve_each` solves any others one by one on an executor, and `in_scenario` names the scenario in an error.
 
 In `_cli.options`, the types `Periods`, `Overload`, `Failures` and `StressTargets` are the options of a command, and
 `periods_from`, `overload_from` and `stress_targets_from` make arguments of them.
 """
 
 from invert._files.period_tables import Periods, PeriodsLike
-from invert._planning.scenarios.listing import NORMAL, Failures, Family, Scenario, Scenarios, in_scenario
+from invert._planning.scenarios.listing import NORMAL, Failures, Family, Recipe, Scenario, Scenarios, in_scenario
+from invert._planning.scenarios.solving import solve_each
 from invert._planning.scenarios.targets import ScenarioTargets
 
 __all__ = [
@@ -29,8 +31,10 @@ __all__ = [
     "Family",
     "Periods",
     "PeriodsLike",
+    "Recipe",
     "Scenario",
     "ScenarioTargets",
     "Scenarios",
     "in_scenario",
+    "solve_each",
 ]

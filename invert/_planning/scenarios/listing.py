@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,10 +14,10 @@ import numpy as np
 
 from invert import _checks as check
 from invert._arrays import Floats, floats
-from invert._errors import InvertError, ModelError, TooLargeError
-from invert._files.period_tables import PeriodsLike, read_periods
+from invert._errors import InvertError, ModelError, Note, TooLargeError
+from invert._files.period_tables import Periods, PeriodsLike, read_periods
 from invert._generating.offered import offered
-from invert._model.model import Model, in_whole_units, rebuilt, require_model
+from invert._model.model import Model, in_whole_units, rebuilt, require_model, topology_of
 from invert._model.parameters import Path
 from invert._model.quantities import SHARE, as_number
 from invert._model.system import system_of
@@ -180,6 +181,11 @@ class Scenarios:
             self._stressed(self._loaded[0].model, scenario)
         return self._cut_off[scenario.failed]
 
+    def resources_out(self, scenario: Scenario) -> Sequence[str]:
+        """Those of the link that has failed. A duplex link has two."""
+        topology = topology_of(self.model)
+        return topology.whole_links()[scenario.failed] if topology and scenario.failed is not None else ()
+
     def families(self) -> Iterator[Family]:
         for stress in self._stresses:
             raised = {("classes", stress.overloaded, key): self.overload or 1.0 for key in ("load", "rate")}
@@ -207,6 +213,27 @@ class Scenarios:
         same.model = converted(self.model)
         same._loaded = [loaded._replace(model=converted(loaded.model)) for loaded in self._loaded]
         return same
+
+
+class Recipe(NamedTuple):
+    """What it takes to make the model of one scenario again, from a design."""
+
+    scenario: Scenario
+    periods: Periods | None
+    overload: float | None
+
+    @staticmethod
+    def of(scenarios: Scenarios, scenario: Scenario) -> Recipe:
+        periods = scenarios.periods
+        if periods is not None:
+            periods = periods._replace(rows=[period for period in periods.rows if period.label == scenario.period])
+        return Recipe(scenario, periods, scenarios.overload)
+
+    def model(self, design: Model) -> Model:
+        failures = None if self.scenario.failed is None else [self.scenario.failed]
+        with warnings.catch_warnings(action="ignore", category=Note):  # They were given when the design was made.
+            scenarios = Scenarios(design, periods=self.periods, overload=self.overload, failures=failures)
+            return scenarios.model_of(self.scenario)
 
 
 def _links(failures: Failures, links: list[str]) -> list[str]:

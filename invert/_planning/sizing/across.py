@@ -16,6 +16,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
@@ -104,6 +105,7 @@ class Across:
         growth: float | None,
         step: int,
         make_gauge: MakeGauge,
+        executor: Executor | None,
         progress: Progress | None,
     ) -> None:
         self._stated = scenarios
@@ -119,6 +121,8 @@ class Across:
             for family in self._scenarios.families()
             if targets.of(family.scenarios[0])
         ]
+        for line in self._lines:
+            line.gauge.executor = executor
         self._lines.sort(key=lambda line: -line.load.max())
         self._count = sum(len(line.load) for line in self._lines)
         self._done = 0

@@ -1,0 +1,126 @@
+"""The cheapest design that holds in all of many scenarios.
+
+Every overload and failure takes part in the search. Of their periods, only those that offer some resource the most do
+at first. The design is then solved in all the others, and the search is made again with those that it fails most.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+from invert._budget import Progress
+from invert._planning.network.checked import Checked, Checks, Search, solve_cases, upper_blocking
+from invert._planning.network.reduced_load import Case
+from invert._planning.network.steps import Steps
+from invert._planning.scenarios import NORMAL, Scenario, Scenarios, ScenarioTargets
+from invert._planning.targets import TIE, Nearest
+from invert._result import Result
+
+
+class Found(NamedTuple):
+    """A design that holds in every scenario.
+
+    capacities: in whole units.
+    nearest: by class.
+    binding: the scenario in which some class comes nearest to its target.
+    binds: by resource, the scenario that would fail first if it were smaller.
+    starved: the classes that never get in, even with no overload and no failure.
+    """
+
+    capacities: list[int]
+    nearest: dict[str, Nearest]
+    binding: Scenario
+    binds: dict[str, Scenario]
+    starved: list[str]
+
+
+class _Highest(NamedTuple):
+    """Where the blocking of a class is the greatest share of its target."""
+
+    share: float
+    case: Case
+    result: Result
+
+
+class Across:
+    def __init__(
+        self,
+        scenarios: Scenarios,
+        targets: ScenarioTargets,
+        steps: Steps,
+        costs: list[float],
+        checks: Checks,
+        executor: Executor | None,
+        progress: Progress | None,
+    ) -> None:
+        self._scenarios = scenarios.in_whole_units(steps.parts)
+        self._targets = targets
+        self._steps = steps
+        self._costs = costs
+        self._checks = checks
+        self._executor = executor
+        self._progress = progress
+
+    def _case(self, scenario: Scenario) -> Case:
+        named = scenario if self._scenarios.are_asked_for else None
+        return Case(named, self._scenarios.model_of(scenario), self._targets.of(scenario))
+
+    def _busiest(self) -> set[Scenario]:
+        """For each overload and failure that leaves some target, the periods that offer some resource the most."""
+        if self._scenarios.periods is None:
+            return set(filter(self._targets.of, self._scenarios))
+        busiest: dict[tuple[Scenario, int], tuple[float, Scenario]] = {}
+        for family in self._scenarios.families():
+            kind = family.scenarios[0]._replace(period=None)
+            if not self._targets.of(kind):
+                continue
+            offered = family.units_offered(list(family.model.resources))
+            for i, row in enumerate(offered.argmax(axis=0).tolist()):
+                if offered[row, i] > busiest.get((kind, i), (-1.0,))[0]:
+                    busiest[kind, i] = offered[row, i], family.scenarios[row]
+        return {scenario for _, scenario in busiest.values()}
+
+    def cheapest(self) -> Found:
+        searched = self._busiest()
+        while True:
+            cases = [self._case(scenario) for scenario in self._scenarios if scenario in searched]
+            search = Search(cases, self._steps.steps, self._costs, self._checks, self._executor, self._progress)
+            design = search.cheapest()
+            others = [scenario for scenario in self._scenarios if scenario not in searched]
+            rest = map(self._case, filter(self._targets.of, others))
+            solved = solve_cases(design.gauge, rest, design.capacities, self._executor)
+            highest = self._highest(itertools.chain(zip(cases, design.results, strict=True), solved))
+            failed = {one.case.scenario or NORMAL for one in highest.values() if one.share > TIE} - searched
+            if not failed:
+                return self._found(design, cases, highest)
+            searched |= failed
+
+    def _highest(self, solved: Iterable[tuple[Case, Result]]) -> dict[str, _Highest]:
+        """By class, in the order of the targets."""
+        highest: dict[str, _Highest] = {}
+        for done, (case, result) in enumerate(solved, 1):
+            for name, target in case.targets.items():
+                share = upper_blocking(result[name]) / target
+                if name not in highest or share > highest[name].share:
+                    highest[name] = _Highest(share, case, result)
+            if self._progress and self._scenarios.periods is not None:
+                self._progress(done / len(self._scenarios))
+        return highest
+
+    def _found(self, design: Checked, cases: list[Case], highest: dict[str, _Highest]) -> Found:
+        def scenario_of(case: Case) -> Scenario:
+            return case.scenario or NORMAL
+
+        nearest = {
+            name: Nearest(scenario_of(one.case).name, one.case.targets[name], one.result)
+            for name, one in highest.items()
+        }
+        binding = scenario_of(max(highest.values(), key=lambda one: one.share).case)
+        resources = zip(self._steps.model.resources, design.binds, strict=True)
+        binds = {name: scenario_of(case) for name, case in resources if case is not None}
+        normal = [result for case, result in zip(cases, design.results, strict=True) if not scenario_of(case).is_stress]
+        starved = [name for name in self._steps.model.classes if any(result[name].blocking == 1 for result in normal)]
+        return Found(design.capacities, nearest, binding, binds, starved)

@@ -1,0 +1,49 @@
+"""The solves of many scenarios, each on its own, spread over an executor."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+
+from invert._errors import InvertError
+from invert._model.model import Model
+from invert._model.traffic import FrozenMap
+from invert._parallel import in_order
+from invert._result import Result
+
+Solve = Callable[[Model], Result]
+"""It must survive pickling."""
+
+_QUICK_CHUNK = 64  # solves of one resource that make a task of some hundredths of a second
+
+
+def solve_each(
+    solves: Iterable[tuple[Solve, Model]], executor: Executor | None, quick: bool = False
+) -> Iterator[Result | InvertError]:
+    """In order, the result of each model or why it has none. `quick` ones are sent in chunks."""
+    remaining = iter(solves)
+    chunks = iter(lambda: list(itertools.islice(remaining, _QUICK_CHUNK if quick else 1)), [])
+    return itertools.chain.from_iterable(in_order(_attempts, chunks, executor))
+
+
+def _attempts(solves: list[tuple[Solve, Model]]) -> list[Result | InvertError]:
+    outcomes: list[Result | InvertError] = []
+    for solve, model in solves:
+        try:
+            outcomes.append(_light(solve(model), solve, model))
+        except InvertError as error:
+            outcomes.append(error.with_traceback(None))
+    return outcomes
+
+
+def _light(result: Result, solve: Solve, model: Model) -> Result:
+    """Without the method's working state, which serves only `member_blocking` and may take megabytes."""
+    classes = {name: replace(one, _member=partial(_member, solve, model, name)) for name, one in result.classes.items()}
+    return replace(result, classes=FrozenMap(classes))
+
+
+def _member(solve: Solve, model: Model, name: str, k: int, rtol: float) -> float:
+    return solve(model)[name]._member(k, rtol)

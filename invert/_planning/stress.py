@@ -1,0 +1,247 @@
+"""A model's blocking in each of its periods, overloads and failures."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from invert import _checks as check
+from invert._budget import Budget, Progress, amount
+from invert._errors import InvertError, ModelError, TooLargeError
+from invert._files.sheet import some_of
+from invert._inversion.goal import Goal
+from invert._methods.answer import MEASURES
+from invert._model.model import Model, in_whole_units, rebuilt
+from invert._model.traffic import FrozenMap, Load, Traffic
+from invert._planning.scenarios import Failures, PeriodsLike, Scenario, Scenarios, in_scenario, solve_each
+from invert._planning.solver import Solver, is_cheap
+from invert._planning.targets import common_method
+from invert._processes import on_all_cores
+from invert._result import ClassResult, Result, caveat
+from invert._solve import APPROXIMATE, WITH_INTERVALS, require_budget, require_tolerance
+from invert._tabular import Row, Tabular, with_interval
+
+# What a result and its model take, measured on one resource and on backbones, and rounded up.
+_BYTES_OF_A_SCENARIO = 4000
+_BYTES_OF_A_CLASS = 2000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Stress(Tabular):
+    """`stress[scenario]` is a `Result`; iterating gives one row for each scenario and class.
+
+    scenarios: the results by name, in the order of the periods, then of the overloads and then of the failures.
+    cut_off: for each failure that leaves some classes no path, those classes. Their blocking is 1.
+    unsolved: the reason for each scenario that has no result.
+    """
+
+    scenarios: Mapping[str, Result]
+    cut_off: Mapping[str, Sequence[str]]
+    unsolved: Mapping[str, str]
+    method: str
+    approximate: bool
+    _model: Model
+    _kinds: Mapping[str, Scenario]
+    _omitted: int = 0
+
+    def __getitem__(self, name: str) -> Result:
+        if name in self.unsolved:
+            raise KeyError(f"the scenario {name!r} was not solved: {self.unsolved[name]}")
+        if name not in self.scenarios:
+            raise KeyError(check.unknown(name, self.scenarios, "scenario"))
+        return self.scenarios[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.scenarios
+
+    @cached_property
+    def _worst_classes(self) -> dict[str, str]:
+        """By scenario, the worst first. Of two that cut classes off, the one that loses more customers is worse."""
+
+        def severity(name: str) -> tuple[float, float]:
+            result = self.scenarios[name]
+            return result[worst[name]].log10_blocking, result.overall_blocking or 0.0
+
+        worst = {
+            name: max(result.classes.items(), key=lambda entry: entry[1].log10_blocking)[0]
+            for name, result in self.scenarios.items()
+        }
+        return {name: worst[name] for name in sorted(worst, key=severity, reverse=True)}
+
+    def _worst(self, count: int) -> Stress:
+        """With only the worst scenarios."""
+        kept = {name: self.scenarios[name] for name in list(self._worst_classes)[:count]}
+        return replace(self, scenarios=kept, _omitted=len(self.scenarios) - len(kept))
+
+    def __iter__(self) -> Iterator[Row]:
+        kinds = [key for key in Scenario._fields if any(getattr(kind, key) for kind in self._kinds.values())]
+        for name, result in self.scenarios.items():
+            parts = {key: getattr(self._kinds[name], key) for key in kinds}
+            yield from ({"scenario": name, **parts, **row} for row in result)
+
+    def _content(self) -> dict[str, Any]:
+        return {
+            "method": self.method,
+            "approximate": self.approximate,
+            "worst": next(iter(self._worst_classes)),
+            "scenarios": {name: result._content() for name, result in self.scenarios.items()},
+            "cut_off": self.cut_off,
+            "unsolved": self.unsolved,
+            **({"scenarios_omitted": self._omitted} if self._omitted else {}),
+        }
+
+    def _shown(self) -> Iterable[Row]:
+        for name, worst in self._worst_classes.items():
+            result = self.scenarios[name]
+            found = result[worst]
+            row: Row = {"scenario": name, "worst class": worst}
+            row["blocking"] = with_interval(found.blocking, *found.interval()) if found._intervals else found.blocking
+            overall = result.overall_blocking
+            if overall is not None and len(result) > 1:
+                ends = result._overall_ends
+                row["overall blocking"] = with_interval(overall, *ends) if ends else overall
+            if self.cut_off:
+                row["classes cut off"] = len(self.cut_off.get(name, ()))
+            yield row
+
+    def _notes(self) -> Sequence[str]:
+        notes = [f"further scenarios, with less blocking: {self._omitted:,}"] if self._omitted else []
+        if self.cut_off:
+            notes.append(f"classes have no path, and a blocking of 1, in: {some_of(list(self.cut_off))}")
+        label = f" ({caveat(self.method)})" if self.approximate else ""
+        return [*notes, f"method: {self.method}{label}", *self._of_unsolved()]
+
+    def _of_unsolved(self) -> list[str]:
+        if not self.unsolved:
+            return []
+        name, reason = next(iter(self.unsolved.items()))
+        return [f"scenarios that were not solved: {len(self.unsolved):,}. The first is {name!r}: {reason}"]
+
+
+def stress(
+    model: Model,
+    *,
+    periods: PeriodsLike | None = None,
+    overload: float | str | None = None,
+    failures: Failures = None,
+    method: str = "auto",
+    seed: int = 0,
+    rtol: float | None = None,
+    budget: Budget | float | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Stress:
+    """Solve a model in each of its periods, and under each overload and each failure.
+
+    periods: loads that replace the model's. A file or a DataFrame has a row for each period and a column for each
+        class, or the columns period, class and any keys of a class. A mapping is `{label: {class: load}}`.
+    overload: each class in turn has its load multiplied by this.
+    failures: True, or a list of links. Each in turn is out, and its classes take the shortest path that is left.
+    method, seed, rtol, budget: as for `solve`, for each scenario.
+    executor: runs the scenarios, in place of a process for each core.
+
+    Overloads and failures come on top of each period. Without periods they come on top of the model's own loads, which
+    are the scenario "normal". If the first scenario cannot be solved, its error is raised. Any other is listed in
+    `unsolved`, with a warning.
+
+    >>> model = Model({"link": 10}, {"calls": Traffic(Load(1))})
+    >>> round(stress(model, periods={"night": 1, "noon": 5})["noon"]["calls"].blocking, 10)
+    0.0183845703
+    """
+    scenarios = Scenarios(model, periods=periods, overload=overload, failures=failures)
+    if not scenarios.are_asked_for:
+        raise ModelError("there is no scenario but the model itself; give periods, an overload or failures")
+    goal = Goal(require_tolerance(method, rtol))
+    solver = Solver(model, method, goal, require_budget(budget), check.count(seed, "seed"))
+    _require_room(scenarios, solver.budget)
+
+    cut_off = {scenario.name: list(names) for scenario in scenarios if (names := scenarios.cut_off(scenario))}
+    solvable = [scenario for scenario in scenarios if len(cut_off.get(scenario.name, ())) < len(model.classes)]
+    quick = method not in APPROXIMATE and is_cheap(in_whole_units(model))
+    solved: dict[Scenario, Result] = {}
+    unsolved = {}
+    # A sampled solve has all the cores at work by itself.
+    with on_all_cores(executor, wanted=method not in WITH_INTERVALS) as pool:
+        outcomes = solve_each(((solver.solve, scenarios.model_of(one)) for one in solvable), pool, quick)
+        for done, (scenario, outcome) in enumerate(zip(solvable, outcomes, strict=True), 1):
+            if not isinstance(outcome, InvertError):
+                solved[scenario] = outcome
+            elif solved:
+                unsolved[scenario.name] = str(outcome)
+            else:
+                with in_scenario(scenario):
+                    raise outcome
+            if progress:
+                progress(done / len(solvable))
+
+    first = next(iter(solved.values()))
+    results = {
+        scenario.name: _with_those_cut_off(solved.get(scenario), first, scenarios, scenario)
+        for scenario in scenarios
+        if scenario.name not in unsolved
+    }
+    kinds = {scenario.name: scenario for scenario in scenarios}
+    found = Stress(results, cut_off, unsolved, common_method(solved.values()), first.approximate, model, kinds)
+    for words in found._of_unsolved():
+        warnings.warn(words, stacklevel=2)
+    return found
+
+
+def _require_room(scenarios: Scenarios, budget: Budget) -> None:
+    memory = len(scenarios) * (_BYTES_OF_A_SCENARIO + _BYTES_OF_A_CLASS * len(scenarios.model.classes))
+    if memory > budget.memory:
+        raise TooLargeError(
+            f"the results of {len(scenarios):,} scenarios would need about {amount(memory)}, and the budget is "
+            f"{amount(budget.memory)}; take fewer at a time, or allow more memory"
+        )
+
+
+def _with_those_cut_off(result: Result | None, first: Result, scenarios: Scenarios, scenario: Scenario) -> Result:
+    """The result of all the model's classes. `result` is of those that have a path, and None if none has."""
+    names = set(scenarios.cut_off(scenario))
+    if result is not None and not names:
+        return result
+    sampled = first._utilization_ends is not None
+    whole = scenarios.model_of(Scenario(scenario.period))
+    if result is None:
+        idle = dict.fromkeys(whole.resources, 0.0)
+        ends = dict.fromkeys(idle, (0.0, 0.0)) if sampled else None
+        result = Result(first.method, first.approximate, {}, FrozenMap(idle), None, FrozenMap({}), 0, "double", ends)
+    classes = {name: _lost(t, sampled) if name in names else result[name] for name, t in whole.classes.items()}
+    model = _stranded(whole, scenarios.model_of(scenario), scenarios.resources_out(scenario))
+    return replace(result, classes=FrozenMap(classes), _model=model)
+
+
+def _always(k: int, rtol: float) -> float:
+    return 1.0
+
+
+def _lost(traffic: Traffic, sampled: bool) -> ClassResult:
+    """The measures of a class that never gets in."""
+    measures = dict.fromkeys(MEASURES, 1.0) | {"carried": 0.0}
+    return ClassResult(
+        **measures,
+        log10_blocking=0.0,
+        error=0.0,
+        peakedness=traffic.arrivals._peakedness_used() if isinstance(traffic.arrivals, Load) else None,
+        _member=_always,
+        _rtol=0.0,
+        _intervals={measure: (value, value) for measure, value in measures.items()} if sampled else None,
+    )
+
+
+def _stranded(whole: Model, rerouted: Model, out: Sequence[str]) -> Model:
+    """The rerouted model with the classes that it lacks, so that their arrivals count in the overall blocking.
+
+    They stay on the resources that are `out`, which have no capacity.
+    """
+    classes = {
+        name: rerouted.classes.get(name)
+        or Traffic(traffic.arrivals, dict.fromkeys(out, 1), traffic.batch, holding_time=traffic.holding_time)
+        for name, traffic in whole.classes.items()
+    }
+    return rebuilt(whole, {**whole.resources, **dict.fromkeys(out, 0)}, classes)
