@@ -47,6 +47,7 @@ if _typing.TYPE_CHECKING:
     from invert._planning.network.bottlenecks import bottlenecks
     from invert._planning.network.dimension import dimension
     from invert._planning.occupancy import occupancy
+    from invert._planning.protect.command import protect
     from invert._planning.size import size
     from invert._planning.stress import stress
     from invert._planning.sweep import sweep
@@ -98,6 +99,7 @@ __all__ = [
     "occupancy",
     "overflow",
     "plot",
+    "protect",
     "route",
     "service_level",
     "service_level_servers",
@@ -116,6 +118,7 @@ _HOMES = {
     "explain": "_explain",
     "generating_function": "_generating.function",
     "plot": "_output.plots",
+    "protect": "_planning.protect.command",
     "route": "_routing.route",
     "simulate": "_simulation.estimates",
     **{name: f"_planning.network.{name}" for name in ("bottlenecks", "dimension")},

@@ -22,6 +22,7 @@ _COMMANDS = {
     **dict.fromkeys(("route", "dimension", "bottlenecks"), "networks"),
     **dict.fromkeys(("sweep", "size", "headroom", "occupancy"), "planning"),
     "stress": "stress",
+    "protect": "protect",
     "erlang": "erlang",
     "flows": "flows",
 }

@@ -1,0 +1,183 @@
+"""The least capacity of one resource, with the controls that allow it."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from concurrent.futures import Executor
+
+from invert import _checks as check
+from invert._budget import Budget, Progress, Work
+from invert._errors import TargetError, TooLargeError
+from invert._files.sheet import some_of
+from invert._model.model import Model, resource_scale
+from invert._parallel import one_blas_thread
+from invert._planning.crossing import first_holding
+from invert._planning.protect.designs import Design
+from invert._planning.protect.problem import Problem
+from invert._planning.protect.result import Protection
+from invert._planning.protect.stages import Stages
+from invert._planning.protect.verify import Report, Verifier
+from invert._planning.scenarios import PeriodsLike
+from invert._planning.targets import Targets
+from invert._processes import on_all_cores
+from invert._solve import require_budget
+
+_PERIODS_ADDED = 3  # of those that a design fails in, for the next search
+
+# A search does not know its length. It is shown as half done after so many estimated seconds, and as this share of all.
+_HALF_WAY_SECONDS = 4.0
+_SHARE_OF_SEARCH = 0.8
+
+
+def protect(
+    model: Model,
+    targets: Targets,
+    *,
+    using: str | Iterable[str] = ("limit", "guarantee"),
+    periods: PeriodsLike | None = None,
+    overload: float | str | None = None,
+    stress_targets: Targets | None = None,
+    budget: Budget | float | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Protection:
+    """The least capacity of one resource, and the controls of its classes, with which every target holds.
+
+    targets: shares such as 0.01 or "1%", by class or by a pattern with `*`; or one for all classes.
+    using: the controls to choose for every class: some of "limit", "guarantee" and "trunk_reservation". They replace
+        those of the model, with a note. Its other controls stay.
+    periods, overload: scenarios, as for `stress`, in all of which the targets must hold. `executor` spreads them.
+    stress_targets: those of the overloads; `targets` by default.
+    budget: for each solve, and for the search as a whole, which warns if it is cut short.
+
+    The design is a local optimum, and is checked by an exact solve. One input always gives the same design. Raises
+    `TargetError`, with the cause, if none is found.
+
+    >>> model = Model({"cell": 0}, {"new": Traffic(Load(49)), "handoff": Traffic(Load(21))})
+    >>> design = protect(model, {"new": "1%", "handoff": 1e-6}, using="trunk_reservation")
+    >>> design.capacity, design.shared, design.model.classes["new"].trunk_reservation
+    (94, 112, 7)
+    """
+    allowed = require_budget(budget)
+    with on_all_cores(executor) as pool, one_blas_thread():
+        problem = Problem(model, targets, using, periods, overload, stress_targets, allowed, pool)
+        meter = _Progress(allowed, progress)
+        verifier = Verifier(problem, pool, meter.verified if progress else None)
+        report, cut_short = _design(problem, verifier, meter.work)
+        if cut_short:
+            warnings.warn(f"the search was cut short, so less capacity may do: {cut_short}", stacklevel=2)
+        found = _result(problem, report, verifier, is_optimum=not cut_short)
+    if progress:
+        progress(1.0)
+    return found
+
+
+class _Progress:
+    """The search's account, and the share of all work that is done. That share never falls."""
+
+    def __init__(self, budget: Budget, progress: Progress | None) -> None:
+        self.work = Work(budget, progress=self._searched if progress else None)
+        self._progress = progress
+        self._done = 0.0
+
+    def _tell(self, share: float) -> None:
+        self._done = max(self._done, share)
+        if self._progress:
+            self._progress(self._done)
+
+    def _searched(self, _: float) -> None:
+        self._tell(_SHARE_OF_SEARCH * self.work.spent / (self.work.spent + _HALF_WAY_SECONDS))
+
+    def verified(self, share: float) -> None:
+        self._tell(_SHARE_OF_SEARCH + (1 - _SHARE_OF_SEARCH) * share)
+
+
+def _design(problem: Problem, verifier: Verifier, work: Work) -> tuple[Report, str]:
+    """The best design that holds in every scenario, and why the search was cut short, if it was.
+
+    The search sees only the busiest periods. Those in which its design then fails are added, and it runs again.
+    """
+    periods = problem.busiest_periods()
+    found: list[Design] = []
+    while True:
+        stages = Stages(problem, problem.cases(periods), work)
+        stages.run(found)
+        found = stages.found or found
+        candidates = sorted([*found, *problem.plain_designs()], key=lambda design: design.capacity)
+        if not candidates:
+            if stages.cut_short:
+                raise TooLargeError(f"no design was found: {stages.cut_short}. A larger budget may find one")
+            raise TargetError(problem.obstacle())
+        report = verifier.report(candidates[0])
+        unseen = dict.fromkeys(one.period for one in report.failing() if one.period not in periods)
+        if not unseen or stages.cut_short:
+            return _holding(problem, verifier, report, candidates[1:]), stages.cut_short
+        periods += list(unseen)[:_PERIODS_ADDED]
+
+
+def _holding(problem: Problem, verifier: Verifier, report: Report, others: list[Design]) -> Report:
+    """The report if its design holds. A coarse grid may have erred, and then more capacity or another design does."""
+    if not report.failing():
+        return report
+    space = problem.space
+    settings = report.design.settings
+    passed: dict[int, Report] = {}
+
+    def holds(steps: int) -> bool:
+        design = space.design(steps * space.unit, settings)
+        if design is not None and not (found := verifier.report(design)).failing():
+            passed[steps] = found
+        return steps in passed
+
+    least = report.design.capacity // space.unit + 1
+    most = (others[0].capacity if others else problem.ample) // space.unit
+    steps = first_holding(holds, least, 1, least, most) if least <= most else None
+    if steps is not None:
+        return passed[steps]
+    if not others:
+        raise TargetError(problem.obstacle())
+    return _holding(problem, verifier, verifier.report(others[0]), others[1:])
+
+
+def _result(problem: Problem, report: Report, verifier: Verifier, is_optimum: bool) -> Protection:
+    scale = resource_scale(problem.model, problem.space.resource)
+    scenarios = problem.stated
+    names = list(report.model.classes)
+    stress = {name: report.stress[name] for name in names if name in report.stress}
+    return Protection(
+        model=report.model,
+        resource=problem.space.resource,
+        capacity=scale.number(report.design.capacity),
+        shared=None if problem.shared is None else scale.number(problem.shared),
+        partitioned=None if problem.partitioned is None else scale.number(problem.partitioned),
+        using=tuple(problem.space.using),
+        targets=problem.targets.normal,
+        stress_targets=problem.targets.stress if scenarios.has_stress else {},
+        blocking={name: report.normal[name].blocking for name in names},
+        stress_blocking={name: worst.blocking for name, worst in stress.items()},
+        binding=verifier.binding(report).name if scenarios.are_asked_for else None,
+        optimum="local" if is_optimum else None,
+        method=report.method,
+        _periods={name: report.normal[name].scenario.name for name in names} if scenarios.periods else {},
+        _overloads={name: worst.scenario.name for name, worst in stress.items()},
+        _solved=len(report.tightness),
+        _scenarios=len(scenarios),
+        _remarks=_remarks(problem, report),
+    )
+
+
+def _remarks(problem: Problem, report: Report) -> list[str]:
+    def listed(names: Iterable[str]) -> str:
+        return some_of([check.show(name) for name in names])
+
+    remarks = [f"the model's {control} of {listed(names)} is kept" for control, names in problem.kept.items() if names]
+    if problem.unshared:
+        remarks.append(f"with plain sharing, {problem.unshared}")
+    if problem.needs.insatiable:
+        remarks.append(f"alone, {listed(problem.needs.insatiable)} would grow with any room that it is given")
+    targeted = problem.targets.normal.keys() | problem.targets.stress.keys()
+    if untargeted := [name for name in report.model.classes if name not in targeted]:
+        left = "only what the others can spare, and no part of the partition"
+        remarks.append(f"without a target, {listed(untargeted)} {'gets' if len(untargeted) == 1 else 'get'} {left}")
+    return remarks

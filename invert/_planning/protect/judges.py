@@ -1,0 +1,199 @@
+"""The two ways in which the search learns how far a design is from its targets."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from invert._arrays import Floats, Integers, floats
+from invert._budget import Work
+from invert._errors import TooLargeError
+from invert._inversion.goal import Goal
+from invert._model.model import Model, rule_against_product_form, with_loads_scaled
+from invert._model.system import system_of
+from invert._planning.protect.circle import Circle
+from invert._planning.protect.designs import CHOICES, Design, Settings, Space, without
+from invert._planning.protect.holdings import book
+from invert._planning.protect.tilting import NOBODY, Loads, tilting_for
+from invert._planning.protect.weights import ClassWeights
+from invert._planning.scenarios import Scenario, Scenarios, ScenarioTargets
+from invert._planning.scenarios.loads import with_overload
+from invert._series.meter import Meter
+from invert._solve import solve_to
+
+_GUIDE_RTOL = 1e-7  # of the search's own solves. The design that it ends with is solved to the usual tolerance.
+
+# To build a model and read its result, beside what the method books.
+_SECONDS_PER_SOLVE = 3e-4
+_SECONDS_PER_CLASS = 1e-4
+
+
+def seconds_of_solve(work: Work, model: Model) -> float:
+    """The estimated time of a solve that has booked its method's steps on `work`."""
+    return work.spent + _SECONDS_PER_SOLVE + _SECONDS_PER_CLASS * len(model.classes)
+
+
+@contextmanager
+def exactly(model: Model) -> Iterator[None]:
+    """Around a solve. One that is too large is refused with what this search can do instead, which has no `method`."""
+    try:
+        yield
+    except TooLargeError as error:
+        cause = str(error).partition(". What would work")[0]
+        if rule := rule_against_product_form(model):
+            problem = f"{rule.name} has no product form, so each design takes the Markov chain, and {cause}"
+            raise TooLargeError(
+                f"{problem}. What would work: limits and guarantees without {rule.name}, or a larger budget"
+            ) from None
+        raise TooLargeError(f"{cause}. What would work: a smaller model or a larger budget") from None
+
+
+class Cases:
+    """Some of the scenarios of a model without its free controls, as rows.
+
+    periods, overloads: by row, the place of its period in `models`, and that of its overloaded class.
+    targets: by row and class; infinite where there is none.
+    """
+
+    def __init__(self, scenarios: Scenarios, targets: ScenarioTargets, periods: Sequence[str | None]) -> None:
+        self._factor = scenarios.overload
+        self.models = [scenarios.model_of(Scenario(period)) for period in periods]
+        names = list(scenarios.model.classes)
+        overloaded = [None, *names] if self._factor else [None]
+        self.scenarios = [Scenario(period, name) for period in periods for name in overloaded]
+        self.periods: Integers = np.repeat(np.arange(len(periods)), len(overloaded))
+        self.overloads: Integers = np.tile(np.arange(len(overloaded)) + NOBODY, len(periods))
+
+        normal = [targets.normal.get(name, math.inf) for name in names]
+        stress = [targets.stress.get(name, math.inf) for name in names]
+        self.targets = floats(np.where(self.overloads[:, None] == NOBODY, normal, stress))
+        self.targets[self.overloads[:, None] == np.arange(len(names))] = math.inf
+
+    def stressed(self, model: Model, row: int) -> Model:
+        """The model of a row's period, with the row's overload."""
+        name = self.scenarios[row].overloaded
+        return with_overload(model, name, self._factor) if name is not None and self._factor else model
+
+    def loads(self, period: int, capacity: int, meter: Meter) -> Loads:
+        """The weights of a period's classes, as far as they fit a capacity."""
+        model = without(self.models[period], CHOICES, capacity)
+
+        def weights(model: Model) -> list[ClassWeights]:
+            return [ClassWeights(one, capacity // one.demand[0], meter) for one in system_of(model).streams]
+
+        return Loads(weights(model), weights(with_loads_scaled(model, self._factor)) if self._factor else [])
+
+
+class Free(NamedTuple):
+    """Which controls a judge can move."""
+
+    limits: bool
+    guarantees: bool
+    reservations: bool
+
+
+class Judge(ABC):
+    """Measures designs, and books that on `work`. If it `is_quick`, it tries many options for the price of a few."""
+
+    is_quick: bool
+
+    def __init__(self, space: Space, cases: Cases, work: Work) -> None:
+        self.space = space
+        self.cases = cases
+        self.work = work
+        self.free = Free(*(control in space.using for control in CHOICES))
+
+    @abstractmethod
+    def _blocking(self, design: Design, j: int, options: Settings, rows: Integers) -> Floats: ...
+
+    @cached_property
+    def all_rows(self) -> Integers:
+        return np.arange(len(self.cases.scenarios))
+
+    def under_options(self, design: Design, j: int, options: Settings, rows: Integers) -> Floats:
+        """Blocking over target, by option for class j, by row and by class; 0 where there is no target."""
+        return self._blocking(design, j, options, rows) / self.cases.targets[rows]
+
+    def ratios(self, design: Design, rows: Integers | None = None) -> Floats:
+        """Blocking over target, by row and class."""
+        found: Floats = self.under_options(design, 0, design.settings.at(0), self.all_rows if rows is None else rows)[0]
+        return found
+
+
+class Circles(Judge):
+    """For limits and guarantees, which leave the product form. It keeps its circles for as long as they suit."""
+
+    is_quick = True
+
+    def __init__(self, space: Space, cases: Cases, work: Work, loads: Sequence[Loads], most_cells: int) -> None:
+        super().__init__(space, cases, work)
+        self.was_coarse = False
+        self.free = self.free._replace(reservations=False)
+        self.loads = loads
+        self._most_cells = most_cells
+        self._circles: list[list[Circle]] = [[] for _ in loads]
+
+    def _blocking(self, design: Design, j: int, options: Settings, rows: Integers) -> Floats:
+        found = np.empty((len(options.limits), len(rows), len(self.space.demands)))
+        periods = self.cases.periods[rows]
+        overloads = self.cases.overloads[rows]
+        for period in set(periods.tolist()):
+            for circle in self._circles_of(period, design):
+                places = (periods == period) & np.isin(overloads, circle.overloads)
+                if places.any():
+                    found[:, places] = circle.blocking(j, options, overloads[places])
+                    self.was_coarse |= circle.was_coarse
+        return found
+
+    def _circles_of(self, period: int, design: Design) -> list[Circle]:
+        circles = self._circles[period]
+        for circle in circles:
+            circle.follow(design)
+        if circles and all(circle.tilting.suits(circle.overloads).all() for circle in circles):
+            return circles
+
+        # Each circle is laid out for the first scenario that is left, and takes all the others that it suits.
+        guesses = {k: circle.tilting.tilt for circle in circles for k in circle.overloads.tolist()}
+        left = self.cases.overloads[self.cases.periods == period]
+        circles.clear()
+        while len(left):
+            first = int(left[0])
+            tilting = tilting_for(self.loads[period], design, first, guesses.get(first, 0.0), self.work)
+            taken = tilting.suits(left) | (left == first)
+            circles.append(Circle(tilting, left[taken], self.space.grain, self._most_cells, self.work))
+            left = left[~taken]
+        return circles
+
+
+class Solves(Judge):
+    """For any model: one ordinary solve by `method` for each design and scenario."""
+
+    is_quick = False
+
+    def __init__(self, space: Space, cases: Cases, work: Work, method: str, free: Free | None = None) -> None:
+        super().__init__(space, cases, work)
+        self.free = free or self.free
+        self._method = method
+        self._goal = Goal(_GUIDE_RTOL, _GUIDE_RTOL * min(float(cases.targets.min()), 1.0))
+        self._known: dict[tuple[int, bytes, int], Floats] = {}
+
+    def _blocking(self, design: Design, j: int, options: Settings, rows: Integers) -> Floats:
+        designs = (design.changed(j, options.at(k)) for k in range(len(options.limits)))
+        return floats([[self._solved(one, row) for row in rows.tolist()] for one in designs])
+
+    def _solved(self, design: Design, row: int) -> Floats:
+        key = *design.key(), row
+        if key not in self._known:
+            model = self.cases.stressed(self.space.model_of(design, self.cases.models[self.cases.periods[row]]), row)
+            own = Work(self.work.budget)
+            with exactly(model):
+                result = solve_to(model, self._method, self._goal, own)
+            self._known[key] = floats([measures.blocking for measures in result.classes.values()])
+            book(self.work, seconds_of_solve(own, model))
+        return self._known[key]

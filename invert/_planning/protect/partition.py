@@ -1,0 +1,110 @@
+"""What each class needs alone. Together that is a partition, and no limit can be lower."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from invert import _checks as check
+from invert._arrays import Floats, Integers, floats
+from invert._budget import Budget
+from invert._generating.offered import offered_moments
+from invert._inversion.goal import Goal
+from invert._methods.inversion import USUAL_RTOL
+from invert._model.model import Model
+from invert._model.parameters import Path
+from invert._model.system import system_of
+from invert._model.traffic import Traffic
+from invert._planning.crossing import first_holding
+from invert._planning.protect.designs import Settings
+from invert._planning.scenarios import Family, Scenarios, ScenarioTargets
+from invert._planning.solver import Solver, evaluate
+from invert._planning.targets import TIE
+
+_SERVERS = "servers"
+
+# Traffic that feeds on itself fills any room, and its blocking settles as the room grows. It is tried with up to so
+# many times the batches that it first offers, which is as far as `size` looks.
+_RUNAWAY_ROOM = 4096
+
+
+class Needs(NamedTuple):
+    """By class.
+
+    customers: the fewest places with which it meets its targets alone; 0 if it has none, or is `insatiable`.
+    deviations: the standard deviation of its customers in its busiest period, and at least 1.
+    insatiable: the names of the classes for which no number of places will do.
+    """
+
+    customers: Integers
+    deviations: Floats
+    demands: Integers
+    insatiable: list[str]
+
+    @property
+    def units(self) -> int:
+        """The capacity of the partition."""
+        return sum(
+            places * demand for places, demand in zip(self.customers.tolist(), self.demands.tolist(), strict=True)
+        )
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of the units that all classes are offered."""
+        return float(np.linalg.norm(self.deviations * self.demands))
+
+    def partition(self) -> Settings:
+        """Either its limits or its guarantees alone make it, at the capacity that it needs."""
+        return Settings(self.customers, self.customers * self.demands, np.zeros_like(self.customers))
+
+
+def needs_of(scenarios: Scenarios, targets: ScenarioTargets, demands: Integers, budget: Budget) -> Needs:
+    """Alone, a class feels no overload but its own, in which it has no target."""
+    names = list(scenarios.model.classes)
+    is_stressed = scenarios.overload is not None and len(names) > 1
+    needs = Needs(np.zeros(len(names), np.int64), np.ones(len(names)), demands, [])
+    for family in scenarios.families():
+        if family.scenarios[0].is_stress:
+            break
+        for j, name in enumerate(names):
+            target = min(targets.normal.get(name, 1.0), targets.stress.get(name, 1.0) if is_stressed else 1.0)
+            customers, deviation = _alone(family, name, target, budget)
+            needs.deviations[j] = max(needs.deviations[j], deviation)
+            if customers is not None:
+                needs.customers[j] = max(needs.customers[j], customers)
+            elif name not in needs.insatiable:
+                needs.insatiable.append(name)
+    return needs
+
+
+def _alone(family: Family, name: str, target: float, budget: Budget) -> tuple[int | None, float]:
+    """The places that a class needs in all periods of a family, and the standard deviation of its customers."""
+    traffic = family.model.classes[name]
+    alone = Traffic(traffic.arrivals, batch=traffic.batch, holding_time=traffic.holding_time)
+    model = Model({_SERVERS: 0}, {name: alone}, family.model.admission)
+    (stream,) = system_of(model).streams
+    mean, variance = offered_moments(stream)
+    most = check.MAX_COUNT
+    if not variance < math.inf:
+        mean = variance = (stream.law.at(0) + 1) * stream.tails.mean_size
+        most = min(math.ceil(_RUNAWAY_ROOM * mean), most)
+    if target == 1:
+        return 0, math.sqrt(variance)
+
+    solver = Solver(model, "auto", Goal(USUAL_RTOL, USUAL_RTOL * target), budget)
+    loads: dict[Path, Floats] = {path: column for path, column in family.values.items() if path[1] == name}
+    count = len(family.scenarios) if loads else 1
+
+    def holds(customers: int) -> bool:
+        found, failures = evaluate(solver, loads | {("resources", _SERVERS): floats([customers] * count)})
+        for error in failures.values():
+            raise error
+        return bool(found[solver.fields.index("blocking")].max() <= target * TIE)
+
+    stride = math.ceil(math.sqrt(variance)) or 1
+    customers = first_holding(holds, math.ceil(mean) + stride, stride, 0, most)
+    # The moments are those of the family's first period. The variance grows with the load, as the places do.
+    growth = max((customers or 0) / (mean + 3 * stride), 1.0)
+    return customers, math.sqrt(variance * growth)

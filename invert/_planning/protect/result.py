@@ -1,0 +1,128 @@
+"""What `protect` hands back."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from invert._model.model import Model, controls_of, resource_scale, route_of
+from invert._tabular import Row, Tabular
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Protection(Tabular):
+    """`capacity` is the answer, and `model` the model with it and its controls. Iterating gives a row for each class.
+
+    shared, partitioned: the capacities that plain sharing and a partition need; None where no capacity will do.
+    blocking: by class, under the model's own loads, or else in the class's worst period.
+    stress_blocking: by class, in the worst overload of another class. It is empty without overloads.
+    binding: the name of the scenario that binds; None if there is only the model itself.
+    optimum: "local", or None if the budget ended the search.
+    """
+
+    model: Model
+    resource: str
+    capacity: int | float
+    shared: int | float | None
+    partitioned: int | float | None
+    using: tuple[str, ...]
+    targets: Mapping[str, float]
+    stress_targets: Mapping[str, float]
+    blocking: Mapping[str, float]
+    stress_blocking: Mapping[str, float]
+    binding: str | None
+    optimum: str | None
+    method: str
+    # By class, the names of the scenarios of `blocking` and of `stress_blocking`, where there are several.
+    _periods: Mapping[str, str]
+    _overloads: Mapping[str, str]
+    # The scenarios that were solved, and all of them; and what else there is to say.
+    _solved: int
+    _scenarios: int
+    _remarks: Sequence[str]
+
+    def _controls(self, name: str) -> Row:
+        """In customers, but for the two that count units, which are in the unit of the capacity."""
+        traffic = self.model.classes[name]
+        controls = controls_of(self.model, traffic)
+        scale = resource_scale(self.model, self.resource)
+        return {
+            "limit": controls.limit,
+            "guarantee": controls.guarantee,
+            "guarantee_units": scale.number(controls.guarantee_units),
+            "trunk_reservation": scale.number(sum(controls.kept_out_of(route_of(self.model, traffic)).values())),
+        }
+
+    def _by_class(self) -> dict[str, Row]:
+        """With the controls that were chosen, and any other that some class has."""
+        controls = {name: self._controls(name) for name in self.model.classes}
+        present = {key for row in controls.values() for key, value in row.items() if _is_set(key, value)}
+        rows = {}
+        for name, own in controls.items():
+            row = {key: value for key, value in own.items() if key in self.using or key in present}
+            row |= {"target": self.targets.get(name), "blocking": self.blocking[name]}
+            if self._periods:
+                row["period"] = self._periods[name]
+            if self.stress_blocking:
+                row["stress_target"] = self.stress_targets.get(name)
+                row["stress_blocking"] = self.stress_blocking.get(name)
+                row["stress_scenario"] = self._overloads.get(name)
+            rows[name] = row
+        return rows
+
+    def _answer(self) -> Row:
+        unit = resource_scale(self.model, self.resource).unit
+        return {
+            "resource": self.resource,
+            "capacity": self.capacity,
+            **({"unit": unit.name} if unit else {}),
+            "shared": self.shared,
+            "partitioned": self.partitioned,
+            "optimum": self.optimum,
+            **({} if self.binding is None else {"binding": self.binding}),
+        }
+
+    def __iter__(self) -> Iterator[Row]:
+        answer = self._answer()
+        return ({"class": name, **row, **answer} for name, row in self._by_class().items())
+
+    def _shown(self) -> Iterator[Row]:
+        for name, row in self._by_class().items():
+            yield {"class": name, **row}
+
+    def _content(self) -> dict[str, Any]:
+        checked = {"method": self.method, "scenarios": self._scenarios, "scenarios_solved": self._solved}
+        return self._answer() | {"using": self.using, **checked, "notes": self._remarks, "classes": self._by_class()}
+
+    def _amount(self, capacity: float) -> str:
+        unit = resource_scale(self.model, self.resource).unit
+        return f"{capacity:.15g}" + (f" {unit.name}" if unit else "")
+
+    def _compared(self, policy: str, capacity: float | None) -> str:
+        if capacity is None:
+            return f"{policy} cannot meet the targets at any capacity"
+        if capacity == self.capacity or not capacity:
+            return f"{policy} needs {self._amount(capacity)}" + (" too" if capacity == self.capacity else "")
+        change = self.capacity / capacity - 1
+        share = f"{100 * abs(change):.{3 if abs(change) >= 0.1 else 2}g}% {'less' if change < 0 else 'more'}"
+        return f"{policy} needs {self._amount(capacity)}; this is {share}"
+
+    def _notes(self) -> Sequence[str]:
+        kind = "a local optimum" if self.optimum else "the least that was found within the budget"
+        where = "" if self._scenarios == 1 else f" of all {self._scenarios:,} scenarios"
+        if self._solved < self._scenarios:
+            summed = f"and by the search's own exact sums in all {self._scenarios:,}"
+            where = f" of the {self._solved:,} tightest scenarios, {summed}"
+        return [
+            f"capacity: {self._amount(self.capacity)}, {kind}",
+            self._compared("plain sharing", self.shared),
+            self._compared("a partition", self.partitioned),
+            *([] if self.binding is None else [f"the scenario that binds: {self.binding}"]),
+            *self._remarks,
+            f"checked by an exact solve (method: {self.method}){where}",
+        ]
+
+
+def _is_set(key: str, value: object) -> bool:
+    return value is not None if key == "limit" else bool(value)

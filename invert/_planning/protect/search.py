@@ -1,0 +1,248 @@
+"""The local search: lower the capacity, and mend the controls until every target holds again.
+
+Mending visits one class at a time, tries some options for its controls, and takes that with the least penalty
+
+    Σ weight·(blocking/target)^power
+
+over all scenarios and classes. After each round of visits the weights move towards the targets that are missed the
+most. That is the exponential method of multipliers. A weight is the price of its target, so a class gives up what it
+does not need before any other target fails, and the moving prices lead out of the hollows where no class gains alone.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from invert._arrays import Floats, Integers, floats
+from invert._planning.crossing import first_holding
+from invert._planning.protect.designs import UNLIMITED, Design, Settings
+from invert._planning.protect.judges import Judge
+from invert._planning.protect.moves import Moves
+from invert._planning.protect.partition import Needs
+from invert._planning.protect.tilting import NOBODY
+from invert._planning.targets import TIE
+
+
+class _Patience(NamedTuple):
+    """An attempt ends after so many rounds, or after the round in which its estimated time passes `seconds`."""
+
+    rounds: int
+    seconds: float
+
+
+# These were chosen on seeded random models of 2 to 20 classes, where twice the patience gained next to nothing.
+_LONG_STEP = _Patience(6, 0.5)
+_LAST_STEP = _Patience(24, 1.0)
+_PAST_A_WAVE = _Patience(5, 0.1)
+_POWERS = (8.0, 3.0, 16.0)  # The last step is tried with each: a low one trades freely, and a high one finishes.
+_WAVE_CAPACITIES = 7  # below the last step. Blocking rises and falls with the capacity, so one of them may do.
+
+_FIRST_STEP = 0.125  # of the standard deviation of the offered units
+_RATE = 0.25  # of the power: a round multiplies each weight by (blocking/target)^(rate·power)
+_LEAST_WEIGHT = 1e-3  # of the greatest, so that a target is soon heard again
+_WORST_RATIO = 1e12  # Its highest power is still a double.
+
+# A visit is sized to find about so many blockings, from tables of about so many entries.
+_RESULTS_PER_VISIT = 12_000
+_ENTRIES_PER_VISIT = 100_000
+_ENTRIES_PER_DEVIATION = 20
+_RANDOM_OPTIONS = (4, 40)  # the fewest and the most, with a quick judge
+_DEAR_RANDOM_OPTIONS = 2
+_STEPS = 8  # the options that are not random
+_WORST_ROWS = (6, 32)  # the fewest and the most scenarios that a visit looks at, beside those that it always does
+
+
+class Search:
+    """With one judge, up to the capacity `most`. `best` is the design of least capacity that the judge has passed."""
+
+    def __init__(self, judge: Judge, needs: Needs, most: int, random: np.random.Generator) -> None:
+        self.best: Design | None = None
+        self.judge = judge
+        self._space = judge.space
+        self._needs = needs
+        self._most = most
+        self._random = random
+        self._moves = Moves(judge.space, needs, judge.free, random)
+        self._count = len(needs.customers)
+        self._weights = np.ones(judge.cases.targets.shape)
+        self._stride = max(int(_FIRST_STEP * needs.spread / self._space.unit), 1)
+        self._most_rows = int(np.clip(_RESULTS_PER_VISIT // (_STEPS * self._count), *_WORST_ROWS))
+
+    def _holds(self, design: Design | None) -> bool:
+        if design is None or self.judge.ratios(design).max() > TIE:
+            return False
+        if self.best is None or design.capacity < self.best.capacity:
+            self.best = design
+        return True
+
+    def settled(self, settings: Settings, near: int, below: Design | None = None) -> Design | None:
+        """The controls as they are, with a capacity at which they hold and one step below which they do not.
+
+        It is None if there is none, or none `below` that of another design.
+        """
+        space = self._space
+
+        def holds(steps: int) -> bool:
+            return self._holds(space.design(steps * space.unit, settings))
+
+        top = self._most // space.unit if below is None else below.capacity // space.unit - 1
+        steps = first_holding(holds, near // space.unit if below is None else top, self._stride, 0, max(top, 0))
+        return None if steps is None else space.design(steps * space.unit, settings)
+
+    def rescue(self, settings: Settings, capacity: int) -> None:
+        """Look for a first design at a large capacity, where the controls as they are hold at none."""
+        lower = self._squeezed(settings, capacity // self._space.unit * self._space.unit)
+        for power in _POWERS:
+            if self._mended(lower, _LAST_STEP, power):
+                return
+
+    def descend(self, design: Design, is_near: bool = False) -> None:
+        """From a design that holds, in steps that double after a success and halve after a failure."""
+        self._weights[:] = 1
+        steps = 1 if is_near else self._stride
+        has_failed = False
+        while True:
+            if steps > 1:
+                lower = self._squeezed(design.settings, design.capacity - steps * self._space.unit)
+                found = self._mended(lower, _LONG_STEP, _POWERS[0])
+            else:
+                found = next(filter(None, self._last_attempts(design)), None)
+            if found is not None:
+                design = found
+                steps *= 1 if has_failed else 2
+                has_failed = False
+            elif steps > 1:
+                steps //= 2
+                has_failed = True
+            else:
+                return
+
+    def _last_attempts(self, design: Design) -> Iterator[Design | None]:
+        unit = self._space.unit
+        for power in _POWERS:
+            yield self._mended(self._squeezed(design.settings, design.capacity - unit), _LAST_STEP, power)
+        # With many classes the waves have died away.
+        widest = int(self._space.demands.max())
+        if widest * _WAVE_CAPACITIES > self._needs.spread:
+            for steps in np.unique(np.linspace(1, widest // unit, _WAVE_CAPACITIES + 1).astype(int))[1:].tolist():
+                lower = self._squeezed(design.settings, design.capacity - steps * unit)
+                yield self._mended(lower, _PAST_A_WAVE, _POWERS[0])
+
+    def _squeezed(self, settings: Settings, capacity: int) -> Design | None:
+        """The design at a capacity, with its guarantees lowered at random until they fit."""
+        while (design := self._space.design(capacity, settings)) is None:
+            if "guarantee" not in self._space.using or not settings.guarantees.any():
+                return None
+            guarantees = settings.guarantees.copy()
+            j = self._random.choice(np.flatnonzero(guarantees))
+            share = (guarantees.sum() - capacity) // self._count
+            guarantees[j] = max(guarantees[j] - max(share, self._space.demands[j]), 0)
+            settings = settings._replace(guarantees=guarantees)
+        return design
+
+    def _mended(self, design: Design | None, patience: _Patience, power: float) -> Design | None:
+        if design is None or self._holds(design):
+            return design
+        judge = self.judge
+        end = judge.work.spent + patience.seconds
+        ratios = judge.ratios(design)
+        for _ in range(patience.rounds):
+            # The classes that miss a target come first.
+            for j in np.argsort(self._random.random(self._count) - (ratios > TIE).any(axis=0)).tolist():
+                rows = self._rows(ratios, j)
+                options = self._moves.mixed(design, j, judge.is_quick, self._random_options(j, len(rows)))
+                tried = judge.under_options(design, j, options, rows)
+                worst = tried.max(axis=(1, 2))
+                chosen = int(worst.argmin() if worst.min() <= TIE else self._penalties(tried, rows, power).argmin())
+                design = design.changed(j, options.at(chosen))
+                ratios[rows] = tried[chosen]
+                if worst[chosen] <= TIE:
+                    if self._holds(design):
+                        return design
+                    ratios = judge.ratios(design)
+            if judge.work.spent > end:
+                break
+            ratios = judge.ratios(design)
+            self._weights *= np.minimum(ratios, _WORST_RATIO) ** (_RATE * power)
+            self._weights = np.maximum(self._weights / max(self._weights.max(), 1 / _WORST_RATIO), _LEAST_WEIGHT)
+        return None
+
+    def _penalties(self, ratios: Floats, rows: Integers, power: float) -> Floats:
+        terms = np.minimum(ratios, _WORST_RATIO) ** power
+        return floats(terms.reshape(len(ratios), -1) @ self._weights[rows].ravel())
+
+    def _rows(self, ratios: Floats, j: int) -> Integers:
+        """The scenarios that a visit looks at: the worst, the normal ones, and the overloads of the class itself."""
+        if len(ratios) <= self._most_rows:
+            return self.judge.all_rows
+        overloads = self.judge.cases.overloads
+        worst = np.argsort(-ratios.max(axis=1), kind="stable")[: self._most_rows]
+        return np.union1d(worst, np.flatnonzero((overloads == j) | (overloads == NOBODY)))
+
+    def _random_options(self, j: int, rows: int) -> int:
+        if not self.judge.is_quick:
+            return _DEAR_RANDOM_OPTIONS
+        by_results = _RESULTS_PER_VISIT / (rows * self._count)
+        by_entries = _ENTRIES_PER_VISIT / (_ENTRIES_PER_DEVIATION * self._needs.deviations[j])
+        return int(np.clip(min(by_results, by_entries) - _STEPS, *_RANDOM_OPTIONS))
+
+    def finish(self) -> None:
+        """Remove from `best` the controls that it does not need, and see that no step of one class saves capacity."""
+        while self.best is not None:
+            self.best = self._simplified(self.best)
+            if not self._one_step_saves(self.best):
+                return
+
+    def _one_step_saves(self, design: Design) -> bool:
+        lower = self._space.design(design.capacity - self._space.unit, design.settings)
+        if lower is None:
+            return False
+        ratios = self.judge.ratios(lower)
+        for j in range(self._count):
+            options = self._moves.steps(lower, j, self.judge.is_quick)
+            if any(map(self._holds, self._passing(lower, j, options, ratios))):
+                return True
+        return False
+
+    def _passing(self, design: Design, j: int, options: Settings, ratios: Floats) -> list[Design]:
+        """The design with each option that holds in the scenarios of a visit."""
+        tried = self.judge.under_options(design, j, options, self._rows(ratios, j))
+        return [design.changed(j, options.at(k)) for k in np.flatnonzero(tried.max(axis=(1, 2)) <= TIE).tolist()]
+
+    def _simplified(self, design: Design) -> Design:
+        """Classes without a target come first, as nothing else speaks for them."""
+        has_target = np.isfinite(self.judge.cases.targets).any(axis=0)
+        for j in np.flatnonzero(~has_target).tolist():
+            design = self._eased(design, j)
+        ratios = self.judge.ratios(design)
+        simple = design
+        for j in range(self._count):
+            options = self._moves.removals(simple, j)
+            if len(options.limits) > 1:
+                simple = [simple, *self._passing(simple, j, options, ratios)][-1]
+        return simple if self._holds(simple) else design
+
+    def _eased(self, design: Design, j: int) -> Design:
+        """With the highest limit and the lowest reservation for class j that the targets of the others allow."""
+        own = design.settings.at(j)
+        limit, _, reservation = (int(values[0]) for values in own)
+        unit = self._space.unit
+        if self.judge.free.limits and limit < UNLIMITED:
+            most = max(design.capacity // int(self._space.demands[j]), limit)
+            design = self._furthest(design, j, Settings(*np.array([[1], [0], [0]])), most - limit)
+        if self.judge.free.reservations:
+            design = self._furthest(design, j, Settings(*np.array([[0], [0], [-unit]])), reservation // unit)
+        return design
+
+    def _furthest(self, design: Design, j: int, step: Settings, most: int) -> Design:
+        """After up to `most` steps of class j, as long as the targets hold."""
+
+        def moved(steps: int) -> Design:
+            wanted = Settings(*(np.array(design.settings.at(j)) + steps * np.array(step)))
+            return design.changed(j, self._moves.options(design, j, wanted).at(-1))
+
+        failing = first_holding(lambda steps: not self._holds(moved(steps)), 1, 1, 1, most) if most else 1
+        return moved(most if failing is None else failing - 1)

@@ -1,0 +1,102 @@
+"""The designs from which the search starts.
+
+Among many classes, the others leave each further unit free with about one chance, e^−price: that is Kelly's
+approximation. At a given price the classes can be taken one by one. Each gets the limit that uses up a share of its
+target, and then the least guarantee with which it meets the whole target. A high price leads to a partition.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from invert._arrays import Floats
+from invert._planning.crossing import first_holding
+from invert._planning.protect.designs import UNLIMITED, Settings
+from invert._planning.protect.holdings import holdings_of
+from invert._planning.protect.judges import Circles
+from invert._planning.protect.partition import Needs
+from invert._planning.protect.search import Search
+from invert._planning.protect.tilting import NOBODY
+
+_LIMIT_SHARES = (0.7, 0.25)  # of its target, that a class loses at its limit
+_PRICE_RATIO = 2.5  # from one price to the next
+_MOST_PRICES = 8
+_WORSE_PRICES = 2  # The prices stop rising once so many in a row have given a greater capacity.
+_FARTHEST_LIMIT = 100  # standard deviations above the need. Traffic that feeds on itself may never get to its share.
+
+
+def try_priced_starts(search: Search, judge: Circles, needs: Needs) -> None:
+    """Have the search settle the capacity of each."""
+    using = judge.space.using
+    targets = judge.cases.targets
+    normal = targets[judge.cases.overloads == NOBODY].min(axis=0)
+    # The pool is at its fullest in an overload, so its price has to be met there.
+    stressed = np.where(judge.cases.overloads[:, None] == NOBODY, math.inf, targets).min(axis=0)
+    at_price = np.where(np.isfinite(stressed), stressed, normal)
+    least_price = float((at_price / judge.space.demands).min())
+    prices = least_price * _PRICE_RATIO ** np.arange(_MOST_PRICES if "guarantee" in using else 1)
+
+    for share in _LIMIT_SHARES if "limit" in using else (0.0,):
+        pricing = _Pricing(judge, needs)
+        if share:
+            pricing.choose_limits(share * np.minimum(normal, stressed))
+        least = math.inf
+        worse = 0
+        for price in prices.tolist():
+            if "guarantee" in using:
+                pricing.choose_guarantees(at_price, price)
+            design = search.settled(pricing.settings(), search.best.capacity if search.best else needs.units)
+            if design is None:
+                continue
+            worse = worse + 1 if design.capacity > least else 0
+            least = min(least, design.capacity)
+            if worse == _WORSE_PRICES:
+                break
+
+
+class _Pricing:
+    """The controls of each class on its own, in customers. One without a target is shut out by its limit."""
+
+    def __init__(self, judge: Circles, needs: Needs) -> None:
+        self._judge = judge
+        self._needs = needs
+        self._limits = np.array(needs.customers if judge.free.limits else judge.space.uncontrolled().limits)
+        self._guarantees = np.zeros_like(needs.customers)
+
+    def settings(self) -> Settings:
+        guarantees = self._guarantees * self._judge.space.demands
+        return Settings(self._limits.copy(), guarantees, np.zeros_like(guarantees))
+
+    def _blocking(self, j: int, limit: int, guarantee: int, price: float) -> float:
+        """In the class's worst period."""
+        option = Settings(*np.array([[limit], [min(guarantee, limit) * self._judge.space.demands[j]], [0]]))
+        tables = (holdings_of(loads.normal[j], option, price, self._judge.work) for loads in self._judge.loads)
+        return max(float(table.blocking_at_price()[0]) for table in tables)
+
+    def choose_limits(self, targets: Floats) -> None:
+        for j in np.flatnonzero(np.isfinite(targets)).tolist():
+            need = int(self._needs.customers[j])
+            stride = math.ceil(self._needs.deviations[j] / 4)
+            most = need + math.ceil(_FARTHEST_LIMIT * self._needs.deviations[j])
+
+            def holds(limit: int, j: int = j) -> bool:
+                return bool(self._blocking(j, limit, 0, 0.0) <= targets[j])
+
+            limit = first_holding(holds, need + stride, stride, need, most)
+            self._limits[j] = UNLIMITED if limit is None else limit
+
+    def choose_guarantees(self, targets: Floats, price: float) -> None:
+        """The price must not be below the last."""
+        for j in np.flatnonzero(np.isfinite(targets)).tolist():
+            need = int(self._needs.customers[j])
+            last = int(self._guarantees[j])
+
+            def holds(guarantee: int, j: int = j) -> bool:
+                return bool(self._blocking(j, int(self._limits[j]), guarantee, price) <= targets[j])
+
+            if not holds(last):
+                stride = math.ceil(self._needs.deviations[j])
+                guarantee = first_holding(holds, max(last, need - 2 * stride), stride, last, need)
+                self._guarantees[j] = need if guarantee is None else guarantee

@@ -1,0 +1,177 @@
+"""The ordinary solve of a design in its scenarios. Nothing is reported that has not passed it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from invert._arrays import Floats, floats
+from invert._budget import Progress, Work
+from invert._inversion.goal import Goal
+from invert._methods.inversion import USUAL_RTOL
+from invert._model.model import Model, in_whole_units
+from invert._parallel import in_order
+from invert._planning.protect.designs import Design
+from invert._planning.protect.judges import Circles, exactly, seconds_of_solve
+from invert._planning.protect.problem import Problem
+from invert._planning.scenarios import Family, Scenario, in_scenario
+from invert._planning.solver import Solver, evaluate
+from invert._planning.targets import TIE
+from invert._series.meter import Meter
+from invert._solve import solve_to
+
+# Where solving every scenario would pass the budget, all are summed on exact circles instead. Those within the doubt
+# of a target are then solved, and of the others the tightest, for a share of the budget.
+_CIRCLE_ERROR = 1e-11  # absolute; a thousand times what they leave out
+_WEIGHT_ERROR = 1e-6  # relative; a thousand times that of the weights at a million erlangs
+_SHARE_FOR_THE_TIGHTEST = 0.1
+_EXACT_CELLS = 2**40  # more than any memory holds, so that no grid is coarse
+
+_BINDING_CANDIDATES = 4  # the tightest scenarios, among which the one that binds is looked for
+
+
+class Worst(NamedTuple):
+    """The highest blocking of a class in some scenarios, and where it is."""
+
+    blocking: float
+    scenario: Scenario
+
+
+class Report:
+    """What the solves of one design found.
+
+    normal, stress: by class, the worst of those scenarios. A class's own overload does not count.
+    tightness: by scenario that was solved, the highest blocking over its target.
+    """
+
+    def __init__(self, problem: Problem, design: Design) -> None:
+        self.design = design
+        self.model = _model_of(problem, design)
+        self.normal: dict[str, Worst] = {}
+        self.stress: dict[str, Worst] = {}
+        self.tightness: dict[Scenario, float] = {}
+        self.method = "auto"
+        self._targets = problem.targets
+
+    def enter(self, scenarios: list[Scenario], blocking: Floats) -> None:
+        """By scenario and class, for scenarios that have one overload, or none."""
+        first = scenarios[0]
+        wanted = self._targets.of(first)
+        targets = floats([wanted.get(name, math.inf) for name in self.model.classes])
+        self.tightness |= zip(scenarios, (blocking / targets).max(axis=1).tolist(), strict=True)
+        worst = self.stress if first.is_stress else self.normal
+        by_class = zip(self.model.classes, blocking.max(axis=0).tolist(), blocking.argmax(axis=0).tolist(), strict=True)
+        for name, highest, row in by_class:
+            if name != first.overloaded and (name not in worst or highest > worst[name].blocking):
+                worst[name] = Worst(highest, scenarios[row])
+
+    def tightest(self) -> list[Scenario]:
+        return sorted(self.tightness, key=lambda scenario: -self.tightness[scenario])
+
+    def failing(self) -> list[Scenario]:
+        """The worst first."""
+        return [scenario for scenario in self.tightest() if self.tightness[scenario] > TIE]
+
+
+def _model_of(problem: Problem, design: Design) -> Model:
+    """In the user's units, and just as it would be read from a file."""
+    return Model.from_dict(problem.space.model_of(design).to_dict())
+
+
+class Verifier:
+    def __init__(self, problem: Problem, executor: Executor | None, progress: Progress | None) -> None:
+        self._problem = problem
+        self._executor = executor
+        self._progress = progress
+        # Far below its target a blocking needs no digits, and it is there that they cost the most.
+        least = min(*problem.targets.normal.values(), *problem.targets.stress.values())
+        self._goal = Goal(USUAL_RTOL, USUAL_RTOL * least)
+        self._doubt = _CIRCLE_ERROR / least + _WEIGHT_ERROR
+
+    def report(self, design: Design) -> Report:
+        problem = self._problem
+        report = Report(problem, design)
+        scenarios = problem.stated.of(report.model)
+        first = next(iter(scenarios))
+        work = Work(problem.budget)
+        model = scenarios.model_of(first)
+        with exactly(model):
+            result = solve_to(model, "auto", self._goal, work)
+        report.method = result.method
+        report.enter([first], floats([[measures.blocking for measures in result.classes.values()]]))
+        if len(scenarios) == 1:
+            return report
+
+        affordable = problem.budget.seconds / seconds_of_solve(work, model)
+        if affordable >= len(scenarios) or not problem.suits_circles or design.settings.reservations.any():
+            self._solve(report, scenarios.families(), len(scenarios))
+        else:
+            chosen = self._screened(design, int(_SHARE_FOR_THE_TIGHTEST * affordable))
+            self._solve(report, (Family(scenarios.model_of(one), [one], {}) for one in chosen), len(chosen))
+        return report
+
+    def _solve(self, report: Report, families: Iterable[Family], count: int) -> None:
+        solver = Solver(report.model, "auto", self._goal, self._problem.budget)
+        for scenarios, blocking in in_order(partial(_solved, solver), families, self._executor):
+            report.enter(scenarios, blocking)
+            if self._progress:
+                self._progress(min(len(report.tightness) / count, 1.0))
+
+    def _screened(self, design: Design, count: int) -> list[Scenario]:
+        """The scenarios to solve: the `count` tightest, the worst normal one of each class, and all in doubt.
+
+        If some fail beyond doubt, the worst of those is enough.
+        """
+        tightness: dict[Scenario, float] = {}
+        normal = {}
+        for scenarios, ratios in self._on_circles(design):
+            tightness |= zip(scenarios, ratios.max(axis=1).tolist(), strict=True)
+            normal[scenarios[0]] = ratios[0]
+        tightest = sorted(tightness, key=lambda scenario: -tightness[scenario])
+        if tightness[tightest[0]] > 1 + self._doubt:
+            return tightest[:1]
+        busiest = [list(normal)[row] for row in np.argmax(list(normal.values()), axis=0).tolist()]
+        in_doubt = [scenario for scenario in tightest if tightness[scenario] > 1 - self._doubt]
+        return list(dict.fromkeys([*in_doubt, *tightest[: max(count, _BINDING_CANDIDATES)], *busiest]))
+
+    def _on_circles(self, design: Design) -> Iterator[tuple[list[Scenario], Floats]]:
+        """For each period, its scenarios, and blocking over target by scenario and class."""
+        problem = self._problem
+        work = Work(replace(problem.budget, seconds=math.inf))
+        for period in dict.fromkeys(scenario.period for scenario in problem.scenarios):
+            cases = problem.cases([period])
+            loads = cases.loads(0, problem.ample, Meter(work, "the check"))
+            yield cases.scenarios, Circles(problem.space, cases, work, [loads], _EXACT_CELLS).ratios(design)
+
+    def binding(self, report: Report) -> Scenario:
+        """The scenario that fails the worst with one step less of capacity, or else the tightest."""
+        problem = self._problem
+        candidates = report.tightest()[:_BINDING_CANDIDATES]
+        lower = problem.space.design(report.design.capacity - problem.space.unit, report.design.settings)
+        if lower is None or len(candidates) == 1:
+            return candidates[0]
+        short = Report(problem, lower)
+        scenarios = problem.stated.of(short.model)
+        solver = Solver(short.model, "auto", self._goal, problem.budget)
+        for scenario in candidates:
+            short.enter(*_solved(solver, Family(scenarios.model_of(scenario), [scenario], {})))
+        return short.tightest()[0]
+
+
+def _solved(solver: Solver, family: Family) -> tuple[list[Scenario], Floats]:
+    """The family's scenarios, and the blocking by scenario and class."""
+    solver = replace(solver, model=in_whole_units(family.model))
+    with in_scenario(family.scenarios[0], len(family.scenarios) - 1), exactly(family.model):
+        if len(family.scenarios) == 1 or not family.values:
+            row = [measures.blocking for measures in solver.solve(solver.model).classes.values()]
+            return family.scenarios, np.tile(row, (len(family.scenarios), 1))
+        found, failures = evaluate(solver, family.values)
+        for error in failures.values():
+            raise error
+    return family.scenarios, found[solver.fields.index("blocking")]
