@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import invert
 from invert import ModelError, TargetError
@@ -94,6 +95,8 @@ def test_the_bound_is_above_the_blocking_at_every_greater_capacity(seed):
     rng = random.Random(seed)
     laws = [{}, {"batch": 2}, {"batch": {"geometric": 0.3}}, {"batch": {"pmf": [0.5, 0.3, 0.2]}}]
     controls = [{}, {"limit": rng.randint(4, 9)}, {"guarantee": 3}]
+    if seed % 4 == 1:
+        laws = [{}]
     if seed % 4 == 0:
         laws, controls = [{}], [{"trunk_reservation": 4}, {}]
     classes = {
@@ -120,9 +123,14 @@ def test_the_bound_is_above_the_blocking_at_every_greater_capacity(seed):
 
 
 def test_the_bound_is_near_the_poisson_tail():
-    (bound,) = Bound(link(0, a={"load": 100}), np.ones((1, 1))).blocking(130, [0])[0]
+    poisson = Bound(link(0, a={"load": 100}), np.ones((1, 1)))
+    (bound,) = poisson.blocking(130, [0], enough=1.0)[0]
     best = math.exp(130 - 100 - 130 * math.log(1.3))
     assert best <= bound <= 1.2 * best
+    (sharp,) = poisson.blocking(130, [0])[0]
+    assert stats.poisson.sf(129, 100) <= sharp <= 1.002 * stats.poisson.sf(129, 100)
+    # Far too many for the transform's levels must not pass for few.
+    assert Bound(link(0, a={"load": 530}), np.ones((1, 1))).blocking(130, [0])[0, 0] >= 1
 
 
 def test_few_of_many_periods_are_searched(monkeypatch):
@@ -151,6 +159,7 @@ def test_an_overload_has_its_own_targets():
     assert last_miss({"voice": {"load": 60}, "video": {"load": 3, "demand": 6}}, {"video": 0.05}, 130) == 101
 
 
+@pytest.mark.filterwarnings("ignore:the class 'calls' has no")
 def test_periods_with_their_own_demands_share_one_unit():
     model = link("1 Mbit/s", calls={"load": 1, "demand": "64 kbit/s"})
     periods = {"day": {"calls": {"load": 100, "demand": "48 kbit/s", "guarantee": 50}}, "night": {"calls": 60}}

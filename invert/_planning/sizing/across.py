@@ -58,12 +58,12 @@ class _Line:
         # An approximation or an interval may pass a bound on the true blocking.
         self._is_bounded &= gauge.solver.method not in APPROXIMATE
 
-    def most(self, capacity: int) -> Floats:
+    def most(self, rows: Integers, capacity: int) -> Floats:
         """By row and target, what the blocking over the target stays below from this capacity on."""
         if not self._is_bounded:
-            return np.full((len(self.load), len(self._targets)), np.inf)
-        bound = Bound(self.family.model, self.family.relative_loads())
-        return bound.blocking(capacity, self._places) / self._targets
+            return np.full((len(rows), len(self._targets)), np.inf)
+        bound = Bound(self.family.model, self.family.relative_loads()[rows])
+        return bound.blocking(capacity, self._places, enough=self._targets) / self._targets
 
     def ratios(self, rows: Integers, capacities: Integers) -> Floats:
         """Blocking over target, by row, capacity and target."""
@@ -180,7 +180,7 @@ class Across:
         while len(rows):
             if cleared_at != self._capacity:
                 cleared_at = self._capacity
-                in_doubt = line.most(cleared_at).max(axis=1)[rows] > 1
+                in_doubt = line.most(rows, cleared_at).max(axis=1) > 1
                 self._advance(int((~in_doubt).sum()))
                 rows = rows[in_doubt]
                 continue
@@ -225,7 +225,7 @@ class Across:
         highest: dict[str, tuple[float, _Case]] = {}
         for line in self._lines:
             names = list(line.gauge.targets)
-            most = line.most(self._capacity)
+            most = line.most(np.arange(len(line.load)), self._capacity)
             rows = np.argsort(-line.load, kind="stable")
             while len(rows):
                 if line.gauge.rough:
