@@ -29,6 +29,7 @@ from benchmarks.networks import coupled, exact_networks, fixed_points, large_net
 from benchmarks.one_resource import capacity, classes, corners, engset, staffing, sweeps
 from benchmarks.readers import tables
 from benchmarks.report import DOCS, clock, publish, race, table
+from benchmarks.scenarios import failures, year
 from benchmarks.scoreboard import CURVES, TARGETS
 from benchmarks.trees import trees
 from invert._errors import Note
@@ -117,6 +118,8 @@ def main() -> int:
         correlated_speed,
         efficiency,
         dimensioning,
+        year,
+        failures,
         engset,
         staffing,
         corners,

@@ -153,9 +153,9 @@ class SourceOfScenarios(Source):
 
         table = self.open(self.periods)
         file = table if self.file in ("", self.periods) else self.open(self.file)
-        if file.data == table.data and table.kind == "table":
-            alone = read_periods_alone(table, amounts(self.capacity, "--capacity"), self._columns(), needs_capacity)
-            if alone:
+        if not self.file or (file.data == table.data and table.kind == "table"):
+            capacity = amounts(self.capacity, "--capacity")
+            if alone := read_periods_alone(table, capacity, self._columns(), needs_capacity, bool(self.file)):
                 return alone[0], others | {"periods": alone[1]}
         if not self.file:
             raise ModelError("has no column of periods; add one, headed period, or give a model too", file=table.name)

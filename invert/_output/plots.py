@@ -18,7 +18,7 @@ from invert._distribution import Distribution
 from invert._errors import InvertError, ModelError
 from invert._model.model import guarantees_of, in_whole_units, resource_scale, route_of
 from invert._model.system import system_of
-from invert._output import networks
+from invert._output import networks, stress
 from invert._output.atomic import PICTURE_ENDINGS, replacing, require_writable
 from invert._output.fonts import choose_fonts, without_glyph_warnings
 from invert._planning.headroom import Headroom
@@ -26,6 +26,7 @@ from invert._planning.network.bottlenecks import Bottlenecks
 from invert._planning.network.dimension import Dimensioning
 from invert._planning.size import Sizing
 from invert._planning.solver import is_cheap
+from invert._planning.stress import Stress
 from invert._planning.sweep import Sweep, sweep
 from invert._result import Result
 from invert._solve import WITH_INTERVALS
@@ -67,7 +68,7 @@ def require_legible(lines: int) -> None:
 
 
 def plot(
-    result: Sweep | Sizing | Headroom | Distribution | Result | Dimensioning | Bottlenecks,
+    result: Sweep | Sizing | Headroom | Distribution | Result | Dimensioning | Bottlenecks | Stress,
     path: str | os.PathLike[str] | None = None,
     *,
     targets: Mapping[str, float] | None = None,
@@ -76,7 +77,8 @@ def plot(
 
     A sweep is drawn along its last dimension, with a line for each class and for each value of the others.
     `targets` adds its `{class: blocking}` lines. The result of `solve`, `dimension` or `bottlenecks` is drawn as a map
-    if the model came from `route`, which may take one more solve, and as ranked bars otherwise.
+    if the model came from `route`, which may take one more solve, and as ranked bars otherwise. That of `stress` is a
+    map of what each failure costs, or else the blocking in each period, with `targets`; or else bars for the overloads.
     """
     require_plottable(path)
     import matplotlib
@@ -85,7 +87,12 @@ def plot(
     with matplotlib.rc_context({"text.usetex": False, "svg.fonttype": "none"}), without_glyph_warnings():
         figure = Figure(figsize=(7.5, 4.2), dpi=130, layout="constrained")
         axes = figure.subplots()
-        if isinstance(result, Result | Dimensioning | Bottlenecks):
+        if isinstance(result, Stress):
+            stress.draw(axes, result, targets or {}, _text)
+        elif isinstance(result, Dimensioning) and result._drawn:
+            networks.draw(axes, replace(result, model=result._drawn.model(result.model)), _text)
+            figure.supxlabel(f"in the period {_text(result._drawn.scenario.name)}", fontsize=10)
+        elif isinstance(result, Result | Dimensioning | Bottlenecks):
             networks.draw(axes, result, _text)
         elif isinstance(result, Sweep):
             _sweep(axes, result, targets or {})
@@ -95,7 +102,7 @@ def plot(
             _distribution(axes, result)
         else:
             raise ModelError(f"must come from solve or a planning function; got {type(result).__name__}", "result")
-        if axes.lines and not axes.containers:
+        if axes.lines and not axes.containers and not isinstance(result, Stress):
             _readable_ticks(axes)
             axes.grid(alpha=0.3)
             axes.spines[["top", "right"]].set_visible(False)

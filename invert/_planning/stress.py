@@ -15,7 +15,7 @@ from invert._errors import InvertError, ModelError, TooLargeError
 from invert._files.sheet import some_of
 from invert._inversion.goal import Goal
 from invert._methods.answer import MEASURES
-from invert._model.model import Model, in_whole_units, rebuilt
+from invert._model.model import Model, in_whole_units, rebuilt, route_of
 from invert._model.traffic import FrozenMap, Load, Traffic
 from invert._planning.scenarios import Failures, PeriodsLike, Scenario, Scenarios, in_scenario, solve_each
 from invert._planning.solver import Solver, is_cheap
@@ -104,6 +104,9 @@ class Stress(Tabular):
             if overall is not None and len(result) > 1:
                 ends = result._overall_ends
                 row["overall blocking"] = with_interval(overall, *ends) if ends else overall
+            if volume := result._of_volume():
+                lost, *interval = volume.values()
+                row["volume lost"] = with_interval(lost, *interval) if interval else lost
             if self.cut_off:
                 row["classes cut off"] = len(self.cut_off.get(name, ()))
             yield row
@@ -239,9 +242,10 @@ def _stranded(whole: Model, rerouted: Model, out: Sequence[str]) -> Model:
 
     They stay on the resources that are `out`, which have no capacity.
     """
-    classes = {
-        name: rerouted.classes.get(name)
-        or Traffic(traffic.arrivals, dict.fromkeys(out, 1), traffic.batch, holding_time=traffic.holding_time)
-        for name, traffic in whole.classes.items()
-    }
+
+    def stranded(traffic: Traffic) -> Traffic:
+        demand = dict.fromkeys(out, max(route_of(whole, traffic).values()))
+        return Traffic(traffic.arrivals, demand, traffic.batch, holding_time=traffic.holding_time)
+
+    classes = {name: rerouted.classes.get(name) or stranded(traffic) for name, traffic in whole.classes.items()}
     return rebuilt(whole, {**whole.resources, **dict.fromkeys(out, 0)}, classes)

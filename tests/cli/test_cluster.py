@@ -32,6 +32,15 @@ def test_the_command_runs_a_sweep_and_slices_on_the_cluster(cluster, run):
         assert found == pytest.approx(expected, rel=1e-12, abs=0)
 
 
+def test_the_command_runs_scenarios_on_the_cluster(cluster, run):
+    words = "stress", "-", "--overload", 2, "--json"
+    model = json.dumps(clique(3, 20).to_dict())
+    before = cluster.scheduler.n_tasks
+    remote = run(*words, "--scheduler", cluster.scheduler_address, stdin=model)
+    assert cluster.scheduler.n_tasks > before
+    assert remote == run(*words, stdin=model)
+
+
 def test_a_worker_that_dies_loses_nothing(cluster):
     parameters = {"scale": np.linspace(0.9, 1.1, 96)}
     with Client(cluster) as client:

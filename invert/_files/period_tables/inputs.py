@@ -41,13 +41,16 @@ def read_periods(given: PeriodsLike, model: Model) -> Periods:
 
 
 def read_periods_alone(
-    file: File, capacity: Capacity | None, columns: Mapping[str, str], needs_capacity: bool
+    file: File, capacity: Capacity | None, columns: Mapping[str, str], needs_capacity: bool, as_model: bool
 ) -> tuple[Model, Periods] | None:
-    """A table that says all about its classes, with the model of its first period. None if it has no periods."""
+    """A table that says all about its classes, with the model of its first period. None if it has no periods.
+
+    as_model: whether the file was named as the model too. Any sheet of classes in a workbook then comes first.
+    """
     resources = [name for name in capacity if name != OTHERS] if isinstance(capacity, Mapping) else ["link"]
     table = PeriodTable((), resources, columns, file.decimal)
     with _in(file.name):
-        sheet = _sheet(file, table)
+        sheet = file.table(table.class_score) if as_model else _sheet(file, table)
         if not table.has_periods(sheet):
             return None
         entries = table.entries(sheet)

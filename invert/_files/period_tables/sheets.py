@@ -80,6 +80,10 @@ class PeriodTable:
         score = _LONE_NAME * names + self._keys.score(cells)
         return score + 1 if any(map(is_period_header, cells)) else score if names > 1 else min(score, 1)
 
+    def class_score(self, cells: list[str]) -> float:
+        """How much a row looks like the header of a table of classes."""
+        return self._keys.score(cells)
+
     def has_periods(self, sheet: Sheet) -> bool:
         """Whether some column surely holds periods."""
         return bool(self._period_columns(sheet, {}))
@@ -185,13 +189,13 @@ class PeriodTable:
 
     def _long(self, sheet: Sheet, labels: Mapping[str, str], periods: Sequence[int]) -> Iterator[Given]:
         keys = set(map(self._key, sheet.header.cells))
-        if self._classes and not keys & {"load", "rate", "rates", "arrivals"}:
+        if not keys & {"load", "rate", "rates", "arrivals"}:
             found = ", ".join(check.show(cell) for cell in sheet.header.cells[:30] if cell)
-            raise ModelError(
-                f"no column gives the traffic. The headers are {found}. Name a column after each of the classes "
-                f"{check.show(list(self._classes))}, or give the columns period, class and load",
-                sheet.header.place,
-            )
+            mend = "If they are classes, give a model too; otherwise say which holds the loads: --column 'HEADER=load'"
+            if self._classes:
+                names = check.show(list(self._classes))
+                mend = f"Name a column after each of the classes {names}, or give the columns period, class and load"
+            raise ModelError(f"no column gives the traffic. The headers are {found}. {mend}", sheet.header.place)
         # The reader of classes passes by the columns of the periods, as it does those of notes.
         cells = ["notes" if k in periods else header for k, header in enumerate(sheet.header.cells)]
         sheet = sheet._replace(header=sheet.header._replace(cells=cells))

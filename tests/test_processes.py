@@ -1,0 +1,50 @@
+"""The processes that take over once work has gone on for a while."""
+
+import os
+import time
+import warnings
+
+import pytest
+
+from invert import _processes
+from invert._parallel import in_order
+from invert._processes import Cores
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    monkeypatch.setattr(_processes, "PATIENCE", 0.0)
+
+
+def test_short_work_stays_here(monkeypatch):
+    monkeypatch.setattr(_processes, "PATIENCE", float("inf"))
+    with Cores() as cores:
+        assert cores.submit(os.getpid).result() == os.getpid()
+
+
+@pytest.mark.usefixtures("impatient")
+def test_long_work_goes_to_processes_with_its_warnings():
+    with Cores() as cores:
+        assert cores.submit(os.getpid).result() != os.getpid()
+        assert list(in_order(abs, range(-9, 0), cores)) == list(range(9, 0, -1))
+        assert cores.submit(print, "not an answer").result() is None
+        with pytest.warns(UserWarning, match="from afar"):
+            cores.submit(warnings.warn, "from afar").result()
+
+
+@pytest.mark.usefixtures("impatient")
+def test_what_a_process_cannot_do_is_done_here():
+    with Cores() as cores, pytest.warns(UserWarning, match="the executor lost work"):
+        assert list(in_order(lambda n: n + 1, [1, 2], cores)) == [2, 3]
+        with pytest.raises(ValueError, match="invalid literal"):
+            list(in_order(int, ["x"], cores))
+
+
+@pytest.mark.usefixtures("impatient")
+def test_an_interruption_ends_the_processes_in_the_middle_of_a_task():
+    cores = Cores()
+    cores.submit(os.getpid).result()
+    endless = cores.submit(time.sleep, 1e6)
+    cores.shutdown()
+    assert endless.done()
+    assert all(worker._process.poll() is not None for worker in cores._workers)
