@@ -44,11 +44,31 @@ class _Level(NamedTuple):
             for shortage in shortages_of(self.factor.route):
                 yield Term([extra, *shortage.factors], self.factor, shortage.axis)
 
+    def short_of(self, units: int) -> list[Term]:
+        """The terms of the route above in which this link has fewer than so many units free."""
+        lowest = max(self.capacity - units + 1, 0)
+        return [Term([extra], self.factor) for extra in self._between(self.offered, lowest, self.capacity)]
+
     def _between(self, product: Product, low: int, high: int) -> list[Factor]:
         """One factor, or none if the product has no such term."""
         if max(low, product.first) > min(high, product.last):
             return []
         return [Factor(Truncated(product, low, high, self.account), self.factor.route)]
+
+
+class _Probe(Policy):
+    """A class with no load that asks for one link of a subtree alone, as the route above that link sees it."""
+
+    def __init__(self, alike: Alike, level: _Level) -> None:
+        self.alike = alike
+        self.factors = []
+        self._level = level
+
+    def seen(self, joined: Joined = 1) -> list[Term]:
+        return [Term([])]
+
+    def refused(self, on_arrival: bool, joined: Joined) -> list[Term]:
+        return self._level.short_of(self.alike.stream.demand[0])
 
 
 class _Lifted(Policy):
@@ -88,7 +108,8 @@ class HangingQuestions(Questions):
 
     def as_offered(self) -> Component:
         """The mesh with every class on it, as if the subtrees held none back."""
-        return self._on_mesh(self._whole.classes)
+        offered = self._on_mesh(self._whole.classes)
+        return offered._replace(classes=[alike for alike in offered.classes if alike.stream.demand])
 
     def _renumbered(self, units: dict[int, int]) -> dict[int, int]:
         return {self._axes[axis]: count for axis, count in units.items() if axis in self._axes}
@@ -119,4 +140,5 @@ class HangingQuestions(Questions):
         offered = Product(factors)
         factor = Factor(Truncated(offered, 0, branch.capacity, self._account), route)
         level = _Level(branch.capacity, offered, factor, self._account)
-        return level, [(policy, [*levels, level]) for policy, levels in policies]
+        policies = [(policy, [*levels, level]) for policy, levels in policies]
+        return level, policies + [(_Probe(alike, level), []) for alike in branch.probes]

@@ -74,14 +74,17 @@ def _is_probe(alike: Alike) -> bool:
 
 
 def nest(component: Component) -> Nesting:
-    """In a hierarchy no axis is left, and the root is the one branch. Only there may a probe be on a branch."""
+    """In a hierarchy no axis is left, and the root is the one branch. Elsewhere no probe on a branch has batches."""
     if probes := list(filter(_is_probe, component.classes)):
         nesting = _nest(component._replace(classes=[alike for alike in component.classes if not _is_probe(alike)]))
-        if not nesting.axes:
-            branches = {branch.axis: branch for branch in nesting.branches[0].bottom_up()}
+        if not nesting.axes or all(alike.stream.tails.single for alike in probes):
+            branches = {branch.axis: branch for top in nesting.branches for branch in top.bottom_up()}
             for alike in probes:
                 (axis,) = alike.stream.demand
-                branches[axis].probes.append(_on_one_resource(alike, axis))
+                if axis in branches:
+                    branches[axis].probes.append(_on_one_resource(alike, axis))
+                else:
+                    nesting.classes.append(alike)
             return nesting
     return _nest(component)
 
