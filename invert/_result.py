@@ -11,10 +11,11 @@ from typing import Any, Generic, TypeVar
 from invert import _checks as check
 from invert._errors import InvertError
 from invert._methods.answer import FIELDS, MEASURES, Answer
-from invert._model.model import Model, has_comparable_rates, route_of
+from invert._model.model import Model, has_comparable_rates, route_of, topology_of
 from invert._model.overall import Measured, overall_blocking, overall_interval
-from invert._model.system import system_of
+from invert._model.system import Stream, system_of
 from invert._model.traffic import FrozenMap, Load
+from invert._model.volumes import by_volume, has_several_widths, widths_of
 from invert._tabular import Row, Tabular, with_interval
 
 _V = TypeVar("_V")
@@ -130,11 +131,28 @@ class Result(ByClass[ClassResult]):
             return self._whole.overall_blocking
         if self._model is None or not has_comparable_rates(self._model):
             return None
-        classes = [
+        return overall_blocking(system_of(self._model).streams, self._measured())
+
+    @cached_property
+    def lost_volume(self) -> float | None:
+        """The share of the offered volume that is lost. Each class counts by its load times its width.
+
+        It is None if nobody arrives, or unless each class has one width, on resources that are all of one kind.
+        """
+        if self._whole:
+            return self._whole.lost_volume
+        return overall_blocking(self._by_volume, self._measured()) if self._by_volume else None
+
+    @cached_property
+    def _by_volume(self) -> list[Stream]:
+        widths = self._model and widths_of(self._model)
+        return by_volume(system_of(self._model).streams, widths) if self._model and widths else []
+
+    def _measured(self) -> list[Measured]:
+        return [
             Measured(found.blocking, -math.expm1(found.log10_blocking * math.log(10)), found.carried)
             for found in self.classes.values()
         ]
-        return overall_blocking(system_of(self._model).streams, classes)
 
     @cached_property
     def _overall_ends(self) -> tuple[float, float] | None:
@@ -143,12 +161,26 @@ class Result(ByClass[ClassResult]):
             return self._whole._overall_ends
         if self._model is None or not self._utilization_ends or self.overall_blocking is None:
             return None
+        return self._ends(system_of(self._model).streams)
 
+    def _of_volume(self) -> dict[str, float]:
+        """The lost volume and the ends of its interval, where a routed model has classes of several widths."""
+        if self._whole:
+            return self._whole._of_volume()
+        is_shown = self._model and topology_of(self._model) and has_several_widths(self._model)
+        if not is_shown or self.lost_volume is None:
+            return {}
+        ends = self._ends(self._by_volume) if self._utilization_ends else ()
+        return dict(
+            zip(("lost_volume", "lost_volume_low", "lost_volume_high"), (self.lost_volume, *ends), strict=False)
+        )
+
+    def _ends(self, streams: Sequence[Stream]) -> tuple[float, float]:
         def at_end(end: int) -> list[Measured]:
             ends = ((found.interval()[end], found.interval("carried")[end]) for found in self.classes.values())
             return [Measured(blocking, 1 - blocking, carried) for blocking, carried in ends]
 
-        return overall_interval(system_of(self._model).streams, at_end(0), at_end(1))
+        return overall_interval(streams, at_end(0), at_end(1))
 
     def _worst(self, count: int) -> Result:
         """With only the classes that lose most, and the busiest resources."""
@@ -171,6 +203,7 @@ class Result(ByClass[ClassResult]):
             "classes": {name: measures._row() for name, measures in self.classes.items()},
             "overall_blocking": self.overall_blocking,
             **dict(zip(("overall_blocking_low", "overall_blocking_high"), self._overall_ends or (), strict=False)),
+            **self._of_volume(),
             "utilization": self.utilization,
             **({"utilization_intervals": self._utilization_ends} if self._utilization_ends else {}),
             "log_normalization": self.log_normalization,
@@ -200,11 +233,15 @@ class Result(ByClass[ClassResult]):
             yield {"class": name, **row}
 
     def _notes(self) -> Sequence[str]:
+        lines = []
         overall = self.overall_blocking
-        if overall is None or len((self._whole or self).classes) == 1:
-            return self._of_resources_and_method()
-        shown = with_interval(overall, *self._overall_ends) if self._overall_ends else f"{overall:.9g}"
-        return [f"overall blocking: {shown}", *self._of_resources_and_method()]
+        if overall is not None and len((self._whole or self).classes) > 1:
+            shown = with_interval(overall, *self._overall_ends) if self._overall_ends else f"{overall:.9g}"
+            lines.append(f"overall blocking: {shown}")
+        if volume := self._of_volume():
+            lost, *ends = volume.values()
+            lines.append(f"share of the volume lost: {with_interval(lost, *ends) if ends else f'{lost:.9g}'}")
+        return [*lines, *self._of_resources_and_method()]
 
     def _of_resources_and_method(self) -> Sequence[str]:
         if ends := self._utilization_ends:

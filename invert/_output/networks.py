@@ -13,8 +13,10 @@ import numpy as np
 from invert._budget import Budget, Work
 from invert._model.model import Model, topology_of
 from invert._model.topology import Topology
-from invert._planning.network.bottlenecks import Bottlenecks, refusals
+from invert._model.volumes import has_several_widths
+from invert._planning.network.bottlenecks import Bottlenecks, ranking_measure
 from invert._planning.network.dimension import Dimensioning
+from invert._planning.network.refusals import refusals
 from invert._planning.network.steps import common_scales
 from invert._result import Result
 from invert._solve import SAMPLING, WITH_INTERVALS
@@ -34,19 +36,25 @@ def draw(axes: Axes, result: Result | Dimensioning | Bottlenecks, text: Callable
     topology = topology_of(model)
     if topology and topology.links:
         if isinstance(result, Bottlenecks):
-            refusing = {name: one.refusing for name, one in result.resources.items()}
+            refusing = {name: one.refusing_worst for name, one in result.resources.items()}
         else:
             method = "sampling" if result.method in SAMPLING else result.method if result.approximate else "auto"
             found = refusals(model, method, _ROUGH if method in WITH_INTERVALS else 1e-6, Work(Budget()))
-            refusing = {name: share for name, (share, _) in found.shares.items()}
+            refusing = {name: often.worst.value for name, often in found.shares.items()}
             if found.fell_short:
                 warnings.warn("the run that colours the map ended early, so some colours are rough", stacklevel=3)
         _map(axes, model, topology, refusing, text)
-        axes.set_title(f"How often each link refuses; width shows capacity ({label})", loc="left", fontsize=10)
+        if has_several_widths(model):
+            title = f"How often each link refuses the class that fares worst on it;\nwidth shows capacity ({label})"
+        else:
+            title = f"How often each link refuses; width shows capacity ({label})"
+        axes.set_title(title, loc="left", fontsize=10)
         return
     if isinstance(result, Bottlenecks):
-        bars = {name: (one.gain, one.gain - one.error, one.gain + one.error) for name, one in result.resources.items()}
-        measure = "carried customers gained by one more step"
+        ranked_by = ranking_measure(model)
+        gains = {name: one._estimate(ranked_by) for name, one in result.resources.items()}
+        bars = {name: (gain, gain - error, gain + error) for name, (gain, error) in gains.items()}
+        measure = f"carried {'volume' if has_several_widths(model) else 'customers'} gained by one more step"
     elif isinstance(result, Dimensioning):
         scales = common_scales(model)
         bars = {name: (float(scales[name].number(units)),) * 3 for name, units in model.resources.items()}

@@ -21,6 +21,7 @@ from invert._inversion.tree import tables
 from invert._inversion.tree.tables import Span, Table
 from invert._inversion.tree.tabulators import ByPositiveTerms, ByTransforms
 from invert._model.system import system_of
+from invert._planning.network.refusals import refusals
 from tests.helpers import assert_agree, enumerated, exact_erlang_b, example
 
 pytestmark = pytest.mark.accuracy
@@ -190,6 +191,29 @@ def test_the_log_says_why_the_passes_were_changed(caplog):
 def test_a_subtree_on_a_mesh_agrees_with_the_recursion(monkeypatch, seed):
     monkeypatch.setattr(ways.Ways, "_of_mesh", lambda self, nesting: iter([self._hanging(nesting, self._work)]))
     assert_as_recursion(random_hierarchy(seed, 3, 14, mesh=True))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_each_link_of_a_subtree_on_a_mesh_is_seen_full(monkeypatch, seed):
+    def hanging(self, nesting):
+        assert any(branch.probes for top in nesting.branches for branch in top.bottom_up())
+        return iter([self._hanging(nesting, self._work)])
+
+    monkeypatch.setattr(ways.Ways, "_of_mesh", hanging)
+    model = random_hierarchy(seed, 3, 14, mesh=True)
+    probes = {f"{name} {width}": Traffic(Poisson(0), {name: width}) for name in model.resources for width in (1, 3)}
+    assert_as_recursion(Model(model.resources, {**model.classes, **probes}))
+
+
+def test_a_link_of_a_subtree_that_is_never_full_is_seen_so_within_an_absolute_error(monkeypatch):
+    monkeypatch.setattr(ways.Ways, "_of_mesh", lambda self, nesting: iter([self._hanging(nesting, self._work)]))
+    model = random_hierarchy(5, 3, 14, mesh=True)
+    model = Model(model.resources, {**model.classes, "idle": Traffic(Poisson(0), {"r1": 1})})
+    found, truth = (
+        refusals(model, method, 1e-9, Work(invert.Budget())).shares for method in ("inversion", "recursion")
+    )
+    for name, often in found.items():
+        assert often.worst.value == pytest.approx(truth[name].worst.value, rel=2e-9, abs=1e-13)
 
 
 def test_a_backhaul_on_a_ring_is_reduced_to_the_ring():

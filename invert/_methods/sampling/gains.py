@@ -38,8 +38,10 @@ def _on_axes(streams: Sequence[Stream], free: list[int], raised: Integers) -> tu
     return rows, np.array([np.subtract(others[r].free, base.free) for r in rows])
 
 
-def _from_one_run(streams: Sequence[Stream], free: list[int], raised: Integers, rtol: float, work: Work) -> Floats:
-    """It ends when every half-width is within `rtol` of the greatest gain, or with the budget."""
+def _from_one_run(
+    streams: Sequence[Stream], free: list[int], raised: Integers, weights: Floats, rtol: float, work: Work
+) -> Floats:
+    """It ends when every half-width of the last column is within `rtol` of its greatest gain, or with the budget."""
     deadline = time.monotonic() + work.budget.seconds
     sampler = SampledInversion(ProductForm(streams), free, rtol, work, raised)
     with workers(work.executor, int(work.budget.memory / 2 / sampler.memory)) as executor:
@@ -47,8 +49,8 @@ def _from_one_run(streams: Sequence[Stream], free: list[int], raised: Integers, 
             for _ in sampler.extend(2.0, executor):
                 if time.monotonic() > deadline:
                     break
-            found = sampler.gains()
-            greatest, widest = np.nan_to_num(np.abs(found)).max(axis=1)
+            found = sampler.gains(weights)
+            greatest, widest = np.nan_to_num(np.abs(found[..., -1])).max(axis=1)
             if widest <= rtol * greatest or time.monotonic() > deadline:
                 return found
             if work.progress:
@@ -56,17 +58,21 @@ def _from_one_run(streams: Sequence[Stream], free: list[int], raised: Integers, 
 
 
 def sampled_gains(
-    streams: Sequence[Stream], free: list[int], raised: Integers, method: str, goal: Goal, work: Work
+    streams: Sequence[Stream], free: list[int], raised: Integers, weights: Floats, method: str, goal: Goal, work: Work
 ) -> Floats:
-    """For each row of `raised`, which is added to the capacities, the gain and its 95% half-width."""
-    found = np.full((2, len(raised)), math.nan)
+    """The gains and their 95% half-widths, by row of `raised` and by row of `weights`.
+
+    raised: what is added to the capacities.
+    weights: what a customer of each class counts for. The tolerance holds for the last row.
+    """
+    found = np.full((2, len(raised), len(weights)), math.nan)
     start = time.monotonic()
     rows, on_axes = _on_axes(streams, free, raised) if method != "gibbs" else ([], raised[:0])
     if rows:
         with np.errstate(all="ignore"), one_blas_thread(), contextlib.suppress(AccuracyError, TooLargeError):
             half = replace(work, budget=replace(work.budget, seconds=work.budget.seconds / 2))
-            found[:, rows] = _from_one_run(streams, free, on_axes, goal.rtol, half)
-    left = np.flatnonzero(np.isnan(found[0]))
+            found[:, rows] = _from_one_run(streams, free, on_axes, weights, goal.rtol, half)
+    left = np.flatnonzero(np.isnan(found[0, :, 0]))
     seconds = max(work.budget.seconds - (time.monotonic() - start), work.budget.seconds / 2) / (len(left) + 1)
 
     def carried(more: Integers) -> Floats:
@@ -75,7 +81,7 @@ def sampled_gains(
         estimate = sample(ProductForm(streams), (free + more).tolist(), method, goal, own).estimate
         if estimate.trouble:
             raise AccuracyError(f"{estimate.trouble}, so no gain can be given; allow a larger budget")
-        return floats(np.exp([estimate.logs[-1], *estimate.left_out[:, -1]]).sum(axis=1))
+        return floats(np.exp([estimate.logs[-1], *estimate.left_out[:, -1]]) @ weights.T)
 
     if not len(left):
         return found

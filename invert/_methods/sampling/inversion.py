@@ -139,8 +139,11 @@ class SampledInversion(Sampler):
         unseen[-1, members] = np.where(wiped_out, 2 * measures.customers * scatter[0, members], 0)
         return Estimate(logs, scatter, unseen, left_out)
 
-    def gains(self) -> Floats:
-        """For each row of `raised`, what it adds to the carried traffic, and the half-width of that; or NaN."""
+    def gains(self, weights: Floats) -> Floats:
+        """What each row of `raised` adds to the carried traffic, and the half-width of that; or NaN.
+
+        Each row of `weights` is one way to count the customers of the classes, and gives the last axis a column.
+        """
         problems = [[one._replace(weights=one.raised[r]) for one in self._found] for r in range(len(self._plan.raised))]
         certified = [self._certified(found) for found in (self._found, *problems)]
         totals = np.stack([totals for totals, _ in certified], axis=1)
@@ -148,9 +151,9 @@ class SampledInversion(Sampler):
 
         def differences(total: Floats, _: int) -> Floats:
             carried = np.exp([self._measures.logs(np.log(one) + units)[-1] for one in total])
-            return floats((carried[1:] - carried[0]).sum(axis=1))
+            return floats((carried[1:] - carried[0]) @ weights.T)
 
         gains, scatter, _ = jackknife(differences, totals)
-        found = np.full((2, len(self._plan.near)), math.nan)
+        found = np.full((2, len(self._plan.near), len(weights)), math.nan)
         found[:, self._plan.near] = gains, scatter + self._plan.left_out * np.abs(gains)
         return found

@@ -2,32 +2,28 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 import warnings
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from invert import _checks as check
+from invert._arrays import Floats, floats
 from invert._budget import Budget, Progress, Work, duration
 from invert._errors import Note, TooLargeError
 from invert._inversion.goal import Goal
-from invert._model.arrivals import Poisson
-from invert._model.choices import choices_of
-from invert._model.model import Model, has_shares, in_whole_units, rebuilt, require_model, resource_scale
+from invert._model.model import Model, has_shares, require_model, resource_scale, route_of
 from invert._model.system import Stream, system_of
-from invert._model.traffic import Traffic
-from invert._planning.network.steps import Steps, exact_or_sampled
+from invert._model.volumes import has_several_widths, widths_of
+from invert._planning.network.refusals import SELDOM, Estimate, Refusing, estimate_of, refusals, shortfalls
+from invert._planning.network.steps import Steps, common_scales, exact_or_sampled
 from invert._result import Result, caveat
 from invert._solve import SAMPLING, WITH_INTERVALS, require_budget, require_tolerance, solve_to
 from invert._tabular import Row, Tabular, with_interval
 
-_SELDOM = 1e-4  # a resource that refuses less often is no bottleneck, and is not sampled to rtol
 _FOR_REFUSALS = 1 / 3  # of a sampling budget; the gains are differences, and need the greater part
 
 
@@ -36,6 +32,10 @@ class Bottleneck(NamedTuple):
 
     refusing: the share of time with too few free units for a customer, averaged over its classes by offered load.
     gain: the carried customers, of all classes together, that one more step of capacity would add.
+    refusing_volume: as `refusing`, averaged by offered volume, in which each customer counts by its width.
+    refusing_worst: as `refusing`, for the class that finds room least often.
+    gain_volume: as `gain`, in carried volume, in the unit of the first resource. It is None unless each class has one
+        width on all its resources, and those are all of one kind.
     """
 
     capacity: int | float
@@ -44,16 +44,34 @@ class Bottleneck(NamedTuple):
     refusing_error: float
     gain: float
     error: float
+    refusing_volume: float
+    refusing_volume_error: float
+    refusing_worst: float
+    refusing_worst_error: float
+    gain_volume: float | None
+    gain_volume_error: float | None
+
+    def _estimate(self, measure: str) -> Estimate:
+        return Estimate(getattr(self, measure), getattr(self, "error" if measure == "gain" else f"{measure}_error"))
+
+
+def ranking_measure(model: Model) -> str:
+    """A step that lets one wide customer in for many narrow ones is a gain, though it loses customers."""
+    return "gain_volume" if has_several_widths(model) else "gain"
 
 
 @dataclass(frozen=True, repr=False)
 class Bottlenecks(Tabular):
-    """`result[name]` is the `Bottleneck` of a resource. Iterating gives their rows, the greatest gain first."""
+    """`result[name]` is the `Bottleneck` of a resource. Iterating gives their rows, the greatest gain first.
+
+    Where classes differ in width, that is the gain in volume.
+    """
 
     resources: Mapping[str, Bottleneck]
     method: str
     approximate: bool
     _model: Model = field(compare=False)
+    _rtol: float = field(compare=False)
 
     def __getitem__(self, name: str) -> Bottleneck:
         if name not in self.resources:
@@ -68,80 +86,75 @@ class Bottlenecks(Tabular):
         resources = {name: one._asdict() for name, one in self.resources.items()}
         return {"method": self.method, "approximate": self.approximate, "resources": resources}
 
+    def _measures(self) -> list[str]:
+        """Those that say something that the others do not."""
+        if has_several_widths(self._model):
+            return ["refusing", "refusing_volume", "refusing_worst", "gain", "gain_volume"]
+        is_even = all(math.isclose(one.refusing_worst, one.refusing) for one in self.resources.values())
+        return ["refusing", "gain"] if is_even else ["refusing", "refusing_worst", "gain"]
+
+    def _cell(self, one: Bottleneck, measure: str) -> float | str:
+        """The error of an exact gain has a column of its own. An exact share shows its error if that is above rtol."""
+        value, error = one._estimate(measure)
+        is_sampled = self.method in WITH_INTERVALS
+        if measure.startswith("gain"):
+            return with_interval(value, value - error, value + error) if is_sampled else value
+        if is_sampled or (not self.approximate and error > self._rtol * value):
+            return with_interval(value, max(value - error, 0), value + error)
+        return value
+
     def _shown(self) -> Iterator[Row]:
-        for name, (capacity, step, refusing, refusing_error, gain, error) in self.resources.items():
+        measures = self._measures()
+        for name, one in self.resources.items():
             unit = resource_scale(self._model, name).unit
-            row: Row = {"resource": name, "capacity": capacity, "step": step} | ({"unit": unit.name} if unit else {})
-            if self.method in WITH_INTERVALS:
-                often = with_interval(refusing, max(refusing - refusing_error, 0), refusing + refusing_error)
-                yield row | {"refusing": often, "gain": with_interval(gain, gain - error, gain + error)}
-            else:
-                yield row | {"refusing": refusing, "gain": gain, "error": "approximate" if self.approximate else error}
+            row: Row = {"resource": name, "capacity": one.capacity, "step": one.step}
+            row |= {"unit": unit.name} if unit else {}
+            row |= {measure: self._cell(one, measure) for measure in measures}
+            if self.method not in WITH_INTERVALS:
+                row["error"] = "approximate" if self.approximate else one._estimate(measures[-1]).error
+            yield row
 
     def _notes(self) -> Sequence[str]:
+        unit = common_scales(self._model)[_first_in_use(self._model)].unit
+        meanings = {
+            "refusing_volume": "refusing, with each customer counted by its width",
+            "refusing_worst": "the share of time with no room for the class that fares worst",
+            "gain": "the carried customers that one more step would add",
+            "gain_volume": f"the carried volume{f', in {unit.name},' if unit else ''} that it would add",
+        }
+        lines = [f"{measure}: {meanings[measure]}" for measure in self._measures() if measure in meanings]
         label = f" ({caveat(self.method)})" if self.approximate else ""
-        return ["gain: the carried customers that one more step would add", f"method: {self.method}{label}"]
+        return [*lines, f"method: {self.method}{label}"]
 
 
-class Refusals(NamedTuple):
-    """The method that answered; how often each resource refuses, with the error; and if sampling fell short."""
-
-    method: str
-    shares: dict[str, tuple[float, float]]
-    fell_short: bool
+def _first_in_use(model: Model) -> str:
+    """A resource of the kind in which the volume is counted."""
+    return next(iter(route_of(model, next(iter(model.classes.values())))))
 
 
-@contextmanager
-def _shortfalls() -> Iterator[list[str]]:
-    """Holds back the warnings of runs that fell short, and lists them once the block has ended."""
-    messages: list[str] = []
-    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-        yield messages
-    for warning in caught:
-        if warning.category is UserWarning:
-            messages.append(str(warning.message))
-        else:
-            warnings.warn(warning.message, stacklevel=4)
+def _weights(steps: Steps) -> Floats:
+    """What a customer of each class counts for: 1, and in a second row its width, if the model has a volume."""
+    customers = [1.0] * len(steps.model.classes)
+    widths = widths_of(steps.given) and widths_of(steps.model)
+    if not widths:
+        return floats([customers])
+    scale = steps.common[_first_in_use(steps.model)]
+    return floats([customers, [scale.number(width) for width in widths]])
 
 
-def refusals(model: Model, method: str, rtol: float, work: Work) -> Refusals:
-    """A class without load, on one resource alone, changes nothing and is blocked just when that resource is short."""
-    model = in_whole_units(model)
-    names = list(model.resources)
-    weights: dict[tuple[str, int], float] = defaultdict(float)
-    for stream in itertools.chain(*map(choices_of, system_of(model).streams)):
-        for i, units in stream.demand.items():
-            weights[names[i], units + stream.trunk_reservation.get(i, 0)] += stream.law.at(0) * stream.tails.mean_size
-    classes = {f"{j}": traffic for j, traffic in enumerate(model.classes.values())}
-    classes |= {repr(probe): Traffic(Poisson(0), dict([probe])) for probe in weights}
-    goal = Goal(rtol, rtol * _SELDOM if method in WITH_INTERVALS else 0.0)
-    # A sampler's warning would count those classes among the user's, and name a budget that the user never gave.
-    with _shortfalls() as shortfalls:
-        result = solve_to(rebuilt(model, model.resources, classes), method, goal, work)
-    sums = {name: np.zeros(3) for name in names}
-    for probe, weight in weights.items():
-        found = result[repr(probe)]
-        sums[probe[0]] += (weight or 1e-300) * np.array([found.time_congestion, _error(found, "time_congestion"), 1])
-    shares = {name: (float(a / (w or 1)), float(b / (w or 1))) for name, (a, b, w) in sums.items()}
-    return Refusals(result.method, shares, bool(shortfalls))
-
-
-def _error(found: Any, measure: str) -> float:
-    if found._intervals:
-        return float(found.interval(measure)[1] - getattr(found, measure))
-    return float(found.error * getattr(found, measure)) if found.error < math.inf else math.inf
-
-
-def _gain(before: Result, after: Result, streams: Sequence[Stream]) -> tuple[float, float]:
-    """And its error. A Poisson class gains what it no longer loses, and a small loss has more digits."""
-    gains, error = [], 0.0
+def _gains(before: Result, after: Result, streams: Sequence[Stream], weights: Floats) -> list[Estimate]:
+    """By row of `weights`. A Poisson class gains what it no longer loses, and a small loss has more digits."""
+    gains = []
+    errors = []
     for old, new, stream in zip(before.classes.values(), after.classes.values(), streams, strict=True):
         measure, factor = "carried", 1.0
         if stream.law.form == "poisson" and old.blocking < 0.5:
             measure, factor = "blocking", -stream.law.at(0) * stream.tails.mean_size
-        gains.append(factor * (getattr(new, measure) - getattr(old, measure)))
-        error += abs(factor) * (_error(old, measure) + _error(new, measure)) if factor else 0.0
-    return math.fsum(gains), error
+        first = estimate_of(old, measure)
+        second = estimate_of(new, measure)
+        gains.append(factor * (second.value - first.value))
+        errors.append(abs(factor) * (first.error + second.error) if factor else 0.0)
+    return [Estimate(math.fsum(row * gains), math.fsum(row * errors)) for row in weights]
 
 
 def bottlenecks(
@@ -185,22 +198,33 @@ def bottlenecks(
         except TooLargeError as error:
             sharing = "Several runs" if method in SAMPLING else f"{solves:,} solves"
             raise type(error)(f"{sharing} share the budget of {duration(budget.seconds)}. For one, {error}") from None
-        found = {
-            name: Bottleneck(scale.number(capacities[i]), scale.number(steps.steps[i]), *refusing[name], *gains[i])
-            for i, (name, scale) in enumerate(steps.scales.items())
-        }
-        ranked = dict(sorted(found.items(), key=lambda entry: -entry[1].gain))
-        return Bottlenecks(ranked, used, used not in ("inversion", "recursion", "markov"), model)
+        found = {}
+        for i, (name, scale) in enumerate(steps.scales.items()):
+            gain, *in_volume = gains[i]
+            gain_volume = in_volume[0] if in_volume else (None, None)
+            often = refusing[name]
+            found[name] = Bottleneck(
+                scale.number(capacities[i]),
+                scale.number(steps.steps[i]),
+                *often.by_customers,
+                *gain,
+                *often.by_volume,
+                *often.worst,
+                *gain_volume,
+            )
+        measure = ranking_measure(model)
+        ranked = dict(sorted(found.items(), key=lambda entry: -getattr(entry[1], measure)))
+        return Bottlenecks(ranked, used, used not in ("inversion", "recursion", "markov"), model, goal.rtol)
 
     return exact_or_sampled(model, method, budget, solves, run)
 
 
 class _Findings(NamedTuple):
-    """The method that answered; and for each resource how often it refuses and what it gains, each with its error."""
+    """The method that answered; and for each resource how often it refuses and what it gains by each of `_weights`."""
 
     method: str
-    refusing: Mapping[str, tuple[float, float]]
-    gains: Sequence[tuple[float, float]]
+    refusing: Mapping[str, Refusing]
+    gains: Sequence[Sequence[Estimate]]
 
 
 def _part(work: Work, share: float) -> Work:
@@ -212,21 +236,22 @@ def _solved(steps: Steps, method: str, goal: Goal, each: Work, progress: Progres
     used, refusing, _ = refusals(steps.model, method, goal.rtol, replace(each))
     capacities = np.array(list(steps.model.resources.values()))
     streams = system_of(steps.model).streams
+    weights = _weights(steps)
     before = solve_to(steps.model, method, goal, replace(each))
     gains = []
     for more in np.diag(steps.steps):
         after = solve_to(steps.at(capacities + more), method, goal, replace(each))
-        gains.append(_gain(before, after, streams))
+        gains.append(_gains(before, after, streams, weights))
         if progress:
             progress(len(gains) / len(capacities))
     return _Findings(used, refusing, gains)
 
 
 def _simulated(steps: Steps, goal: Goal, work: Work, solves: int) -> _Findings:
-    with _shortfalls() as shortfalls:
+    with shortfalls() as messages:
         each = _part(work, 1 / solves)
-        findings = _solved(steps, "simulation", goal._replace(atol=goal.rtol * _SELDOM), each, work.progress)
-    for shortfall in dict.fromkeys(shortfalls):
+        findings = _solved(steps, "simulation", goal._replace(atol=goal.rtol * SELDOM), each, work.progress)
+    for shortfall in dict.fromkeys(messages):
         sharing = f"{solves:,} solves share the budget of {duration(work.budget.seconds)}"
         warnings.warn(f"{sharing}. For one, {shortfall}", stacklevel=5)
     return findings
@@ -249,5 +274,6 @@ def _sampled(steps: Steps, method: str, goal: Goal, work: Work) -> _Findings:
         warnings.warn(problem, Note, stacklevel=5)
     streams, free = system_of(steps.model)
     rest = replace(_part(work, 1 - _FOR_REFUSALS), progress=work.progress)
-    gains = sampled_gains(streams, free, np.diag(steps.steps), "gibbs" if used == "gibbs" else method, goal, rest)
-    return _Findings(used, refusing, gains.T.tolist())
+    sampler = "gibbs" if used == "gibbs" else method
+    values, errors = sampled_gains(streams, free, np.diag(steps.steps), _weights(steps), sampler, goal, rest).tolist()
+    return _Findings(used, refusing, [list(map(Estimate, *row)) for row in zip(values, errors, strict=True)])
