@@ -20,7 +20,7 @@ class Stream(NamedTuple):
 
     The law holds the loads. Only the chain and the simulation need the holding time besides.
 
-    `demand`, `reserved` and `trunk_reservation` are of the first choice, and so are `room`, `held` and `fit`.
+    `demand`, `reserved` and `trunk_reservation` are of the first choice, and so are `held` and `fit`.
     `alternative_reservation` holds for each of the `alternatives`, and `limit` for all choices together.
     """
 
@@ -45,26 +45,8 @@ class Stream(NamedTuple):
         """Whether it is Poisson, in single customers, with no limit and no guarantee."""
         return self.law.form == "poisson" and self.tails.single and not self.is_restricted
 
-    def room(self, customers: int, free: Mapping[int, int] | list[int]) -> int:
-        """The admission rule: how many more get in, while `free` units are neither busy nor guaranteed.
-
-        A trunk reservation keeps the class out of the last free units, but never out of its own guarantee.
-        """
-        most = self.limit
-        for i, units in self.demand.items():
-            floor = self.reserved.get(i, 0)
-            fit = max(free[i] - self.trunk_reservation.get(i, 0) + max(customers * units, floor), floor) // units
-            most = fit if most is None or fit < most else most
-        return max((most or 0) - customers, 0)
-
     def held(self, customers: int, resource: int) -> int:
         return max(customers * self.demand[resource], self.reserved.get(resource, 0))
-
-    def choices(self) -> list[Stream]:
-        """For each of its choices, the class as it would be if it had only that one."""
-        first = self._replace(alternatives=(), alternative_reservation={})
-        later = first._replace(reserved={}, trunk_reservation=self.alternative_reservation)
-        return [first, *(later._replace(demand=demand) for demand in self.alternatives)]
 
     def fit(self, free: Mapping[int, int] | list[int]) -> int:
         """The most customers that fit, limit aside, when `free` units are open to every class."""

@@ -1,4 +1,7 @@
-"""How many more customers of each class get in, in every state at once. The rule is that of `Stream.room`."""
+"""How many more customers of each class get in, in every state at once.
+
+The simulation has its own code for this rule, so that each checks the other.
+"""
 
 from __future__ import annotations
 

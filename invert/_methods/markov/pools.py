@@ -11,6 +11,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 from invert._errors import TooLargeError
+from invert._model.choices import choices_of
 from invert._model.system import Stream
 
 
@@ -88,8 +89,7 @@ def _choices(stream: Stream, free: list[int]) -> list[Choice]:
     if stream.limit is not None:
         counted = {len(free): 1}
         free.append(stream.limit)
-    first = Choice(stream.demand | counted, stream.reserved, stream.trunk_reservation)
-    return [first, *(Choice(demand | counted, {}, stream.alternative_reservation) for demand in stream.alternatives)]
+    return [Choice(one.demand | counted, one.reserved, one.trunk_reservation) for one in choices_of(stream)]
 
 
 def layout_of(streams: Sequence[Stream], free: Sequence[int], complete: bool, apart: int | None = None) -> Layout:
