@@ -154,9 +154,14 @@ class _Run:
         if not self.measured:
             self.measure(_shortest_warmup(self._tables) / 2)
         while not self.out_of_time:
+            earlier = self.tallies
             self.measure_afresh(self.warmup + self.measured)
+            if self.out_of_time:
+                # The budget may have left only an instant of this half, so the stretch before it is reported too.
+                self.tallies += earlier
+                return False
             if not _disagree(self._tables, self.tallies):
-                return not self.out_of_time
+                return True
             _log.info("simulation: the starts still show after a time of %.4g", self.warmup + self.measured)
         return False
 
