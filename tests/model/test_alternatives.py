@@ -128,3 +128,13 @@ def test_other_methods_refuse_and_name_those_that_do_not(method):
 def test_there_is_no_generating_function(function):
     with pytest.raises(ModelError, match=r"x.alternatives: .* no product form"):
         function(wards())
+
+
+def test_dimension_refuses_and_names_size():
+    with pytest.raises(ModelError, match=r"x.alternatives: `dimension` takes one route .* `size`"):
+        invert.dimension(wards(), 0.01)
+
+
+def test_a_refusal_in_bottlenecks_names_the_class():
+    with pytest.raises(ModelError, match=r"classes.x.alternatives: .* no product form"):
+        invert.bottlenecks(wards(), method="sampling")

@@ -112,15 +112,16 @@ def refusals(model: Model, method: str, rtol: float, work: Work) -> Refusals:
     for stream in itertools.chain(*map(choices_of, system_of(model).streams)):
         for i, units in stream.demand.items():
             weights[names[i], units + stream.trunk_reservation.get(i, 0)] += stream.law.at(0) * stream.tails.mean_size
-    classes = {f"{j}": traffic for j, traffic in enumerate(model.classes.values())}
-    classes |= {repr(probe): Traffic(Poisson(0), dict([probe])) for probe in weights}
+    unused = (name for name in map(str, itertools.count()) if name not in model.classes)
+    probes = dict(zip(weights, unused, strict=False))
+    classes = {**model.classes, **{name: Traffic(Poisson(0), dict([probe])) for probe, name in probes.items()}}
     goal = Goal(rtol, rtol * _SELDOM if method in WITH_INTERVALS else 0.0)
     # A sampler's warning would count those classes among the user's, and name a budget that the user never gave.
     with _shortfalls() as shortfalls:
         result = solve_to(rebuilt(model, model.resources, classes), method, goal, work)
     sums = {name: np.zeros(3) for name in names}
     for probe, weight in weights.items():
-        found = result[repr(probe)]
+        found = result[probes[probe]]
         sums[probe[0]] += (weight or 1e-300) * np.array([found.time_congestion, _error(found, "time_congestion"), 1])
     shares = {name: (float(a / (w or 1)), float(b / (w or 1))) for name, (a, b, w) in sums.items()}
     return Refusals(result.method, shares, bool(shortfalls))

@@ -14,7 +14,7 @@ import numpy as np
 from invert import _checks as check
 from invert._arrays import Floats, Integers, floats
 from invert._budget import Budget, Progress, Work, duration
-from invert._errors import AccuracyError, InvertError, TooLargeError, TooSlowError
+from invert._errors import AccuracyError, InvertError, ModelError, TooLargeError, TooSlowError
 from invert._inversion.goal import Goal
 from invert._model.model import Model, has_product_form, require_model, resource_scale
 from invert._model.quantities import common_divisor, exact
@@ -136,6 +136,7 @@ def dimension(
     {'link': 117}
     """
     steps = Steps.of(require_model(model), step, finer_by_default=True)
+    _require_one_route_each(model)
     budget = require_budget(budget)
     prices = _prices(steps, cost)
     # As whole numbers the prices are the same however the capacities are written, and so is every tie in the search.
@@ -167,6 +168,14 @@ def dimension(
         _steps=in_own_units(steps.steps),
         _costs=spent,
     )
+
+
+def _require_one_route_each(model: Model) -> None:
+    """The search adds up the losses of the links along a route, and so knows nothing of a second choice."""
+    for name, traffic in model.classes.items():
+        if traffic.alternatives:
+            problem = "`dimension` takes one route for each class; use `size` for one resource at a time"
+            raise ModelError(problem, f"classes.{name}.alternatives")
 
 
 def _prices(steps: Steps, cost: Any) -> dict[str, Fraction]:
