@@ -45,16 +45,19 @@ def solve(
 ) -> Result:
     """The blocking probabilities and carried traffic of every class, each to the relative error `rtol`.
 
-    method: "inversion" (Fourier series), "recursion" or "markov" (the chain, for small models) are exact. "auto"
-        is the inversion; the recursion where that fails and the model is small; and the chain where there is no
-        product form. It never approximates. "sampling" gives 95% intervals for networks of any width, by
-        "sampled-inversion" or "gibbs". "fixed-point", the closer "correlated-fixed-point" and, for trunk
-        reservation on one resource, "roberts" are approximations. Those six are labelled so.
-    rtol: 1e-9 by default. For sampling it is the relative half-width of each `blocking`, 0.01 by default.
-    seed: for sampling. One seed gives one answer, unless the budget cuts the run short.
-    budget: the most time and memory to plan for. Beyond it comes `TooLargeError`, before the work. Sampling runs
-        until the time is up, and then warns and returns wider intervals.
-    executor: runs the slices of a wide network, or the tasks of a sampler in place of a thread for each core.
+    method: "inversion" (Fourier series), "recursion" or "markov" (the chain, of up to about a million states) are
+        exact. "auto" is the inversion; the recursion where that fails and the model is small; and the chain where
+        there is no product form. It never approximates. "sampling" gives 95% intervals for networks of any width, by
+        "sampled-inversion" or "gibbs", and "simulation" gives them for any admission rule. "fixed-point", the closer
+        "correlated-fixed-point" and, for trunk reservation on one resource, "roberts" are approximations. All but
+        the exact ones are labelled approximate.
+    rtol: 1e-9 by default. For sampling and simulation it is the relative half-width of each `blocking`, 0.01 by
+        default.
+    seed: for sampling and simulation. One seed gives one answer, unless the budget cuts the run short.
+    budget: the most time and memory to plan for. Beyond it comes `TooLargeError`, before the work. Sampling and
+        simulation run until the time is up, and then warn and return wider intervals.
+    executor: runs the slices of a wide network, or the tasks of a sampler or a simulation in place of a thread for
+        each core.
     progress: is called with the share of the work done.
 
     >>> model = Model({"link": 10}, {"calls": Traffic(Poisson(5))})
@@ -143,7 +146,7 @@ class _Job:
         elif method == "recursion":
             answer = recursion.solve(self._streams, self._free, work)
         else:
-            answer = markov.solve(self._streams, self._free, self._model.admission == "complete", work)
+            answer = markov.solve(self._streams, self._free, self._model.admission == "complete", work, goal)
 
         result = make_result(self._model, method, answer, goal.rtol)
         missed = answer.missed(goal)[0] if goal.atol else [not c.error <= goal.rtol for c in result.classes.values()]

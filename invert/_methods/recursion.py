@@ -71,7 +71,7 @@ def roberts(streams: Sequence[Stream], free: list[int], work: Work) -> Answer:
     if not all(stream.is_plain for stream in streams):
         raise ModelError(
             "Roberts's approximation for trunk reservation takes only Poisson classes of single customers, "
-            "with no limit or guarantee; use method 'markov' or `simulate`"
+            "with no limit or guarantee; use method 'markov' or method 'simulation'"
         )
     work.reserve(1e-6 * free[0] * (2 + len(streams) / 2), 64.0 * free[0], "Roberts's recursion")
     loads = [stream.law.load[0] for stream in streams]

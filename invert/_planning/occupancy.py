@@ -74,7 +74,7 @@ def occupancy(
             counted = [s._replace(demand=s.demand | {len(free): 1}) if s is streams[j] else s for s in streams]
             rival = _Counted(counted, [*free, streams[j].most(free)])
             return Distribution(label, *_quicker(partial(_customers, streams, free, j, rtol), rival, rtol, work))
-        chain = markov.chain_of(streams, free, model.admission == "complete", goal, work, apart=j)
+        chain = _chain(model, goal, work, apart=j)
         return Distribution(label, *_from_chain(chain, chain.customers(j), goal))
     resource = require_resource(model, resource)
     i, label = (
@@ -85,13 +85,23 @@ def occupancy(
         label += f" (each of {resource_scale(model, resource).text(1)})"
     floors = np.array([stream.reserved.get(i, 0) for stream in streams])
     if not has_product_form(model):
-        chain = markov.chain_of(streams, free, model.admission == "complete", goal, work)
+        chain = _chain(model, goal, work)
         return Distribution(label, *_from_chain(chain, chain.busy(i, reserved), goal))
     if floors.any() and not reserved:
         return Distribution(label, *_busy_by_recursion(streams, free, i, model.resources[resource], work))
     rival = _Counted([_with_twin(stream, i, len(free), True) for stream in streams], [*free, free[i]])
     bins = _quicker(partial(levels, streams, free, i, 0, 1, rtol), rival, rtol, work)
     return Distribution(label, bins.first + floors.sum(), bins.last + floors.sum(), *bins[2:])
+
+
+def _chain(model: Model, goal: Goal, work: Work, apart: int | None = None) -> markov.Chain:
+    try:
+        return markov.chain_of(*system_of(model), model.admission == "complete", goal, work, apart)
+    except TooLargeError as cause:
+        larger = " or a larger budget" if "budget" in str(cause) else ""
+        raise TooLargeError(
+            f"{cause}. What would work: a smaller model{larger}. For the mean alone, try `solve` by method 'simulation'"
+        ) from None
 
 
 def _from_chain(chain: markov.Chain, counts: Integers, goal: Goal) -> Bins:

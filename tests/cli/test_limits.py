@@ -43,7 +43,7 @@ CASES = {
     "file": (lambda: "#" * (17 << 20), [], 2, "larger than 16 MiB"),
     "brackets": (lambda: '{"a":' + "[" * 10**6, [], 2, "nested over 32"),
     "dots": (lambda: "[resources]\n" + "a." * 10**6 + "a = 1", [], 2, "nested over 32"),
-    "chain": (lambda: json.dumps(table1(6e11).to_dict()), ["--method", "markov"], 1, "over 100,000 states"),
+    "chain": (lambda: json.dumps(table1(6e11).to_dict()), ["--method", "markov"], 1, "over 50,000,000 states"),
     "batches in a chain": (
         lambda: json.dumps(
             link(

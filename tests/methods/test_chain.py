@@ -14,6 +14,7 @@ from invert._methods import markov
 from invert._methods.answer import MEASURES
 from invert._methods.markov import driver, prices
 from invert._model.system import system_of
+from invert._solve import solve_to
 from tests.helpers import assert_agree, link
 from tests.methods.dense_chain import DenseChain
 
@@ -229,5 +230,18 @@ def test_the_iteration_reports_its_progress_and_can_be_stopped():
 )
 def test_the_refusal_comes_before_the_work(model, budget, message, monkeypatch):
     monkeypatch.setattr(driver, "moves_of", lambda *_: pytest.fail("the work began"))
-    with pytest.raises(invert.TooLargeError, match=message):
+    with pytest.raises(invert.TooLargeError, match=message) as refusal:
         invert.solve(model, method="markov", budget=budget)
+    assert ("a larger budget" in str(refusal.value)) != ("the most" in message)
+
+
+def test_the_tolerance_of_a_search_reaches_the_chain():
+    """To nine digits, the blocking at this capacity would need more states than the chain is ever solved for."""
+    model = link(10**9, a={"load": 30, "trunk_reservation": 3}, b={"load": 20, "holding_time": 2})
+    assert solve_to(model, "auto", Goal(1e-9, 1e-12), Work())["a"].blocking < 1e-12
+
+
+def test_a_refused_occupancy_says_what_would_work():
+    crowded = four_streams(120).replace({"classes.c0.trunk_reservation": 1})
+    with pytest.raises(invert.TooLargeError, match=r"a larger budget. For the mean alone, .* 'simulation'"):
+        invert.occupancy(crowded)

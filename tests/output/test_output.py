@@ -69,21 +69,6 @@ def test_a_sweep_is_refused_before_the_work(run, no_work, options, message):
     assert message in run("sweep", TABLE1, *options).err
 
 
-@pytest.mark.parametrize(
-    "model",
-    [
-        link(60, a={"rate": 9}, b={"rate": 9}, c={"rate": 9}, d={"rate": 9, "demand": 2}),
-        link(60, "complete", a={"arrivals": "pascal", "rate": 1, "slope": 0.1, "batch": {"geometric": 0.5}}),
-        link(4000, "complete", a={"rate": 9, "batch": {"geometric": 0.5}}),
-    ],
-)
-def test_a_chain_is_refused_before_it_is_explored(model, monkeypatch):
-    monkeypatch.setattr("invert._methods.markov._explore", lambda *_: pytest.fail("the work began"))
-    with pytest.raises(invert.TooLargeError, match="the most that it is solved for") as refusal:
-        invert.solve(model, method="markov")
-    assert "budget" not in str(refusal.value)
-
-
 @pytest.mark.parametrize("form", [formats.as_json, formats.as_table, formats.as_csv])
 def test_a_long_sweep_is_written_in_little_memory(form):
     result = invert.sweep(link(9, a={"rate": 5}), {"scale": np.linspace(1, 2, 40_000)})
