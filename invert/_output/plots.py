@@ -28,7 +28,7 @@ from invert._planning.scenarios import is_cheap
 from invert._planning.size import Sizing
 from invert._planning.sweep import Sweep, sweep
 from invert._result import Result
-from invert._solve import WITH_INTERVALS
+from invert._solve import SAMPLING, WITH_INTERVALS
 from invert._tabular import printable
 
 if TYPE_CHECKING:
@@ -181,7 +181,7 @@ def _sweep(axes: Axes, result: Sweep, targets: Mapping[str, float], only: Any = 
 
 
 def _design(axes: Axes, result: Sizing | Headroom) -> None:
-    method = "sampling" if result.intervals else result.method if result.approximate else "auto"
+    method = "sampling" if result.method in SAMPLING else result.method if result.approximate else "auto"
     points = 8 if result.intervals else 400 if method == "auto" and is_cheap(in_whole_units(result.model)) else 24
     rtol = 0.05 if result.intervals else 1e-5
     if isinstance(result, Sizing):
