@@ -1,24 +1,32 @@
-"""Every exact method that applies to a model, side by side; or, if none does, the two samplers."""
+"""Every exact method that applies to a model, side by side.
+
+If none answers, the two samplers are compared. Without a product form, the chain is compared with the simulation.
+"""
 
 from __future__ import annotations
 
 import importlib
 import math
 import time
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from invert._budget import Budget, Progress, duration
 from invert._errors import AccuracyError, TooLargeError
 from invert._methods.answer import MEASURES
 from invert._methods.sampling.sampler import REPLICATES
-from invert._model.model import Model, has_product_form, rule_against_product_form
+from invert._model.model import Model, rule_against_product_form
 from invert._result import SAMPLED, ClassResult, Result
 from invert._solve import SAMPLING, require_tolerance, solve
 from invert._tabular import Row, Tabular, with_interval
 
-_FALSE_ALARMS = 1e-3  # the chance that two right samplers are said to disagree on some class
+_FALSE_ALARMS = 1e-3  # the chance that two right estimates are said to disagree on some class
+
+# The most seconds for a method that only confirms what is known: the chain after two other exact answers, or the
+# simulation after the chain. Either could otherwise take minutes beside their milliseconds.
+_CONFIRMING = 5.0
 
 
 def difference(a: ClassResult, b: ClassResult) -> float:
@@ -67,9 +75,18 @@ class Comparison(Tabular):
         return [*notes, f"the methods {verdict} at rtol {self.rtol:g} (blocking is shown; every measure is compared)"]
 
 
+def _spread(a: ClassResult, b: ClassResult) -> float:
+    """The half-width of the difference of two blockings, from the sides of their intervals that face each other."""
+    lower, upper = sorted((a, b), key=lambda found: found.blocking)
+    return math.hypot(lower.interval()[1] - lower.blocking, upper.blocking - upper.interval()[0])
+
+
 @dataclass(frozen=True, repr=False)
 class SampledComparison(Comparison):
-    """Its `difference` is that of the blocking, and `distance` the same in half-widths of its own 95% interval."""
+    """Two results, of which one or both have intervals.
+
+    Its `difference` is that of the blocking, and `distance` the same in half-widths of its own 95% interval.
+    """
 
     def __iter__(self) -> Iterator[Row]:
         for name in next(iter(self.results.values())).classes:
@@ -80,7 +97,8 @@ class SampledComparison(Comparison):
             row |= {"difference": None, "distance": None, "approximate": True}
             if len(self.results) > 1:
                 a, b = (result[name] for result in self.results.values())
-                gap, spread = abs(a.blocking - b.blocking), math.hypot(*(c.interval()[1] - c.blocking for c in (a, b)))
+                gap = abs(a.blocking - b.blocking)
+                spread = _spread(a, b)
                 distance = gap and (gap / spread if spread else math.inf)
                 row |= {"difference": gap and gap / max(a.blocking, b.blocking), "distance": distance}
             yield row
@@ -99,7 +117,10 @@ class SampledComparison(Comparison):
 
     def _shown(self) -> Iterable[Row]:
         for row in self:
-            shown = {key: with_interval(row[key], row[f"{key}_low"], row[f"{key}_high"]) for key in self.results}
+            shown = {
+                key: with_interval(row[key], row[f"{key}_low"], row[f"{key}_high"]) if result.approximate else row[key]
+                for key, result in self.results.items()
+            }
             distance = row["distance"] and round(row["distance"], 2)
             yield {"class": row["class"], **shown, "difference": row["difference"], "distance": distance}
 
@@ -107,7 +128,8 @@ class SampledComparison(Comparison):
         *notes, last = super()._notes()
         if len(self.results) > 1:
             vague = sum(any(r[row["class"]].error == math.inf for r in self.results.values()) for row in self)
-            last = f"the samplers {'agree' if self.agree else 'DISAGREE'} on the blocking, given their intervals"
+            who = "the chain and the simulation" if "markov" in self.results else "the samplers"
+            last = f"{who} {'agree' if self.agree else 'DISAGREE'} on the blocking, given their intervals"
             last += f"; for {vague:,} of the classes one of them has only an upper end" if vague else ""
         return [*notes, SAMPLED, last]
 
@@ -119,7 +141,9 @@ def compare(
     for library in ("scipy.sparse.linalg", "opt_einsum"):  # so that no method's time includes an import
         importlib.import_module(library)
 
-    def attempt(method: str) -> None:
+    brief = replace(budget, seconds=min(budget.seconds, _CONFIRMING))
+
+    def attempt(method: str, budget: Budget = budget, rtol: float | None = rtol) -> None:
         start = time.perf_counter()
         try:
             results[method] = solve(model, method=method, rtol=rtol, seed=seed, budget=budget, progress=progress)
@@ -129,14 +153,26 @@ def compare(
         except AccuracyError as error:
             skipped[method] = f"out of reach: {str(error).partition('. Method')[0]}"
 
-    for method in ("inversion", "recursion", "markov"):
-        if method != "markov" and (rule := rule_against_product_form(model)):
-            skipped[method] = f"as {rule.name} has no product form"
-        else:
-            attempt(method)
-    if not results and has_product_form(model):
-        for method in SAMPLING[1:]:
-            attempt(method)
+    if rule := rule_against_product_form(model):
+        skipped |= dict.fromkeys(("inversion", "recursion"), f"as {rule.name} has no product form")
+        attempt("markov")
         if results:
-            return SampledComparison(results, seconds, skipped, require_tolerance("sampling", rtol))
+            # Intervals that stay wide show in the table, and only make the test less sharp.
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                attempt("simulation", brief, None)
+        else:
+            skipped["simulation"] = "as there is nothing to compare it with; run `invert solve --method simulation`"
+    else:
+        attempt("inversion")
+        attempt("recursion")
+        is_compared = len(results) == 2
+        attempt("markov", brief if is_compared else budget)
+        if is_compared and brief != budget and f"budget is {duration(brief.seconds)}" in skipped.get("markov", ""):
+            skipped["markov"] += " for a third opinion; `invert solve --method markov` has the whole budget"
+        if not results:
+            for method in SAMPLING[1:]:
+                attempt(method)
+
+    if any(result.approximate for result in results.values()):
+        return SampledComparison(results, seconds, skipped, require_tolerance("sampling", rtol))
     return Comparison(results, seconds, skipped, require_tolerance("auto", rtol))

@@ -38,8 +38,10 @@ Method = Annotated[
         "Approximate: correlated-fixed-point, fixed-point, roberts.",
     ),
 ]
-Rtol = Annotated[float | None, text("ERROR", "The relative error to stay within: 1e-9, or 0.01 for sampling.")]
-Seed = Annotated[int, text("NUMBER", "The same seed gives the same result.")]
+Rtol = Annotated[
+    float | None, text("ERROR", "The relative error to stay within: 1e-9, or 0.01 for sampling and simulation.")
+]
+Seed = Annotated[int, text("NUMBER", "For sampling and simulation: the same seed gives the same result.")]
 Scheduler = Annotated[str | None, text("ADDRESS", "Run on the Dask cluster with this scheduler.")]
 Targets = Annotated[
     list[str] | None, text("[CLASS=]BLOCKING", "Such as voice=1%; without a class, for all. Repeatable.")

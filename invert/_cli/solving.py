@@ -48,7 +48,7 @@ def solve(
 
 
 def check(source: o.Source, limits: o.Limits, sink: Sink, rtol: o.Rtol = None, seed: o.Seed = 0) -> None:
-    """Every exact method side by side, or else the two samplers. Exits with 1 if they disagree."""
+    """Independent methods side by side, exact ones where possible. Exits with 1 if they disagree."""
     from invert._compare import compare
 
     model = source.model()
@@ -78,7 +78,7 @@ def simulate(
     seed: o.Seed = 0,
     confidence: Annotated[float, o.text("LEVEL", "The level of the intervals.")] = 0.95,
 ) -> None:
-    """Estimates with confidence intervals, for any model."""
+    """Estimates from one run of a fixed length. For a given accuracy, use solve --method simulation."""
     model = source.model()
     with working("simulating") as progress:
         result = invert.simulate(

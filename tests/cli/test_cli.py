@@ -46,6 +46,7 @@ def test_check_agrees_skips_and_can_fail(run, monkeypatch):
     assert done.code == 0
     assert "methods agree" in done.out
     assert "markov: skipped, too large" in done.out
+    assert "the budget is 5 s for a third opinion" in done.out
 
     def off_by_a_little(model, *, method, **options):
         return invert.solve(

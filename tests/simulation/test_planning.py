@@ -1,8 +1,12 @@
 """The planning commands by simulation, against the same commands by exact methods."""
 
+import json
+
 import pytest
 
 import invert
+from invert import _compare
+from invert._model.model import with_loads_scaled
 from tests.helpers import link
 
 GANGS = link(20, "complete", a={"rate": 4, "batch": 3}, b={"rate": 2})
@@ -61,3 +65,40 @@ def test_a_sweep_has_intervals():
     found, exact = invert.sweep(GANGS, scales, **SIMULATED)["a"], invert.sweep(GANGS, scales)["a"]
     low, high = found.interval()
     assert (abs(found.blocking - exact.blocking) < high - low).all()
+
+
+@pytest.mark.parametrize("command", [invert.size, invert.headroom])
+def test_the_plot_of_a_simulated_design_has_its_curves(command):
+    (axes,) = invert.plot(command(GANGS, 0.2, method="simulation", rtol=0.2)).axes
+    curves = [line.get_ydata() for line in axes.lines if len(line.get_ydata()) > 2]
+    assert len(curves) == 2
+    assert all(0 < blocking < 1 for curve in curves for blocking in curve)
+
+
+def test_check_compares_the_chain_with_the_simulation_and_can_fail(run, monkeypatch):
+    text = json.dumps(overflow().to_dict())
+    done = run("check", "-", stdin=text)
+    assert (done.code, done.err) == (0, "")
+    assert "the chain and the simulation agree" in done.out
+
+    def biased(model, *, method, **options):
+        return invert.solve(with_loads_scaled(model, 1.02) if method == "markov" else model, method=method, **options)
+
+    monkeypatch.setattr(_compare, "solve", biased)
+    done = run("check", "-", stdin=text)
+    assert done.code == 1
+    assert "DISAGREE" in done.out
+
+
+def test_check_allows_for_classes_that_are_always_or_hardly_ever_lost(run):
+    model = link(40, "complete", rare={"rate": 1, "batch": 2}, wide={"rate": 0.01, "demand": 40, "limit": 0})
+    done = run("check", "-", "--budget", "1", stdin=json.dumps(model.to_dict()))
+    assert (done.code, done.err) == (0, "")
+    assert "the chain and the simulation agree" in done.out
+
+
+def test_check_names_the_simulation_if_the_chain_is_too_large(run):
+    classes = {f"c{j}": {"load": 100, "holding_time": 1 + j, "trunk_reservation": j} for j in range(6)}
+    done = run("check", "-", stdin=json.dumps(link(600, **classes).to_dict()))
+    assert done.code == 1
+    assert "invert solve --method simulation" in done.out
