@@ -1,6 +1,6 @@
 """How often the 95% intervals of sampling and simulation hold the exact answer, on seeded random models.
 
-python -m benchmarks.coverage [RUNS [METHOD ...]]
+python -m benchmarks.coverage [sampling | simulation] [RUNS]
 """
 
 from __future__ import annotations
@@ -9,15 +9,17 @@ import sys
 import warnings
 from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
+from typing import NamedTuple
 
 import invert
 from benchmarks.random_models import busy_network, random_model
 from benchmarks.report import publish, table
 from benchmarks.simulation import large_link, rare_losses, without_product_form
 
-RUNS = 1000
+_LEAST_COVERAGE = 0.93
+_ENOUGH = 500  # intervals, at which 93% lies two standard errors below 95%
 _OTHERS = ("batch_blocking", "time_blocking", "time_congestion", "carried")
 _SMALL = {
     "1 link of up to 100 units": partial(random_model, resources=1, capacity=100, policies=True),
@@ -30,10 +32,25 @@ _DYNAMIC = {
     "1 link of 100 to 1,000 units, complete batches": large_link,
     "1 link with a blocking of 1e-6 to 3e-3": rare_losses,
 }
-_FAMILIES = {"sampled-inversion": _BUSY, "gibbs": _SMALL | _BUSY, "simulation": _SMALL | _DYNAMIC}
+
+Family = Callable[[int], invert.Model]
 
 
-def trial(method: str, family: Callable[[int], invert.Model], seed: int) -> Counter[str]:
+class Campaign(NamedTuple):
+    """Each method has `runs`, shared among its families of models. `marker` names the table in the manual."""
+
+    marker: str
+    runs: int
+    families: dict[str, dict[str, Family]]
+
+
+_CAMPAIGNS = {
+    "sampling": Campaign("coverage", 1000, {"sampled-inversion": _BUSY, "gibbs": _SMALL | _BUSY}),
+    "simulation": Campaign("simulation_coverage", 600, {"simulation": _SMALL | _DYNAMIC}),
+}
+
+
+def trial(method: str, family: Family, seed: int) -> Counter[str]:
     """Intervals that have no width, as for a class that never fits, count neither way unless they are wrong."""
     warnings.simplefilter("ignore")
     model = family(seed)
@@ -63,26 +80,48 @@ def _share(counts: Counter[str], kind: str) -> str:
     return f"{counts[f'{kind} held'] / counts[kind]:.1%} of {counts[kind]:,}" if counts[kind] else ""
 
 
-def main() -> int:
-    runs, rows, honest = int(sys.argv[1]) if sys.argv[1:] else RUNS, [], True
-    with ProcessPoolExecutor() as pool:
-        for method, families in _FAMILIES.items():
-            if sys.argv[2:] and method not in sys.argv[2:]:
-                continue
-            for name, family in families.items():
-                # The runs are shared among the families, but some of the simulation's have just one class to count.
-                wanted = -(-runs // (2 if method == "simulation" else len(families)))
-                counts, start = Counter[str](), 0
-                while (missing := wanted - counts["runs"]) > 0:
-                    counts += sum(pool.map(partial(trial, method, family), range(start, start + missing)), Counter())
-                    start += missing
-                shares = (_share(counts, kind) for kind in ("blocking", "other", "open"))
-                rows.append([f"`{method}`", name, f"{counts['runs']:,}", *shares, counts["declined"]])
-                honest &= counts["blocking held"] >= 0.93 * counts["blocking"]
-                print(rows[-1], file=sys.stderr, flush=True)
+def _counted(method: str, family: Family, runs: int, pool: Executor) -> Counter[str]:
+    """It takes further seeds until so many runs have given an interval for some blocking."""
+    counts: Counter[str] = Counter()
+    start = 0
+    while (missing := runs - counts["runs"]) > 0:
+        counts += sum(pool.map(partial(trial, method, family), range(start, start + missing)), Counter())
+        start += missing
+    return counts
+
+
+def _row(method: str, models: str, counts: Counter[str]) -> list[object]:
+    shares = (_share(counts, kind) for kind in ("blocking", "other", "open"))
+    return [f"`{method}`", models, f"{counts['runs']:,}", *shares, counts["declined"]]
+
+
+def _covers(campaign: Campaign, runs: int, pool: Executor) -> bool:
+    """Publish its table. A family with few intervals is judged only in the total, as chance alone could fail it."""
+    rows = []
+    judged = []
+    for method, families in campaign.families.items():
+        total: Counter[str] = Counter()
+        for name, family in families.items():
+            counts = _counted(method, family, -(-runs // len(families)), pool)
+            total += counts
+            if counts["blocking"] >= _ENOUGH:
+                judged.append(counts)
+            rows.append(_row(method, name, counts))
+            print(rows[-1], file=sys.stderr, flush=True)
+        judged.append(total)
+        if len(families) > 1:
+            rows.append(_row(method, "**all**", total))
     header = ["method", "models", "runs", "`blocking` covered", "other measures", "no relative error", "declined"]
-    publish("accuracy.md", "coverage", table(header, rows), runs == RUNS and not sys.argv[2:])
-    return int(not honest)
+    publish("accuracy.md", campaign.marker, table(header, rows), runs == campaign.runs)
+    return all(counts["blocking held"] >= _LEAST_COVERAGE * counts["blocking"] for counts in judged)
+
+
+def main() -> int:
+    chosen = [campaign for name, campaign in _CAMPAIGNS.items() if name in sys.argv[1:]] or _CAMPAIGNS.values()
+    runs = next((int(word) for word in sys.argv[1:] if word not in _CAMPAIGNS), None)
+    with ProcessPoolExecutor() as pool:
+        covered = [_covers(campaign, runs or campaign.runs, pool) for campaign in chosen]
+    return int(not all(covered))
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ from benchmarks.recursion_in_c import recursion_for
 from benchmarks.report import clock, race, table
 from benchmarks.scoreboard import TARGETS, at_most, peer, versus
 from invert import Geometric, Model, Poisson, Traffic
+from invert._model.system import system_of
 
 _ARRIVALS = 2_000_000  # in a timed run: enough that setting it up and its intervals count for little
 _CIW_ARRIVALS = 20_000
@@ -29,12 +30,15 @@ def without_product_form(seed: int) -> Model:
     """A small random model with complete batches, trunk reservations or alternatives, or several of those."""
     rng = random.Random(-seed)
     resources = rng.randint(1, 2)
-    model: dict[str, Any] = random_model(seed, resources, 30 if resources == 1 else 8, policies=True).to_dict()
+    plain = random_model(seed, resources, 30 if resources == 1 else 8, policies=True)
+    streams = system_of(plain).streams
+    model: dict[str, Any] = plain.to_dict()
     model["admission"] = rng.choice(["partial", "complete"])
     for k, traffic in enumerate(model["classes"].values()):
         if rng.random() < 0.4 or not k:
             traffic["trunk_reservation"] = 1
-        if rng.random() < 0.4:
+        # The chain takes no alternatives for batches whose arrivals depend on the state.
+        if rng.random() < 0.6 and not (streams[k].law.state_dependent and not streams[k].tails.single):
             traffic["alternatives"] = [{rng.choice(list(model["resources"])): rng.randint(1, 2)}]
             traffic["alternative_reservation"] = rng.randint(0, 1)
     return Model.from_dict(model)
