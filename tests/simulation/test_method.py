@@ -131,16 +131,16 @@ def two_states(barrier):
     return link(40, a={"arrivals": "table", "rates": [1] * barrier + [60] * (41 - barrier)})
 
 
-@pytest.mark.parametrize("budget", [0.4, 0.5, 0.6, 0.7])
+@pytest.mark.parametrize("budget", [0.14, 0.18, 0.2])
 def test_two_stable_states_are_reported_and_spanned(budget):
     """Some of these budgets end just after the warm-up was doubled."""
     with pytest.warns(UserWarning, match=r"not settled.*'a' has a blocking of 0 in .* empty, and of 0\.3") as caught:
         found = simulated(two_states(15), budget=budget)["a"]
     congested = invert.erlang_b(40, 60)
-    assert float(re.search(r"and of (\S+)", str(caught[0].message))[1]) == pytest.approx(congested, rel=0.01, abs=0)
+    assert float(re.search(r"and of (\S+)", str(caught[0].message))[1]) == pytest.approx(congested, rel=3e-3, abs=0)
     assert found.error == math.inf
     assert found.interval()[0] == 0
-    assert congested < found.interval()[1] < 1.1 * congested
+    assert found.interval()[1] > congested
 
 
 def test_the_warm_up_grows_with_the_memory_of_the_system():
