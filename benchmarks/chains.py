@@ -11,6 +11,7 @@ from scipy.sparse import linalg
 
 import invert
 from benchmarks.report import clock, table
+from benchmarks.scoreboard import TARGETS
 from invert._methods.markov.admission import admission_of, free_units
 from invert._methods.markov.lattice import Lattice
 from invert._methods.markov.moves import Arrivals, moves_of
@@ -61,18 +62,19 @@ def _by_scipy(model: invert.Model) -> tuple[int, float, list[float]]:
 
 def chains() -> str:
     rows = []
+    solved = []
     for name, model in _models().items():
         states, rival_seconds, congestions = _by_scipy(model)
         start = time.process_time()
         classes = invert.solve(model).classes.values()
         seconds = time.process_time() - start
+        solved.append((states, seconds))
         error = max(found.error for found in classes)
         distance = max(
             abs(rival / found.time_congestion - 1) for rival, found in zip(congestions, classes, strict=True)
         )
         rows.append([name, f"{states:,}", clock(seconds), f"{error:.0e}", clock(rival_seconds), f"{distance:.0e}"])
+    states, seconds = max(solved)
+    target = "the Markov chain reaches a million states within the default budget"
+    TARGETS.append((target, f"{states:,} in {clock(seconds)}", states >= 10**6 and seconds <= invert.Budget().seconds))
     return table(["model", "states in all", "`invert`", "its error", "SciPy's BiCGSTAB", "its distance"], rows)
-
-
-if __name__ == "__main__":
-    print(chains())

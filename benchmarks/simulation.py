@@ -1,7 +1,4 @@
-"""The speed of the simulation, beside Ciw and the recursion in C; and the models on which its coverage is measured.
-
-python -m benchmarks.simulation
-"""
+"""The speed of the simulation, beside Ciw and the recursion in C; and the models on which its coverage is measured."""
 
 from __future__ import annotations
 
@@ -128,8 +125,3 @@ def _sizing() -> str:
 
 def simulation() -> str:
     return "\n\n".join([_beside_ciw(), _growth(), _sizing()])
-
-
-if __name__ == "__main__":
-    print(simulation(), table(["target", "measured", "met"], TARGETS), sep="\n\n")
-    sys.exit(int(not all(met for *_, met in TARGETS)))

@@ -22,6 +22,7 @@ import numpy as np
 import invert
 from benchmarks import models
 from benchmarks.backbones import backbones, dimensioning, efficiency
+from benchmarks.chains import chains
 from benchmarks.correlated import correlated_errors, correlated_speed
 from benchmarks.first_use import first_use
 from benchmarks.network_readers import network_readers
@@ -30,6 +31,7 @@ from benchmarks.one_resource import capacity, classes, corners, engset, staffing
 from benchmarks.readers import tables
 from benchmarks.report import DOCS, clock, publish, race, table
 from benchmarks.scoreboard import CURVES, TARGETS
+from benchmarks.simulation import simulation
 from benchmarks.trees import trees
 from invert._errors import Note
 
@@ -82,7 +84,7 @@ def _machine() -> str:
     if os.path.exists("/proc/cpuinfo"):
         with open("/proc/cpuinfo") as file:
             processor = next((line.partition(":")[2].strip() for line in file if "model name" in line), processor)
-    versions = ", ".join(map(version, ("numpy", "scipy", "mpmath", "numba", "line-solver", "fast-engset")))
+    versions = ", ".join(map(version, ("numpy", "scipy", "mpmath", "numba", "line-solver", "fast-engset", "ciw")))
     machine = f"{os.cpu_count()} cores ({processor})"
     return f"Measured on {time.strftime('%Y-%m-%d')} on {machine}, with Python {platform.python_version()}, {versions}."
 
@@ -117,6 +119,8 @@ def main() -> int:
         correlated_speed,
         efficiency,
         dimensioning,
+        chains,
+        simulation,
         engset,
         staffing,
         corners,
