@@ -6,6 +6,7 @@ import importlib
 import math
 import os
 import sys
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +17,7 @@ import numpy as np
 from invert import _checks as check
 from invert._distribution import Distribution
 from invert._errors import InvertError, ModelError
-from invert._model.model import guarantees_of, in_whole_units, resource_scale, route_of
+from invert._model.model import Model, guarantees_of, in_whole_units, resource_scale, route_of
 from invert._model.system import system_of
 from invert._output import networks
 from invert._output.atomic import PICTURE_ENDINGS, replacing, require_writable
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 
 _MOST_LINES = 20
 _DECADES = 14  # shown below the highest value, unless a target lies lower
+_SIMULATED_POINT = 1.0  # seconds for each point of a design's curves: some ten million arrivals
 _STYLES = ("-", "--", "-.", ":")
 
 
@@ -180,6 +182,16 @@ def _sweep(axes: Axes, result: Sweep, targets: Mapping[str, float], only: Any = 
         text.set_text(_text(words))  # set afterwards, as a label that starts with _ would be left out
 
 
+def _curve(model: Model, parameters: Mapping[str, Any], method: str, rtol: float) -> Sweep:
+    """A simulation would spend minutes on the rare losses at one end. It is cut short, and its bands show that."""
+    if method == "simulation":
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            brief = sweep(model, parameters, method=method, rtol=rtol, budget=_SIMULATED_POINT)
+        if not brief.failures:
+            return brief
+    return sweep(model, parameters, method=method, rtol=rtol)
+
+
 def _design(axes: Axes, result: Sizing | Headroom) -> None:
     method = "sampling" if result.method in SAMPLING else result.method if result.approximate else "auto"
     points = 8 if result.intervals else 400 if method == "auto" and is_cheap(in_whole_units(result.model)) else 24
@@ -194,7 +206,7 @@ def _design(axes: Axes, result: Sizing | Headroom) -> None:
         steps = np.linspace(max(capacity - reach, least), min(capacity + reach / 2, check.MAX_COUNT), points)
         x = np.unique(np.append(np.ceil(steps * grain / result.step) * result.step, result.capacity))
         loads = {} if result.utilization is None else {"scale": x / result.capacity}
-        curve = sweep(model, {f"resources.{resource}": x, **loads}, method=method, rtol=rtol)
+        curve = _curve(model, {f"resources.{resource}": x, **loads}, method, rtol)
         unit = scale.unit.name if scale.unit else "units"
         answer, title = float(result.capacity), f"Every target holds from {result.capacity:,} {unit} on"
     else:
@@ -203,7 +215,7 @@ def _design(axes: Axes, result: Sizing | Headroom) -> None:
         # Blocking turns within a few standard deviations of the load, which is a small factor on a large system.
         most = min(stream.most(free) for stream in streams)
         x = 1 + np.linspace(-1, 1, points) * min(0.25, 2 / math.sqrt(max(most, 1)))
-        curve = sweep(result.model, {"scale": x}, method=method, rtol=rtol)
+        curve = _curve(result.model, {"scale": x}, method, rtol)
         curve = replace(curve, parameters={"scale": x * answer})
         title = result._notes()[0].capitalize()
     _sweep(axes, curve, result.targets, result.targets)
