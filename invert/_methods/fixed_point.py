@@ -37,9 +37,13 @@ LEAST_PASSING = -115.0  # log of the share that a resource lets through, at leas
 
 
 class Resource:
-    """One resource alone. Its Poisson classes of one demand and batch law are solved as one."""
+    """One resource alone. Its Poisson classes of one demand and batch law are solved as one.
 
-    def __init__(self, i: int, free: int, users: list[int], streams: Sequence[Stream]) -> None:
+    If it only `guides` a search, it leaves out the trunk reservations that Roberts's approximation would refuse.
+    """
+
+    def __init__(self, i: int, free: int, users: list[int], streams: Sequence[Stream], guides: bool = False) -> None:
+        reserves = not guides or all(streams[j].is_plain for j in users)
         self.free = free
         self.users = users
         groups: dict[object, int] = {}
@@ -50,7 +54,7 @@ class Resource:
             reserved = stream.held(0, i)
             limit = stream.limit if i == next(iter(stream.demand)) else None
             merges = stream.law.form == "poisson" and not (stream.law.idle or reserved) and limit is None
-            kept = stream.trunk_reservation.get(i, 0)
+            kept = stream.trunk_reservation.get(i, 0) if reserves else 0
             key = (stream.demand[i], kept, stream.tails.identity) if merges else j
             owners.append(groups.setdefault(key, len(groups)))
             if owners[-1] == len(self._streams):

@@ -137,4 +137,4 @@ def test_dimension_refuses_and_names_size():
 
 def test_a_refusal_in_bottlenecks_names_the_class():
     with pytest.raises(ModelError, match=r"classes.x.alternatives: .* no product form"):
-        invert.bottlenecks(wards(), method="sampling")
+        invert.bottlenecks(wards(), step=2, method="sampling")

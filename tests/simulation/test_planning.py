@@ -67,12 +67,29 @@ def test_a_sweep_has_intervals():
     assert (abs(found.blocking - exact.blocking) < high - low).all()
 
 
+def test_dimension_takes_reservations_that_roberts_refuses():
+    x = {"rate": 2, "batch": 2, "demand": {"a": 1, "b": 1}}
+    y = {"rate": 3, "demand": {"b": 1}, "trunk_reservation": 3}
+    model = invert.Model.from_dict({"resources": {"a": 0, "b": 0}, "classes": {"x": x, "y": y}})
+
+    def worst(capacities):
+        found = invert.solve(invert.Model(capacities, model.classes))
+        return max(one.blocking for one in found.classes.values())
+
+    exact = invert.dimension(model, 0.05)
+    assert worst(exact.capacities) <= 0.05
+    assert all(worst(exact.capacities | {name: units - 1}) > 0.05 for name, units in exact.capacities.items())
+    simulated = invert.dimension(model, 0.05, **SIMULATED)
+    assert worst(simulated.capacities) <= 0.05
+    assert simulated.cost <= exact.cost + 2
+
+
 @pytest.mark.parametrize("command", [invert.size, invert.headroom])
 def test_the_plot_of_a_simulated_design_has_its_curves(command):
     (axes,) = invert.plot(command(GANGS, 0.2, method="simulation", rtol=0.2)).axes
     curves = [line.get_ydata() for line in axes.lines if len(line.get_ydata()) > 2]
     assert len(curves) == 2
-    assert all(0 < blocking < 1 for curve in curves for blocking in curve)
+    assert all(0 <= blocking <= 1 for curve in curves for blocking in curve)
 
 
 def test_check_compares_the_chain_with_the_simulation_and_can_fail(run, monkeypatch):

@@ -47,7 +47,7 @@ class Link:
         self._shares = shares
         self._goal = goal
         self._work = work
-        self._resource = Resource(i, 0, self.rows, streams) if self.rows else None
+        self._resource = Resource(i, 0, self.rows, streams, guides=True) if self.rows else None
         self._thinning = np.zeros(len(self.rows))
         self._known: dict[int, Floats] = {}
 
@@ -90,7 +90,7 @@ class Link:
             if streams is None:
                 return np.full(len(self.rows), _REFUSED)
             free = capacity - sum(streams[j].held(0, self._index) for j in self.rows)
-            resource = Resource(self._index, free, self.rows, streams)
+            resource = Resource(self._index, free, self.rows, streams, guides=True)
         answer = resource.solve(self._thinning, self._goal, self._work)
         return np.minimum(-log_passing(answer.logs[0, 0]), _REFUSED)
 
