@@ -20,6 +20,21 @@ from invert._series.meter import Meter
 from invert._series.product import Factor, Product, Route
 from invert._series.truncated import Truncated
 
+# A class that lies d links deep has a term for each link that may be short, and each term takes an inversion at every
+# link. On a chain of small links that came to so many seconds, times the square of d.
+_SECONDS_OF_LIFTING = 5e-4
+
+
+def _squared_depths(top: Branch) -> int:
+    """Their sum over the classes of a subtree."""
+    total = 0
+    waiting = [(top, 1)]
+    while waiting:
+        branch, depth = waiting.pop()
+        total += len(branch.classes) * depth**2
+        waiting += [(child, depth + 1) for child in branch.below]
+    return total
+
 
 class _Level(NamedTuple):
     """A link of a subtree: the product that it is offered, and the factor that it is on the route above it."""
@@ -76,6 +91,8 @@ class HangingQuestions(Questions):
     """Its `component` is the mesh alone."""
 
     def __init__(self, form: ProductForm, component: Component, nesting: Nesting, work: Work) -> None:
+        lifting = sum(_squared_depths(branch) for branch in nesting.branches)
+        work.check(_SECONDS_OF_LIFTING * lifting, 0.0, "the inversions of the subtrees that hang on the mesh")
         self._whole = component
         self._axes = {axis: k for k, axis in enumerate(nesting.axes)}
         super().__init__(form, self._on_mesh(nesting.classes), work)

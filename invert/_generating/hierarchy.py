@@ -94,7 +94,7 @@ def _nest(component: Component) -> Nesting:
             users[axis][id(alike)] = alike
     outermost: dict[int, Alike | Branch] = {id(alike): alike for alike in component.classes}
 
-    # A resource has fewer classes than the one above it, and so has its turn first.
+    # A resource has no more classes than the one above it, and so has its turn first. Equals may come in any order.
     for axis in sorted(users, key=lambda axis: len(users[axis])):
         own = list(users[axis].values())
         route = _route_beyond(axis, own)
@@ -102,6 +102,8 @@ def _nest(component: Component) -> Nesting:
             continue
         classes = [_on_one_resource(user, axis) for user in own if isinstance(user, Alike)]
         branch = Branch(axis, component.free[axis], classes, list(_branches(own)), route)
+
+        # The branch takes the place of its users on every resource of its route.
         del users[axis]
         for others in (outermost, *(users[i] for i in route)):
             for user in own:

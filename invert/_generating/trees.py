@@ -20,15 +20,15 @@ class TreeQuestions(Questions):
     """Each class asks as if the link at which it enters were its only resource.
 
     The links above are as good as a capacity that varies, so the passes over the tree need no other terms.
-    If the series are to be `listed`, the passes take sums of positive terms in place of transforms.
+    With `positive_terms`, the passes take sums of those in place of transforms.
     """
 
-    def __init__(self, form: ProductForm, component: Component, root: Branch, work: Work, listed: bool) -> None:
+    def __init__(self, form: ProductForm, component: Component, root: Branch, work: Work, positive_terms: bool) -> None:
         self._branches = root.bottom_up()
         classes = [alike for branch in self._branches for alike in branch.classes + branch.probes]
         super().__init__(form, component._replace(classes=classes), work, Expand.NONE)
         self._planning = work
-        self._listed = listed
+        self._positive_terms = positive_terms
 
     def sums(self, goal: Goal, earlier: dict[int, Circle] | None = None) -> TreeSums:
         places = {branch: place for place, branch in enumerate(self._branches)}
@@ -51,7 +51,8 @@ class TreeQuestions(Questions):
         owners = [one.owner for one in problem.sums for _ in one.terms]
         for number, owner in enumerate(owners[1:], 1):
             terms_of[owner].append(number)
-        return TreeSums(problem, links, goal, self._planning, self._listing() if self._listed else None)
+        listing = self._listing() if self._positive_terms else 0.0
+        return TreeSums(problem, links, goal, self._planning, self._positive_terms, listing)
 
     def _listing(self) -> float:
         """Seconds to list the series of all the classes. Each number of batches takes a convolution with their law."""

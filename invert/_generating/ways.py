@@ -26,8 +26,8 @@ _T = TypeVar("_T")
 # a tree that take no longer than all that planning need no rival.
 _PLANNING_A_CLASS = 1e-3
 
-# The terms of a subtree on a mesh each take inversions of their own, which no plan prices. So the subtree keeps its
-# dimensions if the torus with them takes no more than so many seconds.
+# The terms of a subtree on a mesh each take inversions of their own, which a plan prices only roughly. So the
+# subtree keeps its dimensions if the torus with them takes no more than so many seconds.
 _QUICK_TORUS = 1.0
 
 
@@ -86,16 +86,17 @@ class Ways(Generic[_T]):
 
     def _of_hierarchy(self, root: Branch) -> Iterator[Way[_T]]:
         """Tables grow with the square root of the capacity, and a torus need not. So that may be the cheaper way."""
-        tree = self._tree("by passes over the hierarchy", root, listed=False)
+        tree = self._tree("by passes over the hierarchy", root, positive_terms=False)
         seconds = tree.seconds(self._work)
         torus = None
         if seconds > _PLANNING_A_CLASS * len(self._component.classes) * len(self._component.free):
             torus, rival = self._priced(self._torus)
             if torus and rival < seconds:
+                # Where even windows are too long, sums of positive terms over whole capacities are out of reach.
                 yield from (torus, tree)
                 return
         yield tree
-        yield self._tree("by passes with sums of positive terms", root, listed=True)
+        yield self._tree("by passes with sums of positive terms", root, positive_terms=True)
         yield torus or self._torus()
 
     def _of_mesh(self, nesting: Nesting) -> Iterator[Way[_T]]:
@@ -129,10 +130,10 @@ class Ways(Generic[_T]):
         refuse_early(self._component, self._goal, self._work.budget)
         return self._way("on a torus of all the resources", Questions(self._form, self._component, self._work))
 
-    def _tree(self, name: str, root: Branch, *, listed: bool) -> Way[_T]:
+    def _tree(self, name: str, root: Branch, *, positive_terms: bool) -> Way[_T]:
         from invert._generating.trees import TreeQuestions
 
-        way = self._way(name, TreeQuestions(self._form, self._component, root, self._work, listed))
+        way = self._way(name, TreeQuestions(self._form, self._component, root, self._work, positive_terms))
         way.has_more_digits = False
         return way
 

@@ -26,9 +26,11 @@ from tests.helpers import assert_agree, enumerated, exact_erlang_b, example
 pytestmark = pytest.mark.accuracy
 
 
-def only(monkeypatch, *, listed):
+def only(monkeypatch, *, positive_terms):
     """Have one kind of pass answer alone."""
-    monkeypatch.setattr(ways.Ways, "_of_hierarchy", lambda self, root: iter([self._tree("alone", root, listed=listed)]))
+    monkeypatch.setattr(
+        ways.Ways, "_of_hierarchy", lambda self, root: iter([self._tree("alone", root, positive_terms=positive_terms)])
+    )
 
 
 def assert_as_recursion(model):
@@ -54,9 +56,9 @@ def test_random_hierarchies_agree_with_the_tree_convolution(seed):
     assert_as_recursion(random_hierarchy(seed, 6 if seed % 4 != 1 else 3, 30))
 
 
-@pytest.mark.parametrize("listed", [False, True])
-def test_each_kind_of_pass_agrees_with_the_markov_chain(monkeypatch, listed):
-    only(monkeypatch, listed=listed)
+@pytest.mark.parametrize("positive_terms", [False, True])
+def test_each_kind_of_pass_agrees_with_the_markov_chain(monkeypatch, positive_terms):
+    only(monkeypatch, positive_terms=positive_terms)
     cell = {"cell": 1, "hub": 2, "core": 2}
     classes = {
         "bursts": {"rate": 0.7, "batch": {"geometric": 0.4}, "demand": cell},
@@ -74,7 +76,7 @@ def test_each_kind_of_pass_agrees_with_the_markov_chain(monkeypatch, listed):
 
 @pytest.mark.parametrize("slack", [-4, 2, 9, 45])
 def test_transforms_alone_keep_the_digits_from_overload_to_rare_events(monkeypatch, slack):
-    only(monkeypatch, listed=False)
+    only(monkeypatch, positive_terms=False)
     model = access_tree([2, 3], scale=2, slack=slack)
     assert_as_recursion(model)
     if slack == 45:
@@ -82,7 +84,7 @@ def test_transforms_alone_keep_the_digits_from_overload_to_rare_events(monkeypat
 
 
 def test_limits_and_guarantees_far_from_the_load_keep_their_digits(monkeypatch):
-    only(monkeypatch, listed=False)
+    only(monkeypatch, positive_terms=False)
     classes = {}
     for k, controls in enumerate([{"limit": 2600}, {"limit": 150}, {"guarantee": 30}, {"guarantee": 700}]):
         classes[f"own {k}"] = Traffic(Poisson(300), {f"cell {k}": 2, "core": 2}, **controls)
@@ -92,7 +94,7 @@ def test_limits_and_guarantees_far_from_the_load_keep_their_digits(monkeypatch):
 
 
 def test_a_large_tree_whose_core_is_never_short_is_erlang_b(monkeypatch):
-    only(monkeypatch, listed=False)
+    only(monkeypatch, positive_terms=False)
     load = 5e6
     cells = {f"cell {k}": int(load) + 4000 * (k - 1) for k in range(6)}
     halves = {"a": 0.25, "b": 0.75}
@@ -114,7 +116,7 @@ def test_a_hierarchy_of_any_depth_is_solved():
 
 
 def test_a_class_that_can_never_be_refused_has_exactly_no_blocking(monkeypatch):
-    only(monkeypatch, listed=False)
+    only(monkeypatch, positive_terms=False)
     few = {"arrivals": "binomial", "sources": 3, "rate": 1}
     classes = {
         "safe": few | {"demand": {"core": 1}},
@@ -128,12 +130,36 @@ def test_a_class_that_can_never_be_refused_has_exactly_no_blocking(monkeypatch):
 
 def test_a_resource_that_a_group_shares_limits_the_group():
     classes = {"a": Traffic(Poisson(2), {"link": 1, "group": 1}), "b": Traffic(Poisson(3), {"link": 1, "group": 1})}
-    model = Model({"link": 105, "group": 5}, classes | {"c": Traffic(Poisson(1), {"link": 1})})
-    assert invert.solve(model)["a"].blocking == pytest.approx(float(exact_erlang_b(5, 5)), rel=1e-12, abs=0)
+    model = Model({"link": 7, "group": 5}, classes | {"c": Traffic(Poisson(4), {"link": 1})})
+    law, _ = enumerated(model)
+    refused = sum(chance for (a, b, c), chance in law.items() if a + b == 5 or a + b + c == 7)
+    assert invert.solve(model)["a"].blocking == pytest.approx(float(refused), rel=1e-12, abs=0)
+
+
+def test_a_probe_that_is_nearly_as_wide_as_an_idle_link():
+    routes = [{"cell": 1, "core": 1}, {"cell": 2, "core": 2}, {"core": 1}]
+    classes = {f"c{j}": Traffic(Poisson(1e-3), route) for j, route in enumerate(routes)}
+    assert_as_recursion(Model({"cell": 100, "core": 130}, classes | {"probe": Traffic(Poisson(0), {"cell": 95})}))
+
+
+def test_the_passes_for_rare_links_are_priced_before_the_work():
+    usual, rare = (invert.explain(access_tree([3, 3], slack=slack)).seconds for slack in (2, 9))
+    assert rare > 2.5 * usual
+    with pytest.raises(invert.TooLargeError, match="the inversion would take"):
+        invert.solve(access_tree([3, 3], slack=9), method="inversion", budget=2 * usual, progress=pytest.fail)
+
+
+def test_a_very_deep_subtree_on_a_mesh_is_refused_before_the_work():
+    depth = 100
+    chain = {f"l{k}": 4 * k + 7 for k in range(depth)}
+    routes = [[*list(chain)[k:], "a"] for k in range(depth)] + ["a", "b", "c", "ab", "bc", "ca"]
+    classes = {f"c{j}": Traffic(Poisson(4), dict.fromkeys(route, 1)) for j, route in enumerate(routes)}
+    with pytest.raises(invert.TooLargeError, match="subtrees that hang on the mesh would take"):
+        invert.solve(Model(chain | {"a": 4 * depth + 30, "b": 15, "c": 15}, classes), method="inversion")
 
 
 def test_bottlenecks_of_a_tree_are_exact(monkeypatch):
-    only(monkeypatch, listed=False)
+    only(monkeypatch, positive_terms=False)
     resources = {"a": 4, "b": 30, "roomy": 12, "core": 9}
     routes = [{"a": 1}, {"a": 2}, {"b": 3}, {"b": 1}, {"roomy": 1}, {"roomy": 2}]
     classes = {f"c{j}": Traffic(Poisson(1), route | {"core": max(route.values())}) for j, route in enumerate(routes)}
@@ -147,7 +173,7 @@ def test_bottlenecks_of_a_tree_are_exact(monkeypatch):
 
 
 def test_a_link_that_is_rarely_full_is_seen_so_to_nine_digits(monkeypatch):
-    only(monkeypatch, listed=False)
+    only(monkeypatch, positive_terms=False)
     classes = {name: Traffic(Poisson(load), {"cell": 1, "core": 1}) for name, load in (("a", 2), ("b", 3))}
     classes |= {"direct": Traffic(Poisson(1), {"core": 1}), "probe": Traffic(Poisson(0), {"cell": 1})}
     found = invert.solve(Model({"cell": 60, "core": 200}, classes), method="inversion")

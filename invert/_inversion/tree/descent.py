@@ -48,16 +48,19 @@ class Descent:
                     self._of_parts[link.parent][subtree.number_of(place, link.parent)] = in_parent
 
     def fitting(self) -> Rests:
-        """For the whole tree, above which nothing limits the root."""
+        """The rests for all states of the whole tree, above which nothing limits the root."""
         return self._rests(self._enter_fitting(self._subtree.top, self._constant(1.0)), self._enter_fitting)
 
     def leaving(self, short: Container[int]) -> Rests:
-        """For the whole tree, and the states in which one of the links `short` is so. `fitting` must have run."""
+        """The rests for the states of the whole tree in which one of the links `short` lacks units.
+
+        `fitting` must have been run to its end, since it leaves each link's weight at its capacity behind.
+        """
         enter = partial(self._enter_leaving, short)
         return self._rests(enter(self._subtree.top, self._constant(0.0)), enter)
 
     def leaving_by_top(self) -> Rests:
-        """For the states in which the top is short, without the weight of what lies beside and above it."""
+        """The rests for the states in which the top is short, without the weight of what lies beside and above it."""
         top = self._subtree.top
         capacity = self._tree.links[top].capacity
         full = tables.single(capacity, pairs.exact_product(-self._subtree.tilts[top], capacity))

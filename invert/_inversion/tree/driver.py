@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,7 +11,7 @@ from functools import reduce
 import numpy as np
 
 from invert._budget import Work
-from invert._errors import TooLargeError
+from invert._errors import AccuracyError, TooLargeError
 from invert._inversion.certificate import Certificate
 from invert._inversion.escalation import Outline
 from invert._inversion.goal import Goal
@@ -36,18 +37,22 @@ _Laws = dict[LinkTerm, Table]
 class TreeSums:
     """The sums of a problem whose factors and terms belong to some `links`. They are found in doubles alone.
 
-    listing: the seconds that it takes to list the terms of all the series, if the sums are to be of positive terms.
+    positive_terms: whether the tables are convolved by sums of positive terms, and not by transforms.
+    listing: the seconds that it takes to list the terms of all the series, as those sums need.
     nodes: the entries of the links' tables, over all the passes up.
     tilts: by axis, what each link adds to the tilt of the one above it.
     """
 
-    def __init__(self, problem: Problem, links: Sequence[Link], goal: Goal, work: Work, listing: float | None) -> None:
+    def __init__(
+        self, problem: Problem, links: Sequence[Link], goal: Goal, work: Work, positive_terms: bool, listing: float
+    ) -> None:
         self.problem = problem
         self.ledger = Ledger(problem, goal)
         self.done = False
         self.nodes = 0
         self.tilts = [0.0] * len(links)
         self._tree = Tree(links, Meter(work, "planning"))
+        self._positive_terms = positive_terms
         self._listing = listing
         self._terms = []
         self._probes: dict[int, list[int]] = defaultdict(list)
@@ -65,17 +70,14 @@ class TreeSums:
                     self._terms.append(term)
 
     def outlines(self, work: Work) -> list[Outline]:
-        outline = self._tree.outline(self._listing is not None)
-        return [outline._replace(seconds=outline.seconds + (self._listing or 0.0))]
+        outline = self._tree.outline(self._positive_terms)
+        return [outline._replace(seconds=outline.seconds + self._listing)]
 
     def improve(self, precision: Precision, work: Work, what: str) -> None:
         if precision is not DOUBLES:
             raise TooLargeError("the tables of a hierarchy are held in doubles")
-        if self._listing is None:
-            tabulator: Tabulator = ByTransforms(work, what)
-        else:
-            work.reserve(self._listing, 0.0, what)
-            tabulator = ByPositiveTerms(work, what)
+        work.reserve(self._listing, 0.0, what)
+        tabulator = ByPositiveTerms(work, what) if self._positive_terms else ByTransforms(work, what)
         with np.errstate(all="ignore"):
             self._weigh_all(tabulator)
         tabulator.meter.settle()
@@ -104,7 +106,7 @@ class TreeSums:
         if not exact and not others:
             return
 
-        # The rest of the network comes down to all the others.
+        # The rest of the network comes down to all the others. The first pass also prepares the second.
         descent = Descent(whole, _spans(exact | others))
         for term, weight in _weighed(others, descent.fitting()):
             self._record(term.number, weight)
@@ -139,7 +141,11 @@ class TreeSums:
             self._record(term.number, reduce(Weight.plus, weights))
 
     def _weigh_probes(self, place: int, whole: Subtree, tabulator: Tabulator) -> None:
-        """Each picks some terms of the link's law, which then go up the tree by themselves."""
+        """Each picks some terms of the link's law, which then go up the tree by themselves.
+
+        A link that is rarely full is weighed at its own saddle point too, and the ledger keeps the better of the two.
+        A wide probe may reach so far from that point that its terms leave the range of doubles.
+        """
         capacity = self._tree.links[place].capacity
         subtrees = [whole] if whole.room_left(place) <= 1 else [whole, self._pass_up(place, math.inf, tabulator)]
         for number in self._probes[place]:
@@ -147,7 +153,8 @@ class TreeSums:
             for subtree in subtrees:
                 picked = tables.filling(subtree.products[place].whole, extra, capacity)
                 picked = tables.retilted(picked, picked.span, capacity, subtree.tilts[place], whole.tilts[place])
-                self._record(number, whole.weight_up_from(place, picked))
+                with contextlib.suppress(AccuracyError):
+                    self._record(number, whole.weight_up_from(place, picked))
 
     def _pass_up(self, top: int, ceiling: float, tabulator: Tabulator) -> Subtree:
         subtree = Subtree(self._tree, top, ceiling, tabulator)

@@ -28,6 +28,9 @@ _LEAST_WINDOW = 16.0
 # So many standard deviations into the tail, a normal law is as good as an exponential one.
 _FAR_TAIL = 20.0
 
+# From so many standard deviations of room on, the noise of the transforms leaves a blocking fewer than nine digits.
+_RARELY_FULL = 4.5
+
 
 class Link(NamedTuple):
     """A resource of a hierarchy, with what enters there. Its factors and terms are series in its own units.
@@ -35,8 +38,9 @@ class Link(NamedTuple):
     axis: its number among the resources of the problem.
     parent: the place of the link above it, which comes later in the list; None for the root.
     step: the parent's units that one of its own takes.
-    terms: the numbers of the terms. An exact one reads the units that this link and those above leave free.
-    probes: those of exact terms that read this link alone. Their extra factors take no units of the links above.
+    terms: indices into `problem.terms`, for the classes that enter here. An exact term among them is for the states
+        in which this link or one above it lacks room.
+    probes: the same for exact terms that ask only whether this link lacks room. They take no units of those above.
     """
 
     axis: int
@@ -67,8 +71,8 @@ def _cut_normal(law: Moments, most: float) -> Moments:
     return Moments(mean, law.variance * max(1 - hazard * (hazard + z), 0.0))
 
 
-def _short(tilt: float) -> float:
-    """With 24 bits, so that its product with a step is exact. A step beyond 2^29 would make a table too long."""
+def _to_24_bits(tilt: float) -> float:
+    """A tilt with so few bits that its product with a step is exact. A step beyond 2^29 makes too long a table."""
     return float(np.float32(tilt))
 
 
@@ -108,7 +112,7 @@ class Tree:
                 self.children[link.parent].append(place)
             self._first_below.append(self._first_below[children[0]] if children else place)
             self.most.append(self.own[place].last + sum(map(self.most_passed_on, children)))
-            tilt = _short(saddle.saddle_point(_Offered(self, place), link.capacity, math.inf, account))
+            tilt = _to_24_bits(saddle.saddle_point(_Offered(self, place), link.capacity, math.inf, account))
             tilt = min(tilt, self.own[place].log_radius)
             self.saddles.append(tilt)
 
@@ -138,7 +142,7 @@ class Tree:
         return most
 
     def tilts(self, top: int, tilt: float) -> dict[int, float]:
-        """For a subtree whose top has a tilt. Each link takes its parent's, but goes no higher than its saddle."""
+        """The tilts in a subtree whose top has `tilt`. Each link takes its parent's, but none above its saddle."""
         found = {top: tilt}
         for place in reversed(self.subtree(top)[:-1]):
             link = self.links[place]
@@ -147,11 +151,11 @@ class Tree:
         return found
 
     def usual_tilt(self) -> float:
-        """That of the root for the states that are likely."""
+        """The tilt of the root for the states that are likely."""
         return min(self.saddles[self.root], 0.0)
 
     def rough_moments(self, top: int, tilt: float) -> dict[int, Moments]:
-        """Of what each link of a subtree is offered, if the laws that are cut are taken to be normal."""
+        """The moments of what each link of a subtree is offered, if the laws that are cut are taken to be normal."""
         tilts = self.tilts(top, tilt)
         found: dict[int, Moments] = {}
         for place in self.subtree(top):
@@ -166,20 +170,35 @@ class Tree:
             found[place] = Moments(mean, variance)
         return found
 
-    def move_saddle(self, place: int, tilt: float) -> None:
-        self.saddles[place] = _short(tilt)
-
     def outline(self, positive_terms: bool) -> Outline:
         """The entries of each link's table, and the price. Sums of positive terms list every entry."""
         offered = self.rough_moments(self.root, self.usual_tilt())
-        sizes = {}
+        sizes = []
         for place, link in enumerate(self.links):
             window = math.inf if positive_terms else _WINDOW * math.sqrt(offered[place].variance) + _LEAST_WINDOW
             groups = len(self.groups[place])
             parts = groups + len(self.children[place])
-            sizes[link.axis] = prices.LinkSize(min(window, link.capacity + 1), parts, groups + len(link.terms))
-        entries = {axis: int(size.entries) for axis, size in sizes.items()}
-        return Outline(entries, *prices.of_passes(sizes.values(), positive_terms))
+            sizes.append(prices.LinkSize(min(window, link.capacity + 1), parts, groups + len(link.terms)))
+        seconds, memory = prices.of_passes(sizes, positive_terms)
+        if not positive_terms:
+            for place in self._rarely_full(offered):
+                seconds += prices.of_passes(sizes[self._first_below[place] : place + 1], False).seconds
+        entries = {link.axis: int(size.entries) for link, size in zip(self.links, sizes, strict=True)}
+        return Outline(entries, seconds, memory)
+
+    def _rarely_full(self, offered: dict[int, Moments]) -> set[int]:
+        """The links that will need a pass of their own: those on the path of a class that is hardly ever refused."""
+        roomy = set()
+        found = set()
+        for place in reversed(range(len(self.links))):
+            link = self.links[place]
+            mean, variance = offered[place]
+            is_roomy = link.capacity - mean > _RARELY_FULL * math.sqrt(variance)
+            if is_roomy and (link.parent is None or link.parent in roomy):
+                roomy.add(place)
+                if link.terms:
+                    found.update(self.path(place))
+        return {place for place in found if self.most[place] >= self.links[place].capacity}
 
 
 def _groups(link: Link) -> list[Product]:

@@ -13,22 +13,25 @@ from invert._inversion.tree.tables import Span, Table
 from invert._inversion.tree.tabulators import Tabulator
 
 
-class Products:
+class PairwiseProduct:
     """The product `whole` of some laws, which are numbered from `first` to below `stop`, and those of their halves."""
 
     def __init__(self, laws: Sequence[Table], tabulator: Tabulator, first: int = 0, stop: int | None = None) -> None:
         self._tabulator = tabulator
         self._first = first
         self._stop = len(laws) if stop is None else stop
-        self._halves: list[Products] = []
+        self._halves: list[PairwiseProduct] = []
         if self._stop - first == 1:
             self.whole = laws[first]
             return
         middle = (first + self._stop) // 2
-        self._halves = [Products(laws, tabulator, first, middle), Products(laws, tabulator, middle, self._stop)]
+        self._halves = [
+            PairwiseProduct(laws, tabulator, first, middle),
+            PairwiseProduct(laws, tabulator, middle, self._stop),
+        ]
         self.whole = self._tabulator.convolve(self._halves[0].whole, self._halves[1].whole)
 
-    def _each_half(self) -> Iterator[tuple[Products, Table]]:
+    def _each_half(self) -> Iterator[tuple[PairwiseProduct, Table]]:
         """With the product of the other half."""
         for half, other in zip(self._halves, reversed(self._halves), strict=True):
             yield half, other.whole

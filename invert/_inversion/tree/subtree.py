@@ -7,18 +7,13 @@ from typing import NamedTuple
 
 from invert._inversion.tree import tables
 from invert._inversion.tree.plan import Tree
-from invert._inversion.tree.products import Products
+from invert._inversion.tree.products import PairwiseProduct
 from invert._inversion.tree.tables import Span, Table, Weight
 from invert._inversion.tree.tabulators import Tabulator
 from invert._numbers import pairs
 
 # A capacity within so many standard deviations of the mean, and one unit, loses at most a factor of 3 in accuracy.
 _NEAR = 1.5
-
-# The tilts come from normal laws. Where a table shows one to be off, it moves by Newton's step, but by no more than so
-# many standard deviations, within which the table is good; and the pass is repeated, but no more than so often.
-_LONGEST_MOVE = 6.0
-_MOST_PASSES = 4
 
 
 class Group(NamedTuple):
@@ -41,14 +36,11 @@ class Subtree:
         self.tree = tree
         self.top = top
         self._tabulator = tabulator
-        for _ in range(_MOST_PASSES):
-            self.tilts = tree.tilts(top, min(tree.saddles[top], ceiling))
-            self.ceilings = {place: self._tilt_above(place) for place in tree.subtree(top)[:-1]} | {top: ceiling}
-            self.products: dict[int, Products] = {}
-            for place in tree.subtree(top):
-                self.products[place] = Products(self._parts(place), tabulator)
-            if not [place for place in tree.subtree(top) if self._mend_saddle(place)]:
-                break
+        self.tilts = tree.tilts(top, min(tree.saddles[top], ceiling))
+        self.ceilings = {place: self._tilt_above(place) for place in tree.subtree(top)[:-1]} | {top: ceiling}
+        self.products: dict[int, PairwiseProduct] = {}
+        for place in tree.subtree(top):
+            self.products[place] = PairwiseProduct(self._parts(place), tabulator)
 
     def _tilt_above(self, place: int) -> float:
         link = self.tree.links[place]
@@ -62,7 +54,7 @@ class Subtree:
         return own + [self._passed_on(child, self.products[child].whole) for child in tree.children[place]]
 
     def number_of(self, child: int, parent: int) -> int:
-        """That of a link among its parent's parts."""
+        """The number of a link among its parent's parts."""
         return len(self.tree.groups[parent]) + self.tree.children[parent].index(child)
 
     def _cut(self, place: int, offered: Table) -> Table:
@@ -87,17 +79,6 @@ class Subtree:
         mean, variance = self.products[place].whole.moments()
         return (self.tree.links[place].capacity - mean) / (_NEAR * math.sqrt(variance) + 1)
 
-    def _mend_saddle(self, place: int) -> bool:
-        """Move a link's saddle point if its table shows the need, and say whether it did."""
-        room = self.room_left(place)
-        is_held_down = self.tilts[place] < self.ceilings[place]
-        if room >= -1 and (room <= 1 or not is_held_down):
-            return False
-        spread = math.sqrt(self.products[place].whole.moments()[1]) + 1 / _NEAR
-        move = min(max(_NEAR * room, -_LONGEST_MOVE), _LONGEST_MOVE)
-        self.tree.move_saddle(place, self.tilts[place] + move / spread)
-        return True
-
     def span_of(self, group: Group) -> Span:
         return self.products[group.link].law(group.number).span
 
@@ -106,7 +87,7 @@ class Subtree:
         return self.weight_up_from(self.top, self.products[self.top].whole)
 
     def weight_with(self, group: Group, law: Table) -> Weight:
-        """The same, with another law in the place of a group's."""
+        """The weight of all states, with another law in the place of a group's."""
         return self.weight_up_from(group.link, self.products[group.link].with_law(group.number, law))
 
     def weight_beside_full(self, place: int) -> Weight:
@@ -115,7 +96,7 @@ class Subtree:
         return self.weight_up_from(place, tables.single(capacity, pairs.exact_product(self.tilts[place], capacity)))
 
     def weight_up_from(self, place: int, offered: Table) -> Weight:
-        """That of all states, with another law for what a link is offered."""
+        """The weight of all states, with another law for what a link is offered."""
         while (parent := self.tree.links[place].parent) is not None:
             offered = self.products[parent].with_law(self.number_of(place, parent), self._passed_on(place, offered))
             place = parent

@@ -166,7 +166,7 @@ def retilted(table: Table, span: Span, capacity: int, old: float, new: float) ->
     log_factor = pairs.subtract(pairs.exact_product(new, capacity), pairs.exact_product(old, capacity))
 
     # A table that reaches the capacity has nothing outside it but below.
-    outside = table.outside * (math.exp(exponents[0]) if table.span.stop > capacity else 1.0)
+    outside = table.outside * (float(np.exp(exponents[0])) if table.span.stop > capacity else 1.0)
     return Table(span.start, values, errors, outside, pairs.add(table.log_scale, log_factor), table.rounding)
 
 
