@@ -157,7 +157,26 @@ def test_a_blocking_below_the_least_double_keeps_its_logarithm():
     model = pair(1e4, room=60)
     exact, found = (invert.solve(model, method=method)["a"].log10_blocking for method in ("inversion", METHOD))
     assert exact < -400
-    assert found == pytest.approx(exact, rel=0.1, abs=0)
+    assert found == pytest.approx(exact, rel=0, abs=0.01)
+
+
+def test_links_that_are_full_together_refuse_the_same_customers():
+    """Without that step the error is 4%."""
+    own = {name: {"load": 20, "demand": {name: 1}} for name in "abc"}
+    model = model_of({"a": 90, "b": 91, "c": 92}, through={"load": 80, "demand": dict.fromkeys("abc", 1)}, **own)
+    assert worst_error(model, METHOD, measures(model, "recursion")) < 0.005
+
+
+@pytest.mark.parametrize("room", [0.5, -20])
+def test_poisson_traffic_is_either_carried_or_lost(room):
+    found = invert.solve(pair(2000, room, LAWS["geometric"](1000)), method=METHOD)["both"]
+    assert found.carried == pytest.approx(1000 * (1 - found.blocking), rel=1e-12, abs=0)
+
+
+def test_the_noise_of_a_very_light_load_is_no_failure_to_converge():
+    model = random_model(1279, 3, 5)
+    exact = measures(model, "recursion")
+    assert worst_error(model, METHOD, exact) < worst_error(model, "fixed-point", exact)
 
 
 def test_idle_classes_and_classes_that_never_get_in():

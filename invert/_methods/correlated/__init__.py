@@ -22,7 +22,7 @@ from functools import partial
 
 import numpy as np
 
-from invert._budget import Budget, Work
+from invert._budget import Budget, Work, is_within
 from invert._errors import AccuracyError, TooLargeError
 from invert._generating.product_form import ProductForm
 from invert._generating.reduction import Component, split
@@ -43,7 +43,7 @@ _Members = dict[int, Callable[[int, float], float]]
 
 
 def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -> Answer:
-    """Each connected part is solved on its own, and exactly if it is one resource."""
+    """Each connected part is solved on its own, and exactly if it is one resource within reach."""
     components = split(streams, free)
     prices = [_price(component) for component in components]
     work.check(sum(prices), _memory(components), WHAT)
@@ -75,13 +75,14 @@ def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -
 def is_within_budget(streams: Sequence[Stream], free: list[int], budget: Budget) -> bool:
     """Whether it would start."""
     components = split(streams, free)
-    return sum(map(_price, components)) <= budget.seconds and _memory(components) <= budget.memory
+    return is_within(budget, sum(map(_price, components)), _memory(components))
 
 
 def _exactly(component: Component, reduced: bool, rtol: float, work: Work) -> Answer | None:
     """The answer for one resource, by its classes in order; or None for a component that is to be approximated.
 
-    A network that was `reduced` to one resource has limits in place of the others, and those can be dear.
+    A network that was `reduced` to one resource has limits in place of the others, and those can be dear. A resource
+    that is too large for the exact methods is approximated too.
     """
     if len(component.free) > 1 or (reduced and any(map(is_large, component.classes))):
         return None
@@ -89,9 +90,7 @@ def _exactly(component: Component, reduced: bool, rtol: float, work: Work) -> An
     try:
         return solve_alone(own, component.free[0], Goal(rtol), work)
     except TooLargeError:
-        if reduced:
-            return None
-        raise
+        return None
 
 
 def _price(component: Component) -> float:

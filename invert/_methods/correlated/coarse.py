@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from invert._arrays import Floats, floats
-from invert._methods.correlated.link import Link
-from invert._methods.correlated.offer import TAIL, Factor, Offer, Part, SeriesCount
+from invert._methods.correlated.link import LinkLaws
+from invert._methods.correlated.offer import TAIL, Offer, Part, SeriesCount, TiltedCount
 from invert._methods.correlated.quadrature import POINTS, low_pass
 from invert._numbers import pairs
 from invert._numbers.arithmetic import Pair
@@ -67,7 +67,7 @@ class _Cut:
         mean, variance = offer.moments(nearest - t)
         reach = max(mean - series.first, 0) + _REACH * math.sqrt(variance + 1)
         top = int(min(series.last, series.first + 2 ** math.ceil(math.log2(reach))))
-        law = Link(top, [1], self.account.work).between(offer, nearest - t, variance + 1, int(series.first))
+        law = LinkLaws(top, [1], self.account.work).between(offer, nearest - t, variance + 1, int(series.first))
 
         weights = law.weights[0]
         kept = weights > weights.max() * math.exp(-2 * TAIL)
@@ -120,7 +120,7 @@ class CoarseCount:
             bounds = np.logaddexp(bounds, self._log_atom[0])
         return floats(bounds - log_weight[0])
 
-    def factor(self, t: float, demand: int, nodes: Nodes) -> Factor:
+    def factor(self, t: float, demand: int, nodes: Nodes) -> TiltedCount:
         sample = self._sample(t)
         angles = nodes.raised(demand).logs().values().imag
         span = float(np.ptp(sample.offsets))
@@ -133,4 +133,4 @@ class CoarseCount:
 
         centre = sample.origin * demand - round(self._shift * demand)
         atom, rest, log_weight = self._with_atom(sample.log_weight)
-        return Factor(rest * ratios + atom * nodes.powers(-centre).values(), centre, log_weight)
+        return TiltedCount(rest * ratios + atom * nodes.powers(-centre).values(), centre, log_weight)

@@ -84,7 +84,7 @@ class Law(NamedTuple):
         return floats(np.log(self.weights.sum(axis=1) / unit.weights[0].sum()) + self.log_shares + scale)
 
 
-class Link:
+class LinkLaws:
     """A resource of `capacity` units, on which the classes have some `demands`."""
 
     def __init__(self, capacity: int, demands: Sequence[int], work: Work) -> None:

@@ -32,7 +32,10 @@ class _Question(NamedTuple):
     joined: Joined
 
 
-_BLOCKINGS = (_Question(True, "ahead"), _Question(True, 1), _Question(False, "ahead"), _Question(False, 1))
+_BLOCKING = _Question(on_arrival=True, joined="ahead")
+_BATCH_BLOCKING = _Question(on_arrival=True, joined=1)
+_TIME_BLOCKING = _Question(on_arrival=False, joined="ahead")
+_TIME_CONGESTION = _Question(on_arrival=False, joined=1)
 
 
 class _Weighed(NamedTuple):
@@ -48,7 +51,7 @@ def _log_chance(log_losses: Floats) -> Floats:
 
 
 class Measures:
-    """Those of a network at its fixed point."""
+    """The measures of a network at its fixed point."""
 
     def __init__(self, network: Network, reports: Reports, around: Surroundings) -> None:
         self._network = network
@@ -152,44 +155,47 @@ class Measures:
 
     @np.errstate(divide="ignore", invalid="ignore")
     def logs(self) -> Floats:
-        """By each of `MEASURES` and by class."""
+        """The logarithms, by each of `MEASURES` and by class."""
         routes = self._routes
         streams = routes.streams
-        blocking, losses = self._blocking(_BLOCKINGS[0], list(range(len(streams))))
-        logs = np.tile(blocking, (len(_BLOCKINGS) + 1, 1))
+        blocking, losses = self._blocking(_BLOCKING, list(range(len(streams))))
 
         # The other blockings differ from that only for batches, and for arrivals that depend on the state.
         batched = [r for r in routes.counts if not streams[r].tails.single]
         varying = [r for r in routes.counts if streams[r].law.state_dependent]
         both = sorted({*batched} & {*varying})
-        logs[1, batched] = self._blocking(_BLOCKINGS[1], batched)[0]
-        logs[2, varying] = self._blocking(_BLOCKINGS[2], varying)[0]
-        logs[3] = logs[1]
-        logs[3, varying] = logs[2, varying]
-        logs[3, both] = self._blocking(_BLOCKINGS[3], both)[0]
+        batch_blocking = blocking.copy()
+        batch_blocking[batched] = self._blocking(_BATCH_BLOCKING, batched)[0]
+        time_blocking = blocking.copy()
+        time_blocking[varying] = self._blocking(_TIME_BLOCKING, varying)[0]
+        time_congestion = batch_blocking.copy()
+        time_congestion[varying] = time_blocking[varying]
+        time_congestion[both] = self._blocking(_TIME_CONGESTION, both)[0]
 
         # By Little's law each link has its own mean for a class. The least keeps all within their capacities.
         views = {r: own.held(True, "places") for r, own in routes.counts.items()}
         admitted = self._by_leg(views, self._links_of(list(views)), with_losses=False).weights
         least = np.where(routes.loads > 0, -np.exp(losses), np.minimum.reduceat(admitted, routes.starts))
-        logs[-1] = np.log([stream.law.at(0) for stream in streams]) + least
-        self._reconcile(logs)
-        return logs
+        carried = np.log([stream.law.at(0) for stream in streams]) + least
 
-    def _reconcile(self, logs: Floats) -> None:
-        """Keep what the separate estimates need not: Poisson traffic is carried or lost, and no link is overfull."""
+        # The measures that equal `blocking` go on doing so.
+        reconciled, carried = self._reconciled(blocking, carried)
+        blockings = np.array([blocking, batch_blocking, time_blocking, time_congestion])
+        return np.vstack([np.where(blockings == blocking, reconciled, blockings), carried])
+
+    def _reconciled(self, blocking: Floats, carried: Floats) -> tuple[Floats, Floats]:
+        """Those two logarithms, changed so that no link is overfull and Poisson traffic is either carried or lost."""
         routes = self._routes
         streams = routes.streams
         poisson = np.array([stream.law.form == "poisson" for stream in streams])
         offered = np.log([stream.law.at(0) * stream.tails.mean_size for stream in streams])
-        carried = np.where(poisson & (logs[0] < _MOSTLY_LOST), offered + np.log1p(-np.exp(logs[0])), logs[-1])
+        carried = np.where(poisson & (blocking < _MOSTLY_LOST), offered + np.log1p(-np.exp(blocking)), carried)
 
         reserved = floats([stream.held(0, i) for stream in streams for i in stream.demand])
         busy = routes.over_links(np.exp(carried)[routes.owners] * routes.demands)
         excess = np.log(np.maximum(busy / (routes.capacities + routes.over_links(reserved)), 1))
         cut = np.maximum.reduceat(excess[routes.links], routes.starts)
-        logs[-1] = carried - cut
+        carried = carried - cut
 
-        # The measures that equal `blocking` go on doing so.
-        changed = poisson & ((cut > 0) | (logs[0] >= _MOSTLY_LOST)) & (logs[-1] < offered)
-        logs[:-1] = np.where(changed & (logs[:-1] == logs[0]), np.log(-np.expm1(logs[-1] - offered)), logs[:-1])
+        changed = poisson & ((cut > 0) | (blocking >= _MOSTLY_LOST)) & (carried < offered)
+        return np.where(changed, np.log(-np.expm1(carried - offered)), blocking), carried

@@ -18,7 +18,7 @@ LATTICE = 1 / 12
 
 # A link is taken to have this share of its variance to itself, which bounds the condition of a singular covariance.
 _RIDGE = 1e-12
-_LEAST_PRECISION = 1e-60  # stands for a precision of 0, by whose root one could not divide
+LEAST_PRECISION = 1e-60  # stands for a precision of 0, by whose root one could not divide
 
 # Cut normal laws are tabulated at so many cuts between these two, in standard deviations above the mean. Beyond the
 # first a cut takes 1% of the variance, and beyond the second the law is exponential.
@@ -28,15 +28,15 @@ _CUTS = 2000
 
 
 class Normal:
-    """Free traffic has the covariance S, and the sites have the `precisions` τ.
+    """Traffic that no capacity cuts has the covariance S, and the sites have the `precisions` τ.
 
     All goes through B = 1 + √τ·S·√τ, which is positive definite even if S is singular or some τ are 0.
     """
 
     def __init__(self, covariance: Floats, precisions: Floats) -> None:
-        self._free = covariance + np.diag(_RIDGE * covariance.diagonal())
-        self._roots = np.sqrt(np.maximum(precisions, _LEAST_PRECISION))
-        inner = np.eye(len(precisions)) + self._roots[:, None] * self._free * self._roots
+        self._uncut = covariance + np.diag(_RIDGE * covariance.diagonal())
+        self._roots = np.sqrt(np.maximum(precisions, LEAST_PRECISION))
+        inner = np.eye(len(precisions)) + self._roots[:, None] * self._uncut * self._roots
         self._factor = linalg.cho_factor(inner, check_finite=False)
 
     def _solve(self, right: Floats) -> Floats:
@@ -48,13 +48,13 @@ class Normal:
 
     def covariance(self) -> Floats:
         """C = (1 + S·τ)⁻¹·S: that of the busy units, with all the sites."""
-        return self._solve(self._roots[:, None] * self._free) / self._roots[:, None]
+        return self._solve(self._roots[:, None] * self._uncut) / self._roots[:, None]
 
     def reactions(self) -> tuple[Floats, Floats]:
         """By link, the precision that all the other sites add to it; and by pair of links, τ_i·τ_k·C_ik."""
         inverse = self._solve(np.eye(len(self._roots)))
         without_own_site = self.covariance().diagonal() / inverse.diagonal()
-        stiffness = 1 / np.maximum(without_own_site, LATTICE) - 1 / self._free.diagonal()
+        stiffness = 1 / np.maximum(without_own_site, LATTICE) - 1 / self._uncut.diagonal()
         return np.maximum(stiffness, 0), -self._roots[:, None] * inverse * self._roots
 
 

@@ -24,7 +24,7 @@ _SHARE_OF_GAP = 0.9  # A shift goes no further than this towards a singularity.
 _LARGEST_EXPONENT = 600.0  # e^600 times any load is still a double
 
 
-class Factor(NamedTuple):
+class TiltedCount(NamedTuple):
     """The characteristic function of the units that a class holds, counted from `centre`; and its whole weight."""
 
     ratios: Complexes
@@ -53,7 +53,7 @@ class Count(Protocol):
     def cumulants(self, t: float, shifts: Floats) -> Floats:
         """Upper bounds on the log of the mean of exp(shift·number)."""
 
-    def factor(self, t: float, demand: int, nodes: Nodes) -> Factor:
+    def factor(self, t: float, demand: int, nodes: Nodes) -> TiltedCount:
         """Where each customer holds `demand` units."""
 
 
@@ -84,12 +84,12 @@ class SeriesCount(NamedTuple):
         bounds = floats([self.series.log_bound(tilt) for tilt in ((t + shifts) / self.step).tolist()])
         return floats(bounds - self.series.moments(t / self.step)[0] - self.shift * shifts)
 
-    def factor(self, t: float, demand: int, nodes: Nodes) -> Factor:
+    def factor(self, t: float, demand: int, nodes: Nodes) -> TiltedCount:
         law = self.series.tilted(radius_at(t / self.step))
         units = demand // self.step
         log_weight = pairs.subtract(law.log_value, pairs.multiply(pairs.of(self.shift), pairs.of(t)))
         centre = law.centre * units - round(self.shift * demand)
-        return Factor(law.ratios(nodes.raised(units)).values(), centre, log_weight)
+        return TiltedCount(law.ratios(nodes.raised(units)).values(), centre, log_weight)
 
 
 class Part(NamedTuple):
@@ -103,7 +103,7 @@ class Part(NamedTuple):
         """Its tilt for each customer, when the link adds t for each unit."""
         return self.tilt + t * self.demand
 
-    def factor(self, t: float, nodes: Nodes) -> Factor:
+    def factor(self, t: float, nodes: Nodes) -> TiltedCount:
         return self.customers.factor(self.at(t), self.demand, nodes)
 
 

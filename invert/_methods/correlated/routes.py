@@ -21,15 +21,16 @@ _LAST_GAIN = 1e-4
 _ROUGH_GAIN = 0.1  # the same on the central path, for each unit of the barrier's weight
 _MOST_STEPS = 60
 _MOST_HALVINGS = 50
-_STRIDE = 4.0  # One step changes no slope by more.
+_LONGEST_STEP = 4.0  # One step changes no slope by more.
 _LEAST_SLOPE = 1e-15  # is felt by a link of the greatest capacity
+_STEEPEST_RISE = 256.0  # No load is so great that a tilt by this would not tame it.
 _BARRIER_FALL = 10.0  # from one stage of the search for a start to the next
 
 _LEAST_VARIANCE = 1e-100  # keeps the precision of a link with next to no traffic in range
 _OPERATION_SECONDS = 2e-10  # for each of the links³ that a normal law takes
 MATRIX_BYTES = 160  # for each pair of links, in the twenty matrices that are held at most
 
-Demand = Callable[[Floats], tuple[Floats, Floats]]
+Wanted = Callable[[Floats], tuple[Floats, Floats]]
 """For slopes on the links, the level that each wants as its mean, and how fast the slope grows with that level."""
 
 
@@ -108,7 +109,7 @@ class Routes:
                 return slopes
             weights = np.maximum(weights / _BARRIER_FALL, 1)
 
-    def balance(self, base: Floats, slopes: Floats, demand: Demand, last_gain: float = _LAST_GAIN) -> Floats:
+    def balance(self, base: Floats, slopes: Floats, wanted_levels: Wanted, last_gain: float = _LAST_GAIN) -> Floats:
         """The slopes, on top of the tilts `base`, at which each link has the mean that it wants.
 
         They minimize a convex function, and are searched from `slopes`.
@@ -116,13 +117,13 @@ class Routes:
 
         def excess_at(trial: Floats) -> tuple[Floats, Floats, Floats]:
             means, variances = self.moments(self.tilts(base, trial))
-            wanted, precisions = demand(trial)
+            wanted, precisions = wanted_levels(trial)
             return self.levels(means) - wanted, variances, precisions
 
         # A class whose weights diverge gets steeper slopes until they do not.
         excess, variances, precisions = excess_at(slopes)
         rise = _LEAST_SLOPE
-        while not np.isfinite(excess).all() and rise < _STRIDE**4:
+        while not np.isfinite(excess).all() and rise < _STEEPEST_RISE:
             slopes = slopes + rise * ~np.isfinite(excess)
             excess, variances, precisions = excess_at(slopes)
             rise *= 2
@@ -130,7 +131,7 @@ class Routes:
         for _ in range(_MOST_STEPS):
             step = Normal(self.covariance(variances), precisions).slopes_for(excess)
             gain = float(step @ excess)
-            step *= _STRIDE / np.abs(step).max(initial=_STRIDE)
+            step *= _LONGEST_STEP / np.abs(step).max(initial=_LONGEST_STEP)
             for _ in range(_MOST_HALVINGS):
                 found = excess_at(slopes + step)
                 # The mean of the slopes at both ends stands for the descent, as the values are too large to compare.
@@ -146,10 +147,10 @@ class Routes:
         return slopes
 
 
-def _barrier(weights: Floats) -> Demand:
+def _barrier(weights: Floats) -> Wanted:
     """A link wants `weights`/slope units of room, and has half a unit more, so that one of no capacity has some."""
 
-    def demand(slopes: Floats) -> tuple[Floats, Floats]:
+    def wanted_levels(slopes: Floats) -> tuple[Floats, Floats]:
         return np.where(slopes > 0, 0.5 - weights / slopes, -np.inf), slopes**2 / weights
 
-    return demand
+    return wanted_levels

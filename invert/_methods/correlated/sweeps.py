@@ -1,4 +1,7 @@
-"""The iteration. Each sweep takes the links' reports to the classes' tilts, and those to new reports."""
+"""The iteration. Each sweep takes the links' reports to the classes' tilts, and those to new reports.
+
+The steps are numbered as in docs/method.md.
+"""
 
 from __future__ import annotations
 
@@ -11,8 +14,8 @@ import numpy as np
 from invert._arrays import EPS, Floats, Integers, floats
 from invert._budget import Work
 from invert._errors import AccuracyError
-from invert._methods.correlated.link import Link, Reaction
-from invert._methods.correlated.normal import LATTICE, Normal
+from invert._methods.correlated.link import LinkLaws, Reaction
+from invert._methods.correlated.normal import LATTICE, LEAST_PRECISION, Normal
 from invert._methods.correlated.offer import Count, Offer, Part, Swap
 from invert._methods.correlated.routes import Routes
 from invert._methods.fixed_point import FINEST_RTOL, LEAST_PASSING, MEMORY, extrapolate
@@ -23,8 +26,11 @@ _LEAST_DAMPING = 0.1
 _SMALL_SLOPE = 0.01  # A slope below this over σ hardly moves the traffic, so its change is measured against that.
 _ROUNDINGS = 1024  # in a link's mean, and in the variance that the other links leave it
 _NOISY = 100  # A change that has stopped falling is still taken for round-off if it is so many times that.
+_HARMLESS = 1e-4  # So is one below this, which is a hundredth of the usual error. Very light loads are that noisy.
 _ROUGHEST_RTOL = 1e-2  # However coarse the round-off, a change above this is not convergence.
 _TRUSTED_GROWTH = 1.5  # of the variance, at which half the reaction is left; chosen on seeded small models
+_SHARPNESS = 4  # With this power, 99% of the reaction is left at a third of that growth.
+_FASTEST_FALL = 4.0  # An extrapolated precision is at least the plain one over this, and so stays above 0.
 _TINY = 1e-300
 
 
@@ -53,7 +59,7 @@ class Surroundings(NamedTuple):
     overlaps: by class, the share of the losses on all but its worst link that are lost on another link as well.
     offered: by leg, the tilt of its class without that link.
     covariance: S.
-    stiffness, centres: by link, those of the reaction.
+    stiffness, centres: by link, those of the reaction. The stiffness is c_i.
     """
 
     tilts: Floats
@@ -66,7 +72,7 @@ class Surroundings(NamedTuple):
 
 
 class Gates(NamedTuple):
-    """Those of one link: the `plain` ones, and then one for each of the `legs` of other classes."""
+    """The gates of one link: the `plain` ones, and then one for each of the `legs` of other classes."""
 
     plain: slice
     legs: list[int]
@@ -94,11 +100,11 @@ class Network:
         self.demands = floats(found[:, 2])
         ends = np.searchsorted(self.link_of_gate, np.arange(len(routes.capacities) + 1)).tolist()
         self.gates: list[Gates] = []
-        self.links: list[Link] = []
+        self.links: list[LinkLaws] = []
         for capacity, start, end in zip(routes.capacities.tolist(), ends, ends[1:], strict=False):
             middle = start + int((found[start:end, 1] == 0).sum())
             self.gates.append(Gates(slice(start, middle), legs[middle:end].tolist(), slice(start, end)))
-            self.links.append(Link(int(capacity), found[start:end, 2].tolist(), work))
+            self.links.append(LinkLaws(int(capacity), found[start:end, 2].tolist(), work))
 
         asking = {r: counts.asking() for r, counts in routes.counts.items()}
         self._asking = [swaps_for([asking[r] for r in routes.owners[own.legs].tolist()]) for own in self.gates]
@@ -109,7 +115,7 @@ class Network:
         offers = self.offers(self._start)
         when_full = [link.variance_when_full(offer) for link, (offer, _) in zip(self.links, offers, strict=True)]
         growth = np.expm1(np.abs(np.log(np.maximum(when_full, _TINY) / self._start.covariance.diagonal())))
-        self.trust = floats(1 / (1 + (growth / _TRUSTED_GROWTH) ** 4))
+        self.trust = floats(1 / (1 + (growth / _TRUSTED_GROWTH) ** _SHARPNESS))
 
     def offers(self, around: Surroundings) -> list[tuple[Offer, Reaction]]:
         routes = self.routes
@@ -130,7 +136,7 @@ class Network:
         return -routes.over_links(pulls * passing[self.gate_of_leg]) / routes.over_links(pulls * routes.demands)
 
     def _first_surroundings(self) -> Surroundings:
-        """At the saddle point, with no reaction."""
+        """The surroundings at the saddle point, with no reaction."""
         routes = self.routes
         slopes = routes.start()
         tilts = routes.tilts(np.zeros(len(routes.members)), slopes)
@@ -142,27 +148,29 @@ class Network:
 
     def _surroundings(self, reports: Reports, covariance: Floats) -> Surroundings:
         routes = self.routes
+        # Step 3.
         precisions = reports.precisions
         stiffness, together = Normal(covariance, precisions).reactions()
 
-        # Links that are full together refuse the same customers. A route loses no less than its worst link does, and
-        # no more than if its links never refused the same.
+        # Step 4. Links that are full together refuse the same customers. A route loses no less than its worst link
+        # does, and no more than if its links never refused the same.
         passing = reports.passing[self.gate_of_leg]
         independent = routes.over_routes(passing)
         lesser = np.minimum.reduceat(passing, routes.starts) - independent
         disjoint = (routes.over_routes(passing**2) - independent**2) / 2
-        twice = np.clip(routes.over_pairs(together), np.maximum(disjoint, -lesser), lesser)
+        counted_twice = np.clip(routes.over_pairs(together), np.maximum(disjoint, -lesser), lesser)
 
-        # Taking the reports as they are would converge slowly, and under overload not at all. So each slope moves on
-        # as its site says that it will, when the others change its mean. For plain classes that comes to 0 in the end.
-        def demand(extra: Floats) -> tuple[Floats, Floats]:
+        # Step 5. Taking the reports as they are would converge slowly, and under overload not at all. So each slope
+        # moves on as its site says that it will, when the others change its mean. For plain classes that comes to 0 in
+        # the end.
+        def wanted_levels(extra: Floats) -> tuple[Floats, Floats]:
             return reports.levels + extra / precisions, precisions
 
-        extra = routes.balance(independent + twice, 0 * precisions, demand)
-        tilts = routes.tilts(independent + twice, extra)
+        extra = routes.balance(independent + counted_twice, 0 * precisions, wanted_levels)
+        tilts = routes.tilts(independent + counted_twice, extra)
         means, variances = routes.moments(tilts)
         own = passing + reports.echo[self.gate_of_leg] - extra[routes.links] * routes.demands
-        overlaps = twice / np.maximum(lesser, _TINY)
+        overlaps = counted_twice / np.maximum(lesser, _TINY)
         offered = tilts[routes.owners] - own
         return Surroundings(
             tilts,
@@ -199,6 +207,7 @@ class Network:
         return sums, mean, float(chances @ deviations**2)
 
     def _reports(self, around: Surroundings) -> Reports:
+        # Step 1.
         found = [self._report(i, offer, reaction) for i, (offer, reaction) in enumerate(self.offers(around))]
         passed, echoed, refused = np.concatenate([sums for sums, _, _ in found], axis=1)
         levels = floats([mean for _, mean, _ in found])
@@ -206,24 +215,26 @@ class Network:
         passing = np.maximum(-np.log1p(refused / (passed + _TINY)), LEAST_PASSING)
         echo = np.log((echoed + _TINY) / (passed + _TINY))
 
-        # A site has the precision that the cut adds. For a normal law that is slope·room/variance, and twice as much
-        # is allowed here: the rest comes from the skew of a law that is hardly cut.
-        free = around.covariance.diagonal()
+        # Step 2. A site has the precision that the cut adds. For a normal law that is slope·room/variance, and
+        # twice as much is allowed here: the rest comes from the skew of a law that is hardly cut.
+        uncut = around.covariance.diagonal()
         most = 2 * self.slopes(passing, around.variances) * (1 - levels) / variances
-        added = np.clip(1 / variances - 1 / free - around.stiffness, 1e-60, np.maximum(most, 1e-60))
+        added = np.clip(
+            1 / variances - 1 / uncut - around.stiffness, LEAST_PRECISION, np.maximum(most, LEAST_PRECISION)
+        )
         return Reports(passing, echo, levels, 1 / (1 / added + LATTICE))
 
     def _changes(self, old: Reports, new: Reports, around: Surroundings) -> Floats:
-        """Each on the scale on which it matters."""
+        """The change in every entry of the reports, each on the scale on which it matters."""
         routes = self.routes
-        free = around.covariance.diagonal() + 1
-        spread = np.sqrt(free)[self.link_of_gate]
+        uncut = around.covariance.diagonal() + 1
+        spread = np.sqrt(uncut)[self.link_of_gate]
         # A gate that lets next to nothing through has few digits. It matters only if that is much of the traffic.
         shares = np.bincount(self.gate_of_leg, around.variances[routes.owners] * routes.demands**2) / spread**2
         scales = np.maximum(np.exp(new.passing), shares) / np.maximum(
             -new.passing, _SMALL_SLOPE * self.demands / spread
         )
-        whole = 1 / free + around.stiffness + np.maximum(new.precisions, old.precisions)
+        whole = 1 / uncut + around.stiffness + np.maximum(new.precisions, old.precisions)
         return np.concatenate(
             [
                 (new.passing - old.passing) * scales,
@@ -235,9 +246,9 @@ class Network:
 
     def _round_off(self, around: Surroundings) -> float:
         """The change that is left when the means, which are as large as the capacities, are right to the last digit."""
-        free = around.covariance.diagonal() + 1
-        precision = 1 / free + around.stiffness
-        worst = np.maximum(self.routes.capacities * np.sqrt(precision), free * precision).max()
+        uncut = around.covariance.diagonal() + 1
+        precision = 1 / uncut + around.stiffness
+        worst = np.maximum(self.routes.capacities * np.sqrt(precision), uncut * precision).max()
         return min(_ROUNDINGS * EPS * float(worst), _ROUGHEST_RTOL)
 
     def converge(self, rtol: float, progress: Callable[[float], None]) -> tuple[Reports, Surroundings]:
@@ -261,7 +272,7 @@ class Network:
             least = min(least, change)
             progress(math.log(min(least, 1)) / math.log(tolerance))
             if stalled == _PATIENCE:
-                if change <= min(_NOISY * self._round_off(around), _ROUGHEST_RTOL):
+                if change <= min(max(_NOISY * self._round_off(around), _HARMLESS), _ROUGHEST_RTOL):
                     return image, around
                 damping = max(damping / 2, _LEAST_DAMPING)
                 history = []
@@ -269,7 +280,7 @@ class Network:
             damped = damping * np.concatenate(image) + (1 - damping) * np.concatenate(reports)
             history = [*history[-MEMORY:], (damped, changes)]
             passing, echo, levels, precisions = np.split(extrapolate(history), ends)
-            precisions = np.clip(precisions, image.precisions / 4, 1 / LATTICE)
+            precisions = np.clip(precisions, image.precisions / _FASTEST_FALL, 1 / LATTICE)
             reports = Reports(np.clip(passing, LEAST_PASSING, 0), echo, np.minimum(levels, 0), precisions)
         raise AccuracyError(
             f"the correlated fixed point did not converge: after {MAX_SWEEPS} sweeps the links still change by "
