@@ -31,6 +31,10 @@ class Budget:
                 positive(getattr(self, key), key)
 
 
+def is_within(budget: Budget, seconds: float, memory: float) -> bool:
+    return seconds <= budget.seconds and memory <= budget.memory
+
+
 @dataclass
 class Work:
     """The running account of one solve."""

@@ -11,7 +11,7 @@ from concurrent.futures import Executor
 from functools import cached_property
 
 from invert import _checks as check
-from invert._budget import Budget, Progress, Work, duration
+from invert._budget import Budget, Progress, Work, duration, is_within
 from invert._errors import AccuracyError, TooLargeError
 from invert._generating.function import function_of, product_form_of
 from invert._inversion.goal import Goal
@@ -133,7 +133,7 @@ class _Job:
     def recursion_price(self) -> float:
         """The seconds of the last resort; infinite unless the model is small enough for it."""
         seconds, memory = self._recursion_cost
-        return seconds if seconds <= min(_SMALL, self._budget.seconds) and memory <= self._budget.memory else math.inf
+        return seconds if seconds <= _SMALL and is_within(self._budget, seconds, memory) else math.inf
 
     def exactly(self, method: str, goal: Goal, work: Work, patience: Callable[[], float] | None = None) -> Result:
         """`patience` gives the price of the next resort, beyond which the inversion does not try more digits."""

@@ -27,6 +27,10 @@ _ENTRY = 3e-7  # to scale an entry of a table and to add it to another
 _CALL = 1e-4  # of a convolution of short tables, and likewise of the measures of a class
 _CONVERSION = 4e-6  # of an entry to or from a decimal
 
+# The operations in a class's measures, for each number of its customers; and the further ones for each size of batch.
+_MEASURE_STEPS = 20
+_STEPS_FOR_A_SIZE = 6
+
 _BYTES_KEPT = 24  # for an entry of a table: a long double and an exponent
 _BYTES_AT_WORK = 600  # for an entry of the longest table: a few arrays of decimals
 
@@ -164,7 +168,9 @@ def _seconds_of_classes(part: Part, taken: int) -> tuple[float, float]:
     # The rest of a large tree can put a weight beyond the range of long doubles, so a conversion is always counted.
     measures = _CONVERSION * entries
     for stream, count in zip(streams, counts, strict=True):
-        measures += _CALL + each * (entries + count * (20 + 6 * min(len(stream.tails), count)))
+        measures += _CALL + each * (
+            entries + count * (_MEASURE_STEPS + _STEPS_FOR_A_SIZE * min(len(stream.tails), count))
+        )
     if _shares_a_recursion(part):
         table = seconds_of_recursion(streams, entries, entries, each)
         return table, measures + _seconds_to_convolve(taken, part.reach, part.reach)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Container
 
-from invert._budget import Budget, duration
+from invert._budget import Budget, duration, is_within
 from invert._errors import TooLargeError, TooWideError
 from invert._generating.product_form import ProductForm
 from invert._methods import fixed_point, inversion, recursion
@@ -28,14 +28,17 @@ def refusal(cause: TooLargeError, model: Model, budget: Budget, refused: Contain
     """The error of the methods `refused`, with the others that would work."""
     from invert._methods import simulation
 
-    ways = _with_product_form(model, budget, refused) if has_product_form(model) else _without_product_form(model)
+    if has_product_form(model):
+        others = _with_product_form(model, budget, refused)
+    else:
+        others = _without_product_form(model, budget)
     if simulation.is_within_budget(*system_of(model), model.admission == "complete", budget):
-        ways["simulation"] = "95% intervals"
-    ways = {method: note for method, note in ways.items() if method not in refused}
+        others["simulation"] = "95% intervals"
+    others = {method: note for method, note in others.items() if method not in refused}
 
-    advice = [f"method {method!r} ({note})" for method, note in ways.items()]
+    advice = [f"method {method!r} ({note})" for method, note in others.items()]
     advice.append("a smaller model or a larger budget" if "budget" in str(cause) else "a smaller model")
-    kind = TooWideError if "sampling" in ways else TooLargeError
+    kind = TooWideError if "sampling" in others else TooLargeError
     return kind(f"{cause}. What would work: {', '.join(advice)}")
 
 
@@ -46,25 +49,29 @@ def _with_product_form(model: Model, budget: Budget, refused: Container[str]) ->
 
     streams, free = system_of(model)
     is_network = len(free) > 1
-    ways = {}
+    others = {}
     if "inversion" not in refused and inversion.is_within_budget(ProductForm(streams), free, budget):
-        ways["inversion"] = "exact"
+        others["inversion"] = "exact"
     elif is_network and sampling.is_within_budget(streams, budget):
-        ways["sampling"] = "95% intervals"
+        others["sampling"] = "95% intervals"
 
     seconds, memory = recursion.cost(streams, free)
-    if seconds <= budget.seconds and memory <= budget.memory:
-        ways["recursion"] = f"about {duration(seconds)}"
+    if is_within(budget, seconds, memory):
+        others["recursion"] = f"about {duration(seconds)}"
 
     if is_network:
         if "correlated-fixed-point" not in refused and correlated.is_within_budget(streams, free, budget):
-            ways["correlated-fixed-point"] = "approximate"
+            others["correlated-fixed-point"] = "approximate"
         elif "fixed-point" not in refused and fixed_point.is_within_budget(streams, free, budget):
-            ways["fixed-point"] = "approximate"
-    return ways
+            others["fixed-point"] = "approximate"
+    return others
 
 
-def _without_product_form(model: Model) -> dict[str, str]:
-    notes = {"roberts": "Roberts's approximation", "fixed-point": "Roberts's approximation, link by link"}
+def _without_product_form(model: Model, budget: Budget) -> dict[str, str]:
+    streams, free = system_of(model)
     method = approximation_for(model)
-    return {method: notes[method]} if method else {}
+    if method == "roberts" and is_within(budget, *recursion.cost_of_roberts(len(streams), free[0])):
+        return {method: "Roberts's approximation"}
+    if method == "fixed-point" and fixed_point.is_within_budget(streams, free, budget):
+        return {method: "Roberts's approximation, link by link"}
+    return {}

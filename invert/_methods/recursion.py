@@ -65,6 +65,11 @@ def solve(streams: Sequence[Stream], free: list[int], work: Work, digits: int | 
     return Answer(logs, errors, member, solution.log_normalization, solution.precision)
 
 
+def cost_of_roberts(classes: int, capacity: int) -> tuple[float, float]:
+    """Estimated seconds and bytes. Each unit is a step in plain Python, and keeps two numbers in lists."""
+    return 1e-6 * capacity * (2 + classes / 2), 64.0 * capacity
+
+
 def roberts(streams: Sequence[Stream], free: list[int], work: Work) -> Answer:
     if len(free) > 1:
         raise ModelError("'roberts' is for one resource; 'fixed-point' applies it link by link", "method")
@@ -73,7 +78,7 @@ def roberts(streams: Sequence[Stream], free: list[int], work: Work) -> Answer:
             "Roberts's approximation for trunk reservation takes only Poisson classes of single customers, "
             "with no limit or guarantee; use method 'markov' or `simulate`"
         )
-    work.reserve(1e-6 * free[0] * (2 + len(streams) / 2), 64.0 * free[0], "Roberts's recursion")
+    work.reserve(*cost_of_roberts(len(streams), free[0]), "Roberts's recursion")
     loads = [stream.law.load[0] for stream in streams]
     kept = [stream.trunk_reservation.get(0, 0) for stream in streams]
     blocking = recursions.roberts(free[0], loads, [s.demand[0] for s in streams], kept, log=True)

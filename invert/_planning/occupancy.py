@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -12,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from invert import _checks as check
-from invert._arrays import Integers
-from invert._budget import Budget, Progress, Work
+from invert._arrays import EPS, Integers
+from invert._budget import Budget, Progress, Work, is_within
 from invert._distribution import Distribution
 from invert._errors import AccuracyError, ModelError, TooLargeError
 from invert._inversion.goal import Goal
@@ -36,8 +37,8 @@ class _Counted(NamedTuple):
     def law(self, work: Work) -> Bins:
         probability, error = recursion.last_occupancy(self.streams, self.free, work)
         values = np.arange(len(probability))
-        # Each chance is rounded to a double, or underflows.
-        return Bins(values, values, probability, (error + 1e-15) * probability + 1e-307)
+        # Each chance is a quotient that is rounded to a double, or that underflows.
+        return Bins(values, values, probability, (error + 4 * EPS) * probability + sys.float_info.min)
 
 
 def occupancy(
@@ -101,18 +102,21 @@ def _from_chain(chain: markov.Chain, counts: Integers, goal: Goal) -> Bins:
     return Bins(values, values, probability, error)
 
 
-def _quicker(invert: Callable[[Work], Bins], rival: _Counted, rtol: float, work: Work) -> Bins:
+def _quicker(by_inversion: Callable[[Work], Bins], rival: _Counted, rtol: float, work: Work) -> Bins:
     """The inversion of a network takes a torus, whereas the recursion takes a hierarchy by convolution."""
-    if len(rival.free) == 2:
-        return invert(work)
+    resources = len(rival.free) - 1
+    if resources == 1:
+        return by_inversion(work)
     seconds, memory = recursion.cost(rival.streams, rival.free)
-    if seconds > work.budget.seconds or memory > work.budget.memory:
-        return invert(work)
+    if not is_within(work.budget, seconds, memory):
+        return by_inversion(work)
+
+    # The inversion first gets as long as the recursion would take, and the whole budget only if that falls short too.
     brief = replace(work.budget, seconds=min(max(seconds, _QUICK), work.budget.seconds))
     with contextlib.suppress(TooLargeError, AccuracyError):
-        return invert(Work(brief))
+        return by_inversion(Work(brief))
     bins = rival.law(work)
-    return bins if (bins.error <= np.maximum(rtol * bins.probability, ABSOLUTE)).all() else invert(work)
+    return bins if (bins.error <= np.maximum(rtol * bins.probability, ABSOLUTE)).all() else by_inversion(work)
 
 
 def _with_twin(stream: Stream, i: int, twin: int, with_guarantee: bool) -> Stream:

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from dataclasses import replace
 
 import pytest
 
@@ -23,6 +24,12 @@ def reserving(scale):
     return link(5 * scale, **classes)
 
 
+def separate_links_with_limits(units):
+    half = Traffic(Poisson(units / 2), limit=units // 2 + 10**5)
+    classes = {link + kind: replace(half, demand={link: 1}) for link in "ab" for kind in "12"}
+    return Model(dict.fromkeys("ab", units), classes)
+
+
 @pytest.mark.parametrize(
     ("model", "method", "seconds", "expected"),
     [
@@ -35,6 +42,8 @@ def reserving(scale):
         (table1(6e11), "simulation", 1, ["inversion"]),
         (reserving(60), "auto", 1, ["roberts", "simulation"]),
         (reserving(10_000), "simulation", 1, ["roberts"]),
+        (reserving(10**9), "auto", 1, []),
+        (separate_links_with_limits(10**12), "auto", 2, ["sampling", "correlated-fixed-point"]),
     ],
 )
 def test_what_a_refusal_names_does_start(model, method, seconds, expected):
