@@ -81,9 +81,10 @@ def refusals(model: Model, method: str, rtol: float, work: Work) -> Refusals:
     """A class without load, on one resource alone, changes nothing and is blocked just when that resource is short."""
     model = in_whole_units(model)
     needs = _needs(model)
-    probes = dict.fromkeys((name, need.units) for name, own in needs.items() for need in own)
-    classes = {f"{j}": traffic for j, traffic in enumerate(model.classes.values())}
-    classes |= {repr(probe): Traffic(Poisson(0), dict([probe])) for probe in probes}
+    asked = dict.fromkeys((name, need.units) for name, own in needs.items() for need in own)
+    unused = (name for name in map(str, itertools.count()) if name not in model.classes)
+    probes = dict(zip(asked, unused, strict=False))
+    classes = {**model.classes, **{name: Traffic(Poisson(0), dict([probe])) for probe, name in probes.items()}}
     # A sampler's warning would count those classes among the user's, and name a budget that the user never gave.
     with shortfalls() as messages:
         result = _solve(rebuilt(model, model.resources, classes), method, rtol, work)
@@ -91,7 +92,7 @@ def refusals(model: Model, method: str, rtol: float, work: Work) -> Refusals:
     shares = {}
     for name in model.resources:
         own = needs[name]
-        short = [_congestion(result, repr((name, need.units)), rtol) for need in own]
+        short = [_congestion(result, probes[name, need.units], rtol) for need in own]
         shares[name] = Refusing(
             by_customers=_mean(short, [need.customers for need in own]),
             by_volume=_mean(short, [need.volume for need in own]),
