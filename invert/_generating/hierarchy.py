@@ -74,14 +74,17 @@ def _is_probe(alike: Alike) -> bool:
 
 
 def nest(component: Component) -> Nesting:
-    """In a hierarchy no axis is left, and the root is the one branch. Only there may a probe be on a branch."""
+    """In a hierarchy no axis is left, and the root is the one branch. Elsewhere no probe on a branch has batches."""
     if probes := list(filter(_is_probe, component.classes)):
         nesting = _nest(component._replace(classes=[alike for alike in component.classes if not _is_probe(alike)]))
-        if not nesting.axes:
-            branches = {branch.axis: branch for branch in nesting.branches[0].bottom_up()}
+        if not nesting.axes or all(alike.stream.tails.single for alike in probes):
+            branches = {branch.axis: branch for top in nesting.branches for branch in top.bottom_up()}
             for alike in probes:
                 (axis,) = alike.stream.demand
-                branches[axis].probes.append(_on_one_resource(alike, axis))
+                if axis in branches:
+                    branches[axis].probes.append(_on_one_resource(alike, axis))
+                else:
+                    nesting.classes.append(alike)
             return nesting
     return _nest(component)
 
@@ -94,7 +97,7 @@ def _nest(component: Component) -> Nesting:
             users[axis][id(alike)] = alike
     outermost: dict[int, Alike | Branch] = {id(alike): alike for alike in component.classes}
 
-    # A resource has fewer classes than the one above it, and so has its turn first.
+    # A resource has no more classes than the one above it, and so has its turn first. Equals may come in any order.
     for axis in sorted(users, key=lambda axis: len(users[axis])):
         own = list(users[axis].values())
         route = _route_beyond(axis, own)
@@ -102,6 +105,8 @@ def _nest(component: Component) -> Nesting:
             continue
         classes = [_on_one_resource(user, axis) for user in own if isinstance(user, Alike)]
         branch = Branch(axis, component.free[axis], classes, list(_branches(own)), route)
+
+        # The branch takes the place of its users on every resource of its route.
         del users[axis]
         for others in (outermost, *(users[i] for i in route)):
             for user in own:

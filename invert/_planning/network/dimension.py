@@ -11,6 +11,7 @@ from typing import Any
 
 from invert import _checks as check
 from invert._budget import Budget, Progress
+from invert._errors import ModelError
 from invert._model.model import Model, require_model, resource_scale
 from invert._model.quantities import common_divisor, exact
 from invert._planning.network.across import Across
@@ -143,6 +144,8 @@ def dimension(
     """
     chosen = require_model(model).resources
     scenarios = Scenarios(model, periods=periods, overload=overload, failures=failures, chosen=chosen)
+    for own in scenarios.unstressed():
+        _require_one_route_each(own)
     steps = Steps.of(model, step, finer_by_default=True, parts=scenarios.parts())
     prices = _prices(steps, cost)
     # As whole numbers the prices are the same however the capacities are written, and so is every tie in the search.
@@ -181,6 +184,14 @@ def dimension(
         _steps=in_own_units(steps.steps),
         _costs=spent,
     )
+
+
+def _require_one_route_each(model: Model) -> None:
+    """The search adds up the losses of the links along a route, and so knows nothing of a second choice."""
+    for name, traffic in model.classes.items():
+        if traffic.alternatives:
+            problem = "`dimension` takes one route for each class; use `size` for one resource at a time"
+            raise ModelError(problem, f"classes.{name}.alternatives")
 
 
 def _prices(steps: Steps, cost: Any) -> dict[str, Fraction]:
