@@ -38,8 +38,10 @@ Method = Annotated[
         "Approximate: correlated-fixed-point, fixed-point, roberts.",
     ),
 ]
-Rtol = Annotated[float | None, text("ERROR", "The relative error to stay within: 1e-9, or 0.01 for sampling.")]
-Seed = Annotated[int, text("NUMBER", "The same seed gives the same result.")]
+Rtol = Annotated[
+    float | None, text("ERROR", "The relative error to stay within: 1e-9, or 0.01 for sampling and simulation.")
+]
+Seed = Annotated[int, text("NUMBER", "For sampling and simulation: the same seed gives the same result.")]
 Scheduler = Annotated[str | None, text("ADDRESS", "Run on the Dask cluster with this scheduler.")]
 Targets = Annotated[
     list[str] | None, text("[CLASS=]BLOCKING", "Such as voice=1%; without a class, for all. Repeatable.")
@@ -153,9 +155,9 @@ class SourceOfScenarios(Source):
 
         table = self.open(self.periods)
         file = table if self.file in ("", self.periods) else self.open(self.file)
-        if file.data == table.data and table.kind == "table":
-            alone = read_periods_alone(table, amounts(self.capacity, "--capacity"), self._columns(), needs_capacity)
-            if alone:
+        if not self.file or (file.data == table.data and table.kind == "table"):
+            capacity = amounts(self.capacity, "--capacity")
+            if alone := read_periods_alone(table, capacity, self._columns(), needs_capacity, bool(self.file)):
                 return alone[0], others | {"periods": alone[1]}
         if not self.file:
             raise ModelError("has no column of periods; add one, headed period, or give a model too", file=table.name)

@@ -6,6 +6,7 @@ import importlib
 import math
 import os
 import sys
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -16,9 +17,9 @@ import numpy as np
 from invert import _checks as check
 from invert._distribution import Distribution
 from invert._errors import InvertError, ModelError
-from invert._model.model import guarantees_of, in_whole_units, resource_scale, route_of
+from invert._model.model import Model, guarantees_of, in_whole_units, resource_scale, route_of
 from invert._model.system import system_of
-from invert._output import networks
+from invert._output import networks, stress
 from invert._output.atomic import PICTURE_ENDINGS, replacing, require_writable
 from invert._output.fonts import choose_fonts, without_glyph_warnings
 from invert._planning.headroom import Headroom
@@ -26,9 +27,10 @@ from invert._planning.network.bottlenecks import Bottlenecks
 from invert._planning.network.dimension import Dimensioning
 from invert._planning.size import Sizing
 from invert._planning.solver import is_cheap
+from invert._planning.stress import Stress
 from invert._planning.sweep import Sweep, sweep
 from invert._result import Result
-from invert._solve import WITH_INTERVALS
+from invert._solve import SAMPLING, WITH_INTERVALS
 from invert._tabular import printable
 
 if TYPE_CHECKING:
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
 
 _MOST_LINES = 20
 _DECADES = 14  # shown below the highest value, unless a target lies lower
+_SIMULATED_POINT = 1.0  # seconds for each point of a design's curves: some ten million arrivals
 _STYLES = ("-", "--", "-.", ":")
 
 
@@ -67,7 +70,7 @@ def require_legible(lines: int) -> None:
 
 
 def plot(
-    result: Sweep | Sizing | Headroom | Distribution | Result | Dimensioning | Bottlenecks,
+    result: Sweep | Sizing | Headroom | Distribution | Result | Dimensioning | Bottlenecks | Stress,
     path: str | os.PathLike[str] | None = None,
     *,
     targets: Mapping[str, float] | None = None,
@@ -76,7 +79,8 @@ def plot(
 
     A sweep is drawn along its last dimension, with a line for each class and for each value of the others.
     `targets` adds its `{class: blocking}` lines. The result of `solve`, `dimension` or `bottlenecks` is drawn as a map
-    if the model came from `route`, which may take one more solve, and as ranked bars otherwise.
+    if the model came from `route`, which may take one more solve, and as ranked bars otherwise. That of `stress` is a
+    map of what each failure costs, or else the blocking in each period, with `targets`; or else bars for the overloads.
     """
     require_plottable(path)
     import matplotlib
@@ -85,7 +89,12 @@ def plot(
     with matplotlib.rc_context({"text.usetex": False, "svg.fonttype": "none"}), without_glyph_warnings():
         figure = Figure(figsize=(7.5, 4.2), dpi=130, layout="constrained")
         axes = figure.subplots()
-        if isinstance(result, Result | Dimensioning | Bottlenecks):
+        if isinstance(result, Stress):
+            stress.draw(axes, result, targets or {}, _text)
+        elif isinstance(result, Dimensioning) and result._drawn:
+            networks.draw(axes, replace(result, model=result._drawn.model(result.model)), _text)
+            figure.supxlabel(f"in the period {_text(result._drawn.scenario.name)}", fontsize=10)
+        elif isinstance(result, Result | Dimensioning | Bottlenecks):
             networks.draw(axes, result, _text)
         elif isinstance(result, Sweep):
             _sweep(axes, result, targets or {})
@@ -95,7 +104,7 @@ def plot(
             _distribution(axes, result)
         else:
             raise ModelError(f"must come from solve or a planning function; got {type(result).__name__}", "result")
-        if axes.lines and not axes.containers:
+        if axes.lines and not axes.containers and not isinstance(result, Stress):
             _readable_ticks(axes)
             axes.grid(alpha=0.3)
             axes.spines[["top", "right"]].set_visible(False)
@@ -180,10 +189,20 @@ def _sweep(axes: Axes, result: Sweep, targets: Mapping[str, float], only: Any = 
         text.set_text(_text(words))  # set afterwards, as a label that starts with _ would be left out
 
 
+def _curve(model: Model, parameters: Mapping[str, Any], method: str, rtol: float) -> Sweep:
+    """A simulation would spend minutes on the rare losses at one end. It is cut short, and its bands show that."""
+    if method == "simulation":
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            brief = sweep(model, parameters, method=method, rtol=rtol, budget=_SIMULATED_POINT)
+        if not brief.failures:
+            return brief
+    return sweep(model, parameters, method=method, rtol=rtol)
+
+
 def _design(axes: Axes, result: Sizing | Headroom) -> None:
     if isinstance(result, Sizing):
         result = result._where_it_binds()
-    method = "sampling" if result.intervals else result.method if result.approximate else "auto"
+    method = "sampling" if result.method in SAMPLING else result.method if result.approximate else "auto"
     points = 8 if result.intervals else 400 if method == "auto" and is_cheap(in_whole_units(result.model)) else 24
     rtol = 0.05 if result.intervals else 1e-5
     if isinstance(result, Sizing):
@@ -196,7 +215,7 @@ def _design(axes: Axes, result: Sizing | Headroom) -> None:
         steps = np.linspace(max(capacity - reach, least), min(capacity + reach / 2, check.MAX_COUNT), points)
         x = np.unique(np.append(np.ceil(steps * grain / result.step) * result.step, result.capacity))
         loads = {} if result.utilization is None else {"scale": x / result.capacity}
-        curve = sweep(model, {f"resources.{resource}": x, **loads}, method=method, rtol=rtol)
+        curve = _curve(model, {f"resources.{resource}": x, **loads}, method, rtol)
         unit = scale.unit.name if scale.unit else "units"
         answer, title = float(result.capacity), f"Every target holds from {result.capacity:,} {unit} on"
         title += f"\nThe scenario that binds: {_text(result.binding)}" if result.binding else ""
@@ -206,7 +225,7 @@ def _design(axes: Axes, result: Sizing | Headroom) -> None:
         # Blocking turns within a few standard deviations of the load, which is a small factor on a large system.
         most = min(stream.most(free) for stream in streams)
         x = 1 + np.linspace(-1, 1, points) * min(0.25, 2 / math.sqrt(max(most, 1)))
-        curve = sweep(result.model, {"scale": x}, method=method, rtol=rtol)
+        curve = _curve(result.model, {"scale": x}, method, rtol)
         curve = replace(curve, parameters={"scale": x * answer})
         title = result._notes()[0].capitalize()
     _sweep(axes, curve, result.targets, result.targets)

@@ -56,7 +56,7 @@ class _LinkInCase:
         self._shares = shares
         self._goal = goal
         self._work = work
-        self._resource = Resource(i, 0, self.users, streams) if self.users else None
+        self._resource = Resource(i, 0, self.users, streams, guides=True) if self.users else None
 
     def losses(self, capacity: int, thinning: Floats) -> Floats:
         resource = self._resource
@@ -68,7 +68,7 @@ class _LinkInCase:
             if streams is None:
                 return np.full(len(self.users), _REFUSED)
             free = capacity - sum(streams[j].held(0, self._index) for j in self.users)
-            resource = Resource(self._index, free, self.users, streams)
+            resource = Resource(self._index, free, self.users, streams, guides=True)
         answer = resource.solve(thinning, self._goal, self._work)
         return np.minimum(-log_passing(answer.logs[0, 0]), _REFUSED)
 

@@ -195,6 +195,10 @@ class Scenarios:
                 kept = {path: column for path, column in loaded.values.items() if path[1] in model.classes}
                 yield Family(model, scenarios, {path: column * raised.get(path, 1.0) for path, column in kept.items()})
 
+    def unstressed(self) -> list[Model]:
+        """The model of one period of each kind, where periods of one kind differ only in their loads."""
+        return [loaded.model for loaded in self._loaded]
+
     def parts(self) -> int:
         """Into how many parts the model's whole units must be cut, for the demands of every period to be whole."""
         return math.lcm(*(whole_unit_in(self.model, loaded.model).denominator for loaded in self._loaded))
