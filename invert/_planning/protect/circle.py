@@ -64,13 +64,13 @@ class Circle:
     """The scenarios of one period that a tilting suits.
 
     Where more than `most_cells` cells of `unit` would be needed, each cell takes several, and the blocking is then
-    approximate. `was_coarse` says whether that has happened.
+    approximate. `longest` is the most cells of `unit` that a grid has called for.
     """
 
     def __init__(self, tilting: Tilting, overloads: Integers, unit: int, most_cells: int, work: Work) -> None:
         self.tilting = tilting
         self.overloads = overloads
-        self.was_coarse = False
+        self.longest = 0.0
         self._unit = unit
         self._most_cells = most_cells
         self._work = work
@@ -143,7 +143,7 @@ class Circle:
             cells = _SPARE_PERIOD * (most - least + self._unit) / self._unit
             merged = math.ceil(cells / self._most_cells)
             self._set_grid(Grid(merged * self._unit, _smooth(cells / merged + (2 * spare if merged > 1 else 0))))
-            self.was_coarse |= merged > 1
+            self.longest = max(self.longest, cells)
         assert self._grid is not None
         return float(least - (spare * self._grid.cell if self._grid.cell > self._unit else 0))
 

@@ -8,22 +8,19 @@ from concurrent.futures import Executor
 
 from invert import _checks as check
 from invert._budget import Budget, Progress, Work
-from invert._errors import TargetError, TooLargeError
+from invert._errors import TargetError
 from invert._files.sheet import some_of
 from invert._model.model import Model, resource_scale
 from invert._parallel import one_blas_thread
-from invert._planning.crossing import first_holding
-from invert._planning.protect.designs import Design
+from invert._planning.protect.optimum import optimum
 from invert._planning.protect.problem import Problem
 from invert._planning.protect.result import Protection
-from invert._planning.protect.stages import Stages
+from invert._planning.protect.sharing import shared_capacity
 from invert._planning.protect.verify import Report, Verifier
 from invert._planning.scenarios import PeriodsLike
 from invert._planning.targets import Targets
 from invert._processes import on_all_cores
 from invert._solve import require_budget
-
-_PERIODS_ADDED = 3  # of those that a design fails in, for the next search
 
 # A search does not know its length. It is shown as half done after so many estimated seconds, and as this share of all.
 _HALF_WAY_SECONDS = 4.0
@@ -61,10 +58,14 @@ def protect(
     """
     allowed = require_budget(budget)
     with on_all_cores(executor) as pool, one_blas_thread():
-        problem = Problem(model, targets, using, periods, overload, stress_targets, allowed, pool)
+        problem = Problem(model, targets, using, periods, overload, stress_targets, allowed)
+        try:
+            problem.shared = shared_capacity(problem.plain(), pool)
+        except TargetError as error:
+            problem.unshared = str(error)
         meter = _Progress(allowed, progress)
         verifier = Verifier(problem, pool, meter.verified if progress else None)
-        report, cut_short = _design(problem, verifier, meter.work)
+        report, cut_short = optimum(problem, verifier, meter.work)
         if cut_short:
             warnings.warn(f"the search was cut short, so less capacity may do: {cut_short}", stacklevel=2)
         found = _result(problem, report, verifier, is_optimum=not cut_short)
@@ -93,53 +94,6 @@ class _Progress:
         self._tell(_SHARE_OF_SEARCH + (1 - _SHARE_OF_SEARCH) * share)
 
 
-def _design(problem: Problem, verifier: Verifier, work: Work) -> tuple[Report, str]:
-    """The best design that holds in every scenario, and why the search was cut short, if it was.
-
-    The search sees only the busiest periods. Those in which its design then fails are added, and it runs again.
-    """
-    periods = problem.busiest_periods()
-    found: list[Design] = []
-    while True:
-        stages = Stages(problem, problem.cases(periods), work)
-        stages.run(found)
-        found = stages.found or found
-        candidates = sorted([*found, *problem.plain_designs()], key=lambda design: design.capacity)
-        if not candidates:
-            if stages.cut_short:
-                raise TooLargeError(f"no design was found: {stages.cut_short}. A larger budget may find one")
-            raise TargetError(problem.obstacle())
-        report = verifier.report(candidates[0])
-        unseen = dict.fromkeys(one.period for one in report.failing() if one.period not in periods)
-        if not unseen or stages.cut_short:
-            return _holding(problem, verifier, report, candidates[1:]), stages.cut_short
-        periods += list(unseen)[:_PERIODS_ADDED]
-
-
-def _holding(problem: Problem, verifier: Verifier, report: Report, others: list[Design]) -> Report:
-    """The report if its design holds. A coarse grid may have erred, and then more capacity or another design does."""
-    if not report.failing():
-        return report
-    space = problem.space
-    settings = report.design.settings
-    passed: dict[int, Report] = {}
-
-    def holds(steps: int) -> bool:
-        design = space.design(steps * space.unit, settings)
-        if design is not None and not (found := verifier.report(design)).failing():
-            passed[steps] = found
-        return steps in passed
-
-    least = report.design.capacity // space.unit + 1
-    most = (others[0].capacity if others else problem.ample) // space.unit
-    steps = first_holding(holds, least, 1, least, most) if least <= most else None
-    if steps is not None:
-        return passed[steps]
-    if not others:
-        raise TargetError(problem.obstacle())
-    return _holding(problem, verifier, verifier.report(others[0]), others[1:])
-
-
 def _result(problem: Problem, report: Report, verifier: Verifier, is_optimum: bool) -> Protection:
     scale = resource_scale(problem.model, problem.space.resource)
     scenarios = problem.stated
@@ -150,7 +104,7 @@ def _result(problem: Problem, report: Report, verifier: Verifier, is_optimum: bo
         resource=problem.space.resource,
         capacity=scale.number(report.design.capacity),
         shared=None if problem.shared is None else scale.number(problem.shared),
-        partitioned=None if problem.partitioned is None else scale.number(problem.partitioned),
+        partitioned=scale.number(problem.needs.units),
         using=tuple(problem.space.using),
         targets=problem.targets.normal,
         stress_targets=problem.targets.stress if scenarios.has_stress else {},
@@ -174,10 +128,7 @@ def _remarks(problem: Problem, report: Report) -> list[str]:
     remarks = [f"the model's {control} of {listed(names)} is kept" for control, names in problem.kept.items() if names]
     if problem.unshared:
         remarks.append(f"with plain sharing, {problem.unshared}")
-    if problem.needs.insatiable:
-        remarks.append(f"alone, {listed(problem.needs.insatiable)} would grow with any room that it is given")
     targeted = problem.targets.normal.keys() | problem.targets.stress.keys()
     if untargeted := [name for name in report.model.classes if name not in targeted]:
-        left = "only what the others can spare, and no part of the partition"
-        remarks.append(f"without a target, {listed(untargeted)} {'gets' if len(untargeted) == 1 else 'get'} {left}")
+        remarks.append(f"no room is kept for {listed(untargeted)}, here or in the partition; a target would keep some")
     return remarks

@@ -15,16 +15,13 @@ from invert._arrays import Floats, Integers, floats
 from invert._budget import Work
 from invert._errors import TooLargeError
 from invert._inversion.goal import Goal
-from invert._model.model import Model, rule_against_product_form, with_loads_scaled
-from invert._model.system import system_of
+from invert._model.model import Model, rule_against_product_form
 from invert._planning.protect.circle import Circle
-from invert._planning.protect.designs import CHOICES, Design, Settings, Space, without
+from invert._planning.protect.designs import CHOICES, Design, Settings, Space
 from invert._planning.protect.holdings import book
 from invert._planning.protect.tilting import NOBODY, Loads, tilting_for
-from invert._planning.protect.weights import ClassWeights
 from invert._planning.scenarios import Scenario, Scenarios, ScenarioTargets
 from invert._planning.scenarios.loads import with_overload
-from invert._series.meter import Meter
 from invert._solve import solve_to
 
 _GUIDE_RTOL = 1e-7  # of the search's own solves. The design that it ends with is solved to the usual tolerance.
@@ -80,15 +77,6 @@ class Cases:
         name = self.scenarios[row].overloaded
         return with_overload(model, name, self._factor) if name is not None and self._factor else model
 
-    def loads(self, period: int, capacity: int, meter: Meter) -> Loads:
-        """The weights of a period's classes, as far as they fit a capacity."""
-        model = without(self.models[period], CHOICES, capacity)
-
-        def weights(model: Model) -> list[ClassWeights]:
-            return [ClassWeights(one, capacity // one.demand[0], meter) for one in system_of(model).streams]
-
-        return Loads(weights(model), weights(with_loads_scaled(model, self._factor)) if self._factor else [])
-
 
 class Free(NamedTuple):
     """Which controls a judge can move."""
@@ -127,13 +115,16 @@ class Judge(ABC):
 
 
 class Circles(Judge):
-    """For limits and guarantees, which leave the product form. It keeps its circles for as long as they suit."""
+    """For limits and guarantees, which leave the product form. It keeps its circles for as long as they suit.
+
+    It has been exact so far if `longest`, the most cells that a circle has called for, is within `most_cells`.
+    """
 
     is_quick = True
 
     def __init__(self, space: Space, cases: Cases, work: Work, loads: Sequence[Loads], most_cells: int) -> None:
         super().__init__(space, cases, work)
-        self.was_coarse = False
+        self.longest = 0.0
         self.free = self.free._replace(reservations=False)
         self.loads = loads
         self._most_cells = most_cells
@@ -148,7 +139,7 @@ class Circles(Judge):
                 places = (periods == period) & np.isin(overloads, circle.overloads)
                 if places.any():
                     found[:, places] = circle.blocking(j, options, overloads[places])
-                    self.was_coarse |= circle.was_coarse
+                    self.longest = max(self.longest, circle.longest)
         return found
 
     def _circles_of(self, period: int, design: Design) -> list[Circle]:

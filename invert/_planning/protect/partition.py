@@ -10,6 +10,7 @@ import numpy as np
 from invert import _checks as check
 from invert._arrays import Floats, Integers, floats
 from invert._budget import Budget
+from invert._errors import TargetError
 from invert._generating.offered import offered_moments
 from invert._inversion.goal import Goal
 from invert._methods.inversion import USUAL_RTOL
@@ -33,15 +34,14 @@ _RUNAWAY_ROOM = 4096
 class Needs(NamedTuple):
     """By class.
 
-    customers: the fewest places with which it meets its targets alone; 0 if it has none, or is `insatiable`.
+    customers: the fewest places with which it meets its targets alone; 0 if it has none.
     deviations: the standard deviation of its customers in its busiest period, and at least 1.
-    insatiable: the names of the classes for which no number of places will do.
+    demands: the units that one of its customers holds.
     """
 
     customers: Integers
     deviations: Floats
     demands: Integers
-    insatiable: list[str]
 
     @property
     def units(self) -> int:
@@ -64,7 +64,7 @@ def needs_of(scenarios: Scenarios, targets: ScenarioTargets, demands: Integers, 
     """Alone, a class feels no overload but its own, in which it has no target."""
     names = list(scenarios.model.classes)
     is_stressed = scenarios.overload is not None and len(names) > 1
-    needs = Needs(np.zeros(len(names), np.int64), np.ones(len(names)), demands, [])
+    needs = Needs(np.zeros(len(names), np.int64), np.ones(len(names)), demands)
     for family in scenarios.families():
         if family.scenarios[0].is_stress:
             break
@@ -72,14 +72,11 @@ def needs_of(scenarios: Scenarios, targets: ScenarioTargets, demands: Integers, 
             target = min(targets.normal.get(name, 1.0), targets.stress.get(name, 1.0) if is_stressed else 1.0)
             customers, deviation = _alone(family, name, target, budget)
             needs.deviations[j] = max(needs.deviations[j], deviation)
-            if customers is not None:
-                needs.customers[j] = max(needs.customers[j], customers)
-            elif name not in needs.insatiable:
-                needs.insatiable.append(name)
+            needs.customers[j] = max(needs.customers[j], customers)
     return needs
 
 
-def _alone(family: Family, name: str, target: float, budget: Budget) -> tuple[int | None, float]:
+def _alone(family: Family, name: str, target: float, budget: Budget) -> tuple[int, float]:
     """The places that a class needs in all periods of a family, and the standard deviation of its customers."""
     traffic = family.model.classes[name]
     alone = Traffic(traffic.arrivals, batch=traffic.batch, holding_time=traffic.holding_time)
@@ -105,6 +102,12 @@ def _alone(family: Family, name: str, target: float, budget: Budget) -> tuple[in
 
     stride = math.ceil(math.sqrt(variance)) or 1
     customers = first_holding(holds, math.ceil(mean) + stride, stride, 0, most)
+    if customers is None:
+        cause = (
+            "its load is beyond the largest capacity" if most == check.MAX_COUNT else "its traffic grows with its room"
+        )
+        problem = f"no capacity meets the target of class {check.show(name)}, even in a partition of its own"
+        raise TargetError(f"{problem}, as {cause}; give it no target")
     # The moments are those of the family's first period. The variance grows with the load, as the places do.
-    growth = max((customers or 0) / (mean + 3 * stride), 1.0)
+    growth = max(customers / (mean + 3 * stride), 1.0)
     return customers, math.sqrt(variance * growth)

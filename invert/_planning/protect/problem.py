@@ -2,29 +2,32 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
 from invert import _checks as check
-from invert._budget import Budget
-from invert._errors import ModelError, Note, TargetError
+from invert._arrays import Floats, floats
+from invert._budget import Budget, Work
+from invert._errors import ModelError, Note
 from invert._files.sheet import some_of
 from invert._generating.offered import offered
 from invert._model.controls import CONTROLS, share_of
-from invert._model.model import Model, has_product_form, require_model, resource_scale
+from invert._model.model import Model, has_product_form, require_model, with_loads_scaled
 from invert._model.system import system_of
 from invert._planning.protect.designs import CHOICES, Design, Settings, Space, without
-from invert._planning.protect.judges import Cases, exactly
+from invert._planning.protect.judges import Cases
 from invert._planning.protect.partition import needs_of
-from invert._planning.scenarios import Family, PeriodsLike, Scenarios, ScenarioTargets
-from invert._planning.size import size
+from invert._planning.protect.tilting import Loads
+from invert._planning.protect.weights import ClassWeights
+from invert._planning.scenarios import Family, PeriodsLike, Scenario, Scenarios, ScenarioTargets
 from invert._planning.sizing.capacities import Capacities
 from invert._planning.targets import Targets
+from invert._series.meter import Meter
 
 # The sums on a circle have an absolute error near 1e-14, which leaves such a target four digits.
 _LEAST_QUICK_TARGET = 1e-10
@@ -36,10 +39,10 @@ _FEW_PERIODS = 4  # are all searched from the start
 class Problem:
     """All capacities are in the model's whole units.
 
-    scenarios: those of the model without its free controls, in whole units.
-    shared: the capacity with no controls at all; or None, with the reason in `unshared`.
-    partitioned: that of a partition; None if some class is insatiable.
-    ample: one beyond which more capacity will not help.
+    stated, scenarios: those of the model without its free controls, in the user's units and in whole units.
+    replaced, kept: by control, the classes that have it in the model; for the free controls and for the others.
+    needs: the partition. If none meets the targets then no design does, and `TargetError` is raised.
+    shared: the capacity with no controls at all, once it is known. If there is none, `unshared` says why.
     """
 
     def __init__(
@@ -51,27 +54,27 @@ class Problem:
         overload: float | str | None,
         stress_targets: Targets | None,
         budget: Budget,
-        executor: Executor | None,
     ) -> None:
-        self.model = _require_one_resource(require_model(model))
         self.budget = budget
-        self.space = Space(model, _require_using(using))
-        resource = self.space.resource
-        self.stated = Scenarios(self.space.model, periods=periods, overload=overload, chosen=[resource])
+        self._take(_require_one_resource(require_model(model)), _require_using(using), periods, overload)
         self.targets = ScenarioTargets(self.stated, targets, stress_targets)
-        self.scenarios = self.stated.in_whole_units(self.stated.parts())
         self._require_one_shape()
-        self.replaced = {control: _users_of(model, control) for control in self.space.using}
-        self.kept = {control: _users_of(model, control) for control in CHOICES if control not in self.space.using}
         self._say_replaced()
-
         self.needs = needs_of(self.scenarios, self.targets, self.space.demands, budget)
-        self.partitioned = None if self.needs.insatiable else self.needs.units
+        self.shared: int | None = None
         self.unshared = ""
-        self.shared = self._shared(executor)
-        own = Capacities(self.scenarios.model, resource, None)
-        enough = (self.shared or 0) + self.needs.units + own.least + own.offered + own.widest
-        self.ample = min(math.ceil(2 * enough / own.shares.narrowest()), check.MAX_COUNT)
+        self._ample = self._beyond_all_loads()
+        self._loads: dict[str | None, Loads] = {}
+
+    def _take(
+        self, model: Model, using: tuple[str, ...], periods: PeriodsLike | None, overload: float | str | None
+    ) -> None:
+        self.model = model
+        self.space = Space(model, using)
+        self.stated = Scenarios(self.space.model, periods=periods, overload=overload, chosen=[self.space.resource])
+        self.scenarios = self.stated.in_whole_units(self.stated.parts())
+        self.replaced = {control: _users_of(model, control) for control in using}
+        self.kept = {control: _users_of(model, control) for control in CHOICES if control not in using}
 
     def _normal_families(self) -> Iterator[Family]:
         for family in self.scenarios.families():
@@ -101,37 +104,61 @@ class Problem:
                 problem = f"the model's {control} of {whose} is chosen afresh"
                 warnings.warn(f"{problem}; to keep it, leave {control} out of `using`", Note, stacklevel=4)
 
-    def _shared(self, executor: Executor | None) -> int | None:
-        """What `size` finds for the model without any control."""
-        plain = without(self.model, CHOICES, self.model.resources[self.space.resource])
+    def plain(self) -> Problem:
+        """The same problem with no control at all, neither free nor fixed."""
+        plain = copy.copy(self)
         periods = self.stated.periods
         if periods is not None:
             rows = [row._replace(classes=_without_controls(row.classes)) for row in periods.rows]
             periods = periods._replace(rows=rows)
-        # Whatever there is to say of the scenarios and targets has been said.
-        with warnings.catch_warnings(action="ignore"), exactly(plain):
-            try:
-                sizing = size(
-                    plain,
-                    self.targets.normal,
-                    periods=periods,
-                    overload=self.stated.overload,
-                    stress_targets=self.targets.stress if self.stated.has_stress else None,
-                    budget=self.budget,
-                    executor=executor,
-                )
-            except TargetError as error:
-                self.unshared = str(error)
-                return None
-        resource = self.space.resource
-        units = sizing.model.resources[resource] * resource_scale(sizing.model, resource).size
-        return math.ceil(units / resource_scale(self.model, resource).size)
+        model = without(self.model, CHOICES, self.model.resources[self.space.resource])
+        plain._take(model, (), periods, self.stated.overload)
+        return plain
+
+    @property
+    def ample(self) -> int:
+        """A capacity beyond which more will not help."""
+        return min(max(self._ample, 2 * (self.shared or 0)), check.MAX_COUNT)
+
+    def _beyond_all_loads(self) -> int:
+        own = Capacities(self.scenarios.model, self.space.resource, None)
+        offered = max((loads * self.space.demands).sum(axis=1).max() for _, loads in self._customers_offered())
+        enough = (self.stated.overload or 1) * (self.needs.units + offered) + own.least + own.widest
+        return math.ceil(2 * enough / own.shares.narrowest())
+
+    def _customers_offered(self) -> Iterator[tuple[Family, Floats]]:
+        """For each normal family, by period and class. Traffic that would grow for ever counts as none."""
+        for family in self._normal_families():
+            customers = floats([offered(stream) for stream in system_of(family.model).streams])
+            yield family, family.relative_loads() * np.nan_to_num(customers, posinf=0.0)
+
+    @property
+    def least_target(self) -> float:
+        return min(*self.targets.normal.values(), *self.targets.stress.values())
 
     @property
     def suits_circles(self) -> bool:
         """Whether the model keeps a product form under limits and guarantees, and no target is too small."""
-        least = min(*self.targets.normal.values(), *self.targets.stress.values())
-        return least >= _LEAST_QUICK_TARGET and all(has_product_form(one.model) for one in self._normal_families())
+        has_form = all(has_product_form(family.model) for family in self._normal_families())
+        return has_form and self.least_target >= _LEAST_QUICK_TARGET
+
+    def loads(self, period: str | None, work: Work) -> Loads:
+        """The weights of a period's classes. Those of the periods that are searched are kept."""
+        return self._loads.get(period) or self._weighed(period, Meter(work, "the search"))
+
+    def _weighed(self, period: str | None, meter: Meter) -> Loads:
+        model = without(self.scenarios.model_of(Scenario(period)), CHOICES, self.ample)
+
+        def weights(model: Model) -> list[ClassWeights]:
+            return [ClassWeights(one, self.ample // one.demand[0], meter) for one in system_of(model).streams]
+
+        factor = self.scenarios.overload
+        return Loads(weights(model), weights(with_loads_scaled(model, factor)) if factor else [])
+
+    def searched_loads(self, cases: Cases, work: Work) -> list[Loads]:
+        periods = dict.fromkeys(scenario.period for scenario in cases.scenarios)
+        self._loads |= {period: self.loads(period, work) for period in periods}
+        return [self._loads[period] for period in periods]
 
     def plain_designs(self) -> list[Design]:
         """Plain sharing and the partition, as far as the free controls can express them."""
@@ -140,8 +167,8 @@ class Problem:
         if not any(self.kept.values()):
             if self.shared is not None:
                 designs.append(space.design(self.shared, space.uncontrolled()))
-            if self.partitioned is not None and {"limit", "guarantee"} & set(space.using):
-                designs.append(space.design(self.partitioned, self.needs.partition()))
+            if {"limit", "guarantee"} & set(space.using):
+                designs.append(space.design(self.needs.units, self.needs.partition()))
         return [design for design in designs if design is not None]
 
     def own_settings(self) -> list[Settings]:
@@ -150,30 +177,21 @@ class Problem:
 
     def busiest_periods(self) -> list[str | None]:
         """Those in which a class, or all together, are offered the most. They are the likeliest to bind."""
-        labels: list[str | None] = []
-        totals = []
-        loads = []
-        for family in self._normal_families():
-            labels += [scenario.period for scenario in family.scenarios]
-            totals.append(family.units_offered([self.space.resource])[:, 0])
-            loads.append(family.relative_loads() * _customers_offered(family.model))
+        families, by_family = zip(*self._customers_offered(), strict=True)
+        labels = [scenario.period for family in families for scenario in family.scenarios]
         if len(labels) <= _FEW_PERIODS:
             return labels
-        by_class = np.vstack(loads).argmax(axis=0)
-        peaks, classes = np.unique(by_class, return_counts=True)
+        loads = np.vstack(by_family)
+        peaks, classes = np.unique(loads.argmax(axis=0), return_counts=True)
         commonest = peaks[np.argsort(-classes, kind="stable")[: _FEW_PERIODS - 1]]
-        return [labels[place] for place in dict.fromkeys([int(np.concatenate(totals).argmax()), *commonest.tolist()])]
+        places = [int((loads @ self.space.demands).argmax()), *commonest.tolist()]
+        return [labels[place] for place in dict.fromkeys(places)]
 
     def cases(self, periods: Sequence[str | None]) -> Cases:
         return Cases(self.scenarios, self.targets, periods)
 
     def obstacle(self) -> str:
         """Why no design was found."""
-        if self.needs.insatiable:
-            name = check.show(self.needs.insatiable[0])
-            return (
-                f"no capacity meets the target of class {name}, even alone: its traffic grows with the room it is given"
-            )
         own = self.space.uncontrolled()
         for j, (name, traffic) in enumerate(self.space.model.classes.items()):
             need = self.needs.customers[j]
@@ -213,7 +231,3 @@ def _users_of(model: Model, control: str) -> list[str]:
 def _without_controls(classes: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
     keys = {key for unused in CHOICES.values() for key in unused}
     return {name: {key: value for key, value in table.items() if key not in keys} for name, table in classes.items()}
-
-
-def _customers_offered(model: Model) -> list[float]:
-    return [min(offered(stream), check.LARGEST) for stream in system_of(model).streams]

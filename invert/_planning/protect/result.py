@@ -14,7 +14,8 @@ from invert._tabular import Row, Tabular
 class Protection(Tabular):
     """`capacity` is the answer, and `model` the model with it and its controls. Iterating gives a row for each class.
 
-    shared, partitioned: the capacities that plain sharing and a partition need; None where no capacity will do.
+    shared, partitioned: the capacities that plain sharing and a partition need. `shared` is None if no capacity
+        will do.
     blocking: by class, under the model's own loads, or else in the class's worst period.
     stress_blocking: by class, in the worst overload of another class. It is empty without overloads.
     binding: the name of the scenario that binds; None if there is only the model itself.
@@ -25,7 +26,7 @@ class Protection(Tabular):
     resource: str
     capacity: int | float
     shared: int | float | None
-    partitioned: int | float | None
+    partitioned: int | float
     using: tuple[str, ...]
     targets: Mapping[str, float]
     stress_targets: Mapping[str, float]

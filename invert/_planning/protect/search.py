@@ -41,6 +41,7 @@ _POWERS = (8.0, 3.0, 16.0)  # The last step is tried with each: a low one trades
 _WAVE_CAPACITIES = 7  # below the last step. Blocking rises and falls with the capacity, so one of them may do.
 
 _FIRST_STEP = 0.125  # of the standard deviation of the offered units
+_RESOLUTION = 1e-5  # The last step is at least this share of the capacity. What is left is found without mending.
 _RATE = 0.25  # of the power: a round multiplies each weight by (blocking/target)^(rate·power)
 _LEAST_WEIGHT = 1e-3  # of the greatest, so that a target is soon heard again
 _WORST_RATIO = 1e12  # Its highest power is still a double.
@@ -102,32 +103,38 @@ class Search:
     def descend(self, design: Design, is_near: bool = False) -> None:
         """From a design that holds, in steps that double after a success and halve after a failure."""
         self._weights[:] = 1
-        steps = 1 if is_near else self._stride
+        least = self._least_step(design)
+        steps = least if is_near else max(self._stride, least)
         has_failed = False
         while True:
-            if steps > 1:
+            if steps > least:
                 lower = self._squeezed(design.settings, design.capacity - steps * self._space.unit)
                 found = self._mended(lower, _LONG_STEP, _POWERS[0])
             else:
-                found = next(filter(None, self._last_attempts(design)), None)
+                found = next(filter(None, self._last_attempts(design, least)), None)
             if found is not None:
                 design = found
                 steps *= 1 if has_failed else 2
                 has_failed = False
-            elif steps > 1:
-                steps //= 2
+            elif steps > least:
+                steps = max(steps // 2, least)
                 has_failed = True
             else:
                 return
 
-    def _last_attempts(self, design: Design) -> Iterator[Design | None]:
+    def _least_step(self, design: Design) -> int:
+        return max(int(_RESOLUTION * design.capacity / self._space.unit), 1)
+
+    def _last_attempts(self, design: Design, least: int) -> Iterator[Design | None]:
         unit = self._space.unit
         for power in _POWERS:
-            yield self._mended(self._squeezed(design.settings, design.capacity - unit), _LAST_STEP, power)
+            yield self._mended(self._squeezed(design.settings, design.capacity - least * unit), _LAST_STEP, power)
         # With many classes the waves have died away.
         widest = int(self._space.demands.max())
         if widest * _WAVE_CAPACITIES > self._needs.spread:
-            for steps in np.unique(np.linspace(1, widest // unit, _WAVE_CAPACITIES + 1).astype(int))[1:].tolist():
+            for steps in np.unique(np.linspace(least, max(widest // unit, least), _WAVE_CAPACITIES + 1).astype(int))[
+                1:
+            ].tolist():
                 lower = self._squeezed(design.settings, design.capacity - steps * unit)
                 yield self._mended(lower, _PAST_A_WAVE, _POWERS[0])
 
@@ -192,12 +199,13 @@ class Search:
     def finish(self) -> None:
         """Remove from `best` the controls that it does not need, and see that no step of one class saves capacity."""
         while self.best is not None:
+            self.settled(self.best.settings, self.best.capacity, below=self.best)
             self.best = self._simplified(self.best)
             if not self._one_step_saves(self.best):
                 return
 
     def _one_step_saves(self, design: Design) -> bool:
-        lower = self._space.design(design.capacity - self._space.unit, design.settings)
+        lower = self._space.design(design.capacity - self._least_step(design) * self._space.unit, design.settings)
         if lower is None:
             return False
         ratios = self.judge.ratios(lower)

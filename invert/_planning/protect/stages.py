@@ -2,7 +2,8 @@
 
 The quickest judge that applies goes first, and each later one starts from what the earlier ones found:
 
-    1. circles, for limits and guarantees; on a coarse grid first, if an exact one would be long;
+    1. circles, for limits and guarantees; on a coarse grid first, if an exact one would be long; and if an
+       exact one would be too long, ordinary solves then settle the capacity;
     2. for trunk reservation alone, Roberts's approximation if the chain is dear, and then ordinary solves;
     3. ordinary solves with every control free, unless an earlier stage has already done just that.
 """
@@ -22,15 +23,15 @@ from invert._planning.protect.judges import Cases, Circles, Free, Judge, Solves
 from invert._planning.protect.problem import Problem
 from invert._planning.protect.search import Search
 from invert._planning.protect.starts import try_priced_starts
-from invert._series.meter import Meter
 
 _SEED = 0
 
 # The cells of a coarse grid. Sharing each holding between two cells then adds under 0.5% to the variance of the total.
 _COARSE_CELLS = 4096
 _COARSE_CELLS_PER_CLASS = 32
-_FINE_CELLS_OF_ALL_CLASSES = 2**20  # keeps a visit to some tenths of a second
+_FINE_CELLS_OF_ALL_CLASSES = 2**18  # keeps a visit to about a tenth of a second
 
+_NOTHING = Free(False, False, False)
 _ONLY_RESERVATIONS = Free(False, False, True)
 
 
@@ -54,89 +55,84 @@ class Stages:
     def run(self, earlier: Sequence[Design]) -> None:
         """`earlier` designs were found on fewer cases."""
         problem = self._problem
-        space = self._space
-        using = set(space.using)
-        starts = [*(design.settings for design in earlier), *problem.own_settings(), space.uncontrolled()]
-        if using != {"trunk_reservation"}:
-            starts.append(problem.needs.partition())
+        using = self._space.using
+        has_limits_or_guarantees = using != ("trunk_reservation",)
+        starts = [*(design.settings for design in earlier), *problem.own_settings(), self._space.uncontrolled()]
+        if has_limits_or_guarantees:  # It comes before plain sharing, as its solves are by far the smaller.
+            starts.insert(-1, problem.needs.partition())
+        is_on_circles = has_limits_or_guarantees and problem.suits_circles
         try:
-            if problem.suits_circles and using != {"trunk_reservation"}:
+            if is_on_circles:
                 self._on_circles(starts)
-                if "trunk_reservation" not in using or self.cut_short:
-                    return
             if "trunk_reservation" in using:
-                self._reservations_alone(starts if len(using) == 1 else [space.uncontrolled()])
-            if using != {"trunk_reservation"}:
-                self._descend(Solves(space, self._cases, self._work, "auto"), starts, is_near=bool(self.found))
+                self._reservations_alone([self._space.uncontrolled()] if has_limits_or_guarantees else starts)
+            if has_limits_or_guarantees and ("trunk_reservation" in using or not is_on_circles):
+                so_far = [design.settings for design in sorted(self.found, key=lambda design: design.capacity)]
+                self._descend(Solves(self._space, self._cases, self._work, "auto"), so_far + starts, is_on_circles)
         except TooSlowError as error:
-            self._stop(error)
-
-    def _stop(self, error: TooLargeError) -> None:
-        self.cut_short = str(error)
-        if self._search and self._search.best:
-            self.found.append(self._search.best)
+            self.cut_short = str(error)
+            if self._search and self._search.best:
+                self.found.append(self._search.best)
 
     def _on_circles(self, starts: list[Settings]) -> None:
-        problem = self._problem
         count = len(self._space.demands)
         cells = max(_COARSE_CELLS, _COARSE_CELLS_PER_CLASS * count)
+        fine = _FINE_CELLS_OF_ALL_CLASSES // count
         try:
-            meter = Meter(self._work, "the search")
-            loads = [self._cases.loads(period, problem.ample, meter) for period in range(len(self._cases.models))]
+            loads = self._problem.searched_loads(self._cases, self._work)
             judge = Circles(self._space, self._cases, self._work, loads, cells)
-            self._descend(judge, starts, is_near=False)
-            if judge.was_coarse:
-                fine = Circles(
-                    self._space, self._cases, self._work, loads, max(_FINE_CELLS_OF_ALL_CLASSES // count, cells)
-                )
-                self._refine(fine)
-        except TooLargeError as error:
-            self._stop(error)
-
-    def _refine(self, judge: Judge) -> None:
-        """Go on from the last design, which an approximate judge has found."""
-        rough = self.found[-1:]
-        self._descend(judge, [design.settings for design in rough], is_near=True, replacing=rough)
+            rough = self._descend(judge, starts, is_near=False)
+            if rough and cells < judge.longest <= fine:
+                cells = fine
+                judge = Circles(self._space, self._cases, self._work, loads, cells)
+                self._refine(rough, judge, starts)
+        except TooLargeError as error:  # Tables that pass the memory end the search, just as its time does.
+            raise TooSlowError(str(error)) from None
+        if rough and judge.longest > cells:
+            self._refine(self.found[-1], Solves(self._space, self._cases, self._work, "auto", _NOTHING), [])
 
     def _reservations_alone(self, starts: list[Settings]) -> None:
         space = self._space
         # With these, all classes are refused in the same states.
-        level = space.uncontrolled()._replace(reservations=space.demands.max() - space.demands)
-        starts = [*starts, level]
-        guide: list[Design] = []
-        if self._roberts_helps():
-            self._descend(Solves(space, self._cases, self._work, "roberts", _ONLY_RESERVATIONS), starts, is_near=False)
-            guide = self.found[-1:]
-        judge = Solves(space, self._cases, self._work, "auto", _ONLY_RESERVATIONS)
-        self._descend(judge, starts, is_near=bool(guide), replacing=guide)
+        starts = [*starts, space.uncontrolled()._replace(reservations=space.demands.max() - space.demands)]
+        exact = Solves(space, self._cases, self._work, "auto", _ONLY_RESERVATIONS)
+        guide = Solves(space, self._cases, self._work, "roberts", _ONLY_RESERVATIONS)
+        if self._roberts_helps() and (rough := self._descend(guide, starts, is_near=False)):
+            self._refine(rough, exact, starts)
+        else:
+            self._descend(exact, starts, is_near=False)
 
     def _roberts_helps(self) -> bool:
         """It takes Poisson customers without other controls. With one demand and holding time, exact is as quick."""
-        reserving = []
+        is_dear = False
         for model in self._cases.models:
             streams, free = system_of(model)
             if not all(stream.is_plain and not stream.alternatives for stream in streams):
                 return False
-            reserving.append(birth_death.applies([one._replace(trunk_reservation={0: 1}) for one in streams], free))
-        return not all(reserving)
+            is_dear |= not birth_death.applies([one._replace(trunk_reservation={0: 1}) for one in streams], free)
+        return is_dear
 
-    def _descend(self, judge: Judge, starts: list[Settings], is_near: bool, replacing: Sequence[Design] = ()) -> None:
-        """From the best of the designs so far and of some `starts`. The result takes the place of those `replacing`."""
+    def _refine(self, rough: Design, judge: Judge, starts: list[Settings]) -> None:
+        """Go on from the last design that was found, by an approximate judge."""
+        place = len(self.found) - 1
+        if self._descend(judge, [rough.settings, *starts], is_near=True):
+            del self.found[place]
+
+    def _descend(self, judge: Judge, starts: list[Settings], is_near: bool) -> Design | None:
+        """From the best of some `starts`, which may be near the end already."""
         problem = self._problem
         search = self._search = Search(judge, problem.needs, problem.ample, self._random)
-        known = sorted([*self.found, *problem.plain_designs()], key=lambda design: design.capacity)
-        near = known[0].capacity if known else problem.needs.units
-        tried = set()
-        for settings in [*(design.settings for design in known[:1]), *starts]:
-            if (key := Design(0, settings).key()) not in tried:
-                tried.add(key)
-                search.settled(settings, near, below=search.best)
-        if isinstance(judge, Circles) and not is_near:
+        near = min((design.capacity for design in [*self.found, *problem.plain_designs()]), default=problem.needs.units)
+        for settings in {Design(0, settings).key(): settings for settings in starts}.values():
+            search.settled(settings, near, below=search.best)
+        if isinstance(judge, Circles) and any(judge.free) and not is_near:
             try_priced_starts(search, judge, problem.needs)
-        if search.best is None:
-            search.rescue(starts[-1] if starts else self._space.uncontrolled(), problem.ample // 2)
-        if search.best is not None:
+        if search.best is None and any(judge.free):
+            search.rescue(starts[-1], problem.ample // 2)
+        if search.best is not None and any(judge.free):
             search.descend(search.best, is_near)
             search.finish()
-            self.found = [*(one for one in self.found if not any(one is old for old in replacing)), search.best]
+        if search.best is not None:
+            self.found.append(search.best)
         self._search = None
+        return search.best

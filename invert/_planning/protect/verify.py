@@ -23,14 +23,14 @@ from invert._planning.protect.problem import Problem
 from invert._planning.scenarios import Family, Scenario, in_scenario
 from invert._planning.solver import Solver, evaluate
 from invert._planning.targets import TIE
-from invert._series.meter import Meter
 from invert._solve import solve_to
 
-# Where solving every scenario would pass the budget, all are summed on exact circles instead. Those within the doubt
-# of a target are then solved, and of the others the tightest, for a share of the budget.
+# Where solving every scenario would pass a share of the budget, all are summed on exact circles instead. Those within
+# the circles' error of a target are then solved, and of the others the tightest, for a share of that share.
 _CIRCLE_ERROR = 1e-11  # absolute; a thousand times what they leave out
 _WEIGHT_ERROR = 1e-6  # relative; a thousand times that of the weights at a million erlangs
-_SHARE_FOR_THE_TIGHTEST = 0.1
+_SHARE_OF_BUDGET = 0.25
+_SHARE_FOR_THE_TIGHTEST = 0.25
 _EXACT_CELLS = 2**40  # more than any memory holds, so that no grid is coarse
 
 _BINDING_CANDIDATES = 4  # the tightest scenarios, among which the one that binds is looked for
@@ -90,7 +90,7 @@ class Verifier:
         self._executor = executor
         self._progress = progress
         # Far below its target a blocking needs no digits, and it is there that they cost the most.
-        least = min(*problem.targets.normal.values(), *problem.targets.stress.values())
+        least = problem.least_target
         self._goal = Goal(USUAL_RTOL, USUAL_RTOL * least)
         self._doubt = _CIRCLE_ERROR / least + _WEIGHT_ERROR
 
@@ -108,7 +108,7 @@ class Verifier:
         if len(scenarios) == 1:
             return report
 
-        affordable = problem.budget.seconds / seconds_of_solve(work, model)
+        affordable = _SHARE_OF_BUDGET * problem.budget.seconds / seconds_of_solve(work, model)
         if affordable >= len(scenarios) or not problem.suits_circles or design.settings.reservations.any():
             self._solve(report, scenarios.families(), len(scenarios))
         else:
@@ -146,7 +146,7 @@ class Verifier:
         work = Work(replace(problem.budget, seconds=math.inf))
         for period in dict.fromkeys(scenario.period for scenario in problem.scenarios):
             cases = problem.cases([period])
-            loads = cases.loads(0, problem.ample, Meter(work, "the check"))
+            loads = problem.loads(period, work)
             yield cases.scenarios, Circles(problem.space, cases, work, [loads], _EXACT_CELLS).ratios(design)
 
     def binding(self, report: Report) -> Scenario:

@@ -1,0 +1,62 @@
+"""The capacity that plain sharing needs, for comparison."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from concurrent.futures import Executor
+
+from invert._budget import Work
+from invert._errors import TargetError
+from invert._inversion.goal import Goal
+from invert._methods.inversion import USUAL_RTOL
+from invert._model.model import resource_scale
+from invert._planning.protect.designs import without
+from invert._planning.protect.judges import exactly
+from invert._planning.protect.optimum import optimum
+from invert._planning.protect.problem import Problem
+from invert._planning.protect.verify import Verifier
+from invert._planning.scenarios import Scenario
+from invert._planning.size import size
+from invert._planning.sizing.capacities import Capacities
+from invert._solve import solve_to
+
+# `size` solves each overload over a whole wave of capacities, and some more waves to find its answer. Where that would
+# take longer than this, a comparison is not worth it, and a bisection does.
+_MOST_SECONDS = 10.0
+_WAVES_OF_A_SEARCH = 8
+_SECONDS_PER_CLASS = 3e-5  # in a solve of a sweep, beside what the method books
+
+
+def shared_capacity(plain: Problem, executor: Executor | None) -> int:
+    """For a problem without any control. Raises `TargetError` if no capacity will do."""
+    if _seconds_of_size(plain) > _MOST_SECONDS:
+        try:
+            return optimum(plain, Verifier(plain, executor, None), Work(plain.budget)).report.design.capacity
+        except TargetError:
+            pass  # `size` looks further, and finds the cause.
+    scenarios = plain.stated
+    # Whatever there is to say of the scenarios and targets has been said.
+    with warnings.catch_warnings(action="ignore"), exactly(plain.model):
+        sizing = size(
+            plain.model,
+            plain.targets.normal,
+            periods=scenarios.periods,
+            overload=scenarios.overload,
+            stress_targets=plain.targets.stress if scenarios.has_stress else None,
+            budget=plain.budget,
+            executor=executor,
+        )
+    resource = plain.space.resource
+    amount = sizing.model.resources[resource] * resource_scale(sizing.model, resource).size
+    return math.ceil(amount / resource_scale(plain.model, resource).size)
+
+
+def _seconds_of_size(plain: Problem) -> float:
+    model = without(plain.scenarios.model_of(Scenario(plain.busiest_periods()[0])), (), plain.needs.units)
+    work = Work(plain.budget)
+    with exactly(model):
+        solve_to(model, "auto", Goal(USUAL_RTOL, USUAL_RTOL * plain.least_target), work)
+    wave = Capacities(model, plain.space.resource, None).run(plain.space.unit)
+    waves = _WAVES_OF_A_SEARCH + len(model.classes) * plain.scenarios.has_stress
+    return (work.spent + _SECONDS_PER_CLASS * len(model.classes)) * wave * waves
