@@ -189,9 +189,17 @@ def stress(
     }
     kinds = {scenario.name: scenario for scenario in scenarios}
     found = Stress(results, cut_off, unsolved, common_method(solved.values()), first.approximate, model, kinds)
+    if method in WITH_INTERVALS:
+        _name_the_rough(results, goal.rtol)
     for words in found._of_unsolved():
         warnings.warn(words, stacklevel=2)
     return found
+
+
+def _name_the_rough(results: Mapping[str, Result], rtol: float) -> None:
+    """A sampler warns when its budget ends early, but does not know in which scenario."""
+    if rough := [name for name, result in results.items() if any(c.error > rtol for c in result.classes.values())]:
+        warnings.warn(f"some intervals are wider than rtol {rtol:g} in: {some_of(rough)}", stacklevel=3)
 
 
 def _require_room(scenarios: Scenarios, budget: Budget) -> None:

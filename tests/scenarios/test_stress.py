@@ -95,6 +95,12 @@ def test_a_scenario_out_of_reach_loses_no_other():
         invert.stress(model, periods={"huge": periods["huge"]}, budget=1)
 
 
+@pytest.mark.filterwarnings("ignore:the budget of")
+def test_scenarios_whose_sampling_ended_early_are_named():
+    with pytest.warns(UserWarning, match="wider than rtol 1e-06 in: noon$"):
+        invert.stress(link(5, a={"load": 1}), periods={"noon": 4}, method="simulation", rtol=1e-6, budget=0.3)
+
+
 def test_the_results_must_fit_the_memory():
     with pytest.raises(TooLargeError, match="the results of 1,000 scenarios would need"):
         invert.stress(link(5, a={"load": 1}), periods=dict.fromkeys(range(1000), 1), budget=invert.Budget(memory=2**20))

@@ -4,7 +4,7 @@ import pytest
 
 from invert._methods.simulation import run
 from invert._parallel import in_order
-from invert._planning.network import choice, dimension, search
+from invert._planning.network import checked, choice, search
 
 
 @pytest.fixture(autouse=True)
@@ -19,5 +19,5 @@ def steady_clock(monkeypatch):
             yield after
 
     monkeypatch.setattr(run, "in_order", priced)
-    for module in (run, choice, dimension, search):
+    for module in (run, choice, checked, search):
         monkeypatch.setattr(module, "time", clock)

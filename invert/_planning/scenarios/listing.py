@@ -206,12 +206,13 @@ class Scenarios:
     def in_whole_units(self, parts: int) -> Scenarios:
         """The scenarios with all their models in the same whole units, which are so many parts of the model's.
 
-        The capacities that are to be chosen are the largest, so that a guarantee fits any path that it is moved to.
+        If links fail, the capacities to be chosen are the largest, so that a guarantee fits any path that it moves to.
         """
+        ample = dict.fromkeys(self._chosen if self.failures else (), check.MAX_COUNT)
 
         def converted(model: Model) -> Model:
             whole = in_whole_units(model, int(parts * whole_unit_in(self.model, model)))
-            return rebuilt(whole, {**whole.resources, **dict.fromkeys(self._chosen, check.MAX_COUNT)}, whole.classes)
+            return rebuilt(whole, {**whole.resources, **ample}, whole.classes) if ample else whole
 
         same = copy.copy(self)
         same.model = converted(self.model)

@@ -87,7 +87,8 @@ def by_shape(model: Model, periods: Periods, chosen: Collection[str]) -> list[Lo
     _note_loads_for_rates(model, periods)
     alike = defaultdict(list)
     for place, period in enumerate(periods.rows):
-        alike[_shape(period)].append(place)
+        with _in_period(periods, period):
+            alike[_shape(period)].append(place)
     loaded = []
     for places in alike.values():
         rows = [periods.rows[place] for place in places]
@@ -123,14 +124,14 @@ def _in_period(periods: Periods, period: Period) -> Iterator[None]:
 def _shape(period: Period) -> tuple[object, ...]:
     """All that a period says, but for the sizes of its loads, rates and holding times."""
     return tuple(
-        (name, key, _is_zero(value) if key in LOAD_KEYS else repr(value))
+        (name, key, _is_zero(value, f"classes.{name}.{key}") if key in LOAD_KEYS else repr(value))
         for name, table in period.classes.items()
         for key, value in table.items()
     )
 
 
-def _is_zero(value: object) -> bool:
-    return not (quantity(value, "").number if isinstance(value, str) else value)
+def _is_zero(value: object, key: str) -> bool:
+    return not (quantity(value, key).number if isinstance(value, str) else check.nonnegative(value, key))
 
 
 def _with_shape(model: Model, period: Period, chosen: Collection[str]) -> Model:
