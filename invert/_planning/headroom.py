@@ -22,8 +22,9 @@ from invert._planning.crossing import first_holding
 from invert._planning.targets import TIE, Design, Gauge, Targets
 from invert._tabular import Row
 
-_WIDEST = 1e30  # scales are searched from its inverse up to it
-_WIDEST_ROUGH = 1e6  # the same, where each solve is dear
+_WIDEST = 1e30  # scales are searched up to it
+_LIGHTEST = 1 / _WIDEST
+_WIDEST_ROUGH = 1e6  # the widest, where each solve is dear
 _QUIET = 1e-3  # blocking this close to its value at no load, as a share of the target, has not begun to move
 
 
@@ -88,15 +89,25 @@ def _crossing(gauge: Gauge) -> float:
 
 
 def _from_no_load(gauge: Gauge, model: Model, ratios: Callable[[Array], Array]) -> float:
-    empty = ratios(0.0)[0]
-    if empty.max() > TIE:
-        name, target = list(gauge.targets.items())[empty.argmax()]
-        raise TargetError(
-            f"no load meets the target of class {check.show(name)}: even in an empty system its blocking is "
-            f"{empty.max() * target:.6g}, above {target:g}, as its demand or its batches are too large"
-        )
+    _require_holding(gauge, ratios(0.0)[0], "in an empty system", "its demand or its batches are too large")
+    calm = _calm(gauge, 0.0)
+    if calm is None:
+        # Peaked traffic comes in bursts however seldom it comes, so its blocking does not fall to that of no load.
+        _require_holding(gauge, ratios(_LIGHTEST)[0], "at the lightest load", "its own bursts are too large")
+        calm = _calm(gauge, _LIGHTEST)
+    if calm is None:
+        raise TargetError(f"the targets are in doubt at every load down to {_LIGHTEST:g} times the given one")
     cheap = gauge.solver.cheap
-    return _first_crossing(ratios, _calm(gauge, empty), _points_per_octave(model, cheap), 512 if cheap else 8)
+    return _first_crossing(ratios, calm, _points_per_octave(model, cheap), 512 if cheap else 8)
+
+
+def _require_holding(gauge: Gauge, ratios: Array, where: str, cause: str) -> None:
+    if ratios.max() > TIE:
+        name, target = list(gauge.targets.items())[ratios.argmax()]
+        raise TargetError(
+            f"no load meets the target of class {check.show(name)}: even {where} its blocking is "
+            f"{ratios.max() * target:.6g}, above {target:g}, as {cause}"
+        )
 
 
 def _points_per_octave(model: Model, cheap: bool) -> int:
@@ -107,17 +118,22 @@ def _points_per_octave(model: Model, cheap: bool) -> int:
     return int(min(max(32 if cheap else 6, 3 * spread), 2048 if cheap else 64))
 
 
-def _calm(gauge: Gauge, empty: Array) -> float:
-    """A scale at which no class feels the load. All count, as one may be at ease because another is crowded out."""
-    scale, idle = 1.0, gauge.of_all({SCALE: [0.0]})
-    while scale > 1 / _WIDEST:
+def _calm(gauge: Gauge, least: float) -> float | None:
+    """A scale at which every class fares as at the `least` one, if there is any.
+
+    All classes count, as one may be at ease because another is crowded out.
+    """
+    idle = gauge.of_all({SCALE: [least]})
+    empty = gauge.ratios({SCALE: [least]})
+    scale = 1.0
+    while scale > _LIGHTEST:
         values = {SCALE: [scale]}
         if np.abs(gauge.of_all(values) - idle).max() < 0.01:
             found = gauge.ratios(values)
             if np.abs(found - empty).max() < _QUIET and found.max() <= TIE:
                 return scale
         scale /= 4
-    raise TargetError(f"the targets are in doubt at every load down to {scale:.0e} times the given one")
+    return None
 
 
 def _first_crossing(ratios: Callable[[Array], Array], scale: float, per_octave: int, block: int) -> float:
