@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import invert
 from benchmarks.random_models import busy_network, random_model
@@ -177,6 +178,30 @@ def test_the_noise_of_a_very_light_load_is_no_failure_to_converge():
     model = random_model(1279, 3, 5)
     exact = measures(model, "recursion")
     assert worst_error(model, METHOD, exact) < worst_error(model, "fixed-point", exact)
+
+
+def test_a_link_that_overloaded_neighbours_keep_from_filling_does_not_stop_it():
+    classes = {
+        "one": {"load": 3400, "demand": {"roomy": 1, "a": 1, "both": 1}},
+        "other": {"load": 1800, "demand": {"roomy": 1, "b": 4, "both": 1}},
+        "crowded out": {"load": 70, "demand": {"roomy": 40, "a": 40, "both": 10}},
+    }
+    model = model_of({"roomy": 1662, "a": 698, "b": 2610, "both": 1184}, **classes)
+    assert measures(model)[:2, 0] == pytest.approx(measures(model, "auto", rtol=1e-6)[:2, 0], rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("links", [5, 20])
+@pytest.mark.parametrize("own", [1, 10])
+def test_a_long_route_that_is_most_of_its_links_traffic(links, own):
+    """Given the customers on the route, the links are independent groups of servers."""
+    names = [f"l{i}" for i in range(links)]
+    local = {name: {"load": own, "demand": {name: 1}} for name in names}
+    model = model_of(dict.fromkeys(names, 100), through={"load": 90 - own, "demand": dict.fromkeys(names, 1)}, **local)
+    n = np.arange(101)
+    fitting = stats.poisson.cdf(100 - n, own)
+    passing = stats.poisson.cdf(99 - n, own)
+    exact = 1 - (stats.poisson.pmf(n, 90 - own) @ passing**links) / (stats.poisson.pmf(n, 90 - own) @ fitting**links)
+    assert invert.solve(model, method=METHOD)["through"].blocking == pytest.approx(exact, rel=0.1, abs=0)
 
 
 def test_idle_classes_and_classes_that_never_get_in():

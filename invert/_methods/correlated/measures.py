@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invert._arrays import Floats, floats
+from invert._arrays import Floats, Integers, floats
 from invert._generating.class_series import Joined
 from invert._methods.correlated.normal import Normal, rare_corrections
 from invert._methods.correlated.offer import Count, Swap
@@ -43,6 +43,14 @@ class _Weighed(NamedTuple):
 
     weights: Floats
     losses: Floats
+
+
+class _Refused(NamedTuple):
+    """By class: the logs of the chance of a refusal and of the loss that the links cause; and the worst leg."""
+
+    chances: Floats
+    losses: Floats
+    worst_legs: Integers
 
 
 def _log_chance(log_losses: Floats) -> Floats:
@@ -126,8 +134,7 @@ class Measures:
         swap = Swap(self._network.gates[i].legs.index(leg), count)
         return float(link.bulk(offer.swapped(swap), reaction).log_sums(link.bulk(offer, reaction))[0])
 
-    def _blocking(self, question: _Question, classes: list[int]) -> tuple[Floats, Floats]:
-        """For some classes, the logs of the chance of a refusal and of the loss that the links cause."""
+    def _blocking(self, question: _Question, classes: list[int]) -> _Refused:
         routes = self._routes
         counts = {r: routes.counts[r] for r in classes if r in routes.counts}
         exposed = self._by_leg({r: own.exposed(*question) for r, own in counts.items()}, self._links_of(classes))
@@ -146,37 +153,38 @@ class Measures:
             seen = {r: counts[r].held(on_arrival=True) for r in varying}
             links = set(routes.links[legs[varying]].tolist())
             logs[varying] -= self._by_leg(seen, links, with_losses=False).weights[legs[varying]]
-        return np.minimum(logs[classes], 0), losses[classes]
+        return _Refused(np.minimum(logs[classes], 0), losses[classes], legs[classes])
 
     @np.errstate(divide="ignore", invalid="ignore")
     def member(self, r: int, k: int) -> float:
         """The blocking of the k-th customer in a batch of class r."""
-        return math.exp(self._blocking(_Question(True, k), [r])[0][0])
+        return math.exp(self._blocking(_Question(True, k), [r]).chances[0])
 
     @np.errstate(divide="ignore", invalid="ignore")
     def logs(self) -> Floats:
         """The logarithms, by each of `MEASURES` and by class."""
         routes = self._routes
         streams = routes.streams
-        blocking, losses = self._blocking(_BLOCKING, list(range(len(streams))))
+        blocking, losses, worst_legs = self._blocking(_BLOCKING, list(range(len(streams))))
 
         # The other blockings differ from that only for batches, and for arrivals that depend on the state.
         batched = [r for r in routes.counts if not streams[r].tails.single]
         varying = [r for r in routes.counts if streams[r].law.state_dependent]
         both = sorted({*batched} & {*varying})
         batch_blocking = blocking.copy()
-        batch_blocking[batched] = self._blocking(_BATCH_BLOCKING, batched)[0]
+        batch_blocking[batched] = self._blocking(_BATCH_BLOCKING, batched).chances
         time_blocking = blocking.copy()
-        time_blocking[varying] = self._blocking(_TIME_BLOCKING, varying)[0]
+        time_blocking[varying] = self._blocking(_TIME_BLOCKING, varying).chances
         time_congestion = batch_blocking.copy()
         time_congestion[varying] = time_blocking[varying]
-        time_congestion[both] = self._blocking(_TIME_CONGESTION, both)[0]
+        time_congestion[both] = self._blocking(_TIME_CONGESTION, both).chances
 
-        # By Little's law each link has its own mean for a class. The least keeps all within their capacities.
+        # By Little's law each link has its own mean for a class. That of the link which refuses most is the surest.
         views = {r: own.held(True, "places") for r, own in routes.counts.items()}
-        admitted = self._by_leg(views, self._links_of(list(views)), with_losses=False).weights
-        least = np.where(routes.loads > 0, -np.exp(losses), np.minimum.reduceat(admitted, routes.starts))
-        carried = np.log([stream.law.at(0) for stream in streams]) + least
+        links = set(routes.links[worst_legs[list(views)]].tolist())
+        admitted = self._by_leg(views, links, with_losses=False).weights
+        passed = np.where(routes.loads > 0, -np.exp(losses), admitted[worst_legs])
+        carried = np.log([stream.law.at(0) for stream in streams]) + passed
 
         # The measures that equal `blocking` go on doing so.
         reconciled, carried = self._reconciled(blocking, carried)

@@ -83,8 +83,15 @@ def rare_corrections(covariance: Floats, precisions: Floats, room: Floats) -> Fl
     given_full = _cut_over_site(regression * sites.walls[:, None], left, sites)
     logs = given_full - _cut_over_site(np.zeros(len(room)), variances, sites)
     np.fill_diagonal(logs, 0)
+
+    # Neighbours that move together are one wall and not several, as on a long route. So each shares its part with the
+    # others, by the squares of their correlations.
+    sizes = np.abs(logs)
+    together = sizes @ (regression * regression.T)
+    shares = np.divide(sizes, together, out=np.zeros(sizes.shape), where=together > 0)
+
     # The odds of a link that is mostly full follow from its load alone, so the correction fades as the cut takes over.
-    return floats(logs.sum(axis=1) * np.maximum(1 - precisions * variances, 0))
+    return floats((logs * shares).sum(axis=1) * np.maximum(1 - precisions * variances, 0))
 
 
 def _normal_sites(variances: Floats, precisions: Floats, room: Floats) -> _Sites:

@@ -6,6 +6,7 @@ The steps are numbered as in docs/method.md.
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -26,7 +27,8 @@ _LEAST_DAMPING = 0.1
 _SMALL_SLOPE = 0.01  # A slope below this over σ hardly moves the traffic, so its change is measured against that.
 _ROUNDINGS = 1024  # in a link's mean, and in the variance that the other links leave it
 _NOISY = 100  # A change that has stopped falling is still taken for round-off if it is so many times that.
-_HARMLESS = 1e-4  # So is one below this, which is a hundredth of the usual error. Very light loads are that noisy.
+_STEADY = 1e-4  # a relative change in a class's loss that is a hundredth of the method's usual error
+_SMALL_LOSS = 1e-6  # A smaller loss hardly thins the traffic, so its change is measured against this.
 _ROUGHEST_RTOL = 1e-2  # However coarse the round-off, a change above this is not convergence.
 _TRUSTED_GROWTH = 1.5  # of the variance, at which half the reaction is left; chosen on seeded small models
 _SHARPNESS = 4  # With this power, 99% of the reaction is left at a third of that growth.
@@ -83,6 +85,15 @@ def swaps_for(views: Sequence[list[Count]]) -> tuple[list[Swap], Integers]:
     """A swap for each of the counts that are listed for each part, and the index of its part."""
     swaps = [Swap(index, count) for index, counts in enumerate(views) for count in counts]
     return swaps, np.array([swap.place for swap in swaps], dtype=np.int64)
+
+
+def _are_steady(tilts: Sequence[Floats]) -> bool:
+    """Whether the classes' losses have stood still over some sweeps.
+
+    The reports need not: those of a link that the others keep from filling, or of a very light load, are mostly noise.
+    """
+    losses = -np.expm1(np.array(tilts))
+    return bool((np.ptp(losses, axis=0) <= _STEADY * np.maximum(np.abs(losses[-1]), _SMALL_LOSS)).all())
 
 
 class Network:
@@ -257,11 +268,13 @@ class Network:
         reports = self._reports(around)
         ends = np.cumsum([len(field) for field in reports])[:-1]
         history: list[tuple[Floats, Floats]] = []
+        tilts: deque[Floats] = deque(maxlen=_PATIENCE)
         damping = 1.0
         least = math.inf
         stalled = 0
         for _ in range(MAX_SWEEPS):
             around = self._surroundings(reports, around.covariance)
+            tilts.append(around.tilts)
             image = self._reports(around)
             changes = self._changes(reports, image, around)
             change = float(np.abs(changes).max())
@@ -272,7 +285,7 @@ class Network:
             least = min(least, change)
             progress(math.log(min(least, 1)) / math.log(tolerance))
             if stalled == _PATIENCE:
-                if change <= min(max(_NOISY * self._round_off(around), _HARMLESS), _ROUGHEST_RTOL):
+                if change <= min(_NOISY * self._round_off(around), _ROUGHEST_RTOL) or _are_steady(tilts):
                     return image, around
                 damping = max(damping / 2, _LEAST_DAMPING)
                 history = []
@@ -282,7 +295,8 @@ class Network:
             passing, echo, levels, precisions = np.split(extrapolate(history), ends)
             precisions = np.clip(precisions, image.precisions / _FASTEST_FALL, 1 / LATTICE)
             reports = Reports(np.clip(passing, LEAST_PASSING, 0), echo, np.minimum(levels, 0), precisions)
+        larger = "a larger rtol, or " if least < _ROUGHEST_RTOL else ""
         raise AccuracyError(
             f"the correlated fixed point did not converge: after {MAX_SWEEPS} sweeps the links still change by "
-            f"{change:.1e}, and rtol is {rtol:g}. Try a larger rtol, or method 'fixed-point' or 'sampling'"
+            f"{change:.1e}, and rtol is {rtol:g}. Try {larger}method 'fixed-point' or 'sampling'"
         )
