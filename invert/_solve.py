@@ -115,9 +115,8 @@ def _require_method_applies(model: Model, method: str) -> None:
     if method in ("roberts", "fixed-point") and approximation:
         return
     other = f", method {approximation!r} (approximate)" if approximation else ""
-    require_product_form(
-        model, f"so method {method!r} does not apply; use method 'markov'{other} or method 'simulation'"
-    )
+    applying = f"method 'markov' (if the model is small){other} or method 'simulation'"
+    require_product_form(model, f"so method {method!r} does not apply; use {applying}")
 
 
 class _Job:

@@ -10,8 +10,10 @@ import numpy as np
 from invert._arrays import EPS, Floats, floats
 from invert._budget import Work
 from invert._generating.class_series import ClassSeries
+from invert._generating.offered import offered_moments
 from invert._generating.reduction import Alike
 from invert._generating.weights import Weights
+from invert._model.system import Stream
 from invert._series import base, saddle
 from invert._series.base import Series
 from invert._series.meter import Meter
@@ -32,6 +34,12 @@ class Window(NamedTuple):
     low: int
     logs: Floats
     rates: Floats
+
+
+def price_of_window(stream: Stream, most: int) -> tuple[float, float]:
+    """Rough seconds and bytes for a class of which `most` customers fit, if its law is about normal."""
+    rows = min(2 * math.sqrt(2 * _TAIL * min(offered_moments(stream)[1], most)), most) + 1
+    return _SECONDS_PER_ROW * rows, _BYTES_PER_ROW * rows
 
 
 def _log_steps(alike: Alike, n: Floats) -> Floats:

@@ -52,7 +52,7 @@ def _with_product_form(model: Model, budget: Budget, refused: Container[str]) ->
     others = {}
     if "inversion" not in refused and inversion.is_within_budget(ProductForm(streams), free, budget):
         others["inversion"] = "exact"
-    elif is_network and sampling.is_within_budget(streams, budget):
+    elif is_network and sampling.is_within_budget(streams, free, budget):
         others["sampling"] = "95% intervals"
 
     seconds, memory = recursion.cost(streams, free)

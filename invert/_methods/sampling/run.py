@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from invert._arrays import Booleans
-from invert._budget import Budget, Work, duration
+from invert._budget import Budget, Work, duration, is_within
 from invert._errors import AccuracyError, TooLargeError
 from invert._generating.product_form import ProductForm
+from invert._gibbs.weights import price_of_window
 from invert._inversion.goal import Goal
 from invert._methods.answer import Answer, never_admitted
 from invert._methods.sampling.gibbs import Gibbs, least_seconds
@@ -123,9 +124,14 @@ def solve(form: ProductForm, free: list[int], method: str, goal: Goal, work: Wor
     return name, _answer(estimate, shortfall)
 
 
-def is_within_budget(streams: Sequence[Stream], budget: Budget) -> bool:
-    """Whether sampling is sure to start. The sampled inversion may decline, so this goes by Gibbs sampling."""
-    return least_seconds(streams) <= budget.seconds
+def is_within_budget(streams: Sequence[Stream], free: list[int], budget: Budget) -> bool:
+    """Whether sampling would start. The sampled inversion may decline, so the first sweeps of Gibbs must fit.
+
+    So must its tables of the classes with a limit or a guarantee. Huge classes without those are seldom declined.
+    """
+    prices = [price_of_window(stream, stream.most(free)) for stream in streams if stream.is_restricted]
+    seconds = least_seconds(streams) + sum(seconds for seconds, _ in prices)
+    return is_within(budget, seconds, sum(memory for _, memory in prices))
 
 
 def sample(form: ProductForm, free: list[int], method: str, goal: Goal, work: Work) -> Sampled:
