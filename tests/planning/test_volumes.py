@@ -1,6 +1,7 @@
 """Wide classes are few, and must not vanish among the narrow ones: in bottlenecks, on the map and in the totals."""
 
 import json
+import pickle
 import random
 
 import matplotlib
@@ -36,6 +37,8 @@ def test_one_link_against_enumeration():
     assert found.refusing == close((30 * small + 2 * large) / 32)
     assert found.refusing_volume == close(0.6 * small + 0.4 * large)
     assert found.refusing_worst == close(large)
+    assert pickle.loads(pickle.dumps(found)).refusing_worst == close(large)
+    assert tuple(found) == (found.capacity, found.step, found.refusing, found.refusing_error, found.gain, found.error)
     assert found.gain == close(30 * (small - small_after) + 2 * (large - large_after))
     assert found.gain_volume == close(300 * (small - small_after) + 200 * (large - large_after))
     assert "the carried volume, in Gbit/s," in repr(result)

@@ -27,7 +27,18 @@ from invert._tabular import Row, Tabular, with_interval
 _FOR_REFUSALS = 1 / 3  # of a sampling budget; the gains are differences, and need the greater part
 
 
-class Bottleneck(NamedTuple):
+class _ByCustomers(NamedTuple):
+    """Programs unpack a `Bottleneck` into these six, so its other measures are attributes alone."""
+
+    capacity: int | float
+    step: int | float
+    refusing: float
+    refusing_error: float
+    gain: float
+    error: float
+
+
+class Bottleneck(_ByCustomers):
     """The measures of one resource. Errors are absolute: 95% half-widths if sampled, and infinite if unknown.
 
     refusing: the share of time with too few free units for a customer, averaged over its classes by offered load.
@@ -38,18 +49,20 @@ class Bottleneck(NamedTuple):
         width on all its resources, and those are all of one kind.
     """
 
-    capacity: int | float
-    step: int | float
-    refusing: float
-    refusing_error: float
-    gain: float
-    error: float
     refusing_volume: float
     refusing_volume_error: float
     refusing_worst: float
     refusing_worst_error: float
     gain_volume: float | None
     gain_volume_error: float | None
+
+    def _add_widths(self, often: Refusing, gain_volume: Estimate | None) -> None:
+        self.refusing_volume, self.refusing_volume_error = often.by_volume
+        self.refusing_worst, self.refusing_worst_error = often.worst
+        self.gain_volume, self.gain_volume_error = gain_volume or (None, None)
+
+    def _row(self) -> Row:
+        return self._asdict() | vars(self)
 
     def _estimate(self, measure: str) -> Estimate:
         return Estimate(getattr(self, measure), getattr(self, "error" if measure == "gain" else f"{measure}_error"))
@@ -80,10 +93,10 @@ class Bottlenecks(Tabular):
 
     def __iter__(self) -> Iterator[Row]:
         label = {"method": self.method, "approximate": self.approximate}
-        return ({"resource": name, **one._asdict(), **label} for name, one in self.resources.items())
+        return ({"resource": name, **one._row(), **label} for name, one in self.resources.items())
 
     def _content(self) -> dict[str, Any]:
-        resources = {name: one._asdict() for name, one in self.resources.items()}
+        resources = {name: one._row() for name, one in self.resources.items()}
         return {"method": self.method, "approximate": self.approximate, "resources": resources}
 
     def _measures(self) -> list[str]:
@@ -201,17 +214,10 @@ def bottlenecks(
         found = {}
         for i, (name, scale) in enumerate(steps.scales.items()):
             gain, *in_volume = gains[i]
-            gain_volume = in_volume[0] if in_volume else (None, None)
             often = refusing[name]
-            found[name] = Bottleneck(
-                scale.number(capacities[i]),
-                scale.number(steps.steps[i]),
-                *often.by_customers,
-                *gain,
-                *often.by_volume,
-                *often.worst,
-                *gain_volume,
-            )
+            sizes = scale.number(capacities[i]), scale.number(steps.steps[i])
+            found[name] = Bottleneck(*sizes, *often.by_customers, *gain)
+            found[name]._add_widths(often, in_volume[0] if in_volume else None)
         measure = ranking_measure(model)
         ranked = dict(sorted(found.items(), key=lambda entry: -getattr(entry[1], measure)))
         return Bottlenecks(ranked, used, used not in ("inversion", "recursion", "markov"), model, goal.rtol)
