@@ -13,14 +13,12 @@ from typing import Any
 from invert import _checks as check
 from invert._budget import Budget, Progress
 from invert._errors import ModelError
-from invert._model.controls import share_of
 from invert._model.model import (
     Model,
     in_whole_units,
     is_scaled,
     require_model,
     resource_scale,
-    stated_controls,
     with_controls_fixed,
 )
 from invert._model.parameters import with_values
@@ -29,7 +27,7 @@ from invert._planning.scenarios import Failures, PeriodsLike, Recipe, Scenarios,
 from invert._planning.sizing.across import Across
 from invert._planning.sizing.capacities import Capacities, growth_for
 from invert._planning.sizing.search import least_capacity
-from invert._planning.targets import Design, Gauge, Targets
+from invert._planning.targets import Design, Gauge, Targets, is_rough
 from invert._processes import on_all_cores
 from invert._solve import WITH_INTERVALS
 from invert._tabular import Row
@@ -52,7 +50,11 @@ class Sizing(Design):
 
     def _notes(self) -> Sequence[str]:
         capacity = resource_scale(self.model, self.resource).text(self.model.resources[self.resource])
-        return [f"every target holds from a capacity of {capacity} on", *self._across(), *self._caveats()]
+        if is_rough(self.method, self.model):
+            found = f"every target holds at a capacity of {capacity}; only a few of the larger ones were tried"
+        else:
+            found = f"every target holds from a capacity of {capacity} on"
+        return [found, *self._across(), *self._caveats()]
 
     def _where_it_binds(self) -> Sizing:
         """The design with the model and the targets of the scenario that binds."""
@@ -98,7 +100,6 @@ def size(
     117
     """
     resource = require_resource(require_model(model), resource)
-    _require_fixed_alternative_reservations(model, resource)
     if utilization is not None:
         utilization = check.positive(as_number(utilization, "utilization", SHARE), "utilization")
         if periods is not None:
@@ -137,15 +138,6 @@ def size(
         cut_off=wanted.cut_off(),
         _bound_by=(Recipe.of(scenarios, binding), wanted.of(binding)),
     )
-
-
-def _require_fixed_alternative_reservations(model: Model, resource: str) -> None:
-    """The search moves the other shares with the capacity, but would leave these as they are."""
-    for name, stated in stated_controls(model).classes.items():
-        kept = stated.alternative_reservation
-        if resource in stated.elsewhere and share_of(kept.get(resource) if isinstance(kept, Mapping) else kept):
-            problem = f"is a share of {check.show(resource)}, which `size` cannot follow; give it as an amount"
-            raise ModelError(problem, f"classes.{name}.alternative_reservation")
 
 
 def whole_step(model: Model, resource: str, step: object) -> Fraction:

@@ -30,6 +30,11 @@ from invert._tabular import Row, Tabular, with_interval
 TIE = 1 + 1e-13
 """A blocking that equals its target but for round-off meets it."""
 
+# A simulation shows a target to hold only if it is long enough to lose so many customers at that target. A loss often
+# comes with others, and even a run with none leaves room for three such spells. The seconds are for the simplest model.
+_LEAST_LOSSES = 10
+_ARRIVAL_SECONDS = 5e-8
+
 _CUTS_SHOWN = 5  # failures that are named below a table
 
 Targets = Mapping[str, float | str] | float | str
@@ -78,8 +83,24 @@ def _matching(model: Model, pattern: str, key: str) -> set[str]:
     return names
 
 
+def is_rough(method: str, model: Model) -> bool:
+    """Whether the solves are so dear or noisy that a search can afford only a few."""
+    return method in WITH_INTERVALS or (method in FIXED_POINTS and len(model.resources) > 1)
+
+
+def _require_enough_arrivals(targets: Mapping[str, float], budget: Budget) -> None:
+    """Refuse before the first run a target that no simulation within the budget could show to hold."""
+    for name, target in targets.items():
+        if (seconds := _LEAST_LOSSES / target * _ARRIVAL_SECONDS) > budget.seconds:
+            raise AccuracyError(
+                f"the target of class {check.show(name)}, {target:g}, is too small to check by simulation within the "
+                f"budget of {duration(budget.seconds)}: each run would take at least {duration(seconds)}. A larger "
+                "target or budget would work"
+            )
+
+
 class Gauge:
-    """Measures a model's scenarios against targets. If it is `rough`, a search can afford only a few."""
+    """Measures a model's scenarios against targets."""
 
     def __init__(
         self,
@@ -99,7 +120,9 @@ class Gauge:
         goal = Goal(rtol, rtol * min(self.targets.values()))
         self.solver = Solver(in_whole_units(model), method, goal, require_budget(budget), check.count(seed, "seed"))
         self.sampled = method in WITH_INTERVALS
-        self.rough = self.sampled or (method in FIXED_POINTS and len(model.resources) > 1)
+        self.rough = is_rough(method, model)
+        if method == "simulation":
+            _require_enough_arrivals(self.targets, self.solver.budget)
         self._progress, self._calls = progress, 0
         self.executor: Executor | None = None
 

@@ -33,16 +33,36 @@ def test_a_resource_that_only_an_alternative_uses_is_sized():
     assert invert.erlang_b(18, 10) < 0.01 < invert.erlang_b(17, 10)
 
 
-def test_size_refuses_a_share_that_it_would_not_follow():
-    with pytest.raises(invert.ModelError, match=r"alternative_reservation.*share of 'spare'"):
-        invert.size(overflow(alternative_reservation="20%"), 0.01, resource="spare", **SIMULATED)
+def test_size_follows_a_share_that_alternatives_must_leave_free():
+    model = overflow(alternative_reservation="30%")
+    failing = [n for n in range(45) if invert.solve(model.replace({"resources.spare": n}))["calls"].blocking > 0.01]
+    assert invert.size(model, 0.01, resource="spare").capacity == max(failing) + 1 > 2 * (18 - 8)
+
+
+def test_size_looks_past_a_capacity_at_which_a_wide_class_does_not_fit_yet():
+    model = link(1, narrow={"load": 1}, wide={"load": 0.5, "demand": 30})
+    found = invert.size(model, {"narrow": 0.01}, **SIMULATED)
+    assert found.capacity == invert.size(model, {"narrow": 0.01}).capacity > 60
+    assert "only a few of the larger ones were tried" in repr(found)
+
+
+def test_a_floor_that_the_interval_cannot_tell_from_the_target_is_no_proof():
+    classes = {"x": {"load": 15, "demand": {"fixed": 1, "sized": 1}}}
+    model = invert.Model.from_dict({"resources": {"fixed": 20, "sized": 20}, "classes": classes})
+    floor = invert.erlang_b(20, 15)
+    with pytest.raises(invert.AccuracyError, match=r"stays at 0\.04\d+ ± .* too near its target"):
+        invert.size(model, floor, resource="sized", **SIMULATED)
+    with pytest.raises(invert.TargetError, match=r"stays at 0\.04\d+ ± .*resource 'fixed'"):
+        invert.size(model, floor / 2, resource="sized", **SIMULATED)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("command", [invert.size, invert.headroom, invert.dimension])
 def test_a_target_that_no_run_can_show_is_refused(command):
-    with pytest.raises(invert.AccuracyError, match="too small to check by simulation"):
-        command(link(30, a={"rate": 5}), 1e-12, budget=0.5, **SIMULATED)
+    with pytest.raises(invert.AccuracyError, match=r"too small to check by simulation.*would take at least"):
+        command(link(30, a={"rate": 5}), 1e-9, **SIMULATED)
+    with pytest.raises(invert.AccuracyError, match=r"too small to check by simulation.*lost none"):
+        command(link(60, a={"rate": 5}, rare={"rate": 1e-3}), {"rare": 1e-5}, budget=0.5, **SIMULATED)
 
 
 def test_bottlenecks_count_the_alternatives():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import logging
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
@@ -14,7 +15,7 @@ import numpy as np
 
 from invert._arrays import Floats, Integers, floats
 from invert._budget import Budget, Progress, Work, duration
-from invert._errors import AccuracyError, InvertError, TooSlowError
+from invert._errors import AccuracyError, InvertError, TooLargeError, TooSlowError
 from invert._inversion.goal import Goal
 from invert._model.model import Model, has_product_form, rebuilt
 from invert._parallel import in_order
@@ -28,6 +29,8 @@ from invert._processes import Cores
 from invert._result import ClassResult, Result
 from invert._solve import FIXED_POINTS, WITH_INTERVALS, solve_to
 
+_log = logging.getLogger("invert")
+
 _SOLVES = 8  # that a search typically takes, if they are exact
 
 # Sampled solves are dear. One measures the factors, and one checks the design that they give. That design aims below
@@ -36,6 +39,8 @@ _SOLVES = 8  # that a search typically takes, if they are exact
 _SAMPLED_ROUNDS = 2
 _SAMPLED_NOISE = 0.3
 _SAMPLED_SHARE = 0.25
+
+_NEARLY_OVER = 0.25  # A search that fails with less than this share of its time left has cut its rounds short.
 
 _GUIDE_RTOL = 1e-5  # of the correlated fixed point, which is far below its error
 _MOST_BLOCKING = 1 - 1e-15  # keeps the loss of a class that never gets in finite
@@ -100,7 +105,8 @@ def _correlated(budget: Budget, model: Model) -> Floats | None:
     """The losses by the correlated fixed point, if it gives any."""
     try:
         return _losses(solve_to(model, "correlated-fixed-point", Goal(_GUIDE_RTOL), Work(budget)))
-    except InvertError:
+    except (AccuracyError, TooLargeError) as cause:
+        _log.info("dimension: the links alone stand in for the correlated fixed point: %s", cause)
         return None
 
 
@@ -197,7 +203,7 @@ class Search:
         return binds
 
     def _failure(self, gauge: Gauge) -> InvertError:
-        if self._choice.seconds_left() < _SAMPLED_SHARE * self._seconds:
+        if self._choice.seconds_left() < _NEARLY_OVER * self._seconds:
             return TooSlowError(
                 f"the budget of {duration(self._seconds)} ended before any design met every target when it was "
                 "checked. What would work: a larger budget"

@@ -1,8 +1,9 @@
 """The search for a cheap design that a solve finds sound.
 
 An approximation errs by a factor for each row that hardly changes with the capacities. So the search optimizes on the
-approximation, measures those factors by a solve, and optimizes again with them. That is done twice over: the correlated
-fixed point corrects the links alone, and the solve that checks the design corrects the correlated fixed point.
+approximation, measures those factors by a solve, and optimizes again with them. First the correlated fixed point
+corrects the links alone. Sampled solves then correct that in turn; exact ones start from its optimum, and correct the
+links.
 
 The search knows only rows, each with a loss and a bound on it. Further scenarios are further rows.
 """
@@ -104,6 +105,8 @@ class Corrected:
             # A cheaper design that narrowly fails is worth mending, even after the regular rounds.
             if (holds and done >= self._rounds) or done == _MOST_ROUNDS or last_chance:
                 break
+
+            # Without time for two more rounds, take what has held, or else aim wide once.
             last_chance = choice.seconds_left() < 2 * (time.monotonic() - started)
             if last_chance and best is not None:
                 break
@@ -117,6 +120,8 @@ class Corrected:
                 margin = max(2 * margin, _FIRST_MARGIN)
             aim = allowed / factors / (1 + margin + _WIDE_MARGIN * last_chance)
             found = self._rough.cheapest(numbers, aim, fixed)
+
+            # The corrected approximation sees nothing new, or nothing cheaper than what has held.
             if (found == numbers).all() or (best is not None and choice.cost(found) >= choice.cost(best)):
                 break
             numbers = found

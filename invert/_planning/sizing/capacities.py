@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from invert import _checks as check
 from invert._arrays import Array
 from invert._errors import ModelError
 from invert._generating.offered import offered
@@ -23,6 +24,7 @@ from invert._planning.targets import Gauge
 from invert._planning.usage import Usage
 
 _LONGEST_RUN = 20_000
+_WAVES = 3  # of each of so many demands are probed where solves are dear. Later waves are mostly lower.
 
 
 class Capacities:
@@ -51,6 +53,8 @@ class Capacities:
         self.widest = max((s.demand[i] * max(len(s.tails.head), math.ceil(s.tails.mean)) for s in users), default=1)
         self.widest += max((s.trunk_reservation.get(i, 0) for s in users), default=0)
         self._growth = growth
+        self._users = users
+        self._place = i
 
     @property
     def growing(self) -> bool:
@@ -83,6 +87,21 @@ class Capacities:
         periods.append(-(-self.shares.period(self.divisor) // unit))
         return min(2 * max(*periods, 1), _LONGEST_RUN)
 
+    def crests(self, capacity: int) -> list[int]:
+        """Some capacities above one, at which a wide class gains room for a customer and may crowd out the others.
+
+        Only a demand that is wide beside the fluctuation of the other traffic makes such waves.
+        """
+        found = set()
+        for demand in sorted(set(self.demands))[-_WAVES:]:
+            others = [stream for stream in self._users if stream.demand[self._place] % demand]
+            rest = Usage.of(others, self._place)
+            if others and demand > rest.spread:
+                first = capacity // demand
+                spare = {0, round(rest.mean / 2), round(rest.mean)}
+                found |= {n * demand + units % demand for n in range(first, first + _WAVES) for units in spare}
+        return sorted(crest for crest in found if crest > capacity)
+
     def unit(self, step: int) -> int:
         """The distance between the capacities that a search tries."""
         # With fixed loads and controls nothing changes between multiples of the demands' common factor.
@@ -102,9 +121,11 @@ def growth_for(model: Model, resource: str, utilization: float) -> float:
         return sum(offered(stream) * stream.demand[i] for stream in streams if i in stream.demand)
 
     once = units_offered(1.0)
-    if not 0 < once < math.inf or abs(units_offered(2.0) / once - 2) > 1e-9:
+    if not once:
+        raise ModelError(f"needs a load on {check.show(resource)}, and no class offers it any first", "utilization")
+    if once == math.inf or abs(units_offered(2.0) / once - 2) > 1e-9:
         raise ModelError(
-            "needs an offered load that is finite, above 0 and in proportion to the rates; "
+            "needs an offered load that is finite and in proportion to the rates; "
             "give finite sources as `load` and `peakedness`",
             "utilization",
         )

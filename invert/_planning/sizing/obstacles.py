@@ -23,6 +23,7 @@ from invert._model.traffic import Traffic
 from invert._planning.sizing.capacities import Capacities
 from invert._planning.targets import TIE, Gauge
 from invert._solve import solve
+from invert._tabular import with_interval
 
 SETTLED = 1e-3
 """A change, as a share of the target, that counts as none when the capacity doubles."""
@@ -53,11 +54,31 @@ def require_limits_allow(
             )
 
 
+def _surely_missed(gauge: Gauge, line: Capacities, capacity: int, worst: int) -> tuple[int, str]:
+    """A target that even the lower end of its interval misses, and that interval. `worst` is by the upper ends."""
+    result = gauge.solve(line.at(line.model, capacity))
+    found = [result[name] for name in gauge.targets]
+    shown = [with_interval(one.blocking, *one.interval()) for one in found]
+    lowest = [one.interval()[0] / target for one, target in zip(found, gauge.targets.values(), strict=True)]
+    if max(lowest) > TIE:
+        missed = lowest.index(max(lowest))
+        return missed, shown[missed]
+    name, target = list(gauge.targets.items())[worst]
+    raise AccuracyError(
+        f"however large {check.show(line.resource)} is, the blocking of class {check.show(name)} stays at "
+        f"{shown[worst]}, which is too near its target of {target:g} to tell whether that holds. A smaller rtol would "
+        "tell, within a budget that allows it"
+    )
+
+
 def obstacle(model: Model, gauge: Gauge, line: Capacities, capacity: int) -> str:
     """What keeps a class from its target when the resource is no longer short: found by relieving each suspect."""
     at = np.array([capacity])
     ratios = line.ratios(gauge, at)[0]
     worst = int(ratios.argmax())
+    blocking = f"{ratios[worst] * list(gauge.targets.values())[worst]:.6g}"
+    if gauge.sampled:
+        worst, blocking = _surely_missed(gauge, line, capacity, worst)
     name, target = list(gauge.targets.items())[worst]
     traffic = model.classes[name]
     suspects: dict[str, Path] = {}
@@ -92,5 +113,5 @@ def obstacle(model: Model, gauge: Gauge, line: Capacities, capacity: int) -> str
         cause += ", or lower the utilization"
     return (
         f"no capacity of {check.show(line.resource)} meets the target of class {check.show(name)}: its blocking "
-        f"stays at {ratios[worst] * target:.6g}, above {target:g}. What stands in the way is {cause}"
+        f"stays at {blocking}, above {target:g}. What stands in the way is {cause}"
     )

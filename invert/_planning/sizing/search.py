@@ -13,9 +13,7 @@ import numpy as np
 from invert import _checks as check
 from invert._arrays import Array
 from invert._errors import TargetError
-from invert._model.model import (
-    Model,
-)
+from invert._model.model import Model
 from invert._planning.crossing import first_holding
 from invert._planning.sizing.capacities import Capacities
 from invert._planning.sizing.obstacles import SETTLED, obstacle, require_limits_allow
@@ -64,6 +62,7 @@ def _search(gauge: Gauge, line: Capacities, step: int, floor: int) -> int:
 
 
 def _crossing(gauge: Gauge, line: Capacities, unit: int, lowest: int) -> int:
+    """A number of units at which the targets begin to hold, and above which they hold on the next crests too."""
     spread = math.ceil(math.sqrt(line.offered * line.widest + line.widest**2) / unit)
     start = math.ceil((line.least + line.offered) / unit) + spread
     # Thirty standard deviations above its load a resource never refuses. A load that grows with it has no such end.
@@ -73,10 +72,13 @@ def _crossing(gauge: Gauge, line: Capacities, unit: int, lowest: int) -> int:
     def holds(points: int) -> bool:
         return bool(line.ratios(gauge, np.array([points * unit])).max() <= TIE)
 
-    points = first_holding(holds, start, spread, lowest, top)
-    if points is None:
-        raise _Unmet(top * unit)
-    return points
+    while (points := first_holding(holds, start, spread, lowest, top)) is not None:
+        crests = sorted({-(-crest // unit) for crest in line.crests(points * unit)}, reverse=True)
+        failure = next((crest for crest in crests if crest < top and not holds(crest)), None)
+        if failure is None:
+            return points
+        start = lowest = failure + 1
+    raise _Unmet(top * unit)
 
 
 def _settle(gauge: Gauge, line: Capacities, unit: int) -> int:
