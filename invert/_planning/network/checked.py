@@ -135,16 +135,16 @@ class Search:
         self._choice = Choice(self._network.links, len(self._allowed), deadline)
         alone = self._network.split()
         self._network.thin(alone, self._choice.losses(alone))
-        self._start = self._choice.cheapest(alone, self._allowed, {}, rough=True)
+        self._start = self._choice.cheapest(alone, self._allowed, {}, roughly=True)
         self._guide = Corrected(self._choice, self._choice, self._correlated)
         self._guided_start: Integers | None = None
 
-    def _correlated(self, numbers: Integers) -> Floats:
+    def _correlated(self, design: Integers) -> Floats:
         """The losses by the correlated fixed point. It is only a guide, so the links alone stand in where it fails."""
         budget = replace(self._checks.budget, seconds=self._checks.budget.seconds / _SOLVES)
-        models = (_at(case, self._network.capacities(numbers)) for case in self._cases)
+        models = (_at(case, self._network.capacities(design)) for case in self._cases)
         found = in_order(partial(_correlated, budget), models, self._executor)
-        alone = np.split(self._choice.losses(numbers), np.cumsum([len(case.model.classes) for case in self._cases]))
+        alone = np.split(self._choice.losses(design), np.cumsum([len(case.model.classes) for case in self._cases]))
         return np.concatenate([own if losses is None else losses for losses, own in zip(found, alone, strict=False)])
 
     def _approximation(self, method: str) -> tuple[Approximation, Integers]:
@@ -168,12 +168,12 @@ class Search:
         gauge = Gauge(first.model, first.targets, method, self._checks.seed, self._checks.rtol, budget, None)
         results: dict[tuple[int, ...], list[Result]] = {}
 
-        def solve(numbers: Integers) -> Floats:
-            solved = solve_cases(gauge, self._cases, self._network.capacities(numbers), self._executor)
+        def solve(design: Integers) -> Floats:
+            solved = solve_cases(gauge, self._cases, self._network.capacities(design), self._executor)
             found = [result for _, result in solved]
             losses = np.concatenate(list(map(_losses, found)))
             if (losses <= self._allowed * TIE).all():
-                results[tuple(numbers)] = found
+                results[tuple(design)] = found
             return losses
 
         rough, start = self._approximation(method)
@@ -182,19 +182,19 @@ class Search:
             checked = Corrected(self._choice, rough, solve, _SAMPLED_ROUNDS, noise, self._progress)
         else:
             checked = Corrected(self._choice, rough, solve, progress=self._progress)
-        numbers = checked.cheapest(start, self._allowed, {})
+        design = checked.cheapest(start, self._allowed, {})
         if not results:
             raise self._failure(gauge)
         if not gauge.sampled:
-            numbers = checked.polished(numbers, self._allowed)
-        binds = self._binds(numbers, checked.losses(numbers))
-        return Checked(self._network.capacities(numbers), results[tuple(numbers)], binds, gauge)
+            design = checked.polished(design, self._allowed)
+        binds = self._binds(design, checked.losses(design))
+        return Checked(self._network.capacities(design), results[tuple(design)], binds, gauge)
 
-    def _binds(self, numbers: Integers, losses: Floats) -> list[Case | None]:
+    def _binds(self, design: Integers, losses: Floats) -> list[Case | None]:
         """By link, the case of the row in which one step less would take the greatest share of what is to spare."""
         spare = np.maximum(self._allowed - losses, _LEAST_SPARE * self._allowed)
         binds: list[Case | None] = []
-        for link, number in zip(self._network.links, numbers.tolist(), strict=True):
+        for link, number in zip(self._network.links, design.tolist(), strict=True):
             if not link.rows or number == link.lowest:
                 binds.append(None)
                 continue

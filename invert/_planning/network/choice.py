@@ -82,49 +82,49 @@ class Choice:
     def seconds_left(self) -> float:
         return self._deadline - time.monotonic()
 
-    def cost(self, numbers: Integers) -> float:
-        return sum(link.cost(number) for link, number in zip(self.links, numbers.tolist(), strict=True))
+    def cost(self, design: Integers) -> float:
+        return sum(link.cost(number) for link, number in zip(self.links, design.tolist(), strict=True))
 
-    def losses(self, numbers: Integers) -> Floats:
+    def losses(self, design: Integers) -> Floats:
         """By row."""
         total = np.zeros(self._rows)
-        for link, number in zip(self.links, numbers.tolist(), strict=True):
+        for link, number in zip(self.links, design.tolist(), strict=True):
             total[link.rows] += link.losses(number)
         return total
 
-    def cheapest(self, numbers: Integers, allowed: Floats, fixed: Mapping[int, int], rough: bool = False) -> Integers:
-        """A local optimum among the designs whose `losses` are at most `allowed`; or `numbers`, if none is found.
+    def cheapest(self, design: Integers, allowed: Floats, fixed: Mapping[int, int], roughly: bool = False) -> Integers:
+        """A local optimum among the designs whose `losses` are at most `allowed`; or `design`, if none is found.
 
-        The search starts from `numbers`, with candidates that span a standard deviation of each link's load, and
-        closes in. The links in `fixed` keep the numbers that it has for them. A `rough` search of many links
+        The search starts from `design`, with candidates that span a standard deviation of each link's load, and
+        closes in. The links in `fixed` keep the numbers that it has for them. If `roughly`, a search of many links
         only rounds up the optimum in real numbers.
         """
         strides = np.array([-(-link.spread // _REACH) for link in self.links])
         widest = max(link.highest for link in self.links)
         for _ in range(_MOST_MOVES):
-            found = self._choose(numbers, strides, allowed, fixed, rough)
+            found = self._choose(design, strides, allowed, fixed, roughly)
             if found is None:
                 if strides.min() > widest or self.seconds_left() < 0:
                     break
                 strides = np.minimum(_STRIDE_FACTOR * strides, widest + 1)
                 continue
-            stuck = self.cost(found) >= self.cost(numbers) and (self.losses(numbers) <= allowed).all()
-            inside = stuck or (np.abs(found - numbers) < _REACH * strides).all()
-            numbers = numbers if stuck else found
+            stuck = self.cost(found) >= self.cost(design) and (self.losses(design) <= allowed).all()
+            inside = stuck or (np.abs(found - design) < _REACH * strides).all()
+            design = design if stuck else found
             if (inside and strides.max() == 1) or self.seconds_left() < 0:
                 break
             strides = -(-strides // _STRIDE_FACTOR) if inside else strides
-        return numbers
+        return design
 
     def _candidates(
-        self, numbers: Integers, strides: Integers, allowed: Floats, fixed: Mapping[int, int]
+        self, design: Integers, strides: Integers, allowed: Floats, fixed: Mapping[int, int]
     ) -> _Candidates | None:
         """Those that do not lose too much on their own; None if some link has none."""
         from scipy import sparse
 
         found: list[tuple[int, int]] = []
         for i, link in enumerate(self.links):
-            around = (numbers[i] + strides[i] * np.arange(-_REACH, _REACH + 1)).tolist()
+            around = (design[i] + strides[i] * np.arange(-_REACH, _REACH + 1)).tolist()
             own = [
                 (i, number)
                 for number in ([fixed[i]] if i in fixed else around)
@@ -138,15 +138,15 @@ class Choice:
         columns = np.concatenate(entries), np.concatenate(rows), np.cumsum([0, *map(len, rows)])
         shares = sparse.csc_array(columns, shape=(self._rows, len(found)))
         shares.eliminate_zeros()
-        costs = floats([self.links[i].cost(number) - self.links[i].cost(int(numbers[i])) for i, number in found])
+        costs = floats([self.links[i].cost(number) - self.links[i].cost(int(design[i])) for i, number in found])
         links, own_numbers = np.array(found).T
         return _Candidates(links, own_numbers, costs, shares)
 
     def _choose(
-        self, numbers: Integers, strides: Integers, allowed: Floats, fixed: Mapping[int, int], rough: bool
+        self, design: Integers, strides: Integers, allowed: Floats, fixed: Mapping[int, int], roughly: bool
     ) -> Integers | None:
         """The best candidate for each link, or None if no choice will do."""
-        candidates = self._candidates(numbers, strides, allowed, fixed)
+        candidates = self._candidates(design, strides, allowed, fixed)
         if candidates is None:
             return None
         relaxed = self._solve(candidates, whole=False)
@@ -158,7 +158,7 @@ class Choice:
         least = np.minimum.reduceat(used.numbers, used.starts)
         greatest = np.maximum.reduceat(used.numbers, used.starts)
         if len(self.links) > _FEW_LINKS:
-            if rough or strides.max() > 1 or (np.abs(greatest - numbers) == _REACH).any():
+            if roughly or strides.max() > 1 or (np.abs(greatest - design) == _REACH).any():
                 return greatest
             links = candidates.links
             near = (least[links] - _NEAR <= candidates.numbers) & (candidates.numbers <= greatest[links] + _NEAR)

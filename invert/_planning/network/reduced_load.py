@@ -139,8 +139,8 @@ class ReducedLoad:
             self._streams += streams
         self.links = [Link(*own) for own in zip(steps, prices, parts, strict=True)]
 
-    def capacities(self, numbers: Integers) -> list[int]:
-        return [link.capacity(number) for link, number in zip(self.links, numbers, strict=True)]
+    def capacities(self, design: Integers) -> list[int]:
+        return [link.capacity(number) for link, number in zip(self.links, design, strict=True)]
 
     def _floor(self, j: int) -> float:
         """The blocking that a class's limit causes on its own."""
@@ -165,7 +165,7 @@ class ReducedLoad:
         with np.errstate(divide="ignore"):
             floors = -np.log1p(-np.array([self._floor(j) for j in range(len(self._streams))]))
             shares = (-np.log1p(-self.targets) - floors) / [len(stream.demand) for stream in self._streams]
-        numbers = np.array([link.lowest for link in self.links])
+        design = np.array([link.lowest for link in self.links])
         for i, link in enumerate(self.links):
             users = link.rows
             own = shares[users] + floors[users] * [i == next(iter(self._streams[j].demand)) for j in users]
@@ -178,10 +178,10 @@ class ReducedLoad:
                         f"no capacity of {check.show(self._resources[i])} meets the target of class "
                         f"{check.show(self._streams[row].name)}. What stands in the way is {cause}"
                     )
-            numbers[i] = found
-        return numbers
+            design[i] = found
+        return design
 
-    def thin(self, numbers: Integers, losses: Floats) -> None:
+    def thin(self, design: Integers, losses: Floats) -> None:
         """One step of the fixed point, at a design whose routes have these `losses`."""
-        for link, number in zip(self.links, numbers.tolist(), strict=True):
+        for link, number in zip(self.links, design.tolist(), strict=True):
             link.thin(link.losses(number) - losses[link.rows])

@@ -44,9 +44,9 @@ _COARSE = 3  # A step is coarse if it costs so many of the cheapest.
 class Approximation(Protocol):
     """Something that gives the losses of a design by row, and finds the cheapest design within bounds on those."""
 
-    def losses(self, numbers: Integers) -> Floats: ...
+    def losses(self, design: Integers) -> Floats: ...
 
-    def cheapest(self, numbers: Integers, allowed: Floats, fixed: Mapping[int, int]) -> Integers: ...
+    def cheapest(self, design: Integers, allowed: Floats, fixed: Mapping[int, int]) -> Integers: ...
 
 
 class Corrected:
@@ -74,24 +74,24 @@ class Corrected:
         self._progress = progress
         self._known: dict[tuple[int, ...], Floats] = {}
 
-    def losses(self, numbers: Integers) -> Floats:
-        key = tuple(numbers.tolist())
+    def losses(self, design: Integers) -> Floats:
+        key = tuple(design.tolist())
         if key not in self._known:
-            self._known[key] = self._solve(numbers)
+            self._known[key] = self._solve(design)
         return self._known[key]
 
-    def holds(self, numbers: Integers, allowed: Floats) -> bool:
-        return bool((self.losses(numbers) <= allowed * TIE).all())
+    def holds(self, design: Integers, allowed: Floats) -> bool:
+        return bool((self.losses(design) <= allowed * TIE).all())
 
-    def _factors(self, numbers: Integers, allowed: Floats, rough: Approximation) -> Floats:
+    def _factors(self, design: Integers, allowed: Floats, rough: Approximation) -> Floats:
         """Those by which `rough` falls short of the solve."""
-        losses = self.losses(numbers)
-        approximate = rough.losses(numbers)
+        losses = self.losses(design)
+        approximate = rough.losses(design)
         matters = np.maximum(losses, approximate) > _NEGLIGIBLE * allowed
         return np.where(matters, (losses + _TINY) / (approximate + _TINY), 1.0).clip(1 / _MOST_FACTOR, _MOST_FACTOR)
 
-    def cheapest(self, numbers: Integers, allowed: Floats, fixed: Mapping[int, int]) -> Integers:
-        """The cheapest design that held, in rounds from `numbers`; or the last that was solved, if none did."""
+    def cheapest(self, design: Integers, allowed: Floats, fixed: Mapping[int, int]) -> Integers:
+        """The cheapest design that held, in rounds from `design`; or the last that was solved, if none did."""
         choice = self._choice
         best = None
         factors = np.zeros(len(allowed))
@@ -99,9 +99,9 @@ class Corrected:
         last_chance = False
         for done in range(1, _MOST_ROUNDS + 1):
             started = time.monotonic()
-            holds = self.holds(numbers, allowed)
-            if holds and (best is None or choice.cost(numbers) < choice.cost(best)):
-                best = numbers
+            holds = self.holds(design, allowed)
+            if holds and (best is None or choice.cost(design) < choice.cost(best)):
+                best = design
             # A cheaper design that narrowly fails is worth mending, even after the regular rounds.
             if (holds and done >= self._rounds) or done == _MOST_ROUNDS or last_chance:
                 break
@@ -114,62 +114,60 @@ class Corrected:
                 self._progress(done / (max(done + 1, self._rounds) + 1))
 
             # From the last regular round on the factors only grow, so that the search cannot cycle.
-            measured = self._factors(numbers, allowed, self._rough)
+            measured = self._factors(design, allowed, self._rough)
             factors = measured if done + 1 < self._rounds else np.maximum(factors, measured)
             if done >= self._rounds:
                 margin = max(2 * margin, _FIRST_MARGIN)
             aim = allowed / factors / (1 + margin + _WIDE_MARGIN * last_chance)
-            found = self._rough.cheapest(numbers, aim, fixed)
+            found = self._rough.cheapest(design, aim, fixed)
 
             # The corrected approximation sees nothing new, or nothing cheaper than what has held.
-            if (found == numbers).all() or (best is not None and choice.cost(found) >= choice.cost(best)):
+            if (found == design).all() or (best is not None and choice.cost(found) >= choice.cost(best)):
                 break
-            numbers = found
-        return numbers if best is None else best
+            design = found
+        return design if best is None else best
 
-    def polished(self, numbers: Integers, allowed: Floats) -> Integers:
+    def polished(self, design: Integers, allowed: Floats) -> Integers:
         """From a design that holds, one that neither a neighbour nor an exchange improves, if the time allows."""
-        best = self._descend(numbers, allowed)
+        best = self._descend(design, allowed)
         while (better := self._exchange(best, allowed)) is not None:
             best = better
         return best
 
-    def _descend(self, numbers: Integers, allowed: Floats) -> Integers:
-        while (better := self._neighbour(numbers, allowed)) is not None:
-            numbers = better
-        return numbers
+    def _descend(self, design: Integers, allowed: Floats) -> Integers:
+        while (better := self._neighbour(design, allowed)) is not None:
+            design = better
+        return design
 
-    def _neighbour(self, numbers: Integers, allowed: Floats) -> Integers | None:
+    def _neighbour(self, design: Integers, allowed: Floats) -> Integers | None:
         """The cheapest neighbour that holds, if there is one and time to find it."""
         choice = self._choice
-        factors = self._factors(numbers, allowed, choice)
-        now = self.losses(numbers)
+        factors = self._factors(design, allowed, choice)
+        now = self.losses(design)
         lowest = [link.lowest for link in choice.links]
-        near = [found for move in _moves(len(numbers)) if ((found := numbers + move) >= lowest).all()]
+        near = [found for move in _moves(len(design)) if ((found := design + move) >= lowest).all()]
         for found in sorted(near, key=choice.cost):
-            if choice.cost(found) >= choice.cost(numbers) or choice.seconds_left() < 0:
+            if choice.cost(found) >= choice.cost(design) or choice.seconds_left() < 0:
                 break
             expected = choice.losses(found) * factors
             # Where the neighbours are many, one is solved only if it would hold with half of the expected change.
-            likely = len(numbers) <= _SMALL_NETWORK or ((now + expected) / 2 <= allowed).all()
+            likely = len(design) <= _SMALL_NETWORK or ((now + expected) / 2 <= allowed).all()
             if likely and (expected <= _HOPELESS * allowed).all() and self.holds(found, allowed):
                 return found
         return None
 
-    def _exchange(self, numbers: Integers, allowed: Floats) -> Integers | None:
+    def _exchange(self, design: Integers, allowed: Floats) -> Integers | None:
         """A cheaper design in which one link has a coarse step more or less, and the others make up for it.
 
         Such a step changes the factors, so the approximation cannot see the gain from where it stands.
         """
         choice = self._choice
-        if len(numbers) > _SMALL_NETWORK:
+        if len(design) > _SMALL_NETWORK:
             return None
-        steps = {
-            i: link.cost(numbers[i] + 1) - link.cost(numbers[i]) for i, link in enumerate(choice.links) if link.rows
-        }
+        steps = {i: link.cost(design[i] + 1) - link.cost(design[i]) for i, link in enumerate(choice.links) if link.rows}
         coarse = [i for i, cost in steps.items() if cost >= _COARSE * min(steps.values())]
         for i, change in itertools.product(coarse, (-1, 1)):
-            moved = numbers.copy()
+            moved = design.copy()
             moved[i] += change
             link = choice.links[i]
             if moved[i] < link.lowest or choice.seconds_left() < 0:
@@ -179,7 +177,7 @@ class Corrected:
             found = self.cheapest(moved, allowed, {i: int(moved[i])})
             if self.holds(found, allowed):
                 found = self._descend(found, allowed)
-                if choice.cost(found) < choice.cost(numbers):
+                if choice.cost(found) < choice.cost(design):
                     return found
         return None
 
