@@ -243,6 +243,21 @@ def test_a_coarse_step_is_exchanged_for_fine_ones(seed):
     assert invert.dimension(model, 0.2, step={"a": 10}).cost == least_cost_of_three_links(model, 0.2, [10, 1, 1], 42)
 
 
+def test_an_exchange_finds_what_no_neighbour_does():
+    loads = {"a": 10.78, "b": 10.7, "c": 10.3, "ab": 5.35, "bc": 3.69, "abc": 11.52}
+    model = network([9] * 3, *((load, dict.fromkeys(route, 1)) for route, load in loads.items()))
+    assert invert.dimension(model, 0.1, step={"a": 10}).cost == least_cost_of_three_links(model, 0.1, [10, 1, 1], 52)
+
+
+def test_the_first_design_that_is_sampled_comes_from_the_correlated_fixed_point(monkeypatch):
+    """That of the links alone is 4% below the target."""
+    solves = []
+    solve = Gauge.solve
+    monkeypatch.setattr(Gauge, "solve", lambda gauge, model: solves.append(model) or solve(gauge, model))
+    invert.dimension(TRIANGLE, 0.01, method="sampling")
+    assert max(c.blocking for c in invert.solve(solves[0]).classes.values()) == pytest.approx(0.01, rel=0.015, abs=0)
+
+
 @pytest.mark.parametrize("method", ["fixed-point", "correlated-fixed-point"])
 def test_a_fixed_point_checks_its_own_design(method):
     found = invert.dimension(TRIANGLE, 0.01, method=method)
