@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import logging
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
@@ -14,7 +15,7 @@ import numpy as np
 
 from invert._arrays import Floats, Integers, floats
 from invert._budget import Budget, Progress, Work, duration
-from invert._errors import AccuracyError, InvertError, TooSlowError
+from invert._errors import AccuracyError, InvertError, TooLargeError, TooSlowError
 from invert._inversion.goal import Goal
 from invert._model.model import Model, has_product_form, rebuilt
 from invert._parallel import in_order
@@ -28,6 +29,8 @@ from invert._processes import Cores
 from invert._result import ClassResult, Result
 from invert._solve import FIXED_POINTS, WITH_INTERVALS, solve_to
 
+_log = logging.getLogger("invert")
+
 _SOLVES = 8  # that a search typically takes, if they are exact
 
 # Sampled solves are dear. One measures the factors, and one checks the design that they give. That design aims below
@@ -36,6 +39,8 @@ _SOLVES = 8  # that a search typically takes, if they are exact
 _SAMPLED_ROUNDS = 2
 _SAMPLED_NOISE = 0.3
 _SAMPLED_SHARE = 0.25
+
+_NEARLY_OVER = 0.25  # A search that fails with less than this share of its time left has cut its rounds short.
 
 _GUIDE_RTOL = 1e-5  # of the correlated fixed point, which is far below its error
 _MOST_BLOCKING = 1 - 1e-15  # keeps the loss of a class that never gets in finite
@@ -100,7 +105,8 @@ def _correlated(budget: Budget, model: Model) -> Floats | None:
     """The losses by the correlated fixed point, if it gives any."""
     try:
         return _losses(solve_to(model, "correlated-fixed-point", Goal(_GUIDE_RTOL), Work(budget)))
-    except InvertError:
+    except (AccuracyError, TooLargeError) as cause:
+        _log.info("dimension: the links alone stand in for the correlated fixed point: %s", cause)
         return None
 
 
@@ -129,16 +135,16 @@ class Search:
         self._choice = Choice(self._network.links, len(self._allowed), deadline)
         alone = self._network.split()
         self._network.thin(alone, self._choice.losses(alone))
-        self._start = self._choice.cheapest(alone, self._allowed, {}, rough=True)
+        self._start = self._choice.cheapest(alone, self._allowed, {}, roughly=True)
         self._guide = Corrected(self._choice, self._choice, self._correlated)
         self._guided_start: Integers | None = None
 
-    def _correlated(self, numbers: Integers) -> Floats:
+    def _correlated(self, design: Integers) -> Floats:
         """The losses by the correlated fixed point. It is only a guide, so the links alone stand in where it fails."""
         budget = replace(self._checks.budget, seconds=self._checks.budget.seconds / _SOLVES)
-        models = (_at(case, self._network.capacities(numbers)) for case in self._cases)
+        models = (_at(case, self._network.capacities(design)) for case in self._cases)
         found = in_order(partial(_correlated, budget), models, self._executor)
-        alone = np.split(self._choice.losses(numbers), np.cumsum([len(case.model.classes) for case in self._cases]))
+        alone = np.split(self._choice.losses(design), np.cumsum([len(case.model.classes) for case in self._cases]))
         return np.concatenate([own if losses is None else losses for losses, own in zip(found, alone, strict=False)])
 
     def _approximation(self, method: str) -> tuple[Approximation, Integers]:
@@ -162,12 +168,12 @@ class Search:
         gauge = Gauge(first.model, first.targets, method, self._checks.seed, self._checks.rtol, budget, None)
         results: dict[tuple[int, ...], list[Result]] = {}
 
-        def solve(numbers: Integers) -> Floats:
-            solved = solve_cases(gauge, self._cases, self._network.capacities(numbers), self._executor)
+        def solve(design: Integers) -> Floats:
+            solved = solve_cases(gauge, self._cases, self._network.capacities(design), self._executor)
             found = [result for _, result in solved]
             losses = np.concatenate(list(map(_losses, found)))
             if (losses <= self._allowed * TIE).all():
-                results[tuple(numbers)] = found
+                results[tuple(design)] = found
             return losses
 
         rough, start = self._approximation(method)
@@ -176,19 +182,19 @@ class Search:
             checked = Corrected(self._choice, rough, solve, _SAMPLED_ROUNDS, noise, self._progress)
         else:
             checked = Corrected(self._choice, rough, solve, progress=self._progress)
-        numbers = checked.cheapest(start, self._allowed, {})
+        design = checked.cheapest(start, self._allowed, {})
         if not results:
             raise self._failure(gauge)
         if not gauge.sampled:
-            numbers = checked.polished(numbers, self._allowed)
-        binds = self._binds(numbers, checked.losses(numbers))
-        return Checked(self._network.capacities(numbers), results[tuple(numbers)], binds, gauge)
+            design = checked.polished(design, self._allowed)
+        binds = self._binds(design, checked.losses(design))
+        return Checked(self._network.capacities(design), results[tuple(design)], binds, gauge)
 
-    def _binds(self, numbers: Integers, losses: Floats) -> list[Case | None]:
+    def _binds(self, design: Integers, losses: Floats) -> list[Case | None]:
         """By link, the case of the row in which one step less would take the greatest share of what is to spare."""
         spare = np.maximum(self._allowed - losses, _LEAST_SPARE * self._allowed)
         binds: list[Case | None] = []
-        for link, number in zip(self._network.links, numbers.tolist(), strict=True):
+        for link, number in zip(self._network.links, design.tolist(), strict=True):
             if not link.rows or number == link.lowest:
                 binds.append(None)
                 continue
@@ -197,7 +203,7 @@ class Search:
         return binds
 
     def _failure(self, gauge: Gauge) -> InvertError:
-        if self._choice.seconds_left() < _SAMPLED_SHARE * self._seconds:
+        if self._choice.seconds_left() < _NEARLY_OVER * self._seconds:
             return TooSlowError(
                 f"the budget of {duration(self._seconds)} ended before any design met every target when it was "
                 "checked. What would work: a larger budget"
