@@ -101,12 +101,13 @@ class Search:
                 return
 
     def descend(self, design: Design, is_near: bool = False) -> None:
-        """From a design that holds, in steps that double after a success and halve after a failure."""
+        """From a design that holds, in steps that grow after a success and shrink after a failure."""
         self._weights[:] = 1
         least = self._least_step(design)
         steps = least if is_near else max(self._stride, least)
         has_failed = False
         while True:
+            start = self.judge.work.spent
             if steps > least:
                 lower = self._squeezed(design.settings, design.capacity - steps * self._space.unit)
                 found = self._mended(lower, _LONG_STEP, _POWERS[0])
@@ -117,7 +118,8 @@ class Search:
                 steps *= 1 if has_failed else 2
                 has_failed = False
             elif steps > least:
-                steps = max(steps // 2, least)
+                was_dear = self.judge.work.spent - start > _LAST_STEP.seconds
+                steps = max(steps // (4 if was_dear else 2), least)
                 has_failed = True
             else:
                 return
@@ -127,8 +129,11 @@ class Search:
 
     def _last_attempts(self, design: Design, least: int) -> Iterator[Design | None]:
         unit = self._space.unit
+        end = self.judge.work.spent + len(_POWERS) * _LAST_STEP.seconds
         for power in _POWERS:
             yield self._mended(self._squeezed(design.settings, design.capacity - least * unit), _LAST_STEP, power)
+            if self.judge.work.spent > end:
+                return
         # With many classes the waves have died away.
         widest = int(self._space.demands.max())
         if widest * _WAVE_CAPACITIES > self._needs.spread:

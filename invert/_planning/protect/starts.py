@@ -1,8 +1,12 @@
 """The designs from which the search starts.
 
 Among many classes, the others leave each further unit free with about one chance, e^−price: that is Kelly's
-approximation. At a given price the classes can be taken one by one. Each gets the limit that uses up a share of its
-target, and then the least guarantee with which it meets the whole target. A high price leads to a partition.
+approximation. At a given price the classes can be taken one by one, in two ways.
+
+- Limits alone. The price is so low that no class needs a guarantee. Each gets the lowest limit that its target allows
+  at that price. With hundreds of classes this is often as good as the search can do.
+- Both. Each class gets the limit that uses up a share of its target, and then the least guarantee with which it meets
+  the whole target. As the price rises, this turns into a partition.
 """
 
 from __future__ import annotations
@@ -20,6 +24,7 @@ from invert._planning.protect.partition import Needs
 from invert._planning.protect.search import Search
 from invert._planning.protect.tilting import NOBODY
 
+_LOW_PRICES = (0.5, 0.8, 0.9, 0.97)  # as shares of the highest price that every class could bear without controls
 _LIMIT_SHARES = (0.7, 0.25)  # of its target, that a class loses at its limit
 _PRICE_RATIO = 2.5  # from one price to the next
 _MOST_PRICES = 8
@@ -29,29 +34,33 @@ _FARTHEST_LIMIT = 100  # standard deviations above the need. Traffic that feeds 
 
 def try_priced_starts(search: Search, judge: Circles, needs: Needs) -> None:
     """Have the search settle the capacity of each."""
-    using = judge.space.using
     targets = judge.cases.targets
+    demands = judge.space.demands
     normal = targets[judge.cases.overloads == NOBODY].min(axis=0)
-    # The pool is at its fullest in an overload, so its price has to be met there.
     stressed = np.where(judge.cases.overloads[:, None] == NOBODY, math.inf, targets).min(axis=0)
-    at_price = np.where(np.isfinite(stressed), stressed, normal)
-    least_price = float((at_price / judge.space.demands).min())
-    prices = least_price * _PRICE_RATIO ** np.arange(_MOST_PRICES if "guarantee" in using else 1)
+    strictest = np.minimum(normal, stressed)
 
-    for share in _LIMIT_SHARES if "limit" in using else (0.0,):
+    for share in _LOW_PRICES if judge.free.limits else ():
+        pricing = _Pricing(judge, needs)
+        pricing.choose_limits(strictest, share * float((strictest / demands).min()))
+        search.settled(pricing.settings(), needs.units, below=search.best)
+
+    # The pool is at its fullest in an overload, so that is where a guarantee has to meet the price.
+    at_price = np.where(np.isfinite(stressed), stressed, normal)
+    prices = (at_price / demands).min() * _PRICE_RATIO ** np.arange(_MOST_PRICES if judge.free.guarantees else 1)
+    for share in _LIMIT_SHARES if judge.free.limits else (0.0,):
         pricing = _Pricing(judge, needs)
         if share:
-            pricing.choose_limits(share * np.minimum(normal, stressed))
+            pricing.choose_limits(share * strictest, 0.0)
         least = math.inf
         worse = 0
         for price in prices.tolist():
-            if "guarantee" in using:
+            if judge.free.guarantees:
                 pricing.choose_guarantees(at_price, price)
             design = search.settled(pricing.settings(), search.best.capacity if search.best else needs.units)
-            if design is None:
-                continue
-            worse = worse + 1 if design.capacity > least else 0
-            least = min(least, design.capacity)
+            capacity = design.capacity if design else math.inf
+            worse = worse + 1 if capacity > least else 0
+            least = min(least, capacity)
             if worse == _WORSE_PRICES:
                 break
 
@@ -75,14 +84,14 @@ class _Pricing:
         tables = (holdings_of(loads.normal[j], option, price, self._judge.work) for loads in self._judge.loads)
         return max(float(table.blocking_at_price()[0]) for table in tables)
 
-    def choose_limits(self, targets: Floats) -> None:
+    def choose_limits(self, targets: Floats, price: float) -> None:
         for j in np.flatnonzero(np.isfinite(targets)).tolist():
             need = int(self._needs.customers[j])
             stride = math.ceil(self._needs.deviations[j] / 4)
             most = need + math.ceil(_FARTHEST_LIMIT * self._needs.deviations[j])
 
             def holds(limit: int, j: int = j) -> bool:
-                return bool(self._blocking(j, limit, 0, 0.0) <= targets[j])
+                return bool(self._blocking(j, limit, 0, price) <= targets[j])
 
             limit = first_holding(holds, need + stride, stride, need, most)
             self._limits[j] = UNLIMITED if limit is None else limit
