@@ -1,0 +1,50 @@
+import csv
+import io
+import json
+from pathlib import Path
+
+import invert
+from invert._planning.protect import search
+
+TABLE = "name,load,demand\n=voice,12,2 Mbit/s\nvideo,4,6 Mbit/s\n"
+COMMAND = ("protect", "-", "--target", "1%", "--overload", "3", "--stress-target", "2%")
+
+
+def test_the_saved_model_has_the_design_and_its_units(run):
+    done = run(*COMMAND, "--json", "-o", "design.toml", stdin=TABLE)
+    found = json.loads(done.out)
+    model = invert.load("design.toml")
+    assert f'link = "{found["capacity"]} Mbit/s"' in Path("design.toml").read_text()
+    assert (found["unit"], found["optimum"]) == ("Mbit/s", "local")
+    for name, measures in invert.solve(model).classes.items():
+        row = found["classes"][name]
+        assert (row["limit"], row["guarantee"]) == (model.classes[name].limit, model.classes[name].guarantee)
+        assert abs(row["blocking"] / measures.blocking - 1) < 1e-9
+
+
+def test_csv_has_the_controls_that_are_named(run):
+    rows = list(csv.DictReader(io.StringIO(run(*COMMAND, "--using", "limit", "--csv", stdin=TABLE).out)))
+    assert [row["class"] for row in rows] == ["'=voice", "video"]
+    assert "guarantee" not in rows[0]
+    assert int(rows[0]["capacity"]) <= int(rows[0]["partitioned"]) < int(rows[0]["shared"])
+
+
+def test_periods_from_a_file(run):
+    Path("day.csv").write_text("period,=voice,video\nday,12,1\nnight,2,4\n")
+    done = run("protect", "-", "--target", "1%", "--periods", "day.csv", "--using", "limit, guarantee", stdin=TABLE)
+    assert "the scenario that binds: night" in done.out
+
+
+def test_a_network_and_failures_are_refused(run):
+    done = run("protect", "-", "--target", "1%", stdin=run("example", "backbone").out)
+    assert (done.code, "is a network" in done.err) == (2, True)
+    assert run(*COMMAND, "--failures", stdin=TABLE).code == 2
+
+
+def test_ctrl_c_saves_nothing(run, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(search.Search, "descend", interrupt)
+    done = run(*COMMAND, "-o", "design.toml", stdin=TABLE)
+    assert (done.code, done.err, Path("design.toml").exists()) == (130, "invert: interrupted\n", False)

@@ -1,0 +1,236 @@
+"""The designs of `protect`, against exhaustive search and against solves of the model that it hands back."""
+
+import math
+import warnings
+
+import pytest
+
+import invert
+from invert._errors import Note
+from invert._planning.protect import sharing
+from tests.helpers import link
+from tests.protect.exhaustive import least_capacity, random_case
+
+SLICES = {"a": {"load": 40.6}, "b": {"load": 11.2, "demand": 3}, "c": {"load": 2.8, "demand": 8}}
+SLICE_TARGETS = {
+    "targets": {"a": 0.001, "b": 0.01, "c": 0.05},
+    "stress_targets": {"a": 0.005, "b": 0.02, "c": 0.1},
+    "overload": 3,
+}
+PAIR = {"a": {"load": 12}, "b": {"load": 4, "demand": 3}}
+
+
+def pair(capacity=1, **changes):
+    return link(capacity, **{name: table | changes.get(name, {}) for name, table in PAIR.items()})
+
+
+def worst_ratios(model, targets, stress_targets=None, **scenarios):
+    """By scenario, the highest blocking over its target."""
+    ratios = {}
+    for name, result in invert.stress(model, **scenarios).scenarios.items():
+        wanted = stress_targets or targets if "overload" in name else targets
+        wanted = wanted if isinstance(wanted, dict) else dict.fromkeys(model.classes, wanted)
+        ratios[name] = max(result[c].blocking / t for c, t in wanted.items() if not name.endswith(f"overload of {c}"))
+    return ratios
+
+
+def holds(model, **arguments):
+    return max(worst_ratios(model, **arguments).values()) <= 1
+
+
+@pytest.fixture(scope="module")
+def slices():
+    return invert.protect(link(1, **SLICES), **SLICE_TARGETS)
+
+
+@pytest.mark.parametrize(
+    ("seed", "using"),
+    [
+        *((seed, ("limit", "guarantee")) for seed in range(5)),
+        *((seed, (control,)) for seed in (5, 7) for control in ("limit", "guarantee")),
+    ],
+)
+def test_two_classes_as_by_exhaustive_search(seed, using):
+    classes, arguments = random_case(seed, overloaded=seed % 4 != 3)
+    found = invert.protect(link(1, **classes), using=using, **arguments)
+    assert found.capacity == least_capacity(classes, arguments, using)
+
+
+def test_trunk_reservation_with_two_demands_as_by_exhaustive_search():
+    classes = {"a": {"load": 4, "demand": 1}, "b": {"load": 0.8, "demand": 3}}
+    arguments = {"targets": {"a": 0.2, "b": 0.005}}
+    found = invert.protect(link(1, **classes), using="trunk_reservation", **arguments)
+    assert found.capacity == least_capacity(classes, arguments, ("trunk_reservation",)) < found.shared
+
+
+def test_guard_channels_against_the_birth_and_death_chain():
+    def meets(channels, guard):
+        weights = [1.0]
+        for n in range(channels):
+            weights.append(weights[-1] * (70 if n < channels - guard else 21) / (n + 1))
+        return sum(weights[channels - guard :]) <= 0.01 * sum(weights) and weights[-1] <= 1e-6 * sum(weights)
+
+    model = link(1, new={"load": 49}, handoff={"load": 21})
+    found = invert.protect(model, {"new": 0.01, "handoff": 1e-6}, using=["trunk_reservation"])
+    assert meets(found.capacity, found.model.classes["new"].trunk_reservation)
+    assert not any(meets(found.capacity - 1, guard) for guard in range(found.capacity))
+
+
+def test_the_design_holds_and_is_compared(slices):
+    assert holds(slices.model, **SLICE_TARGETS)
+    assert slices.shared == invert.size(link(1, **SLICES), **SLICE_TARGETS).capacity
+    alone = [invert.erlang_b_servers(SLICES[c]["load"], t) for c, t in SLICE_TARGETS["targets"].items()]
+    assert slices.partitioned == alone[0] + 3 * alone[1] + 8 * alone[2]
+    assert (slices.capacity, slices.optimum) == (145, "local")
+
+
+def test_the_blocking_is_that_of_the_model(slices):
+    solved = invert.stress(slices.model, overload=3)
+    for name in SLICES:
+        assert slices.blocking[name] == pytest.approx(solved["normal"][name].blocking, rel=1e-9, abs=0)
+        worst = max(solved[f"overload of {other}"][name].blocking for other in SLICES if other != name)
+        assert slices.stress_blocking[name] == pytest.approx(worst, rel=1e-9, abs=0)
+
+
+def test_the_scenario_that_binds_fails_the_worst_with_a_unit_less(slices):
+    ratios = worst_ratios(slices.model.replace({"resources.link": 144}), **SLICE_TARGETS)
+    assert ratios[slices.binding] == max(ratios.values()) > 1
+
+
+def test_no_step_saves_a_unit_and_no_control_is_idle(slices):
+    for name, traffic in slices.model.classes.items():
+        for control, unused in (("limit", None), ("guarantee", 0)):
+            if (value := getattr(traffic, control)) != unused:
+                key = f"classes.{name}.{control}"
+                assert not holds(slices.model.replace({key: unused}), **SLICE_TARGETS)
+                for step in (-1, 1):
+                    assert not holds(slices.model.replace({"resources.link": 144, key: value + step}), **SLICE_TARGETS)
+
+
+def test_one_input_gives_one_answer_and_progress_never_falls():
+    shares = []
+    first = invert.protect(pair(), 0.01, overload=3, progress=shares.append)
+    assert first.to_dict() == invert.protect(pair(), 0.01, overload=3).to_dict()
+    assert shares == sorted(shares)
+    assert 0 <= shares[0] < shares[len(shares) // 2] < shares[-1] == 1
+
+
+def test_other_laws_and_batches():
+    model = link(
+        1,
+        engset={"arrivals": "binomial", "rate": 0.4, "sources": 30},
+        bursts={"arrivals": "pascal", "rate": 1, "slope": 0.3, "batch": {"geometric": 0.4}, "demand": 2},
+    )
+    found = invert.protect(model, 0.02, overload=3)
+    assert holds(found.model, targets=0.02, overload=3)
+    assert found.capacity < min(found.shared, found.partitioned)
+
+
+def test_whole_batches_and_all_three_controls_take_the_chain():
+    model = link(1, "complete", a={"rate": 0.3, "batch": 2}, b={"load": 0.5})
+    found = invert.protect(model, 0.1, using=("limit", "guarantee", "trunk_reservation"))
+    assert found.method == "markov"
+    assert max(one.blocking for one in invert.solve(found.model).classes.values()) <= 0.1
+    assert found.capacity <= min(found.shared, found.partitioned)
+
+
+def test_a_period_that_is_busiest_for_nobody_may_bind():
+    """Bursts need room that their load does not show."""
+    periods = {f"h{k}": {"a": {"load": 12 + k}, "b": {"load": 6 - k / 2}} for k in range(6)}
+    periods["bursty"] = {"a": {"load": 11, "peakedness": 6}, "b": {"load": 3}}
+    found = invert.protect(pair(), 0.01, periods=periods, overload=2)
+    assert holds(found.model, targets=0.01, periods=periods, overload=2)
+    assert found.binding.startswith("bursty")
+    assert found.capacity < found.partitioned
+
+
+def test_units_are_kept_and_do_not_change_the_answer():
+    model = link("1 Gbit/s", a={"load": 12, "demand": "2 Mbit/s"}, b={"load": 4, "demand": "6000 kbit/s"})
+    found = invert.protect(model, 0.01, overload=3)
+    plain = invert.protect(pair(), 0.01, overload=3)
+    for key in ("capacity", "shared", "partitioned"):
+        assert getattr(found, key) == pytest.approx(0.002 * getattr(plain, key), rel=1e-15, abs=0)
+    assert found.model.to_dict()["resources"] == {"link": f"{found.capacity} Gbit/s"}
+    assert holds(found.model, targets=0.01, overload=3)
+
+
+def test_a_grid_of_a_million_units():
+    model = link(1, a={"load": 900, "demand": 1000}, b={"load": 20_000, "demand": 7})
+    found = invert.protect(model, 0.01, using="limit", overload=2, budget=math.inf)
+    assert 10**6 < found.capacity < found.partitioned < found.shared
+    assert holds(found.model, targets=0.01, overload=2)
+    assert not holds(found.model.replace({"resources.link": found.capacity - 1}), targets=0.01, overload=2)
+
+
+def test_sharing_by_bisection_agrees_with_size(monkeypatch):
+    monkeypatch.setattr(sharing, "_MOST_SECONDS", 0)
+    monkeypatch.setattr(sharing, "size", None)
+    found = invert.protect(pair(), 0.01, overload=3)
+    assert found.shared == invert.size(pair(), 0.01, overload=3).capacity
+
+
+def test_controls_are_kept_or_replaced_with_a_note():
+    model = pair(100, a={"limit": "60%"}, b={"guarantee_units": 4})
+    with pytest.warns(Note, match="guarantee of 'b' is chosen afresh"):
+        found = invert.protect(model, 0.01, using="guarantee", overload=3)
+    assert (found.model.classes["a"].limit, found.model.classes["b"].guarantee_units) == ("60%", 0)
+    assert "the model's limit of 'a' is kept" in repr(found)
+    assert found.to_dict()["classes"]["a"]["limit"] == found.capacity * 6 // 10
+    assert holds(found.model, targets=0.01, overload=3)
+
+
+def test_a_class_without_a_target_gets_all_that_can_be_spared():
+    found = invert.protect(link(1, **PAIR, rest={"load": 30}), {"a": 0.01, "b": 0.01}, using="limit")
+    assert found.capacity == invert.protect(pair(), 0.01, using="limit").capacity
+    result = invert.solve(found.model.replace({"classes.rest.limit": found.model.classes["rest"].limit + 1}))
+    assert max(result["a"].blocking, result["b"].blocking) > 0.01
+    assert "no room is kept for 'rest'" in repr(found)
+
+
+def test_it_says_when_sharing_cannot_meet_the_targets():
+    model = link(1, a={"load": 1}, flood={"arrivals": "pascal", "rate": 1, "slope": 2})
+    found = invert.protect(model, {"a": 0.01})
+    assert (found.capacity, found.shared, found.partitioned) == (5, None, 5)
+    assert "plain sharing cannot meet the targets at any capacity" in repr(found)
+
+
+def test_a_small_budget_gives_a_design_that_holds_and_says_so():
+    with pytest.warns(UserWarning, match="cut short"):
+        found = invert.protect(link(1, **SLICES), **SLICE_TARGETS, budget=0.01)
+    assert found.optimum is None
+    assert "local optimum" not in repr(found)
+    assert found.capacity <= found.partitioned
+    assert holds(found.model, **SLICE_TARGETS)
+
+
+def test_where_the_solves_are_too_many_the_tightest_are_solved():
+    model = link(1, **{f"c{j}": {"load": 3 + j, "demand": 1 + j % 2} for j in range(30)})
+    with warnings.catch_warnings(action="ignore"):
+        found = invert.protect(model, 0.01, using="limit", overload=5, budget=0.3)
+    assert found.to_dict()["scenarios_solved"] < 31
+    assert "tightest scenarios" in repr(found)
+    assert holds(found.model, targets=0.01, overload=5)
+
+
+@pytest.mark.parametrize(
+    ("model", "arguments", "error", "words"),
+    [
+        (invert.Model({"x": 1, "y": 1}, {"a": invert.Traffic(invert.Load(1), {"x": 1})}), {}, "ModelError", "network"),
+        (pair(), {"using": ["limits"]}, "ModelError", "using.*limit"),
+        (pair(), {"using": []}, "ModelError", "using: is empty"),
+        (pair(), {"stress_targets": 0.1}, "ModelError", "stress_targets"),
+        (pair(), {"periods": {"p": {"a": {"load": 1, "limit": 9}, "b": 1}}}, "ModelError", "sets the limit of 'a'"),
+        (pair(), {"periods": {"p": {"a": {"load": 1, "demand": 2}, "b": 1}}}, "ModelError", "changes the demand"),
+        (pair(a={"limit": 12}), {"using": "guarantee"}, "TargetError", "'a' needs a limit of 20"),
+        (link(1, a={"arrivals": "pascal", "rate": 1, "slope": 2}), {}, "TargetError", "even in a partition"),
+        (
+            link(1, **{f"c{j}": {"load": 200, "holding_time": j} for j in range(1, 7)}),
+            {"using": "trunk_reservation", "targets": {"c1": 0.1, "c2": 1e-4}},
+            "TooLargeError",
+            "Markov chain.*without trunk reservation",
+        ),
+    ],
+)
+def test_refusals(model, arguments, error, words):
+    with pytest.raises(getattr(invert, error), match=words):
+        invert.protect(model, **{"targets": 0.01} | arguments)
