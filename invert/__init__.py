@@ -50,7 +50,7 @@ if _typing.TYPE_CHECKING:
     from invert._planning.size import size
     from invert._planning.sweep import sweep
     from invert._routing.route import route
-    from invert._simulation.estimates import simulate
+    from invert._simulate import simulate
 
 __version__ = "1.0.0"
 
@@ -115,7 +115,7 @@ _HOMES = {
     "generating_function": "_generating.function",
     "plot": "_output.plots",
     "route": "_routing.route",
-    "simulate": "_simulation.estimates",
+    "simulate": "_simulate",
     **{name: f"_planning.network.{name}" for name in ("bottlenecks", "dimension")},
     **{name: f"_planning.{name}" for name in ("headroom", "occupancy", "size", "sweep")},
     **{name: "_planning.formulas.public" for name in __all__ if name.startswith(("erlang", "engset", "service"))},

@@ -13,7 +13,7 @@ LAYERS = [
     "_errors", "_stamp", "_extensions", "_arrays", "_checks", "_numbers", "_budget", "_parallel",
     "_tabular", "_distribution", "_series", "_chain", "_inversion", "_model", "_generating", "_gibbs",
     "_files", "_paths", "_rerouting",
-    "_methods", "_result", "_solve", "_explain", "_compare", "_planning", "_routing", "_simulation", "_flows",
+    "_methods", "_result", "_solve", "_explain", "_compare", "_planning", "_routing", "_simulate", "_flows",
     "flows", "overflow", "infinite", "downstream", "_output", "__init__", "_cli", "__main__",
 ]  # fmt: skip
 
@@ -42,7 +42,7 @@ def test_the_recursions_import_nothing_from_invert():
 
 
 def test_the_simulation_shares_no_mathematics_with_the_other_methods():
-    paths = [*(ROOT / "invert/_methods/simulation").glob("*.py"), *(ROOT / "invert/_simulation").glob("*.py")]
+    paths = [*(ROOT / "invert/_methods/simulation").glob("*.py"), ROOT / "invert/_simulate.py"]
     names = {name for path in paths for name in imports(path)}
     solvers = tuple(f"invert.{layer}" for layer in ("_series", "_chain", "_inversion", "_generating", "_gibbs"))
     shared = {name for name in names if name.startswith((*solvers, "invert._methods"))}

@@ -21,6 +21,7 @@ from invert._numbers.arithmetic import Pair
 
 _SUM_TOLERANCE = 1e-9  # thirds typed to ten digits pass, and are then divided by their sum
 _NO_HEAD = long_doubles([])
+_DEPTH_OF_A_LARGE_BATCH = 10.0  # The share e^−10 of a geometric tail is too little to change a drift or a rough size.
 
 
 class Tails:
@@ -67,6 +68,12 @@ class Tails:
     @property
     def mean(self) -> np.longdouble:
         return np.longdouble(self.head.sum() + self._tail)
+
+    @property
+    def large_size(self) -> float:
+        """A size that hardly any batch exceeds."""
+        beyond_head = 1 - _DEPTH_OF_A_LARGE_BATCH / math.log(self.ratio) if self.endless else 0.0
+        return len(self.head) + beyond_head
 
     @property
     def identity(self) -> object:

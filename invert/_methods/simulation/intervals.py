@@ -1,4 +1,19 @@
-"""From the tallies of independent runs to the measures and their intervals."""
+"""From the tallies of independent runs to the measures and their intervals.
+
+A measure is a ratio v of two sums over all runs. Its `scatter` is the quantile times its standard error. That says
+nothing of an episode that no run saw, such as a rare batch that fills a link. Up to `missed` of those may have been
+due, and each would have added u to the measure. So
+
+    half = √(scatter² + (missed · u)²),  where u is `_Unseen.beside_many`.
+
+If half < v/2, the interval is v · exp(±half/v). A share is treated alike at both of its ends: if half is below half of
+both v and 1 − v, its odds v/(1 − v) are multiplied by exp(±half/(v(1 − v))). Otherwise only one end is known:
+
+    from 0 to v + 2 · scatter + missed · u,  where u is `_Unseen.at_most`,
+
+and the mirror image of that for a share above 1/2. `_unseen_losses` and `_unseen_customers` give u: what one episode
+adds to the upper sum, over the lower sum.
+"""
 
 from __future__ import annotations
 
@@ -43,7 +58,7 @@ class Ratios(NamedTuple):
         return value, spread / math.sqrt(len(self.above))
 
 
-class Level(NamedTuple):
+class Confidence(NamedTuple):
     """What a level of confidence asks for.
 
     quantile: the standard errors in a half-width.
@@ -107,7 +122,10 @@ def _unseen_losses(tables: Tables, tallies: Floats, sluggishness: float) -> _Uns
     # Whatever its cause, a spell lasts no longer than the system's memory.
     spells = sluggishness * floats([_spell_of_a_rare_batch(tables), tables.longest])
 
-    # Arrivals that depend on the state may come at their peak rate in such a spell, and their looks differ in weight.
+    # u = spell · by_spell + by_look, with a row for each share. A unit of time without room is the share `per_time` of
+    # the run, and loses the share `per_arrival` of the arrivals. One look is the share `arrival` of the arrivals, and
+    # `look` of the time. It counts `large` times over where customers are counted and not batches.
+    # Arrivals that depend on the state may come at their peak rate in a spell, and their looks differ in weight.
     with np.errstate(all="ignore"):
         per_time = np.broadcast_to(1 / named.time, scales.rate.shape)
         per_arrival = np.where(classes.dependent, scales.peak_rate / named.batches, per_time)
@@ -126,6 +144,7 @@ def _unseen_customers(tables: Tables, tallies: Floats, sluggishness: float) -> _
     scales = tables.scales
     time = tables.named(tallies).time
     most = tables.classes.most * (scales.rate > 0)
+    # u = stay · batch + kept_out + rounding, where `stay` is the share of the run for which one customer stays.
     stay = sluggishness / tables.classes.service_rate / time.sum()
     # Each stay is also rounded to the clock, which may be coarse beside a very short one.
     rounding = EPS * time.max() * scales.rate * np.minimum(tables.mean_sizes, most)
@@ -136,42 +155,39 @@ def _unseen_customers(tables: Tables, tallies: Floats, sluggishness: float) -> _
     return _Unseen(stay * batch + kept_out + rounding, stay * family + rounding)
 
 
-def _ends(ratios: Ratios, unseen: _Unseen, level: Level, is_share: bool) -> Intervals:
-    """The less often something is seen, the less its estimate scatters. So an interval is even about the logarithm.
-
-    A share is treated alike at both of its ends, by the logarithm of its odds.
-    """
+def _ends(ratios: Ratios, unseen: _Unseen, confidence: Confidence, is_share: bool) -> Intervals:
+    """The less often something is seen, the less its estimate scatters. So an interval is even about the logarithm."""
     value, standard_error = ratios.pooled()
-    scatter = level.quantile * standard_error
-    half = np.hypot(scatter, level.missed * unseen.beside_many)
+    scatter = confidence.quantile * standard_error
+    half = np.hypot(scatter, confidence.missed * unseen.beside_many)
     # Where so little was seen, the scatter is itself uncertain by about its own size.
-    reach = 2 * scatter + level.missed * unseen.at_most
+    one_sided = 2 * scatter + confidence.missed * unseen.at_most
     with np.errstate(all="ignore"):
         if not is_share:
             known = half < _KNOWN * value
             factor = np.exp(half / value)
             low = np.where(known, value / factor, 0.0)
-            return Intervals(value, low, np.where(known, value * factor, value + reach))
+            return Intervals(value, low, np.where(known, value * factor, value + one_sided))
         rest = 1 - value
         known = half < _KNOWN * np.minimum(value, rest)
         factor = np.exp(half / (value * rest))
-        low = np.where(known, value / (value + rest * factor), np.where(value > rest, value - reach, 0.0))
-        high = np.where(known, value / (value + rest / factor), np.where(value > rest, 1.0, value + reach))
+        low = np.where(known, value / (value + rest * factor), np.where(value > rest, value - one_sided, 0.0))
+        high = np.where(known, value / (value + rest / factor), np.where(value > rest, 1.0, value + one_sided))
     return Intervals(value, np.fmax(low, 0.0), np.fmin(high, 1.0))
 
 
-def measures(tables: Tables, tallies: Floats, level: Level, sluggishness: float = 1.0) -> Intervals:
+def measures(tables: Tables, tallies: Floats, confidence: Confidence, sluggishness: float = 1.0) -> Intervals:
     """By measure and class, from the tallies of each run.
 
     sluggishness: how many times slower the system was found to forget than its holding times would have it.
     """
-    shares = _ends(shares_of(tables, tallies), _unseen_losses(tables, tallies, sluggishness), level, True)
-    carried = _ends(carried_of(tables, tallies), _unseen_customers(tables, tallies, sluggishness), level, False)
+    shares = _ends(shares_of(tables, tallies), _unseen_losses(tables, tallies, sluggishness), confidence, True)
+    carried = _ends(carried_of(tables, tallies), _unseen_customers(tables, tallies, sluggishness), confidence, False)
     carried = carried._replace(high=np.minimum(carried.high, tables.classes.most))
     return Intervals(*(np.vstack(parts) for parts in zip(shares, carried, strict=True)))
 
 
-def busy_units(tables: Tables, tallies: Floats, level: Level, sluggishness: float) -> Intervals:
+def busy_units(tables: Tables, tallies: Floats, confidence: Confidence, sluggishness: float) -> Intervals:
     """By resource."""
     choices = np.diff(tables.classes.first_choice)
     by_class = _unseen_customers(tables, tallies, sluggishness)
@@ -179,4 +195,4 @@ def busy_units(tables: Tables, tallies: Floats, level: Level, sluggishness: floa
     unseen = np.zeros((len(by_class), len(tables.free)))
     for units, customers in zip(unseen, by_class, strict=True):
         np.maximum.at(units, tables.uses.resource, tables.uses.demand * customers.repeat(choices)[tables.uses.choice])
-    return _ends(busy_of(tables, tallies), _Unseen(*unseen), level, False)
+    return _ends(busy_of(tables, tallies), _Unseen(*unseen), confidence, False)

@@ -9,9 +9,9 @@ cdef class EventLoop:
     cdef object state
     cdef bint complete
     cdef xp.Index count
-    cdef Indices first_choice, first_rate, first_depth, ceiling, dependent, listed, most
-    cdef Reals base, slope, tail_step, service_rate, probe_rate, listed_rates, depths
-    cdef Indices first_use, resource, demand, reserved, kept
+    cdef Indices first_choice, first_rate, first_depth, ceiling, dependent, has_roster, most
+    cdef Reals base, slope, tail_step, service_rate, probe_rate, rate_table, depths
+    cdef Indices first_use, resource, demand, guaranteed, reservation
     cdef Indices free, customers, batches, placed, taken
     cdef Reals changed, rates
     cdef Indices first_slot, batch_of, choice_of, left, unused

@@ -29,21 +29,21 @@ class EventLoop:
         self.first_depth = vectors.indices_over(classes.first_depth)
         self.ceiling = vectors.indices_over(classes.ceiling)
         self.dependent = vectors.indices_over(classes.dependent)
-        self.listed = vectors.indices_over(classes.listed)
+        self.has_roster = vectors.indices_over(classes.has_roster)
         self.most = vectors.indices_over(classes.most)
         self.base = vectors.reals_over(classes.base)
         self.slope = vectors.reals_over(classes.slope)
         self.tail_step = vectors.reals_over(classes.tail_step)
         self.service_rate = vectors.reals_over(classes.service_rate)
         self.probe_rate = vectors.reals_over(classes.probe_rate)
-        self.listed_rates = vectors.reals_over(tables.rates)
+        self.rate_table = vectors.reals_over(tables.rates)
         self.depths = vectors.reals_over(tables.depths)
 
         self.first_use = vectors.indices_over(tables.first_use)
         self.resource = vectors.indices_over(tables.uses.resource)
         self.demand = vectors.indices_over(tables.uses.demand)
-        self.reserved = vectors.indices_over(tables.uses.reserved)
-        self.kept = vectors.indices_over(tables.uses.kept)
+        self.guaranteed = vectors.indices_over(tables.uses.guaranteed)
+        self.reservation = vectors.indices_over(tables.uses.reservation)
 
         self.free = vectors.indices_over(state.free)
         self.customers = vectors.indices_over(state.customers)
@@ -165,7 +165,7 @@ class EventLoop:
         if n >= self.ceiling.at[j]:
             return 0.0
         if self.first_rate.at[j] < self.first_rate.at[j + 1]:
-            return self.listed_rates.at[self.first_rate.at[j] + n]
+            return self.rate_table.at[self.first_rate.at[j] + n]
         return self.base.at[j] + self.slope.at[j] * n
 
     def _update_rates(self, j: xp.Index) -> None:
@@ -198,7 +198,7 @@ class EventLoop:
 
     def _is_cramped(self, j: xp.Index, size: xp.Index) -> bool:
         """Whether the roster may have too few slots for so many more customers. If so, it notes how many it needs."""
-        if not self.listed.at[j]:
+        if not self.has_roster.at[j]:
             return False
         self.slots_wanted = min(self.customers.at[j] + size, self.most.at[j])
         if self.slots_wanted > self.first_slot.at[j + 1] - self.first_slot.at[j]:
@@ -210,8 +210,8 @@ class EventLoop:
         room: xp.Index = -1
         for use in range(self.first_use.at[choice], self.first_use.at[choice + 1]):
             demand = self.demand.at[use]
-            units = max(self.free.at[self.resource.at[use]] - self.kept.at[use], 0)
-            units += max(self.reserved.at[use] - self.placed.at[choice] * demand, 0)
+            units = max(self.free.at[self.resource.at[use]] - self.reservation.at[use], 0)
+            units += max(self.guaranteed.at[use] - self.placed.at[choice] * demand, 0)
             fit = units // demand
             if room < 0 or fit < room:
                 room = fit
@@ -226,8 +226,9 @@ class EventLoop:
         self.changed.at[choice] = self.now
         for use in range(self.first_use.at[choice], self.first_use.at[choice + 1]):
             demand = self.demand.at[use]
-            reserved = self.reserved.at[use]
-            _count(self.free, self.resource.at[use], max(before * demand, reserved) - max(after * demand, reserved))
+            guaranteed = self.guaranteed.at[use]
+            freed = max(before * demand, guaranteed) - max(after * demand, guaranteed)
+            _count(self.free, self.resource.at[use], freed)
 
     def _place(self, j: xp.Index, size: xp.Index, arrival_rate: float) -> xp.Index:
         """Put a batch on the choices of its class in their order, and tally how it fared. Returns how many got in.
@@ -276,11 +277,11 @@ class EventLoop:
         first = self.first_slot.at[j]
         slot = first + self.customers.at[j]
         batch: xp.Index = 0
-        if self.listed.at[j]:
+        if self.has_roster.at[j]:
             batch = self.unused.at[first + self.batches.at[j]]
             self.left.at[first + batch] = admitted
         for choice in range(self.first_choice.at[j], self.first_choice.at[j + 1]):
-            if self.listed.at[j]:
+            if self.has_roster.at[j]:
                 for _ in range(self.taken.at[choice]):
                     self.batch_of.at[slot] = batch
                     self.choice_of.at[slot] = choice
@@ -299,7 +300,7 @@ class EventLoop:
     def _depart(self, j: xp.Index, customer: xp.Index) -> None:
         """The customers of a class are numbered from 0, by the roster or else by their choices."""
         _count(self.customers, j, -1)
-        if not self.listed.at[j]:
+        if not self.has_roster.at[j]:
             choice = self.first_choice.at[j]
             while customer >= self.placed.at[choice]:
                 customer -= self.placed.at[choice]

@@ -49,7 +49,7 @@ class Replication:
 def memory_of(tables: Tables) -> float:
     """The most bytes that a replication is likely to hold."""
     customers = np.minimum(tables.scales.crowd + tables.scales.large_batch, tables.classes.most)
-    return _ROSTER_BYTES * float(customers @ tables.classes.listed) + 2 * tables.no_tallies().nbytes
+    return _ROSTER_BYTES * float(customers @ tables.classes.has_roster) + 2 * tables.no_tallies().nbytes
 
 
 def started_empty(tables: Tables, rng: np.random.Generator) -> Replication:

@@ -19,7 +19,7 @@ from invert._errors import TooLargeError
 from invert._inversion.goal import Goal
 from invert._methods.answer import Answer
 from invert._methods.simulation import intervals
-from invert._methods.simulation.intervals import Intervals, Level, Ratios
+from invert._methods.simulation.intervals import Confidence, Intervals, Ratios
 from invert._methods.simulation.replication import advanced, memory_of, started_empty, started_full
 from invert._methods.simulation.tables import Tables, tables_of
 from invert._model.system import Stream
@@ -33,8 +33,9 @@ _EMPTY = slice(0, None, 2)
 _FULL = slice(1, None, 2)
 
 # A run stops when its interval looks narrow enough, which favours intervals that are too narrow by chance. That costs
-# about one point of coverage. So the quantile is Student's for 96%, with 31 degrees of freedom.
-_LEVEL = Level(quantile=2.1438, missed=3.0)
+# about one point of coverage. So a 95% interval takes Student's quantile for 96%.
+_QUANTILE_LEVEL = 0.96
+_MISSED = 3.0  # What is due so many times goes unseen with a chance of 5%.
 
 # The runs that started empty and those that started full disagree if they differ by more than chance would make them
 # this often. A false alarm only lengthens the warm-up.
@@ -52,7 +53,7 @@ _GROWTH = (1.25, 3.0)
 
 # An event that fewer than a quarter of the replications see in a twentieth of the budget would need hundreds of budgets
 # for an interval of 1%.
-_SELDOM = 0.25
+_LEAST_SHARE_SEEING = 0.25
 _PATIENCE = 0.05
 
 
@@ -171,7 +172,11 @@ class _Run:
 
     def estimates(self, starts: slice = slice(None)) -> tuple[Intervals, Intervals]:
         """The measures of the classes, and the busy units of the resources."""
-        arguments = self._tables, self.tallies[starts], _LEVEL, self._sluggishness
+        from scipy import special
+
+        tallies = self.tallies[starts]
+        confidence = Confidence(special.stdtrit(len(tallies) - 1, (1 + _QUANTILE_LEVEL) / 2), _MISSED)
+        arguments = self._tables, tallies, confidence, self._sluggishness
         return intervals.measures(*arguments), intervals.busy_units(*arguments)
 
     @property
@@ -195,7 +200,7 @@ def _converge(run: _Run, tables: Tables, goal: Goal) -> bool:
         while not _disagree(tables, run.tallies):
             found, _ = run.estimates()
             shortfall = _shortfall(found, goal)
-            seen = np.count_nonzero(tables.named(run.tallies).lost, axis=0) >= _SELDOM * REPLICATIONS
+            seen = np.count_nonzero(tables.named(run.tallies).lost, axis=0) >= _LEAST_SHARE_SEEING * REPLICATIONS
             if shortfall.max() <= 1 or run.out_of_time or (run.out_of_patience and not seen[shortfall > 1].any()):
                 return True
             growth = float(shortfall.max()) ** 2

@@ -1,4 +1,8 @@
-"""Rough sizes of a class's traffic. They set the starts, lengths and prices of runs, and never enter an estimate."""
+"""Rough sizes of a class's traffic.
+
+They set the starts, lengths and prices of runs, and the allowance that an interval makes for what no run saw. They
+never enter the value of an estimate.
+"""
 
 from __future__ import annotations
 
@@ -12,9 +16,6 @@ import numpy as np
 from invert._arrays import Floats, floats
 from invert._model.batches import Tails
 from invert._model.system import Stream
-
-# Of a geometric tail of sizes, the share e^−10 lies beyond what counts as a large batch.
-_DEPTH_OF_A_LARGE_BATCH = 10.0
 
 # A crowd is twice the mean and then a few batches, which is far above the usual at small loads as well as large.
 _CROWD_OVER_MEAN = 2.0
@@ -39,12 +40,12 @@ class Scales(NamedTuple):
 
 def _lifetime(tails: Tails) -> float:
     """About the holding times for which a batch is in service. With k customers left, the next leaves after 1/k."""
-    listed = len(tails.head)
-    lifetime = float(floats(tails.head) @ (1 / np.arange(1, listed + 1)))
+    head_length = len(tails.head)
+    lifetime = float(floats(tails.head) @ (1 / np.arange(1, head_length + 1)))
     if tails.endless:
         # Each of these bounds the sum over the tail, and the first is that sum if there is no head.
         from_one = -math.log1p(-tails.ratio) / tails.ratio
-        lifetime += float(tails.rest) * min(from_one, 1 / (listed + 1) / (1 - tails.ratio))
+        lifetime += float(tails.rest) * min(from_one, 1 / (head_length + 1) / (1 - tails.ratio))
     return lifetime
 
 
@@ -52,9 +53,7 @@ def _scales(stream: Stream, free: list[int]) -> tuple[float, ...]:
     """One entry for each field of `Scales`."""
     law = stream.law
     tails = stream.tails
-    large_batch = float(len(tails.head))
-    if tails.endless:
-        large_batch += 1 - _DEPTH_OF_A_LARGE_BATCH / math.log(tails.ratio)
+    large_batch = tails.large_size
     if law.idle:
         return 0.0, 0.0, 0.0, 0.0, large_batch
 

@@ -12,7 +12,7 @@ from invert._methods.simulation.tables import Tables
 
 
 class Roster(NamedTuple):
-    """Which customers came together, for the classes that are `listed`. Each has its slots from `first_slot` on.
+    """Which customers came together, for the classes with `has_roster`. Each has its slots from `first_slot` on.
 
     batch, choice: those of each customer in service, in no order. A batch is known by a number within its class.
     left: by that number, the customers of the batch that are still in service.

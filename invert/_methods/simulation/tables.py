@@ -35,7 +35,7 @@ class Classes(NamedTuple):
 
     probe_rate: of probes, which are batches that see whether they would get in, and never join.
     dependent: whether the rate of arrivals depends on the batches in service.
-    listed: whether it must be known which customers came together, as that is the only way to count those batches.
+    has_roster: whether it must be known which customers came together, as that is the only way to count those batches.
     most: customers in service, by the limit or the capacities.
     """
 
@@ -49,18 +49,22 @@ class Classes(NamedTuple):
     service_rate: Floats
     probe_rate: Floats
     dependent: Integers
-    listed: Integers
+    has_roster: Integers
     most: Integers
 
 
 class Uses(NamedTuple):
-    """What one choice of a class asks of one resource. `kept` units must stay free, and `reserved` ones are its own."""
+    """What one choice of a class asks of one resource.
+
+    guaranteed: the units that are its own.
+    reservation: the units that trunk reservation keeps it out of.
+    """
 
     choice: Integers
     resource: Integers
     demand: Integers
-    reserved: Integers
-    kept: Integers
+    guaranteed: Integers
+    reservation: Integers
 
 
 class Tallies(NamedTuple):
@@ -188,7 +192,7 @@ def tables_of(streams: Sequence[Stream], free: list[int], complete: bool) -> Tab
         service_rate=service_rate,
         probe_rate=probe_rate,
         dependent=dependent,
-        listed=dependent * _integers(not stream.tails.single for stream in streams),
+        has_roster=dependent * _integers(not stream.tails.single for stream in streams),
         most=most,
     )
     uses = _uses(streams)

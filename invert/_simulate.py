@@ -1,4 +1,4 @@
-"""Confidence intervals from one long run, by batch means."""
+"""`simulate`: confidence intervals from one long run of the event loop, by batch means."""
 
 from __future__ import annotations
 
@@ -26,7 +26,11 @@ from invert._tabular import Row
 
 _SEGMENTS = 20
 _DEFAULT_BATCHES = 200_000
-_SELDOM = 0.75  # an estimate is sparse if fewer than this share of the segments saw its event
+_SPARSE_BELOW = 0.75  # an estimate is sparse if fewer than this share of the segments saw its event
+
+# A run is accepted by the events that are expected, and chance must not then get it refused. It is stopped only if that
+# estimate proves far too low, once its events have cost so many budgets.
+_OVERRUN = 2
 
 
 class Estimate(NamedTuple):
@@ -94,7 +98,7 @@ def _segments(tables: Tables, warmup: float, duration: float, work: Work) -> Flo
             before = replication.events
             replication = advanced(tables, work.budget, length, replication)
             seconds = (replication.events - before) * tables.event_seconds
-            work.reserve(seconds / 2, 0, "the simulation")  # in case the estimate was far too low
+            work.reserve(seconds / _OVERRUN, 0, "the simulation")
             work.advance(seconds)
             _extensions.note_loops(seconds / _extensions.SLOWNESS)
         tallies.append(replication.end_stretch(tables))
@@ -106,7 +110,7 @@ def _sparse(tables: Tables, segments: Floats) -> Booleans:
     lost, whole = intervals.shares_of(tables, segments)
     seen_shares = np.minimum(np.count_nonzero(lost, axis=0), np.count_nonzero(whole - lost, axis=0))
     seen_customers = np.count_nonzero(intervals.carried_of(tables, segments).above, axis=0)
-    return np.vstack([seen_shares, seen_customers]) < _SELDOM * _SEGMENTS
+    return np.vstack([seen_shares, seen_customers]) < _SPARSE_BELOW * _SEGMENTS
 
 
 def simulate(
@@ -147,7 +151,7 @@ def simulate(
     except TooLargeError as error:
         raise TooLargeError(f"{error}. A shorter duration and warm-up would work, or a larger budget") from None
 
-    level = intervals.Level(special.stdtrit(_SEGMENTS - 1, (1 + confidence) / 2), -math.log1p(-confidence))
+    level = intervals.Confidence(special.stdtrit(_SEGMENTS - 1, (1 + confidence) / 2), -math.log1p(-confidence))
     fields = (*intervals.measures(tables, segments, level), _sparse(tables, segments))
     classes = {
         name: ClassEstimates(*map(Estimate, *(field[:, j].tolist() for field in fields)))
