@@ -14,7 +14,7 @@ from benchmarks.report import clock, table
 from benchmarks.scoreboard import TARGETS
 from invert._methods.markov.admission import admission_of, free_units
 from invert._methods.markov.lattice import Lattice
-from invert._methods.markov.moves import Arrivals, moves_of
+from invert._methods.markov.moves import ArrivalMoves, moves_of
 from invert._methods.markov.pools import layout_of
 from invert._methods.markov.windows import whole_windows
 from invert._model.system import system_of
@@ -47,7 +47,7 @@ def _by_scipy(model: invert.Model) -> tuple[int, float, list[float]]:
     free = free_units(lattice)
     admissions = [admission_of(j, lattice, free) for j in range(len(layout.streams))]
     rates: Any = moves_of(
-        lattice, [Arrivals(lattice, j, a, False) for j, a in enumerate(admissions)], free, float
+        lattice, [ArrivalMoves(lattice, j, a, False) for j, a in enumerate(admissions)], free, float
     ).rates
 
     start = time.process_time()

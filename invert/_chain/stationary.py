@@ -2,11 +2,13 @@
 
 The weights of a large chain span more than the range of doubles, and a rare state needs as many digits as a likely
 one. So each weight is a known scale times an unknown x, and the balance of each state is divided by its flow at that
-scale. That gives x = P·x, where P has no negative entry. The weight of one likely state, the anchor, is held fixed.
+scale. That gives x = P·x, where P has no negative entry. The anchor is the state with the largest flow, which
+need not be the likeliest. Its weight is held fixed.
 
 Whatever found x, its error is (I − P)⁻¹ times its residual, and that inverse has no negative entry. So any h for which
 (I − P)·h is at least the residual bounds it, entry by entry. That inequality is checked here, so the bound needs no
-trust in the solver. Where (I − P)·h = x, h/x is the mean number of steps since the chain was last at the anchor.
+trust in the solver. Where (I − P)·h = x, h/x is a state's age: the mean number of steps since the chain was last at
+the anchor.
 """
 
 from __future__ import annotations
@@ -39,22 +41,22 @@ _MOST_REDUCTION = 1e-8  # in one solve in doubles, whose solution may be 1e8 tim
 _SHORTFALL = 0.3  # by which (I − P)·h may miss its right side in any state
 
 
-class Law(NamedTuple):
+class Weights(NamedTuple):
     """By state, the logarithm of a weight and the relative error of that weight.
 
-    steps: a bound on the mean steps that part a state from the likeliest. It is not found for a small chain.
+    age: a bound, over all states, on the mean steps since the chain was last at the anchor. Elimination finds none.
     """
 
     logs: LongDoubles
     errors: Floats
-    steps: float = math.nan
+    age: float = math.inf
 
 
-def small_law(rates: Any) -> Law:
+def small_law(rates: Any) -> Weights:
     """`rates` go from row to column."""
     law, bound = by_elimination(long_doubles(rates.toarray()))
     law = np.maximum(law, np.finfo(np.longdouble).tiny)
-    return Law(np.log(law), floats(np.minimum(bound / law, 1 / EPS)))
+    return Weights(np.log(law), floats(np.minimum(bound / law, 1 / EPS)))
 
 
 class _Balance:
@@ -119,20 +121,20 @@ class _Scaled:
         margins[self._anchor] = 1
         return h / margins.min() if margins.min() > 0 and h.min() >= 0 else np.full(len(h), np.inf)
 
-    def law(self, solver: AnchoredFactors | Multilevel, x: Floats, aim: float) -> Law:
+    def law(self, solver: AnchoredFactors | Multilevel, x: Floats, aim: float) -> Weights:
         """Refine x until its relative error is within `aim`, or no longer falls."""
         exits = self._balance.exits
         # A residual is measured in its own round-off, below which it cannot fall.
         roundings = self._balance.roundings / self._balance.roundings.min()
         noise = LONG_EPS / 2 * float(self._balance.roundings.min())
         h = self._majorant(solver, roundings * x)
-        steps = float((h / x).max())
+        age = float((h / x).max())
         rates = self._balance.like(long_doubles(self._rates))
         weights = self._mantissas * long_doubles(x)
 
         best = weights
         least = math.inf
-        while steps < math.inf and weights.min() > 0:
+        while age < math.inf and weights.min() > 0:
             residual = floats((rates @ weights - exits * weights) / (exits * self._mantissas))
             residual[self._anchor] = 0
             size = float(((np.abs(residual) / roundings + noise * floats(weights / self._mantissas)) / x).max())
@@ -140,21 +142,21 @@ class _Scaled:
             if size < least:
                 best = weights
                 least = size
-            if not has_fallen or size < 2 * noise or size * steps < aim:
+            if not has_fallen or size < 2 * noise or size * age < aim:
                 break
-            correction = solver.solve(residual, max(_MOST_REDUCTION, aim / (size * steps)))
+            correction = solver.solve(residual, max(_MOST_REDUCTION, aim / (size * age)))
             correction[self._anchor] = 0
             weights = weights + self._mantissas * correction
 
         errors = least * h / floats(best / self._mantissas) if least < math.inf else np.full(len(x), np.inf)
-        return Law(np.log(best) + self._powers * np.log(np.longdouble(2)), errors, steps)
+        return Weights(np.log(best) + self._powers * np.log(np.longdouble(2)), errors, age)
 
 
-def _unsolved(logs: Floats) -> Law:
-    return Law(long_doubles(logs), np.full(len(logs), np.inf), math.inf)
+def _unsolved(logs: Floats) -> Weights:
+    return Weights(long_doubles(logs), np.full(len(logs), np.inf))
 
 
-def factored_law(rates: Any, factoring: Callable[[], None]) -> Law:
+def factored_law(rates: Any, factoring: Callable[[], None]) -> Weights:
     """By sparse elimination. `rates` go from row to column, and `factoring` is called before each factorization."""
     balance = _Balance(rates)
     # At first the unknowns are the flows themselves, which cannot overflow.
@@ -192,7 +194,7 @@ def _first_guess(rates: Any, balance: _Balance) -> Floats:
     return logs
 
 
-def iterated_law(rates: Any, aim: float, cycled: Callable[[float], None]) -> Law:
+def iterated_law(rates: Any, aim: float, cycled: Callable[[float], None]) -> Weights:
     """By iteration, to a relative error of `aim` if it can. `cycled` hears of the work, in cycles of `Multilevel`."""
     balance = _Balance(rates)
     logs = _first_guess(rates, balance)

@@ -104,7 +104,7 @@ def test_a_table_of_rates_reaches_as_far_as_all_choices():
 
 def test_batches_that_must_be_told_apart_take_no_alternatives():
     model = link(9, x={"arrivals": "binomial", "sources": 3, "rate": 1, "batch": 2, "demand": 2, "alternatives": [1]})
-    with pytest.raises(invert.TooLargeError, match=r"only two of the three.*simulat"):
+    with pytest.raises(invert.ModelError, match=r"classes\.x: .*only two of the three.*'simulation'$"):
         invert.solve(model)
 
 

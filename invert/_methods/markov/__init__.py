@@ -5,5 +5,6 @@ rates between them. `driver` prices and solves the chain, and `measures` reads t
 """
 
 from invert._methods.markov.driver import OBSTACLE, Chain, chain_of, solve
+from invert._methods.markov.pools import require_supported
 
-__all__ = ["OBSTACLE", "Chain", "chain_of", "solve"]
+__all__ = ["OBSTACLE", "Chain", "chain_of", "require_supported", "solve"]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from invert._arrays import Floats, Integers
-from invert._methods.markov.lattice import Lattice, taken
+from invert._methods.markov.lattice import Lattice
 from invert._methods.markov.pools import Choice
 
 
@@ -40,21 +40,21 @@ def free_units(lattice: Lattice) -> dict[int, Integers]:
     for c, pool in enumerate(layout.pools):
         customers = lattice.customers(c)
         for i in pool.demand:
-            free[i] -= taken(pool, customers, i)
+            free[i] -= pool.taken(customers, i)
     return free
 
 
 def _idle(choice: Choice, lattice: Lattice, resource: int) -> Integers | int:
     """The units of its guarantee that a choice does not use."""
-    if resource not in choice.reserved:
+    if resource not in choice.guaranteed:
         return 0
-    return np.maximum(choice.reserved[resource] - lattice.customers(choice.pool) * choice.demand[resource], 0)
+    return np.maximum(choice.guaranteed[resource] - lattice.customers(choice.pool) * choice.demand[resource], 0)
 
 
 def room_on(choice: Choice, lattice: Lattice, free: Mapping[int, Integers]) -> Integers:
     """A reservation keeps a choice out of the last free units, but never out of its own guarantee."""
     fits = (
-        (np.maximum(free[i] - choice.kept.get(i, 0), 0) + _idle(choice, lattice, i)) // units
+        (np.maximum(free[i] - choice.reservation.get(i, 0), 0) + _idle(choice, lattice, i)) // units
         for i, units in choice.demand.items()
     )
     return np.asarray(reduce(np.minimum, fits), dtype=np.int64)

@@ -20,7 +20,7 @@ from invert._methods.markov import prices, sizes
 from invert._methods.markov.admission import Admission, admission_of, free_units
 from invert._methods.markov.lattice import Lattice
 from invert._methods.markov.measures import ClassLaws, law_of, member_blocking
-from invert._methods.markov.moves import Arrivals, Moves, moves_of
+from invert._methods.markov.moves import ArrivalMoves, Moves, moves_of
 from invert._methods.markov.pools import Layout, layout_of
 from invert._methods.markov.windows import Window, depth_of_refusals, whole_windows, windows_to
 from invert._model.system import Stream
@@ -73,7 +73,7 @@ class Chain(NamedTuple):
         units = np.zeros(self.lattice.count, dtype=np.int64)
         for c, pool in enumerate(layout.pools):
             if resource in pool.demand:
-                floor = pool.reserved.get(resource, 0) if reserved else 0
+                floor = pool.guaranteed.get(resource, 0) if reserved else 0
                 units += np.maximum(self.lattice.customers(c) * pool.demand[resource], floor)
         if reserved:
             units += sum(stream.reserved.get(resource, 0) for stream in layout.streams if stream.law.idle)
@@ -101,7 +101,7 @@ def _recurrent(moves: Moves) -> Integers:
     return np.sort(csgraph.breadth_first_order(links, moves.stride - 1, return_predecessors=False))
 
 
-def _law(rates: Any, is_whole: bool, rtol: float, account: prices.Account) -> stationary.Law:
+def _law(rates: Any, is_whole: bool, rtol: float, account: prices.Account) -> stationary.Weights:
     count = rates.shape[0]
     if count == 1 or (count <= stationary.DENSE and is_whole):
         return stationary.small_law(rates)
@@ -130,7 +130,7 @@ def _solved(layout: Layout, windows: list[Window], rtol: float, work: Work) -> C
     free = free_units(lattice)
     admissions = [admission_of(j, lattice, free) for j in range(len(layout.streams))]
     is_small = lattice.count <= stationary.DENSE
-    arrivals = [Arrivals(lattice, j, admission, not is_small) for j, admission in enumerate(admissions)]
+    arrivals = [ArrivalMoves(lattice, j, admission, not is_small) for j, admission in enumerate(admissions)]
     account = prices.Account(lattice, arrivals, work)
 
     moves = moves_of(lattice, arrivals, free, np.longdouble if is_small else float)
@@ -152,10 +152,10 @@ def _solved(layout: Layout, windows: list[Window], rtol: float, work: Work) -> C
     # The moves across the edges of the windows were dropped. In the whole chain each would start a trip that ends in
     # another state, and the two chains differ only until both have been to their likeliest state.
     log_misplaced = 0.0 if escapes.any() else -math.inf
-    if escapes.any() and law.steps < math.inf:
+    if escapes.any() and law.age < math.inf:
         log_flow = _log_sum(law.logs[escapes > 0] + np.log(escapes[escapes > 0])) - log_total
         longest_stay = 1 / float(rates.sum(axis=1)[is_state].min())
-        log_misplaced = min(float(log_flow) + math.log(_WAYS_BACK * law.steps * longest_stay), 0.0)
+        log_misplaced = min(float(log_flow) + math.log(_WAYS_BACK * law.age * longest_stay), 0.0)
     return Chain(lattice, reached, admissions, logs, errors, log_misplaced)
 
 

@@ -48,18 +48,18 @@ class Groupings:
     def __init__(self, stream: Stream, most: int) -> None:
         most_batches = stream.law.most(most)
         largest = _largest_batch(stream, most)
-        self._listed: list[Batches] = [()]
-        for batches in self._listed:
+        self._by_number: list[Batches] = [()]
+        for batches in self._by_number:
             if len(batches) < most_batches:
                 sizes = range(batches[-1] if batches else 1, min(largest, most - sum(batches)) + 1)
-                self._listed.extend((*batches, size) for size in sizes)
-        self._listed.sort(key=sum)
-        self._numbers = {batches: number for number, batches in enumerate(self._listed)}
-        self.customers: Integers = np.array(list(map(sum, self._listed)))
-        self.batches: Integers = np.array(list(map(len, self._listed)))
+                self._by_number.extend((*batches, size) for size in sizes)
+        self._by_number.sort(key=sum)
+        self._numbers = {batches: number for number, batches in enumerate(self._by_number)}
+        self.customers: Integers = np.array(list(map(sum, self._by_number)))
+        self.batches: Integers = np.array(list(map(len, self._by_number)))
 
         departures = []
-        for number, batches in enumerate(self._listed):
+        for number, batches in enumerate(self._by_number):
             for size, count in Counter(batches).items():
                 k = batches.index(size)
                 shorter = (size - 1,) if size > 1 else ()
@@ -73,7 +73,7 @@ class Groupings:
         found = []
         for pair in pairs.tolist():
             number, size = divmod(pair, span)
-            batches = self._listed[number]
+            batches = self._by_number[number]
             k = bisect.bisect(batches, size)
             found.append(self._numbers.get((*batches[:k], size, *batches[k:]), -1))
         return np.array(found, dtype=np.int64)[which]

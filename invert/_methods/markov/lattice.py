@@ -9,7 +9,7 @@ import numpy as np
 
 from invert._arrays import Integers
 from invert._methods.markov.groupings import Groupings, count_groupings
-from invert._methods.markov.pools import Layout, Pool
+from invert._methods.markov.pools import Layout
 from invert._methods.markov.windows import Window
 
 OUTSIDE = -1
@@ -23,12 +23,6 @@ def spread(counts: Integers) -> tuple[Integers, Integers]:
     """Each number k, `counts[k]` times; and beside those, 0 to `counts[k]` − 1."""
     owners = np.repeat(np.arange(len(counts)), counts)
     return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
-
-
-def taken(pool: Pool, customers: Integers, resource: int) -> Integers:
-    """`Pool.taken`, for an array."""
-    units = customers * pool.demand[resource]
-    return np.maximum(units - pool.reserved[resource], 0) if resource in pool.reserved else units
 
 
 class Lattice:
@@ -65,7 +59,7 @@ class Lattice:
             users.update(pool.demand.keys())
 
         left: dict[int, Integers] = {}
-        kept: dict[int, int] = {}
+        reservations: dict[int, int] = {}
         nodes = 1
         for c, (pool, window) in enumerate(zip(pools, self.windows, strict=True)):
             most = np.full(nodes, window.high)
@@ -75,9 +69,9 @@ class Lattice:
                 needed[i] -= pool.taken(window.low, i)
                 users[i] -= 1
                 # The last customer to join the pools so far left free at least the least of their reservations.
-                kept[i] = min(kept.get(i, pool.kept(i)), pool.kept(i))
-                usable = np.maximum(left[i] - max(kept[i], needed[i]), 0)
-                most = np.minimum(most, (usable + pool.reserved.get(i, 0)) // units)
+                reservations[i] = min(reservations.get(i, pool.reservation(i)), pool.reservation(i))
+                usable = np.maximum(left[i] - max(reservations[i], needed[i]), 0)
+                most = np.minimum(most, (usable + pool.guaranteed.get(i, 0)) // units)
 
             if pool.tells_batches_apart:
                 require(count_groupings(pool.entrants[0].stream, window.high), True)
@@ -95,7 +89,7 @@ class Lattice:
                 parents, places = spread(children)
                 left = {i: units[parents] for i, units in left.items()}
                 for i in left.keys() & pool.demand.keys():
-                    left[i] -= taken(pool, self._customers_at(c, places), i)
+                    left[i] -= pool.taken(self._customers_at(c, places), i)
 
     def _customers_at(self, pool: int, places: Integers) -> Integers:
         if pool in self.groupings:
@@ -113,10 +107,10 @@ class Lattice:
     def moved(self, states: Integers, places: Mapping[int, Integers]) -> Integers:
         """The numbers of some states once they have other places on some axes, or `OUTSIDE`."""
         nodes = np.zeros(len(states), dtype=np.int64)
-        is_listed = np.ones(len(states), dtype=bool)
+        is_inside = np.ones(len(states), dtype=bool)
         for c, (children, first) in enumerate(zip(self._children, self._first, strict=True)):
             place = places[c] if c in places else self.places[c][states]
             if c >= min(places):
-                is_listed &= (place >= 0) & (place < children[nodes])
-            nodes = (first[nodes] + place) * is_listed
-        return np.where(is_listed, nodes, OUTSIDE)
+                is_inside &= (place >= 0) & (place < children[nodes])
+            nodes = (first[nodes] + place) * is_inside
+        return np.where(is_inside, nodes, OUTSIDE)

@@ -17,17 +17,18 @@ from invert._methods.markov import sizes
 from invert._methods.markov.admission import Admission, room_on
 from invert._methods.markov.lattice import OUTSIDE, Lattice, spread
 
-_OWN = -1  # in place of the number of a copy, for the states themselves
-
 
 class _Family(NamedTuple):
-    """Moves from `sources` to `targets`, which are states. They start and end in the copies with these numbers."""
+    """Moves from `sources` to `targets`, which are states.
+
+    They start and end in the copies with these numbers. None stands for the states themselves.
+    """
 
     sources: Integers
     targets: Integers
     rates: Numbers
-    from_copy: int = _OWN
-    to_copy: int = _OWN
+    from_copy: int | None = None
+    to_copy: int | None = None
 
 
 class Moves(NamedTuple):
@@ -41,8 +42,8 @@ class Moves(NamedTuple):
     stride: int
 
 
-class Arrivals:
-    """The moves by which the batches of one class come. Sizes up to `listed` each have their own, and the rest walk."""
+class ArrivalMoves:
+    """The moves by which the batches of one class come. Small sizes each have a direct move, and the rest walk."""
 
     def __init__(self, lattice: Lattice, j: int, admission: Admission, may_walk: bool) -> None:
         self._lattice = lattice
@@ -55,20 +56,21 @@ class Arrivals:
         tails = self._stream.tails
         largest = int(self._room.max())
         may_walk = may_walk and self._choices[0].pool not in lattice.groupings
-        self._listed = largest if tails.endless and not may_walk else min(len(tails.head), largest)
+        self._largest_direct = largest if tails.endless and not may_walk else min(len(tails.head), largest)
         # A complete batch must keep to its choice, and so each choice has a copy.
-        walks = tails.endless and largest > self._listed
+        walks = tails.endless and largest > self._largest_direct
         self.copies = (len(self._choices) if self._complete else 1) if walks else 0
 
-        self._chances = sizes.exactly(tails, self._listed)
+        self._chances = sizes.exactly(tails, self._largest_direct)
         self._sizes = np.flatnonzero(self._chances) + 1
-        self.longest_jump = self._listed + (self.copies > 0)
+        self.longest_jump = self._largest_direct + (self.copies > 0)
 
     def count(self) -> float:
         """The most moves that there can be."""
-        listed = np.searchsorted(self._sizes, self._room, side="right").sum(dtype=float)
+        direct = np.searchsorted(self._sizes, self._room, side="right").sum(dtype=float)
         cut_short = 0 if self._complete or self._stream.tails.single else np.count_nonzero(self._room)
-        return float(listed + cut_short + 3 * self.copies * self._lattice.count)
+        # A state has a move into each copy, and its node there has one that goes on and one that ends.
+        return float(direct + cut_short + 3 * self.copies * self._lattice.count)
 
     def _rates(self, states: Integers, chances: LongDoubles | np.longdouble, kind: type) -> Numbers:
         per_load: Numbers = np.asarray(chances / np.longdouble(self._stream.holding_time), dtype=kind)
@@ -98,7 +100,7 @@ class Arrivals:
 
     def families(self, first_copy: int, free: dict[int, Integers], kind: type) -> Iterator[_Family]:
         """`kind` is the type of number for the rates."""
-        if not self._listed and not self.copies:
+        if not self._largest_direct and not self.copies:
             return
         room = self._room
         tails = self._stream.tails
@@ -107,7 +109,7 @@ class Arrivals:
         yield _Family(states, self._admitted(states, self._sizes[which]), rates)
 
         if not self._complete and not tails.single:
-            larger = np.append(tails.at_least(self._listed + 1), 0)[np.minimum(room, self._listed + 1)]
+            larger = np.append(tails.at_least(self._largest_direct + 1), 0)[np.minimum(room, self._largest_direct + 1)]
             states = np.flatnonzero((room > 0) & (larger > 0))
             yield _Family(states, self._admitted(states, room[states]), self._rates(states, larger[states], kind))
 
@@ -119,8 +121,8 @@ class Arrivals:
 
     def _walk_while_room(self, copy: int) -> Iterator[_Family]:
         tails = self._stream.tails
-        states = np.flatnonzero(self._room > self._listed)
-        entered = self._admitted(states, np.full(len(states), self._listed + 1))
+        states = np.flatnonzero(self._room > self._largest_direct)
+        entered = self._admitted(states, np.full(len(states), self._largest_direct + 1))
         yield _Family(states, entered, self._rates(states, tails.rest, float), to_copy=copy)
 
         states = np.flatnonzero(self._room)
@@ -131,7 +133,7 @@ class Arrivals:
         """The batches that fit this choice and no earlier one. Each step goes on only as such batches do."""
         tails = self._stream.tails
         reach = self._admission.reach
-        smaller = np.maximum(reach[rank - 1] if rank else np.zeros_like(room), self._listed)
+        smaller = np.maximum(reach[rank - 1] if rank else np.zeros_like(room), self._largest_direct)
         states = np.flatnonzero(room > smaller)
         smaller = smaller[states]
         chances = np.exp(sizes.log_larger(tails, smaller)) * sizes.within(tails, room[states] - smaller)
@@ -176,7 +178,11 @@ def _departures(lattice: Lattice, c: int, kind: type) -> _Family:
     return _Family(states, lattice.moved(states, {c: after}), rates)
 
 
-def moves_of(lattice: Lattice, arrivals: Sequence[Arrivals], free: dict[int, Integers], kind: type) -> Moves:
+def _nodes(states: Integers, copy: int | None, stride: int) -> Integers:
+    return states * stride + (stride - 1 if copy is None else copy)
+
+
+def moves_of(lattice: Lattice, arrivals: Sequence[ArrivalMoves], free: dict[int, Integers], kind: type) -> Moves:
     from scipy import sparse
 
     def families() -> Iterator[_Family]:
@@ -194,13 +200,13 @@ def moves_of(lattice: Lattice, arrivals: Sequence[Arrivals], free: dict[int, Int
     columns = [np.zeros(0, dtype=np.int32)]
     rates: list[Numbers] = [np.zeros(0, dtype=kind)]
     for family in families():
-        sources = family.sources * stride + family.from_copy % stride
+        sources = _nodes(family.sources, family.from_copy, stride)
         outside = family.targets == OUTSIDE
         if outside.any():
             escapes += np.bincount(sources[outside], floats(family.rates[outside]), nodes)
         inside = ~outside & (family.rates > 0)
         rows.append(sources[inside].astype(np.int32))
-        columns.append((family.targets[inside] * stride + family.to_copy % stride).astype(np.int32))
+        columns.append(_nodes(family.targets[inside], family.to_copy, stride).astype(np.int32))
         rates.append(family.rates[inside])
     entries = np.concatenate(rates), (np.concatenate(rows), np.concatenate(columns))
     return Moves(sparse.csr_array(entries, shape=(nodes, nodes)), escapes, stride)

@@ -8,39 +8,50 @@ class whose arrivals or admission depend on its own customers needs pools of its
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from invert._errors import TooLargeError
+from invert._arrays import Integers
+from invert._errors import ModelError
 from invert._model.choices import choices_of
 from invert._model.system import Stream
 
+_Count = TypeVar("_Count", int, Integers)
+
 
 class Choice(NamedTuple):
-    """One of the demands of a class.
+    """One of the demands of a class. The first three fields are by resource.
 
-    kept: the units that must stay free after a customer has taken it.
+    guaranteed: the units that are its own.
+    reservation: the units that trunk reservation keeps it out of.
     pool: where its customers are counted; None if the class never arrives.
     """
 
     demand: Mapping[int, int]
-    reserved: Mapping[int, int]
-    kept: Mapping[int, int]
+    guaranteed: Mapping[int, int]
+    reservation: Mapping[int, int]
     pool: int | None = None
+
+    def fit(self, left: Mapping[int, int] | Sequence[int]) -> int:
+        """The customers up to which it fills its pool, where the other pools leave so many units of each resource."""
+        return min(
+            (max(left[i] - self.reservation.get(i, 0), 0) + self.guaranteed.get(i, 0)) // units
+            for i, units in self.demand.items()
+        )
 
 
 class Entrant(NamedTuple):
-    """A class that enters a pool, by its choice number `rank`."""
+    """A class that enters a pool, by the `choice` that has the number `rank` among its own."""
 
     stream: Stream
     rank: int
-    kept: Mapping[int, int]
+    choice: Choice
 
 
 class Pool(NamedTuple):
     """Customers who are counted together."""
 
     demand: Mapping[int, int]
-    reserved: Mapping[int, int]
+    guaranteed: Mapping[int, int]
     holding_time: float
     entrants: list[Entrant]
 
@@ -50,19 +61,25 @@ class Pool(NamedTuple):
         stream = self.entrants[0].stream
         return stream.law.state_dependent and not stream.tails.single
 
-    def kept(self, resource: int) -> int:
+    def reservation(self, resource: int) -> int:
         """The units that every entrant is kept out of."""
-        return min(entrant.kept.get(resource, 0) for entrant in self.entrants)
+        return min(entrant.choice.reservation.get(resource, 0) for entrant in self.entrants)
 
-    def taken(self, customers: int, resource: int) -> int:
+    @property
+    def largest_reservation(self) -> int:
+        return max(map(self.reservation, self.demand))
+
+    def taken(self, customers: _Count, resource: int) -> _Count:
         """The units that so many customers hold beyond the guarantee."""
-        return max(customers * self.demand[resource] - self.reserved.get(resource, 0), 0)
+        units = customers * self.demand[resource]
+        if resource not in self.guaranteed:
+            return units
+        excess = units - self.guaranteed[resource]
+        return excess * (excess > 0)
 
     def most(self, free: Sequence[int]) -> int:
         """The most customers that it can have."""
-        fit = min(
-            (max(free[i] - self.kept(i), 0) + self.reserved.get(i, 0)) // units for i, units in self.demand.items()
-        )
+        fit = max(entrant.choice.fit(free) for entrant in self.entrants)
         stream = self.entrants[0].stream
         if not stream.law.state_dependent or stream.tails.endless:
             return fit
@@ -92,30 +109,41 @@ def _choices(stream: Stream, free: list[int]) -> list[Choice]:
     return [Choice(one.demand | counted, one.reserved, one.trunk_reservation) for one in choices_of(stream)]
 
 
+def require_supported(streams: Sequence[Stream]) -> None:
+    """A batch that is spread over several pools would have to be followed in all of them at once."""
+    for stream in streams:
+        if stream.alternatives and stream.law.state_dependent and not stream.tails.single:
+            raise ModelError(
+                "has batches, alternatives and arrivals that depend on the batches in service, and the Markov chain "
+                "takes only two of the three; its blocking can be found by method 'simulation'",
+                f"classes.{stream.name}",
+            )
+
+
 def layout_of(streams: Sequence[Stream], free: Sequence[int], complete: bool, apart: int | None = None) -> Layout:
     """The class number `apart` shares no pool, so that its customers can be counted."""
+    require_supported(streams)
     free = list(free)
     choices = [_choices(stream, free) for stream in streams]
 
-    pools: dict[Hashable, Pool] = {}
-    keys: dict[tuple[int, int], Hashable] = {}
+    # For each pool, the numbers of the classes that enter it, and the ranks of their choices.
+    members: dict[Hashable, list[tuple[int, int]]] = {}
     for j, stream in enumerate(streams):
         if stream.law.idle:
             continue
-        if stream.alternatives and stream.law.state_dependent and not stream.tails.single:
-            problem = "has batches, alternatives and arrivals that depend on the batches in service"
-            raise TooLargeError(f"class {stream.name!r} {problem}, and the Markov chain takes only two of the three")
         is_private = stream.law.state_dependent or j == apart
         for rank, choice in enumerate(choices[j]):
-            owner = (j, rank) if is_private or choice.reserved else None
-            key: Hashable = owner, stream.holding_time, *choice.demand.items()
-            keys[j, rank] = key
-            pool = pools.setdefault(key, Pool(choice.demand, choice.reserved, stream.holding_time, []))
-            pool.entrants.append(Entrant(stream, rank, choice.kept))
+            owner = (j, rank) if is_private or choice.guaranteed else None
+            members.setdefault((owner, stream.holding_time, *choice.demand.items()), []).append((j, rank))
+
+    def pool_of(numbers: list[tuple[int, int]]) -> Pool:
+        entrants = [Entrant(streams[j], rank, choices[j][rank]) for j, rank in numbers]
+        stream, _, choice = entrants[0]
+        return Pool(choice.demand, choice.guaranteed, stream.holding_time, entrants)
 
     # The pools that are kept out of the most units come first, which lets the lattice leave out the most states.
-    order = sorted(pools, key=lambda key: -max(map(pools[key].kept, pools[key].demand)))
-    numbers = {key: number for number, key in enumerate(order)}
-    for (j, rank), key in keys.items():
-        choices[j][rank] = choices[j][rank]._replace(pool=numbers[key])
-    return Layout(streams, choices, [pools[key] for key in order], free, complete)
+    order = sorted(members.values(), key=lambda numbers: -pool_of(numbers).largest_reservation)
+    for c, numbers in enumerate(order):
+        for j, rank in numbers:
+            choices[j][rank] = choices[j][rank]._replace(pool=c)
+    return Layout(streams, choices, [pool_of(numbers) for numbers in order], free, complete)

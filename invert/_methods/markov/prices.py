@@ -13,7 +13,7 @@ from invert._chain.stationary import ROUGH_CYCLE
 from invert._errors import AccuracyError, TooLargeError
 from invert._extensions import SLOWNESS, note_loops
 from invert._methods.markov.lattice import Lattice
-from invert._methods.markov.moves import Arrivals, count_departures
+from invert._methods.markov.moves import ArrivalMoves, count_departures
 from invert._methods.markov.pools import Layout
 
 MAX_STATES = 50_000_000
@@ -83,7 +83,7 @@ def require_states(layout: Layout, work: Work, states: float, are_groupings: boo
 class Account:
     """Books a chain against the budget, or refuses it, and reports the progress of its solver."""
 
-    def __init__(self, lattice: Lattice, arrivals: Sequence[Arrivals], work: Work) -> None:
+    def __init__(self, lattice: Lattice, arrivals: Sequence[ArrivalMoves], work: Work) -> None:
         self._work = work
         stride = 1 + sum(one.copies for one in arrivals)
         nodes = float(lattice.count * stride)

@@ -25,7 +25,6 @@ from invert._model.system import Stream
 # Neighbours differ by 5%, and the best of them gives a window that is within a thousandth of the narrowest.
 _TILTS = np.append(0, np.geomspace(1e-8, 230, 500))
 _STEEPEST = 700.0  # The exponential of a tilt times a wide demand must stay finite, as it may be multiplied by 0.
-_LONG_BATCH = 10.0  # mean lengths of a geometric tail, beyond which batches are too few to change a drift
 
 
 class Window(NamedTuple):
@@ -101,15 +100,20 @@ def windows_to(layout: Layout, depth: float) -> list[Window]:
         above = _Tail(_summed(_streams(pool), _TILTS))
         windows[c] = Window(0, math.ceil(min(above.mean + above.distance(depth), windows[c].high)))
 
-    # What is left of each resource when every pool is at the top of its window. It may be below 0.
-    left = list(layout.free)
-    for pool, window in zip(layout.pools, windows, strict=True):
-        for i in pool.demand:
-            left[i] -= pool.taken(window.high, i)
+    left = left_at_the_top(layout, windows)
     for c, pool in known:
         others_leave = {i: left[i] + pool.taken(windows[c].high, i) for i in pool.demand}
         windows[c] = windows[c]._replace(low=_bottom(pool, others_leave, depth))
     return windows
+
+
+def left_at_the_top(layout: Layout, windows: Sequence[Window]) -> list[int]:
+    """What is left of each resource when every pool is at the top of its window. It may be below 0."""
+    left = list(layout.free)
+    for pool, window in zip(layout.pools, windows, strict=True):
+        for i in pool.demand:
+            left[i] -= pool.taken(window.high, i)
+    return left
 
 
 def _bottom(pool: Pool, left: Mapping[int, int], depth: float) -> int:
@@ -117,11 +121,7 @@ def _bottom(pool: Pool, left: Mapping[int, int], depth: float) -> int:
     entrants = [entrant for entrant in pool.entrants if entrant.rank == 0]
     if not entrants:
         return 0
-    sure = math.inf
-    for stream, _, kept in entrants:
-        fit = min((max(left[i] - kept.get(i, 0), 0) + pool.reserved.get(i, 0)) // a for i, a in pool.demand.items())
-        longest = len(stream.tails.head) + stream.tails.endless * _LONG_BATCH / (1 - stream.tails.ratio)
-        sure = min(sure, fit - longest)
+    sure = min(entrant.choice.fit(left) - entrant.stream.tails.large_size for entrant in entrants)
     below = _Tail(_summed((entrant.stream for entrant in entrants), -_TILTS))
     depth_of_sure = below.depth(max(below.mean - sure, 0))
     return max(math.floor(min(below.mean - below.distance(depth_of_sure + depth), sure)), 0)
@@ -139,8 +139,8 @@ def depth_of_refusals(layout: Layout) -> float:
         """Any of its resources can refuse it. One that nobody uses always does, or never."""
         depths = []
         for i, units in choice.demand.items():
-            guaranteed = sum(pool.reserved.get(i, 0) for pool in users.get(i, ()))
-            short_from = layout.free[i] + guaranteed - choice.kept.get(i, 0) - units + 1
+            guaranteed = sum(pool.guaranteed.get(i, 0) for pool in users.get(i, ()))
+            short_from = layout.free[i] + guaranteed - choice.reservation.get(i, 0) - units + 1
             if i in tails:
                 depths.append(tails[i].depth(short_from - tails[i].mean))
         return min(depths, default=0.0)
