@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from invert._arrays import EPS, LONG_EPS, Floats, LongDoubles, floats, long_doubles
-from invert._chain.elimination import by_elimination
+from invert._chain.elimination import Elimination
 from invert._chain.factors import AnchoredFactors, Factors
 from invert._chain.multilevel import Multilevel, rough_logs
 from invert._chain.sweeps import Rows
@@ -44,19 +44,31 @@ _SHORTFALL = 0.3  # by which (I − P)·h may miss its right side in any state
 class Weights(NamedTuple):
     """By state, the logarithm of a weight and the relative error of that weight.
 
-    age: a bound, over all states, on the mean steps since the chain was last at the anchor. Elimination finds none.
+    age: a bound, over all states, on the mean steps since the chain was last at the anchor.
+        The elimination has no anchor, and gives the steps to the first state in its place.
     """
 
     logs: LongDoubles
     errors: Floats
     age: float = math.inf
 
+    @property
+    def error(self) -> float:
+        """That of the worst state."""
+        return float(np.nan_to_num(self.errors.max(), nan=math.inf, posinf=math.inf))
 
-def small_law(rates: Any) -> Weights:
-    """`rates` go from row to column."""
-    law, bound = by_elimination(long_doubles(rates.toarray()))
+
+def eliminated_law(rates: Any, with_age: bool) -> Weights:
+    """By the elimination that never subtracts. Its errors are estimates. `rates` go from row to column."""
+    elimination = Elimination(rates)
+    law, errors = elimination.law()
     law = np.maximum(law, np.finfo(np.longdouble).tiny)
-    return Weights(np.log(law), floats(np.minimum(bound / law, 1 / EPS)))
+    found = Weights(np.log(law), floats(np.minimum(errors / law, 1 / EPS)))
+    if not with_age:
+        return found
+    # A cost at the rate of leaving counts the steps.
+    steps = elimination.costs_to_first(rates.sum(axis=1)).max()
+    return found._replace(age=max(float(steps), 1.0) if steps < np.finfo(float).max else math.inf)
 
 
 class _Balance:

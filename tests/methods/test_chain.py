@@ -136,13 +136,13 @@ def test_the_error_covers_the_distance_to_the_inversion(seed):
     assert_agree(invert.solve(model, method="markov", rtol=1e-9), invert.solve(model))
 
 
-@pytest.mark.parametrize("depth", [8, 16])
 @pytest.mark.parametrize(
-    "model",
+    ("model", "depth"),
     [
-        link(20_000, "complete", a={"rate": 4000, "batch": 5}),
-        link(130, a={"load": 70, "trunk_reservation": 3}, b={"load": 60, "holding_time": 20}),
-        link(400, "complete", a={"rate": 100, "batch": {"geometric": 0.5}}, b={"load": 40, "demand": 5}),
+        (link(20_000, "complete", a={"rate": 4000, "batch": 5}), 20),
+        (link(130, a={"load": 70, "trunk_reservation": 3}, b={"load": 60, "holding_time": 20}), 20),
+        (link(200, a={"load": 170, "trunk_reservation": 3}, b={"load": 5, "holding_time": 1000, "demand": 3}), 20),
+        (link(400, "complete", a={"rate": 100, "batch": {"geometric": 0.5}}, b={"load": 40, "demand": 5}), 8),
     ],
 )
 def test_the_error_covers_what_narrow_windows_leave_out(model, depth, monkeypatch):
@@ -156,7 +156,7 @@ def test_the_error_covers_what_narrow_windows_leave_out(model, depth, monkeypatc
     narrow = answer(lambda layout, _: windows_to(layout, depth))
     distances = np.abs(np.expm1(whole.logs - narrow.logs))
     assert (distances <= narrow.errors + whole.errors).all()
-    assert narrow.errors.min() > 100 * whole.errors.max()
+    assert 100 * whole.errors.max() < narrow.errors.min() <= narrow.errors.max() < 1
 
 
 def test_windows_widen_for_a_refusal_that_a_reservation_makes_rare():

@@ -2,6 +2,7 @@
 
 `pools` says what a state counts, `windows` which counts are worth keeping, `lattice` lists the states, and `moves` the
 rates between them. `driver` prices and solves the chain, and `measures` reads the answer from its law.
+`rooms` shows which measures are exactly 0.
 """
 
 from invert._methods.markov.driver import OBSTACLE, Chain, chain_of, solve

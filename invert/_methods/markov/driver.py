@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import logging
 import math
+import sys
 from collections.abc import Sequence
 from functools import partial
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +15,17 @@ import numpy as np
 from invert._arrays import EPS, Floats, Integers, LongDoubles, floats
 from invert._budget import Work
 from invert._chain import stationary
+from invert._chain.elimination import band_of, round_off
 from invert._inversion.goal import LOG_ROUNDING, Goal
 from invert._methods import birth_death
-from invert._methods.answer import MEASURES, Answer
-from invert._methods.markov import prices, sizes
+from invert._methods.answer import Answer
+from invert._methods.markov import prices
 from invert._methods.markov.admission import Admission, admission_of, free_units
 from invert._methods.markov.lattice import Lattice
-from invert._methods.markov.measures import ClassLaws, law_of, member_blocking
+from invert._methods.markov.measures import ClassLaws, StateLaw, law_of, member_blocking
 from invert._methods.markov.moves import ArrivalMoves, Moves, moves_of
 from invert._methods.markov.pools import Layout, layout_of
+from invert._methods.markov.rooms import RoomLimits, room_limits
 from invert._methods.markov.windows import Window, depth_of_refusals, whole_windows, windows_to
 from invert._model.system import Stream
 
@@ -35,31 +39,34 @@ _WHOLE = 5000  # states up to which nothing is left out, as choosing windows wou
 _SPARE_DEPTH = 40.0
 _SHARE_OF_WINDOWS = 0.1  # of the tolerance
 _SHARE_OF_SOLVER = 0.001  # Few iterations more give three digits more.
+_SHARE_OF_A_STATE = 0.2  # A measure is made of up to four sums of states, and their errors add up.
 _TO_ROUND_OFF = 100_000  # states up to which all the digits take only a fraction of a second longer
 
-# The time for which a crossing of an edge counts, in ways back to the likeliest state: the trip outside, the way back
-# of each of the two chains, and as much again for a flow that was measured in the wrong one of them.
-_WAYS_BACK = 6
+# Wider windows take what was lacking and a margin, since more states also take longer to forget a crossing. Where no
+# state that was kept shows an event, nothing says what is lacking. Four times the depth is then about twice the width.
+_MARGIN_OF_DEPTH = 20.0
+_BLIND_GROWTH = 4.0
 
-# A weight is a product of rates along a path from the likeliest state, each of which has been rounded a few times.
+# The margin of `_log_misplaced` for its assumptions. It is chosen, not derived, and costs less than 2 in depth.
+_MARGIN_OF_TIME = 6
+
+# In a reversible chain a weight is a product of rates along a path from the likeliest state, each of which has been
+# rounded a few times. For other chains the same is taken as an estimate.
 _ROUNDINGS_OF_A_RATE = 4
 _ROUGH = 0.1  # a relative error from which first-order bounds mean nothing
-OBSTACLE = "the chain is solved in doubles, and its rates differ too widely, or its states are too rare, for them"
+OBSTACLE = (
+    "the chain is solved in doubles, and its rates differ too widely, or it has two stable states, or its states are "
+    "too rare, for them"
+)
 
 
 class Chain(NamedTuple):
-    """A solved chain. Its states are those numbers of the lattice that are `reached`.
-
-    logs, errors: by state, the logarithm of its probability and the relative error of that probability.
-    log_misplaced: the logarithm of the most probability that lies outside the windows, or that they have moved.
-    """
+    """A solved chain. Its states are those numbers of the lattice that are `reached`."""
 
     lattice: Lattice
     reached: Integers
     admissions: list[Admission]
-    logs: LongDoubles
-    errors: Floats
-    log_misplaced: float
+    law: StateLaw
 
     def customers(self, j: int) -> Integers:
         """By state, those of a class that shares no pool."""
@@ -81,10 +88,10 @@ class Chain(NamedTuple):
 
     def distribution(self, counts: Integers) -> tuple[Integers, Floats, Floats]:
         """The values of a count by state, their probabilities, and the absolute errors of those."""
-        law = law_of(counts, self.logs, self.errors)
+        law = law_of(counts, self.law.logs, self.law.errors)
         probability = floats(np.exp(law.logs))
         relative = law.errors + law.total[1] + LOG_ROUNDING * (1 + np.abs(floats(law.logs)))
-        return law.values, probability, probability * relative + math.exp(self.log_misplaced)
+        return law.values, probability, probability * relative + math.exp(min(self.law.log_misplaced, 0.0))
 
 
 def _log_sum(logs: LongDoubles) -> np.longdouble:
@@ -101,27 +108,54 @@ def _recurrent(moves: Moves) -> Integers:
     return np.sort(csgraph.breadth_first_order(links, moves.stride - 1, return_predecessors=False))
 
 
-def _law(rates: Any, is_whole: bool, rtol: float, account: prices.Account) -> stationary.Weights:
+def _weights(rates: Any, is_whole: bool, rtol: float, account: prices.Account) -> stationary.Weights:
+    """By the solver that was booked, and then by slower and surer ones, as far as the budget allows."""
     count = rates.shape[0]
     if count == 1 or (count <= stationary.DENSE and is_whole):
-        return stationary.small_law(rates)
+        return stationary.eliminated_law(rates, with_age=not is_whole)
     rates = rates.astype(float, copy=False)
+    allowed = _SHARE_OF_A_STATE * rtol
+
     if account.iterates:
         aim = _SHARE_OF_SOLVER * rtol if count > _TO_ROUND_OFF else 0.0
-        law = stationary.iterated_law(rates, aim, account.cycled)
-        if law.errors.max() <= rtol or not account.turn_to_factors():
-            return law
-        _log.info("markov: the iteration fell short, so the chain is factored")
-    return stationary.factored_law(rates, account.factoring)
+        found = stationary.iterated_law(rates, aim, account.cycled)
+        if found.error > allowed and account.turn_to_factors():
+            _log.info("markov: the iteration fell short, so the chain is factored")
+            found = min(found, stationary.factored_law(rates, account.begin_factorization), key=attrgetter("error"))
+    else:
+        found = stationary.factored_law(rates, account.begin_factorization)
+
+    if found.error > max(allowed, round_off(count)) and account.turn_to_elimination(count, band_of(rates)):
+        _log.info("markov: the sparse solvers fell short, so the states are eliminated one by one")
+        eliminated = stationary.eliminated_law(rates, with_age=not is_whole)
+        # Past a weight that has underflowed, all others may be wrong.
+        if eliminated.error < min(found.error, _ROUGH):
+            return eliminated._replace(age=min(eliminated.age, found.age))
+    return found
 
 
 def _rounding(lattice: Lattice, reached: Integers, likeliest: int) -> Floats:
-    """By state, the relative error of its weight that comes from rounding the rates."""
+    """By state, an estimate of the relative error of its weight that comes from rounding the rates."""
     path = np.full(len(reached), _ROUNDINGS_OF_A_RATE)
     for c in range(len(lattice.places)):
         customers = lattice.customers(c)
         path += np.abs(customers[reached] - customers[likeliest])
     return floats(_ROUNDINGS_OF_A_RATE * EPS * path)
+
+
+def _log_misplaced(log_flow: float, age: float, longest_stay: float) -> float:
+    """The logarithm of an estimate of the probability that the windows leave out or move.
+
+    The moves across their edges were dropped. Each would have put the chain in another state, and that makes a
+    difference only until the chain next comes to the anchor. So no set of states has its probability changed by over
+
+        flow across the edges · longest mean time to reach the anchor from either end of such a move.
+
+    That much is exact; docs/method.md derives it. The time is then put at `age` steps of `longest_stay` each, and a
+    margin. This assumes that the way back from just outside the windows is about as long as the longest from inside,
+    and that the steps to the anchor are about as many as those since it, as in a reversible chain they are.
+    """
+    return log_flow + math.log(min(_MARGIN_OF_TIME * age * longest_stay, sys.float_info.max))
 
 
 def _solved(layout: Layout, windows: list[Window], rtol: float, work: Work) -> Chain:
@@ -140,23 +174,21 @@ def _solved(layout: Layout, windows: list[Window], rtol: float, work: Work) -> C
     is_state = nodes % moves.stride == moves.stride - 1
     reached = nodes[is_state] // moves.stride
     del free, arrivals, moves
-    account.listed()
+    account.built()
 
-    law = _law(rates, not escapes.any(), rtol, account)
+    weights = _weights(rates, not escapes.any(), rtol, account)
     account.close()
-    log_total = _log_sum(law.logs[is_state])
-    logs = law.logs[is_state] - log_total
+    log_total = _log_sum(weights.logs[is_state])
+    logs = weights.logs[is_state] - log_total
     # An infinite error would spoil even the measures that its state has no part in.
-    errors = np.fmin(law.errors[is_state], 1 / EPS) + _rounding(lattice, reached, reached[logs.argmax()])
+    errors = np.fmin(weights.errors[is_state], 1 / EPS) + _rounding(lattice, reached, reached[logs.argmax()])
 
-    # The moves across the edges of the windows were dropped. In the whole chain each would start a trip that ends in
-    # another state, and the two chains differ only until both have been to their likeliest state.
-    log_misplaced = 0.0 if escapes.any() else -math.inf
-    if escapes.any() and law.age < math.inf:
-        log_flow = _log_sum(law.logs[escapes > 0] + np.log(escapes[escapes > 0])) - log_total
-        longest_stay = 1 / float(rates.sum(axis=1)[is_state].min())
-        log_misplaced = min(float(log_flow) + math.log(_WAYS_BACK * law.age * longest_stay), 0.0)
-    return Chain(lattice, reached, admissions, logs, errors, log_misplaced)
+    log_misplaced = -math.inf
+    if escapes.any():
+        log_flow = _log_sum(weights.logs[escapes > 0] + np.log(escapes[escapes > 0])) - log_total
+        slowest_exit = float(rates.sum(axis=1)[is_state].min())
+        log_misplaced = _log_misplaced(float(log_flow), weights.age, 1 / slowest_exit if slowest_exit else math.inf)
+    return Chain(lattice, reached, admissions, StateLaw(logs, errors, log_misplaced))
 
 
 def _is_small(layout: Layout) -> bool:
@@ -167,7 +199,7 @@ def _is_small(layout: Layout) -> bool:
 def chain_of(
     streams: Sequence[Stream], free: list[int], complete: bool, goal: Goal, work: Work, apart: int | None = None
 ) -> Chain:
-    """The chain in which up to `goal.atol` of the probability is misplaced. The class `apart` shares no pool."""
+    """The chain that misplaces far less than `goal.atol` of the probability. The class `apart` shares no pool."""
     layout = layout_of(streams, free, complete, apart)
     depth = _SPARE_DEPTH - math.log(goal.atol)
     return _solved(layout, whole_windows(layout) if _is_small(layout) else windows_to(layout, depth), goal.rtol, work)
@@ -183,29 +215,14 @@ class _Found(NamedTuple):
     classes: list[ClassLaws]
 
 
-def _measured(chain: Chain) -> _Found:
+def _measured(chain: Chain, limits: list[RoomLimits]) -> _Found:
     layout = chain.lattice.layout
     classes = []
-    for stream, (reach, load) in zip(layout.streams, chain.admissions, strict=True):
+    for stream, own_limits, (reach, load) in zip(layout.streams, limits, chain.admissions, strict=True):
         admission = Admission(reach[-1:, chain.reached], load[chain.reached])
-        classes.append(ClassLaws(stream, layout.complete, admission, chain.logs, chain.errors))
+        classes.append(ClassLaws(stream, layout.complete, own_limits, admission, chain.law))
     logs, errors = np.array([laws.measures() for laws in classes]).T
-    log_doubts = np.full(logs.shape, -math.inf)
-    if chain.log_misplaced > -math.inf:
-        log_doubts = np.array([laws.log_spans() for laws in classes]).T + chain.log_misplaced
-        log_doubts[MEASURES.index("carried"), _never_admitted(layout)] = -math.inf
-    return _Found(logs, errors, log_doubts, classes)
-
-
-def _never_admitted(layout: Layout) -> list[int]:
-    """The classes that do not get in even when the system is empty."""
-    empty = Lattice(layout, [Window(0, 0)] * len(layout.pools), lambda *_: None)
-    free = free_units(empty)
-    return [
-        j
-        for j, stream in enumerate(layout.streams)
-        if not sizes.admitted(stream.tails, admission_of(j, empty, free).room, layout.complete).any()
-    ]
+    return _Found(logs, errors, np.array([laws.log_doubts() for laws in classes]).T, classes)
 
 
 def _lacking_depth(found: _Found, goal: Goal) -> float:
@@ -221,15 +238,16 @@ def _answer(chain: Chain, found: _Found, resources: int) -> Answer:
     logs, errors, log_doubts, classes = found
     errors = np.where(errors < _ROUGH, errors, math.inf)
     in_doubt = log_doubts > -math.inf
-    # A measure that is smaller than its doubt is known only by an upper bound, and has an error of 1.
-    is_bound = in_doubt & (log_doubts > logs)
-    logs = np.where(is_bound, log_doubts + math.log(2), logs)
+    # A measure that is smaller than its doubt lies between 0 and the sum of the two, which is below twice the doubt.
+    # That upper end is given in its place, with an error of 1. Like the doubt itself, it is an estimate.
+    is_upper_end = in_doubt & (log_doubts > logs)
+    logs = np.where(is_upper_end, log_doubts + math.log(2), logs)
     errors[in_doubt] += np.exp(log_doubts[in_doubt] - logs[in_doubt])
-    errors[is_bound & (errors < math.inf)] = 1
+    errors[is_upper_end & (errors < math.inf)] = 1
 
     answer = Answer(logs[:, None], errors[:, None], partial(member_blocking, classes), obstacle=OBSTACLE)
     if any(stream.alternatives for stream in chain.lattice.layout.streams):
-        law = np.exp(chain.logs)
+        law = np.exp(chain.law.logs)
         answer.busy = floats([law @ chain.busy(i) for i in range(resources)])
     return answer
 
@@ -238,15 +256,17 @@ def solve(streams: Sequence[Stream], free: list[int], complete: bool, work: Work
     if birth_death.applies(streams, free):
         return birth_death.solve(streams, free, work)
     layout = layout_of(streams, free, complete)
+    limits = room_limits(layout)
     windows = whole_windows(layout)
     depth = math.inf
     if not _is_small(layout):
-        depth = depth_of_refusals(layout) - math.log(goal.rtol)
+        can_lack_room = (j for j, stream in enumerate(streams) if limits[j].least < stream.tails.large_size)
+        depth = depth_of_refusals(layout, can_lack_room) - math.log(goal.rtol)
         depth = _SPARE_DEPTH + (min(depth, -math.log(goal.atol)) if goal.atol else depth)
         windows = windows_to(layout, depth)
     while True:
         chain = _solved(layout, windows, goal.rtol, work)
-        found = _measured(chain)
+        found = _measured(chain, limits)
         lacking = _lacking_depth(found, goal)
         if lacking <= 0 or not (found.errors < _ROUGH).all():
             return _answer(chain, found, len(free))
@@ -254,5 +274,5 @@ def solve(streams: Sequence[Stream], free: list[int], complete: bool, work: Work
         del chain, found
         narrower = windows
         while windows == narrower:
-            depth += _SPARE_DEPTH / 2 + (lacking if lacking < math.inf else 3 * depth)
+            depth = _MARGIN_OF_DEPTH + (depth + lacking if lacking < math.inf else _BLIND_GROWTH * depth)
             windows = windows_to(layout, depth)

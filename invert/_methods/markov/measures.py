@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from invert._arrays import EPS, LONG_EPS, Booleans, Floats, Integers, LongDoubles, floats, long_doubles
+from invert._errors import AccuracyError
 from invert._methods.markov import sizes
 from invert._methods.markov.admission import Admission
+from invert._methods.markov.rooms import RoomLimits
 from invert._model.batches import Tails
 from invert._model.system import Stream
 
@@ -22,6 +24,17 @@ class Mean(NamedTuple):
 
     log: float
     error: float
+
+
+class StateLaw(NamedTuple):
+    """By state, the logarithm of its probability and the relative error of that probability.
+
+    log_misplaced: the logarithm of an estimate of the probability that lies outside the windows, or that they moved.
+    """
+
+    logs: LongDoubles
+    errors: Floats
+    log_misplaced: float
 
 
 class CountLaw:
@@ -71,57 +84,92 @@ def _log(values: LongDoubles | Floats | Booleans) -> LongDoubles:
         return np.log(long_doubles(values))
 
 
+def _log_full(rooms: Integers) -> LongDoubles:
+    return _log(rooms == 0)
+
+
+def _never(log_outcome: Callable[[Integers], LongDoubles], room: int) -> bool:
+    """Whether an outcome is impossible even with the room that favours it most. Its measure is then exactly 0."""
+    return bool(log_outcome(np.array([room]))[0] == -math.inf)
+
+
 class ClassLaws:
     """The law of a class's room `over_time`, and as its batches find it, `on_arrival`."""
 
-    def __init__(self, stream: Stream, complete: bool, admission: Admission, logs: LongDoubles, errors: Floats) -> None:
+    def __init__(self, stream: Stream, complete: bool, limits: RoomLimits, admission: Admission, law: StateLaw) -> None:
         self._tails: Tails = stream.tails
         self._complete = complete
-        self.over_time = law_of(admission.room, logs, errors)
+        self._limits = limits
+        self._log_misplaced = law.log_misplaced
+        self.over_time = law_of(admission.room, law.logs, law.errors)
         self.on_arrival = self.over_time
         # The mean load, and the most, in batches offered in a mean holding time.
         self._load = Mean(math.log(stream.law.at(0)) if not stream.law.idle else -math.inf, 0.0)
         self._peak = float(admission.load.max())
         if stream.law.state_dependent:
             arriving = admission.load > 0
-            weights = logs[arriving] + _log(admission.load[arriving])
-            self.on_arrival = law_of(admission.room[arriving], weights, errors[arriving])
+            weights = law.logs[arriving] + _log(admission.load[arriving])
+            self.on_arrival = law_of(admission.room[arriving], weights, law.errors[arriving])
             self._load = _ratio(self.on_arrival.total, self.over_time.total)
 
     def _log_lost(self, rooms: Integers) -> LongDoubles:
         return long_doubles(sizes.log_lost(self._tails, rooms, self._complete) - np.log(self._tails.mean))
 
+    def _log_refused(self, rooms: Integers) -> LongDoubles:
+        return sizes.log_larger(self._tails, rooms) if self._complete else _log_full(rooms)
+
+    def _log_admitted(self, rooms: Integers) -> LongDoubles:
+        return _log(sizes.admitted(self._tails, rooms, self._complete))
+
     def measures(self) -> list[Mean]:
         """In the order of `MEASURES`."""
         found = self.on_arrival.values
         held = self.over_time.values
-        refused = sizes.log_larger(self._tails, found) if self._complete else _log(found == 0)
-        admitted = self.on_arrival.mean(_log(sizes.admitted(self._tails, found, self._complete)))
+        admitted = self.on_arrival.mean(self._log_admitted(found))
         blocking = self.on_arrival.mean(self._log_lost(found))
         return [
             blocking,
-            self.on_arrival.mean(refused),
+            self.on_arrival.mean(self._log_refused(found)),
             blocking if self.on_arrival is self.over_time else self.over_time.mean(self._log_lost(held)),
-            self.over_time.mean(_log(held == 0)),
+            self.over_time.mean(_log_full(held)),
             # By Little's law, since a pool does not say whose its customers are.
             Mean(admitted.log + self._load.log, admitted.error + self._load.error),
         ]
 
-    def log_spans(self) -> list[float]:
-        """For each measure, the logarithm of the most by which it moves, for each unit of weight that is misplaced."""
-        if self._load.log == -math.inf:
-            return [0.0, 0.0, 0.0, 0.0, -math.inf]
-        on_arrival = math.log(self._peak) - self._load.log
-        return [on_arrival, on_arrival, 0.0, 0.0, math.log(self._peak * self._tails.mean_size)]
+    @property
+    def _log_peak_over_mean(self) -> float:
+        """Misplaced weight may lie where the arrivals come fastest, and then counts for so much more of them."""
+        return math.log(self._peak) - self._load.log if self._peak else 0.0
 
-    def member(self, k: int) -> float:
-        """The blocking of the k-th customer of a batch."""
-        rooms = self.on_arrival.values
+    def log_doubts(self) -> list[float]:
+        """For each measure, the logarithm of the most by which the misplaced weight moves it."""
+        least, least_on_arrival, when_empty = self._limits
+        log_most_carried = float(_log(floats(self._peak * self._tails.mean_size)))
+        log_spans = [
+            -math.inf if _never(self._log_lost, least_on_arrival) else self._log_peak_over_mean,
+            -math.inf if _never(self._log_refused, least_on_arrival) else self._log_peak_over_mean,
+            -math.inf if _never(self._log_lost, least) else 0.0,
+            -math.inf if _never(_log_full, least) else 0.0,
+            -math.inf if _never(self._log_admitted, when_empty) else log_most_carried,
+        ]
+        return [log_span + self._log_misplaced for log_span in log_spans]
+
+    def member(self, k: int, rtol: float) -> float:
+        """The blocking of the k-th customer of a batch. It is read from the chain that was solved, or refused."""
         reaches = sizes.log_larger(self._tails, np.array([k - 1]))[0]
-        if self._complete and reaches > -math.inf:  # It is lost with its batch, which has at least k customers.
-            return math.exp(self.on_arrival.mean(sizes.log_larger(self._tails, np.maximum(rooms, k - 1)) - reaches).log)
-        return math.exp(self.on_arrival.mean(_log(rooms < k)).log)
+
+        def log_lost(rooms: Integers) -> LongDoubles:
+            if self._complete and reaches > -math.inf:  # It is lost with its batch, which has at least k customers.
+                return long_doubles(sizes.log_larger(self._tails, np.maximum(rooms, k - 1)) - reaches)
+            return _log(rooms < k)
+
+        if _never(log_lost, self._limits.least_on_arrival):
+            return 0.0
+        lost = self.on_arrival.mean(log_lost(self.on_arrival.values))
+        if self._log_peak_over_mean + self._log_misplaced > lost.log + math.log(rtol):
+            raise AccuracyError(f"the blocking of member {k} is too rare for the states that the Markov chain kept")
+        return math.exp(lost.log)
 
 
 def member_blocking(classes: Sequence[ClassLaws], j: int, k: int, rtol: float) -> float:
-    return classes[j].member(k)
+    return classes[j].member(k, rtol)

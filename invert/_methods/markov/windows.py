@@ -127,8 +127,8 @@ def _bottom(pool: Pool, left: Mapping[int, int], depth: float) -> int:
     return max(math.floor(min(below.mean - below.distance(depth_of_sure + depth), sure)), 0)
 
 
-def depth_of_refusals(layout: Layout) -> float:
-    """A first estimate of the depth of the rarest refusal, as if nobody had been refused before."""
+def depth_of_refusals(layout: Layout, classes: Iterable[int]) -> float:
+    """A first estimate of the depth of the rarest refusal of some classes, as if nobody had been refused before."""
     users: dict[int, list[Pool]] = {}
     for pool in layout.pools:
         for i in pool.demand:
@@ -143,9 +143,19 @@ def depth_of_refusals(layout: Layout) -> float:
             short_from = layout.free[i] + guaranteed - choice.reservation.get(i, 0) - units + 1
             if i in tails:
                 depths.append(tails[i].depth(short_from - tails[i].mean))
-        return min(depths, default=0.0)
+        return max(min(depths, default=0.0), _depth_of_guarantee(choice, layout))
 
-    return max(depth_of(choice) for choices in layout.choices for choice in choices)
+    return max((depth_of(choice) for j in classes for choice in layout.choices[j]), default=0.0)
+
+
+def _depth_of_guarantee(choice: Choice, layout: Layout) -> float:
+    """That of its being used up, before which nobody is refused."""
+    if not choice.guaranteed or choice.pool is None or not _has_known_law(layout.pools[choice.pool]):
+        return 0.0
+    pool = layout.pools[choice.pool]
+    customers = min(choice.fit(dict.fromkeys(choice.demand, 0)), pool.most(layout.free))
+    tail = _Tail(_summed(_streams(pool), _TILTS))
+    return tail.depth(customers - tail.mean)
 
 
 def _units_taken(pools: Sequence[Pool], resource: int, free: Sequence[int]) -> _Tail:
