@@ -43,6 +43,9 @@ class AccuracyError(InvertError):
 class TooLargeError(InvertError):
     """The work would pass its budget. The message gives the estimated cost and what would work."""
 
+    without_advice: TooLargeError | None = None
+    """The method's own refusal, where this error adds what would work to it."""
+
 
 class TargetError(InvertError):
     """No capacity or load meets the blocking targets. The message says what stands in the way."""
@@ -62,3 +65,7 @@ class TooManyNodesError(TooLargeError):
 
 class Note(UserWarning):
     """Says how input was read, where that could have been otherwise."""
+
+
+class NotSettled(UserWarning):
+    """A simulation has not forgotten its starts, so its intervals have no level of confidence."""

@@ -183,5 +183,5 @@ class _Job:
 
             method, answer = run.solve(self._form, free, method, goal, work)
         if answer.obstacle:
-            warnings.warn(answer.obstacle, stacklevel=4)
+            warnings.warn(answer.obstacle, answer.warning, stacklevel=4)
         return make_result(self._model, method, answer, goal.rtol, True)

@@ -57,7 +57,7 @@ def check(source: o.Source, limits: o.Limits, sink: Sink, rtol: o.Rtol = None, s
     sink.send(comparison)
     for note in comparison._notes() if sink.csv else ():
         say(note)
-    raise typer.Exit(0 if comparison.agree else 1)
+    raise typer.Exit(1 if comparison.fails else 0)
 
 
 def _time(model: Model, text: str | None, option: str) -> float | None:

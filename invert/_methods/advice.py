@@ -39,7 +39,9 @@ def refusal(cause: TooLargeError, model: Model, budget: Budget, refused: Contain
     advice = [f"method {method!r} ({note})" for method, note in others.items()]
     advice.append("a smaller model or a larger budget" if "budget" in str(cause) else "a smaller model")
     kind = TooWideError if "sampling" in others else TooLargeError
-    return kind(f"{cause}. What would work: {', '.join(advice)}")
+    error = kind(f"{cause}. What would work: {', '.join(advice)}")
+    error.without_advice = cause
+    return error
 
 
 def _with_product_form(model: Model, budget: Budget, refused: Container[str]) -> dict[str, str]:

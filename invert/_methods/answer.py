@@ -50,6 +50,7 @@ class Answer:
     intervals: Floats | None = None
     busy: Floats | None = None
     busy_ends: Floats | None = None
+    warning: type[Warning] = UserWarning  # of the obstacle, if the answer is given all the same
 
     def __post_init__(self) -> None:
         self.logs = np.ascontiguousarray(self.logs, float)

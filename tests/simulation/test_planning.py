@@ -1,6 +1,7 @@
 """The planning commands by simulation, against the same commands by exact methods."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
@@ -111,7 +112,49 @@ def test_check_allows_for_classes_that_are_always_or_hardly_ever_lost(run):
     model = link(40, "complete", rare={"rate": 1, "batch": 2}, wide={"rate": 0.01, "demand": 40, "limit": 0})
     done = run("check", "-", "--budget", "1", stdin=json.dumps(model.to_dict()))
     assert (done.code, done.err) == (0, "")
-    assert "the chain and the simulation agree" in done.out
+    assert "inconclusive: the chain and the simulation show no difference" in done.out
+
+
+def test_check_says_which_blockings_it_could_not_test(run):
+    model = link(40, "complete", rare={"rate": 1, "batch": 2}, kept_out={"rate": 1, "trunk_reservation": 36})
+    done = run("check", "-", "--budget", "1", stdin=json.dumps(model.to_dict()))
+    assert done.code == 0
+    assert "agree on every measure and utilization, given their intervals; that is inconclusive for 1 of" in done.out
+
+
+def test_check_concludes_nothing_from_a_run_that_has_not_settled(run):
+    model = link(40, "complete", a={"arrivals": "table", "rates": [1] * 15 + [60] * 26}, b={"rate": 0.001, "batch": 2})
+    options = "check", "-", "--rtol", "1e-6", "--budget", "1"
+    done = run(*options, stdin=json.dumps(model.to_dict()))
+    assert "inconclusive: the simulation has not settled" in done.out
+    assert "agree" not in done.out
+    content = json.loads(run(*options, "--json", stdin=json.dumps(model.to_dict())).out)
+    assert (content["agree"], content["verdict"]) == (None, "inconclusive")
+
+
+@pytest.mark.parametrize("spoilt", ["carried", "time_congestion", "utilization"])
+def test_check_finds_a_fault_that_leaves_the_blocking_right(spoilt, run, monkeypatch):
+    def faulty(model, *, method, **options):
+        result = invert.solve(model, method=method, **options)
+        if method != "markov":
+            return result
+        if spoilt == "utilization":
+            return replace(result, utilization={name: 0.9 * share for name, share in result.utilization.items()})
+        classes = {name: replace(c, **{spoilt: 0.9 * getattr(c, spoilt)}) for name, c in result.classes.items()}
+        return replace(result, classes=classes)
+
+    monkeypatch.setattr(_compare, "solve", faulty)
+    done = run("check", "-", stdin=json.dumps(overflow().to_dict()))
+    assert done.code == 1
+    assert f"DISAGREE, given their intervals, and most of all on the {spoilt} of" in done.out
+
+
+def test_check_names_the_simulation_if_the_chain_does_not_apply(run):
+    model = link(9, x={"arrivals": "binomial", "sources": 3, "rate": 1, "batch": 2, "demand": 2, "alternatives": [1]})
+    done = run("check", "-", stdin=json.dumps(model.to_dict()))
+    assert done.code == 1
+    assert "markov: skipped, does not apply" in done.out
+    assert "invert solve --method simulation" in done.out
 
 
 def test_check_names_the_simulation_if_the_chain_is_too_large(run):

@@ -4,6 +4,6 @@
 and `replication` one run of it. `intervals` turns tallies into estimates, and `run` decides how long to go on.
 """
 
-from invert._methods.simulation.run import is_within_budget, solve
+from invert._methods.simulation.run import REPLICATIONS, is_within_budget, solve
 
-__all__ = ["is_within_budget", "solve"]
+__all__ = ["REPLICATIONS", "is_within_budget", "solve"]

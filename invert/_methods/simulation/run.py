@@ -15,7 +15,7 @@ from invert import _checks as check
 from invert import _extensions
 from invert._arrays import Booleans, Floats, floats
 from invert._budget import Budget, Work, duration
-from invert._errors import TooLargeError
+from invert._errors import NotSettled, TooLargeError
 from invert._inversion.goal import Goal
 from invert._methods.answer import Answer
 from invert._methods.simulation import intervals
@@ -290,4 +290,5 @@ def solve(streams: Sequence[Stream], free: list[int], complete: bool, goal: Goal
         intervals=np.array([found.low, found.high]),
         busy=busy.value,
         busy_ends=np.array([busy.low, busy.high]),
+        warning=UserWarning if settled else NotSettled,
     )
