@@ -105,7 +105,11 @@ class ClassTable:
             cells = [row.cell(k) for row in sheet.rows]
             numeric = any(isinstance(cell, Broken) or is_numeric(cell) for cell in cells if cell)
             word = headers.squeezed(header)
-            if column := self._column_of(header, cells, numeric):
+            column = self._column_of(header, cells, numeric)
+            if any(cells) and (column.key if column else word).startswith("alternatives"):
+                problem = f"a table of classes cannot hold alternatives, as the column {check.show(header)} would"
+                raise ModelError(f"{problem}; write the model in TOML or JSON, or give them to `Traffic` in Python")
+            if column:
                 columns[k] = column
             elif numeric and not (_ROW_NUMBERS.fullmatch(word) or _DATES.fullmatch(word)):
                 unknown.append(k)

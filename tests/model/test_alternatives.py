@@ -138,3 +138,18 @@ def test_dimension_refuses_and_names_size():
 def test_a_refusal_in_bottlenecks_names_the_class():
     with pytest.raises(ModelError, match=r"classes.x.alternatives: .* no product form"):
         invert.bottlenecks(wards(), step=2, method="sampling")
+
+
+@pytest.mark.parametrize("header", ["alternatives", "alternatives.b", "Alternatives[0]"])
+@pytest.mark.parametrize("cell", ["b", "2"])
+def test_a_table_of_classes_points_to_the_formats_that_hold_them(header, cell, tmp_path):
+    path = tmp_path / "classes.csv"
+    path.write_text(f"name,load,demand,{header}\nx,3,4,{cell}\n")
+    with pytest.raises(ModelError, match=r"cannot hold alternatives.*TOML or JSON"):
+        invert.load(path, capacity=9)
+
+
+def test_so_does_a_data_frame():
+    frame = pytest.importorskip("pandas").DataFrame({"name": ["x"], "load": [3], "demand": [4], "alternatives": [[2]]})
+    with pytest.raises(ModelError, match=r"cannot hold alternatives.*TOML or JSON"):
+        invert.load(frame, capacity=9)
