@@ -13,6 +13,8 @@ from invert._inversion.goal import Goal
 from invert._methods import markov
 from invert._methods.answer import MEASURES
 from invert._methods.markov import driver, prices
+from invert._methods.markov.lattice import seems_to_exceed
+from invert._methods.markov.pools import layout_of
 from invert._model.system import system_of
 from invert._solve import solve_to
 from tests.helpers import assert_agree, link
@@ -219,7 +221,9 @@ def test_the_iteration_reports_its_progress_and_can_be_stopped():
     ("model", "budget", "message"),
     [
         (four_streams(10**9), None, "the most that it is solved for"),
-        (four_streams(120), None, r"would need about .* GiB"),
+        (four_streams(120), None, r"at least [\d,]+ states, and would need at least .* GiB"),
+        # Its first pools alone pass the budget, and its 10^13 states any budget.
+        (link(20, **{f"c{j}": {"load": 1, "holding_time": 1 + j} for j in range(30)}), 1, "the most that it is solved"),
         (four_streams(40), 1, "135,751 states, would take about"),
         (
             link(80, "complete", a={"arrivals": "pascal", "rate": 1, "slope": 0.1, "batch": {"geometric": 0.5}}),
@@ -233,6 +237,14 @@ def test_the_refusal_comes_before_the_work(model, budget, message, monkeypatch):
     with pytest.raises(invert.TooLargeError, match=message) as refusal:
         invert.solve(model, method="markov", budget=budget)
     assert ("a larger budget" in str(refusal.value)) != ("the most" in message)
+
+
+def test_a_sample_tells_the_size_of_a_lattice():
+    model = link(20, **{f"c{j}": {"load": 1, "holding_time": 1 + j} for j in range(12)})
+    layout = layout_of(*system_of(model), False)
+    states = math.comb(20 + 12, 12)
+    assert seems_to_exceed(layout, driver.whole_windows(layout), 0.8 * states)
+    assert not seems_to_exceed(layout, driver.whole_windows(layout), 1.25 * states)
 
 
 def test_the_tolerance_of_a_search_reaches_the_chain():

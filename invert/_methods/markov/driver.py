@@ -160,7 +160,7 @@ def _log_misplaced(log_flow: float, age: float, longest_stay: float) -> float:
 
 def _solved(layout: Layout, windows: list[Window], rtol: float, work: Work) -> Chain:
     # List the states and count the moves, and refuse the chain as soon as either is too many.
-    lattice = Lattice(layout, windows, partial(prices.require_states, layout, work))
+    lattice = prices.lattice_within(layout, windows, work)
     free = free_units(lattice)
     admissions = [admission_of(j, lattice, free) for j in range(len(layout.streams))]
     is_small = lattice.count <= stationary.DENSE

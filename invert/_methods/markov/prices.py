@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from invert._budget import Work, duration, is_within
+from invert._budget import Work, amount, duration, is_within
 from invert._chain.stationary import ROUGH_CYCLE
-from invert._errors import AccuracyError, TooLargeError
+from invert._errors import AccuracyError, TooLargeError, TooSlowError
 from invert._extensions import SLOWNESS, note_loops
-from invert._methods.markov.lattice import Lattice
+from invert._methods.markov.lattice import Lattice, seems_to_exceed
 from invert._methods.markov.moves import ArrivalMoves, count_departures
 from invert._methods.markov.pools import Layout
+from invert._methods.markov.windows import Window
 
 MAX_STATES = 50_000_000
 """Beyond it no budget helps: the arrays alone would take tens of gigabytes."""
@@ -77,14 +79,31 @@ def _too_large(what: str) -> TooLargeError:
     return TooLargeError(f"the Markov chain has over {what}, the most that it is solved for")
 
 
-def require_states(layout: Layout, work: Work, states: float, are_groupings: bool = False) -> None:
+def _require_states(layout: Layout, work: Work, states: float, are_groupings: bool) -> None:
     """Refuse a chain that has at least so many states, if they alone are too many."""
     if states > MAX_STATES:
         raise _too_large(f"{MAX_STATES:,} states")
     seconds, memory = _of_states(layout, states)
+    seconds += work.spent
     # Nearly every state has an arrival and a departure.
     memory += states * (_BYTES_PER_NODE + 2 * _BYTES_PER_MOVE + are_groupings * _BYTES_PER_GROUPING)
-    work.check(seconds, memory, f"listing the Markov chain's states, which are {states:,.0f} or more,")
+    budget = work.budget
+    if not is_within(budget, seconds, memory):
+        kind = TooSlowError if seconds > budget.seconds else TooLargeError
+        raise kind(
+            f"the Markov chain has at least {states:,.0f} states, and would need at least {duration(seconds)} and "
+            f"{amount(memory)}; the budget is {duration(budget.seconds)} and {amount(budget.memory)}"
+        )
+
+
+def lattice_within(layout: Layout, windows: Sequence[Window], work: Work) -> Lattice:
+    """It is refused as soon as its states are too many. The budget is blamed only if a larger one may help."""
+    try:
+        return Lattice(layout, windows, partial(_require_states, layout, work))
+    except TooLargeError:
+        if seems_to_exceed(layout, windows, MAX_STATES):
+            raise _too_large(f"{MAX_STATES:,} states") from None
+        raise
 
 
 class _Shape(NamedTuple):
