@@ -6,8 +6,10 @@ import re
 import signal
 import subprocess
 import sys
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 import invert
@@ -15,6 +17,8 @@ from benchmarks.random_models import random_model
 from invert import _stamp
 from invert._methods.answer import MEASURES
 from invert._methods.simulation import replication, run
+from invert._methods.simulation.tables import tables_of
+from invert._model.system import system_of
 from tests.helpers import ROOT, link
 from tests.simulation.reference import written_out
 from tests.simulation.test_simulation import MODELS
@@ -150,6 +154,46 @@ def test_the_warm_up_grows_with_the_memory_of_the_system():
     assert found.error <= 0.02
     for key in MEASURES:
         assert_near(getattr(found, key), found.interval(key), getattr(exact, key))
+
+
+def test_an_upper_end_allows_for_spells_as_long_as_the_warm_up_has_shown():
+    """The full starts stay congested for many holding times. No run comes back to that state while it is measured."""
+    model = link(20, a={"arrivals": "table", "rates": [1] * 10 + [24] * 11})
+    with pytest.warns(UserWarning, match="too seldom or never"):
+        found = simulated(model, budget=4)["a"]
+    assert found.blocking == 0
+    assert invert.solve(model)["a"].blocking < found.interval()[1] < 0.01
+
+
+def mesh(reservation):
+    """Seven nodes, each linked to every other. A call that finds its link full tries each way round by a third."""
+    nodes = "abcdefg"
+    pairs = ["".join(pair) for pair in itertools.combinations(nodes, 2)]
+    classes = {}
+    for k, pair in enumerate(pairs):
+        thirds = [node for node in nodes[k % 7 :] + nodes[: k % 7] if node not in pair]
+        detours = [{"".join(sorted(end + third)): 1 for end in pair} for third in thirds]
+        classes[pair] = invert.Traffic(
+            invert.Load(269), {pair: 1}, alternatives=detours, alternative_reservation=reservation
+        )
+    return invert.Model(dict.fromkeys(pairs, 300), classes)
+
+
+def test_a_full_start_is_full_of_detours():
+    """Direct calls would start it in the other stable state, as an empty start does."""
+    tables = tables_of(*system_of(mesh(0)), False)
+    placed = replication.started_full(tables, np.random.default_rng(0)).state.placed
+    direct = placed[tables.classes.first_choice[:-1]].sum()
+    assert placed.sum() - direct > 2 * direct
+
+
+def test_a_network_with_two_stable_states_is_reported_and_a_reservation_cures_it():
+    with pytest.warns(UserWarning, match="not settled"):
+        low, high = simulated(mesh(0), budget=2.5)["ab"].interval()
+    assert low < 0.01 < 0.15 < high
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        assert simulated(mesh(10), rtol=0.5, budget=2.5)["ab"].interval()[1] < 0.05
+    assert not any("not settled" in str(warning.message) for warning in caught)
 
 
 def test_a_budget_that_ends_gives_wider_intervals():
