@@ -185,8 +185,10 @@ NEVER_REFUSED = {
 
 
 @pytest.mark.parametrize("model", NEVER_REFUSED.values(), ids=NEVER_REFUSED)
-def test_a_class_that_is_never_refused_needs_no_wider_windows(model):
-    found = invert.solve(model, method="markov", budget=10)
+def test_a_class_that_is_never_refused_needs_no_wider_windows(model, caplog):
+    with caplog.at_level(logging.INFO, "invert"):
+        found = invert.solve(model, method="markov", budget=10)
+    assert "more are taken" not in caplog.text
     assert found["g"].log10_blocking == -math.inf
     assert found["g"].member_blocking(1) == 0
     assert_agree(found, invert.solve(model))
