@@ -19,14 +19,15 @@ from invert._distribution import Distribution
 from invert._errors import InvertError, ModelError
 from invert._model.model import Model, guarantees_of, in_whole_units, resource_scale, route_of
 from invert._model.system import system_of
-from invert._output import networks
+from invert._output import networks, stress
 from invert._output.atomic import PICTURE_ENDINGS, replacing, require_writable
 from invert._output.fonts import choose_fonts, without_glyph_warnings
 from invert._planning.headroom import Headroom
 from invert._planning.network.bottlenecks import Bottlenecks
 from invert._planning.network.dimension import Dimensioning
-from invert._planning.scenarios import is_cheap
 from invert._planning.size import Sizing
+from invert._planning.solver import is_cheap
+from invert._planning.stress import Stress
 from invert._planning.sweep import Sweep, sweep
 from invert._result import Result
 from invert._solve import SAMPLING, WITH_INTERVALS
@@ -69,7 +70,7 @@ def require_legible(lines: int) -> None:
 
 
 def plot(
-    result: Sweep | Sizing | Headroom | Distribution | Result | Dimensioning | Bottlenecks,
+    result: Sweep | Sizing | Headroom | Distribution | Result | Dimensioning | Bottlenecks | Stress,
     path: str | os.PathLike[str] | None = None,
     *,
     targets: Mapping[str, float] | None = None,
@@ -78,7 +79,8 @@ def plot(
 
     A sweep is drawn along its last dimension, with a line for each class and for each value of the others.
     `targets` adds its `{class: blocking}` lines. The result of `solve`, `dimension` or `bottlenecks` is drawn as a map
-    if the model came from `route`, which may take one more solve, and as ranked bars otherwise.
+    if the model came from `route`, which may take one more solve, and as ranked bars otherwise. That of `stress` is a
+    map of what each failure costs, or else the blocking in each period, with `targets`; or else bars for the overloads.
     """
     require_plottable(path)
     import matplotlib
@@ -87,7 +89,12 @@ def plot(
     with matplotlib.rc_context({"text.usetex": False, "svg.fonttype": "none"}), without_glyph_warnings():
         figure = Figure(figsize=(7.5, 4.2), dpi=130, layout="constrained")
         axes = figure.subplots()
-        if isinstance(result, Result | Dimensioning | Bottlenecks):
+        if isinstance(result, Stress):
+            stress.draw(axes, result, targets or {}, _text)
+        elif isinstance(result, Dimensioning) and result._drawn:
+            networks.draw(axes, replace(result, model=result._drawn.model(result.model)), _text)
+            figure.supxlabel(f"in the period {_text(result._drawn.scenario.name)}", fontsize=10)
+        elif isinstance(result, Result | Dimensioning | Bottlenecks):
             networks.draw(axes, result, _text)
         elif isinstance(result, Sweep):
             _sweep(axes, result, targets or {})
@@ -97,7 +104,7 @@ def plot(
             _distribution(axes, result)
         else:
             raise ModelError(f"must come from solve or a planning function; got {type(result).__name__}", "result")
-        if axes.lines and not axes.containers:
+        if axes.lines and not axes.containers and not isinstance(result, Stress):
             _readable_ticks(axes)
             axes.grid(alpha=0.3)
             axes.spines[["top", "right"]].set_visible(False)
@@ -193,6 +200,8 @@ def _curve(model: Model, parameters: Mapping[str, Any], method: str, rtol: float
 
 
 def _design(axes: Axes, result: Sizing | Headroom) -> None:
+    if isinstance(result, Sizing):
+        result = result._where_it_binds()
     method = "sampling" if result.method in SAMPLING else result.method if result.approximate else "auto"
     points = 8 if result.intervals else 400 if method == "auto" and is_cheap(in_whole_units(result.model)) else 24
     rtol = 0.05 if result.intervals else 1e-5
@@ -209,6 +218,7 @@ def _design(axes: Axes, result: Sizing | Headroom) -> None:
         curve = _curve(model, {f"resources.{resource}": x, **loads}, method, rtol)
         unit = scale.unit.name if scale.unit else "units"
         answer, title = float(result.capacity), f"Every target holds from {result.capacity:,} {unit} on"
+        title += f"\nThe scenario that binds: {_text(result.binding)}" if result.binding else ""
     else:
         streams, free = system_of(result.model)
         answer = result.scale if result.scale < math.inf else 1.0

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import fnmatch
+import itertools
 import re
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from concurrent.futures import Executor
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,18 +17,25 @@ from invert import _checks as check
 from invert._arrays import Array
 from invert._budget import Budget, Progress, duration
 from invert._errors import AccuracyError, ModelError
+from invert._files.sheet import some_of
 from invert._inversion.goal import Goal
 from invert._model.model import Model, in_whole_units, require_model
 from invert._model.parameters import Path
 from invert._model.quantities import SHARE, as_number
-from invert._planning.scenarios import Solver, evaluate
+from invert._planning.solver import Solver, evaluate
 from invert._result import Result, caveat
-from invert._solve import FIXED_POINTS, WITH_INTERVALS, require_budget, require_tolerance, solve
+from invert._solve import FIXED_POINTS, SAMPLING, WITH_INTERVALS, require_budget, require_tolerance, solve
 from invert._tabular import Row, Tabular, with_interval
 
 TIE = 1 + 1e-13
 """A blocking that equals its target but for round-off meets it."""
 
+# A simulation shows a target to hold only if it is long enough to lose so many customers at that target. A loss often
+# comes with others, and even a run with none leaves room for three such spells. The seconds are for the simplest model.
+_LEAST_LOSSES = 10
+_ARRIVAL_SECONDS = 5e-8
+
+_CUTS_SHOWN = 5  # failures that are named below a table
 
 Targets = Mapping[str, float | str] | float | str
 """The most blocking for all classes, or by name or pattern."""
@@ -74,8 +83,24 @@ def _matching(model: Model, pattern: str, key: str) -> set[str]:
     return names
 
 
+def is_rough(method: str, model: Model) -> bool:
+    """Whether the solves are so dear or noisy that a search can afford only a few."""
+    return method in WITH_INTERVALS or (method in FIXED_POINTS and len(model.resources) > 1)
+
+
+def _require_enough_arrivals(targets: Mapping[str, float], budget: Budget) -> None:
+    """Refuse before the first run a target that no simulation within the budget could show to hold."""
+    for name, target in targets.items():
+        if (seconds := _LEAST_LOSSES / target * _ARRIVAL_SECONDS) > budget.seconds:
+            raise AccuracyError(
+                f"the target of class {check.show(name)}, {target:g}, is too small to check by simulation within the "
+                f"budget of {duration(budget.seconds)}: each run would take at least {duration(seconds)}. A larger "
+                "target or budget would work"
+            )
+
+
 class Gauge:
-    """Measures a model's scenarios against targets. If it is `rough`, a search can afford only a few."""
+    """Measures a model's scenarios against targets."""
 
     def __init__(
         self,
@@ -95,8 +120,16 @@ class Gauge:
         goal = Goal(rtol, rtol * min(self.targets.values()))
         self.solver = Solver(in_whole_units(model), method, goal, require_budget(budget), check.count(seed, "seed"))
         self.sampled = method in WITH_INTERVALS
-        self.rough = self.sampled or (method in FIXED_POINTS and len(model.resources) > 1)
+        self.rough = is_rough(method, model)
+        if method == "simulation":
+            _require_enough_arrivals(self.targets, self.solver.budget)
         self._progress, self._calls = progress, 0
+        self.executor: Executor | None = None
+
+    def like(self, model: Model, targets: Mapping[str, float]) -> Gauge:
+        """The gauge of another model, which solves in the same way."""
+        solver = self.solver
+        return Gauge(model, targets, solver.method, solver.seed, solver.goal.rtol, solver.budget, None)
 
     def ratios(self, values: dict[Path, Array]) -> Array:
         """Blocking over target, by scenario and target."""
@@ -104,7 +137,11 @@ class Gauge:
 
     def of_all(self, values: dict[Path, Array]) -> Array:
         """Blocking by scenario and class; if sampled, the upper end of its interval."""
-        found, failures = evaluate(self.solver, {path: np.asarray(a, dtype=float) for path, a in values.items()})
+        arrays = {path: np.asarray(array, dtype=float) for path, array in values.items()}
+        count = len(next(iter(arrays.values())))
+        # One chunk is not worth sending away.
+        executor = self.executor if self.executor and count > self.solver.chunk(count) else None
+        found, failures = evaluate(self.solver, arrays, executor)
         for error in failures.values():
             raise error
         self._calls += 1
@@ -140,9 +177,22 @@ class Gauge:
         return solve(model, method=solver.method, rtol=solver.goal.rtol, budget=solver.budget)
 
 
+class Nearest(NamedTuple):
+    """The scenario in which a class comes nearest to its target, that target, and the solve of the scenario."""
+
+    scenario: str
+    target: float
+    result: Result
+
+
 @dataclass(frozen=True, repr=False)
 class Design(Tabular):
-    """A model that meets its targets, and the blocking that `method` finds. If sampled, it has 95% `intervals`."""
+    """A model that meets its targets, and the blocking that `method` finds. If sampled, it has 95% `intervals`.
+
+    If it is for several scenarios, `binding` names the one that binds. `scenarios` then has for each class the one in
+    which it comes nearest to its target, and `targets` and `blocking` are of that one. `cut_off` has by link the
+    classes to which its failure leaves no path.
+    """
 
     model: Model
     targets: Mapping[str, float]
@@ -151,6 +201,9 @@ class Design(Tabular):
     method: str = "auto"
     approximate: bool = False
     intervals: Mapping[str, tuple[float, float]] | None = None
+    binding: str | None = None
+    scenarios: Mapping[str, str] = field(default_factory=dict)
+    cut_off: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @staticmethod
     def _checked(targets: Mapping[str, float], result: Result) -> dict[str, Any]:
@@ -164,6 +217,39 @@ class Design(Tabular):
             "intervals": intervals,
         }
 
+    @staticmethod
+    def _checked_across(nearest: Mapping[str, Nearest]) -> dict[str, Any]:
+        """The fields that come from the solves of several scenarios, with `targets`."""
+        results = [one.result for one in nearest.values()]
+        found = {name: one.result[name] for name, one in nearest.items()}
+        sampled = results[0].method in WITH_INTERVALS
+        return {
+            "targets": {name: one.target for name, one in nearest.items()},
+            "scenarios": {name: one.scenario for name, one in nearest.items()},
+            "blocking": {name: measures.blocking for name, measures in found.items()},
+            "method": common_method(results),
+            "approximate": results[0].approximate,
+            "intervals": {name: measures.interval() for name, measures in found.items()} if sampled else None,
+        }
+
+    def _binding(self) -> Row:
+        return {} if self.binding is None else {"binding": self.binding}
+
+    def _scenario_of(self, name: str) -> Row:
+        return {"scenario": self.scenarios[name]} if self.scenarios else {}
+
+    def _across(self) -> list[str]:
+        """The notes on the scenarios."""
+        notes = [] if self.binding is None else [f"the scenario that binds: {self.binding}"]
+        for link, names in itertools.islice(self.cut_off.items(), _CUTS_SHOWN):
+            notes.append(f"the failure of {link} leaves no path, at any capacity, to {some_of(names)}")
+        if (more := len(self.cut_off) - _CUTS_SHOWN) > 0:
+            notes.append(f"further failures that cut classes off: {more:,}")
+        return notes
+
+    def _cuts(self) -> dict[str, Any]:
+        return {"cut_off": self.cut_off} if self.cut_off else {}
+
     @abstractmethod
     def _answer(self) -> Row: ...
 
@@ -176,16 +262,24 @@ class Design(Tabular):
 
     def _of_class(self, name: str) -> Row:
         ends = zip(("blocking_low", "blocking_high"), self.intervals[name], strict=True) if self.intervals else ()
-        return {"target": self.targets[name], "blocking": self.blocking[name], **dict(ends)}
+        return {"target": self.targets[name], "blocking": self.blocking[name], **dict(ends)} | self._scenario_of(name)
 
     def __iter__(self) -> Iterator[Row]:
-        return ({"class": name, **self._of_class(name), **self._answer(), **self._label()} for name in self.targets)
+        shared = self._answer() | self._label() | self._binding()
+        return ({"class": name, **self._of_class(name), **shared} for name in self.targets)
 
     def _shown(self) -> Iterator[Row]:
         for name, target in self.targets.items():
             found = self.blocking[name]
             shown = with_interval(found, *self.intervals[name]) if self.intervals else found
-            yield {"class": name, "target": target, "blocking": shown, **self._answer()}
+            yield {"class": name, "target": target, "blocking": shown, **self._scenario_of(name), **self._answer()}
 
     def _content(self) -> dict[str, Any]:
-        return self._answer() | self._label() | {"classes": {name: self._of_class(name) for name in self.targets}}
+        classes = {name: self._of_class(name) for name in self.targets}
+        return self._answer() | self._label() | self._binding() | self._cuts() | {"classes": classes}
+
+
+def common_method(results: Iterable[Result]) -> str:
+    """The method of several solves. Where those differ, it is the one that chose among them."""
+    methods = {result.method for result in results}
+    return methods.pop() if len(methods) == 1 else "sampling" if methods <= set(SAMPLING) else "auto"

@@ -6,13 +6,17 @@ such as that of one class in one scenario.
 
 from __future__ import annotations
 
+import itertools
 import time
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
 from invert._arrays import Booleans, Floats, Integers, floats
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 _REACH = 6  # candidates on either side of a link's capacity
 _MOST_MOVES = 60
@@ -41,20 +45,30 @@ class Options(Protocol):
 
 
 class _Candidates(NamedTuple):
-    """By candidate, in the order of the links and then of the numbers. `shares` has a column for each."""
+    """By candidate, in the order of the links and then of the numbers. `shares` is sparse, with a column for each."""
 
     links: Integers
     numbers: Integers
     costs: Floats
-    shares: Floats
+    shares: sparse.csc_array
 
     def only(self, kept: Booleans) -> _Candidates:
-        return _Candidates(self.links[kept], self.numbers[kept], self.costs[kept], self.shares[:, kept])
+        return _Candidates(self.links[kept], self.numbers[kept], self.costs[kept], self.shares[:, np.flatnonzero(kept)])
 
     @property
     def starts(self) -> Integers:
         """The first candidate of each link."""
         return np.flatnonzero(np.diff(self.links, prepend=-1))
+
+    def most(self) -> Floats:
+        """By row, the sum of the greatest share of each link."""
+        most = np.zeros(self.shares.shape[0])
+        for start, stop in itertools.pairwise([*self.starts.tolist(), len(self.links)]):
+            own = slice(self.shares.indptr[start], self.shares.indptr[stop])
+            greatest = np.zeros(len(most))
+            np.maximum.at(greatest, self.shares.indices[own], self.shares.data[own])
+            most += greatest
+        return most
 
 
 class Choice:
@@ -68,47 +82,49 @@ class Choice:
     def seconds_left(self) -> float:
         return self._deadline - time.monotonic()
 
-    def cost(self, numbers: Integers) -> float:
-        return sum(link.cost(number) for link, number in zip(self.links, numbers.tolist(), strict=True))
+    def cost(self, design: Integers) -> float:
+        return sum(link.cost(number) for link, number in zip(self.links, design.tolist(), strict=True))
 
-    def losses(self, numbers: Integers) -> Floats:
+    def losses(self, design: Integers) -> Floats:
         """By row."""
         total = np.zeros(self._rows)
-        for link, number in zip(self.links, numbers.tolist(), strict=True):
+        for link, number in zip(self.links, design.tolist(), strict=True):
             total[link.rows] += link.losses(number)
         return total
 
-    def cheapest(self, numbers: Integers, allowed: Floats, fixed: Mapping[int, int], rough: bool = False) -> Integers:
-        """A local optimum among the designs whose `losses` are at most `allowed`; or `numbers`, if none is found.
+    def cheapest(self, design: Integers, allowed: Floats, fixed: Mapping[int, int], roughly: bool = False) -> Integers:
+        """A local optimum among the designs whose `losses` are at most `allowed`; or `design`, if none is found.
 
-        The search starts from `numbers`, with candidates that span a standard deviation of each link's load, and
-        closes in. The links in `fixed` keep the numbers that it has for them. A `rough` search of many links
+        The search starts from `design`, with candidates that span a standard deviation of each link's load, and
+        closes in. The links in `fixed` keep the numbers that it has for them. If `roughly`, a search of many links
         only rounds up the optimum in real numbers.
         """
         strides = np.array([-(-link.spread // _REACH) for link in self.links])
         widest = max(link.highest for link in self.links)
         for _ in range(_MOST_MOVES):
-            found = self._choose(numbers, strides, allowed, fixed, rough)
+            found = self._choose(design, strides, allowed, fixed, roughly)
             if found is None:
                 if strides.min() > widest or self.seconds_left() < 0:
                     break
                 strides = np.minimum(_STRIDE_FACTOR * strides, widest + 1)
                 continue
-            stuck = self.cost(found) >= self.cost(numbers) and (self.losses(numbers) <= allowed).all()
-            inside = stuck or (np.abs(found - numbers) < _REACH * strides).all()
-            numbers = numbers if stuck else found
+            stuck = self.cost(found) >= self.cost(design) and (self.losses(design) <= allowed).all()
+            inside = stuck or (np.abs(found - design) < _REACH * strides).all()
+            design = design if stuck else found
             if (inside and strides.max() == 1) or self.seconds_left() < 0:
                 break
             strides = -(-strides // _STRIDE_FACTOR) if inside else strides
-        return numbers
+        return design
 
     def _candidates(
-        self, numbers: Integers, strides: Integers, allowed: Floats, fixed: Mapping[int, int]
+        self, design: Integers, strides: Integers, allowed: Floats, fixed: Mapping[int, int]
     ) -> _Candidates | None:
         """Those that do not lose too much on their own; None if some link has none."""
+        from scipy import sparse
+
         found: list[tuple[int, int]] = []
         for i, link in enumerate(self.links):
-            around = (numbers[i] + strides[i] * np.arange(-_REACH, _REACH + 1)).tolist()
+            around = (design[i] + strides[i] * np.arange(-_REACH, _REACH + 1)).tolist()
             own = [
                 (i, number)
                 for number in ([fixed[i]] if i in fixed else around)
@@ -117,19 +133,20 @@ class Choice:
             if not own:
                 return None
             found += own
-        shares = np.zeros((self._rows, len(found)))
-        for column, (i, number) in enumerate(found):
-            link = self.links[i]
-            shares[link.rows, column] = link.losses(number) / allowed[link.rows]
-        costs = floats([self.links[i].cost(number) - self.links[i].cost(int(numbers[i])) for i, number in found])
+        rows = [np.array(self.links[i].rows, dtype=np.int64) for i, _ in found]
+        entries = [self.links[i].losses(number) / allowed[own] for (i, number), own in zip(found, rows, strict=True)]
+        columns = np.concatenate(entries), np.concatenate(rows), np.cumsum([0, *map(len, rows)])
+        shares = sparse.csc_array(columns, shape=(self._rows, len(found)))
+        shares.eliminate_zeros()
+        costs = floats([self.links[i].cost(number) - self.links[i].cost(int(design[i])) for i, number in found])
         links, own_numbers = np.array(found).T
         return _Candidates(links, own_numbers, costs, shares)
 
     def _choose(
-        self, numbers: Integers, strides: Integers, allowed: Floats, fixed: Mapping[int, int], rough: bool
+        self, design: Integers, strides: Integers, allowed: Floats, fixed: Mapping[int, int], roughly: bool
     ) -> Integers | None:
         """The best candidate for each link, or None if no choice will do."""
-        candidates = self._candidates(numbers, strides, allowed, fixed)
+        candidates = self._candidates(design, strides, allowed, fixed)
         if candidates is None:
             return None
         relaxed = self._solve(candidates, whole=False)
@@ -141,7 +158,7 @@ class Choice:
         least = np.minimum.reduceat(used.numbers, used.starts)
         greatest = np.maximum.reduceat(used.numbers, used.starts)
         if len(self.links) > _FEW_LINKS:
-            if rough or strides.max() > 1 or (np.abs(greatest - numbers) == _REACH).any():
+            if roughly or strides.max() > 1 or (np.abs(greatest - design) == _REACH).any():
                 return greatest
             links = candidates.links
             near = (least[links] - _NEAR <= candidates.numbers) & (candidates.numbers <= greatest[links] + _NEAR)
@@ -154,13 +171,13 @@ class Choice:
         from scipy import optimize, sparse
 
         bound = 1 - 2 * _SOLVER_TOLERANCE
-        can_bind = np.maximum.reduceat(candidates.shares, candidates.starts, axis=1).sum(axis=1) > bound
+        can_bind = candidates.most() > bound
         count = len(candidates.links)
         one_each = sparse.csr_array((np.ones(count), (candidates.links, np.arange(count))))
         solution = optimize.milp(
             candidates.costs / (np.abs(candidates.costs).max() or 1),
             constraints=[
-                optimize.LinearConstraint(sparse.csr_array(candidates.shares[can_bind]), ub=bound),
+                optimize.LinearConstraint(sparse.csr_array(candidates.shares)[np.flatnonzero(can_bind)], ub=bound),
                 optimize.LinearConstraint(one_each, 1, 1),
             ],
             integrality=np.full(count, whole),
