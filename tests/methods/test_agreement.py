@@ -83,8 +83,11 @@ def test_a_stiff_chain_is_right_or_refused():
     slow = {"rate": 1e-30, "holding_time": 1e30, "demand": 3}
     small = link(5, a={"arrivals": "binomial", "rate": 50, "sources": 1, "demand": 3}, b=slow)
     assert_agree(invert.solve(small, method="markov"), invert.solve(small))
+    larger = link(70, a={"rate": 50}, b=slow)
+    assert_agree(invert.solve(larger, method="markov"), invert.solve(larger))
+    # Only the elimination can solve it, and this one is beyond the budget.
     with pytest.raises(invert.AccuracyError, match="rates differ too widely"):
-        invert.solve(link(70, a={"rate": 50}, b=slow), method="markov")
+        invert.solve(link(400, a={"rate": 300}, b=slow), method="markov", budget=1)
 
 
 def test_kaufman_roberts_at_any_precision():
