@@ -13,6 +13,8 @@ from invert._inversion.goal import Goal
 from invert._methods import markov
 from invert._methods.answer import MEASURES
 from invert._methods.markov import driver, prices
+from invert._methods.markov.lattice import seems_to_exceed
+from invert._methods.markov.pools import layout_of
 from invert._model.system import system_of
 from invert._solve import solve_to
 from tests.helpers import assert_agree, link
@@ -104,7 +106,7 @@ def test_a_table_of_rates_reaches_as_far_as_all_choices():
 
 def test_batches_that_must_be_told_apart_take_no_alternatives():
     model = link(9, x={"arrivals": "binomial", "sources": 3, "rate": 1, "batch": 2, "demand": 2, "alternatives": [1]})
-    with pytest.raises(invert.TooLargeError, match=r"only two of the three.*simulat"):
+    with pytest.raises(invert.ModelError, match=r"classes\.x: .*only two of the three.*'simulation'$"):
         invert.solve(model)
 
 
@@ -136,13 +138,13 @@ def test_the_error_covers_the_distance_to_the_inversion(seed):
     assert_agree(invert.solve(model, method="markov", rtol=1e-9), invert.solve(model))
 
 
-@pytest.mark.parametrize("depth", [8, 16])
 @pytest.mark.parametrize(
-    "model",
+    ("model", "depth"),
     [
-        link(20_000, "complete", a={"rate": 4000, "batch": 5}),
-        link(130, a={"load": 70, "trunk_reservation": 3}, b={"load": 60, "holding_time": 20}),
-        link(400, "complete", a={"rate": 100, "batch": {"geometric": 0.5}}, b={"load": 40, "demand": 5}),
+        (link(20_000, "complete", a={"rate": 4000, "batch": 5}), 20),
+        (link(130, a={"load": 70, "trunk_reservation": 3}, b={"load": 60, "holding_time": 20}), 20),
+        (link(200, a={"load": 170, "trunk_reservation": 3}, b={"load": 5, "holding_time": 1000, "demand": 3}), 20),
+        (link(400, "complete", a={"rate": 100, "batch": {"geometric": 0.5}}, b={"load": 40, "demand": 5}), 8),
     ],
 )
 def test_the_error_covers_what_narrow_windows_leave_out(model, depth, monkeypatch):
@@ -156,7 +158,7 @@ def test_the_error_covers_what_narrow_windows_leave_out(model, depth, monkeypatc
     narrow = answer(lambda layout, _: windows_to(layout, depth))
     distances = np.abs(np.expm1(whole.logs - narrow.logs))
     assert (distances <= narrow.errors + whole.errors).all()
-    assert narrow.errors.min() > 100 * whole.errors.max()
+    assert 100 * whole.errors.max() < narrow.errors.min() <= narrow.errors.max() < 1
 
 
 def test_windows_widen_for_a_refusal_that_a_reservation_makes_rare():
@@ -219,7 +221,9 @@ def test_the_iteration_reports_its_progress_and_can_be_stopped():
     ("model", "budget", "message"),
     [
         (four_streams(10**9), None, "the most that it is solved for"),
-        (four_streams(120), None, r"would need about .* GiB"),
+        (four_streams(120), None, r"at least [\d,]+ states, and would need at least .* GiB"),
+        # Its first pools alone pass the budget, and its 10^13 states any budget.
+        (link(20, **{f"c{j}": {"load": 1, "holding_time": 1 + j} for j in range(30)}), 1, "the most that it is solved"),
         (four_streams(40), 1, "135,751 states, would take about"),
         (
             link(80, "complete", a={"arrivals": "pascal", "rate": 1, "slope": 0.1, "batch": {"geometric": 0.5}}),
@@ -233,6 +237,14 @@ def test_the_refusal_comes_before_the_work(model, budget, message, monkeypatch):
     with pytest.raises(invert.TooLargeError, match=message) as refusal:
         invert.solve(model, method="markov", budget=budget)
     assert ("a larger budget" in str(refusal.value)) != ("the most" in message)
+
+
+def test_a_sample_tells_the_size_of_a_lattice():
+    model = link(20, **{f"c{j}": {"load": 1, "holding_time": 1 + j} for j in range(12)})
+    layout = layout_of(*system_of(model), False)
+    states = math.comb(20 + 12, 12)
+    assert seems_to_exceed(layout, driver.whole_windows(layout), 0.8 * states)
+    assert not seems_to_exceed(layout, driver.whole_windows(layout), 1.25 * states)
 
 
 def test_the_tolerance_of_a_search_reaches_the_chain():
