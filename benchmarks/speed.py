@@ -28,6 +28,7 @@ from benchmarks.first_use import first_use
 from benchmarks.network_readers import network_readers
 from benchmarks.networks import coupled, exact_networks, fixed_points, large_networks
 from benchmarks.one_resource import capacity, classes, corners, engset, staffing, sweeps
+from benchmarks.protect import protection
 from benchmarks.readers import tables
 from benchmarks.report import DOCS, clock, publish, race, table
 from benchmarks.scenarios import failures, year
@@ -122,6 +123,7 @@ def main() -> int:
         dimensioning,
         year,
         failures,
+        protection,
         chains,
         simulation,
         engset,

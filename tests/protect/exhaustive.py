@@ -58,7 +58,9 @@ def _some_design_holds(classes, arguments, capacity, using):
 
 def _chain_blocking(loads, demands, kept, capacity):
     """Of two classes with trunk reservations and equal holding times, from the dense Markov chain."""
-    states = [n for n in itertools.product(*(range(capacity // a + 1) for a in demands)) if np.dot(n, demands) <= capacity]
+    states = [
+        n for n in itertools.product(*(range(capacity // a + 1) for a in demands)) if np.dot(n, demands) <= capacity
+    ]
     places = {state: k for k, state in enumerate(states)}
     rates = np.zeros((len(states), len(states)))
     refused = np.zeros((2, len(states)))
@@ -89,9 +91,7 @@ def _some_reservation_holds(classes, arguments, capacity):
 def least_capacity(classes, arguments, using):
     # No design carries its share of the loads on less than this.
     carried = sum(t["load"] * t["demand"] * (1 - arguments["targets"][name]) for name, t in classes.items())
-    for capacity in itertools.count(math.floor(carried)):
-        if using == ("trunk_reservation",):
-            if _some_reservation_holds(classes, arguments, capacity):
-                return capacity
-        elif _some_design_holds(classes, arguments, capacity, using):
-            return capacity
+    capacities = itertools.count(math.floor(carried))
+    if using == ("trunk_reservation",):
+        return next(units for units in capacities if _some_reservation_holds(classes, arguments, units))
+    return next(units for units in capacities if _some_design_holds(classes, arguments, units, using))

@@ -233,7 +233,7 @@ class Circle:
 
 def _smooth(cells: float) -> int:
     """An even period of at least so many cells, with a quick transform."""
-    power = 2 ** max(math.ceil(math.log2(cells)) - 3, 1)
+    power = 1 << max(math.ceil(math.log2(cells)) - 3, 1)
     return next(power * factor for factor in (4, 5, 6, 8) if power * factor >= cells)
 
 

@@ -26,6 +26,8 @@ from invert._solve import solve_to
 
 _GUIDE_RTOL = 1e-7  # of the search's own solves. The design that it ends with is solved to the usual tolerance.
 
+_LONG_TABLE = 10_000  # customers, from which the entries of a table cost more than a second call
+
 # To build a model and read its result, beside what the method books.
 _SECONDS_PER_SOLVE = 3e-4
 _SECONDS_PER_CLASS = 1e-4
@@ -132,13 +134,21 @@ class Circles(Judge):
 
     def _blocking(self, design: Design, j: int, options: Settings, rows: Integers) -> Floats:
         found = np.empty((len(options.limits), len(rows), len(self.space.demands)))
+        # An overload fills a high limit and a low one alike, so a table for both would span all that lies between.
+        reach = max(loads.normal[j].last for loads in self.loads)
+        is_high = options.limits > reach
+        if reach > _LONG_TABLE and is_high.any() and not is_high.all():
+            for places in (np.flatnonzero(is_high), np.flatnonzero(~is_high)):
+                found[places] = self._blocking(design, j, options.at(places), rows)
+            return found
+
         periods = self.cases.periods[rows]
         overloads = self.cases.overloads[rows]
         for period in set(periods.tolist()):
             for circle in self._circles_of(period, design):
-                places = (periods == period) & np.isin(overloads, circle.overloads)
-                if places.any():
-                    found[:, places] = circle.blocking(j, options, overloads[places])
+                served = (periods == period) & np.isin(overloads, circle.overloads)
+                if served.any():
+                    found[:, served] = circle.blocking(j, options, overloads[served])
                     self.longest = max(self.longest, circle.longest)
         return found
 

@@ -122,9 +122,9 @@ class Problem:
 
     def _beyond_all_loads(self) -> int:
         own = Capacities(self.scenarios.model, self.space.resource, None)
-        offered = max((loads * self.space.demands).sum(axis=1).max() for _, loads in self._customers_offered())
-        enough = (self.stated.overload or 1) * (self.needs.units + offered) + own.least + own.widest
-        return math.ceil(2 * enough / own.shares.narrowest())
+        peak = max(float((loads @ self.space.demands).max()) for _, loads in self._customers_offered())
+        enough = (self.stated.overload or 1) * (self.needs.units + peak) + own.least + own.widest
+        return math.ceil(2 * float(enough) / own.shares.narrowest())
 
     def _customers_offered(self) -> Iterator[tuple[Family, Floats]]:
         """For each normal family, by period and class. Traffic that would grow for ever counts as none."""

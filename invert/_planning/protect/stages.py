@@ -31,6 +31,10 @@ _COARSE_CELLS = 4096
 _COARSE_CELLS_PER_CLASS = 32
 _FINE_CELLS_OF_ALL_CLASSES = 2**18  # keeps a visit to about a tenth of a second
 
+# With three classes or more, one descent in some thirty ends a little high. So a second is made, with other random
+# moves, if the first ends within so many estimated seconds.
+_SECOND_DESCENT = 5.0
+
 _NOTHING = Free(False, False, False)
 _ONLY_RESERVATIONS = Free(False, False, True)
 
@@ -96,6 +100,10 @@ class Stages:
         # With these, all classes are refused in the same states.
         starts = [*starts, space.uncontrolled()._replace(reservations=space.demands.max() - space.demands)]
         exact = Solves(space, self._cases, self._work, "auto", _ONLY_RESERVATIONS)
+        # A chain that is out of reach is refused here, before any time goes into a search.
+        sample = space.uncontrolled()._replace(reservations=space.unit * (np.arange(len(space.demands)) == 0))
+        if design := space.design(self._problem.needs.units, sample):
+            exact.ratios(design, exact.all_rows[:1])
         guide = Solves(space, self._cases, self._work, "roberts", _ONLY_RESERVATIONS)
         if self._roberts_helps() and (rough := self._descend(guide, starts, is_near=False)):
             self._refine(rough, exact, starts)
@@ -130,7 +138,10 @@ class Stages:
         if search.best is None and any(judge.free):
             search.rescue(starts[-1], problem.ample // 2)
         if search.best is not None and any(judge.free):
-            search.descend(search.best, is_near)
+            start = search.best
+            search.descend(start, is_near)
+            if judge.is_quick and not is_near and len(self._space.demands) > 2 and self._work.spent < _SECOND_DESCENT:
+                search.descend(start)
             search.finish()
         if search.best is not None:
             self.found.append(search.best)
