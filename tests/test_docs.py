@@ -37,9 +37,10 @@ def test_the_examples_of_a_page(page, tmp_path, monkeypatch):
     for text in blocks(page, "(?:toml|csv)"):
         name = re.match(r"# (\S+\.(?:toml|csv))\n", text)[1]
         (tmp_path / name).write_text(text, "utf-8")
-        if "\nHour," in text:  # A table of periods is no model, and the commands that follow read it.
-            continue
-        assert invert.load(name, capacity="1 Gbit/s" if name.endswith(".csv") else None).classes
+        if name.endswith(".toml"):
+            assert invert.load(name).classes
+        else:  # A table is no whole model, and so is tried by a command.
+            assert name in "".join(blocks(page, "console"))
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", "".join(blocks(page, "console")), re.MULTILINE):
         done = subprocess.run(

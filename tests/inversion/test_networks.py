@@ -152,7 +152,7 @@ def test_the_early_refusal_of_a_large_network_is_near_its_plan(capacity, cause):
 def test_a_wide_network_is_refused_with_alternatives_and_never_approximated():
     assert not invert.explain(clique(12, 1e4)).within_budget
     with pytest.raises(
-        invert.TooLargeError, match=r"12 coupled resources would take about .*'fixed-point' \(approximate\)"
+        invert.TooLargeError, match=r"12 coupled resources would take about .*'correlated-fixed-point' \(approximate\)"
     ):
         invert.solve(clique(12, 1e4))
 
