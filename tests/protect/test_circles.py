@@ -98,3 +98,11 @@ def test_huge_loads_on_an_exact_and_on_a_coarse_grid(cells, rtol):
     design = problem.space.design(419_000, Settings(*np.array([[302_000, 40_300], [298_000, 0], [0, 0]])))
     assert circles.ratios(design) == pytest.approx(solves.ratios(design), rel=rtol, abs=0)
     assert (circles.longest > cells) == (cells == 2048)
+
+
+@pytest.mark.parametrize("limit", [30, 45, 60])
+def test_a_rare_class_whose_batches_reach_far_to_one_side(limit):
+    classes = {"steady": {"load": 0.1}, "rare": {"rate": 1e-4, "batch": {"geometric": 0.9}, "demand": 9}}
+    problem, circles, solves = judges(classes)
+    design = problem.space.design(200, Settings(*np.array([[3, limit], [0, 0], [0, 0]])))
+    assert circles.ratios(design) == pytest.approx(solves.ratios(design), rel=1e-7, abs=1e-10)

@@ -132,9 +132,11 @@ class Circle:
     def _lay_out(self, j: int, tables: list[Holdings]) -> float:
         """See that the grid holds the total under all `tables` of class j, and give the least total that matters."""
         rest = self.tilting.total(self.overloads, without=j)
-        reach = _DEVIATIONS * np.sqrt(rest.variances) + self.tilting.widest(j) / 2
-        least = np.maximum(rest.means - reach, rest.firsts).min() + min(table.units.min() for table in tables)
-        most = np.minimum(rest.means + reach, rest.lasts).max() + max(table.units.max() for table in tables)
+        # The bulk is nearly normal, but one class's rare batches may reach far beyond it.
+        bulk = _DEVIATIONS * np.sqrt(rest.variances)
+        below, above = self.tilting.longest_tails(j)
+        least = np.maximum(rest.means - bulk - below, rest.firsts).min() + min(table.units.min() for table in tables)
+        most = np.minimum(rest.means + bulk + above, rest.lasts).max() + max(table.units.max() for table in tables)
         # A coarse cell shares each holding with its neighbour, and so widens the total by up to a cell for each class.
         spare = _DEVIATIONS * math.sqrt(len(self.tilting.normal))
         grid = self._grid

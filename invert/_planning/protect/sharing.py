@@ -21,10 +21,12 @@ from invert._planning.size import size
 from invert._planning.sizing.capacities import Capacities
 from invert._solve import solve_to
 
-# `size` solves each overload over a whole wave of capacities, and some more waves to find its answer. Where that would
-# take longer than this, a comparison is not worth it, and a bisection does.
+# `size` solves each overload over a whole wave of capacities. In the closest scenarios it then solves some more waves,
+# or scans a whole range. Where that would take longer than this, a comparison is not worth it, and a bisection does.
 _MOST_SECONDS = 10.0
 _WAVES_OF_A_SEARCH = 8
+_LONGEST_SCAN = 8192
+_MOST_SEARCHED = 25
 _SECONDS_PER_CLASS = 3e-5  # in a solve of a sweep, beside what the method books
 
 
@@ -58,5 +60,7 @@ def _seconds_of_size(plain: Problem) -> float:
     with exactly(model):
         solve_to(model, "auto", Goal(USUAL_RTOL, USUAL_RTOL * plain.least_target), work)
     wave = Capacities(model, plain.space.resource, None).run(plain.space.unit)
-    waves = _WAVES_OF_A_SEARCH + len(model.classes) * plain.scenarios.has_stress
-    return (work.spent + _SECONDS_PER_CLASS * len(model.classes)) * wave * waves
+    overloads = len(model.classes) * plain.scenarios.has_stress
+    in_waves = (work.spent + _SECONDS_PER_CLASS * len(model.classes)) * wave * (_WAVES_OF_A_SEARCH + overloads)
+    scanned = min(2 * plain.needs.units // plain.space.unit, _LONGEST_SCAN) * min(1 + overloads, _MOST_SEARCHED)
+    return max(in_waves, work.spent * scanned)

@@ -91,11 +91,12 @@ class Tilting:
             fields.append(np.maximum(normal.sum() + surge[overloads] - own, 0.0))
         return Spread(*fields)
 
-    def widest(self, without: int) -> float:
-        """The units that the widest table spans, of all classes but one."""
-        spans = self._spread.lasts - self._spread.firsts
-        spans += np.maximum(self._surge.lasts - self._surge.firsts, 0)[:-1]
-        return float(np.delete(spans, without).max(initial=0.0))
+    def longest_tails(self, without: int) -> tuple[float, float]:
+        """The most units that one table reaches below its mean, and above it, of all classes but one."""
+        overloaded = Spread(*(normal + surge[:-1] for normal, surge in zip(self._spread, self._surge, strict=True)))
+        tails = np.array([[one.means - one.firsts, one.lasts - one.means] for one in (self._spread, overloaded)])
+        below, above = np.delete(tails, without, axis=2).max(axis=(0, 2), initial=0.0).tolist()
+        return below, above
 
     def suits(self, overloads: Integers, within: float = _SUITS) -> Booleans:
         """For each of some overloaded classes, whether the states that fit have a fair share of the tilted weight."""

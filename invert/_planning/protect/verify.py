@@ -29,10 +29,13 @@ from invert._solve import solve_to
 # the circles' error of a target are then solved, and of the others the tightest, for a share of that share.
 _CIRCLE_ERROR = 1e-11  # absolute; a thousand times what they leave out
 _WEIGHT_ERROR = 1e-6  # relative; a thousand times that of the weights at a million erlangs
+_SECONDS_PER_CLASS_ON_CIRCLES = 3e-3  # for all the scenarios of one period
+_SHARE_OF_CIRCLES = 0.5  # of the check's progress
 _SHARE_OF_BUDGET = 0.25
 _SHARE_FOR_THE_TIGHTEST = 0.25
 _EXACT_CELLS = 2**40  # more than any memory holds, so that no grid is coarse
 
+_PERIODS_IN_A_TASK = 128  # Between tasks the progress is told.
 _BINDING_CANDIDATES = 4  # the tightest scenarios, among which the one that binds is looked for
 
 
@@ -109,7 +112,10 @@ class Verifier:
             return report
 
         affordable = _SHARE_OF_BUDGET * problem.budget.seconds / seconds_of_solve(work, model)
-        if affordable >= len(scenarios) or not problem.suits_circles or design.settings.reservations.any():
+        solves_of_a_period = (1 + scenarios.has_stress * len(model.classes)) * seconds_of_solve(work, model)
+        circles_are_quicker = _SECONDS_PER_CLASS_ON_CIRCLES * len(model.classes) < solves_of_a_period
+        can_screen = circles_are_quicker and problem.suits_circles and not design.settings.reservations.any()
+        if affordable >= len(scenarios) or not can_screen:
             self._solve(report, scenarios.families(), len(scenarios))
         else:
             chosen = self._screened(design, int(_SHARE_FOR_THE_TIGHTEST * affordable))
@@ -118,7 +124,7 @@ class Verifier:
 
     def _solve(self, report: Report, families: Iterable[Family], count: int) -> None:
         solver = Solver(report.model, "auto", self._goal, self._problem.budget)
-        for scenarios, blocking in in_order(partial(_solved, solver), families, self._executor):
+        for scenarios, blocking in in_order(partial(_solved, solver), _in_parts(families), self._executor):
             report.enter(scenarios, blocking)
             if self._progress:
                 self._progress(min(len(report.tightness) / count, 1.0))
@@ -133,6 +139,8 @@ class Verifier:
         for scenarios, ratios in self._on_circles(design):
             tightness |= zip(scenarios, ratios.max(axis=1).tolist(), strict=True)
             normal[scenarios[0]] = ratios[0]
+            if self._progress:
+                self._progress(_SHARE_OF_CIRCLES * len(tightness) / len(self._problem.scenarios))
         tightest = sorted(tightness, key=lambda scenario: -tightness[scenario])
         if tightness[tightest[0]] > 1 + self._doubt:
             return tightest[:1]
@@ -164,11 +172,18 @@ class Verifier:
         return short.tightest()[0]
 
 
+def _in_parts(families: Iterable[Family]) -> Iterator[Family]:
+    for model, scenarios, values in families:
+        for start in range(0, len(scenarios), _PERIODS_IN_A_TASK):
+            part = slice(start, start + _PERIODS_IN_A_TASK)
+            yield Family(model, scenarios[part], {path: column[part] for path, column in values.items()})
+
+
 def _solved(solver: Solver, family: Family) -> tuple[list[Scenario], Floats]:
     """The family's scenarios, and the blocking by scenario and class."""
     solver = replace(solver, model=in_whole_units(family.model))
     with in_scenario(family.scenarios[0], len(family.scenarios) - 1), exactly(family.model):
-        if len(family.scenarios) == 1 or not family.values:
+        if not family.values:
             row = [measures.blocking for measures in solver.solve(solver.model).classes.values()]
             return family.scenarios, np.tile(row, (len(family.scenarios), 1))
         found, failures = evaluate(solver, family.values)
