@@ -7,7 +7,7 @@ import warnings
 from concurrent.futures import Executor
 
 from invert._budget import Work
-from invert._errors import TargetError
+from invert._errors import AccuracyError, TargetError, TooLargeError
 from invert._inversion.goal import Goal
 from invert._methods.inversion import USUAL_RTOL
 from invert._model.model import resource_scale
@@ -34,9 +34,20 @@ def shared_capacity(plain: Problem, executor: Executor | None) -> int:
     """For a problem without any control. Raises `TargetError` if no capacity will do."""
     if _seconds_of_size(plain) > _MOST_SECONDS:
         try:
-            return optimum(plain, Verifier(plain, executor, None), Work(plain.budget)).report.design.capacity
-        except TargetError:
-            pass  # `size` looks further, and finds the cause.
+            return _by_bisection(plain, executor)
+        except TargetError:  # `size` looks further, and finds the cause.
+            return _by_size(plain, executor)
+    try:
+        return _by_size(plain, executor)
+    except (AccuracyError, TooLargeError):  # It solves capacities far from the answer, which may be out of reach.
+        return _by_bisection(plain, executor)
+
+
+def _by_bisection(plain: Problem, executor: Executor | None) -> int:
+    return optimum(plain, Verifier(plain, executor, None), Work(plain.budget)).report.design.capacity
+
+
+def _by_size(plain: Problem, executor: Executor | None) -> int:
     scenarios = plain.stated
     # Whatever there is to say of the scenarios and targets has been said.
     with warnings.catch_warnings(action="ignore"), exactly(plain.model):
