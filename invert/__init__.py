@@ -52,7 +52,7 @@ if _typing.TYPE_CHECKING:
     from invert._planning.stress import stress
     from invert._planning.sweep import sweep
     from invert._routing.route import route
-    from invert._simulation.estimates import simulate
+    from invert._simulate import simulate
 
 __version__ = "1.0.0"
 
@@ -120,7 +120,7 @@ _HOMES = {
     "plot": "_output.plots",
     "protect": "_planning.protect.command",
     "route": "_routing.route",
-    "simulate": "_simulation.estimates",
+    "simulate": "_simulate",
     **{name: f"_planning.network.{name}" for name in ("bottlenecks", "dimension")},
     **{name: f"_planning.{name}" for name in ("headroom", "occupancy", "size", "stress", "sweep")},
     **{name: "_planning.formulas.public" for name in __all__ if name.startswith(("erlang", "engset", "service"))},
