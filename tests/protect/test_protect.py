@@ -6,7 +6,7 @@ import pytest
 
 import invert
 from invert._errors import Note
-from invert._planning.protect import sharing
+from invert._planning.protect import sharing, verify
 from tests.helpers import link
 from tests.protect.exhaustive import least_capacity, random_case
 
@@ -133,13 +133,15 @@ def test_whole_batches_and_all_three_controls_take_the_chain():
     assert found.capacity <= min(found.shared, found.partitioned)
 
 
-def test_a_period_that_is_busiest_for_nobody_may_bind():
+@pytest.mark.parametrize("heaviest", [3, 128])
+def test_a_period_that_is_busiest_for_nobody_may_bind(heaviest, monkeypatch):
     """Bursts need room that their load does not show."""
+    monkeypatch.setattr(verify, "_PERIODS_IN_A_TASK", heaviest)
     periods = {f"h{k}": {"a": {"load": 12 + k, "peakedness": 1}, "b": {"load": 6 - k / 2}} for k in range(6)}
     periods["bursty"] = {"a": {"load": 11, "peakedness": 6}, "b": {"load": 3}}
     found = invert.protect(pair(), 0.01, periods=periods, overload=2)
     assert holds(found.model, targets=0.01, periods=periods, overload=2)
-    assert found.binding.startswith("bursty")
+    assert (found.binding.startswith("bursty"), found.to_dict()["scenarios_solved"]) == (True, 21)
     assert found.capacity < found.partitioned
 
 

@@ -24,7 +24,7 @@ from invert._planning.protect.judges import Cases
 from invert._planning.protect.partition import needs_of
 from invert._planning.protect.tilting import Loads
 from invert._planning.protect.weights import ClassWeights
-from invert._planning.scenarios import Family, PeriodsLike, Scenario, Scenarios, ScenarioTargets
+from invert._planning.scenarios import Family, Periods, PeriodsLike, Scenario, Scenarios, ScenarioTargets
 from invert._planning.sizing.capacities import Capacities
 from invert._planning.targets import Targets
 from invert._series.meter import Meter
@@ -186,6 +186,16 @@ class Problem:
         commonest = peaks[np.argsort(-classes, kind="stable")[: _FEW_PERIODS - 1]]
         places = [int((loads @ self.space.demands).argmax()), *commonest.tolist()]
         return [labels[place] for place in dict.fromkeys(places)]
+
+    def heaviest(self, count: int) -> Periods | None:
+        """So many periods with the most load; None unless there are more than those."""
+        periods = self.stated.periods
+        if periods is None or len(periods.rows) <= count:
+            return None
+        units: dict[str | None, float] = {}
+        for family, loads in self._customers_offered():
+            units |= zip((one.period for one in family.scenarios), (loads @ self.space.demands).tolist(), strict=True)
+        return periods._replace(rows=sorted(periods.rows, key=lambda period: -units[period.label])[:count])
 
     def cases(self, periods: Sequence[str | None]) -> Cases:
         return Cases(self.scenarios, self.targets, periods)

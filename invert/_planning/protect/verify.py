@@ -20,7 +20,7 @@ from invert._parallel import in_order
 from invert._planning.protect.designs import Design
 from invert._planning.protect.judges import Circles, exactly, seconds_of_solve
 from invert._planning.protect.problem import Problem
-from invert._planning.scenarios import Family, Scenario, in_scenario
+from invert._planning.scenarios import Family, Scenario, Scenarios, in_scenario
 from invert._planning.solver import Solver, evaluate
 from invert._planning.targets import TIE
 from invert._solve import solve_to
@@ -36,6 +36,7 @@ _SHARE_FOR_THE_TIGHTEST = 0.25
 _EXACT_CELLS = 2**40  # more than any memory holds, so that no grid is coarse
 
 _PERIODS_IN_A_TASK = 128  # Between tasks the progress is told.
+_MOST_TRIED_FIRST = 2000  # scenarios. With more overloads than that, the circles find a failure sooner.
 _BINDING_CANDIDATES = 4  # the tightest scenarios, among which the one that binds is looked for
 
 
@@ -100,6 +101,14 @@ class Verifier:
     def report(self, design: Design) -> Report:
         problem = self._problem
         report = Report(problem, design)
+        # A design that fails mostly does so in a heavy period, and then the others need not be solved.
+        if heaviest := problem.heaviest(_PERIODS_IN_A_TASK):
+            some = Scenarios(report.model, periods=heaviest, overload=problem.stated.overload)
+            if len(some) <= _MOST_TRIED_FIRST:
+                self._solve(report, some.families(), len(problem.stated))
+            if report.failing():
+                return report
+
         scenarios = problem.stated.of(report.model)
         first = next(iter(scenarios))
         work = Work(problem.budget)
