@@ -66,11 +66,14 @@ class Stress(Tabular):
             result = self.scenarios[name]
             return result[worst[name]].log10_blocking, result.overall_blocking or 0.0
 
-        worst = {
-            name: max(result.classes.items(), key=lambda entry: entry[1].log10_blocking)[0]
-            for name, result in self.scenarios.items()
-        }
+        worst = {name: self._worst_class(name) for name in self.scenarios}
         return {name: worst[name] for name in sorted(worst, key=severity, reverse=True)}
+
+    def _worst_class(self, scenario: str) -> str:
+        """The question in an overload is how the other classes fare, if there are any."""
+        result = self.scenarios[scenario]
+        others = [name for name in result.classes if name != self._kinds[scenario].overloaded]
+        return max(others or result.classes, key=lambda name: result[name].log10_blocking)
 
     def _worst(self, count: int) -> Stress:
         """With only the worst scenarios."""

@@ -142,3 +142,10 @@ def test_the_other_plots_carry_the_label():
     (axes,) = invert.plot(invert.stress(model, overload=2, method="fixed-point")).axes
     assert len(axes.patches) == 5
     assert "approximate" in axes.get_title("left")
+
+
+def test_the_table_shows_how_the_others_fare_in_an_overload():
+    model = link(40, a={"load": 10, "limit": 15}, b={"load": 10, "limit": 25})
+    found = invert.stress(model, overload=5)
+    assert found["overload of a"]["a"].blocking > found["overload of a"]["b"].blocking
+    assert {row["scenario"]: row["worst class"] for row in found._shown()}["overload of a"] == "b"
