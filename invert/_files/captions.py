@@ -48,7 +48,7 @@ def title_unit(sheet: Sheet) -> Unit | None:
 
 def corner_unit(corner: str) -> Unit | None:
     """The unit that the corner gives to the loads. A note names a corner that says more than is understood."""
-    rest, unit = _without_unit(corner)
+    rest, unit = without_unit(corner)
     words = re.findall(r"[^\W\d_]+", rest)
     if words and end_key(words[0]) == "target":
         note(f"the corner of the matrix says {check.show(corner)}; its rows were read as the sources")
@@ -62,7 +62,8 @@ def corner_unit(corner: str) -> Unit | None:
     return unit
 
 
-def _without_unit(corner: str) -> tuple[str, Unit | None]:
+def without_unit(corner: str) -> tuple[str, Unit | None]:
+    """A caption's other words, and its unit."""
     if unit := unit_of(corner):
         return "", unit
     return next(((name, unit) for name, unit in headers.with_units(corner) if unit), (corner, None))

@@ -44,7 +44,8 @@ def is_summary(name: str) -> bool:
     return is_total(name) or name.casefold() in ("average", "mean")
 
 
-def _says_total(name: str) -> bool:
+def says_total(name: str) -> bool:
+    """Whether a name is missing, or has a word for a total in it."""
     words = re.split(r"[\s:()]+", name.casefold())
     return not name or is_total(name) or any(map(is_total, words)) or bool(_OTHER_SUMMARIES.fullmatch(words[0]))
 
@@ -98,7 +99,7 @@ def without_totals(entries: Sequence[Entry], traffic: Sequence[object], what: st
     """
     if len(entries) < 2:
         return list(range(len(entries)))
-    named = [_says_total(entry.name) for entry in entries]
+    named = [says_total(entry.name) for entry in entries]
     plain = [k for k in range(len(entries)) if not named[k]]
     has_totals = any(named)
     all_plain = _Group(entries[k] for k in plain if has_totals)

@@ -10,6 +10,7 @@ import pytest
 
 import invert
 from invert import ModelError
+from invert._files.period_tables import read_periods_alone
 from invert._files.periods import missing_periods
 from invert._files.source import File
 from invert._planning.scenarios import Scenarios
@@ -188,3 +189,52 @@ def test_a_table_of_classes_that_are_hours_says_how_to_plan_for_them(tmp_path):
     (tmp_path / "t.csv").write_text("Name,load\n09:00,7\n10:00,11\n")
     with pytest.warns(UserWarning, match="invert size --periods FILE"):
         invert.load(tmp_path / "t.csv", capacity=5)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Hour,voice,video\n08:00,20,1.5\n09:00,42,0\nDaily total,62,1.5\n",
+        "Hour,voice,video\n08:00,20,1.5\n09:00,42,0\nAll day,62,1.5\n",
+        "Day,Hour,voice,video\nMon,8,9,1\nMon,9,20,0\nMon,Total,29,1\nTue,8,42,1\nTue,9,3,1\nTue,Total,45,2\n",
+    ],
+)
+def test_a_total_with_further_words_is_left_out(text):
+    with pytest.warns(UserWarning, match="left out as"):
+        found = models(text)
+    assert not [label for label in found if "otal" in label or "All" in label]
+    assert max(loads(found, "voice").values()) == 42
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Hour,voice,video\n08:00,20,1\n09:00,42,2\nPeak hour,42,2\n", "periods like the others: 'Peak hour'"),
+        ("Hour,voice,video\n08:00,20,1\n09:00,42,2\nDaily,62,3\n", "periods like the others: 'Daily'"),
+        ("Calls per hour\nHour,voice,video\n08:00,20,1\n09:00,42,2\n", "were read as loads in erlangs"),
+        ("Thousands of erlangs\nHour,voice,video\n08:00,20,1\n09:00,42,2\n", "no scale was applied"),
+    ],
+)
+def test_what_may_change_the_meaning_of_the_numbers_is_named(text, words):
+    with pytest.warns(UserWarning, match=words):
+        models(text)
+
+
+@pytest.mark.parametrize(
+    "text", ["CCS,08:00,09:00\nvoice,720,900\nvideo,1,2\n", "hour (CCS),voice,video\n08:00,720,1\n09:00,900,2\n"]
+)
+def test_a_unit_in_the_corner_is_not_dropped(text):
+    with pytest.raises(ModelError, match="its unit would not reach the numbers"):
+        models(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("period,class,load\n08:00,a,10\n08:00,b,2\n08:00,Total,12\n09:00,a,1\n", "'Total' looks like a row of totals"),
+        ("period,class,load,demand\n08:00,a,10,4\n09:00,a,15,\n", "no demand in '09:00', and there is no model"),
+    ],
+)
+def test_a_table_with_no_model_gets_no_defaults(text, words):
+    with pytest.raises(ModelError, match=words):
+        read_periods_alone(File(text.encode(), "p.csv"), 30, {}, True, False)

@@ -14,7 +14,7 @@ from invert._errors import ModelError, under
 from invert._files.frames import sheet_of_columns, sheet_of_frame
 from invert._files.load import OTHERS, Capacity, DataFrame, model_of_classes
 from invert._files.network_rows import without_other_options
-from invert._files.period_tables.periods import TRAFFIC, Given, Periods, gathered
+from invert._files.period_tables.periods import Given, Periods, gathered
 from invert._files.period_tables.sheets import PeriodTable, traffic_table
 from invert._files.sheet import Sheet
 from invert._files.source import File
@@ -54,12 +54,9 @@ def read_periods_alone(
         if not table.has_periods(sheet):
             return None
         entries = table.entries(sheet)
-        periods = Periods(file.name, gathered(entries, dict.fromkeys(entry.name for entry in entries if entry.name)))
-    # A key that only some periods have must not reach the others by way of the model.
-    first = {
-        name: {key: table[key] for key in table if key in TRAFFIC or all(key in p.classes[name] for p in periods.rows)}
-        for name, table in periods.rows[0].classes.items()
-    }
+        classes = dict.fromkeys(entry.name for entry in entries if entry.name)
+        periods = Periods(file.name, gathered(entries, classes, has_model=False))
+    first = {name: dict(table) for name, table in periods.rows[0].classes.items()}
     return model_of_classes(first, capacity, file.name, needs_capacity), periods
 
 

@@ -38,7 +38,7 @@ class Given(NamedTuple):
     table: dict[str, Any]
 
 
-def gathered(entries: Iterable[Given], classes: Collection[str]) -> list[Period]:
+def gathered(entries: Iterable[Given], classes: Collection[str], has_model: bool = True) -> list[Period]:
     """The periods in the order of their first entries, each with the classes in their own order."""
     periods: dict[str, dict[str, Given]] = {}
     for entry in entries:
@@ -58,7 +58,7 @@ def gathered(entries: Iterable[Given], classes: Collection[str]) -> list[Period]
         raise ModelError("has no period; add a row for each")
     check.mapping(periods, "", "")
     _require_every_class(periods, classes)
-    _note_keys_of_some_periods(periods, classes)
+    _question_keys_of_some_periods(periods, classes, has_model)
     if gaps := missing_periods(list(periods)):
         warnings.warn(f"periods seem to be missing between the others: {some_of(gaps)}", stacklevel=2)
     return [Period(label, {name: own[name].table for name in classes}) for label, own in periods.items()]
@@ -80,10 +80,14 @@ def _require_every_class(periods: Mapping[str, Mapping[str, Given]], classes: Co
             )
 
 
-def _note_keys_of_some_periods(periods: Mapping[str, Mapping[str, Given]], classes: Collection[str]) -> None:
+def _question_keys_of_some_periods(
+    periods: Mapping[str, Mapping[str, Given]], classes: Collection[str], has_model: bool
+) -> None:
     for name in classes:
         keys = dict.fromkeys(key for own in periods.values() for key in own[name].table if key not in TRAFFIC)
         for key in keys:
             if lacking := [repr(label) for label, own in periods.items() if key not in own[name].table]:
                 problem = f"the class {check.show(name)} has no {key} in {some_of(lacking)}"
+                if not has_model:
+                    raise ModelError(f"{problem}, and there is no model to take it from; fill it in")
                 warnings.warn(f"{problem}, so there it has that of the model", Note, stacklevel=2)
