@@ -38,7 +38,14 @@ def test_the_command_runs_scenarios_on_the_cluster(cluster, run):
     before = cluster.scheduler.n_tasks
     remote = run(*words, "--scheduler", cluster.scheduler_address, stdin=model)
     assert cluster.scheduler.n_tasks > before
-    assert remote == run(*words, stdin=model)
+    assert (remote.code, remote.err) == (0, "")
+
+    # A worker's linear algebra has fewer threads, and so rounds differently.
+    def blockings(output):
+        scenarios = json.loads(output.out)["scenarios"]
+        return {(at, name): one["blocking"] for at in scenarios for name, one in scenarios[at]["classes"].items()}
+
+    assert blockings(remote) == pytest.approx(blockings(run(*words, stdin=model)), rel=1e-12, abs=0)
 
 
 def test_a_worker_that_dies_loses_nothing(cluster):
