@@ -24,8 +24,6 @@ from invert._model.system import system_of
 from invert._planning.network.refusals import refusals
 from tests.helpers import assert_agree, enumerated, exact_erlang_b, example
 
-pytestmark = pytest.mark.accuracy
-
 
 def only(monkeypatch, *, positive_terms):
     """Have one kind of pass answer alone."""
@@ -52,6 +50,7 @@ def test_a_resource_is_no_dimension_if_its_classes_go_on_alike():
     assert nesting_of(sizes, [{"a": 1, "b": 2}, {"a": 3}, {"b": 1}]).axes == [0, 1]
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("seed", range(60))
 def test_random_hierarchies_agree_with_the_tree_convolution(seed):
     assert_as_recursion(random_hierarchy(seed, 6 if seed % 4 != 1 else 3, 30))
