@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from invert import _checks as check
-from invert._budget import Budget, Work, amount, duration
+from invert._budget import Budget, Work, amount, duration, is_within
 from invert._errors import TooLargeError
 from invert._generating.product_form import ProductForm
 from invert._inversion.goal import Goal
@@ -78,5 +78,5 @@ def explain(model: Model, *, rtol: float = 1e-9, budget: Budget | float | None =
             rows.append(shape | price | {"way": one.way.name})
     seconds, memory = sum(row["seconds"] for row in rows), max((row["memory"] for row in rows), default=0.0)
     kept = {name for row in rows for name in row["nodes"]}
-    within = seconds <= budget.seconds and memory <= budget.memory
+    within = is_within(budget, seconds, memory)
     return Explanation(seconds, memory, bool(within), rows, [name for name in names if name not in kept])
