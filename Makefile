@@ -42,6 +42,7 @@ bench: bench-speed bench-accuracy
 bench-speed: $(VENV)/.bench compile
 	$(BIN)/invert example table1 | $(BIN)/invert size - --target narrow=0.01% --target wide=0.5% --plot docs/sizing.png
 	$(BIN)/invert example europe | $(BIN)/invert route - --blocking 1% | $(BIN)/invert solve - --method sampling --top 3 --plot docs/map.png
+	$(BIN)/invert example europe | $(BIN)/invert route - --blocking 1% | $(BIN)/invert stress - --failures --method correlated-fixed-point --top 2 --plot docs/failures.png
 	$(BIN)/python -m benchmarks.integrand
 	$(BIN)/python -m benchmarks.speed
 
