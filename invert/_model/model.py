@@ -345,8 +345,7 @@ def with_loads_scaled(model: Model, factor: float) -> Model:
     classes = {}
     for name, traffic in model.classes.items():
         with under(f"classes.{name}"):
-            classes[name] = replace(traffic, arrivals=traffic.arrivals._scaled(factor))
-        vars(classes[name]).update(_origin=traffic._origin)
+            classes[name] = traffic._changed(arrivals=traffic.arrivals._scaled(factor))
     return rebuilt(model, model.resources, classes)
 
 

@@ -227,6 +227,12 @@ class Traffic:
             problem = f"{self.guarantee_units} is above the {most} units that the limit allows; lower it"
             raise ModelError(problem, "guarantee_units")
 
+    def _changed(self, **changes: Any) -> Self:
+        """A copy with other values, which remembers whose whole units its amounts are."""
+        changed = replace(self, **changes)
+        vars(changed).update(_origin=self._origin)
+        return changed
+
     def _shares(self) -> list[Fraction]:
         """The shares of a capacity among its controls."""
         if self._controls:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from invert._model.traffic import Traffic
@@ -30,8 +29,7 @@ def with_routes(traffic: Traffic, first: Route | None, alternatives: Sequence[Ro
         # An alternative that repeats an unreserved first choice would never get a customer.
         alternatives = [route for route in alternatives if route != first]
     elsewhere = {resource for route in alternatives for resource in route}
-    return _changed(
-        traffic,
+    return traffic._changed(
         demand=first,
         trunk_reservation=_only_on(first, reservation),
         alternatives=tuple(alternatives),
@@ -40,7 +38,7 @@ def with_routes(traffic: Traffic, first: Route | None, alternatives: Sequence[Ro
 
 
 def without_guarantee(traffic: Traffic) -> Traffic:
-    return _changed(traffic, guarantee=0, guarantee_units=0)
+    return traffic._changed(guarantee=0, guarantee_units=0)
 
 
 def has_guarantee(traffic: Traffic) -> bool:
@@ -52,9 +50,3 @@ def _only_on(resources: Collection[str], reservation: Any) -> Any:
     if not isinstance(reservation, Mapping):
         return reservation if resources else 0
     return {name: units for name, units in reservation.items() if name in resources} or 0
-
-
-def _changed(traffic: Traffic, **changes: Any) -> Traffic:
-    changed = replace(traffic, **changes)
-    vars(changed).update(_origin=traffic._origin)
-    return changed

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,9 +75,7 @@ def without(model: Model, controls: Collection[str], capacity: int) -> Model:
 def _edited(traffic: Traffic, keys: dict[str, Any]) -> Traffic:
     if all(getattr(traffic, key) == value for key, value in keys.items()):
         return traffic
-    edited = replace(traffic, **keys)
-    vars(edited).update(_origin=traffic._origin)
-    return edited
+    return traffic._changed(**keys)
 
 
 class Space:

@@ -45,8 +45,6 @@ class Loaded(NamedTuple):
 
 
 def _with_classes(model: Model, changed: Mapping[str, Traffic]) -> Model:
-    for name, traffic in changed.items():
-        vars(traffic).update(_origin=model.classes[name]._origin)
     return rebuilt(model, model.resources, {**model.classes, **changed})
 
 
@@ -54,7 +52,7 @@ def with_overload(model: Model, name: str, factor: float) -> Model:
     """The model with the load of one class multiplied, as the parameter "scale" multiplies those of all."""
     traffic = model.classes[name]
     with under(f"classes.{name}"):
-        raised = replace(traffic, arrivals=traffic.arrivals._scaled(factor))
+        raised = traffic._changed(arrivals=traffic.arrivals._scaled(factor))
     return _with_classes(model, {name: raised})
 
 
@@ -63,10 +61,10 @@ def _with_numbers(model: Model, numbers: Mapping[Path, float]) -> Model:
     for (_, name, key), number in numbers.items():
         traffic = changed.get(name, model.classes[name])
         if key == "holding_time":
-            changed[name] = replace(traffic, holding_time=number)
+            changed[name] = traffic._changed(holding_time=number)
         else:
             field: dict[str, Any] = {"erlangs" if key == "load" else key: number}
-            changed[name] = replace(traffic, arrivals=replace(traffic.arrivals, **field))
+            changed[name] = traffic._changed(arrivals=replace(traffic.arrivals, **field))
     return _with_classes(model, changed) if changed else model
 
 
