@@ -46,6 +46,7 @@ class Stress(Tabular):
     approximate: bool
     _model: Model
     _kinds: Mapping[str, Scenario]
+    _idle: Mapping[str, Sequence[str]]
     _omitted: int = 0
 
     def __getitem__(self, name: str) -> Result:
@@ -70,10 +71,11 @@ class Stress(Tabular):
         return {name: worst[name] for name in sorted(worst, key=severity, reverse=True)}
 
     def _worst_class(self, scenario: str) -> str:
-        """The question in an overload is how the other classes fare, if there are any."""
+        """An idle class loses nobody, and the question in an overload is how the other classes fare."""
         result = self.scenarios[scenario]
-        others = [name for name in result.classes if name != self._kinds[scenario].overloaded]
-        return max(others or result.classes, key=lambda name: result[name].log10_blocking)
+        active = [name for name in result.classes if name not in self._idle[scenario]]
+        others = [name for name in active if name != self._kinds[scenario].overloaded]
+        return max(others or active or result.classes, key=lambda name: result[name].log10_blocking)
 
     def _worst(self, count: int) -> Stress:
         """With only the worst scenarios."""
@@ -191,7 +193,8 @@ def stress(
         if scenario.name not in unsolved
     }
     kinds = {scenario.name: scenario for scenario in scenarios}
-    found = Stress(results, cut_off, unsolved, common_method(solved.values()), first.approximate, model, kinds)
+    idle = {scenario.name: scenarios.idle(scenario) for scenario in scenarios}
+    found = Stress(results, cut_off, unsolved, common_method(solved.values()), first.approximate, model, kinds, idle)
     if method in WITH_INTERVALS:
         _name_the_rough(results, goal.rtol)
     for words in found._of_unsolved():

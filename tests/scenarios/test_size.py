@@ -62,6 +62,25 @@ def test_a_period_with_less_of_every_load_can_bind():
     assert (found.capacity, found.binding) == (misses["quiet"] + 1, "quiet")
 
 
+def test_a_class_has_no_target_in_a_period_in_which_it_is_idle():
+    model = link(0, voice={"load": 1}, video={"load": 1, "demand": 20})
+    periods = {"day": {"voice": 100, "video": 0}, "night": {"voice": 5, "video": 0.5}}
+    found = invert.size(model, "1%", periods=periods)
+    assert (found.capacity, found.binding) == (invert.erlang_b_servers(100, 0.01), "day")
+    assert found.scenarios == {"voice": "day", "video": "night"}
+    assert invert.dimension(model, "1%", periods=periods).capacities == {"link": found.capacity}
+    worst = {row["scenario"]: row["worst class"] for row in invert.stress(found.model, periods=periods)._shown()}
+    assert worst == {"day": "voice", "night": "video"}
+
+
+def test_a_class_that_is_always_idle_is_pointed_out():
+    periods = {"day": {"voice": 100, "video": 0}}
+    with pytest.warns(UserWarning, match="the periods give .'video'. no traffic at all"):
+        assert invert.size(TWO, "1%", periods=periods).capacity == invert.erlang_b_servers(100, 0.01)
+    with pytest.raises(ModelError, match="no class with a target offers any traffic"):
+        invert.size(TWO, {"video": "1%"}, periods=periods)
+
+
 def random_classes(rng):
     extras = [{}, {}, {"peakedness": 2}, {"peakedness": 0.6}, {"guarantee": 1}, {"limit": 14}]
     return {name: {"load": 1, "demand": rng.choice([1, 2, 3, 7]), **rng.choice(extras)} for name in "abc"}
@@ -82,6 +101,7 @@ def test_periods_and_overloads_agree_with_exhaustive_search(seed, monkeypatch):
         for raised in (None, *classes):
             own = {name: table | {"load": loads[name] * (1 + (name == raised))} for name, table in classes.items()}
             wanted = {name: 0.15 for name in classes if name != raised} if raised else targets
+            wanted = {name: target for name, target in wanted.items() if loads[name]}
             name = f"{label}, overload of {raised}" if raised else label
             capacities = range(found.capacity - 1, found.capacity + 16)
             blocking = [by_recursion({"link": capacity}, own) for capacity in capacities]

@@ -74,9 +74,9 @@ class Across:
             return set(filter(self._targets.of, self._scenarios))
         busiest: dict[tuple[Scenario, int], tuple[float, Scenario]] = {}
         for family in self._scenarios.families():
-            kind = family.scenarios[0]._replace(period=None)
-            if not self._targets.of(kind):
+            if not self._targets.of(family.scenarios[0]):
                 continue
+            kind = family.scenarios[0]._replace(period=None)
             offered = family.units_offered(list(family.model.resources))
             for i, row in enumerate(offered.argmax(axis=0).tolist()):
                 if offered[row, i] > busiest.get((kind, i), (-1.0,))[0]:
@@ -121,6 +121,14 @@ class Across:
         binding = scenario_of(max(highest.values(), key=lambda one: one.share).case)
         resources = zip(self._steps.model.resources, design.binds, strict=True)
         binds = {name: scenario_of(case) for name, case in resources if case is not None}
-        normal = [result for case, result in zip(cases, design.results, strict=True) if not scenario_of(case).is_stress]
-        starved = [name for name in self._steps.model.classes if any(result[name].blocking == 1 for result in normal)]
-        return Found(design.capacities, nearest, binding, binds, starved)
+        return Found(design.capacities, nearest, binding, binds, self._starved(cases, design.results))
+
+    def _starved(self, cases: list[Case], results: list[Result]) -> list[str]:
+        """The classes that offer traffic and never get in, in some scenario with no overload and no failure."""
+        starved = set()
+        for case, result in zip(cases, results, strict=True):
+            scenario = case.scenario or NORMAL
+            if not scenario.is_stress:
+                shut_out = {name for name, measures in result.classes.items() if measures.blocking == 1}
+                starved |= shut_out.difference(self._scenarios.idle(scenario))
+        return [name for name in self._steps.model.classes if name in starved]

@@ -130,6 +130,7 @@ class Scenarios:
             for group, loaded in enumerate(self._loaded)
             for row, place in enumerate(loaded.periods)
         }
+        self._idle = [_without_traffic(loaded.model) if self.periods else [] for loaded in self._loaded]
         if len(self) > check.MAX_SCENARIOS:
             raise TooLargeError(f"there are {len(self):,} scenarios, and the most is {check.MAX_SCENARIOS:,}")
         if self.periods is not None and self.has_stress:
@@ -181,6 +182,11 @@ class Scenarios:
             self._stressed(self._loaded[0].model, scenario)
         return self._cut_off[scenario.failed]
 
+    def idle(self, scenario: Scenario) -> Sequence[str]:
+        """The classes that offer no traffic in the scenario's period. Without periods there are none."""
+        group, _ = self._places[scenario.period]
+        return self._idle[group]
+
     def resources_out(self, scenario: Scenario) -> Sequence[str]:
         """Those of the link that has failed. A duplex link has two."""
         topology = topology_of(self.model)
@@ -194,6 +200,10 @@ class Scenarios:
                 scenarios = [stress._replace(period=self._labels[place]) for place in loaded.periods]
                 kept = {path: column for path, column in loaded.values.items() if path[1] in model.classes}
                 yield Family(model, scenarios, {path: column * raised.get(path, 1.0) for path, column in kept.items()})
+
+    def always_idle(self) -> set[str]:
+        """The classes that offer no traffic in any period."""
+        return set.intersection(*map(set, self._idle))
 
     def unstressed(self) -> list[Model]:
         """The model of one period of each kind, where periods of one kind differ only in their loads."""
@@ -239,6 +249,10 @@ class Recipe(NamedTuple):
         with warnings.catch_warnings(action="ignore", category=Note):  # They were given when the design was made.
             scenarios = Scenarios(design, periods=self.periods, overload=self.overload, failures=failures)
             return scenarios.model_of(self.scenario)
+
+
+def _without_traffic(model: Model) -> list[str]:
+    return [stream.name for stream in system_of(model).streams if stream.law.idle]
 
 
 def _links(failures: Failures, links: list[str]) -> list[str]:

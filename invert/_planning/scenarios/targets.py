@@ -19,6 +19,7 @@ class ScenarioTargets:
         self.stress = self.normal
         if stress_targets is not None:
             self._take_stress_targets(stress_targets)
+        self._require_traffic()
         if scenarios.overload is not None and len(scenarios.model.classes) == 1:
             problem = (
                 "the overload changes nothing, as the model has one class, which has no target in its own overload"
@@ -34,12 +35,21 @@ class ScenarioTargets:
             problem = f"the stress targets leave out {check.show(spared)}, which may lose any share under stress"
             warnings.warn(problem, Note, stacklevel=4)
 
+    def _require_traffic(self) -> None:
+        """A target holds only where its class offers traffic, so that of a class that never does has no effect."""
+        idle = self._scenarios.always_idle()
+        if idle >= self.normal.keys():
+            raise ModelError("no class with a target offers any traffic in any period", "periods")
+        if unused := [name for name in self.normal | self.stress if name in idle]:
+            problem = f"the periods give {check.show(unused)} no traffic at all, so no capacity is set aside for that"
+            warnings.warn(problem, Note, stacklevel=4)
+
     def of(self, scenario: Scenario) -> dict[str, float]:
-        """A class has no target in its own overload, nor where a failure leaves it no path."""
-        if not scenario.is_stress:
-            return self.normal
-        exempt = {scenario.overloaded, *self._scenarios.cut_off(scenario)}
-        return {name: target for name, target in self.stress.items() if name not in exempt}
+        """A class has no target in its own overload, in a period in which it is idle, or when it has no path."""
+        scenarios = self._scenarios
+        exempt = {scenario.overloaded, *scenarios.idle(scenario), *scenarios.cut_off(scenario)}
+        targets = self.stress if scenario.is_stress else self.normal
+        return {name: target for name, target in targets.items() if name not in exempt}
 
     def cut_off(self) -> dict[str, list[str]]:
         """By link, the classes to which its failure leaves no path. Links that cut nobody off are left out."""
