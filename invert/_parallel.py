@@ -12,9 +12,11 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
+from invert._errors import InvertError
+
 _T = TypeVar("_T")
 _R = TypeVar("_R")
-_IN_FLIGHT = 64  # keeps many workers busy without holding every task and result at once
+_IN_FLIGHT = 64  # So many tasks keep many workers busy, without holding every task and result at once.
 
 
 def in_order(function: Callable[[_T], _R], tasks: Iterable[_T], executor: Executor | None) -> Iterator[_R]:
@@ -26,7 +28,7 @@ def in_order(function: Callable[[_T], _R], tasks: Iterable[_T], executor: Execut
     def submit(task: _T) -> Future[_R]:
         try:
             return executor.submit(function, task)
-        except Exception as error:  # a broken pool refuses new tasks
+        except Exception as error:  # A broken pool refuses new tasks.
             refused: Future[_R] = Future()
             refused.set_exception(error)
             return refused
@@ -34,15 +36,23 @@ def in_order(function: Callable[[_T], _R], tasks: Iterable[_T], executor: Execut
     def collect(task: _T, future: Future[_R]) -> _R:
         try:
             return future.result()
-        except Exception as cause:  # if the task itself is at fault, it fails again here
-            warnings.warn(f"the executor lost work ({type(cause).__name__}); doing it in this process", stacklevel=2)
-            return function(task)
+        except InvertError:
+            raise
+        except Exception as cause:
+            lost_by = type(cause).__name__
+        result = function(task)  # If the task itself is at fault, it fails again here.
+        warnings.warn(f"the executor lost work ({lost_by}); it was done in this process", stacklevel=2)
+        return result
+
+    def oldest_is_done() -> bool:
+        _, future = running[0]
+        return future.done()
 
     running: deque[tuple[_T, Future[_R]]] = deque()
     try:
         for task in tasks:
             running.append((task, submit(task)))
-            if len(running) >= _IN_FLIGHT:
+            while running and (len(running) >= _IN_FLIGHT or oldest_is_done()):
                 yield collect(*running.popleft())
         while running:
             yield collect(*running.popleft())
@@ -58,7 +68,8 @@ def cores() -> int:
 @contextmanager
 def workers(executor: Executor | None, most: int) -> Iterator[Executor | None]:
     """The caller's executor, or else a thread for each core, up to `most`."""
-    if executor is not None or (threads := min(cores(), most)) < 2:
+    threads = min(cores(), most)
+    if executor is not None or threads < 2:
         yield executor
         return
     with ThreadPoolExecutor(threads) as pool:
@@ -67,22 +78,27 @@ def workers(executor: Executor | None, most: int) -> Iterator[Executor | None]:
 
 @cache
 def _libraries() -> Any:
-    import scipy.linalg  # noqa: F401 (it brings a BLAS of its own, which must be loaded to be found)
+    # SciPy brings a BLAS of its own, which must be loaded to be found.
+    import scipy.linalg  # noqa: F401
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
 
 
 _BLAS_LOCK = threading.Lock()
-_BLAS_LIMITS: list[Any] = []
+_BLAS_LIMITS: list[Any] = []  # One entry for each caller inside `one_blas_thread`. Only the first holds the limit.
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Keep BLAS from starting threads of its own. They would fight ours for the cores, and their number can
-    change the rounding. The setting is the process's, so the last to leave restores it."""
+    """Keep BLAS from starting threads of its own.
+
+    They would fight ours for the cores, and their number can change the rounding. The setting is the process's, so
+    the last caller to leave restores it.
+    """
     with _BLAS_LOCK:
-        _BLAS_LIMITS.append(None if _BLAS_LIMITS else _libraries().limit(limits=1, user_api="blas"))
+        is_first = not _BLAS_LIMITS
+        _BLAS_LIMITS.append(_libraries().limit(limits=1, user_api="blas") if is_first else None)
     try:
         yield
     finally:

@@ -102,7 +102,10 @@ class Cores(Executor):
             return self._threads.submit(self._in_a_worker, task)
         started = time.monotonic()
         done: Future[Any] = Future()
-        done.set_result(task())
+        try:
+            done.set_result(task())
+        except Exception as error:
+            done.set_exception(error)
         self._spent += time.monotonic() - started
         return done
 
@@ -113,7 +116,11 @@ class Cores(Executor):
             if not hasattr(self._own, "worker"):
                 self._own.worker = _Worker()
                 self._workers.append(self._own.worker)
-        return self._own.worker.run(task)
+        try:
+            return self._own.worker.run(task)
+        except (EOFError, BrokenPipeError, pickle.UnpicklingError):
+            del self._own.worker  # It has died, and the next task of this thread starts another.
+            raise
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """It never waits for a task, so that Ctrl-C takes effect at once."""

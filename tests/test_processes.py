@@ -6,7 +6,7 @@ import warnings
 
 import pytest
 
-from invert import _processes
+from invert import TooLargeError, _processes
 from invert._parallel import in_order
 from invert._processes import Cores
 
@@ -36,8 +36,35 @@ def test_long_work_goes_to_processes_with_its_warnings():
 def test_what_a_process_cannot_do_is_done_here():
     with Cores() as cores, pytest.warns(UserWarning, match="the executor lost work"):
         assert list(in_order(lambda n: n + 1, [1, 2], cores)) == [2, 3]
-        with pytest.raises(ValueError, match="invalid literal"):
-            list(in_order(int, ["x"], cores))
+
+
+@pytest.mark.parametrize("patience", [0.0, float("inf")])
+def test_the_error_of_a_task_is_not_taken_for_lost_work(patience, monkeypatch):
+    monkeypatch.setattr(_processes, "PATIENCE", patience)
+    with Cores() as cores, warnings.catch_warnings(action="error"), pytest.raises(ValueError, match="invalid literal"):
+        list(in_order(int, ["x"], cores))
+
+
+def test_a_refusal_ends_the_tasks_at_once():
+    tried = []
+
+    def refuse(task):
+        tried.append(task)
+        raise TooLargeError("too large")
+
+    with Cores() as cores, pytest.raises(TooLargeError):
+        list(in_order(refuse, range(100), cores))
+    assert tried == [0]
+
+
+@pytest.mark.usefixtures("impatient")
+def test_a_process_that_dies_is_replaced(monkeypatch):
+    monkeypatch.setattr(_processes, "cores", lambda: 1)
+    with Cores() as cores:
+        first = cores.submit(os.getpid).result()
+        with pytest.raises(EOFError):
+            cores.submit(os._exit, 1).result()
+        assert cores.submit(os.getpid).result() not in (first, os.getpid())
 
 
 @pytest.mark.usefixtures("impatient")
