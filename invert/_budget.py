@@ -19,7 +19,7 @@ class Budget:
 
     `seconds` is compared with an estimate from operation counts, never with a clock, so a model is
     accepted or refused alike on every machine. Only a sampler that has been accepted stops by the clock. `memory`
-    is in bytes, for each worker.
+    is in bytes. The processes that `invert` starts share it, while each worker of an executor has all of it.
     """
 
     seconds: float = 120.0
@@ -33,6 +33,18 @@ class Budget:
 
 def is_within(budget: Budget, seconds: float, memory: float) -> bool:
     return seconds <= budget.seconds and memory <= budget.memory
+
+
+class MemoryShare:
+    """The share of a budget's memory that this process may take. It is below 1 only in a worker of `Cores`.
+
+    No plan depends on it, so an answer is the same on any number of cores.
+    """
+
+    of_this_process = 1.0
+
+    class Exceeded(Exception):
+        """A step fits the budget, but not this process's share of it."""
 
 
 @dataclass
@@ -62,6 +74,8 @@ class Work:
             raise TooLargeError(
                 f"{what} would need about {amount(memory)}, and the budget is {amount(self.budget.memory)}"
             )
+        if memory > self.budget.memory * MemoryShare.of_this_process:
+            raise MemoryShare.Exceeded
 
     def __getstate__(self) -> dict[str, object]:
         """A copy in another process keeps its own account, and reports to nobody."""

@@ -17,8 +17,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import IO, Any, cast
+from typing import IO, Any, NamedTuple, cast
 
+from invert._budget import MemoryShare
 from invert._parallel import cores
 
 PATIENCE = 1.0
@@ -32,19 +33,28 @@ _START = (
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
 
 
+class _Answer(NamedTuple):
+    """What a worker sends back: the task's result, and the words and the category of each of its warnings."""
+
+    result: Any
+    warnings: list[tuple[str, type[Warning]]]
+
+
 def serve() -> None:
-    """The life of a worker: it answers each task with the result and the warnings, or with None if it failed."""
+    """The life of a worker. It reads each task with its share of the memory, and writes an `_Answer` or an error."""
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # Whatever a task prints must not get among the answers.
     with suppress(EOFError):
         while True:
-            task = pickle.load(sys.stdin.buffer)
+            task, MemoryShare.of_this_process = pickle.load(sys.stdin.buffer)
             try:
                 with warnings.catch_warnings(record=True, action="always") as caught:
                     result = pickle.loads(task)()
-                answer = pickle.dumps((result, [(str(one.message), one.category) for one in caught]))
+                answer = pickle.dumps(_Answer(result, [(str(one.message), one.category) for one in caught]))
+            except MemoryShare.Exceeded as error:
+                answer = pickle.dumps(error)
             except Exception:  # The owner then runs the task itself, and sees the error if there still is one.
-                answer = pickle.dumps(None)
+                answer = pickle.dumps(ChildProcessError())
             answers.write(answer)
             answers.flush()
 
@@ -63,17 +73,16 @@ class _Worker:
         self._answers = cast(IO[bytes], self._process.stdout)
         pickle.dump(sys.path, self._tasks)
 
-    def run(self, task: Callable[[], Any]) -> Any:
+    def run(self, task: Callable[[], Any], memory_share: float) -> Any:
         # The task is pickled twice, so that one which the worker cannot load leaves nothing behind in the pipe.
-        pickle.dump(pickle.dumps(task), self._tasks)
+        pickle.dump((pickle.dumps(task), memory_share), self._tasks)
         self._tasks.flush()
-        answer = pickle.load(self._answers)
-        if answer is None:
-            raise ChildProcessError
-        result, said = answer
-        for words, category in said:
+        answer: _Answer | Exception = pickle.load(self._answers)
+        if isinstance(answer, Exception):
+            raise answer
+        for words, category in answer.warnings:
             warnings.warn(words, category, stacklevel=2)
-        return result
+        return answer.result
 
     def kill(self) -> None:
         self._process.kill()
@@ -86,11 +95,18 @@ class _Worker:
 
 
 class Cores(Executor):
-    """Runs tasks at once, here, until they have taken long enough to be worth a process for each core."""
+    """Runs tasks at once, here, until they have taken long enough to be worth a process for each core.
+
+    The memory of a budget is cut into one share for each core. A task that needs more waits for more shares, so that
+    the processes together stay within the budget.
+    """
 
     def __init__(self) -> None:
         self._spent = 0.0
-        self._threads = ThreadPoolExecutor(cores())
+        self._count = cores()
+        self._threads = ThreadPoolExecutor(self._count)
+        self._free_shares = threading.Semaphore(self._count)
+        self._taking_shares = threading.Lock()
         self._own = threading.local()
         self._workers: list[_Worker] = []
         self._lock = threading.Lock()
@@ -110,6 +126,26 @@ class Cores(Executor):
         return done
 
     def _in_a_worker(self, task: Callable[[], Any]) -> Any:
+        shares = 1
+        while True:
+            try:
+                with self._holding(shares):
+                    return self._run(task, shares / self._count)
+            except MemoryShare.Exceeded:
+                shares = min(2 * shares, self._count)
+
+    @contextmanager
+    def _holding(self, shares: int) -> Iterator[None]:
+        # One thread at a time gathers its shares, or else two might each hold a part and wait for the rest.
+        with self._taking_shares:
+            for _ in range(shares):
+                self._free_shares.acquire()
+        try:
+            yield
+        finally:
+            self._free_shares.release(shares)
+
+    def _run(self, task: Callable[[], Any], memory_share: float) -> Any:
         with self._lock:
             if self._is_shut:
                 raise ChildProcessError
@@ -117,7 +153,7 @@ class Cores(Executor):
                 self._own.worker = _Worker()
                 self._workers.append(self._own.worker)
         try:
-            return self._own.worker.run(task)
+            return self._own.worker.run(task, memory_share)
         except (EOFError, BrokenPipeError, pickle.UnpicklingError):
             del self._own.worker  # It has died, and the next task of this thread starts another.
             raise

@@ -6,7 +6,8 @@ import warnings
 
 import pytest
 
-from invert import TooLargeError, _processes
+from invert import Budget, TooLargeError, _processes
+from invert._budget import Work
 from invert._parallel import in_order
 from invert._processes import Cores
 
@@ -65,6 +66,25 @@ def test_a_process_that_dies_is_replaced(monkeypatch):
         with pytest.raises(EOFError):
             cores.submit(os._exit, 1).result()
         assert cores.submit(os.getpid).result() not in (first, os.getpid())
+
+
+def take_memory(share):
+    """The times between which a task held a share of its budget's memory."""
+    Work(Budget(memory=1000)).check(0.0, 1000 * share, "the task")
+    started = time.time()
+    time.sleep(0.05)
+    return started, time.time()
+
+
+@pytest.mark.usefixtures("impatient")
+def test_the_processes_together_stay_within_the_memory(monkeypatch):
+    monkeypatch.setattr(_processes, "cores", lambda: 2)
+    shares = [0.4, 0.4, 0.7, 0.7, 0.4, 1.0, 0.4]
+    with Cores() as cores:
+        list(in_order(take_memory, [0.4] * 4, cores))  # Both processes are then ready.
+        spans = list(in_order(take_memory, shares, cores))
+    for moment, _ in spans:
+        assert sum(share for share, (start, end) in zip(shares, spans, strict=True) if start <= moment < end) <= 1
 
 
 @pytest.mark.usefixtures("impatient")
