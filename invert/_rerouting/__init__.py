@@ -1,5 +1,5 @@
 """A routed model with one of its links out."""
 
-from invert._rerouting.failures import Rerouted, Rerouting
+from invert._rerouting.failures import Rerouting
 
-__all__ = ["Rerouted", "Rerouting"]
+__all__ = ["Rerouting"]

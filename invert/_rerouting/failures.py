@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError
@@ -13,23 +12,9 @@ from invert._model.topology import PathRule
 from invert._model.traffic import Traffic
 from invert._paths import ShortestPaths
 from invert._rerouting.ends import ends_of, with_weights
-from invert._rerouting.moves import has_guarantee, on_path, with_routes, without_guarantee
+from invert._rerouting.moves import Route, has_guarantee, on_path, with_routes, without_guarantee
 
 _NO_RULE = PathRule()
-
-
-class Rerouted(NamedTuple):
-    """A model with one link out.
-
-    model: the same resources and capacities, and the classes that still have a path, each in their order. No class
-        uses the link. If every class is cut off, `model.classes` is empty, and the model must not be solved.
-    moved: the classes of `model` that took another path, or lost an alternative.
-    cut_off: the classes with no path left. Their blocking is 1.
-    """
-
-    model: Model
-    moved: list[str]
-    cut_off: list[str]
 
 
 class Rerouting:
@@ -74,33 +59,51 @@ class Rerouting:
         self._checked = model.classes
         self._note_what_stays(model)
 
-    def without(self, link: str, model: Model) -> Rerouted:
-        """`model` is the first one, or one that differs in anything but the resources that its classes use.
+    def cut_off(self, link: str) -> list[str]:
+        """The classes to which the failure of a link leaves no path. Their blocking is 1."""
+        return [name for name in self._users[link] if not any(self._routes_left(self._first, name, link))]
+
+    def without(self, link: str, model: Model) -> Model:
+        """The model with a link out. It has the same resources and capacities, and the classes that are not cut off.
+
+        `model` is the first one, or one that differs in anything but the resources that its classes use. If every
+        class is cut off, the result has none, and must not be solved.
 
         A guarantee moves with its class. Where it does not fit the new path, it lapses, with a `Note`.
         """
-        out = self._resources[check.choice(link, self._resources, "failures", "link")]
+        check.choice(link, self._resources, "failures", "link")
         self._require_same_routes(model)
-        detours = self._detours_around(link)
         classes = dict(model.classes)
-        moved = []
-        cut_off = []
-        for name in self._users[link]:
-            if name not in classes:
-                continue
-            route, *alternatives = routes_of(model, classes[name])
-            alternatives = [other for other in alternatives if other.keys().isdisjoint(out)]
-            first = route if name not in detours else None
-            if path := detours.get(name):
-                first = on_path(route, self._topology.links, path)
-            if first or alternatives:
-                classes[name] = with_routes(classes[name], first, alternatives)
-                moved.append(name)
-            else:
+        rerouted = []
+        demoted = []
+        for name in filter(classes.__contains__, self._users[link]):
+            first, alternatives = self._routes_left(model, name, link)
+            if not first and not alternatives:
                 del classes[name]
-                cut_off.append(name)
-        rerouted = [name for name in moved if detours.get(name)]
-        return Rerouted(_with_guarantees_that_fit(model, classes, rerouted, link), moved, cut_off)
+                continue
+            if not first and has_guarantee(classes[name]):
+                demoted.append(name)
+            if self._detours_around(link).get(name):
+                rerouted.append(name)
+            classes[name] = with_routes(classes[name], first, alternatives)
+        when = f"when {check.show(link)} fails"
+        if demoted:
+            note(f"{when}, only the alternatives of {listing(demoted)} are left, on which a guarantee does not hold")
+        if closed := _closed_links(model, classes, rerouted):
+            note(f"{when}, some classes move to {listing(closed)}, with a capacity of 0, and are always blocked there")
+        return _with_guarantees_that_fit(model, classes, rerouted, link)
+
+    def _routes_left(self, model: Model, name: str, link: str) -> tuple[Route | None, list[Route]]:
+        """The first choice of a class, if it has one while the link is out; and its alternatives that avoid the link."""
+        route, *alternatives = routes_of(model, model.classes[name])
+        alternatives = [other for other in alternatives if other.keys().isdisjoint(self._resources[link])]
+        detours = self._detours_around(link)
+        if name not in detours:
+            return route, alternatives
+        path = detours[name]
+        if path is None:
+            return None, alternatives
+        return on_path(route, self._topology.links, path), alternatives
 
     def _rule(self, name: str) -> PathRule:
         return self._topology.classes.get(name, _NO_RULE)
@@ -188,6 +191,16 @@ def _require_one_measure(model: Model, name: str, old: str, path: Sequence[str])
             )
 
 
+def _closed_links(model: Model, classes: Mapping[str, Traffic], rerouted: Sequence[str]) -> list[str]:
+    """The resources with no capacity that the rerouted classes have newly come to."""
+    reached = {resource for name in rerouted for resource in _new_resources(model, name, classes[name])}
+    return [resource for resource, capacity in model.resources.items() if not capacity and resource in reached]
+
+
+def _new_resources(model: Model, name: str, moved: Traffic) -> set[str]:
+    return route_of(model, moved).keys() - route_of(model, model.classes[name]).keys()
+
+
 def _with_guarantees_that_fit(model: Model, classes: dict[str, Traffic], rerouted: Sequence[str], link: str) -> Model:
     """Where guarantees overfill a link, those of all its newcomers lapse. So does one that passes its class's limit."""
     lapsed: list[str] = []
@@ -210,6 +223,5 @@ def _keys_at_stake(model: Model, name: str, moved: Traffic) -> list[str]:
     """The keys at which the guarantee of a class that has moved can make a model invalid."""
     if not has_guarantee(moved):
         return []
-    new_links = route_of(model, moved).keys() - route_of(model, model.classes[name]).keys()
     own = [f"classes.{name}.guarantee", f"classes.{name}.guarantee_units"]
-    return own + [f"resources.{link}" for link in new_links]
+    return own + [f"resources.{link}" for link in _new_resources(model, name, moved)]

@@ -36,9 +36,9 @@ def on(*links, width=1, **keys):
 
 def without(link, model):
     found = Rerouting(model).without(link, model)
-    assert found.model.resources == model.resources
-    if found.model.classes:
-        assert Model.from_dict(found.model.to_dict()) == found.model
+    assert found.resources == model.resources
+    if found.classes:
+        assert Model.from_dict(found.to_dict()) == found
     return found
 
 
@@ -85,8 +85,8 @@ def test_a_failure_gives_the_paths_of_the_network_without_that_link(seed, duplex
         found = rerouting.without(link["name"], model)
         expected = paths(routed([other for other in links if other is not link]))
         hit = [name for name, path in paths(model).items() if any(link["name"] in one for one in path)]
-        assert (found.moved, found.cut_off) == (hit, [])
-        assert {name: set(path) for name, path in paths(found.model).items()} == {
+        assert rerouting.cut_off(link["name"]) == []
+        assert {name: set(path) for name, path in paths(found).items()} == {
             name: set(expected[name] if name in hit else path) for name, path in paths(model).items()
         }
 
@@ -108,8 +108,8 @@ def test_one_way_links_against_networkx(seed):
             for target, nodes in own.items()
             if source != target
         }
-        assert paths(found.model) == expected
-        assert set(found.cut_off) == model.classes.keys() - expected.keys()
+        assert paths(found) == expected
+        assert set(rerouting.cut_off(f"{a}-{b}")) == model.classes.keys() - expected.keys()
 
 
 EACH_WAY = "source,target,km\nA,B,1\nB,A,1\nB,C,1\nC,B,1\nA,C,1\n"
@@ -119,30 +119,31 @@ def test_directions_that_a_file_lists_apart_fail_together_only_if_duplex():
     demands = {("A", "B"): 1, ("B", "A"): 1}
     duplex = invert.route(file(EACH_WAY), demands=demands, capacity=9, duplex=True)
     assert Rerouting(duplex).links == ["A-B", "B-C", "A-C"]
-    assert paths(without("A-B", duplex).model) == {"A:B": ["A-C", "C-B"], "B:A": ["B-C", "C-A"]}
+    assert paths(without("A-B", duplex)) == {"A:B": ["A-C", "C-B"], "B:A": ["B-C", "C-A"]}
     apart = invert.route(file(EACH_WAY), demands=demands, capacity=9)
-    assert without("A-B", apart).moved == ["A:B"]
-    assert paths(without("B-A", as_released(apart)).model) == {"A:B": ["A-B"], "B:A": ["B-C", "A-C"]}
+    assert paths(without("A-B", apart)) == {"A:B": ["A-C", "C-B"], "B:A": ["B-A"]}
+    assert paths(without("B-A", as_released(apart))) == {"A:B": ["A-B"], "B:A": ["B-C", "A-C"]}
 
 
 def test_a_class_keeps_its_direction_where_its_path_does_not_show_it():
     demands = file("name,source,target,load\nup,A,C,1\ndown,C,A,1\n")
     model = saved(invert.route(file(EACH_WAY), demands=demands, capacity=9))
-    assert paths(without("A-C", model).model) == {"up": ["A-B", "B-C"], "down": ["C-B", "B-A"]}
+    assert paths(without("A-C", model)) == {"up": ["A-B", "B-C"], "down": ["C-B", "B-A"]}
 
 
 def test_a_parallel_link_takes_over_and_a_bundle_fails_whole():
     links = "source,target,km,capacity\nA,B,1,5\nA,B,2,7\n"
     apart = invert.route(file(links), demands={("A", "B"): 4})
-    blocking = invert.solve(without("A-B", apart).model).classes["A:B"].blocking
+    blocking = invert.solve(without("A-B", apart)).classes["A:B"].blocking
     assert blocking == pytest.approx(float(exact_erlang_b(7, 4)), rel=1e-9, abs=0)
     found = without("A-B", invert.route(file(links), demands={("A", "B"): 4}, bundle=True))
-    assert (dict(found.model.classes), found.moved, found.cut_off) == ({}, [], ["A:B"])
+    assert not found.classes
 
 
 def test_a_link_of_no_capacity_is_a_path_that_blocks():
     model = triangle({"x": on("A-C"), "y": on("C-D")}, (0, 9, 9, 9))
-    assert invert.solve(without("A-C", model).model).classes["x"].blocking == 1
+    with pytest.warns(Note, match="with a capacity of 0, and are always blocked"):
+        assert invert.solve(without("A-C", model)).classes["x"].blocking == 1
 
 
 def test_hop_limits_and_admissible_paths_still_hold():
@@ -151,28 +152,28 @@ def test_hop_limits_and_admissible_paths_still_hold():
         network = sndlib(native, 1, most, nodes=NODES | {"E": (3, 3)}, links=links, **parts)
         return saved(invert.route(network, weight="capacity"))
 
-    assert paths(without("L4", far(2)).model)["far"] == ["L1", "L2"]
+    assert paths(without("L4", far(2)))["far"] == ["L1", "L2"]
     with pytest.warns(Note, match="'far' hold after a failure too"):
-        assert without("L5", far(1)).cut_off == ["far"]
+        assert Rerouting(far(1)).cut_off("L5") == ["far"]
     listed = far("UNLIMITED", paths={"far": [["L3", "L4"], ["L5"]]})
-    assert paths(without("L4", listed).model)["far"] == ["L5"]
+    assert paths(without("L4", listed))["far"] == ["L5"]
 
 
 def test_a_model_of_the_last_release_goes_by_positions_or_by_hops():
     graph = networkx.Graph(["AB", "AC", "CD", "DB", "AE", "EB"])
     by_hops = as_released(invert.route(graph, demands={("A", "B"): 1}, capacity=9))
     with pytest.warns(Note, match="fewest hops"):
-        assert paths(without("A-B", by_hops).model) == {"A:B": ["A-E", "B-E"]}
+        assert paths(without("A-B", by_hops)) == {"A:B": ["A-E", "B-E"]}
     data = by_hops.to_dict()
     data["topology"]["nodes"] = {"A": [0, 0], "B": [3, 0], "C": [1, 1], "D": [2, 1], "E": [1, -9]}
     with pytest.warns(Note, match="by the positions"):
-        assert paths(without("A-B", Model.from_dict(data)).model) == {"A:B": ["A-C", "C-D", "B-D"]}
+        assert paths(without("A-B", Model.from_dict(data))) == {"A:B": ["A-C", "C-D", "B-D"]}
 
 
 def test_a_freshly_routed_model_needs_no_note():
     model = invert.route(file(native()))
     with warnings.catch_warnings(action="error"):
-        assert without("L1", model).moved
+        assert without("L1", model) != model
 
 
 def test_units_and_shares_follow_the_class_into_other_scenarios():
@@ -181,50 +182,51 @@ def test_units_and_shares_follow_the_class_into_other_scenarios():
         return triangle({"x": on(*path, width="10 Mbit/s") | keys}, (first, "400 Mbit/s", "2 Gbit/s", "1 Gbit/s"))
 
     rerouting = Rerouting(model("A-C"))
-    found = rerouting.without("A-C", model("A-C")).model
+    found = rerouting.without("A-C", model("A-C"))
     assert found == model("A-B", "B-C")
     assert controls_of(found, found.classes["x"])[:4] == (20, 2, 0, {"A-B": 10, "B-C": 4})
-    finer = rerouting.without("A-C", model("A-C", first="0.201 Gbit/s", load=7)).model
+    finer = rerouting.without("A-C", model("A-C", first="0.201 Gbit/s", load=7))
     assert finer == model("A-B", "B-C", first="0.201 Gbit/s", load=7)
     assert controls_of(finer, finer.classes["x"]).limit == 10
 
 
 def test_a_guarantee_that_does_not_fit_lapses_with_a_note():
     classes = {"x": on("A-C", guarantee=8), "y": on("A-B", guarantee=12)}
-    assert without("A-C", triangle(classes)).model.classes["x"].guarantee == 8
+    assert without("A-C", triangle(classes)).classes["x"].guarantee == 8
     with pytest.warns(Note, match="when 'A-C' fails, the guarantee of 'x' does not fit"):
-        found = without("A-C", triangle(classes, (19, 20, 20, 20))).model
+        found = without("A-C", triangle(classes, (19, 20, 20, 20)))
     assert [traffic.guarantee for traffic in found.classes.values()] == [0, 12]
     with pytest.warns(Note, match="lapses"):
-        found = without("A-C", triangle({"x": on("A-C", guarantee=8, limit="50%")}, (10, 20, 20, 20))).model
+        found = without("A-C", triangle({"x": on("A-C", guarantee=8, limit="50%")}, (10, 20, 20, 20)))
     assert controls_of(found, found.classes["x"])[:2] == (5, 0)
 
 
 def test_a_reservation_by_link_stays_with_its_links():
     model = triangle({"x": on("A-C", "C-D", trunk_reservation={"A-C": 2, "C-D": 3})})
     with pytest.warns(Note, match="trunk reservation of 'x' is given link by link"):
-        assert without("A-C", model).model.classes["x"].trunk_reservation == {"C-D": 3}
+        assert without("A-C", model).classes["x"].trunk_reservation == {"C-D": 3}
 
 
 def test_alternatives():
     around = {"A-B": 1, "B-C": 1}
     model = triangle({"x": on("A-C", alternatives=[around], alternative_reservation=2)})
-    assert without("A-B", model)[:2] == (triangle({"x": on("A-C")}), ["x"])
-    assert without("A-C", model).model == triangle({"x": on("A-B", "B-C")})
-    assert without("C-D", model) == (model, [], [])
+    assert without("A-B", model) == triangle({"x": on("A-C")})
+    assert without("A-C", model) == triangle({"x": on("A-B", "B-C")})
+    assert without("C-D", model) == model
 
     def with_a_satellite(table):
         return triangle({"x": table}, others={"satellite": 4})
 
     model = with_a_satellite(on("C-D", guarantee=1, alternatives=[{"satellite": 2}], alternative_reservation=1))
-    assert without("C-D", model) == (with_a_satellite(on("satellite", width=2, trunk_reservation=1)), ["x"], [])
+    with pytest.warns(Note, match="only the alternatives of 'x' are left, on which a guarantee does not hold"):
+        assert without("C-D", model) == with_a_satellite(on("satellite", width=2, trunk_reservation=1))
 
 
 def test_what_is_no_link_stays():
     model = triangle({"x": {"load": 1, "demand": {"cpu": 7, "A-C": 2}}, "y": on("cpu")}, others={"cpu": 30})
     with pytest.warns(Note, match="no link 'cpu'"):
         found = without("A-C", model)
-    assert (found.model.classes["x"].demand, found.moved) == ({"cpu": 7, "A-B": 2, "B-C": 2}, ["x"])
+    assert found.classes["x"].demand == {"cpu": 7, "A-B": 2, "B-C": 2}
 
 
 @pytest.mark.parametrize(

@@ -169,17 +169,15 @@ class Scenarios:
         if scenario.overloaded is not None and self.overload is not None:
             return with_overload(model, scenario.overloaded, self.overload)
         if scenario.failed is not None and self._rerouting:
-            rerouted = self._rerouting.without(scenario.failed, model)
-            self._cut_off[scenario.failed] = rerouted.cut_off
-            return rerouted.model
+            return self._rerouting.without(scenario.failed, model)
         return model
 
     def cut_off(self, scenario: Scenario) -> Sequence[str]:
         """The classes to which a failure leaves no path."""
-        if scenario.failed is None:
+        if scenario.failed is None or self._rerouting is None:
             return ()
         if scenario.failed not in self._cut_off:
-            self._stressed(self._loaded[0].model, scenario)
+            self._cut_off[scenario.failed] = self._rerouting.cut_off(scenario.failed)
         return self._cut_off[scenario.failed]
 
     def idle(self, scenario: Scenario) -> Sequence[str]:
