@@ -24,7 +24,7 @@ from invert._model.model import (
 from invert._model.parameters import with_values
 from invert._model.quantities import SHARE, as_number
 from invert._planning.scenarios import Failures, PeriodsLike, Recipe, Scenarios, ScenarioTargets
-from invert._planning.sizing.across import Across
+from invert._planning.sizing.across import SizeAcross
 from invert._planning.sizing.capacities import Capacities, growth_for
 from invert._planning.sizing.search import least_capacity
 from invert._planning.targets import Design, Gauge, Targets, is_rough
@@ -128,14 +128,15 @@ def size(
 
     make_gauge = partial(Gauge, method=method, seed=seed, rtol=rtol, budget=budget, progress=None)
     with on_all_cores(executor, wanted=method not in WITH_INTERVALS) as pool:
-        across = Across(scenarios, wanted, parts, resource, growth, stride, make_gauge, pool, progress)
-        capacity, binding = across.least()
+        across = SizeAcross(scenarios, wanted, parts, resource, growth, stride, make_gauge, pool, progress)
+        capacity, binding, by_guarantees = across.least()
         nearest = across.nearest()
     return Sizing(
         **answer(capacity),
         **Design._checked_across(nearest),
         binding=binding.name,
         cut_off=wanted.cut_off(),
+        _set_by_guarantees=[resource] if by_guarantees else [],
         _bound_by=(Recipe.of(scenarios, binding), wanted.of(binding)),
     )
 

@@ -204,6 +204,8 @@ class Design(Tabular):
     binding: str | None = None
     scenarios: Mapping[str, str] = field(default_factory=dict)
     cut_off: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    # The resources that could be no smaller whatever the targets, as the guarantees of some scenario fill them.
+    _set_by_guarantees: Sequence[str] = ()
 
     @staticmethod
     def _checked(targets: Mapping[str, float], result: Result) -> dict[str, Any]:
@@ -241,6 +243,11 @@ class Design(Tabular):
     def _across(self) -> list[str]:
         """The notes on the scenarios."""
         notes = [] if self.binding is None else [f"the scenario that binds: {self.binding}"]
+        if self._set_by_guarantees:
+            resources = some_of(list(self._set_by_guarantees))
+            notes.append(
+                f"the guarantees set the capacity of {resources}, as a design has room for them in each scenario"
+            )
         for link, names in itertools.islice(self.cut_off.items(), _CUTS_SHOWN):
             notes.append(f"the failure of {link} leaves no path, at any capacity, to {some_of(names)}")
         if (more := len(self.cut_off) - _CUTS_SHOWN) > 0:

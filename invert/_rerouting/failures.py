@@ -94,7 +94,7 @@ class Rerouting:
         return _with_guarantees_that_fit(model, classes, rerouted, link)
 
     def _routes_left(self, model: Model, name: str, link: str) -> tuple[Route | None, list[Route]]:
-        """The first choice of a class, if it has one while the link is out; and its alternatives that avoid the link."""
+        """The first choice of a class, if it has one while the link is out; and its alternatives that avoid it."""
         route, *alternatives = routes_of(model, model.classes[name])
         alternatives = [other for other in alternatives if other.keys().isdisjoint(self._resources[link])]
         detours = self._detours_around(link)

@@ -87,8 +87,7 @@ def random_classes(rng):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_periods_and_overloads_agree_with_exhaustive_search(seed, monkeypatch):
-    monkeypatch.setattr(across, "_CLOSEST", 0 if seed % 2 else 24)
+def test_periods_and_overloads_agree_with_exhaustive_search(seed):
     rng = random.Random(seed)
     classes = random_classes(rng)
     periods = {f"p{k}": {name: rng.choice([0, 1, 1, 1, 1]) * rng.uniform(0.1, 2) for name in classes} for k in range(4)}
@@ -225,6 +224,59 @@ def test_one_link_is_sized_for_the_failures_of_the_others():
     )
     assert abs(rough.capacity - found.capacity) <= 1
     assert "APPROXIMATE" in repr(rough)
+
+
+def test_an_approximate_search_checks_more_than_the_heaviest_period():
+    """On one link of its own the fixed point is Erlang B, and the wide class needs more room for fewer units."""
+    classes = {"narrow": {"load": 1, "demand": {"link": 1}}, "wide": {"load": 1, "demand": {"link": 10}}}
+    model = invert.Model.from_dict({"resources": {"link": 0, "spare": 1}, "classes": classes})
+    periods = {"narrow": {"narrow": 30, "wide": 0}, "wide": {"narrow": 0, "wide": 2.8}}
+    found = invert.size(model, 0.01, resource="link", periods=periods, method="fixed-point")
+    assert (found.capacity, found.binding) == (10 * invert.erlang_b_servers(2.8, 0.01), "wide")
+
+
+def test_the_searches_of_a_network_go_to_the_executor():
+    class Counting(ThreadPoolExecutor):
+        searches = 0
+
+        def submit(self, function, task):
+            self.searches += isinstance(task, across._OneSearch)
+            return super().submit(function, task)
+
+    arguments = {"resource": "A-B", "failures": True, "stress_targets": 0.05}
+    with Counting(2) as executor:
+        found = invert.size(network(RING, capacity=14), 0.02, executor=executor, **arguments)
+    assert executor.searches == 3
+    assert found == invert.size(network(RING, capacity=14), 0.02, **arguments)
+
+
+def test_tabulated_traffic_may_take_off_far_above_the_answer_of_another_period():
+    unstable = [1.0] * 14 + [400.0] * 26
+    model = link(0, a={"arrivals": "table", "rates": unstable}, b={"load": 1})
+    periods = {"heavy": {"a": {"rates": [0.0]}, "b": 100}, "unstable": {"a": {"rates": unstable}, "b": 0}}
+    found = invert.size(model, {"a": 0.01, "b": 0.92}, periods=periods)
+    miss = last_miss({"a": {"arrivals": "table", "rates": unstable}}, {"a": 0.01}, 60)
+    assert (found.capacity, found.binding) == (miss + 1, "unstable")
+
+
+def test_a_quiet_period_needs_room_for_its_guarantee():
+    periods = {"day": {"a": {"load": 10, "guarantee": 0}}, "night": {"a": {"load": 1, "guarantee": 50}}}
+    found = invert.size(link(0, a={"load": 1}), 0.01, periods=periods)
+    assert (found.capacity, found.binding) == (50, "night")
+
+
+@pytest.mark.parametrize("method", ["auto", "fixed-point"])
+@pytest.mark.filterwarnings("error")
+def test_a_design_has_room_for_the_guarantees_that_a_failure_moves(method):
+    model = network(RING, capacity=40).replace(
+        {"classes.A:B.guarantee": 20, "classes.A:C.guarantee": 15, "resources.A-B": 20}
+    )
+    found = invert.size(model, 0.5, resource="A-B", failures=True, method=method)
+    assert (found.capacity, found.binding) == (20 + 15, "failure of A-C")
+    assert "the guarantees set the capacity of A-B" in repr(found)
+    design = invert.dimension(model, 0.5, failures=True, method=method)
+    assert (design.capacities["A-B"], design.binds["A-B"]) == (20 + 15, "failure of A-C")
+    assert "the guarantees set the capacity of A-B" in repr(design)
 
 
 def test_a_target_that_no_capacity_meets_names_its_scenario():

@@ -27,6 +27,7 @@ class Found(NamedTuple):
     nearest: by class.
     binding: the scenario in which some class comes nearest to its target.
     binds: by resource, the scenario that would fail first if it were smaller.
+    set_by_guarantees: the resources that the guarantees of that scenario fill.
     starved: the classes that never get in, even with no overload and no failure.
     """
 
@@ -34,6 +35,7 @@ class Found(NamedTuple):
     nearest: dict[str, Nearest]
     binding: Scenario
     binds: dict[str, Scenario]
+    set_by_guarantees: list[str]
     starved: list[str]
 
 
@@ -45,7 +47,9 @@ class _Highest(NamedTuple):
     result: Result
 
 
-class Across:
+class DimensionAcross:
+    """The search for all resources. `costs` has that of one of the fine units of each, as `steps` has those."""
+
     def __init__(
         self,
         scenarios: Scenarios,
@@ -119,9 +123,16 @@ class Across:
             for name, one in highest.items()
         }
         binding = scenario_of(max(highest.values(), key=lambda one: one.share).case)
-        resources = zip(self._steps.model.resources, design.binds, strict=True)
-        binds = {name: scenario_of(case) for name, case in resources if case is not None}
-        return Found(design.capacities, nearest, binding, binds, self._starved(cases, design.results))
+        by_resource = zip(self._steps.model.resources, design.binds, strict=True)
+        bound = {name: one for name, one in by_resource if one is not None}
+        return Found(
+            capacities=design.capacities,
+            nearest=nearest,
+            binding=binding,
+            binds={name: scenario_of(one.case) for name, one in bound.items()},
+            set_by_guarantees=[name for name, one in bound.items() if one.by_guarantees],
+            starved=self._starved(cases, design.results),
+        )
 
     def _starved(self, cases: list[Case], results: list[Result]) -> list[str]:
         """The classes that offer traffic and never get in, in some scenario with no overload and no failure."""

@@ -56,18 +56,25 @@ class Checks(NamedTuple):
     budget: Budget
 
 
+class Binding(NamedTuple):
+    """The case that would fail first if a resource were smaller, and whether that is for lack of room to guarantee."""
+
+    case: Case
+    by_guarantees: bool
+
+
 class Checked(NamedTuple):
     """A design that holds.
 
     capacities: in whole units.
     results: the solve of each case.
-    binds: by resource, the case that would fail first if it were smaller; None if none would.
+    binds: by resource; None if no case would fail.
     gauge: that of the first case, which says how the cases were solved.
     """
 
     capacities: list[int]
     results: list[Result]
-    binds: list[Case | None]
+    binds: list[Binding | None]
     gauge: Gauge
 
 
@@ -190,16 +197,18 @@ class Search:
         binds = self._binds(design, checked.losses(design))
         return Checked(self._network.capacities(design), results[tuple(design)], binds, gauge)
 
-    def _binds(self, design: Integers, losses: Floats) -> list[Case | None]:
+    def _binds(self, design: Integers, losses: Floats) -> list[Binding | None]:
         """By link, the case of the row in which one step less would take the greatest share of what is to spare."""
         spare = np.maximum(self._allowed - losses, _LEAST_SPARE * self._allowed)
-        binds: list[Case | None] = []
+        binds: list[Binding | None] = []
         for link, number in zip(self._network.links, design.tolist(), strict=True):
-            if not link.rows or number == link.lowest:
+            if not link.rows or not number:
                 binds.append(None)
-                continue
-            taken = (link.losses(number - 1) - link.losses(number)) / spare[link.rows]
-            binds.append(self._network.cases[link.rows[int(taken.argmax())]])
+            elif number == link.lowest:
+                binds.append(Binding(self._network.cases[link.most_guaranteed_row], by_guarantees=True))
+            else:
+                taken = (link.losses(number - 1) - link.losses(number)) / spare[link.rows]
+                binds.append(Binding(self._network.cases[link.rows[int(taken.argmax())]], by_guarantees=False))
         return binds
 
     def _failure(self, gauge: Gauge) -> InvertError:

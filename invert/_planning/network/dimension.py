@@ -14,7 +14,7 @@ from invert._budget import Budget, Progress
 from invert._errors import ModelError
 from invert._model.model import Model, require_model, resource_scale
 from invert._model.quantities import common_divisor, exact
-from invert._planning.network.across import Across
+from invert._planning.network.across import DimensionAcross
 from invert._planning.network.checked import Checks
 from invert._planning.network.steps import Steps, by_resource, common_scales
 from invert._planning.scenarios import Failures, PeriodsLike, Recipe, Scenario, Scenarios, ScenarioTargets
@@ -155,7 +155,7 @@ def dimension(
     checks = Checks(method, check.count(seed, "seed"), rtol, require_budget(budget))
     require_tolerance(method or "auto", rtol)
     with on_all_cores(executor) as pool:
-        found = Across(scenarios, wanted, steps, costs, checks, pool, progress).cheapest()
+        found = DimensionAcross(scenarios, wanted, steps, costs, checks, pool, progress).cheapest()
     units = found.capacities
     if found.starved:
         words = f"the design never admits {check.show(found.starved)}; give a target to each class"
@@ -174,6 +174,7 @@ def dimension(
             "binding": found.binding.name,
             "binds": {name: scenario.name for name, scenario in found.binds.items()},
             "cut_off": wanted.cut_off(),
+            "_set_by_guarantees": found.set_by_guarantees,
             "_drawn": None if periods is None else Recipe.of(scenarios, Scenario(found.binding.period)),
         }
     return Dimensioning(

@@ -79,6 +79,7 @@ class Link:
     parts: the resource in each scenario, by the first row of that.
     rows: those of its classes.
     price: the cost of one unit.
+    most_guaranteed_row: the first row of the scenario whose guarantees take the most of it.
     """
 
     def __init__(self, step: int, price: float, parts: Mapping[int, _LinkInCase]) -> None:
@@ -89,7 +90,8 @@ class Link:
         self.thin(np.zeros(len(self.rows)))
 
         usages = [part.usage for part in self._parts if part.users] or [self._parts[0].usage]
-        guaranteed = max(usage.guaranteed for usage in usages)
+        self.most_guaranteed_row = max(parts, key=lambda first: parts[first].usage.guaranteed)
+        guaranteed = parts[self.most_guaranteed_row].usage.guaranteed
         self._unit = max(step, math.gcd(*(usage.divisor for usage in usages)))
         self.lowest = guaranteed // self._unit if self._unit > step else -(-guaranteed // step)
         self.mean = max(self.lowest, math.ceil(max(usage.mean for usage in usages) / self._unit))

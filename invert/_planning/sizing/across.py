@@ -3,10 +3,9 @@
 Each scenario has a capacity from which on its own targets hold, and the answer is the greatest of those. Few come near
 it, so few are searched:
 
-1. The scenario with the most load is searched, as one model is.
+1. The scenario with the most load is searched, as one model is. So is any whose guarantees do not fit the answer.
 2. Every other is cleared by a bound, or else is solved over a whole wave of capacities from the answer so far. One that
    fails there is searched, and raises the answer. What held before still holds, as it held from there on.
-3. Those that came closest in step 2 are searched too.
 
 The load only orders the work. No scenario is passed over because another has more, as that may lower a blocking.
 Where blocking can rise with the capacity a wave proves nothing, and every scenario is searched.
@@ -14,86 +13,71 @@ Where blocking can rise with the capacity a wave proves nothing, and every scena
 
 from __future__ import annotations
 
-import heapq
-from collections.abc import Callable, Iterator, Mapping
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
 
-from invert import _checks as check
-from invert._arrays import Floats, Integers, floats
+from invert._arrays import Floats
 from invert._budget import Progress
+from invert._errors import InvertError, Note
 from invert._model.model import Model, with_controls_fixed
-from invert._planning.scenarios import Family, Scenario, Scenarios, ScenarioTargets, in_scenario
-from invert._planning.sizing.bound import Bound, has_bound
+from invert._parallel import in_order
+from invert._planning.scenarios import Scenario, Scenarios, ScenarioTargets, in_scenario
 from invert._planning.sizing.capacities import Capacities
+from invert._planning.sizing.families import DEAR_SOLVES, FamilyGauge
 from invert._planning.sizing.search import least_capacity
 from invert._planning.targets import TIE, Gauge, Nearest
 from invert._result import Result
-from invert._solve import APPROXIMATE
 
 MakeGauge = Callable[[Model, Mapping[str, float]], Gauge]
 
-# Step 3 guards against waves that beat. It takes as many as a day has hours, if they reach this share of a target.
-_CLOSEST = 24
-_CLOSE = 0.25
-# The solves in one call. Between calls the answer may rise, which clears more, and the progress is told.
-_CHEAP_SOLVES = 8192
-_DEAR_SOLVES = 256
+
+class Least(NamedTuple):
+    """The capacity, and a scenario that misses a target one step below it, or else has no room for its guarantees."""
+
+    capacity: int
+    binding: Scenario
+    by_guarantees: bool
 
 
-class _Line:
-    """The scenarios of one family, which are its rows, at any capacity."""
+class _Member(NamedTuple):
+    """One scenario of a family."""
 
-    def __init__(self, family: Family, gauge: Gauge, capacities: Capacities) -> None:
-        self.family = family
-        self.gauge = gauge
-        self.capacities = capacities
-        self.may_rise = len(family.model.resources) > 1 or capacities.runaway or capacities.growing
-        self.load = family.units_offered([capacities.resource])[:, 0]
-        self._places = [j for j, name in enumerate(family.model.classes) if name in gauge.targets]
-        self._targets = floats([gauge.targets[name] for name in family.model.classes if name in gauge.targets])
-        self._is_bounded = len(family.scenarios) > 1 and not self.may_rise and has_bound(family.model)
-        # An approximation or an interval may pass a bound on the true blocking.
-        self._is_bounded &= gauge.solver.method not in APPROXIMATE
-
-    def most(self, rows: Integers, capacity: int) -> Floats:
-        """By row and target, what the blocking over the target stays below from this capacity on."""
-        if not self._is_bounded:
-            return np.full((len(rows), len(self._targets)), np.inf)
-        bound = Bound(self.family.model, self.family.relative_loads()[rows])
-        return bound.blocking(capacity, self._places, enough=self._targets) / self._targets
-
-    def ratios(self, rows: Integers, capacities: Integers) -> Floats:
-        """Blocking over target, by row, capacity and target."""
-        changes = {path: np.repeat(column[rows], len(capacities)) for path, column in self.family.values.items()}
-        with in_scenario(self.family.scenarios[rows[0]], len(rows) - 1):
-            ratios = self.capacities.ratios(self.gauge, np.tile(capacities, len(rows)), changes)
-        return floats(ratios).reshape(len(rows), len(capacities), -1)
-
-    def wave(self, capacity: int, step: int) -> Integers:
-        """The capacities from one on that span the longest wave twice, and the widest batch."""
-        unit = self.capacities.unit(step)
-        points = max(self.capacities.run(unit), -(-self.capacities.widest // unit))
-        return np.minimum((capacity // unit + np.arange(points)) * unit, check.MAX_COUNT)
-
-    def rows_at_once(self, capacities: int) -> int:
-        return max(1, (_CHEAP_SOLVES if self.gauge.solver.cheap else _DEAR_SOLVES) // capacities)
-
-
-class _Case(NamedTuple):
-    """One scenario of a line."""
-
-    line: _Line
+    group: FamilyGauge
     row: int
 
     @property
     def scenario(self) -> Scenario:
-        return self.line.family.scenarios[self.row]
+        return self.group.family.scenarios[self.row]
 
 
-class Across:
+class _Worst(NamedTuple):
+    """The highest ratio of a class's blocking to its target, and where it has that."""
+
+    ratio: float
+    member: _Member
+
+
+class _OneSearch(NamedTuple):
+    """The arguments of `least_capacity` for one scenario, which can be sent to a worker."""
+
+    stated: Model
+    gauge: Gauge
+    capacities: Capacities
+    step: int
+    floor: int
+
+    def run(self) -> int | InvertError:
+        try:
+            return least_capacity(*self)
+        except InvertError as error:
+            return error.with_traceback(None)
+
+
+class SizeAcross:
     """The search for one resource, in whole units that are so many `parts` of the model's, and in steps of `step`."""
 
     def __init__(
@@ -115,26 +99,27 @@ class Across:
         self._growth = growth
         self._step = step
         self._make_gauge = make_gauge
+        self._executor = executor
         self._progress = progress
-        self._lines = [
-            _Line(family, *self._instruments(family.model, family.scenarios[0]))
-            for family in self._scenarios.families()
-            if targets.of(family.scenarios[0])
-        ]
-        for line in self._lines:
-            line.gauge.executor = executor
-        self._lines.sort(key=lambda line: -line.load.max())
-        self._count = sum(len(line.load) for line in self._lines)
+
+        self._groups = []
+        for family in self._scenarios.families():
+            if targets.of(family.scenarios[0]):
+                gauge, capacities = self._instruments(family.model, family.scenarios[0])
+                gauge.executor = executor
+                self._groups.append(FamilyGauge(family, gauge, capacities))
+        self._groups.sort(key=lambda group: -group.load.max())
+        self._count = sum(len(group.load) for group in self._groups)
         self._done = 0
+
         self._capacity = 0
-        self._binding = _Case(self._lines[0], int(self._lines[0].load.argmax()))
-        self._searched: set[Scenario] = set()
+        self._binding = _heaviest(self._groups[0])
         self._known: dict[tuple[Scenario, int], Floats] = {}
 
     def _instruments(self, model: Model, scenario: Scenario) -> tuple[Gauge, Capacities]:
         wanted = self._targets.of(scenario)
-        in_order = {name: wanted[name] for name in model.classes if name in wanted}
-        return self._make_gauge(with_controls_fixed(model), in_order), Capacities(model, self._resource, self._growth)
+        by_class = {name: wanted[name] for name in model.classes if name in wanted}
+        return self._make_gauge(with_controls_fixed(model), by_class), Capacities(model, self._resource, self._growth)
 
     def _advance(self, rows: int) -> None:
         """Each scenario counts once in the search, and once when the classes' worst scenarios are found."""
@@ -142,114 +127,146 @@ class Across:
         if self._progress:
             self._progress(min(1.0, self._done / (2 * self._count)))
 
-    def least(self) -> tuple[int, Scenario]:
-        """The capacity, and a scenario that misses a target one step below it."""
-        self._search(self._binding)
-        if any(line.gauge.rough for line in self._lines):
+    def least(self) -> Least:
+        first = self._binding
+        self._search(first)
+        most_guaranteed = max(self._groups, key=lambda group: group.capacities.least)
+        if most_guaranteed.capacities.least > self._capacity:
+            self._search(_heaviest(most_guaranteed))
+
+        if any(group.gauge.rough for group in self._groups):
             self._until_all_hold()
-            return self._capacity, self._binding.scenario
-        close = [entry for line in self._lines for entry in self._verify(line)]
-        for _, case in heapq.nlargest(_CLOSEST, close, key=lambda entry: entry[0]):
-            self._search(case)
-        return self._capacity, self._binding.scenario
+        else:
+            rising = [member for group in self._groups if group.may_rise for member in _members(group)]
+            self._search_each([member for member in rising if member != first])
+            for group in self._groups:
+                if not group.may_rise:
+                    self._check_waves(group)
 
-    def _search(self, case: _Case) -> None:
-        scenario = case.scenario
-        if scenario in self._searched:
-            return
-        self._searched.add(scenario)
-        gauge, line = self._instruments(self._scenarios.model_of(scenario), scenario)
-        with in_scenario(scenario):
-            capacity = least_capacity(self._stated.model_of(scenario), gauge, line, self._step, self._capacity)
-        self._raise_to(capacity, case)
+        guaranteed = self._binding.group.capacities.least
+        by_guarantees = guaranteed > max(self._capacity - self._step, 0)
+        return Least(self._capacity, self._binding.scenario, by_guarantees)
 
-    def _raise_to(self, capacity: int, case: _Case) -> None:
-        if capacity > self._capacity:
-            self._capacity = capacity
-            self._binding = case
+    def _search(self, member: _Member) -> None:
+        self._take(member, self._search_of(member, self._executor).run())
 
-    def _verify(self, line: _Line) -> Iterator[tuple[float, _Case]]:
-        """Make all of a line's scenarios hold, and give those that came close with their blocking over the target."""
-        rows = np.argsort(-line.load, kind="stable")
-        if line.may_rise:
-            for row in rows.tolist():
-                self._search(_Case(line, row))
-                self._advance(1)
-            return
-        cleared_at = None
+    def _search_each(self, members: Sequence[_Member]) -> None:
+        """The searches run side by side. Each starts from the answer as it stands when the search is sent off."""
+        searches = (self._search_of(member, None) for member in members)
+        for member, found in zip(members, in_order(_OneSearch.run, searches, self._executor), strict=True):
+            self._take(member, found)
+            self._advance(1)
+
+    def _search_of(self, member: _Member, executor: Executor | None) -> _OneSearch:
+        scenario = member.scenario
+        gauge, capacities = self._instruments(self._scenarios.model_of(scenario), scenario)
+        gauge.executor = executor
+        # The stated model only words an error. Its notes would be about the capacity that is to be replaced.
+        with warnings.catch_warnings(action="ignore", category=Note):
+            stated = self._stated.model_of(scenario)
+        return _OneSearch(stated, gauge, capacities, self._step, self._capacity)
+
+    def _take(self, member: _Member, needed: int | InvertError) -> None:
+        """Raise the answer to what a scenario needs, or raise the error that its search ended in."""
+        if isinstance(needed, InvertError):
+            with in_scenario(member.scenario):
+                raise needed
+        if needed > self._capacity:
+            self._capacity = needed
+            self._binding = member
+
+    def _check_waves(self, group: FamilyGauge) -> None:
+        """Step 2, for the scenarios of one family."""
+        rows = group.heaviest_first()
+        bounded_at = None
         while len(rows):
-            if cleared_at != self._capacity:
-                cleared_at = self._capacity
-                in_doubt = line.most(rows, cleared_at).max(axis=1) > 1
+            # Whenever the answer has risen, the bound clears further rows.
+            if bounded_at != self._capacity:
+                bounded_at = self._capacity
+                in_doubt = group.ratio_bounds(rows, bounded_at).max(axis=1) > 1
                 self._advance(int((~in_doubt).sum()))
                 rows = rows[in_doubt]
                 continue
-            wave = line.wave(self._capacity, self._step)
-            some = rows[: line.rows_at_once(len(wave))]
-            ratios = line.ratios(some, wave).max(axis=2)
-            worst = ratios.max(axis=1)
-            holds = worst <= TIE
-            close = holds & (worst > _CLOSE)
-            yield from zip(worst[close].tolist(), (_Case(line, row) for row in some[close].tolist()), strict=True)
-            if not holds.all():
-                k = int(worst.argmax())
-                case = _Case(line, int(some[k]))
-                self._raise_to((int(wave[ratios[k] > TIE].max()) // self._step + 1) * self._step, case)
-                self._search(case)
-                holds[k] = True
-            self._advance(int(holds.sum()))
-            rows = np.concatenate([some[~holds], rows[len(some) :]])
+
+            wave = group.wave(self._capacity, self._step)
+            some = rows[: group.rows_at_once(len(wave))]
+            ratios = group.ratios(some, wave).max(axis=2)
+            settled = (ratios <= TIE).all(axis=1)
+
+            # Only the worst failure is searched, as the capacity that it needs may do for the others.
+            if not settled.all():
+                worst = int(ratios.max(axis=1).argmax())
+                member = _Member(group, int(some[worst]))
+                last_failure = int(wave[ratios[worst] > TIE].max())
+                self._take(member, (last_failure // self._step + 1) * self._step)
+                self._search(member)
+                settled[worst] = True
+            self._advance(int(settled.sum()))
+            rows = np.concatenate([some[~settled], rows[len(some) :]])
 
     def _until_all_hold(self) -> None:
         """For solves that are dear or noisy. They are taken to cross a target once, and checked at the answer."""
+        members = [member for group in self._groups for member in _members(group)]
         checked_at = None
         while checked_at != self._capacity:
             checked_at = self._capacity
-            for line in self._lines:
-                for row in np.argsort(-line.load, kind="stable").tolist():
-                    case = _Case(line, row)
-                    if self._at_capacity(case).max() > TIE:
-                        self._searched.discard(case.scenario)
-                        self._search(case)
-                    self._advance(1)
+            for member in members:
+                if self._ratios_now(member).max() > TIE:
+                    self._search(member)
+                self._advance(1)
 
-    def _at_capacity(self, case: _Case) -> Floats:
-        """Blocking over target, by target. A solve that is dear is not repeated."""
-        key = case.scenario, self._capacity
+    def _ratios_now(self, member: _Member) -> Floats:
+        """Blocking over target at the answer so far, by target. A solve that is dear is not repeated."""
+        key = member.scenario, self._capacity
         if key not in self._known:
-            self._known[key] = case.line.ratios(np.array([case.row]), np.array([self._capacity]))[0, 0]
+            self._known[key] = member.group.ratios(np.array([member.row]), np.array([self._capacity]))[0, 0]
         return self._known[key]
 
     def nearest(self) -> dict[str, Nearest]:
         """For each class, the scenario in which it comes nearest to its target at the capacity that was found."""
-        highest: dict[str, tuple[float, _Case]] = {}
-        for line in self._lines:
-            names = list(line.gauge.targets)
-            most = line.most(np.arange(len(line.load)), self._capacity)
-            rows = np.argsort(-line.load, kind="stable")
-            while len(rows):
-                if line.gauge.rough:
-                    some = rows[:1]
-                    ratios = self._at_capacity(_Case(line, int(some[0])))[np.newaxis]
-                else:
-                    some = rows[:_DEAR_SOLVES]
-                    ratios = line.ratios(some, np.array([self._capacity]))[:, 0]
-                for name, column in zip(names, ratios.T, strict=True):
-                    if name not in highest or column.max() > highest[name][0]:
-                        highest[name] = column.max(), _Case(line, int(some[column.argmax()]))
-                rest = rows[len(some) :]
-                rest = rest[(most[rest] > [highest[name][0] for name in names]).any(axis=1)]
-                self._advance(len(rows) - len(rest))
-                rows = rest
+        worst: dict[str, _Worst] = {}
+        for group in self._groups:
+            self._enter_worst(group, worst)
 
         results: dict[Scenario, Result] = {}
         nearest = {}
-        for name in filter(highest.__contains__, self._scenarios.model.classes):
-            _, case = highest[name]
-            scenario = case.scenario
+        for name in filter(worst.__contains__, self._scenarios.model.classes):
+            member = worst[name].member
+            scenario = member.scenario
+            gauge = member.group.gauge
             if scenario not in results:
-                model = case.line.capacities.at(self._scenarios.model_of(scenario), self._capacity)
+                model = member.group.capacities.at(self._scenarios.model_of(scenario), self._capacity)
                 with in_scenario(scenario):
-                    results[scenario] = case.line.gauge.solve(model)
-            nearest[name] = Nearest(scenario.name, case.line.gauge.targets[name], results[scenario])
+                    results[scenario] = gauge.solve(model)
+            nearest[name] = Nearest(scenario.name, gauge.targets[name], results[scenario])
         return nearest
+
+    def _enter_worst(self, group: FamilyGauge, worst: dict[str, _Worst]) -> None:
+        """Bring `worst` up to date with a family. A row whose bounds are below the worst so far needs no solve."""
+        names = list(group.gauge.targets)
+        bounds = group.ratio_bounds(np.arange(len(group.load)), self._capacity)
+        rows = group.heaviest_first()
+        while len(rows):
+            if group.gauge.rough:
+                some = rows[:1]
+                ratios = self._ratios_now(_Member(group, int(some[0])))[np.newaxis]
+            else:
+                some = rows[:DEAR_SOLVES]
+                ratios = group.ratios(some, np.array([self._capacity]))[:, 0]
+            for name, column in zip(names, ratios.T, strict=True):
+                if name not in worst or column.max() > worst[name].ratio:
+                    worst[name] = _Worst(column.max(), _Member(group, int(some[column.argmax()])))
+
+            rest = rows[len(some) :]
+            may_be_worse = (bounds[rest] > [worst[name].ratio for name in names]).any(axis=1)
+            self._advance(len(rows) - int(may_be_worse.sum()))
+            rows = rest[may_be_worse]
+
+
+def _members(group: FamilyGauge) -> list[_Member]:
+    """The heaviest comes first."""
+    return [_Member(group, row) for row in group.heaviest_first().tolist()]
+
+
+def _heaviest(group: FamilyGauge) -> _Member:
+    return _Member(group, int(group.load.argmax()))

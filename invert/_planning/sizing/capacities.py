@@ -35,6 +35,7 @@ class Capacities:
     widest: the units that the widest batch needs free.
     offered: the units that the finite loads would hold with unlimited room, if every choice on it were taken.
     runaway: whether some traffic grows without end as it gets room.
+    tabulated: whether some class has a table of rates, which may rise anywhere.
     """
 
     def __init__(self, model: Model, resource: str, growth: float | None) -> None:
@@ -49,6 +50,7 @@ class Capacities:
         self.divisor = usage.divisor
         self.offered = usage.mean
         self.runaway = usage.runaway
+        self.tabulated = any(stream.law.form == "table" for stream in users)
         self.demands = [stream.demand[i] for stream in users]
         self.widest = max((s.demand[i] * max(len(s.tails.head), math.ceil(s.tails.mean)) for s in users), default=1)
         self.widest += max((s.trunk_reservation.get(i, 0) for s in users), default=0)
