@@ -27,6 +27,7 @@ class Found(NamedTuple):
     nearest: by class.
     binding: the scenario in which some class comes nearest to its target.
     binds: by resource, the scenario that would fail first if it were smaller.
+    set_by_guarantees: the resources that the guarantees of that scenario fill.
     starved: the classes that never get in, even with no overload and no failure.
     """
 
@@ -34,6 +35,7 @@ class Found(NamedTuple):
     nearest: dict[str, Nearest]
     binding: Scenario
     binds: dict[str, Scenario]
+    set_by_guarantees: list[str]
     starved: list[str]
 
 
@@ -45,7 +47,9 @@ class _Highest(NamedTuple):
     result: Result
 
 
-class Across:
+class DimensionAcross:
+    """The search for all resources. `costs` has that of one of the fine units of each, as `steps` has those."""
+
     def __init__(
         self,
         scenarios: Scenarios,
@@ -74,9 +78,9 @@ class Across:
             return set(filter(self._targets.of, self._scenarios))
         busiest: dict[tuple[Scenario, int], tuple[float, Scenario]] = {}
         for family in self._scenarios.families():
-            kind = family.scenarios[0]._replace(period=None)
-            if not self._targets.of(kind):
+            if not self._targets.of(family.scenarios[0]):
                 continue
+            kind = family.scenarios[0]._replace(period=None)
             offered = family.units_offered(list(family.model.resources))
             for i, row in enumerate(offered.argmax(axis=0).tolist()):
                 if offered[row, i] > busiest.get((kind, i), (-1.0,))[0]:
@@ -119,8 +123,23 @@ class Across:
             for name, one in highest.items()
         }
         binding = scenario_of(max(highest.values(), key=lambda one: one.share).case)
-        resources = zip(self._steps.model.resources, design.binds, strict=True)
-        binds = {name: scenario_of(case) for name, case in resources if case is not None}
-        normal = [result for case, result in zip(cases, design.results, strict=True) if not scenario_of(case).is_stress]
-        starved = [name for name in self._steps.model.classes if any(result[name].blocking == 1 for result in normal)]
-        return Found(design.capacities, nearest, binding, binds, starved)
+        by_resource = zip(self._steps.model.resources, design.binds, strict=True)
+        bound = {name: one for name, one in by_resource if one is not None}
+        return Found(
+            capacities=design.capacities,
+            nearest=nearest,
+            binding=binding,
+            binds={name: scenario_of(one.case) for name, one in bound.items()},
+            set_by_guarantees=[name for name, one in bound.items() if one.by_guarantees],
+            starved=self._starved(cases, design.results),
+        )
+
+    def _starved(self, cases: list[Case], results: list[Result]) -> list[str]:
+        """The classes that offer traffic and never get in, in some scenario with no overload and no failure."""
+        starved = set()
+        for case, result in zip(cases, results, strict=True):
+            scenario = case.scenario or NORMAL
+            if not scenario.is_stress:
+                shut_out = {name for name, measures in result.classes.items() if measures.blocking == 1}
+                starved |= shut_out.difference(self._scenarios.idle(scenario))
+        return [name for name in self._steps.model.classes if name in starved]
