@@ -38,6 +38,8 @@ def test_one_link_against_enumeration():
     assert found.refusing_volume == close(0.6 * small + 0.4 * large)
     assert found.refusing_worst == close(large)
     assert pickle.loads(pickle.dumps(found)).refusing_worst == close(large)
+    assert found._replace(step=2).refusing_worst == found.refusing_worst
+    assert "refusing_worst" in repr(found)
     assert tuple(found) == (found.capacity, found.step, found.refusing, found.refusing_error, found.gain, found.error)
     assert found.gain == close(30 * (small - small_after) + 2 * (large - large_after))
     assert found.gain_volume == close(300 * (small - small_after) + 200 * (large - large_after))

@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -60,6 +60,17 @@ class Bottleneck(_ByCustomers):
         self.refusing_volume, self.refusing_volume_error = often.by_volume
         self.refusing_worst, self.refusing_worst_error = often.worst
         self.gain_volume, self.gain_volume_error = gain_volume or (None, None)
+
+    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+        """As for any named tuple. The measures that are attributes alone are kept, and may be changed too."""
+        attributes = {key: changes.pop(key, value) for key, value in vars(self).items()}
+        changed = super()._replace(**changes)
+        vars(changed).update(attributes)
+        return changed
+
+    def __repr__(self) -> str:
+        fields = ", ".join(f"{key}={value!r}" for key, value in self._row().items())
+        return f"Bottleneck({fields})"
 
     def _row(self) -> Row:
         return self._asdict() | vars(self)
