@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -30,6 +30,12 @@ _BYTES_OF_A_SCENARIO = 4000
 _BYTES_OF_A_CLASS = 2000
 
 
+def share_lost(result: Result) -> float:
+    """The share of the volume, so that wide classes count. Where there is no such thing, the worst blocking."""
+    lost = result.lost_volume
+    return max(one.blocking for one in result.classes.values()) if lost is None else lost
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Stress(Tabular):
     """`stress[scenario]` is a `Result`; iterating gives one row for each scenario and class.
@@ -47,7 +53,7 @@ class Stress(Tabular):
     _model: Model
     _kinds: Mapping[str, Scenario]
     _idle: Mapping[str, Sequence[str]]
-    _omitted: int = 0
+    _omitted: Mapping[str, Result] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Result:
         if name in self.unsolved:
@@ -80,7 +86,8 @@ class Stress(Tabular):
     def _worst(self, count: int) -> Stress:
         """With only the worst scenarios."""
         kept = {name: self.scenarios[name] for name in list(self._worst_classes)[:count]}
-        return replace(self, scenarios=kept, _omitted=len(self.scenarios) - len(kept))
+        omitted = {name: result for name, result in self.scenarios.items() if name not in kept}
+        return replace(self, scenarios=kept, _omitted=omitted)
 
     def __iter__(self) -> Iterator[Row]:
         kinds = [key for key in Scenario._fields if any(getattr(kind, key) for kind in self._kinds.values())]
@@ -96,7 +103,7 @@ class Stress(Tabular):
             "scenarios": {name: result._content() for name, result in self.scenarios.items()},
             "cut_off": self.cut_off,
             "unsolved": self.unsolved,
-            **({"scenarios_omitted": self._omitted} if self._omitted else {}),
+            **({"scenarios_omitted": len(self._omitted)} if self._omitted else {}),
         }
 
     def _shown(self) -> Iterable[Row]:
@@ -109,7 +116,8 @@ class Stress(Tabular):
             if overall is not None and len(result) > 1:
                 ends = result._overall_ends
                 row["overall blocking"] = with_interval(overall, *ends) if ends else overall
-            if volume := result._of_volume():
+            volume = result._of_volume()
+            if volume:
                 lost, *interval = volume.values()
                 row["volume lost"] = with_interval(lost, *interval) if interval else lost
             if self.cut_off:
@@ -117,11 +125,22 @@ class Stress(Tabular):
             yield row
 
     def _notes(self) -> Sequence[str]:
-        notes = [f"further scenarios, with less blocking: {self._omitted:,}"] if self._omitted else []
+        notes = self._of_omitted()
         if self.cut_off:
             notes.append(f"classes have no path, and a blocking of 1, in: {some_of(list(self.cut_off))}")
         label = f" ({caveat(self.method)})" if self.approximate else ""
         return [*notes, f"method: {self.method}{label}", *self._of_unsolved()]
+
+    def _of_omitted(self) -> list[str]:
+        """A failure that cuts a small class off ranks first, and must not hide one that loses far more traffic."""
+        if not self._omitted:
+            return []
+        notes = [f"further scenarios, with less blocking: {len(self._omitted):,}"]
+        failures = {name: share_lost(one) for name, one in self._omitted.items() if self._kinds[name].failed}
+        dearest = max(failures, key=failures.__getitem__, default=None)
+        if dearest and failures[dearest] > max(map(share_lost, self.scenarios.values())):
+            notes.append(f"one of those loses the most traffic: {dearest}, with {failures[dearest]:.3g} of the volume")
+        return notes
 
     def _of_unsolved(self) -> list[str]:
         if not self.unsolved:
@@ -167,8 +186,7 @@ def stress(
     solver = Solver(model, method, goal, require_budget(budget), check.count(seed, "seed"))
     _require_room(scenarios, solver.budget)
 
-    cut_off = {scenario.name: list(names) for scenario in scenarios if (names := scenarios.cut_off(scenario))}
-    solvable = [scenario for scenario in scenarios if len(cut_off.get(scenario.name, ())) < len(model.classes)]
+    solvable = [scenario for scenario in scenarios if len(scenarios.cut_off(scenario)) < len(model.classes)]
     quick = method not in APPROXIMATE and is_cheap(in_whole_units(model))
     solved: dict[Scenario, Result] = {}
     unsolved = {}
@@ -192,9 +210,16 @@ def stress(
         for scenario in scenarios
         if scenario.name not in unsolved
     }
-    kinds = {scenario.name: scenario for scenario in scenarios}
-    idle = {scenario.name: scenarios.idle(scenario) for scenario in scenarios}
-    found = Stress(results, cut_off, unsolved, common_method(solved.values()), first.approximate, model, kinds, idle)
+    found = Stress(
+        scenarios=results,
+        cut_off={one.name: list(scenarios.cut_off(one)) for one in scenarios if scenarios.cut_off(one)},
+        unsolved=unsolved,
+        method=common_method(solved.values()),
+        approximate=first.approximate,
+        _model=model,
+        _kinds={one.name: one for one in scenarios},
+        _idle={one.name: scenarios.idle(one) for one in scenarios},
+    )
     if method in WITH_INTERVALS:
         _name_the_rough(results, goal.rtol)
     for words in found._of_unsolved():
@@ -204,7 +229,8 @@ def stress(
 
 def _name_the_rough(results: Mapping[str, Result], rtol: float) -> None:
     """A sampler warns when its budget ends early, but does not know in which scenario."""
-    if rough := [name for name, result in results.items() if any(c.error > rtol for c in result.classes.values())]:
+    rough = [name for name, result in results.items() if any(one.error > rtol for one in result.classes.values())]
+    if rough:
         warnings.warn(f"some intervals are wider than rtol {rtol:g} in: {some_of(rough)}", stacklevel=3)
 
 
@@ -225,15 +251,17 @@ def _with_those_cut_off(result: Result | None, first: Result, scenarios: Scenari
     sampled = first._utilization_ends is not None
     whole = scenarios.model_of(Scenario(scenario.period))
     if result is None:
-        idle = dict.fromkeys(whole.resources, 0.0)
-        ends = dict.fromkeys(idle, (0.0, 0.0)) if sampled else None
-        result = Result(first.method, first.approximate, {}, FrozenMap(idle), None, FrozenMap({}), 0, "double", ends)
-    classes = {name: _lost(t, sampled) if name in names else result[name] for name, t in whole.classes.items()}
+        unused = dict.fromkeys(whole.resources, 0.0)
+        ends = dict.fromkeys(unused, (0.0, 0.0)) if sampled else None
+        result = Result(first.method, first.approximate, {}, FrozenMap(unused), None, FrozenMap({}), 0, "double", ends)
+    classes = {
+        name: _lost(traffic, sampled) if name in names else result[name] for name, traffic in whole.classes.items()
+    }
     model = _stranded(whole, scenarios.model_of(scenario), scenarios.resources_out(scenario))
     return replace(result, classes=FrozenMap(classes), _model=model)
 
 
-def _always(k: int, rtol: float) -> float:
+def _always_lost(k: int, rtol: float) -> float:
     return 1.0
 
 
@@ -245,7 +273,7 @@ def _lost(traffic: Traffic, sampled: bool) -> ClassResult:
         log10_blocking=0.0,
         error=0.0,
         peakedness=traffic.arrivals._peakedness_used() if isinstance(traffic.arrivals, Load) else None,
-        _member=_always,
+        _member=_always_lost,
         _rtol=0.0,
         _intervals={measure: (value, value) for measure, value in measures.items()} if sampled else None,
     )

@@ -149,3 +149,16 @@ def test_the_table_shows_how_the_others_fare_in_an_overload():
     found = invert.stress(model, overload=5)
     assert found["overload of a"]["a"].blocking > found["overload of a"]["b"].blocking
     assert {row["scenario"]: row["worst class"] for row in found._shown()}["overload of a"] == "b"
+
+
+def test_a_spur_does_not_hide_the_failure_that_loses_the_most():
+    found = invert.stress(network(RING | {"C-D": 0.1}, 7), failures=True)
+    lost = {name: result.overall_blocking for name, result in found.scenarios.items()}
+    dearest = max(lost, key=lost.get)
+    assert list(found._worst(1).scenarios) == ["failure of C-D"] != [dearest]
+    assert f"loses the most traffic: {dearest}, with {lost[dearest]:.3g}" in repr(found._worst(1))
+    assert "loses the most" not in repr(found._worst(4))
+
+    axes = invert.plot(found).axes[0]
+    assert [link.get_linestyle() != "solid" for link in axes.patches].count(True) == 1
+    assert "Dashed links cut classes off" in axes.get_title("left")
