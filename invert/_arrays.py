@@ -31,3 +31,8 @@ def floats(x: ArrayLike) -> Floats:
 
 def long_doubles(x: ArrayLike) -> LongDoubles:
     return np.asarray(x, dtype=np.longdouble)
+
+
+def divide_up(dividend: int, divisor: int) -> int:
+    """The quotient, rounded up. It is exact for whole numbers of any size, which a double would round."""
+    return -(-dividend // divisor)
