@@ -11,14 +11,31 @@ def first_holding(holds: Callable[[int], bool], start: int, stride: int, low: in
     It walks from `start` in strides that double, and then bisects.
     """
     point = min(max(start, low), high)
-    good, bad = (point, None) if holds(point) else (None, point)
-    while good is None or bad is None:
-        if point == (high if good is None else low):
-            return good
-        point = min(point + stride, high) if good is None else max(point - stride, low)
-        good, bad = (point, bad) if holds(point) else (good, point)
-        stride *= 2
+    if holds(point):
+        good = point
+        while True:
+            if good == low:
+                return good
+            bad = max(good - stride, low)
+            if not holds(bad):
+                break
+            good = bad
+            stride *= 2
+    else:
+        bad = point
+        while True:
+            if bad == high:
+                return None
+            good = min(bad + stride, high)
+            if holds(good):
+                break
+            bad = good
+            stride *= 2
+
     while good - bad > 1:
         middle = (good + bad) // 2
-        good, bad = (middle, bad) if holds(middle) else (good, middle)
+        if holds(middle):
+            good = middle
+        else:
+            bad = middle
     return good

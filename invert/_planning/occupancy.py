@@ -25,7 +25,7 @@ from invert._planning.levels import ABSOLUTE, Bins, levels
 from invert._planning.size import require_resource
 from invert._solve import require_budget
 
-_QUICK = 1.0  # seconds up to which the inversion is taken, even where the recursion would be quicker
+_QUICK = 1.0  # Up to so many seconds the inversion is taken, even where the recursion would be quicker.
 
 
 class _Counted(NamedTuple):
@@ -63,36 +63,45 @@ def occupancy(
     >>> occupancy(Model({"link": 2}, {"calls": Traffic(Poisson(1))})).probability.round(12)
     array([0.4, 0.4, 0.2])
     """
-    streams, free = system_of(require_model(model))
-    rtol, work = check.tolerance(rtol), Work(require_budget(budget), progress=progress)
-    goal = Goal(rtol, ABSOLUTE)
+    require_model(model)
+    goal = Goal(check.tolerance(rtol), ABSOLUTE)
+    work = Work(require_budget(budget), progress=progress)
     if customers is not None:
         if resource is not None or reserved:
             raise ModelError("cannot go with `resource` or `reserved`; give one or the other", "customers")
         j = list(model.classes).index(check.choice(customers, model.classes, "customers", "class"))
-        label = f"customers of {customers}"
-        if has_product_form(model):
-            counted = [s._replace(demand=s.demand | {len(free): 1}) if s is streams[j] else s for s in streams]
-            rival = _Counted(counted, [*free, streams[j].most(free)])
-            return Distribution(label, *_quicker(partial(_customers, streams, free, j, rtol), rival, rtol, work))
-        chain = _chain(model, goal, work, apart=j)
-        return Distribution(label, *_from_chain(chain, chain.customers(j), goal))
+        return Distribution(f"customers of {customers}", *_of_class(model, j, goal, work))
     resource = require_resource(model, resource)
-    i, label = (
-        list(model.resources).index(resource),
-        f"{'busy or reserved' if reserved else 'busy'} units of {resource}",
-    )
+    label = f"busy or reserved units of {resource}" if reserved else f"busy units of {resource}"
     if is_scaled(model, resource):
         label += f" (each of {resource_scale(model, resource).text(1)})"
-    floors = np.array([stream.reserved.get(i, 0) for stream in streams])
+    return Distribution(label, *_of_resource(model, resource, reserved, goal, work))
+
+
+def _of_class(model: Model, j: int, goal: Goal, work: Work) -> Bins:
+    if not has_product_form(model):
+        chain = _chain(model, goal, work, apart=j)
+        return _from_chain(chain, chain.customers(j), goal)
+    streams, free = system_of(model)
+    counted = list(streams)
+    counted[j] = streams[j]._replace(demand=streams[j].demand | {len(free): 1})
+    rival = _Counted(counted, [*free, streams[j].most(free)])
+    return _quicker(partial(_customers, streams, free, j, goal.rtol), rival, goal.rtol, work)
+
+
+def _of_resource(model: Model, resource: str, reserved: bool, goal: Goal, work: Work) -> Bins:
+    i = list(model.resources).index(resource)
     if not has_product_form(model):
         chain = _chain(model, goal, work)
-        return Distribution(label, *_from_chain(chain, chain.busy(i, reserved), goal))
-    if floors.any() and not reserved:
-        return Distribution(label, *_busy_by_recursion(streams, free, i, model.resources[resource], work))
-    rival = _Counted([_with_twin(stream, i, len(free), True) for stream in streams], [*free, free[i]])
-    bins = _quicker(partial(levels, streams, free, i, 0, 1, rtol), rival, rtol, work)
-    return Distribution(label, bins.first + floors.sum(), bins.last + floors.sum(), *bins[2:])
+        return _from_chain(chain, chain.busy(i, reserved), goal)
+    streams, free = system_of(model)
+    guaranteed = sum(stream.reserved.get(i, 0) for stream in streams)
+    if guaranteed and not reserved:
+        return _busy_by_recursion(streams, free, i, model.resources[resource], work)
+    twins = [_with_twin(stream, i, len(free), with_guarantee=True) for stream in streams]
+    rival = _Counted(twins, [*free, free[i]])
+    bins = _quicker(partial(levels, streams, free, i, 0, 1, goal.rtol), rival, goal.rtol, work)
+    return bins._replace(first=bins.first + guaranteed, last=bins.last + guaranteed)
 
 
 def _chain(model: Model, goal: Goal, work: Work, apart: int | None = None) -> markov.Chain:
@@ -139,8 +148,9 @@ def _with_twin(stream: Stream, i: int, twin: int, with_guarantee: bool) -> Strea
 
 def _busy_by_recursion(streams: Sequence[Stream], free: list[int], i: int, capacity: int, work: Work) -> Bins:
     """A second resource with the same demands and no guarantees counts what is really in use."""
+    twins = [_with_twin(stream, i, len(free), with_guarantee=False) for stream in streams]
     try:
-        return _Counted([_with_twin(stream, i, len(free), False) for stream in streams], [*free, capacity]).law(work)
+        return _Counted(twins, [*free, capacity]).law(work)
     except TooLargeError as cause:
         raise TooLargeError(
             f"under guarantees the busy units need the recursion, and {cause}. "
@@ -150,18 +160,23 @@ def _busy_by_recursion(streams: Sequence[Stream], free: list[int], i: int, capac
 
 def _customers(streams: Sequence[Stream], free: list[int], j: int, rtol: float, work: Work) -> Bins:
     """A resource that only the class uses, and that never binds, counts its customers."""
-    stream, counter = streams[j], len(free)
+    stream = streams[j]
+    counter = len(free)
+    # The guarantee may be for a fraction of a customer, so each holds `step` of the counter's units.
     i, demand = next(iter(stream.demand.items()))
-    units, step = Fraction(stream.held(0, i), demand).as_integer_ratio()
-    counted = stream._replace(
-        demand=stream.demand | {counter: step}, reserved=stream.reserved | ({counter: units} if units else {})
-    )
-    room = max(stream.most(free) * step - units, 0)
-    bins = levels([*streams[:j], counted, *streams[j + 1 :]], [*free, room], counter, units, step, rtol / 2, work)
-    if units < step or bins.first[0] > units // step:
+    guaranteed, step = Fraction(stream.held(0, i), demand).as_integer_ratio()
+    reserved = {counter: guaranteed} if guaranteed else {}
+    counted = list(streams)
+    counted[j] = stream._replace(demand=stream.demand | {counter: step}, reserved=stream.reserved | reserved)
+    room = max(stream.most(free) * step - guaranteed, 0)
+    bins = levels(counted, [*free, room], counter, guaranteed, step, rtol / 2, work)
+    within_guarantee = guaranteed // step
+    if not within_guarantee or bins.first[0] > within_guarantee:
         return bins
-    # Within its guarantee the class meets no other, so there it is distributed as if it were alone.
-    alone = levels([stream._replace(demand={0: 1}, reserved={}, limit=None)], [units // step], 0, 0, 1, rtol / 2, work)
-    share, share_error = bins.probability[0], bins.error[0]
-    within = (alone.first, alone.last, share * alone.probability, share * alone.error + share_error * alone.probability)
-    return Bins._make(np.concatenate([a, b[1:]]) for a, b in zip(within, bins, strict=True))
+
+    # The first bin is the whole guarantee. There the class meets no other, and so is distributed as if it were alone.
+    lone = stream._replace(demand={0: 1}, reserved={}, limit=None)
+    alone = levels([lone], [within_guarantee], 0, 0, 1, rtol / 2, work)
+    error = bins.probability[0] * alone.error + bins.error[0] * alone.probability
+    within = alone._replace(probability=bins.probability[0] * alone.probability, error=error)
+    return Bins._make(np.concatenate([head, column[1:]]) for head, column in zip(within, bins, strict=True))

@@ -41,7 +41,8 @@ def _share(stated: Stated, key: str, resource: str) -> Fraction:
     if isinstance(value, Mapping):
         value = value.get(resource)
     applies = resource in (stated.elsewhere if key == "alternative_reservation" else stated.route)
-    return (applies and share_of(value)) or Fraction(0)
+    share = share_of(value) if applies else None
+    return share or Fraction(0)
 
 
 def _controls(statement: Statement, capacities: Mapping[str, int]) -> Mapping[str, Controls] | None:
@@ -62,6 +63,7 @@ class Shares:
         self._resource = resource
         self._statement = stated_controls(model)
         self._stated = self._statement.classes
+        # The controls that may move with the capacity.
         self._paths: list[Path] = []
         for name, stated in self._stated.items():
             keys = [key for key in (*IN_CUSTOMERS, "guarantee_units") if getattr(stated, key)]
@@ -102,9 +104,11 @@ class Shares:
         valid = [controls for controls in found if controls is not None]
         values = {}
         for path in self._paths:
-            _, name, key, *on = path
+            _, name, key, *_ = path
             column = [getattr(controls[name], key) for controls in valid]
-            values[path] = np.array([table[on[0]] for table in column] if on else column, dtype=np.int64)
+            if key in RESERVATIONS:
+                column = [by_resource[self._resource] for by_resource in column]
+            values[path] = np.array(column, dtype=np.int64)
         return np.array([controls is not None for controls in found]), values
 
     def alone(self, streams: Sequence[Stream], i: int, capacity: int) -> list[Stream] | None:
@@ -114,7 +118,8 @@ class Shares:
         for name, stated in self._stated.items():
             if resource in stated.route:
                 reservation = stated.trunk_reservation
-                reservation = reservation.get(resource, 0) if isinstance(reservation, Mapping) else reservation
+                if isinstance(reservation, Mapping):
+                    reservation = reservation.get(resource, 0)
                 classes[name] = stated._replace(route={resource: stated.route[resource]}, trunk_reservation=reservation)
         taken = {resource: self._statement.taken.get(resource, 0)}
         found = _controls(Statement(classes, taken, ()), {resource: capacity})

@@ -23,11 +23,13 @@ from invert._model.model import (
 )
 from invert._model.parameters import with_values
 from invert._model.quantities import SHARE, as_number
+from invert._planning.design import Design
+from invert._planning.gauge import Gauge, is_rough
 from invert._planning.scenarios import Failures, PeriodsLike, Recipe, Scenarios, ScenarioTargets
 from invert._planning.sizing.across import SizeAcross
 from invert._planning.sizing.capacities import Capacities, growth_for
 from invert._planning.sizing.search import least_capacity
-from invert._planning.targets import Design, Gauge, Targets, is_rough
+from invert._planning.targets import Targets
 from invert._processes import on_all_cores
 from invert._solve import WITH_INTERVALS
 from invert._tabular import Row
@@ -108,22 +110,24 @@ def size(
     scenarios = Scenarios(model, periods=periods, overload=overload, failures=failures, chosen=[resource])
     wanted = ScenarioTargets(scenarios, targets, stress_targets)
 
+    # The search counts in units so fine that the step, and the demands of every period, are whole.
     parts = math.lcm(steps.denominator, scenarios.parts())
     scale = resource_scale(model, resource)
     scale = scale._replace(grain=scale.grain / parts)
     whole = in_whole_units(model, parts)
     growth = None if utilization is None else growth_for(whole, resource, utilization)
-    line = Capacities(whole, resource, growth)
-    stride = line.default_step(is_scaled(model, resource)) if step is None else int(steps * parts)
+    capacities = Capacities(whole, resource, growth)
+    stride = capacities.default_step(is_scaled(model, resource)) if step is None else int(steps * parts)
 
     def answer(capacity: int) -> dict[str, Any]:
-        sized = with_values(model, line.values(capacity) | {("resources", resource): capacity * scale.grain})
+        """The fields that a capacity in those units gives, in the user's."""
+        sized = with_values(model, capacities.values(capacity) | {("resources", resource): capacity * scale.grain})
         amounts = {"capacity": scale.number(capacity), "step": scale.number(stride)}
         return {"model": sized, "resource": resource, "utilization": utilization, **amounts}
 
     if not scenarios.are_asked_for:
         gauge = Gauge(with_controls_fixed(whole), wanted.normal, method, seed, rtol, budget, progress)
-        found = answer(least_capacity(model, gauge, line, stride))
+        found = answer(least_capacity(model, gauge, capacities, stride))
         return Sizing(targets=gauge.targets, **found, **Design._checked(gauge.targets, gauge.solve(found["model"])))
 
     make_gauge = partial(Gauge, method=method, seed=seed, rtol=rtol, budget=budget, progress=None)
@@ -153,8 +157,6 @@ def whole_step(model: Model, resource: str, step: object) -> Fraction:
 def require_resource(model: Model, resource: str | None) -> str:
     if resource is None and len(model.resources) > 1:
         raise ModelError(f"is needed, as the model has several: {check.show(list(model.resources))}", "resource")
-    return (
-        next(iter(model.resources))
-        if resource is None
-        else check.choice(resource, model.resources, "resource", "resource")
-    )
+    if resource is None:
+        return next(iter(model.resources))
+    return check.choice(resource, model.resources, "resource", "resource")

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invert._arrays import Floats, Integers
+from invert._arrays import Floats, Integers, divide_up
 from invert._budget import Budget, Progress, Work
 from invert._errors import InvertError, ModelError, TooLargeError
 from invert._inversion.goal import Goal
@@ -28,20 +28,21 @@ from invert._planning import together
 from invert._result import Result
 from invert._solve import WITH_INTERVALS, solve_to
 
-_CHUNK_VALUES = 16384  # scenarios × classes solved together
+_CHUNK_VALUES = 16384  # So many scenarios times classes, solved together, take some hundredths of a second.
 _CONTROLLED = 160  # A class with a limit or a guarantee takes so many times as long as a plain one.
-_CHUNK_ALONE = 8
+_CHUNK_ALONE = 8  # So many scenarios that are solved one by one are worth sending to a worker.
+_FINEST_CUT = 16  # A chunk is cut into at most so many, to give each core one. Smaller ones would share few circles.
 
 
 def is_vectorized(model: Model) -> bool:
     """Whether scenarios of the model can be solved together."""
-    known = all(type(t.arrivals) in (Load, Poisson, Binomial, Pascal, Table) for t in model.classes.values())
+    known = all(type(one.arrivals) in (Load, Poisson, Binomial, Pascal, Table) for one in model.classes.values())
     return known and len(model.resources) == 1 and is_in_numbers(model) and has_product_form(model)
 
 
 def is_cheap(model: Model) -> bool:
     """Whether a scenario takes only microseconds, so that a search can try thousands."""
-    plain = all(t.limit is None and not t.guarantee and not t.guarantee_units for t in model.classes.values())
+    plain = all(one.limit is None and not one.guarantee and not one.guarantee_units for one in model.classes.values())
     return plain and is_vectorized(model)
 
 
@@ -64,8 +65,10 @@ class Solver:
 
     @property
     def fields(self) -> tuple[str, ...]:
-        ends = [f"{measure}_{end}" for measure in MEASURES for end in ("low", "high") if self.method in WITH_INTERVALS]
-        return (*FIELDS, *ends)
+        """What is found for each class in each scenario."""
+        if self.method not in WITH_INTERVALS:
+            return tuple(FIELDS)
+        return (*FIELDS, *(f"{measure}_{end}" for measure in MEASURES for end in ("low", "high")))
 
     def solve(self, model: Model) -> Result:
         return solve_to(model, self.method, self.goal, Work(self.budget, seed=self.seed))
@@ -108,8 +111,12 @@ class Solver:
         except (ModelError, TooLargeError):
             return rows[:0]
         found = answer.values(self.goal.rtol)
-        out[:, slice(None) if len(rows) == out.shape[1] else rows] = found  # A slice is copied far more quickly.
-        missed = answer.missed(self.goal) if self.goal.atol else ~(found[-1] <= self.goal.rtol)
+        if len(rows) == out.shape[1]:
+            out[:] = found  # A slice is copied far more quickly than listed rows are.
+        else:
+            out[:, rows] = found
+        errors = found[FIELDS.index("error")]
+        missed = answer.missed(self.goal) if self.goal.atol else ~(errors <= self.goal.rtol)
         return rows[~missed.any(axis=1)] if missed.any() else rows
 
     def chunk(self, count: int) -> int:
@@ -117,10 +124,12 @@ class Solver:
         if not self.vectorized:
             return 1 if self.method in WITH_INTERVALS else _CHUNK_ALONE
         streams = system_of(self.model).streams
-        width = sum(1 + len(s.tails.head) + len(s.law.rates) for s in streams)
+        width = sum(1 + len(stream.tails.head) + len(stream.law.rates) for stream in streams)
         if not is_cheap(self.model):
             width *= _CONTROLLED
-        return max(2, min(_CHUNK_VALUES // width, max(-(-count // cores()), _CHUNK_VALUES // width // 16)))
+        most = _CHUNK_VALUES // width
+        for_each_core = max(divide_up(count, cores()), most // _FINEST_CUT)
+        return max(2, min(most, for_each_core))
 
 
 def evaluate(
@@ -133,7 +142,8 @@ def evaluate(
     starts = range(0, count, size)
     chunks = ({path: array[start : start + size] for path, array in values.items()} for start in starts)
     # Only the long tables of limits and guarantees leave the interpreter's lock free for long enough to use threads.
-    with workers(executor, len(starts) if solver.vectorized and not solver.cheap else 1) as pool:
+    threads = len(starts) if solver.vectorized and not solver.cheap else 1
+    with workers(executor, threads) as pool:
         for start, part in zip(starts, in_order(solver, chunks, pool), strict=True):
             outcome.values[:, start : start + size] = part.values
             outcome.failures.update({start + row: error for row, error in part.failures.items()})

@@ -17,9 +17,9 @@ from invert._inversion.goal import Goal
 from invert._methods.answer import MEASURES
 from invert._model.model import Model, in_whole_units, rebuilt, route_of
 from invert._model.traffic import FrozenMap, Load, Traffic
+from invert._planning.design import common_method
 from invert._planning.scenarios import Failures, PeriodsLike, Scenario, Scenarios, in_scenario, solve_each
 from invert._planning.solver import Solver, is_cheap
-from invert._planning.targets import common_method
 from invert._processes import on_all_cores
 from invert._result import ClassResult, Result, caveat
 from invert._solve import APPROXIMATE, WITH_INTERVALS, require_budget, require_tolerance

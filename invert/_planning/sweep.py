@@ -9,9 +9,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from invert import _checks as check
+from invert._arrays import Floats
 from invert._budget import Budget, Progress, amount
 from invert._errors import ModelError, TooLargeError
 from invert._inversion.goal import Goal
@@ -36,12 +37,22 @@ from invert._result import ByClass, caveat
 from invert._solve import APPROXIMATE, WITH_INTERVALS, require_budget, require_tolerance
 from invert._tabular import Row, with_interval
 
-Floats = NDArray[np.float64]
-_BLOCK = 4096  # rows that are taken out of the arrays together
+_BLOCK = 4096  # So many rows are taken out of the arrays together, which is quick and needs little memory.
+_ROUNDING = 4e-15  # It is several times the round-off of a capacity that is divided by its whole unit.
+_EXACT = 1e16  # From about here on every double is whole, and its last digits mean nothing.
 
 
 def _whole(value: float) -> int | float:
-    return int(value) if value.is_integer() and abs(value) < 1e16 else value
+    return int(value) if value.is_integer() and abs(value) < _EXACT else value
+
+
+def _index(scenario: int, shape: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(map(int, np.unravel_index(scenario, shape)))
+
+
+def _tuples(arrays: Iterable[Floats], part: slice) -> Iterator[tuple[float, ...]]:
+    """For each scenario in a part of the sweep, its entries in all the arrays."""
+    return zip(*(array.flat[part].tolist() for array in arrays), strict=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +75,9 @@ class ClassSweep:
             return self._ends[f"{measure}_low"], self._ends[f"{measure}_high"]
         with np.errstate(all="ignore"):
             high = np.where(self.error >= 1, math.inf, values / (1 - self.error))
-        return values / (1 + self.error), np.minimum(high, math.inf if measure == "carried" else 1.0)
+        if measure != "carried":
+            high = np.minimum(high, 1.0)
+        return values / (1 + self.error), high
 
     def _arrays(self) -> dict[str, Floats]:
         return {key: getattr(self, key) for key in FIELDS} | dict(self._ends)
@@ -86,16 +99,16 @@ class Sweep(ByClass[ClassSweep]):
 
     def __iter__(self) -> Iterator[Row]:
         shape = next(iter(self.parameters.values())).shape
+        measured = next(iter(self.classes.values()))._arrays()
+        keys = [*self.parameters, "class", *measured, "approximate", "failure"]
         block = max(1, _BLOCK // len(self.classes))
         for start in range(0, math.prod(shape), block):
             part = slice(start, start + block)
-            points = zip(*(map(_whole, values.flat[part].tolist()) for values in self.parameters.values()), strict=True)
-            by_class = [
-                zip(*(a.flat[part].tolist() for a in c._arrays().values()), strict=True) for c in self.classes.values()
-            ]
-            keys = [*self.parameters, "class", *next(iter(self.classes.values()))._arrays(), "approximate", "failure"]
-            for k, (point, *measures) in enumerate(zip(points, *by_class, strict=True), start):
-                failure = self.failures.get(tuple(map(int, np.unravel_index(k, shape)))) if self.failures else None
+            points = _tuples(self.parameters.values(), part)
+            by_class = [_tuples(one._arrays().values(), part) for one in self.classes.values()]
+            for scenario, (given, *measures) in enumerate(zip(points, *by_class, strict=True), start):
+                point = list(map(_whole, given))
+                failure = self.failures.get(_index(scenario, shape)) if self.failures else None
                 for name, values in zip(self.classes, measures, strict=True):
                     yield dict(zip(keys, (*point, name, *values, self.approximate, failure), strict=True))
 
@@ -110,13 +123,21 @@ class Sweep(ByClass[ClassSweep]):
 
     def _shown(self) -> Iterable[Row]:
         keys = [*self.parameters, "class", "blocking", "carried", "error"]
-        if any(np.any((c.blocking == 0) & (c.log10_blocking > -math.inf)) for c in self.classes.values()):
-            keys.insert(-2, "log10_blocking")
+        underflows = any(
+            np.any((one.blocking == 0) & (one.log10_blocking > -math.inf)) for one in self.classes.values()
+        )
+        if underflows:
+            keys.insert(keys.index("carried"), "log10_blocking")
         for row in self:
-            label = {"error": "failed"} if row["failure"] else {"error": "approximate"} if self.approximate else {}
-            if self.method in WITH_INTERVALS and not row["failure"]:
-                label = {k: with_interval(row[k], row[f"{k}_low"], row[f"{k}_high"]) for k in ("blocking", "carried")}
-            yield {key: row[key] for key in keys} | label
+            shown = {key: row[key] for key in keys}
+            if row["failure"]:
+                shown["error"] = "failed"
+            elif self.method in WITH_INTERVALS:
+                for key in ("blocking", "carried"):
+                    shown[key] = with_interval(row[key], row[f"{key}_low"], row[f"{key}_high"])
+            elif self.approximate:
+                shown["error"] = "approximate"
+            yield shown
 
     def _notes(self) -> Sequence[str]:
         notes = [f"method: {self.method} ({caveat(self.method)})"] if self.approximate else []
@@ -135,6 +156,17 @@ def require_few_enough(count: int) -> int:
     return count
 
 
+def _require_room(solver: Solver, count: int, parameters: int) -> None:
+    """Each parameter is held twice: as it was given, and flat."""
+    doubles = count * (len(solver.fields) * len(solver.model.classes) + 2 * parameters)
+    memory = doubles * np.dtype(float).itemsize
+    if memory > solver.budget.memory:
+        raise TooLargeError(
+            f"the results of {count:,} scenarios would need about {amount(memory)}, and the budget is "
+            f"{amount(solver.budget.memory)}; sweep in pieces, or allow more memory"
+        )
+
+
 def _simplified(model: Model, values: dict[Path, Floats]) -> tuple[Model, dict[Path, Floats]]:
     """The same scenarios in plain whole numbers, which are solved together, where that changes no answer."""
     capacities = [path for path in values if path[0] == "resources"]
@@ -149,7 +181,8 @@ def _simplified(model: Model, values: dict[Path, Floats]) -> tuple[Model, dict[P
     whole = dict(values)
     for path in capacities if is_scaled(model) else ():
         grain = resource_scale(model, path[1]).grain
-        whole[path] = np.floor(values[path] / float(grain) * (1 + 4e-15 * (grain != 1)))
+        margin = 0.0 if grain == 1 else _ROUNDING
+        whole[path] = np.floor(values[path] / float(grain) * (1 + margin))
     return in_whole_units(with_controls_fixed(model)), whole
 
 
@@ -189,23 +222,20 @@ def sweep(
     shape = arrays[0].shape
     count = require_few_enough(arrays[0].size)
     model, flat = _simplified(model, {path: array.ravel() for path, array in zip(paths, arrays, strict=True)})
-    solver = Solver(
-        model, method, Goal(require_tolerance(method, rtol)), require_budget(budget), check.count(seed, "seed")
-    )
-    if (memory := 8 * count * (len(solver.fields) * len(model.classes) + 2 * len(paths))) > solver.budget.memory:
-        raise TooLargeError(
-            f"the results of {count:,} scenarios would need about {amount(memory)}, and the budget is "
-            f"{amount(solver.budget.memory)}; sweep in pieces, or allow more memory"
-        )
+    goal = Goal(require_tolerance(method, rtol))
+    solver = Solver(model, method, goal, require_budget(budget), check.count(seed, "seed"))
+    _require_room(solver, count, len(paths))
+
     values, failures = evaluate(solver, flat, executor, progress)
     classes = {}
     for j, name in enumerate(model.classes):
         own = {key: array[:, j].reshape(shape) for key, array in zip(solver.fields, values, strict=True)}
-        classes[name] = ClassSweep(**{key: own.pop(key) for key in FIELDS}, _ends=own)
+        ends = {key: array for key, array in own.items() if key not in FIELDS}
+        classes[name] = ClassSweep(**{key: own[key] for key in FIELDS}, _ends=ends)
     return Sweep(
-        dict(zip(parameters, map(np.array, arrays), strict=True)),
-        classes,
-        {tuple(map(int, np.unravel_index(row, shape))): str(error) for row, error in failures.items()},
-        method in APPROXIMATE,
-        method,
+        parameters=dict(zip(parameters, map(np.array, arrays), strict=True)),
+        classes=classes,
+        failures={_index(row, shape): str(error) for row, error in failures.items()},
+        approximate=method in APPROXIMATE,
+        method=method,
     )

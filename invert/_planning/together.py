@@ -23,7 +23,7 @@ from invert._methods.answer import MEASURES, Answer
 from invert._methods.inversion import Inversion, many
 from invert._model.model import Model
 from invert._model.parameters import SCALE, Path, is_whole
-from invert._model.system import system_of
+from invert._model.system import Stream, system_of
 from invert._model.varied import VARIED_KEYS, VariedClass
 
 # Two such numbers and a scale multiply to one that a model may hold.
@@ -53,11 +53,14 @@ def alike_rows(values: Mapping[Path, Floats]) -> Iterator[Integers]:
             ordinary &= _ordinary(path, array)
     rows = np.flatnonzero(ordinary)
     others = [array[rows] for path, array in values.items() if not may_vary(path)]
-    if not others and len(rows):
+    if not len(rows):
+        return
+    if not others:
         yield rows
-    elif len(rows):
-        kinds = np.unique(others, axis=1, return_inverse=True)[1].ravel()
-        yield from (rows[kinds == kind] for kind in np.flatnonzero(np.bincount(kinds) > 1))
+        return
+    _, kinds, counts = np.unique(others, axis=1, return_inverse=True, return_counts=True)
+    for kind in np.flatnonzero(counts > 1):  # A scenario that is alone of its kind has nothing to share.
+        yield rows[kinds.ravel() == kind]
 
 
 def solve(model: Model, values: Mapping[Path, Floats], count: int, goal: Goal, budget: Budget) -> Answer:
@@ -86,6 +89,10 @@ def _with_the_same_terms(classes: list[VariedClass], capacities: Integers, goal:
     return answer
 
 
+def _is_guaranteed_past_its_limit(stream: Stream) -> bool:
+    return stream.limit is not None and stream.held(0, 0) > stream.limit * stream.demand[0]
+
+
 def _one_by_one(classes: list[VariedClass], capacities: Integers, goal: Goal, budget: Budget) -> Answer:
     logs = np.zeros((len(MEASURES), len(capacities), len(classes)))
     errors = np.full(logs.shape, math.inf)
@@ -93,7 +100,7 @@ def _one_by_one(classes: list[VariedClass], capacities: Integers, goal: Goal, bu
     for row, capacity in enumerate(capacities.tolist()):
         streams = [one.in_scenario(row) for one in classes]
         free = capacity - sum(stream.held(0, 0) for stream in streams)
-        if free < 0 or any(s.limit is not None and s.held(0, 0) > s.limit * s.demand[0] for s in streams):
+        if free < 0 or any(map(_is_guaranteed_past_its_limit, streams)):
             continue
         with contextlib.suppress(TooLargeError):
             # With no patience it goes no further than doubles.

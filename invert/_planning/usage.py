@@ -9,6 +9,9 @@ from typing import NamedTuple
 from invert._generating.offered import offered
 from invert._model.system import Stream
 
+RUNAWAY_ROOM = 4096
+"""Traffic that has not settled with so many times the room that it first seems to need grows with that room."""
+
 
 class Usage(NamedTuple):
     """All in whole units of the resource.
@@ -29,8 +32,12 @@ class Usage(NamedTuple):
     @staticmethod
     def of(users: Sequence[Stream], i: int) -> Usage:
         """For the i-th resource, which all of the `users` hold."""
-        amounts = [n for s in users for n in (s.demand[i], s.held(0, i), s.trunk_reservation.get(i, 0))]
-        customers = [min(offered(s), math.inf if s.limit is None else s.limit) for s in users]
+        amounts = []
+        for stream in users:
+            amounts += [stream.demand[i], stream.held(0, i), stream.trunk_reservation.get(i, 0)]
+        customers = [
+            offered(stream) if stream.limit is None else min(offered(stream), stream.limit) for stream in users
+        ]
         finite = [(n, stream.demand[i]) for n, stream in zip(customers, users, strict=True) if n < math.inf]
         return Usage(
             guaranteed=sum(stream.held(0, i) for stream in users),

@@ -15,14 +15,25 @@ Failing = Callable[[Integers], Booleans]
 
 # Multiples of the golden ratio are spread evenly over the phases of a wave of any length.
 _GOLDEN = (5**0.5 - 1) / 2
-_SAMPLES = 8  # of a run. They only say where to look closely, so that few will do.
+_SAMPLES = 8  # So few points of a run will do, as they only say where to look closely.
+
+# A range of up to so many points is searched point by point, and so many points go into one call. Cheap points take
+# microseconds each, and need large calls to spread the overhead. A dear search can stop after any two.
+_CHEAP_RANGE = 8192
+_CHEAP_BLOCK = 2048
+_DEAR_RANGE = 96
+_DEAR_BLOCK = 2
+# A longer range is cut into parts by runs: into four, or into as many as so many cheap points allow.
+_LEAST_PARTS = 4
+_CHEAP_POINTS = 1024
 
 
 def _highest(failing: Failing, points: Integers, block: int, default: int) -> int:
     """The highest of some rising points that fails. They are tried from the top, in blocks."""
     for stop in range(len(points), 0, -block):
         some = points[max(stop - block, 0) : stop]
-        if (failed := failing(some)).any():
+        failed = failing(some)
+        if failed.any():
             return int(some[failed].max())
     return default
 
@@ -33,10 +44,13 @@ def last_failure(failing: Failing, low: int, high: int, run: int, cheap: bool) -
     A short range is searched point by point. A long one is sampled by runs, and then narrowed to the gap above the
     highest run that fails.
     """
-    exhaustive, runs, block = (8192, max(4, 1024 // run), 2048) if cheap else (96, 4, 2)
-    while high - low > max(exhaustive, 2 * runs * run):
-        starts = np.array([low + (high - low) * k // runs for k in range(1, runs)])
-        low = max(low, _highest(failing, (starts[:, None] + np.arange(run)).ravel(), block, low))
+    short = _CHEAP_RANGE if cheap else _DEAR_RANGE
+    block = _CHEAP_BLOCK if cheap else _DEAR_BLOCK
+    parts = max(_LEAST_PARTS, _CHEAP_POINTS // run) if cheap else _LEAST_PARTS
+    while high - low > max(short, 2 * parts * run):
+        starts = np.array([low + (high - low) * k // parts for k in range(1, parts)])
+        runs = (starts[:, None] + np.arange(run)).ravel()
+        low = max(low, _highest(failing, runs, block, low))
         high = int((starts[starts > low] + run).min(initial=high))
     return _highest(failing, np.arange(low, high + 1), block, low - 1)
 
@@ -60,7 +74,8 @@ def last_failure_of_slow_waves(failing: Failing, low: int, high: int, run: int, 
             ceiling = middle
 
     tried = failure
-    while tried < (end := min(failure + run, high)):
+    while tried < min(failure + run, high):
+        end = min(failure + run, high)
         failure = _highest(failing, np.arange(tried + 1, end + 1), block, failure)
         tried = end
     return failure

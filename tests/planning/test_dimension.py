@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import invert
-from invert._planning.targets import Gauge
+from invert._planning.gauge import Gauge
 from tests.helpers import ROOT, exact_erlang_b, link
 
 

@@ -12,11 +12,12 @@ from concurrent.futures import Executor
 from typing import NamedTuple
 
 from invert._budget import Progress
-from invert._planning.network.checked import Checked, Checks, Search, solve_cases, upper_blocking
+from invert._planning.design import Nearest
+from invert._planning.network.checked import Checked, CheckedSearch, Checks, solve_cases, upper_blocking
 from invert._planning.network.reduced_load import Case
 from invert._planning.network.steps import Steps
 from invert._planning.scenarios import NORMAL, Scenario, Scenarios, ScenarioTargets
-from invert._planning.targets import TIE, Nearest
+from invert._planning.targets import TIE
 from invert._result import Result
 
 
@@ -76,22 +77,25 @@ class DimensionAcross:
         """For each overload and failure that leaves some target, the periods that offer some resource the most."""
         if self._scenarios.periods is None:
             return set(filter(self._targets.of, self._scenarios))
-        busiest: dict[tuple[Scenario, int], tuple[float, Scenario]] = {}
+        # Both are by the overload or failure, and the resource.
+        busiest: dict[tuple[Scenario, int], Scenario] = {}
+        most: dict[tuple[Scenario, int], float] = {}
         for family in self._scenarios.families():
             if not self._targets.of(family.scenarios[0]):
                 continue
             kind = family.scenarios[0]._replace(period=None)
             offered = family.units_offered(list(family.model.resources))
             for i, row in enumerate(offered.argmax(axis=0).tolist()):
-                if offered[row, i] > busiest.get((kind, i), (-1.0,))[0]:
-                    busiest[kind, i] = offered[row, i], family.scenarios[row]
-        return {scenario for _, scenario in busiest.values()}
+                if (kind, i) not in most or offered[row, i] > most[kind, i]:
+                    most[kind, i] = offered[row, i]
+                    busiest[kind, i] = family.scenarios[row]
+        return set(busiest.values())
 
     def cheapest(self) -> Found:
         searched = self._busiest()
         while True:
             cases = [self._case(scenario) for scenario in self._scenarios if scenario in searched]
-            search = Search(cases, self._steps.steps, self._costs, self._checks, self._executor, self._progress)
+            search = CheckedSearch(cases, self._steps.steps, self._costs, self._checks, self._executor, self._progress)
             design = search.cheapest()
             others = [scenario for scenario in self._scenarios if scenario not in searched]
             rest = map(self._case, filter(self._targets.of, others))

@@ -24,7 +24,7 @@ from invert._result import Result, caveat
 from invert._solve import SAMPLING, WITH_INTERVALS, require_budget, require_tolerance, solve_to
 from invert._tabular import Row, Tabular, with_interval
 
-_FOR_REFUSALS = 1 / 3  # of a sampling budget; the gains are differences, and need the greater part
+_FOR_REFUSALS = 1 / 3  # The gains get the rest of a sampling budget, as they are differences and need more.
 
 
 class _ByCustomers(NamedTuple):
@@ -61,7 +61,7 @@ class Bottleneck(_ByCustomers):
         self.refusing_worst, self.refusing_worst_error = often.worst
         self.gain_volume, self.gain_volume_error = gain_volume or (None, None)
 
-    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+    def _replace(self, **changes: Any) -> Self:
         """As for any named tuple. The measures that are attributes alone are kept, and may be changed too."""
         attributes = {key: changes.pop(key, value) for key, value in vars(self).items()}
         changed = super()._replace(**changes)
@@ -140,11 +140,12 @@ class Bottlenecks(Tabular):
 
     def _notes(self) -> Sequence[str]:
         unit = common_scales(self._model)[_first_in_use(self._model)].unit
+        counted = f", in {unit.name}," if unit else ""
         meanings = {
             "refusing_volume": "refusing, with each customer counted by its width",
             "refusing_worst": "the share of time with no room for the class that fares worst",
             "gain": "the carried customers that one more step would add",
-            "gain_volume": f"the carried volume{f', in {unit.name},' if unit else ''} that it would add",
+            "gain_volume": f"the carried volume{counted} that it would add",
         }
         lines = [f"{measure}: {meanings[measure]}" for measure in self._measures() if measure in meanings]
         label = f" ({caveat(self.method)})" if self.approximate else ""
@@ -159,7 +160,8 @@ def _first_in_use(model: Model) -> str:
 def _weights(steps: Steps) -> Floats:
     """What a customer of each class counts for: 1, and in a second row its width, if the model has a volume."""
     customers = [1.0] * len(steps.model.classes)
-    widths = widths_of(steps.given) and widths_of(steps.model)
+    # Only the user's model knows whether its resources are of one kind, while the gains are in the fine units.
+    widths = widths_of(steps.model) if widths_of(steps.given) else None
     if not widths:
         return floats([customers])
     scale = steps.common[_first_in_use(steps.model)]
@@ -171,9 +173,11 @@ def _gains(before: Result, after: Result, streams: Sequence[Stream], weights: Fl
     gains = []
     errors = []
     for old, new, stream in zip(before.classes.values(), after.classes.values(), streams, strict=True):
-        measure, factor = "carried", 1.0
+        measure = "carried"
+        factor = 1.0
         if stream.law.form == "poisson" and old.blocking < 0.5:
-            measure, factor = "blocking", -stream.law.at(0) * stream.tails.mean_size
+            measure = "blocking"
+            factor = -stream.law.at(0) * stream.tails.mean_size
         first = estimate_of(old, measure)
         second = estimate_of(new, measure)
         gains.append(factor * (second.value - first.value))

@@ -19,19 +19,20 @@ from invert._errors import AccuracyError, InvertError, TooLargeError, TooSlowErr
 from invert._inversion.goal import Goal
 from invert._model.model import Model, has_product_form, rebuilt
 from invert._parallel import in_order
+from invert._planning.gauge import Gauge
 from invert._planning.network.choice import Choice
 from invert._planning.network.reduced_load import Case, ReducedLoad
 from invert._planning.network.search import Approximation, Corrected
 from invert._planning.network.steps import exact_or_sampled
 from invert._planning.scenarios import solve_each
-from invert._planning.targets import TIE, Gauge
+from invert._planning.targets import TIE
 from invert._processes import Cores
 from invert._result import ClassResult, Result
 from invert._solve import FIXED_POINTS, WITH_INTERVALS, solve_to
 
 _log = logging.getLogger("invert")
 
-_SOLVES = 8  # that a search typically takes, if they are exact
+_SOLVES = 8  # A search typically takes so many, if they are exact.
 
 # Sampled solves are dear. One measures the factors, and one checks the design that they give. That design aims below
 # the targets by this share of the tolerance, since the upper ends differ a little from one solve to the next. Each
@@ -42,9 +43,9 @@ _SAMPLED_SHARE = 0.25
 
 _NEARLY_OVER = 0.25  # A search that fails with less than this share of its time left has cut its rounds short.
 
-_GUIDE_RTOL = 1e-5  # of the correlated fixed point, which is far below its error
-_MOST_BLOCKING = 1 - 1e-15  # keeps the loss of a class that never gets in finite
-_LEAST_SPARE = 1e-3  # of its bound, which a row counts as having to spare even if it just meets it
+_GUIDE_RTOL = 1e-5  # The correlated fixed point settles to this, which is far below its own error.
+_MOST_BLOCKING = 1 - 1e-15  # This keeps the loss of a class that never gets in finite.
+_LEAST_SPARE = 1e-3  # A row that just meets its bound counts as having this share of it to spare.
 
 
 class Checks(NamedTuple):
@@ -117,7 +118,7 @@ def _correlated(budget: Budget, model: Model) -> Floats | None:
         return None
 
 
-class Search:
+class CheckedSearch:
     """The search for some cases, whose classes are its rows. It starts from the optimum of the links alone."""
 
     def __init__(
@@ -151,8 +152,9 @@ class Search:
         budget = replace(self._checks.budget, seconds=self._checks.budget.seconds / _SOLVES)
         models = (_at(case, self._network.capacities(design)) for case in self._cases)
         found = in_order(partial(_correlated, budget), models, self._executor)
-        alone = np.split(self._choice.losses(design), np.cumsum([len(case.model.classes) for case in self._cases]))
-        return np.concatenate([own if losses is None else losses for losses, own in zip(found, alone, strict=False)])
+        ends = np.cumsum([len(case.model.classes) for case in self._cases])
+        alone = np.split(self._choice.losses(design), ends[:-1])
+        return np.concatenate([own if losses is None else losses for losses, own in zip(found, alone, strict=True)])
 
     def _approximation(self, method: str) -> tuple[Approximation, Integers]:
         """The one to search on, and its optimum. A fixed point that checks the design needs no other to guide it."""
@@ -162,7 +164,8 @@ class Search:
         if self._guided_start is None:
             self._guided_start = self._guide.cheapest(self._start, self._allowed, {})
         # Exact solves are not much dearer than the guide's own rounds, and so correct the links themselves.
-        return self._guide if method in WITH_INTERVALS else self._choice, self._guided_start
+        approximation: Approximation = self._guide if method in WITH_INTERVALS else self._choice
+        return approximation, self._guided_start
 
     def cheapest(self) -> Checked:
         checks = self._checks

@@ -13,22 +13,24 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
-from invert._arrays import Booleans, Floats, Integers, floats
+from invert._arrays import Booleans, Floats, Integers, divide_up, floats
 
 if TYPE_CHECKING:
     from scipy import sparse
 
-_REACH = 6  # candidates on either side of a link's capacity
-_MOST_MOVES = 60
-_STRIDE_FACTOR = 4
+_REACH = 6  # A link has so many candidates on either side of its capacity, which keeps each program small.
+_STRIDE_FACTOR = 4  # It is less than the reach, so that finer candidates still span the stride before.
+_MOST_MOVES = 60  # Some 25 moves shrink the stride of the largest capacity to 1. The others allow for travel.
 
 # On more links than this, whole numbers are sought only near the optimum in real ones, which is many times as quick.
 _FEW_LINKS = 12
 _NEAR = 1
 
-_NODES = 60  # of branch and bound. More gain under 0.02% of the cost on SNDlib's backbones; a clock would not repeat.
+# Branch and bound takes so many nodes. More gain under 0.02% of the cost on SNDlib's backbones, and a limit by the
+# clock would not give the same design twice.
+_NODES = 60
 _SOLVER_TOLERANCE = 1e-6  # The solver takes a constraint as met to within this.
-_LEAST_SECONDS = 0.1  # that the solver gets when the time is up
+_LEAST_SECONDS = 0.1  # The solver gets so long even when the time is up.
 
 
 class Options(Protocol):
@@ -45,7 +47,11 @@ class Options(Protocol):
 
 
 class _Candidates(NamedTuple):
-    """By candidate, in the order of the links and then of the numbers. `shares` is sparse, with a column for each."""
+    """By candidate, in the order of the links and then of the numbers.
+
+    costs: what it costs beyond the link's present capacity.
+    shares: a sparse column for each, with the share of each row's bound that it takes.
+    """
 
     links: Integers
     numbers: Integers
@@ -99,21 +105,24 @@ class Choice:
         closes in. The links in `fixed` keep the numbers that it has for them. If `roughly`, a search of many links
         only rounds up the optimum in real numbers.
         """
-        strides = np.array([-(-link.spread // _REACH) for link in self.links])
+        strides = np.array([divide_up(link.spread, _REACH) for link in self.links])
         widest = max(link.highest for link in self.links)
         for _ in range(_MOST_MOVES):
             found = self._choose(design, strides, allowed, fixed, roughly)
-            if found is None:
+            if found is None:  # No choice among these candidates will do, so the next ones lie further apart.
                 if strides.min() > widest or self.seconds_left() < 0:
                     break
                 strides = np.minimum(_STRIDE_FACTOR * strides, widest + 1)
                 continue
             stuck = self.cost(found) >= self.cost(design) and (self.losses(design) <= allowed).all()
             inside = stuck or (np.abs(found - design) < _REACH * strides).all()
-            design = design if stuck else found
+            if not stuck:
+                design = found
             if (inside and strides.max() == 1) or self.seconds_left() < 0:
                 break
-            strides = -(-strides // _STRIDE_FACTOR) if inside else strides
+            # An optimum at the edge of the candidates may lie further on, so the strides then stay as they are.
+            if inside:
+                strides = np.array([divide_up(stride, _STRIDE_FACTOR) for stride in strides.tolist()])
         return design
 
     def _candidates(
@@ -125,18 +134,18 @@ class Choice:
         found: list[tuple[int, int]] = []
         for i, link in enumerate(self.links):
             around = (design[i] + strides[i] * np.arange(-_REACH, _REACH + 1)).tolist()
-            own = [
-                (i, number)
-                for number in ([fixed[i]] if i in fixed else around)
-                if link.lowest <= number <= link.highest and (link.losses(number) <= allowed[link.rows]).all()
-            ]
+            numbers = [fixed[i]] if i in fixed else around
+            possible = [number for number in numbers if link.lowest <= number <= link.highest]
+            own = [(i, number) for number in possible if (link.losses(number) <= allowed[link.rows]).all()]
             if not own:
                 return None
             found += own
         rows = [np.array(self.links[i].rows, dtype=np.int64) for i, _ in found]
         entries = [self.links[i].losses(number) / allowed[own] for (i, number), own in zip(found, rows, strict=True)]
-        columns = np.concatenate(entries), np.concatenate(rows), np.cumsum([0, *map(len, rows)])
-        shares = sparse.csc_array(columns, shape=(self._rows, len(found)))
+        starts = np.cumsum([0, *map(len, rows)])
+        shares = sparse.csc_array(
+            (np.concatenate(entries), np.concatenate(rows), starts), shape=(self._rows, len(found))
+        )
         shares.eliminate_zeros()
         costs = floats([self.links[i].cost(number) - self.links[i].cost(int(design[i])) for i, number in found])
         links, own_numbers = np.array(found).T

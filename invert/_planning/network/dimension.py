@@ -14,11 +14,12 @@ from invert._budget import Budget, Progress
 from invert._errors import ModelError
 from invert._model.model import Model, require_model, resource_scale
 from invert._model.quantities import common_divisor, exact
+from invert._planning.design import Design
 from invert._planning.network.across import DimensionAcross
 from invert._planning.network.checked import Checks
 from invert._planning.network.steps import Steps, by_resource, common_scales
 from invert._planning.scenarios import Failures, PeriodsLike, Recipe, Scenario, Scenarios, ScenarioTargets
-from invert._planning.targets import Design, Targets
+from invert._planning.targets import Targets
 from invert._processes import on_all_cores
 from invert._solve import require_budget, require_tolerance
 from invert._tabular import Row, cell, with_interval
@@ -46,8 +47,9 @@ class Dimensioning(Design):
         answer: Row = {"capacities": self.capacities, "steps": steps, "cost": self.cost, "optimum": "local"}
         if self.binds:
             answer["binds"] = {name: self.binds[name] for name in self.capacities if name in self.binds}
-        if omitted := len(self._costs) - len(self.capacities):
-            answer = answer | {"resources_omitted": omitted}
+        omitted = len(self._costs) - len(self.capacities)
+        if omitted:
+            answer["resources_omitted"] = omitted
         return answer | self._label()
 
     def _label(self) -> Row:
@@ -92,7 +94,9 @@ class Dimensioning(Design):
             where = f" ({self.scenarios[name]})" if self.scenarios else ""
             notes.append(f"nearest to its target of {self.targets[name]:g}: {name}, with {text}{where}")
         notes += self._across()
-        return [*notes, *(self._caveats() or [f"checked by an exact solve (method: {self.method})"])]
+        if self.approximate:
+            return [*notes, *self._caveats()]
+        return [*notes, f"checked by an exact solve (method: {self.method})"]
 
 
 def top_of(design: Dimensioning, count: int) -> Dimensioning:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from invert import _checks as check
-from invert._arrays import Floats, Integers, floats
+from invert._arrays import Floats, Integers, divide_up, floats
 from invert._budget import Budget, Work
 from invert._errors import TargetError
 from invert._generating.product_form import ProductForm
@@ -27,10 +27,10 @@ from invert._model.system import Stream, system_of
 from invert._planning.crossing import first_holding
 from invert._planning.scenarios import Scenario, in_scenario
 from invert._planning.shares import Shares, without_shares
-from invert._planning.usage import Usage
+from invert._planning.usage import RUNAWAY_ROOM, Usage
 
-_REFUSED = 50.0  # stands for the −log of a chance of 0
-_RTOL = 1e-7  # of a link's own solve
+_REFUSED = 50.0  # It stands for the −log of a chance of 0, and passes the loss of any target below 1.
+_RTOL = 1e-7  # A link's own solve only guides the search, and is far more exact at this than the approximation is.
 
 
 class Case(NamedTuple):
@@ -93,14 +93,13 @@ class Link:
         self.most_guaranteed_row = max(parts, key=lambda first: parts[first].usage.guaranteed)
         guaranteed = parts[self.most_guaranteed_row].usage.guaranteed
         self._unit = max(step, math.gcd(*(usage.divisor for usage in usages)))
-        self.lowest = guaranteed // self._unit if self._unit > step else -(-guaranteed // step)
+        self.lowest = guaranteed // self._unit if self._unit > step else divide_up(guaranteed, step)
         self.mean = max(self.lowest, math.ceil(max(usage.mean for usage in usages) / self._unit))
         self.spread = math.ceil(max(usage.spread for usage in usages) / self._unit)
-        # Traffic that is still refused with 4,096 times the room for it grows with that room.
-        self.highest = min(4096 * (self.mean + self.spread), check.MAX_COUNT // self._unit - 1)
+        self.highest = min(RUNAWAY_ROOM * (self.mean + self.spread), check.MAX_COUNT // self._unit - 1)
 
     def capacity(self, number: int) -> int:
-        return -(-int(number) * self._unit // self._step) * self._step
+        return divide_up(int(number) * self._unit, self._step) * self._step
 
     def cost(self, number: int) -> float:
         return self._price * self.capacity(number)
@@ -170,7 +169,9 @@ class ReducedLoad:
         design = np.array([link.lowest for link in self.links])
         for i, link in enumerate(self.links):
             users = link.rows
-            own = shares[users] + floors[users] * [i == next(iter(self._streams[j].demand)) for j in users]
+            # The fixed point applies a limit on the first link of a route, so that link is allowed the floor too.
+            is_first = [i == next(iter(self._streams[j].demand)) for j in users]
+            own = shares[users] + floors[users] * is_first
             found = first_holding(partial(link.within, own), link.mean, link.spread, link.lowest, link.highest)
             if found is None:
                 row = users[int(np.argmax(link.losses(link.highest) / own))]

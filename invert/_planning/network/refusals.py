@@ -81,10 +81,13 @@ def refusals(model: Model, method: str, rtol: float, work: Work) -> Refusals:
     """A class without load, on one resource alone, changes nothing and is blocked just when that resource is short."""
     model = in_whole_units(model)
     needs = _needs(model)
+    # There is one such probe for each resource and each number of units that some class needs of it.
     asked = dict.fromkeys((name, need.units) for name, own in needs.items() for need in own)
     unused = (name for name in map(str, itertools.count()) if name not in model.classes)
     probes = dict(zip(asked, unused, strict=False))
-    classes = {**model.classes, **{name: Traffic(Poisson(0), dict([probe])) for probe, name in probes.items()}}
+    classes = dict(model.classes)
+    for (resource, units), name in probes.items():
+        classes[name] = Traffic(Poisson(0), {resource: units})
     # A sampler's warning would count those classes among the user's, and name a budget that the user never gave.
     with shortfalls() as messages:
         result = _solve(rebuilt(model, model.resources, classes), method, rtol, work)

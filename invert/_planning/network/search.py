@@ -21,23 +21,26 @@ from invert._arrays import Floats, Integers
 from invert._planning.network.choice import Choice
 from invert._planning.targets import TIE
 
-_ROUNDS = 4  # after which the factors have settled, on the backbones of SNDlib
-_MOST_ROUNDS = 24
+_ROUNDS = 4  # After so many the factors have settled, on the backbones of SNDlib.
+_MOST_ROUNDS = 24  # By then the margin has doubled so often that no design can fail narrowly.
 
 _NEGLIGIBLE = 0.01  # A row at this share of its bound was solved to few digits, and its factor does not matter.
-_MOST_FACTOR = 1e3
-_TINY = 1e-300
+_MOST_FACTOR = 1e3  # A greater factor would not carry over to another design.
+_TINY = 1e-300  # It keeps the quotient of two losses of 0 at 1.
 
 # After a design fails, the next aims below the bounds by a margin, which doubles each time. When the time will not
 # stretch to two more rounds, and no design has held, there is one last try with a wide margin.
 _FIRST_MARGIN = 5e-4
 _WIDE_MARGIN = 0.1
 
-_HOPELESS = 1.25  # a neighbour that the corrected approximation puts this far over a bound is not solved
-_HOPELESS_ALONE = 4  # nor is an exchange tried in which one link alone loses so many times a bound
-_TINY_NETWORK = 3  # links, up to which all near designs are tried
-_SMALL_NETWORK = 12  # up to which coarse steps are exchanged
-_MEDIUM_NETWORK = 30  # up to which a step is moved between any two links
+# These spare the solves of designs that are all but sure to fail.
+_HOPELESS = 1.25  # A neighbour is not solved if the corrected approximation puts it this far over a bound.
+_HOPELESS_ALONE = 4  # Nor is an exchange tried in which one link alone loses so many times a bound.
+
+# The fewer links a network has, the quicker its solves are, and the more neighbours the search can afford.
+_TINY_NETWORK = 3  # Up to so many links, all near designs are tried.
+_SMALL_NETWORK = 12  # Up to so many, coarse steps are exchanged.
+_MEDIUM_NETWORK = 30  # Up to so many, a step is moved between any two links.
 _COARSE = 3  # A step is coarse if it costs so many of the cheapest.
 
 
@@ -118,7 +121,8 @@ class Corrected:
             factors = measured if done + 1 < self._rounds else np.maximum(factors, measured)
             if done >= self._rounds:
                 margin = max(2 * margin, _FIRST_MARGIN)
-            aim = allowed / factors / (1 + margin + _WIDE_MARGIN * last_chance)
+            further = _WIDE_MARGIN if last_chance else 0.0
+            aim = allowed / factors / (1 + margin + further)
             found = self._rough.cheapest(design, aim, fixed)
 
             # The corrected approximation sees nothing new, or nothing cheaper than what has held.
@@ -145,7 +149,8 @@ class Corrected:
         factors = self._factors(design, allowed, choice)
         now = self.losses(design)
         lowest = [link.lowest for link in choice.links]
-        near = [found for move in _moves(len(design)) if ((found := design + move) >= lowest).all()]
+        moved = (design + move for move in _moves(len(design)))
+        near = [found for found in moved if (found >= lowest).all()]
         for found in sorted(near, key=choice.cost):
             if choice.cost(found) >= choice.cost(design) or choice.seconds_left() < 0:
                 break

@@ -78,13 +78,14 @@ class Steps(NamedTuple):
         named, for_others = by_resource(model, step, "step")
         general = quantity(1 if for_others is None else for_others, "step", [AMOUNT])
         common = common_scales(model)
+        by_default = model.resources.keys() - named.keys() if for_others is None else set()
         steps = []
         for name, scale in common.items():
             own = named.get(name)
             if own is None:
                 unit = general.unit or scale.unit
                 written = resource_scale(model, name).unit
-                if finer_by_default and for_others is None and unit and written and written.size < unit.size:
+                if finer_by_default and name in by_default and unit and written and written.size < unit.size:
                     unit = written
                 own = str(Quantity(general.number, unit))
             steps.append(whole_step(model, name, own))
@@ -100,7 +101,7 @@ class Steps(NamedTuple):
             steps=[int(step * parts) for step in steps],
             scales={name: finer(resource_scale(model, name)) for name in model.resources},
             common={name: finer(scale) for name, scale in common.items()},
-            by_default=frozenset(model.resources.keys() - named.keys() if for_others is None else ()),
+            by_default=frozenset(by_default),
         )
 
     def at(self, capacities: Iterable[Any]) -> Model:

@@ -15,9 +15,6 @@ With none of the three arguments there is one scenario, `NORMAL`, whose model is
 `scenarios.of(other)` has the same scenarios for a model with other capacities or controls.
 `scenarios.families()` groups those that differ only in their loads, and so can be solved together as a sweep is.
 `solve_each` solves any others one by one on an executor, and `in_scenario` names the scenario in an error.
-
-In `_cli.options`, the types `Periods`, `Overload`, `Failures` and `StressTargets` are the options of a command, and
-`periods_from`, `overload_from` and `stress_targets_from` make arguments of them.
 """
 
 from invert._files.period_tables import Periods, PeriodsLike

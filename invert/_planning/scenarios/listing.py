@@ -8,7 +8,7 @@ import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from invert._model.parameters import Path
 from invert._model.quantities import SHARE, as_number
 from invert._model.system import system_of
 from invert._model.traffic import Load
-from invert._planning.scenarios.loads import Loaded, by_shape, whole_unit_in, with_overload
+from invert._planning.scenarios.loads import PeriodGroup, by_shape, whole_unit_in, with_overload
 from invert._rerouting import Rerouting
 
 Failures = bool | Iterable[str] | None
@@ -112,25 +112,28 @@ class Scenarios:
         self.model = require_model(model)
         self.periods = None if periods is None else read_periods(periods, model)
         self.overload = None if overload is None else _factor(overload)
-        self._rerouting = None if failures is None or failures is False else Rerouting(model)
-        self.failures = _links(failures, self._rerouting.links) if self._rerouting else []
+        self._rerouting = None
+        self.failures: list[str] = []
+        if failures is not None and failures is not False:
+            self._rerouting = Rerouting(model)
+            self.failures = _links(failures, self._rerouting.links)
         self._chosen = chosen
         self._cut_off: dict[str, list[str]] = {}
         overloads = [] if self.overload is None else [Scenario(overloaded=name) for name in model.classes]
         self._stresses = [NORMAL, *overloads, *(Scenario(failed=link) for link in self.failures)]
 
         self._labels: list[str | None] = [None]
-        self._loaded = [Loaded(model, [0], {})]
+        self._groups = [PeriodGroup(model, [0], {})]
         if self.periods is not None:
             self._labels = [period.label for period in self.periods.rows]
-            self._loaded = by_shape(model, self.periods, chosen)
-        # By period, its group and its row in that.
+            self._groups = by_shape(model, self.periods, chosen)
+        # By period, the index of its group and its row in that.
         self._places = {
-            self._labels[place]: (group, row)
-            for group, loaded in enumerate(self._loaded)
-            for row, place in enumerate(loaded.periods)
+            self._labels[place]: (index, row)
+            for index, group in enumerate(self._groups)
+            for row, place in enumerate(group.periods)
         }
-        self._idle = [_without_traffic(loaded.model) if self.periods else [] for loaded in self._loaded]
+        self._idle = [_without_traffic(group.model) if self.periods else [] for group in self._groups]
         if len(self) > check.MAX_SCENARIOS:
             raise TooLargeError(f"there are {len(self):,} scenarios, and the most is {check.MAX_SCENARIOS:,}")
         if self.periods is not None and self.has_stress:
@@ -162,8 +165,8 @@ class Scenarios:
 
     def model_of(self, scenario: Scenario) -> Model:
         """It lacks the classes that are cut off. If those are all, it must not be solved."""
-        group, row = self._places[scenario.period]
-        return self._stressed(self._loaded[group].model_at(row), scenario)
+        index, row = self._places[scenario.period]
+        return self._stressed(self._groups[index].model_at(row), scenario)
 
     def _stressed(self, model: Model, scenario: Scenario) -> Model:
         if scenario.overloaded is not None and self.overload is not None:
@@ -182,8 +185,8 @@ class Scenarios:
 
     def idle(self, scenario: Scenario) -> Sequence[str]:
         """The classes that offer no traffic in the scenario's period. Without periods there are none."""
-        group, _ = self._places[scenario.period]
-        return self._idle[group]
+        index, _ = self._places[scenario.period]
+        return self._idle[index]
 
     def resources_out(self, scenario: Scenario) -> Sequence[str]:
         """Those of the link that has failed. A duplex link has two."""
@@ -191,12 +194,13 @@ class Scenarios:
         return topology.whole_links()[scenario.failed] if topology and scenario.failed is not None else ()
 
     def families(self) -> Iterator[Family]:
+        """There is one for each group of periods under each stress."""
         for stress in self._stresses:
             raised = {("classes", stress.overloaded, key): self.overload or 1.0 for key in ("load", "rate")}
-            for loaded in self._loaded:
-                model = self._stressed(loaded.model, stress)
-                scenarios = [stress._replace(period=self._labels[place]) for place in loaded.periods]
-                kept = {path: column for path, column in loaded.values.items() if path[1] in model.classes}
+            for group in self._groups:
+                model = self._stressed(group.model, stress)
+                scenarios = [stress._replace(period=self._labels[place]) for place in group.periods]
+                kept = {path: column for path, column in group.values.items() if path[1] in model.classes}
                 yield Family(model, scenarios, {path: column * raised.get(path, 1.0) for path, column in kept.items()})
 
     def always_idle(self) -> set[str]:
@@ -205,11 +209,11 @@ class Scenarios:
 
     def unstressed(self) -> list[Model]:
         """The model of one period of each kind, where periods of one kind differ only in their loads."""
-        return [loaded.model for loaded in self._loaded]
+        return [group.model for group in self._groups]
 
     def parts(self) -> int:
         """Into how many parts the model's whole units must be cut, for the demands of every period to be whole."""
-        return math.lcm(*(whole_unit_in(self.model, loaded.model).denominator for loaded in self._loaded))
+        return math.lcm(*(whole_unit_in(self.model, group.model).denominator for group in self._groups))
 
     def in_whole_units(self, parts: int) -> Scenarios:
         """The scenarios with all their models in the same whole units, which are so many parts of the model's.
@@ -224,7 +228,7 @@ class Scenarios:
 
         same = copy.copy(self)
         same.model = converted(self.model)
-        same._loaded = [loaded._replace(model=converted(loaded.model)) for loaded in self._loaded]
+        same._groups = [group._replace(model=converted(group.model)) for group in self._groups]
         return same
 
 
@@ -256,7 +260,9 @@ def _without_traffic(model: Model) -> list[str]:
 def _links(failures: Failures, links: list[str]) -> list[str]:
     if failures is True:
         return links
-    if isinstance(failures, str) or not isinstance(failures, Iterable) or not (named := list(failures)):
+    is_list = isinstance(failures, Iterable) and not isinstance(failures, str)
+    named = list(cast(Iterable[str], failures)) if is_list else []
+    if not named:
         example = f"such as {check.show(links[:1])}"
         raise ModelError(f"must be True, or a list of links {example}; got {check.show(failures)}", "failures")
     for link, count in Counter(check.choice(link, links, "failures", "link") for link in named).items():

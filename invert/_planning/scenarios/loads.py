@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Set
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
@@ -27,7 +27,7 @@ from invert._model.varied import LOAD_KEYS
 _OTHER_LAW_KEYS = {"arrivals", "sources", "slope", "rates", "batch"}
 
 
-class Loaded(NamedTuple):
+class PeriodGroup(NamedTuple):
     """Periods that differ only in their loads.
 
     model: that of the first of them.
@@ -80,14 +80,14 @@ def whole_unit_in(model: Model, of_period: Model) -> Fraction:
     return ratios.pop()
 
 
-def by_shape(model: Model, periods: Periods, chosen: Collection[str]) -> list[Loaded]:
+def by_shape(model: Model, periods: Periods, chosen: Collection[str]) -> list[PeriodGroup]:
     """The periods in groups, so that a model is built and checked for each group and not for each period."""
     _note_loads_for_rates(model, periods)
     alike = defaultdict(list)
     for place, period in enumerate(periods.rows):
         with _in_period(periods, period):
             alike[_shape(period)].append(place)
-    loaded = []
+    groups = []
     for places in alike.values():
         rows = [periods.rows[place] for place in places]
         with _in_period(periods, rows[0]):
@@ -98,15 +98,16 @@ def by_shape(model: Model, periods: Periods, chosen: Collection[str]) -> list[Lo
                 numbers.append(_numbers(shaped, period))
         # A load of 0 is part of the shape, since it changes the terms of the generating function.
         values = {path: floats([row[path] for row in numbers]) for path, first in numbers[0].items() if first}
-        loaded.append(Loaded(_with_numbers(shaped, numbers[0]), places, values))
-    return loaded
+        groups.append(PeriodGroup(_with_numbers(shaped, numbers[0]), places, values))
+    return groups
 
 
 def _note_loads_for_rates(model: Model, periods: Periods) -> None:
     """Someone who has stated a class by its rate may mean the bare numbers of its periods as rates too."""
     first = periods.rows[0].classes
     by_rate = [name for name, traffic in model.classes.items() if not isinstance(traffic.arrivals, Load)]
-    if names := [name for name in by_rate if "load" in first[name] and not isinstance(first[name]["load"], str)]:
+    names = [name for name in by_rate if "load" in first[name] and not isinstance(first[name]["load"], str)]
+    if names:
         problem = f"the periods give the loads of {check.show(names)} in erlangs, where the model gives rates"
         warnings.warn(f"{problem}; rates need a unit such as /h, or a column headed rate", Note, stacklevel=2)
 
@@ -121,15 +122,17 @@ def _in_period(periods: Periods, period: Period) -> Iterator[None]:
 
 def _shape(period: Period) -> tuple[object, ...]:
     """All that a period says, but for the sizes of its loads, rates and holding times."""
-    return tuple(
-        (name, key, _is_zero(value, f"classes.{name}.{key}") if key in LOAD_KEYS else repr(value))
-        for name, table in period.classes.items()
-        for key, value in table.items()
-    )
+    shape = []
+    for name, table in period.classes.items():
+        for key, value in table.items():
+            what_matters = _is_zero(value, f"classes.{name}.{key}") if key in LOAD_KEYS else repr(value)
+            shape.append((name, key, what_matters))
+    return tuple(shape)
 
 
 def _is_zero(value: object, key: str) -> bool:
-    return not (quantity(value, key).number if isinstance(value, str) else check.nonnegative(value, key))
+    number = quantity(value, key).number if isinstance(value, str) else check.nonnegative(value, key)
+    return number == 0
 
 
 def _with_shape(model: Model, period: Period, chosen: Collection[str]) -> Model:
@@ -140,19 +143,26 @@ def _with_shape(model: Model, period: Period, chosen: Collection[str]) -> Model:
     for name, given in period.classes.items():
         own = data["classes"][name]
         table = own | {key: editable(value) for key, value in given.items()}
-        if "load" in own and "load" not in given:
-            if _OTHER_LAW_KEYS & given.keys():
-                table = {
-                    key: value for key, value in table.items() if key not in ("load", "peakedness") or key in given
-                }
-            elif "rate" in given:
-                del table["rate"]
-        elif "load" in given and "load" not in own and "rate" not in given:
-            table.pop("rate" if "peakedness" in given else "load", None)
-        elif "rates" in given and "rate" not in given:
-            table.pop("rate", None)
+        for key in _superseded(own.keys(), given.keys()):
+            table.pop(key, None)
         data["classes"][name] = table
     return Model.from_dict(data)
+
+
+def _superseded(own: Set[str], given: Set[str]) -> Set[str]:
+    """The keys that must go where a period's keys are laid over a class's own, as they state its traffic twice.
+
+    A load or a rate that goes here is put back in the class's own terms by `_numbers`.
+    """
+    if "load" in own and "load" not in given:
+        has_another_law = not _OTHER_LAW_KEYS.isdisjoint(given)
+        return {"load", "peakedness"} - given if has_another_law else {"rate"}
+    if "load" in given and "load" not in own and "rate" not in given:
+        # Only a load can have a peakedness. Without one, the class keeps its law.
+        return {"rate"} if "peakedness" in given else {"load"}
+    if "rates" in given and "rate" not in given:
+        return {"rate"}
+    return set()
 
 
 def _numbers(model: Model, period: Period) -> dict[Path, float]:

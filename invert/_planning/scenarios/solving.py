@@ -17,16 +17,20 @@ from invert._result import Result
 Solve = Callable[[Model], Result]
 """It must survive pickling."""
 
-_QUICK_CHUNK = 64  # solves of one resource that make a task of some hundredths of a second
+_QUICK_CHUNK = 64  # So many solves of one resource make a task of some hundredths of a second.
 
 
 def solve_each(
     solves: Iterable[tuple[Solve, Model]], executor: Executor | None, quick: bool = False
 ) -> Iterator[Result | InvertError]:
     """In order, the result of each model or why it has none. `quick` ones are sent in chunks."""
-    remaining = iter(solves)
-    chunks = iter(lambda: list(itertools.islice(remaining, _QUICK_CHUNK if quick else 1)), [])
+    chunks = _chunks(iter(solves), _QUICK_CHUNK if quick else 1)
     return itertools.chain.from_iterable(in_order(_attempts, chunks, executor))
+
+
+def _chunks(solves: Iterator[tuple[Solve, Model]], size: int) -> Iterator[list[tuple[Solve, Model]]]:
+    while chunk := list(itertools.islice(solves, size)):
+        yield chunk
 
 
 def _attempts(solves: list[tuple[Solve, Model]]) -> list[Result | InvertError]:

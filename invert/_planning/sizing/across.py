@@ -25,11 +25,13 @@ from invert._budget import Progress
 from invert._errors import InvertError, Note
 from invert._model.model import Model, with_controls_fixed
 from invert._parallel import in_order
+from invert._planning.design import Nearest
+from invert._planning.gauge import Gauge
 from invert._planning.scenarios import Scenario, Scenarios, ScenarioTargets, in_scenario
 from invert._planning.sizing.capacities import Capacities
 from invert._planning.sizing.families import DEAR_SOLVES, FamilyGauge
 from invert._planning.sizing.search import least_capacity
-from invert._planning.targets import TIE, Gauge, Nearest
+from invert._planning.targets import TIE
 from invert._result import Result
 
 MakeGauge = Callable[[Model, Mapping[str, float]], Gauge]

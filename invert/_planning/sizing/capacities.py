@@ -8,23 +8,20 @@ from collections.abc import Mapping
 import numpy as np
 
 from invert import _checks as check
-from invert._arrays import Array
+from invert._arrays import Array, Floats, Integers, divide_up
 from invert._errors import ModelError
 from invert._generating.offered import offered
 from invert._model.choices import choices_of
-from invert._model.model import (
-    Model,
-    rebuilt,
-    with_loads_scaled,
-)
+from invert._model.model import Model, rebuilt, with_loads_scaled
 from invert._model.parameters import SCALE, Path
 from invert._model.system import system_of
+from invert._planning.gauge import Gauge
 from invert._planning.shares import Shares, without_shares
-from invert._planning.targets import Gauge
 from invert._planning.usage import Usage
 
-_LONGEST_RUN = 20_000
-_WAVES = 3  # of each of so many demands are probed where solves are dear. Later waves are mostly lower.
+_LONGEST_RUN = 20_000  # A run of so many cheap solves takes about a tenth of a second.
+_WAVES = 3  # Where solves are dear, so many waves of so many demands are probed. Later waves are mostly lower.
+_PROPORTIONAL = 1e-9  # A load that doubles with the rates to within this, which is far above round-off, follows them.
 
 
 class Capacities:
@@ -52,8 +49,9 @@ class Capacities:
         self.runaway = usage.runaway
         self.tabulated = any(stream.law.form == "table" for stream in users)
         self.demands = [stream.demand[i] for stream in users]
-        self.widest = max((s.demand[i] * max(len(s.tails.head), math.ceil(s.tails.mean)) for s in users), default=1)
-        self.widest += max((s.trunk_reservation.get(i, 0) for s in users), default=0)
+        batches = [stream.demand[i] * max(len(stream.tails.head), math.ceil(stream.tails.mean)) for stream in users]
+        reservations = [stream.trunk_reservation.get(i, 0) for stream in users]
+        self.widest = max(batches, default=1) + max(reservations, default=0)
         self._growth = growth
         self._users = users
         self._place = i
@@ -63,6 +61,7 @@ class Capacities:
         return self._growth is not None
 
     def values(self, capacities: Array) -> dict[Path, Array]:
+        """The parameters of a sweep over some capacities, or over one."""
         loads = {} if self._growth is None else {SCALE: self._growth * capacities}
         return {("resources", self.resource): capacities, **loads}
 
@@ -71,12 +70,15 @@ class Capacities:
         sized = rebuilt(model, {**model.resources, self.resource: capacity}, model.classes)
         return sized if self._growth is None else with_loads_scaled(sized, self._growth * capacity)
 
-    def ratios(self, gauge: Gauge, capacities: Array, changes: Mapping[Path, Array] | None = None) -> Array:
+    def ratios(self, gauge: Gauge, capacities: Integers, changes: Mapping[Path, Array] | None = None) -> Floats:
         """Blocking over target, by capacity and target. A capacity that the guarantees do not fit loses everyone.
 
         `changes` has other values for some parameters: one for all the capacities, or one for each.
         """
-        valid, controls = self.shares.at(capacities) if self.shares else (np.ones(len(capacities), bool), {})
+        valid = np.ones(len(capacities), bool)
+        controls: dict[Path, Integers] = {}
+        if self.shares:
+            valid, controls = self.shares.at(capacities)
         ratios = np.tile(1 / np.array(list(gauge.targets.values())), (len(capacities), 1))
         if valid.any():
             changed = {path: np.broadcast_to(value, valid.shape)[valid] for path, value in (changes or {}).items()}
@@ -86,7 +88,7 @@ class Capacities:
     def run(self, unit: int) -> int:
         """How many adjacent multiples of `unit` span the longest oscillation of the blocking twice."""
         periods = [demand // math.gcd(demand, unit) for demand in self.demands]
-        periods.append(-(-self.shares.period(self.divisor) // unit))
+        periods.append(divide_up(self.shares.period(self.divisor), unit))
         return min(2 * max(*periods, 1), _LONGEST_RUN)
 
     def crests(self, capacity: int) -> list[int]:
@@ -125,7 +127,7 @@ def growth_for(model: Model, resource: str, utilization: float) -> float:
     once = units_offered(1.0)
     if not once:
         raise ModelError(f"needs a load on {check.show(resource)}, and no class offers it any first", "utilization")
-    if once == math.inf or abs(units_offered(2.0) / once - 2) > 1e-9:
+    if once == math.inf or abs(units_offered(2.0) / once - 2) > _PROPORTIONAL:
         raise ModelError(
             "needs an offered load that is finite and in proportion to the rates; "
             "give finite sources as `load` and `peakedness`",

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from invert import _checks as check
-from invert._arrays import Floats, Integers, floats
+from invert._arrays import Floats, Integers, divide_up, floats
+from invert._planning.gauge import Gauge
 from invert._planning.scenarios import Family, in_scenario
 from invert._planning.sizing.bound import Bound, has_bound
 from invert._planning.sizing.capacities import Capacities
-from invert._planning.targets import Gauge
 from invert._solve import APPROXIMATE
 
 # The solves in one call. Between calls the answer may rise, which clears more scenarios, and the progress is told.
@@ -57,7 +57,7 @@ class FamilyGauge:
     def wave(self, capacity: int, step: int) -> Integers:
         """The capacities from one on that span the longest wave twice, and the widest batch."""
         unit = self.capacities.unit(step)
-        points = max(self.capacities.run(unit), -(-self.capacities.widest // unit))
+        points = max(self.capacities.run(unit), divide_up(self.capacities.widest, unit))
         return np.minimum((capacity // unit + np.arange(points)) * unit, check.MAX_COUNT)
 
     def rows_at_once(self, capacities: int) -> int:
