@@ -94,7 +94,7 @@ def _deviance(servers: Floats, load: Floats) -> Floats:
 def _log_poisson_chance(servers: Floats, load: Floats) -> Floats:
     """log(e^−a·aⁿ/n!) by Stirling's series, whose next term is below 1e-21 past `FEW` servers."""
     stirling = np.log(2 * math.pi * servers) / 2 + 1 / (12 * servers) - 1 / (360 * servers**3)
-    return -_deviance(servers, load) - stirling
+    return floats(-_deviance(servers, load) - stirling)
 
 
 def log_blocking(servers: Floats, rate: Floats, sources: Floats | None = None) -> Floats:
