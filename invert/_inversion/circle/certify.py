@@ -31,17 +31,25 @@ def certify(circle: Circle, capacity: xp.Index) -> None:
     for term in circle.served:
         certificate = Certificate()
         certificate.aliasing = float(_OPEN_ENDS * ignored)
-        certificate.truncation = float(truncation) if term.reading.needs_sum else 0.0
         certificate.roundoff = float(xp.EPS * term.reading.roundoff)
-        certificate.tables = float(_table_error(circle, term, grid if term.reading.needs_sum else None))
-        own_rounding = term.extra.rounding + (0.0 if term.left_out is None else term.left_out.rounding)
+        if term.reading.needs_sum:
+            certificate.truncation = float(truncation)
+            certificate.tables = float(_table_error(circle, term, grid))
+        else:
+            certificate.tables = float(_table_error(circle, term, None))
+        own_rounding = term.extra.rounding
+        if term.left_out is not None:
+            own_rounding += term.left_out.rounding
         certificate.rounding = float(rounding + own_rounding)
         own_scale = pairs.in_doubles(pairs.add(log_scale, term.log_value))
         term.entry.record(float(term.reading.value[0]), certificate, own_scale)
 
 
 def _table_error(circle: Circle, term: ScaledTerm, grid: Grid | None) -> xp.Real:
-    """What the errors of the tables do to a coefficient: they are convolved with all the other factors."""
+    """What the errors of the tables do to a coefficient: they are convolved with all the other factors.
+
+    `grid` is None for a term that took no sum. Of its other factors it is then only known that no chance exceeds 1.
+    """
     law = circle.base.law
     entry_error = law.entry_error + term.extra.entry_error
     law_error = law.law_error + term.extra.law_error
@@ -51,7 +59,7 @@ def _table_error(circle: Circle, term: ScaledTerm, grid: Grid | None) -> xp.Real
     if law_error == 0 or grid is None:
         return law_error
 
-    # The other factors have a mass of 1. The kernel has so many terms αⁿ, and all of those add up to below 1 − 1/t.
+    # The other factors have a mass of 1. The kernel has `grid.kernel` terms αⁿ, which add up to below 1 − 1/t.
     t = circle.scaling.t
     mass = xp.real(1.0 if term.term.is_exact else grid.kernel)
     if t < 0:

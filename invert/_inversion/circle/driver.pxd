@@ -12,6 +12,7 @@ cdef class Circles:
     cdef Ledger ledger
     cdef Meter account
     cdef dict earlier
+    cdef bint for_reuse
     cdef readonly xp.Index nodes
     cdef readonly double first_tilt
     cdef readonly object refusal
@@ -21,3 +22,5 @@ cdef class Circles:
     cdef xp.Index _next_term(self)
     cdef Circle _earlier_circle(self, Product product, xp.Index capacity, xp.Index chosen)
     cdef Circle _new_circle(self, Product product, xp.Index capacity, xp.Index chosen)
+
+cdef bint _misses_capacity(Term term, Product product, xp.Index capacity)

@@ -16,11 +16,13 @@ from invert._series.product import Product
 class Circles:
     """Works on the terms of a problem in one variable, and keeps what it finds in `ledger`.
 
-    earlier: for a run of scenarios, the latest circle that was laid out for each term, by the term's number. A term
-        tries to `reuse` that one first. If it then needs a new circle, that takes its place. A lone solve has None.
-    nodes: those that were summed.
-    first_tilt: log α of the first circle.
-    refusal: why some term could have no circle, if so.
+    A pending term has two tries: the circle that it had in an earlier scenario, and then a new circle of its own.
+
+    earlier: in a run of scenarios, the latest circle that was laid out for each term, by the term's number. The caller
+        starts it empty and hands it on, and each new circle is entered here. A lone solve has None, and keeps nothing.
+    nodes: how many nodes were summed.
+    first_tilt: log α of the circle that was laid out for the first term.
+    refusal: the error that left some term without a circle, if there was one.
     """
 
     def __init__(
@@ -30,6 +32,7 @@ class Circles:
         self.ledger = ledger
         self.account = account
         self.earlier = earlier
+        self.for_reuse = earlier is not None
         self.nodes = 0
         self.first_tilt = 0.0
         self.refusal: TooManyNodesError | None = None
@@ -45,13 +48,13 @@ class Circles:
             if circle is None:
                 circle = self._new_circle(product, capacity, chosen)
             if circle is not None:
-                self.nodes += evaluate.evaluate(circle, capacity, self.earlier is not None, self.account)
+                self.nodes += evaluate.evaluate(circle, capacity, self.for_reuse, self.account)
                 certify.certify(circle, capacity)
                 self.ledger.review()
         return True
 
     def _prepare(self, product: Product, capacity: xp.Index) -> None:
-        """No term has had a circle yet. One whose exponents all lie on one side of the capacity is 0."""
+        """Give every term its two tries again, and enter as 0 those whose exponents miss the capacity."""
         found_zero = False
         term: Term
         entry: Entry
@@ -60,20 +63,22 @@ class Circles:
             entry = self.ledger.entries[number]
             entry.had_own = False
             entry.had_earlier = False
-            first = product.first + term.extra.first - (0.0 if term.without is None else term.without.single().first)
-            if first > capacity or (term.is_exact and product.last_without(term.without) + term.extra.last < capacity):
+            if _misses_capacity(term, product, capacity):
                 entry.set_zero()
                 found_zero = True
         if found_zero:
             self.ledger.review()
 
     def _next_term(self) -> xp.Index:
-        """The number of a pending term that may still gain from a circle, or −1. Without the first, none can."""
+        """The number of a pending term that may still gain from a circle, or −1."""
         entry: Entry
         for number in range(len(self.problem.terms)):
             entry = self.ledger.entries[number]
             if entry.pending and not entry.had_own:
-                return number if number == 0 or self.ledger.first.is_known() else -1
+                # Every sum is measured against the first term. If its circles have failed, no other is of any use.
+                if number > 0 and not self.ledger.first.is_known():
+                    return -1
+                return number
         return -1
 
     def _earlier_circle(self, product: Product, capacity: xp.Index, chosen: xp.Index) -> Circle | None:
@@ -88,11 +93,12 @@ class Circles:
         return circle
 
     def _new_circle(self, product: Product, capacity: xp.Index, chosen: xp.Index) -> Circle | None:
+        """A circle of the term's own, or None if that needs too many nodes."""
         entry: Entry = self.ledger.entries[chosen]
         entry.had_own = True
         try:
             circle = Circle(self.problem, self.ledger, product, capacity, chosen, self.account)
-            circle.lay_out(capacity, self.earlier is not None, self.account)
+            circle.lay_out(capacity, self.for_reuse, self.account)
         except TooManyNodesError as refusal:
             self.refusal = refusal
             return None
@@ -105,3 +111,13 @@ class Circles:
         if self.earlier is not None and circle.served:
             self.earlier[chosen] = circle
         return circle
+
+
+def _misses_capacity(term: Term, product: Product, capacity: xp.Index) -> bool:
+    """Whether a term's exponents all lie above the capacity; or all below it, if the term reads that one alone."""
+    first = product.first + term.extra.first
+    if term.without is not None:
+        first -= term.without.single().first
+    if first > capacity:
+        return True
+    return term.is_exact and product.last_without(term.without) + term.extra.last < capacity

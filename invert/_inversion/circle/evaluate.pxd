@@ -14,7 +14,7 @@ from invert._series.points cimport Nodes
 
 cdef double _KEPT_BALLS
 
-cpdef xp.Index evaluate(Circle circle, xp.Index capacity, bint shared, Meter account)
+cpdef xp.Index evaluate(Circle circle, xp.Index capacity, bint for_reuse, Meter account)
 cdef bint _needs_any_sum(Circle circle)
 cdef void _sum_and_keep(Circle circle, Grid grid, xp.Index capacity)
 cdef void _sum_in_blocks(Circle circle, Grid grid, xp.Index capacity, double seconds, Meter account)

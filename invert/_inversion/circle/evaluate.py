@@ -1,4 +1,11 @@
-"""The trapezoid rule: for each term, the sum over the nodes of the base product times what the term changes in it."""
+"""The trapezoid rule: for each term, the sum over the nodes of the base product times what the term changes in it.
+
+With z = e^iθ at each node, and with the ratios S(αz)/(S(α)·z^centre) of each series, a term's scaled coefficient is
+
+    Re Σ weight · base's ratio · z^(base's centre − K) / left-out factor's ratio · row.
+
+The term's row has all that depends neither on the base nor on the capacity K; see `_row`.
+"""
 
 from __future__ import annotations
 
@@ -20,13 +27,13 @@ from invert._series.points import Nodes
 _KEPT_BALLS = 262144.0
 
 
-def evaluate(circle: Circle, capacity: xp.Index, shared: bool, account: Meter) -> xp.Index:
+def evaluate(circle: Circle, capacity: xp.Index, for_reuse: bool, account: Meter) -> xp.Index:
     """Complete the readings of the served terms that need a sum, and give the number of nodes."""
     grid = circle.grid
     if grid is None or not _needs_any_sum(circle):
         return 0
     count = grid.arcs.count
-    keep = shared and float(count) * len(circle.problem.terms) <= _KEPT_BALLS
+    keep = for_reuse and float(count) * len(circle.problem.terms) <= _KEPT_BALLS
     if keep:
         grid.block = count
     seconds = grid.seconds(circle.served, circle.base)
@@ -54,7 +61,8 @@ def _sum_and_keep(circle: Circle, grid: Grid, capacity: xp.Index) -> None:
     base = circle.base
     if base.kept_values is None:
         base.kept_values = _weighted_ratios(base, nodes)
-    _add_nodes(circle, grid, nodes, grid.kept_phases.turn(base.kept_values, base.law.centre - capacity), True)
+    values = grid.kept_phases.turn(base.kept_values, base.law.centre - capacity)
+    _add_nodes(circle, grid, nodes, values, True)
 
 
 def _sum_in_blocks(circle: Circle, grid: Grid, capacity: xp.Index, seconds: float, account: Meter) -> None:
@@ -66,7 +74,8 @@ def _sum_in_blocks(circle: Circle, grid: Grid, capacity: xp.Index, seconds: floa
             block.at[k] = indices.at[start + k]
         nodes = Nodes(block, grid.period)
         phases = nodes.powers(circle.base.law.centre - capacity)
-        _add_nodes(circle, grid, nodes, _weighted_ratios(circle.base, nodes).times(phases), False)
+        values = _weighted_ratios(circle.base, nodes).times(phases)
+        _add_nodes(circle, grid, nodes, values, False)
         account.advance(seconds * block.count / indices.count)
         start += block.count
 
@@ -76,7 +85,10 @@ def _weighted_ratios(base: ScaledBase, nodes: Nodes) -> Balls:
 
 
 def _add_nodes(circle: Circle, grid: Grid, nodes: Nodes, values: Balls, keep: bool) -> None:
-    """Add these nodes to each term's sum. `values` is the base's part of the integrand, with the capacity's phase."""
+    """Add these nodes to each term's sum. `values` is the base's part of the integrand, with the capacity's phase.
+
+    With `keep` they are all the nodes of the grid, and each term keeps its row for the next scenario.
+    """
     # The terms of one class are adjacent, and leave out the same factor.
     left_out: Tilted | None = None
     rest: Balls = values

@@ -6,7 +6,7 @@ from invert._series.arcs cimport Arcs
 from invert._series.meter cimport Meter
 
 cdef xp.Index BLOCK, _SPARE
-cdef double _BYTES_PER_NODE, _BYTES_IN_BLOCK, _BYTES_PER_PLACE, _SHARED_TAIL
+cdef double _BYTES_PER_NODE, _BYTES_IN_BLOCK, _BYTES_PER_PLACE, _SHARED_TAIL, _PRODUCT_SHARE
 
 cdef xp.Index kernel_for(double below, Scaling scaling) noexcept
 cdef xp.Index period_for(ScaledTerm term, xp.Index kernel, double margin) noexcept

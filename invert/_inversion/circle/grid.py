@@ -23,6 +23,8 @@ _SPARE = 2
 # A grid that is to serve neighbouring scenarios drops only arcs that are negligible by so many times the tail.
 _SHARED_TAIL = 1.1
 
+_PRODUCT_SHARE = 0.25  # Multiplying a term's row into its sum takes this share of the time of a closed form.
+
 
 def kernel_for(below: float, scaling: Scaling) -> xp.Index:
     """How many terms of 1/(1 − αz) matter: those that reach down the window, unless αⁿ falls below e^−tail before."""
@@ -71,21 +73,22 @@ class Grid:
         self.kept_phases: Phases | None = None
 
     def fits(self, term: ScaledTerm, scaling: Scaling) -> bool:
-        if not term.reading.below + term.reading.above < self.period * 2.0:  # It may be too long for a whole number.
+        """Whether the kernel and the period are long enough for a term's window."""
+        if not term.reading.extent() < self.period * 2.0:  # The tests below would overflow on a huge window.
             return False
         if not term.term.is_exact and kernel_for(term.reading.below, scaling) > self.kernel:
             return False
         return period_for(term, self.kernel, 0.0) <= self.period
 
     def seconds(self, terms: list[ScaledTerm], base: ScaledBase) -> float:
-        """For the sums of those terms that need one. What was kept from an earlier scenario costs nothing."""
+        """The price of the sums of those terms that need one. What was kept from an earlier scenario costs nothing."""
         count = self.arcs.count
         seconds = base.law.price(count, self.period) if base.kept_values is None else 0.0
         term: ScaledTerm
         for term in terms:
             if term.reading.needs_sum:
                 row = term.extra.price(count, self.period) if term.kept_row is None else 0.0
-                seconds += meter.NODE / 4 * count + row
+                seconds += _PRODUCT_SHARE * meter.NODE * count + row
         return seconds
 
     def memory(self) -> float:

@@ -31,7 +31,8 @@ class Phases:
 
     def turn(self, values: Balls, exponent: xp.Index) -> Balls:
         """The values times (1 + u)^exponent."""
-        positive = points.residue(exponent, 1, self.nodes.period) + self.nodes.period  # The powers have that period.
+        # The powers repeat with the period, so the exponent may be made positive, as the remainder in C needs.
+        positive = points.residue(exponent, 1, self.nodes.period) + self.nodes.period
         remainder = positive % self._stride
         turned = self._by_multiple(values, positive - remainder)
         return turned.times(self._of_remainder(remainder)) if remainder else turned

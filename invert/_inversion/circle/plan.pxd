@@ -8,7 +8,8 @@ from invert._series.base cimport Radius, Tilted
 from invert._series.meter cimport Meter
 from invert._series.product cimport Factor, Product, TiltedProduct
 
-cdef double _WIDER, _SHORT_WINDOW, _AS_GOOD_AS_OWN, _NEIGHBOURLY
+cdef double _WIDER, _SHORT_WINDOW, _AS_GOOD_AS_OWN, _NEIGHBOURLY, _SHARE_OF_PERIOD
+cdef double _SCALING_CALLS, _RESCALING_CALLS, _LOCATING_FORMS
 
 cdef class Circle:
     cdef Problem problem
@@ -23,7 +24,7 @@ cdef class Circle:
     cdef list _terms  # by number, each scaled when it is first needed
 
     cdef ScaledTerm scaled_term(self, xp.Index number)
-    cpdef void lay_out(self, xp.Index capacity, bint shared, Meter account)
+    cpdef void lay_out(self, xp.Index capacity, bint for_reuse, Meter account)
     cdef bint reuse(self, Problem problem, Ledger ledger, Product product, xp.Index capacity, Meter account)
     cdef void _take_terms(self, Problem problem, Ledger ledger)
     cdef void _serve_pending(self, xp.Index capacity, Meter account)
@@ -31,5 +32,5 @@ cdef class Circle:
     cdef bint _can_serve(self, ScaledTerm term) noexcept
     cdef bint is_as_good_as_own(self, ScaledTerm term)
 
-cdef Scaling _scaling_for(TiltedProduct law, Product own, Radius radius, Problem problem, double rtol, Meter account)
+cdef Scaling _scaling_for(TiltedProduct law, Product whole, Radius radius, Problem problem, double rtol, Meter account)
 cdef bint _has_window(Tilted law, Scaling scaling)

@@ -12,7 +12,7 @@ from invert._series.base import Radius, Tilted
 from invert._series.meter import Meter
 from invert._series.product import Factor, Product, TiltedProduct
 
-# A term shares the grid if its window is at most so many times as long as that of the circle's own, and some more.
+# A term shares the grid if its window is at most _WIDER times that of the chosen term, plus _SHORT_WINDOW exponents.
 _WIDER = 2.0
 _SHORT_WINDOW = 64.0
 
@@ -23,12 +23,26 @@ _AS_GOOD_AS_OWN = 0.5
 # factor of 3 in cancellation at most, and the grid a sixth more nodes.
 _NEIGHBOURLY = 1.5
 
+# The chosen term's window is at most this share of the longest period. Wider windows and the margin must fit too.
+_SHARE_OF_PERIOD = 0.125
+
+# The prices of planning: in calls of the base's `moments`, to scale it for a new circle and for a reused one; and in
+# closed forms, to find the window of a term.
+_SCALING_CALLS = 6.0
+_RESCALING_CALLS = 4.0
+_LOCATING_FORMS = 4.0
+
 
 class Circle:
     """A circle for the term number `chosen` of a problem, whose base product is `product` in this scenario.
 
-    served: the pending terms that it has a window for, and a grid if they need a sum.
-    is_alone: whether the base diverges here, so that the chosen term has its own product for a base, and no company.
+    A new circle has only its radius. `lay_out` gives it a grid and its terms, and `reuse` does so in later scenarios.
+
+    scaling, base: the radius, and the base product as tilted there.
+    grid: the nodes, or None if the chosen term needs no sum.
+    served: the pending terms that have a window here, which fits the grid if they need a sum.
+    is_alone: whether the factor that the chosen term leaves out diverges here. The base then lacks that factor, and
+        so serves no other term.
     spread, offset: the chosen term's standard deviation and offset, in the scenario that the circle was laid out for.
     """
 
@@ -41,19 +55,23 @@ class Circle:
         self.served: list[ScaledTerm] = []
         self.offset = 0.0
 
-        # The radius and the shifts are those that suit the chosen term, written out.
+        # The chosen term is a coefficient of `whole`: the factors that it keeps of the base, times its extra ones.
         term: Term = problem.terms[chosen]
         kept = product if term.without is None else Product(term.kept_factors(product))
-        own = Product(kept.factors + term.extra.factors) if term.extra.factors else kept
-        radius = base.radius_at(saddle.saddle_point(own, capacity, xp.INF if term.is_exact else 0.0, account))
-        law = own.shared_tilt(radius)
+        whole = Product(kept.factors + term.extra.factors) if term.extra.factors else kept
+
+        # The radius and the shifts are those that suit that product. The pole of 1/(1 − z) holds the radius to 1.
+        greatest_tilt = xp.INF if term.is_exact else 0.0
+        radius = base.radius_at(saddle.saddle_point(whole, capacity, greatest_tilt, account))
+        law = whole.shared_tilt(radius)
         self.spread = xp.sqrt(law.variance)
-        self.scaling = _scaling_for(law, own, radius, problem, ledger.rtol, account)
+        self.scaling = _scaling_for(law, whole, radius, problem, ledger.rtol, account)
 
         self.is_alone = term.without is not None and not _has_window(radius.tilted(term.without.single()), self.scaling)
-        product = kept if self.is_alone else product
-        self.base = ScaledBase(product, law if product is own else product.shared_tilt(radius), self.scaling)
-        account.book(6 * product.price)
+        base_product = kept if self.is_alone else product
+        base_law = law if base_product is whole else base_product.shared_tilt(radius)
+        self.base = ScaledBase(base_product, base_law, self.scaling)
+        account.book(_SCALING_CALLS * base_product.price)
 
     def scaled_term(self, number: xp.Index) -> ScaledTerm:
         found: ScaledTerm | None = self._terms[number]
@@ -62,51 +80,61 @@ class Circle:
             self._terms[number] = found
         return found
 
-    def lay_out(self, capacity: xp.Index, shared: bool, account: Meter) -> None:
-        """Choose the grid and the terms that it serves. One that is `shared` leaves room for their windows to move."""
-        own = self.scaled_term(self.chosen)
-        if not own.locate(self.base, capacity, self.scaling):
+    def lay_out(self, capacity: xp.Index, for_reuse: bool, account: Meter) -> None:
+        """Choose the grid and the terms that it serves. A grid `for_reuse` leaves room for their windows to move."""
+        chosen_term = self.scaled_term(self.chosen)
+        if not chosen_term.locate(self.base, capacity, self.scaling):
             return
-        self.offset = own.reading.offset
+        self.offset = chosen_term.reading.offset
         self._serve_pending(capacity, account)
-        if own.reading.needs_sum:
-            extent = own.reading.below + own.reading.above
-            if not extent < points.LONGEST_PERIOD / 8:  # The other windows and the margin must fit too.
+
+        # The grid is made for the chosen term, and for those whose windows would not make it much longer.
+        if chosen_term.reading.needs_sum:
+            extent = chosen_term.reading.extent()
+            if not extent < _SHARE_OF_PERIOD * points.LONGEST_PERIOD:
                 raise arcs.too_many_nodes(extent)
             longest = _WIDER * extent + _SHORT_WINDOW
             suited = []
             term: ScaledTerm
             for term in self.served:
-                if term.reading.needs_sum and term.reading.below + term.reading.above <= longest:
+                if term.reading.needs_sum and term.reading.extent() <= longest:
                     suited.append(term)
-            margin = min(float(_NEIGHBOURLY * self.spread), extent) if shared else 0.0
+            margin = min(float(_NEIGHBOURLY * self.spread), extent) if for_reuse else 0.0
             self.grid = Grid(suited, self.base, self.scaling, margin, account)
         self._drop_misfits()
 
     def reuse(self, problem: Problem, ledger: Ledger, product: Product, capacity: xp.Index, account: Meter) -> bool:
-        """Serve a later scenario with the same radius and grid, if all that `lay_out` made sure of holds for it too.
+        """Serve a later scenario with the same radius and grid, and say whether that can be done.
 
-        Nothing in a bound is taken on trust from the earlier one. The dropped arcs are checked against any new base,
-        and each term's window is found again and checked against the period.
+        Nothing in a bound is taken on trust from the earlier scenario: all that `lay_out` made sure of is checked
+        again. A problem must come with the same ledger each time.
         """
         if self.is_alone:
             return False
+
+        # Another problem has other terms, and another product is another base. Whatever is the same stays scaled.
         if problem is not self.problem:
             self._take_terms(problem, ledger)
             self.scaling = self.scaling.renewed()
         scaled = self.base
-        if product is not scaled.product:
-            account.book(4 * product.price)
+        has_new_base = product is not scaled.product
+        if has_new_base:
+            account.book(_RESCALING_CALLS * product.price)
             law: TiltedProduct = product.tilted(self.scaling.radius)  # type: ignore[assignment]
             scaled = ScaledBase(product, law, self.scaling)
 
-        own = self.scaled_term(self.chosen)
-        if not (own.locate(scaled, capacity, self.scaling) and self._can_serve(own)):
+        # Aliasing: the chosen term's window must still fit the period.
+        chosen_term = self.scaled_term(self.chosen)
+        if not (chosen_term.locate(scaled, capacity, self.scaling) and self._can_serve(chosen_term)):
             return False
-        if own.reading.offset > self.offset + _NEIGHBOURLY * self.spread:  # Too much of its sum would cancel.
+        # Round-off: the further its mean has moved from the capacity, the more of its sum cancels.
+        if chosen_term.reading.offset > self.offset + _NEIGHBOURLY * self.spread:
             return False
-        if scaled is not self.base and self.grid is not None and not self.grid.arcs.suit(scaled.law, self.scaling.tail):
+        # Truncation: a new base must be negligible on the arcs that were dropped.
+        if has_new_base and self.grid is not None and not self.grid.arcs.suit(scaled.law, self.scaling.tail):
             return False
+
+        # The base is replaced only now. A refused one would otherwise pass for checked in the next scenario.
         self.base = scaled
         self._serve_pending(capacity, account)
         self._drop_misfits()
@@ -120,11 +148,13 @@ class Circle:
     def _serve_pending(self, capacity: xp.Index, account: Meter) -> None:
         """Take on the chosen term, which has been located, and every other pending one that has a window here."""
         self.served = [self.scaled_term(self.chosen)]
+        if self.is_alone:
+            return
         entry: Entry
-        for number in range(0 if self.is_alone else len(self._terms)):
+        for number in range(len(self._terms)):
             entry = self.ledger.entries[number]
             if entry.pending and number != self.chosen:
-                account.book(4 * meter.NODE)
+                account.book(_LOCATING_FORMS * meter.NODE)
                 term = self.scaled_term(number)
                 if term.locate(self.base, capacity, self.scaling):
                     self.served.append(term)
@@ -144,19 +174,21 @@ class Circle:
 
     def is_as_good_as_own(self, term: ScaledTerm) -> bool:
         """Whether a circle through a served term's own saddle point would be much like this one."""
-        own = self.scaled_term(self.chosen)
+        chosen_term = self.scaled_term(self.chosen)
         # The barrier keeps every term of the same kind as far from its saddle point as the chosen one.
-        allowed = own.reading.offset if term.term.is_exact == own.term.is_exact else 0.0
+        is_same_kind = term.term.is_exact == chosen_term.term.is_exact
+        allowed = chosen_term.reading.offset if is_same_kind else 0.0
         return term.reading.needs_sum and term.reading.offset <= allowed + _AS_GOOD_AS_OWN * self.spread
 
 
 def _scaling_for(
-    law: TiltedProduct, own: Product, radius: Radius, problem: Problem, rtol: float, account: Meter
+    law: TiltedProduct, whole: Product, radius: Radius, problem: Problem, rtol: float, account: Meter
 ) -> Scaling:
+    """The tail and the shifts that give the shortest window to `law`, which is `whole` as tilted at `radius`."""
     t = radius.log[0]
     if not law.converges():
         return Scaling(radius, 0.0, -1.0, 1.0)  # No term has a window here, and none is served.
-    log_radius = own.log_radius
+    log_radius = whole.log_radius
     if law.variance == 0:  # Any shift suits a constant, so take one that suits the other terms too.
         term: Term
         factor: Factor
@@ -165,8 +197,8 @@ def _scaling_for(
                 if factor.log_radius > t:
                     log_radius = min(log_radius, factor.log_radius)
     tail = window.tail_exponent(law.variance, rtol)
-    down = window.best_shift(law, -xp.INF, tail, own.price, account)
-    up = window.best_shift(law, log_radius - t, tail, own.price, account)
+    down = window.best_shift(law, -xp.INF, tail, whole.price, account)
+    up = window.best_shift(law, log_radius - t, tail, whole.price, account)
     return Scaling(radius, tail, down, up)
 
 

@@ -23,10 +23,10 @@ class Run(NamedTuple):
 
 
 def at_capacities(base: list[Factor], term: Term, capacities: Integers, rtol: float, account: Meter) -> Run:
-    """In doubles. A coefficient that is 0 counts as missed, since it has no logarithm."""
+    """One term at each capacity, in doubles. A coefficient that is 0 counts as missed, since it has no logarithm."""
     problem = Problem(base, [Sum([term], "", "a coefficient")])
     ledger = Ledger(problem, Goal(rtol))
-    circles = Circles(problem, ledger, account, {})
+    circles = Circles(problem, ledger, account, earlier={})
     entry = ledger.first
     logs = []
     errors = []

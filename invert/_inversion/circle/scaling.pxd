@@ -27,6 +27,8 @@ cdef class Reading:
     cdef xp.Pair value
     cdef xp.Real roundoff
 
+    cdef double extent(self) noexcept
+
 cdef class ScaledTerm:
     cdef readonly Term term
     cdef readonly Entry entry

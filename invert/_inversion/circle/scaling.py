@@ -13,7 +13,10 @@ from invert._series.product import Product, TiltedProduct
 
 
 class Scaling:
-    """A radius; and the shifts `down` and `up` at which Chernoff's bound gives every window, to e^−tail a side."""
+    """The radius α = e^`t` of a circle, and the shifts `down` and `up` at which Chernoff's bound gives every window.
+
+    A window leaves out a mass of `ignored` = e^−`tail` on each side.
+    """
 
     def __init__(self, radius: Radius, tail: xp.Real, down: xp.Real, up: xp.Real) -> None:
         self.radius = radius
@@ -24,12 +27,15 @@ class Scaling:
         self.ignored = xp.exp(-tail)
 
     def renewed(self) -> Scaling:
-        """The same, without the series that were tilted at its radius."""
+        """A copy whose radius holds no tilted series yet, so that those of past scenarios do not pile up."""
         return Scaling(base.radius_at(self.t), self.tail, self.down, self.up)
 
 
 class ScaledBase:
-    """The base product, its law, and the cumulants of that at the two shifts."""
+    """The base product, its law, and the cumulants of that at the two shifts.
+
+    kept_values: its weighted ratios at the nodes, once `evaluate` has kept them for the next capacity.
+    """
 
     def __init__(self, product: Product, law: TiltedProduct, scaling: Scaling) -> None:
         self.product = product
@@ -57,12 +63,20 @@ class Reading:
         self.value = pairs.of(0.0)
         self.roundoff = 0.0
 
+    def extent(self) -> float:
+        """The length of the window."""
+        return self.below + self.above
+
 
 class ScaledTerm:
-    """What a term changes in the law of the base product. If the base is its own, it leaves nothing out.
+    """What a term changes in the law of the base product.
 
-    `log_value`, `mean`, `centre`, `first` and the cumulants are what it adds to those of the base. They hold for every
-    scenario on the circle. Only its `reading` changes from one to the next.
+    without, left_out: the factor that it takes out of the base, and one copy of that as tilted. Both are None if there
+        is no such factor, or if the base was made without it (`own_base`).
+    extra: its extra factors, as tilted.
+    log_value, mean, centre, first, lower_cumulant, upper_cumulant: what it adds to those of the base.
+    kept_row: its row of the integrand, once `evaluate` has kept that for the next scenario.
+    reading: its window and its sum. This alone changes from one scenario to the next.
     """
 
     def __init__(self, term: Term, entry: Entry, scaling: Scaling, own_base: bool) -> None:
@@ -74,7 +88,7 @@ class ScaledTerm:
         self.reading = Reading()
         self.kept_row: Balls | None = None
 
-        # Infinite cumulants leave it no window on this circle. Beside its series, 1/(1 − αz) must converge.
+        # Its series must converge, and so must any 1/(1 − αz). If not, infinite cumulants leave it no window here.
         converges = self.extra.converges() and (self.left_out is None or self.left_out.converges())
         converges = converges and (term.is_exact or scaling.t <= 0)
         self.lower_cumulant = self.extra.cumulant(scaling.down) if converges else xp.INF

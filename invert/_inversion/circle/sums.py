@@ -26,6 +26,7 @@ class CircleSums:
         self._earlier = earlier
 
     def improve(self, precision: Precision, work: Work, what: str) -> None:
+        """Work on the pending terms. In mpmath that takes a copy of the problem, which fills the same ledger."""
         if precision is DOUBLES:
             account = Meter(work, what)
             circles = Circles(self.problem, self.ledger, account, self._earlier)
@@ -46,7 +47,7 @@ class CircleSums:
             raise circles.refusal
 
     def _find_zeros(self) -> None:
-        """No sum of rounded terms can show that a coefficient is exactly 0. Its exponents can."""
+        """Enter the terms that are exactly 0. No sum of rounded numbers can show that, but the exponents can."""
         from invert._inversion.support import is_zero
 
         for term, entry in zip(self.problem.terms, self.ledger.entries, strict=True):
@@ -57,7 +58,7 @@ class CircleSums:
         self.done = not self.ledger.review()
 
     def outlines(self, work: Work) -> list[Outline]:
-        """The first circle. Only its planning is paid for."""
+        """The outline of the first circle. Only its planning is paid for."""
         account = Meter(work, "planning")
         circle = Circle(self.problem, self.ledger, self.problem.base, self._capacity, 0, account)
         circle.lay_out(self._capacity, False, account)
