@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
+import functools
 import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -13,7 +13,7 @@ from invert._arrays import LONG_EPS
 from invert._budget import Work
 from invert._checks import show
 from invert._errors import TooLargeError, TooSlowError
-from invert._inversion.ledger import Ledger
+from invert._inversion.ledger import Entry, Ledger, Total
 from invert._inversion.problem import Problem
 from invert._numbers.precisions import DOUBLES, Precision, long_doubles, with_digits
 
@@ -51,7 +51,7 @@ class Improvable(Protocol):
 
 
 class Sums(Improvable, Protocol):
-    """Those of a circle or of a torus. `tilts` is log α on each axis of the first grid."""
+    """The sums on a circle, on a torus or over a hierarchy. `tilts` is log α on each axis of the first grid."""
 
     nodes: int
     tilts: list[float]
@@ -67,11 +67,24 @@ class Outcome(NamedTuple):
 
 
 def _finer_precisions() -> Iterator[tuple[float, Callable[[], Precision]]]:
-    """Each with the least that it costs. They are made only when they are used, as that imports mpmath."""
+    """For each precision beyond doubles, its least price and a function that makes it. That may import mpmath."""
     if DOUBLES.eps > LONG_EPS:
         yield 0.0, long_doubles
     for digits in _DIGITS:
-        yield _START_OF_DIGITS, lambda digits=digits: with_digits(digits)  # type: ignore[misc]
+        yield _START_OF_DIGITS, functools.partial(with_digits, digits)
+
+
+def _log_absolute_error(entry: Entry) -> float:
+    return entry.relative + math.log(entry.error)
+
+
+def _shortfall(total: Total) -> str:
+    """How a sum misses its tolerance, and which part of the error of its worst term is to blame."""
+    worst = max((entry for entry in total.entries if entry.pending), key=_log_absolute_error)
+    if worst.certificate is None:
+        return "could not be summed"
+    error = f"has a relative error of {total.error:.1e}" if total.error < 1 else "has no correct digit"
+    return f"{error}, mostly from {worst.certificate.largest_part(worst.value)}"
 
 
 def log_attempt(sums: Improvable, how: str) -> None:
@@ -83,14 +96,9 @@ def log_attempt(sums: Improvable, how: str) -> None:
         return
     pairs = zip(sums.problem.sums, sums.ledger.totals, strict=True)
     short = [(one, total) for one, total in pairs if any(entry.pending for entry in total.entries)]
-    for one, total in itertools.islice(short, _MOST_LOGGED):
-        worst = max((e for e in total.entries if e.pending), key=lambda e: e.relative + math.log(e.error))
-        if worst.certificate is None:
-            state = "could not be summed"
-        else:
-            error = f"has a relative error of {total.error:.1e}" if total.error < 1 else "has no correct digit"
-            state = f"{error}, mostly from {worst.certificate.largest_part(worst.value)}"
-        _log.info("inversion %s: %s%s %s", how, f"class {show(one.owner)}, " if one.owner else "", one.measure, state)
+    for one, total in short[:_MOST_LOGGED]:
+        owner = f"class {show(one.owner)}, " if one.owner else ""
+        _log.info("inversion %s: %s%s %s", how, owner, one.measure, _shortfall(total))
     if len(short) > _MOST_LOGGED:
         _log.info("inversion %s: %d more measures miss the tolerance", how, len(short) - _MOST_LOGGED)
 
@@ -107,25 +115,32 @@ def escalate(problems: Sequence[Improvable], work: Work, patience: Callable[[], 
     if all(problem.done for problem in problems):
         return Outcome(finest)
 
-    rival = work.spent + (patience() if patience else math.inf)
-    for least, make_precision in _finer_precisions():
-        if work.spent + least > rival:
+    price_of_recursion = patience() if patience else math.inf
+    deadline = work.spent + price_of_recursion
+    for least_price, make_precision in _finer_precisions():
+        if work.spent + least_price > deadline:
             return Outcome(finest, "going on in more digits would take longer than the recursion")
         precision = make_precision()
-        # Long doubles may take as long as the least of mpmath, whatever the recursion costs.
-        seconds = min(work.budget.seconds, rival + _START_OF_DIGITS - least)
+        what = f"going on in {precision.name} precision"
+        how = f"in {precision.name}" if precision.is_mpmath else f"in {precision.name} precision"
+
+        # This precision works on a copy of the account, whose budget ends at the deadline. Long doubles may take as
+        # long as the least of mpmath, whatever the recursion costs.
+        seconds = min(work.budget.seconds, deadline + _START_OF_DIGITS - least_price)
         limited = replace(work, budget=replace(work.budget, seconds=seconds))
-        for problem in (problem for problem in problems if not problem.done):
-            before = limited.spent
+        for problem in problems:
+            if problem.done:
+                continue
+            spent_before = limited.spent
             try:
-                problem.improve(precision, limited, f"going on in {precision.name} precision")
+                problem.improve(precision, limited, what)
             except TooLargeError as error:
-                longer = seconds < work.budget.seconds and isinstance(error, TooSlowError)
-                slow = f"going on in {precision.name} precision would take longer than the recursion"
-                return Outcome(finest, slow if longer else str(error))
-            if limited.spent > before:
+                if isinstance(error, TooSlowError) and seconds < work.budget.seconds:
+                    return Outcome(finest, f"{what} would take longer than the recursion")
+                return Outcome(finest, str(error))
+            if limited.spent > spent_before:  # Some sums have no use for some precisions, and skip them.
                 finest = precision.name
-                log_attempt(problem, f"in {precision.name}" + ("" if precision.is_mpmath else " precision"))
+                log_attempt(problem, how)
         work.spent = limited.spent
         work.done = limited.done
         if all(problem.done for problem in problems):

@@ -14,7 +14,7 @@ from invert._numbers import pairs
 
 ALWAYS_IN_DOUBLES = True
 
-_LOG_ROUNDING = goals.LOG_ROUNDING
+_LOG_ROUNDING = goals.LOG_ROUNDING  # a copy that compiled code holds as a C double
 
 # What is known of a coefficient, from least to most.
 _NOTHING = 0
@@ -48,12 +48,19 @@ class Known:
 
 
 class Entry(Known):
-    """One term. Its `log` is a pair, as that is of the order of the capacity. `relative` is the log over the first."""
+    """What is known of one term.
+
+    log: the log of the coefficient, or of its upper bound. It is a pair, as it is of the order of the capacity.
+    relative: that log less the first term's, as of the last review.
+    pending: whether the term needs more work.
+    value, certificate: the scaled coefficient and the parts of its error, as they were recorded.
+    had_own, had_earlier: the circle's driver notes here which of its two tries the term has had in this precision.
+    """
 
     def __init__(self) -> None:
         self.forget()
-        self.had_own = False  # a new grid, laid out for it in this precision
-        self.had_earlier = False  # the one that was laid out for it in an earlier scenario
+        self.had_own = False
+        self.had_earlier = False
 
     def forget(self) -> None:
         Known.forget(self)
@@ -86,7 +93,10 @@ class Entry(Known):
             error += xp.EPS * (1 + abs(log_size)) + pairs.eps() * abs(log_scale[0])
         if not (abs(log[0]) < xp.INF and error < xp.INF) or self.status == _ZERO:
             return
-        if self.status == _NOTHING or error * xp.exp(pairs.subtract(log, self.log)[0]) < self.error:
+
+        # The absolute errors are compared, since every upper bound has a relative one of 1.
+        log_new_over_old = pairs.subtract(log, self.log)[0]
+        if self.status == _NOTHING or error * xp.exp(log_new_over_old) < self.error:
             self.status = status
             self.log = log
             self.error = max(error, _LEAST_ERROR)
@@ -104,7 +114,11 @@ class Total(Known):
         self.log = -xp.INF
 
     def add_up(self, first: xp.Pair) -> None:
-        """A term that is known only by an upper bound counts towards the error, unless no term has a value."""
+        """Find the sum and its error from its terms. `first` is the log of the problem's first term.
+
+        Only the terms of the best status are added. So one that is known by an upper bound counts towards the error
+        alone, unless no term has a value.
+        """
         self.status = _ZERO
         self.log = -xp.INF
         self.error = 0.0
@@ -117,7 +131,7 @@ class Total(Known):
             elif entry.status > self.status:
                 self.status = entry.status
                 self.log = entry.relative
-            elif entry.status == self.status != _ZERO:
+            elif entry.status == self.status and entry.status != _ZERO:
                 self.log = max(self.log, entry.relative) + xp.log1p(xp.exp(-abs(self.log - entry.relative)))
         if not complete:
             self.error = xp.INF
@@ -127,6 +141,7 @@ class Total(Known):
                 self.error += entry.error * self.share_of(entry)
 
     def share_of(self, entry: Entry) -> float:
+        """A term over the sum. An upper bound may be far above the sum, and then so is its share above 1."""
         return 1.0 if entry.relative == self.log else xp.exp(min(entry.relative - self.log, _LOG_RANGE))
 
 
@@ -161,7 +176,7 @@ class Ledger:
 
     def review(self) -> bool:
         """Add up the sums, mark the terms that are `pending`, and say whether there is any."""
-        some = False
+        self.has_pending = False
         total: Total
         entry: Entry
         for total in self.totals:  # A complement comes before the sum that it stands in for.
@@ -169,9 +184,9 @@ class Ledger:
             needed = total.complement is None or self._complement_fails(total.complement)
             for entry in total.entries:
                 entry.pending = needed and not self._suffices(entry, total)
-                some = some or entry.pending
-        self.has_pending = some
-        return some
+                if entry.pending:
+                    self.has_pending = True
+        return self.has_pending
 
     def _suffices(self, entry: Entry, total: Total) -> bool:
         """Whether a term's error is within its equal share of what its sum may have."""
@@ -182,12 +197,17 @@ class Ledger:
         rtol = max(self.rtol, -_LOG_ROUNDING * total.log) if total.log < -_LOG_RANGE else self.rtol
         if total.status == _VALUE and error * total.share_of(entry) <= rtol:
             return True
+
+        # Failing that, its absolute error may be small enough beside the first term.
         if self.atol == 0 or entry is self.first or self.first.status != _VALUE:
             return False
         return entry.relative + xp.log(error) <= xp.log(self.atol)
 
     def _complement_fails(self, lost: Total) -> bool:
-        """Whether a sum is accurate, and 1 less it is not. Each may have the error of a ratio, twice `rtol`."""
+        """Whether the ratio p of a sum to the first is accurate, and yet 1 − p is not.
+
+        The relative error of 1 − p is p/(1 − p) times that of p. Each may have the error of a ratio, twice `rtol`.
+        """
         if lost.status != _VALUE:
             return False
         error = lost.error + self.first.error + 2 * _LOG_ROUNDING

@@ -29,7 +29,7 @@ class Term:
         return Term, self.arguments()
 
     def kept_factors(self, base: Product) -> list[Factor]:
-        """Those that it takes from the base product."""
+        """The factors of the base product, less the one copy that this term leaves out."""
         kept = []
         factor: Factor
         for factor in base.factors:
@@ -43,7 +43,8 @@ class Term:
 class Sum:
     """Some terms, added up for one `measure` of the class `owner`.
 
-    It is not needed if 1 less the sum number `complement`, over the first sum, is accurate enough.
+    `complement` may give the number of an earlier sum, such that this one is a known multiple of the first sum less
+    that. This one is then worked on only if the subtraction would lose too many digits.
     """
 
     def __init__(self, terms: list[Term], owner: str, measure: str, complement: int | None = None) -> None:
