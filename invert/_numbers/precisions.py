@@ -26,10 +26,18 @@ from invert._numbers import pairs as installed_pairs
 _T = TypeVar("_T")
 _ROOT = Path(__file__).parents[2]
 
-# The time of the series in long doubles, and in mpmath for any number of digits and for each, over that when compiled.
+# The series take so many times as long as when compiled: in long doubles; in mpmath; and more for each of its digits.
 _LONG_DOUBLE_SLOWNESS = 200.0
 _MPMATH_SLOWNESS = 3000.0
 _DIGIT_SLOWNESS = 10.0
+
+# Beyond this argument `exp` gives infinity or 0. mpmath would build an exponent of as many bits.
+_LARGEST_ARGUMENT = 1e15
+
+_LARGEST_SIZE = 1e300  # A double holds a modulus between this and its inverse, with all its digits.
+
+# With three times the bits, 1 + x and e^x hold all the digits of any x that is not below the round-off.
+_WIDENING = 3
 
 
 def _is_copied(module: str) -> bool:
@@ -42,10 +50,13 @@ def _is_copied(module: str) -> bool:
 class Precision:
     """The modules in one precision, whose EPS is `eps`. `slowness` is their time over that of the compiled ones."""
 
-    def __init__(self, name: str, eps: float, slowness: float, replaced: dict[str, Any]) -> None:
+    def __init__(
+        self, name: str, eps: float, slowness: float, replaced: dict[str, Any], *, is_mpmath: bool = False
+    ) -> None:
+        """`replaced` has what stands in for some modules, by their names."""
         self.name = name
         self.eps = eps
-        self.is_mpmath = name.endswith("digits")
+        self.is_mpmath = is_mpmath
         self.slowness = slowness
         self._modules = dict(replaced)
         self._lock = threading.RLock()
@@ -126,8 +137,8 @@ class _Installed(Precision):
 DOUBLES = _Installed("double", arithmetic.EPS, _extensions.SLOWNESS, {})
 
 
-def _with_numbers(name: str, slowness: float, **numbers: Any) -> Precision:
-    """`numbers` replace names of `arithmetic`. A pair is then one such number and a low part of 0."""
+def _with_numbers(name: str, slowness: float, *, is_mpmath: bool, **numbers: Any) -> Precision:
+    """A precision in which `numbers` replace names of `arithmetic`. A pair is one number and a low part of 0."""
     xp = SimpleNamespace(**(vars(arithmetic) | numbers | {"TINY": numbers["EPS"] ** 4}))
     zero = xp.real(0)
 
@@ -154,7 +165,8 @@ def _with_numbers(name: str, slowness: float, **numbers: Any) -> Precision:
         log=lambda a: (xp.log(joined(a)), zero),
         log1p=lambda a: (xp.log1p(joined(a)), zero),
     )
-    return Precision(name, float(xp.EPS), slowness, {"invert._numbers.arithmetic": xp, "invert._numbers.pairs": pairs})
+    replaced = {"invert._numbers.arithmetic": xp, "invert._numbers.pairs": pairs}
+    return Precision(name, float(xp.EPS), slowness, replaced, is_mpmath=is_mpmath)
 
 
 @functools.cache
@@ -170,6 +182,7 @@ def long_doubles() -> Precision:
     return _with_numbers(
         "extended",
         _LONG_DOUBLE_SLOWNESS,
+        is_mpmath=False,
         EPS=np.finfo(real).eps,
         PI=4 * np.arctan(real(1)),
         real=real,
@@ -196,19 +209,20 @@ def with_digits(digits: int) -> Precision:
     mp = mpmath_context(digits)
 
     def exp(x: Any) -> Any:
-        if abs(x) > 1e15:  # mpmath would build an exponent of as many bits
+        if abs(x) > _LARGEST_ARGUMENT:
             return mp.inf if x > 0 else mp.zero
         return mp.exp(x)
 
     def size(z: Any) -> Any:
         """A bound needs few digits, but may lie beyond the range of a double."""
         rough = abs(complex(z))
-        return mp.mpf(rough) if 1e-300 < rough < 1e300 else mp.mpf(abs(z))
+        return mp.mpf(rough) if 1 / _LARGEST_SIZE < rough < _LARGEST_SIZE else mp.mpf(abs(z))
 
     return _with_numbers(
         f"{digits} digits",
         _MPMATH_SLOWNESS + _DIGIT_SLOWNESS * digits,
-        EPS=+mp.eps,
+        is_mpmath=True,
+        EPS=+mp.eps,  # The sign turns one of mpmath's lazy constants into a plain number.
         PI=+mp.pi,
         real=mp.mpf,
         make_complex=mp.mpc,
@@ -227,13 +241,13 @@ def with_digits(digits: int) -> Precision:
 def _log1p(mp: Any, x: Any) -> Any:
     if abs(x) < mp.eps:
         return mp.mpf(x)
-    return mp.ln(mp.fadd(1, x, prec=3 * mp.prec)) if x >= -1 else mp.nan
+    return mp.ln(mp.fadd(1, x, prec=_WIDENING * mp.prec)) if x >= -1 else mp.nan
 
 
 def _expm1(mp: Any, x: Any) -> Any:
     if abs(x) < mp.eps:
         return mp.mpf(x)
-    return mp.exp(x, prec=3 * mp.prec) - 1
+    return mp.exp(x, prec=_WIDENING * mp.prec) - 1
 
 
 def _fourier(mp: Any, values: Any) -> Any:
