@@ -54,7 +54,7 @@ def _exp(w: xp.Ball) -> xp.Ball:
 
 
 def _log1p(z: xp.Ball) -> xp.Ball:
-    """A 1 + z that is lost in round-off counts as EPS."""
+    """log(1 + z). A 1 + z that is lost in round-off counts as EPS."""
     x = z.value.real
     y = z.value.imag
     growth = x * (2.0 + x) + y * y  # |1 + z|² − 1, which keeps the digits of a small z
@@ -90,7 +90,7 @@ def _log1p_less_linear(z: xp.Ball) -> xp.Ball:
 
 
 class Balls(BallVector):
-    """A method that returns nothing changes the vector itself.
+    """A vector of balls, with its arithmetic entry by entry. A method that returns nothing changes the vector itself.
 
     A real operand is taken to have been rounded once. If it has more error than that, `extra` is the rest, absolute.
     """
@@ -153,7 +153,7 @@ class Balls(BallVector):
         return result
 
     def off_zero(self) -> Balls:
-        """With its own round-off in place of each value that is lost in that, so that one may divide by it."""
+        """A copy that one may divide by: each value that is lost in its round-off is replaced by that round-off."""
         result = zeros(self.count)
         for k in range(self.count):
             a = self.at[k]
@@ -185,7 +185,7 @@ class Balls(BallVector):
         return result
 
     def log(self) -> Balls:
-        """Of values that are not 0."""
+        """The logarithms. No value may be 0."""
         result = zeros(self.count)
         for k in range(self.count):
             a = self.at[k]

@@ -1,6 +1,6 @@
 from invert._numbers cimport arithmetic as xp
 
-cdef double _SPLITTER, _LEAST_EXPONENT, _MOST_EXPONENT
+cdef double _SPLITTER, _SMALL_ARGUMENT, _LEAST_EXPONENT, _MOST_EXPONENT
 cdef xp.Pair _LOG_TWO
 
 cpdef xp.Real eps() noexcept

@@ -13,6 +13,9 @@ from invert._numbers import arithmetic as xp
 _SPLITTER = 134217729.0
 _LOG_TWO = (0.6931471805599453, 2.3190468138462996e-17)
 
+# From this |a| on, log(1 + a) is too large for `_small_expm1`, and forming 1 + a loses nothing.
+_SMALL_ARGUMENT = 0.25
+
 # Below the first, exp underflows. Above the second, multiplying by the splitter would soon overflow.
 _LEAST_EXPONENT = -740.0
 _MOST_EXPONENT = 680.0
@@ -38,12 +41,14 @@ def in_doubles(a: xp.Pair) -> xp.Pair:
 
 
 def exact_sum(a: xp.Real, b: xp.Real) -> xp.Pair:
+    """The rounded sum and its error, by Knuth's TwoSum."""
     high = a + b
     part = high - a
     return high, (a - (high - part)) + (b - part)
 
 
 def exact_product(a: xp.Real, b: xp.Real) -> xp.Pair:
+    """The rounded product and its error, by Dekker's TwoProduct."""
     a_high = _SPLITTER * a - (_SPLITTER * a - a)
     b_high = _SPLITTER * b - (_SPLITTER * b - b)
     a_low = a - a_high
@@ -53,12 +58,13 @@ def exact_product(a: xp.Real, b: xp.Real) -> xp.Pair:
 
 
 def _normalized(high: xp.Real, low: xp.Real) -> xp.Pair:
+    """`exact_sum` for |high| ≥ |low|, in half the steps."""
     total = high + low
     return total, low - (total - high)
 
 
 def add(a: xp.Pair, b: xp.Pair) -> xp.Pair:
-    """Its error is relative to the larger of the two."""
+    """a + b, with an error that is relative to the larger of the two."""
     high, low = exact_sum(a[0], b[0])
     return exact_sum(high, low + (a[1] + b[1]))
 
@@ -103,6 +109,7 @@ def _small_expm1(a: xp.Pair) -> xp.Pair:
 
 
 def exp(a: xp.Pair) -> xp.Pair:
+    """e^a = 2^twos·e^rest, where `twos` is the whole number nearest to a/log 2."""
     if a[0] == 0:
         return of(1.0)
     if not _LEAST_EXPONENT < a[0] < _MOST_EXPONENT:
@@ -123,7 +130,7 @@ def log(a: xp.Pair) -> xp.Pair:
 
 
 def log1p(a: xp.Pair) -> xp.Pair:
-    if not abs(a[0]) < 0.25:  # the logarithm is then too large for `_small_expm1`, and 1 + a loses nothing
+    if not abs(a[0]) < _SMALL_ARGUMENT:
         return log(add(a, of(1.0)))
     guess = xp.log1p(a[0])
     gap = subtract(a, _small_expm1(of(guess)))[0]

@@ -15,7 +15,7 @@ _ZERO = xp.Ball(0j, 0.0, 0.0)
 
 
 class Reals:
-    """`count` zeros."""
+    """A vector of reals, which starts as `count` zeros."""
 
     def __init__(self, count: xp.Index) -> None:
         self.count = count
@@ -26,7 +26,7 @@ class Reals:
 
 
 class Indices:
-    """`count` zeros."""
+    """A vector of whole numbers, which starts as `count` zeros."""
 
     def __init__(self, count: xp.Index) -> None:
         self.count = count
@@ -37,7 +37,7 @@ class Indices:
 
 
 class BallVector:
-    """`count` zeros. `balls.Balls` adds the arithmetic."""
+    """A vector of balls, which starts as `count` zeros. `balls.Balls` adds the arithmetic."""
 
     def __init__(self, count: xp.Index) -> None:
         self.allocate(count)
