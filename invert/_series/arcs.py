@@ -59,24 +59,29 @@ class Arcs:
         last = Arc(0, peak + 1)
         self.live = [last]
         self.dropped: list[Arc] = []
-        self.count = start = last.stop
-        length = 1 + peak // _UNTESTED
+        self.count = last.stop
 
+        # From there on, try to drop the next `length` nodes. If that fails try fewer, and keep them once they are few.
+        start = last.stop
+        length = 1 + peak // _UNTESTED
         while start < end and self.count <= MOST_NODES:
             stop = min(start + length, end)
+            follows_live = last.stop == start
+            live_length = last.stop - last.start if follows_live else peak
             meter.book(price)
             if _is_negligible(law, start, stop, period, tail):
                 self.dropped.append(Arc(start, stop))
                 start = stop
                 length *= _GROWTH
-            elif length > 1 + (last.stop - last.start if last.stop == start else peak) // _UNTESTED:
+            elif length > 1 + live_length // _UNTESTED:
                 length = (length + _GROWTH - 1) // _GROWTH
             else:
-                if last.stop < start:
+                if not follows_live:
                     last = Arc(start, start)
                     self.live.append(last)
                 self.count += stop - start
-                last.stop = start = stop
+                last.stop = stop
+                start = stop
                 length = 1 + (last.stop - last.start) // _UNTESTED
 
     def suit(self, law: TiltedProduct, tail: xp.Real) -> bool:
@@ -99,7 +104,7 @@ class Arcs:
 
 
 def weights(nodes: Nodes) -> Balls:
-    """Those of the trapezoid rule: 1/period, and twice that for a node that also stands for its conjugate."""
+    """The weights of the trapezoid rule: 1/period, and twice that for a node that also stands for its conjugate."""
     found = balls.zeros(nodes.count)
     single = xp.real(1.0) / nodes.period
     for k in range(nodes.count):

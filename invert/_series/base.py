@@ -89,14 +89,14 @@ class Series:
         self.price = price
 
     def arguments(self) -> tuple[Any, ...]:
-        """Those that build it again, in another precision or another process."""
+        """The arguments that build the series again, in another precision or another process."""
         raise NotImplementedError
 
     def formula(self, x: str) -> str:
         raise NotImplementedError
 
     def coefficients(self, count: int) -> LongDoubles:
-        """The first so many, from sums of positive terms."""
+        """The first `count` coefficients, from sums of positive terms."""
         raise NotImplementedError
 
     def moments(self, t: xp.Real) -> xp.Triple:
@@ -116,6 +116,7 @@ class Series:
 
     def log_at(self, x: Complexes) -> Complexes:
         """log S(x) for a flat array; infinite beyond the radius of convergence."""
+        # The series is tilted once for all the points on one circle.
         by_modulus: dict[xp.Real, list[int]] = {}
         for place, point in enumerate(x.tolist()):
             by_modulus.setdefault(abs(point), []).append(place)
@@ -123,7 +124,10 @@ class Series:
         for modulus, places in by_modulus.items():
             tilted = self.tilted(Radius(pairs.log(pairs.of(max(modulus, _LEAST_MODULUS)))))
             chords = x[places] / modulus - 1 if modulus else 0 * x[places]
-            logs[places] = tilted.log_value[0] + tilted.log_changes(chords) if tilted.converges() else xp.INF
+            if tilted.converges():
+                logs[places] = tilted.log_value[0] + tilted.log_changes(chords)
+            else:
+                logs[places] = xp.INF
             if self.first and modulus < _LEAST_MODULUS:
                 logs[places] += self.first * xp.log(modulus / _LEAST_MODULUS)
         return logs
@@ -207,7 +211,8 @@ class Tilted:
 
     def price(self, count: xp.Index, period: xp.Index) -> float:
         """Seconds for `ratios` at so many nodes."""
-        return meter.NODE * count + (points.power_sum_price(self.length, count, period) if self.length else 0.0)
+        table = points.power_sum_price(self.length, count, period) if self.length else 0.0
+        return meter.NODE * count + table
 
     def cumulant(self, shift: xp.Real) -> xp.Real:
         """An upper bound on log E exp(shift·count)."""
@@ -224,11 +229,16 @@ class Tilted:
         """
         if enough <= 0:
             return 0.0
+
+        # Find d² at the node. With infinitely many pieces it is −2·log |ratio|.
         log = self.log_ratios(points.one_node(index, period)).at[0]
         square = max(-2 * (log.value.real + xp.EPS * log.error), 0.0)
         if self.pieces < xp.INF:
             square = -self.pieces * xp.expm1(-square / self.pieces)
-        distance = max(xp.sqrt(square) - xp.sqrt(self.variance) * 2 * xp.PI * reach / period, 0.0)
+
+        # Take off the most that d can fall along the arc, and turn what is left back into −log |ratio|.
+        greatest_fall = xp.sqrt(self.variance) * 2 * xp.PI * reach / period
+        distance = max(xp.sqrt(square) - greatest_fall, 0.0)
         if self.pieces < xp.INF:
             return -self.pieces / 2 * xp.log1p(-min(distance * distance / self.pieces, 1 - xp.EPS))
         return distance * distance / 2

@@ -17,6 +17,7 @@ cdef class Clamped(Series):
     cpdef xp.Triple moments(self, xp.Real t)
     cpdef Tilted tilted(self, Radius radius)
 
+cdef xp.Real _log_sum_bound(xp.Real a, xp.Real b) noexcept
 cdef xp.Real _share(xp.Pair log_part, xp.Pair log_whole) noexcept
 
 cdef class TiltedClamped(Tilted):

@@ -71,7 +71,7 @@ class Clamped(Series):
         return found
 
     def _within(self) -> Tilted:
-        """No tilt reaches these terms, so their sum is found once."""
+        """`within` at x = 1, whose value is the constant term. No tilt reaches that, so it is found once."""
         assert self.within is not None
         if self._constant is None:
             self._constant = self.within.tilted(base.radius_at(0.0))
@@ -84,7 +84,7 @@ class Clamped(Series):
             constant = within.log_value[0] + xp.EPS * abs(within.log_value[0]) + within.rounding + within.law_error
         if self.beyond is not None:
             moving = self.beyond.log_bound(self.step * t) - self.floor * t + 2 * xp.EPS * abs(self.floor * t)
-        return max(constant, moving) + xp.log1p(xp.exp(-abs(constant - moving))) + _LOG_SUM_ERROR * xp.EPS
+        return _log_sum_bound(constant, moving)
 
     def moments(self, t: xp.Real) -> xp.Triple:
         tilted = self.tilted(base.radius_at(t))
@@ -93,9 +93,16 @@ class Clamped(Series):
     def tilted(self, radius: Radius) -> Tilted:
         within = None if self.within is None else self._within()
         beyond = None if self.beyond is None else self.beyond.tilted(radius.raised(self.step))
-        if (within is not None and not within.converges()) or (beyond is not None and not beyond.converges()):
+        if within is not None and not within.converges():
+            return base.divergent()
+        if beyond is not None and not beyond.converges():
             return base.divergent()
         return TiltedClamped(within, beyond, self.step, self.floor, radius)
+
+
+def _log_sum_bound(a: xp.Real, b: xp.Real) -> xp.Real:
+    """An upper bound on log(e^a + e^b)."""
+    return max(a, b) + xp.log1p(xp.exp(-abs(a - b))) + _LOG_SUM_ERROR * xp.EPS
 
 
 def _share(log_part: xp.Pair, log_whole: xp.Pair) -> xp.Real:
@@ -121,6 +128,7 @@ class TiltedClamped(Tilted):
             self._add_atom(within)
             return
 
+        # The value is within(1) + beyond(x^step)/x^floor, and each part's share of that is its chance.
         lowered = pairs.multiply(radius.log, pairs.of(floor))
         log_beyond = pairs.subtract(beyond.log_value, lowered)
         self.log_value = log_beyond
@@ -131,6 +139,7 @@ class TiltedClamped(Tilted):
             self._add_atom(within)
         self.share = _share(log_beyond, self.log_value)
 
+        # The moments and the errors are those of a mixture of the two parts.
         mean = step * beyond.mean - floor
         self.mean = self.share * mean
         self.variance = self.share * (beyond.variance * step * step + self.atom * mean * mean)
@@ -171,5 +180,4 @@ class TiltedClamped(Tilted):
         if not moving < xp.INF:
             return xp.INF
         moving += xp.log(max(self.share, _LEAST_SHARE))
-        constant = xp.log(self.atom)
-        return max(constant, moving) + xp.log1p(xp.exp(-abs(constant - moving))) + _LOG_SUM_ERROR * xp.EPS
+        return _log_sum_bound(xp.log(self.atom), moving)

@@ -52,7 +52,7 @@ class Monomial(Series):
 
 
 class TiltedMonomial(Tilted):
-    """Its whole ratio is that of its centre."""
+    """A count that always equals its centre, so that its ratios are 1."""
 
     def ratios(self, at: Points) -> Balls:
         return balls.ones(at.count)
@@ -112,7 +112,9 @@ class Uniform(Series):
         laps = -(1 + whole_drop) / whole_drop
         mean = max(endless - width * laps, 0.0)
         variance = abs(endless * (1 + endless) - width * width * laps * (1 + laps))
-        return log, (width - 1 - mean if t > 0 else mean), variance
+        if t > 0:  # The count was read from its other end.
+            mean = width - 1 - mean
+        return log, mean, variance
 
     def log_bound(self, t: xp.Real) -> xp.Real:
         return Series.log_bound(self, t) + _QUOTIENT_ERROR * xp.EPS
@@ -123,6 +125,8 @@ class Uniform(Series):
 
 
 class TiltedUniform(Tilted):
+    """A geometric count that is cut at `width`. Its centre is its likelier end, and `total` its sum from there."""
+
     def __init__(self, series: Uniform, radius: Radius, mean: xp.Real, variance: xp.Real) -> None:
         self.describe(series, radius.log[0], mean, variance)
         down = min(-abs(self.t), -xp.TINY)

@@ -1,4 +1,4 @@
-"""The series whose logarithms are the simple thing: exp(c·Q) and (1 + c·Q)^e, of an inner series Q."""
+"""The series that are evaluated through their logarithms: exp(c·Q) and (1 + c·Q)^e, of an inner series Q."""
 
 from __future__ import annotations
 
@@ -69,9 +69,14 @@ class Exponential(Series):
 
 
 class TiltedExponential(Tilted):
-    """The log of its ratio is `batches` times the relative change of Q."""
+    """A compound Poisson count. The log of its ratio is `batches` times the relative change of Q.
+
+    batches: the mean number of batches.
+    fraction: the mean less the centre, if there is a centre.
+    """
 
     def set_values(self, inner: TiltedInner, log_value: xp.Pair, batches: xp.Pair, centred: bool) -> None:
+        """Complete a new law. If it is `centred`, the whole number nearest to its mean becomes its centre."""
         self.inner = inner
         self.batches = batches[0]
         self.log_value = log_value
@@ -101,7 +106,8 @@ class TiltedExponential(Tilted):
     def least_decay(self, index: xp.Index, reach: float, period: xp.Index, enough: xp.Real) -> xp.Real:
         # The closed bound is least at the end of the arc that is nearest to the peak at 0.
         sine = xp.sin(xp.PI * max(abs(index) - reach, 0.0) / period)
-        least = self.decay_at(self.inner.least_fall(2 * sine * sine))
+        versine = 2 * sine * sine
+        least = self.decay_at(self.inner.least_fall(versine))
         if least >= enough or self.is_sharp():
             return least
         return max(least, Tilted.least_decay(self, index, reach, period, enough))
@@ -111,7 +117,7 @@ class TiltedExponential(Tilted):
         return self.batches * fall
 
     def is_sharp(self) -> bool:
-        """Whether that bound is the decay itself."""
+        """Whether the bound of `decay_at` is the decay itself, so that no other can improve on it."""
         return self.length == 0
 
 
@@ -173,7 +179,11 @@ class Power(Series):
 
 
 class TiltedPower(TiltedExponential):
-    """Its ratio is (1 + move)^e, where the move is `slope` times the relative change of Q."""
+    """A binomial or a negative binomial number of batches.
+
+    Its ratio is (1 + move)^e, where the move is `slope` = c·Q/(1 + c·Q) times the relative change of Q. `single` says
+    whether Q is the identity.
+    """
 
     def set_power(self, e: xp.Real, slope: xp.Real, single: bool) -> None:
         self.e = e

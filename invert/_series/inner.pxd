@@ -7,6 +7,7 @@ from invert._series.base cimport Radius
 from invert._series.points cimport Points, Table
 
 cdef double _NEAR_SINGULARITY, _NEAR_NODE
+cdef int _BISECTIONS
 
 cdef class TiltedInner:
     cdef readonly xp.Pair shape, mean

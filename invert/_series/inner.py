@@ -25,6 +25,8 @@ _NEAR_SINGULARITY = 3.0
 # While |u| times the table's length is below this, the powers (1 + u)ⁿ are too near 1 to be subtracted from it.
 _NEAR_NODE = 2.0
 
+_BISECTIONS = 64  # So many halvings leave less of a bracket than the 53 bits of a double can tell.
+
 
 class Inner:
     """The identity, Q(x) = x, of customers who come singly; and the base of the other two.
@@ -59,9 +61,12 @@ class Inner:
             found[1 : len(steps) + 1] = np.cumprod(steps[: count - 1])
             return found
         tails = self.tails(count)
-        own = tails / np.arange(1, len(tails) + 1)
-        for used in range(min(len(steps), count - 1), 0, -1):
-            found[1 : count - used + 1] = steps[used - 1] * np.convolve(found[: count - used], own)[: count - used]
+        q_over_x = tails / np.arange(1, len(tails) + 1)
+        # Horner's rule, from the innermost bracket out. Each Q that is still to come raises the exponents by 1 or
+        # more, so the inner brackets need fewer terms.
+        for depth in range(min(len(steps), count - 1), 0, -1):
+            needed = count - depth
+            found[1 : needed + 1] = steps[depth - 1] * np.convolve(found[:needed], q_over_x)[:needed]
         return found
 
     def moments(self, t: xp.Real) -> xp.Triple:
@@ -74,7 +79,7 @@ class Inner:
         # Q(x) ≥ x gives the upper end. Below ½ and half of that end Q(x) ≤ 2x, which gives the lower one.
         high = min(self.log_radius, log_value)
         low = min(high, 0.0) - xp.log(2.0)
-        for _ in range(64):
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             if self.moments(middle)[0] < log_value:
                 low = middle
@@ -83,7 +88,7 @@ class Inner:
         return low
 
     def tilted(self, radius: Radius) -> TiltedInner:
-        """Where it converges. It is found once for all the outer series of a class."""
+        """Q at a radius where it converges. That is found once for all the outer series of a class."""
         found: TiltedInner | None = radius.recall(self)  # type: ignore[assignment]
         if found is None:
             found = self._tilt(radius)
@@ -114,7 +119,7 @@ class TiltedInner:
         return at.chords
 
     def curves(self, at: Points) -> Balls | None:
-        """The same less its linear part, mean·u; or None if nothing is left."""
+        """`changes` less their linear part, mean·u; or None if nothing is left."""
         return None
 
     def least_fall(self, versine: xp.Real) -> xp.Real:
@@ -233,6 +238,8 @@ class Sizes(Inner):
         y = _singular_part(pairs.of(self.gamma), radius)
         tilted = TiltedSizes(y)
         odds = tilted.odds if self.gamma > 0 else pairs.of(0.0)
+
+        # Near the singularity the logarithm takes the tail. Elsewhere the polynomial goes on until that is negligible.
         weight = pairs.of(0.0)
         length = count
         if self._is_near_singularity(y[0]):
@@ -242,6 +249,7 @@ class Sizes(Inner):
         elif self.gamma > 0:
             length += xp.whole(xp.log(pairs.eps()) / xp.log(y[0])) + 1
 
+        # With entry = t_n·x^(n − 1), the polynomial has the terms (entry − weight·yⁿ)/n, and Q′ is Σ entry.
         law = Reals(length + 1)
         polynomial = slope = entry = pairs.of(0.0)
         x_power = y_power = pairs.of(1.0)
@@ -289,6 +297,9 @@ class TiltedSizes(TiltedInner):
         last = terms.count - 1
         while last > 1 and abs(terms.at[last]) * last * last < xp.EPS * xp.EPS * self.shape[0]:
             last -= 1
+
+        # One pass from the end gives the law, its mean and its second tails. A term may be negative where the
+        # logarithm has taken too much, so the bounds need `mass`, `first` and `second`: the moments of the sizes.
         law = Reals(last + 1)
         second_tails = Reals(last + 1)
         beyond = mean = xp.real(0.0)
@@ -322,6 +333,7 @@ class TiltedSizes(TiltedInner):
         return self._shared(at, False)
 
     def _shared(self, at: Points, linear: bool) -> Balls:
+        """The changes of Q, with or without their `linear` part. They are kept for the class's other series."""
         key = (self, linear)
         found: Balls | None = at.recall(key)  # type: ignore[assignment]
         if found is None:

@@ -9,7 +9,7 @@ from invert._budget import Work
 NODE = 8e-8  # seconds for one closed form at one point
 ENTRY = 2.5e-9  # seconds for one entry of a table at one point, or in one stage of a Fourier transform
 
-# A step is too small to be worth a call to the account if it takes less than these, with all since the last call.
+# A call to the account is dear, so steps are gathered until they add up to so many seconds, or one needs so many bytes.
 _SMALL_SECONDS = 1e-3
 _SMALL_BYTES = 65536.0
 
@@ -39,6 +39,7 @@ class Meter:
             self.settle(memory)
 
     def settle(self, memory: float = 0.0) -> None:
+        """Pass the steps that were gathered on to `work`."""
         seconds = self._unsettled
         self._unsettled = 0.0
         if self._slowness is not None:

@@ -5,7 +5,8 @@ from invert._numbers.vectors cimport Indices, Reals
 from invert._series cimport meter
 
 cdef xp.Index LONGEST_PERIOD, _RUN, _KEPT_ENTRIES, _KEPT_SERIES
-cdef double _ANGLE, _CHORD, _SINE_LESS_ANGLE, _HORNER_STEP, _TRANSFORM_STAGE, _LONG
+cdef double _ANGLE, _CHORD, _SINE_LESS_ANGLE, _HORNER_STEP, _TRANSFORM_STAGE
+cdef double _SAFE_PRODUCT, _LONG, _AROUND_A_TRANSFORM
 
 cpdef xp.Index residue(xp.Index a, xp.Index b, xp.Index period) noexcept nogil
 cdef xp.Ball _root(xp.Index index, xp.Index period) noexcept nogil

@@ -15,6 +15,7 @@ from invert._numbers.vectors import Indices, Reals
 from invert._series import meter
 
 LONGEST_PERIOD = 1125899906842624  # 2^50: `residue` shifts a number below it by 12 bits
+_SAFE_PRODUCT = 4e18  # It is below 2^62, so a product that is roughly this large still fits in 64 bits.
 
 # Horner's rule starts afresh from an exact angle after so many entries, so that its error does not grow with the table.
 _RUN = 32
@@ -30,7 +31,9 @@ _TRANSFORM_STAGE = 3.0  # a root, a product and a sum, in each of the log₂ N s
 # the terms of one class are adjacent and share fewer than that.
 _KEPT_ENTRIES = 16384
 _KEPT_SERIES = 8
-_LONG = 20000.0  # products in a sum from which it takes 50 µs, and is worth handing over the lock for
+
+_LONG = 20000.0  # A sum of so many products takes 50 µs, and is worth handing over the lock for.
+_AROUND_A_TRANSFORM = 100.0  # The calls to NumPy around a transform take as long as so many closed forms.
 
 
 def residue(a: xp.Index, b: xp.Index, period: xp.Index) -> xp.Index:
@@ -39,7 +42,7 @@ def residue(a: xp.Index, b: xp.Index, period: xp.Index) -> xp.Index:
     if 2 * rough <= period:
         return a * b
     product: xp.Index = 0
-    if rough < 4e18:  # below 2^62
+    if rough < _SAFE_PRODUCT:
         product = abs(a * b) % period
     else:  # twelve bits of b at a time, so that nothing passes 2^63
         left = abs(a) % period
@@ -59,7 +62,7 @@ def _root(index: xp.Index, period: xp.Index) -> xp.Ball:
 
 
 def _sine_less_angle(angle: xp.Real) -> xp.Real:
-    """By Taylor's series, for |angle| ≤ 1."""
+    """sin θ − θ by Taylor's series, for |θ| ≤ 1."""
     total = xp.real(0.0)
     term = -angle * angle * angle / 6
     order = 4.0
@@ -77,7 +80,7 @@ def transform_error(period: xp.Index) -> xp.Real:
 
 def transform_price(period: xp.Index) -> float:
     """Seconds for a Fourier transform and the calls around it."""
-    return meter.ENTRY * period * float(xp.log(2 * period) / xp.log(2.0)) + 100 * meter.NODE
+    return meter.ENTRY * period * float(xp.log(2 * period) / xp.log(2.0)) + _AROUND_A_TRANSFORM * meter.NODE
 
 
 def power_sum_price(length: xp.Index, count: xp.Index, period: xp.Index) -> float:
@@ -251,7 +254,8 @@ class Nodes(Points):
         length = table.entries.count
         wanted: xp.Index = 0
         for k in range(self.count):
-            wanted += nearest <= self.chords.at[k].size < farthest
+            if nearest <= self.chords.at[k].size < farthest:
+                wanted += 1
         sums = balls.zeros(self.count)
         if by_transform(length, wanted, self.period):
             # Entries one period apart fall on the same place, and are added up first.
@@ -260,7 +264,8 @@ class Nodes(Points):
             for n in range(length):
                 folded.at[n % self.period] += table.entries.at[n]
             rounding = transform_error(self.period) + balls.ROUNDING * folds
-            sums.fill(xp.fourier(folded.array())[self.indices.array()], table.error + table.mass * rounding)
+            at_all_nodes = xp.fourier(folded.array())
+            sums.fill(at_all_nodes[self.indices.array()], table.error + table.mass * rounding)
             return sums
         lock = xp.release_lock(float(wanted) * length > _LONG)
         _horner(self, table, nearest, farthest, sums)
@@ -269,6 +274,7 @@ class Nodes(Points):
 
 
 def _horner(nodes: Nodes, table: Table, nearest: float, farthest: float, sums: Balls) -> None:
+    """Write `Nodes.power_sums` into `sums`, by Horner's rule on each run of the table."""
     length = table.entries.count
     runs = (length + _RUN - 1) // _RUN
     joining = xp.real(0.0)
@@ -298,13 +304,13 @@ def one_node(index: xp.Index, period: xp.Index) -> Nodes:
 
 
 def nodes_at(indices: Integers, period: xp.Index) -> Nodes:
-    """For any whole numbers."""
+    """The nodes with these indices, which may be any whole numbers."""
     nearest = (indices + period // 2) % period - period // 2
     return Nodes(vectors.indices_over(np.ascontiguousarray(nearest)), period)
 
 
 def points_at(chords: Complexes) -> Points:
-    """For chords that are taken to be exact."""
+    """The points with these chords, which are taken to be exact."""
     exact = balls.zeros(len(chords))
     exact.fill(chords, 0.0)
     return Points(exact)

@@ -7,7 +7,7 @@ from invert._series.base cimport Radius, Series, Tilted
 from invert._series.inner cimport Inner, TiltedInner
 from invert._series.points cimport Points, Table
 
-cdef double _CHANCE_ERROR, _LEAST_LOG, _LEAST_POWER
+cdef double _CHANCE_ERROR, _LEAST_LOG, _LEAST_POWER, _TERM_PRICE, _INSIDE_PRICE
 
 cdef class Polynomial(Series):
     cdef readonly object logs

@@ -22,6 +22,11 @@ _CHANCE_ERROR = 2.5
 _LEAST_LOG = -700.0  # A term so far below the largest would underflow.
 _LEAST_POWER = 1e-290  # A running power stops here, before it becomes subnormal and slow.
 
+# Prices, in entries of a table: of a term in `moments`, which takes an exponential; and of an entry at a point inside
+# the circle, where Horner's rule also carries its bound.
+_TERM_PRICE = 4.0
+_INSIDE_PRICE = 2.0
+
 
 class Polynomial(Series):
     """Σ_m w_m·(c·Q(x))^m, from m = `lowest` on. The rows of `logs` are the log w_m, as pairs.
@@ -31,7 +36,7 @@ class Polynomial(Series):
 
     def __init__(self, logs: Floats, rounding: float, lowest: xp.Index, c: xp.Pair, inner: Inner) -> None:
         highest = lowest + len(logs) - 1
-        price = meter.NODE + 4 * meter.ENTRY * len(logs) + inner.price
+        price = meter.NODE + _TERM_PRICE * meter.ENTRY * len(logs) + inner.price
         if highest:
             self.describe(lowest, highest * inner.last, inner.log_radius, price)
         else:
@@ -52,12 +57,12 @@ class Polynomial(Series):
         return text.polynomial(logs.tolist(), self.inner.formula(x), self.lowest)
 
     def coefficients(self, count: int) -> LongDoubles:
+        if self.lowest and not self.inner.is_identity:
+            raise NotImplementedError("only a polynomial in x itself may lack its first terms")
         # The steps from one weight to the next, where those below the lowest are taken as 1 and are then left out.
         highs, lows = np.concatenate([np.zeros((self.lowest, 2)), self.logs]).astype(np.longdouble).T
         steps = np.exp(np.diff(highs) + np.diff(lows)) * (np.longdouble(self.c[0]) + self.c[1])
         found = long_doubles(np.exp(highs[0] + lows[0]) * self.inner.substituted(steps, count))
-        if self.lowest and not self.inner.is_identity:
-            raise NotImplementedError("only a polynomial in x itself may lack its first terms")
         found[: self.lowest] = 0
         return found
 
@@ -134,6 +139,8 @@ class Polynomial(Series):
             tilted = TiltedComposition(self, radius.log[0], mean, variance, inner)
         tilted.set_law(Table(law, 1.0, 0.0), self.lowest + low)
         tilted.log_value = pairs.add(top, pairs.of(xp.log(total)))
+
+        # The log of a term is formed in pairs, whose error is relative to the largest number that goes into it.
         steps = pairs.eps() * inner.magnification * (pairs.steps() + abs(radius.log[0]))
         largest = abs(top[0]) + (self.lowest + high) * (1 + abs(log_c[0]) + abs(log_argument[0]))
         tilted.rounding = self.rounding + xp.EPS * (_CHANCE_ERROR + balls.LIBRARY * xp.log(total)) + steps * largest
@@ -158,13 +165,15 @@ class TiltedTable(Tilted):
     def cumulant(self, shift: xp.Real) -> xp.Real:
         if self.series is not None:
             return Tilted.cumulant(self, shift)
-        # The table is all that is known of the law. The sum starts from the end that the shift favours.
+        # The table is all that is known of the law. The sum starts from the end that the shift favours, so that its
+        # powers only fall.
         entries = self.law.entries
         fall = xp.exp(-abs(shift))
         power = xp.real(1.0)
         total: xp.Real = xp.real(0.0)
         for k in range(entries.count):
-            total += abs(entries.at[entries.count - 1 - k if shift > 0 else k]) * power
+            place = entries.count - 1 - k if shift > 0 else k
+            total += abs(entries.at[place]) * power
             power = max(power * fall, _LEAST_POWER)
         end = self.centre + entries.count - 1 if shift > 0 else self.centre
         return shift * end + xp.log(total) + xp.EPS * (abs(shift * end) + 2 * entries.count)
@@ -189,4 +198,4 @@ class TiltedComposition(TiltedTable):
         return sums.times(inside.powers(self.lowest)) if self.lowest else sums
 
     def price(self, count: xp.Index, period: xp.Index) -> float:
-        return Tilted.price(self, count, period) + 2 * meter.ENTRY * self.law.entries.count * count
+        return Tilted.price(self, count, period) + _INSIDE_PRICE * meter.ENTRY * self.law.entries.count * count

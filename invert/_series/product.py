@@ -59,7 +59,7 @@ class Factor(Series):
         return text.raised(self.series.formula(text.raised(x, self.step)), self.count)
 
     def coefficients(self, count: int) -> LongDoubles:
-        own = self.series.coefficients(-(-count // self.step))
+        own = self.series.coefficients((count + self.step - 1) // self.step)
         power = own
         for _ in range(self.count - 1):
             power = np.convolve(power, own)[: len(own)]
@@ -244,11 +244,12 @@ class TiltedProduct(Tilted):
         return total
 
     def least_decay(self, index: xp.Index, reach: float, period: xp.Index, enough: xp.Real) -> xp.Real:
+        # The closed bounds cost little. Only if they fall short is each part evaluated at the node.
         least = self._added_decay(index, reach, period, enough, 0.0)
         return least if least >= enough else self._added_decay(index, reach, period, enough, xp.INF)
 
     def _added_decay(self, index: xp.Index, reach: float, period: xp.Index, enough: xp.Real, each: xp.Real) -> xp.Real:
-        """`each` is what is enough for one part: 0 for its closed bound alone, or infinite for its best."""
+        """The sum of the parts' bounds. `each` is 0 to ask each for its closed bound, or infinite for its best."""
         total = xp.real(0.0)
         part: Tilted
         for part in self.parts:

@@ -2,7 +2,7 @@ from invert._numbers cimport arithmetic as xp
 from invert._series.base cimport Series
 from invert._series.meter cimport Meter
 
-cdef double _BARRIER, _INSIDE, _NEAR, _LEAST_GAIN, _FIRST_STRIDE
+cdef double _BARRIER, _INSIDE, _NEAR, _LEAST_GAIN, _FIRST_STRIDE, _CLEARANCE, _MANY_DIGITS_EPS, _ONE_DIGIT_IN
 cdef int _MOST_STEPS
 
 cpdef xp.Real barrier() noexcept

@@ -24,22 +24,35 @@ _LEAST_GAIN = 0.01
 _FIRST_STRIDE = 2.0  # Where Newton's step is longer, t moves by so much, and then by twice its last step.
 _MOST_STEPS = 300  # Strides that double cross every tilt in 10 steps, and bisection ends in 60 more.
 
+# A start that must keep off a singularity, and a bisection that closes in on one, leave this share of the way to it.
+_CLEARANCE = 0.125
+
+# A precision has many digits if its EPS is below this. Those are cheaper than nodes, so one in five is given up.
+_MANY_DIGITS_EPS = 1e-25
+_ONE_DIGIT_IN = 5.0
+
 
 def barrier() -> xp.Real:
-    """With many digits, those are cheaper than nodes, so a fifth of them is given up."""
-    return _BARRIER if xp.EPS > 1e-25 else -xp.log(xp.EPS) / 5
+    """The order of the barrier in the working precision."""
+    return _BARRIER if xp.EPS > _MANY_DIGITS_EPS else -xp.log(xp.EPS) / _ONE_DIGIT_IN
 
 
 def saddle_point(series: Series, exponent: float, ceiling: xp.Real, meter: Meter) -> xp.Real:
     """The log of the radius for one coefficient of a series, but at most `ceiling`."""
     weight = barrier()
     goal = min(max(exponent, series.first + _INSIDE), series.last - _INSIDE)
+
+    # Start at α = 1, unless the barrier alone would push the mean past the goal there.
     t: xp.Real = xp.real(0.0)
-    if not series.log_radius * max(goal, _INSIDE) > weight:  # The barrier alone would push the mean past the goal.
-        t = min(series.log_radius - max(abs(series.log_radius) / 8, 2 * weight / max(goal, 1.0)), t)
+    if not series.log_radius * max(goal, _INSIDE) > weight:
+        distance: xp.Real = max(_CLEARANCE * abs(series.log_radius), 2 * weight / max(goal, 1.0))
+        t = min(series.log_radius - distance, t)
+
+    # A single term needs no tilt. Nor does a sum up to an exponent that takes in the whole series.
     if series.last <= series.first or (exponent >= series.last and ceiling < xp.INF):
         return t
 
+    # Newton's method, within a bracket. The excess of the mean over the goal grows with t.
     low = -xp.INF
     high = series.log_radius
     stride: xp.Real = xp.real(_FIRST_STRIDE)
@@ -49,7 +62,9 @@ def saddle_point(series: Series, exponent: float, ceiling: xp.Real, meter: Meter
         push = weight / (series.log_radius - t)
         slope = variance + push / (series.log_radius - t)
         excess = mean + push - goal
-        if excess * excess <= _NEAR * _NEAR * slope < xp.INF or (excess < 0 and t >= ceiling):
+        is_near = excess * excess <= _NEAR * _NEAR * slope < xp.INF
+        is_held_down = excess < 0 and t >= ceiling
+        if is_near or is_held_down:
             break
         if excess < 0:
             low = t
@@ -64,7 +79,7 @@ def saddle_point(series: Series, exponent: float, ceiling: xp.Real, meter: Meter
         stride = max(stride, 2 * abs(step))
         trial = min(t + step, ceiling)
         if not low < trial < high:  # Bisect, but close in faster on a singularity, beside which the answer then lies.
-            trial = (low + high) / 2 if high < series.log_radius else high - (high - low) / 8
+            trial = (low + high) / 2 if high < series.log_radius else high - _CLEARANCE * (high - low)
         if not low < trial < high:
             break
         t = trial
@@ -72,7 +87,7 @@ def saddle_point(series: Series, exponent: float, ceiling: xp.Real, meter: Meter
 
 
 def _newton_step(series: Series, goal: float, excess: xp.Real, slope: xp.Real) -> xp.Real:
-    """On the logit of the mean within the support, which is nearly linear in t. It is infinite if there is none."""
+    """Newton's step on log((mean − first)/(last − mean)), which is nearly linear in t; or infinity if there is none."""
     below = goal + excess - series.first
     above = series.last - goal - excess
     if not (below > 0 and above > 0 and goal > series.first and 0 < slope < xp.INF):

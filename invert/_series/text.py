@@ -27,25 +27,28 @@ def raised(x: str, exponent: float) -> str:
 
 
 def enclosed(x: str) -> str:
-    """In brackets, unless it is a name or is in them already."""
+    """The text in brackets, unless it is a name or is in them already."""
     depths = list(itertools.accumulate((letter == "(") - (letter == ")") for letter in x))
-    return x if x.isidentifier() or all(depths[:-1]) else f"({x})"
+    is_enclosed = all(depths[:-1])  # The first bracket closes only at the end.
+    return x if x.isidentifier() or is_enclosed else f"({x})"
 
 
 def line(slope: float, x: str, exponent: float) -> str:
     """(1 + slope·x)^exponent."""
-    return raised(f"(1 {'+' if slope > 0 else '-'} {times(abs(slope), x)})", exponent)
+    sign = "+" if slope > 0 else "-"
+    return raised(f"(1 {sign} {times(abs(slope), x)})", exponent)
 
 
 def term(log_coefficient: float, x: str, exponent: int) -> str:
     if abs(log_coefficient) > _LOG_LARGEST:
-        return f"exp({number(log_coefficient)})" + (f"·{raised(x, exponent)}" if exponent else "")
+        huge = f"exp({number(log_coefficient)})"
+        return f"{huge}·{raised(x, exponent)}" if exponent else huge
     coefficient = math.exp(log_coefficient)
     return times(coefficient, raised(x, exponent)) if exponent else number(coefficient)
 
 
 def polynomial(logs: Sequence[float], x: str, first: int) -> str:
-    """From the logarithms of its coefficients, which start at the exponent `first`."""
+    """A polynomial from the logarithms of its coefficients, which start at the exponent `first`."""
     if len(logs) > _MOST_TERMS:
         head = [term(logs[k], x, first + k) for k in range(_FIRST_TERMS)]
         return f"({' + '.join(head)} + … + {term(logs[-1], x, first + len(logs) - 1)})"
@@ -54,12 +57,14 @@ def polynomial(logs: Sequence[float], x: str, first: int) -> str:
 
 
 def product(factors: Iterable[str]) -> str:
-    """Without the factors that are 1, and with A^n · A as one power: finite sources come in those two parts."""
+    """A product without the factors that are 1, and with A^n · A as one power: finite sources come in those parts."""
     gathered: list[str] = []
     for factor in factors:
         before = gathered[-1] if gathered and factor.endswith(")") else ""
-        if same := re.fullmatch(re.escape(factor) + r"(?:\^(\d+))?", before):
-            gathered[-1] = f"{factor}^{int(same[1] or 1) + 1}"
+        same = re.fullmatch(re.escape(factor) + r"(?:\^(?P<power>\d+))?", before)
+        if same:
+            power = int(same["power"]) if same["power"] else 1
+            gathered[-1] = f"{factor}^{power + 1}"
         elif factor != "1":
             gathered.append(factor)
-    return " · ".join(gathered) or "1"
+    return " · ".join(gathered) if gathered else "1"

@@ -9,7 +9,7 @@ from invert._series.points cimport Nodes, Table
 from invert._series.polynomial cimport TiltedTable
 from invert._series.product cimport Product, TiltedProduct
 
-cdef double _RTOL, _BYTES_PER_PLACE, _BYTES_PER_NODE, _RETILT_ERROR
+cdef double _RTOL, _BYTES_PER_PLACE, _BYTES_PER_NODE, _RETILT_ERROR, _RETILT_PRICE
 
 cdef class Inverted:
     cdef xp.Real t

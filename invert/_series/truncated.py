@@ -31,13 +31,15 @@ _BYTES_PER_NODE = 200.0
 
 # Tilting a chance on takes a function and two products, and dividing it by their sum one more rounding.
 _RETILT_ERROR = 3.0
+_RETILT_PRICE = 8.0  # With the passes for the moments, that takes as long as so many entries of a table.
 
 
 class Inverted:
     """The chances of a product at the radius e^t, from the exponent `start` on, as far as the range that is kept.
 
-    error: a bound on the absolute error of each.
-    beyond: one on all the chances within that range that lie outside the window.
+    log_value, rounding: those of the whole product's law. If that diverges, no field below is set.
+    error: a bound on the absolute error of each chance.
+    beyond: a bound on the sum of the chances that lie within the range, but outside the window.
     """
 
     def __init__(self, whole: Product, low: float, high: float, t: xp.Real, account: Meter) -> None:
@@ -48,6 +50,7 @@ class Inverted:
         if not law.converges():
             return
 
+        # The period spans the whole window, from `least` to `most`. Only its part within the range is kept.
         tail = window.tail_exponent(law.variance, _RTOL)
         down = window.best_shift(law, -xp.INF, tail, whole.price, account)
         up = window.best_shift(law, whole.log_radius - t, tail, whole.price, account)
@@ -71,7 +74,9 @@ class Inverted:
         self.beyond = aliasing + law.law_error
 
     def _transform(self, law: TiltedProduct, nodes: Nodes, count: xp.Index) -> None:
-        terms = law.ratios(nodes).times(nodes.powers(law.centre - self.start)).times(arcs.weights(nodes))
+        """Find `count` chances and their round-off: the trapezoid rule for all of them is one Fourier transform."""
+        phases = nodes.powers(law.centre - self.start)
+        terms = law.ratios(nodes).times(phases).times(arcs.weights(nodes))
         transform_error = points.transform_error(nodes.period)
         self.error = 0.0
         for k in range(terms.count):
@@ -107,8 +112,10 @@ class Truncated(Series):
         return np.where((self.first <= exponents) & (exponents <= self.last), self.whole.coefficients(count), 0)
 
     def _nearest_tilt(self, t: xp.Real) -> xp.Real:
-        """The tilt nearest to t at which the whole has its mean within the range. Tilting on from there to t only
-        shrinks the terms, and their errors with them."""
+        """The tilt nearest to t at which the whole has its mean within the range.
+
+        Tilting on from there to t only shrinks the terms, and their errors with them.
+        """
         if self._highest_tilt != self._highest_tilt:  # It is NaN until it is needed.
             self._lowest_tilt = self._saddle_at(self.first) if self.first > self.whole.first else -xp.INF
             self._highest_tilt = self._saddle_at(self.last) if self.last < self.whole.last else xp.INF
@@ -121,7 +128,9 @@ class Truncated(Series):
 
     def log_bound(self, t: xp.Real) -> xp.Real:
         nearest = self._nearest_tilt(t)
-        moved = 0.0 if t == nearest else (t - nearest) * (self.last if t > nearest else self.first)
+        # From there to t, no term grows by more than the one at that end of the range.
+        end = self.last if t > nearest else self.first
+        moved = 0.0 if t == nearest else (t - nearest) * end
         return self.whole.log_bound(nearest) + moved + 2 * xp.EPS * abs(moved)
 
     def moments(self, t: xp.Real) -> xp.Triple:
@@ -144,8 +153,11 @@ class Truncated(Series):
         return tilted
 
     def _retilted(self, inverted: Inverted, radius: Radius) -> Tilted:
+        """The law at a radius, from the chances that were found at the nearest tilt."""
         chances = inverted.chances
-        self.account.book(8 * meter.ENTRY * chances.count)
+        self.account.book(_RETILT_PRICE * meter.ENTRY * chances.count)
+
+        # Each chance is tilted on relative to the end that the shift favours, so that no factor exceeds 1.
         shift = pairs.subtract(radius.log, pairs.of(inverted.t))
         end = chances.count - 1 if shift[0] > 0 else 0
         law = Reals(chances.count)
@@ -162,6 +174,7 @@ class Truncated(Series):
         errors += drift
         total = max(total, errors)  # A sum that is lost in its errors still serves as a scale.
 
+        # Round-off may have left some chances below 0, so their `mass` is the sum of their sizes.
         mass: xp.Real = xp.real(0.0)
         mean = variance = xp.real(0.0)
         for k in range(law.count):

@@ -19,6 +19,8 @@ _TIGHT_RTOL = 1e-11  # A tolerance below this widens the window in proportion.
 _SHARE_OF_ROOM = 0.97  # A shift stays so far within the radius of convergence.
 _SHIFT_OVER_TAIL = 1.5  # A greater shift than this times the tail moves no end by a whole exponent.
 _AS_GOOD_AS_NORMAL = 1.05  # An end within 5% of that of a normal law is not improved upon.
+
+# The search multiplies the shift by these. The end is flat near its minimum, so coarse steps lose little.
 _SHRINK = 0.7
 _GROW = 1.5
 _MOST_TRIALS = 400  # 0.7^400 is 1e-62, which is below any shift that a capacity of 1e15 calls for.
@@ -62,4 +64,5 @@ def lowest(cumulant: xp.Real, shift: xp.Real, tail: xp.Real, first: float) -> fl
 
 
 def highest(cumulant: xp.Real, shift: xp.Real, tail: xp.Real, last: float) -> float:
+    """The upper end of the window, from the cumulant at a shift above 0."""
     return min(float((cumulant + tail) / shift) + 1, last)
