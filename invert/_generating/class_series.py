@@ -18,7 +18,7 @@ from invert._series.inner import Inner, Logarithm, Sizes
 from invert._series.polynomial import Polynomial
 
 Joined = int | Literal["ahead", "places"]
-"""What joins a class: the customers ahead of member k of a batch, or those of a series; see `ClassSeries.joined`."""
+"""The customers of a batch who join a class before the one whose fate is asked; see `ClassSeries.joined`."""
 
 Piece = tuple[Series, ...]
 """A product of series."""
@@ -53,13 +53,16 @@ def log_table(values: Floats | LongDoubles, cumulative: bool = False) -> Floats:
 
 def has_tables_beyond(law: Law, tails: Tails, most: int) -> bool:
     """Whether `ClassSeries` would leave out any entry of a table, where `most` customers fit."""
-    return len(law.rates) > most or (tails.pairs is not None and len(tails.pairs) >= most)
+    has_long_batch_table = tails.pairs is not None and len(tails.pairs) >= most
+    return len(law.rates) > most or has_long_batch_table
 
 
 class ClassSeries:
-    """The class's generating function is `shared`·`at_any_time`, CLW (6.3). An arriving batch sees
-    `shared`·`on_arrival`, the modified model of Theorem 8.1. Any of these may be absent. Keeping the large shared part
-    apart means that it never has to cancel.
+    """The series of a class with the arrivals `law` and the batches `tails`.
+
+    Its generating function is `shared`·`at_any_time`, CLW (6.3). An arriving batch sees `shared`·`on_arrival`, the
+    modified model of Theorem 8.1. Any of these may be None, which stands for 1. Keeping the large shared part apart
+    means that it never has to cancel.
 
     Tables end at x^`most`. Terms beyond the capacity count for nothing, and would only widen the windows.
     """
@@ -96,7 +99,8 @@ class ClassSeries:
         tails = self.tails
         if tails.pairs is None:
             return Logarithm((tails.ratio, tails.ratio_low)) if tails.endless else IDENTITY
-        return Sizes(tails.pairs[: max(self.most, 1)], tails.ratio if len(tails.pairs) < self.most else 0.0)
+        ratio = tails.ratio if len(tails.pairs) < self.most else 0.0  # A tail beyond what fits is left out.
+        return Sizes(tails.pairs[: max(self.most, 1)], ratio)
 
     def _tabulated(self, rates: tuple[float, ...], inner: Inner) -> Series:
         """Σ λ(0)…λ(n − 1)·(load·Q)ⁿ/n!."""
@@ -111,6 +115,7 @@ class ClassSeries:
     def joined(self, joined: Joined) -> list[Piece]:
         """The pieces that add up to the series of some further customers.
 
+        A number k is 1 + x + … + x^(k − 1): member k of a batch is refused if it or any member ahead finds no room.
         "places" is Σ P(size ≥ k)·x^k, which is V(x) of CLW (8.9) times the mean batch size. "ahead" is
         (1 − V(x))/(1 − x): its x^m is the chance that a customer has m or more of its batch ahead.
         """
@@ -119,22 +124,30 @@ class ClassSeries:
                 self._joined[joined] = [(Uniform(joined),)]
             elif self.tails.pairs is not None:
                 self._joined[joined] = self._head_and_tail(joined == "places")
-            else:
-                tail = (self._geometric(),) if self.tails.endless else ()
-                self._joined[joined] = [(_X, *tail) if joined == "places" else tail]
+            else:  # For geometric batches "ahead" is 1/(1 − γx), and "places" is x times that. Single ones have γ = 0.
+                ahead = (self._geometric(),) if self.tails.endless else ()
+                piece = (_X, *ahead) if joined == "places" else ahead
+                self._joined[joined] = [piece]
         return self._joined[joined]
 
     def _head_and_tail(self, places: bool) -> list[Piece]:
+        """The series "places" or "ahead" for a table of sizes: a polynomial, and any geometric tail that fits."""
         tails = self.tails
         length = len(tails.head)
-        first = int(places)
-        entries = tails.at_least(length + 1) if places else tails.beyond(length + 1) / tails.mean
-        # The entries of "ahead" are quotients of two sums over the table.
-        rounding = LOG_ERROR + LONG_EPS * (1 if places else length + 2)
+        if places:
+            first = 1
+            entries = tails.at_least(length + 1)
+            roundings = 1
+        else:
+            first = 0
+            entries = tails.beyond(length + 1) / tails.mean
+            roundings = length + 2  # Each entry is a quotient of two sums over the table.
+        rounding = LOG_ERROR + LONG_EPS * roundings
         head = Polynomial(log_table(entries[: min(length, self.most + 1)]), rounding, first, ONE, IDENTITY)
         if not tails.endless or length > self.most:
             return [(head,)]
-        return [(head,), (Monomial(first + length, float(entries[length]), rounding), self._geometric())]
+        start_of_tail = Monomial(first + length, float(entries[length]), rounding)
+        return [(head,), (start_of_tail, self._geometric())]
 
     def _geometric(self) -> Series:
         """1/(1 − γx)."""

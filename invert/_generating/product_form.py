@@ -42,7 +42,7 @@ class ProductForm:
         return ProductForm, (self.streams,)
 
     def series(self, alike: Alike) -> ClassSeries:
-        """That of some classes, but without the entries of its tables that lie beyond their room."""
+        """The series of some classes, without the entries of its tables that lie beyond their room."""
         j = alike.members[0]
         stream = self.streams[j]
         if has_tables_beyond(stream.law, stream.tails, alike.most):
@@ -64,6 +64,8 @@ class ProductForm:
 
 
 def _is_cut(alike: Alike, expand: Expand) -> bool:
+    """Whether a class is to be cut at what fits, even if it has no limit and no guarantee."""
     if expand is Expand.SMALL:
-        return alike.most <= (_SMALL_CLASS if alike.stream.law.at(0) < _FEW_BATCHES else _TINY_CLASS)
+        largest = _SMALL_CLASS if alike.stream.law.at(0) < _FEW_BATCHES else _TINY_CLASS
+        return alike.most <= largest
     return expand is Expand.SHORT and alike.most <= _SHORT_CLASS

@@ -16,7 +16,7 @@ _LIGHT_BARRIER = 0.5  # No grid is laid out at this tilt, so it may come near to
 
 
 def usual_expansion(component: Component) -> Expand:
-    """One circle takes truncated series cheaply. A torus needs the short windows and the digits of polynomials."""
+    """The classes to write out: none on a circle, and on a torus the small ones, for short windows and more digits."""
     return Expand.NONE if len(component.free) == 1 else Expand.SMALL
 
 
@@ -25,7 +25,7 @@ class Questions:
 
     def __init__(self, form: ProductForm, component: Component, work: Work, expand: Expand | None = None) -> None:
         self.component = component
-        self.expand = expand or usual_expansion(component)
+        self.expand = usual_expansion(component) if expand is None else expand
         self._work = work
         account = Meter(work, "finding the weights of a class with a limit or a guarantee")
         self.policies = [form.policy(alike, self.expand, account) for alike in component.classes]
@@ -45,7 +45,8 @@ class Questions:
         from invert._inversion.network import Network
         from invert._inversion.saddle import saddle_point
 
-        tilt = saddle_point(Network(self.base, [Term([])], self.component.free), 0, _LIGHT_BARRIER).log.tolist()
+        network = Network(self.base, [Term([])], self.component.free)
+        tilt = saddle_point(network, 0, _LIGHT_BARRIER).log.tolist()
         return [sum(tilt[i] * units for i, units in alike.stream.demand.items()) for alike in self.component.classes]
 
     def sums(self, goal: Goal, earlier: dict[int, Circle] | None = None) -> Sums:

@@ -22,7 +22,7 @@ from invert._series.product import Factor, Route
 
 
 class Shortage:
-    """The states in which resource `axis` is the first to lack room are the exact coefficient times `factors`."""
+    """The states in which resource `axis` is the first to lack room: a term that is exact there, with `factors`."""
 
     def __init__(self, axis: int, factors: list[Factor]) -> None:
         self.axis = axis
@@ -75,7 +75,7 @@ class CompleteSharing(Policy):
             self.factors.append(self._at_any_time)
 
     def _extra(self, on_arrival: bool, piece: Piece) -> list[Factor]:
-        """For one piece of what joins. A series is put on the route once, so that its terms share its values."""
+        """The extra factors for one piece of what joins. Each is made once, so that the terms share its values."""
         extra = [self._on_arrival] if on_arrival and self._on_arrival is not None else []
         for series in piece:
             if series not in self._on_route:
@@ -114,6 +114,7 @@ class Restricted(Policy):
         self._state_dependent = stream.law.state_dependent
 
         self._route = tuple(stream.demand.items())
+        # A guarantee is the same number of customers on every resource of the route, so any of them gives y.
         axis, demand = self._route[0]
         common = math.gcd(stream.held(0, axis), demand)
         self._step = demand // common
@@ -126,7 +127,7 @@ class Restricted(Policy):
         self.factors = [self._own]
 
     def _held(self, low: int, high: float, on_arrival: bool, joined: Joined) -> list[Series]:
-        """Series in y that add up to what the class holds beyond its guarantee, with so many customers."""
+        """Series in y that add up to what the class holds beyond its guarantee, with `low` to `high` customers."""
         if not self._floor:
             return self._weights.between(low, high, on_arrival, joined)
         within = self._weights.between(low, min(high, self._guaranteed), on_arrival, joined)
@@ -134,6 +135,7 @@ class Restricted(Policy):
         return [Clamped(one, other, self._step, self._floor) for one, other in itertools.zip_longest(within, beyond)]
 
     def _terms(self, held: list[Series], shortages: list[Shortage] | None = None) -> list[Term]:
+        """A term with each series in place of the class's own factor; or one for each of the `shortages`, if given."""
         extras = [Factor(series, self._y) for series in held]
         if shortages is None:
             return [Term([extra], self._own) for extra in extras]
@@ -145,14 +147,20 @@ class Restricted(Policy):
     def refused(self, on_arrival: bool, joined: Joined) -> list[Term]:
         below_limit = self._most - 1 if self._has_limit else self._most
         fractional = self._step > 1
-        past_guarantee = self._held(self._guaranteed + fractional, below_limit, on_arrival, joined)
+
+        # Once the guarantee is used up, the next customer needs its whole demand from the free units.
+        used_up = self._guaranteed + 1 if fractional else self._guaranteed
+        past_guarantee = self._held(used_up, below_limit, on_arrival, joined)
         terms = self._terms(past_guarantee, shortages_of(self._route))
 
         # The customer who takes the class past a guarantee with a fraction needs only the rest of its demand.
         if fractional and self._guaranteed <= below_limit:
             missing = (self._guaranteed + 1) * self._step - self._floor
             rest = tuple((i, units * missing) for i, units in self._y)
-            terms += self._terms(self._held(self._guaranteed, self._guaranteed, on_arrival, joined), shortages_of(rest))
+            at_guarantee = self._held(self._guaranteed, self._guaranteed, on_arrival, joined)
+            terms += self._terms(at_guarantee, shortages_of(rest))
+
+        # At the limit a customer is refused whatever the room.
         if self._has_limit:
             terms += self._terms(self._held(self.alike.most, self._most, on_arrival, joined))
         return terms
