@@ -62,7 +62,8 @@ class Sweeper:
                 self._redraw(j, -self.draws.at[sweep * count + j])
 
     def _redraw(self, j: xp.Index, log_uniform: float) -> None:
-        # Take the class out, and find the room that it has and what limits it.
+        # Take the class out, and find the room that it has and what limits it. The cause is a use of a link, or else
+        # the class's own limit, whose tallies come after those of all the uses. A link wins a tie with the limit.
         n = self.customers.at[j]
         room = self.most.at[j] + 1
         cause = self.link.count + j
@@ -75,6 +76,7 @@ class Sweeper:
                 cause = use
         room = min(room, self.most.at[j])
 
+        # Draw its new number from the rows that fit.
         first = self.first_row.at[j]
         low = self.low.at[j]
         last = min(first + room - low, self.first_row.at[j + 1] - 1)
@@ -116,7 +118,7 @@ class Sweeper:
         return first
 
     def _chance_of_ahead(self, j: xp.Index, count: xp.Index) -> float:
-        """That a customer of class j has so many or more of its batch ahead."""
+        """The chance that a customer of class j has `count` or more of its batch ahead."""
         start = self.first_ahead.at[j]
         listed = self.first_ahead.at[j + 1] - start - 1
         if count <= listed:
@@ -126,7 +128,10 @@ class Sweeper:
         return self.ahead.at[start + listed] * xp.exp((count - listed) * xp.log(self.ratio.at[j]))
 
     def _tally_shortage(self, use: xp.Index, first: xp.Index, last: xp.Index, low: xp.Index) -> None:
-        """The class is out of the link, and may take the rows from `first` to `last`."""
+        """Tally, for each level of a link, the chance that the class leaves it fewer free units than that.
+
+        The class is out of the link at the moment, and may take the rows from `first` to `last`.
+        """
         link = self.link.at[use]
         demand = self.demand.at[use]
         most_held = max((last - first + low) * demand, self.reserved.at[use])
@@ -146,5 +151,5 @@ def _tally(tally: Reals, place: xp.Index, amount: float) -> None:
 
 
 def _fit(units: xp.Index, demand: xp.Index) -> xp.Index:
-    """Most demands are 1, and a division takes as long as the rest of a step."""
+    """The customers that fit in some units. Most demands are 1, and a division is as slow as the rest of a step."""
     return units if demand == 1 else units // demand
