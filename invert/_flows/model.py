@@ -27,12 +27,16 @@ class FlowModel:
     abort: float
 
     def __post_init__(self) -> None:
-        vars(self).update(
-            {key: check.count(getattr(self, key), key, 1) for key in ("servers", "tokens")},
-            **{key: check.positive(getattr(self, key), key) for key in ("flow_rate", "service_rate", "gap_rate")},
-            continuation=check.probability(self.continuation, "continuation", one=False),
-            abort=check.probability(self.abort, "abort"),
-        )
+        checked = {
+            "servers": check.count(self.servers, "servers", 1),
+            "tokens": check.count(self.tokens, "tokens", 1),
+            "flow_rate": check.positive(self.flow_rate, "flow_rate"),
+            "service_rate": check.positive(self.service_rate, "service_rate"),
+            "gap_rate": check.positive(self.gap_rate, "gap_rate"),
+            "continuation": check.probability(self.continuation, "continuation", one=False),
+            "abort": check.probability(self.abort, "abort"),
+        }
+        vars(self).update(checked)  # The fields are frozen, and cannot be assigned.
 
     @property
     def _next_rate(self) -> float:
