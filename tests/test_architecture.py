@@ -14,7 +14,7 @@ LAYERS = [
     "_tabular", "_distribution", "_series", "_chain", "_inversion", "_model", "_generating", "_gibbs",
     "_files", "_paths", "_rerouting",
     "_methods", "_result", "_solve", "_explain", "_compare", "_planning", "_routing", "_simulate", "_flows",
-    "flows", "overflow", "infinite", "downstream", "_output", "__init__", "_cli", "__main__",
+    "_holding_times", "flows", "overflow", "infinite", "downstream", "_output", "__init__", "_cli", "__main__",
 ]  # fmt: skip
 
 
