@@ -18,11 +18,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from invert import _checks as check
+from invert._arrays import Integers, LongDoubles, long_doubles
 from invert._errors import ModelError, TooLargeError
 
 __all__ = ["Line", "Source", "distribution"]
 
-_MOST_STATES = 10**6
+_MOST_STATES = 10**6  # Each is a tuple in several tables, and so many take some hundreds of megabytes.
+_SHARES_TOLERANCE = 1e-9  # Shares may miss a sum of 1 by the error that the package allows its results.
+
 _State = tuple[int, ...]
 
 
@@ -46,32 +49,97 @@ class Source:
     lines: Sequence[Line]
 
 
-def _require(values: object, kind: type, key: str) -> None:
+def _require_list(values: object, kind: type, key: str) -> None:
     if not isinstance(values, list | tuple) or not values or not all(isinstance(value, kind) for value in values):
         raise ModelError(f"must be a list of {kind.__name__}; got {check.show(values)}", key)
 
 
-def _check_states(states: list[_State], ends: set[int]) -> None:
-    """The assumptions of Theorem 3.1. `ends` are the last queues of the lines."""
+def _check_sources(sources: Sequence[Source]) -> None:
+    _require_list(sources, Source, "sources")
+    for j, source in enumerate(sources):
+        _require_list(source.lines, Line, f"sources[{j}].lines")
+        shares = math.fsum(check.probability(line.share, f"sources[{j}].share") for line in source.lines)
+        if abs(shares - 1) > _SHARES_TOLERANCE:
+            raise ModelError(f"the shares sum to {shares:.12g}; make them sum to 1", f"sources[{j}].lines")
+
+
+def _listed(states: Iterable[Sequence[int]], queues: int) -> list[_State]:
+    """The states as tuples of counts, each once."""
+    try:
+        given = itertools.islice(states, _MOST_STATES + 1)
+        listed = [tuple(check.count(n, "states") for n in state) for state in given]
+    except TypeError:
+        raise ModelError("must be tuples of counts, such as [(0, 0), (0, 1)]", "states") from None
+    if len(listed) > _MOST_STATES:
+        raise TooLargeError(f"there are over {_MOST_STATES:,} states, the most that are listed")
+    if not listed or any(len(state) != queues for state in listed):
+        raise ModelError(f"must each give the customers at all {queues} queues", "states")
+    return list(dict.fromkeys(listed))
+
+
+def _changed(state: _State, queue: int, change: int) -> _State:
+    return (*state[:queue], state[queue] + change, *state[queue + 1 :])
+
+
+def _check_states(states: list[_State], last_queues: set[int]) -> None:
+    """Check the assumptions of Theorem 3.1: any customer may leave, and may move on unless its queue ends a line."""
     known = set(states)
     if (0,) * len(states[0]) not in known:
         raise ModelError("must include the empty state", "states")
     for state in states:
-        for q in (q for q, count in enumerate(state) if count):
-            fewer = (*state[:q], state[q] - 1, *state[q + 1 :])
+        for queue, count in enumerate(state):
+            if count == 0:
+                continue
+            fewer = _changed(state, queue, -1)
             if fewer not in known:
                 raise ModelError(
                     f"has {state} but not {fewer}: the theorem needs every state with a customer fewer", "states"
                 )
-            if q not in ends and (moved := (*fewer[: q + 1], fewer[q + 1] + 1, *fewer[q + 2 :])) not in known:
+            if queue in last_queues:
+                continue
+            moved = _changed(fewer, queue + 1, 1)
+            if moved not in known:
                 raise ModelError(
                     f"has {state} but not {moved}: a customer must be able to move to the next queue", "states"
                 )
 
 
-def _log_products(rates: Iterable[float], counts: np.ndarray) -> np.ndarray:
+def _service_rate(service: float | Callable[[int], float], customers: int) -> float:
+    if callable(service):
+        return check.positive(service(customers), "service")
+    return customers * check.positive(service, "service")
+
+
+def _arrival_rate(source: Source, customers: int, key: str) -> float:
+    rate = source.rate(customers) if callable(source.rate) else source.rate
+    return check.nonnegative(rate, key)
+
+
+def _log_products(factors: list[float], counts: Integers) -> LongDoubles:
+    """For each count, the log of the product of the first so many factors."""
     with np.errstate(divide="ignore"):
-        return np.asarray(np.append(0, np.cumsum(np.log(np.array(list(rates), dtype=np.longdouble))))[counts])
+        logs = np.log(long_doubles(factors))
+    return long_doubles(np.append(0, np.cumsum(logs))[counts])
+
+
+def _log_weights(states: list[_State], sources: Sequence[Source]) -> LongDoubles:
+    """The log of each state's weight.
+
+    A source with m customers gives the factor λ(0)…λ(m − 1), and a queue with n gives shareⁿ/(μ(1)…μ(n)).
+    """
+    logs = np.zeros(len(states), dtype=np.longdouble)
+    counts_by_queue = iter(np.array(states).T)
+    for j, source in enumerate(sources):
+        customers = np.zeros(len(states), dtype=np.int64)
+        for line in source.lines:
+            for service in line.service:
+                counts = next(counts_by_queue)
+                factors = [line.share / _service_rate(service, n) for n in range(1, counts.max() + 1)]
+                logs += _log_products(factors, counts)
+                customers += counts
+        arrivals = [_arrival_rate(source, n, f"sources[{j}].rate") for n in range(customers.max())]
+        logs += _log_products(arrivals, customers)
+    return logs
 
 
 def distribution(states: Iterable[Sequence[int]], sources: Sequence[Source]) -> dict[tuple[int, ...], float]:
@@ -80,41 +148,14 @@ def distribution(states: Iterable[Sequence[int]], sources: Sequence[Source]) -> 
     A state lists the customers at every queue: source by source, line by line. A set of states that breaks
     the theorem's assumptions raises `ModelError`, naming a state that is missing.
     """
-    _require(sources, Source, "sources")
-    for j, source in enumerate(sources):
-        _require(source.lines, Line, f"sources[{j}].lines")
-        shares = math.fsum(check.probability(line.share, f"sources[{j}].share") for line in source.lines)
-        if abs(shares - 1) > 1e-9:
-            raise ModelError(f"the shares sum to {shares:.12g}; make them sum to 1", f"sources[{j}].lines")
-    lengths = [len(check.table(line.service, "service")) for source in sources for line in source.lines]
-    try:
-        listed = [
-            tuple(check.count(n, "states") for n in state) for state in itertools.islice(states, _MOST_STATES + 1)
-        ]
-    except TypeError:
-        raise ModelError("must be tuples of counts, such as [(0, 0), (0, 1)]", "states") from None
-    if len(listed) > _MOST_STATES:
-        raise TooLargeError(f"there are over {_MOST_STATES:,} states, the most that are listed")
-    listed = list(dict.fromkeys(listed))
-    if not listed or any(len(state) != sum(lengths) for state in listed):
-        raise ModelError(f"must each give the customers at all {sum(lengths)} queues", "states")
-    _check_states(listed, {end - 1 for end in itertools.accumulate(lengths)})
+    _check_sources(sources)
+    lines = [line for source in sources for line in source.lines]
+    lengths = [len(check.table(line.service, "service")) for line in lines]
+    listed = _listed(states, sum(lengths))
+    _check_states(listed, last_queues={end - 1 for end in itertools.accumulate(lengths)})
 
-    queues, logs = iter(np.array(listed).T), np.zeros(len(listed), dtype=np.longdouble)
-    for j, source in enumerate(sources):
-        customers = np.zeros(len(listed), dtype=int)
-        for line in source.lines:
-            for service, counts in zip(line.service, queues, strict=False):
-                rates = (
-                    check.positive(service(n), "service")
-                    if callable(service)
-                    else n * check.positive(service, "service")
-                    for n in range(1, counts.max() + 1)
-                )
-                logs += _log_products((line.share / rate for rate in rates), counts)
-                customers += counts
-        arrivals = (source.rate(n) if callable(source.rate) else source.rate for n in range(customers.max()))
-        logs += _log_products((check.nonnegative(rate, f"sources[{j}].rate") for rate in arrivals), customers)
+    logs = _log_weights(listed, sources)
     with np.errstate(under="ignore"):
         weights = np.exp(logs - logs.max())
-        return dict(zip(listed, (weights / weights.sum()).astype(float).tolist(), strict=True))
+        probabilities = (weights / weights.sum()).astype(float)
+    return dict(zip(listed, probabilities.tolist(), strict=True))
