@@ -37,7 +37,7 @@ class Probability(NamedTuple):
 def distribution_function(transform: Callable[[Complexes], tuple[Complexes, Floats]], t: float) -> Probability:
     """P(X ≤ t), from a function that gives E exp(−sX) and the errors of that."""
     k = np.arange(_OVERSAMPLING * (_TERMS + _AVERAGED + 1) + 1)
-    s = (_DAMPING / 2 + 1j * math.pi * k) / (_OVERSAMPLING * t)
+    s = np.asarray((_DAMPING / 2 + 1j * math.pi * k) / (_OVERSAMPLING * t), dtype=np.complex128)
     values, errors = transform(s)
 
     scale = math.exp(_DAMPING / (2 * _OVERSAMPLING)) / (_OVERSAMPLING * t)

@@ -40,7 +40,7 @@ class Resolvent:
 
     def _times_inverse(self, vector: Floats) -> Floats:
         solution, _ = self._chain.solve(vector, from_left=True, steps=_REFINEMENTS)
-        return floats(solution.astype(float))
+        return floats(solution)
 
     def _grow(self) -> None:
         """One step of Arnoldi's method."""
@@ -75,7 +75,7 @@ class Resolvent:
         count = len(self.basis)
         systems = np.eye(count) + offsets[:, None, None] * self._hessenberg[:count, :count]
         right_side = self._norm * np.eye(count, 1)
-        weights = np.linalg.solve(systems, right_side)[..., 0]
+        weights = np.asarray(np.linalg.solve(systems, right_side), dtype=np.complex128)[..., 0]
         # Each residual is a multiple of the same vector: the next one of the basis, times T + shift.
         size = self._hessenberg[count, count - 1] * np.abs(self._vectors[count] @ self._chain.matrix).sum()
         return weights, np.abs(offsets * weights[:, -1]) * size

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from invert._arrays import Complexes, Floats, LongDoubles
+from invert._arrays import Complexes, Floats, LongDoubles, Numbers
 from invert._budget import Work
 from invert._chain import Transient
 from invert._flows.model import FlowModel
@@ -48,7 +48,7 @@ class Cost(NamedTuple):
 class _Move(NamedTuple):
     """A change in the customers, in the tagged flow's own and in the other flows; and its rate from each state."""
 
-    rates: Floats
+    rates: Numbers
     customers: int = 0
     own: int = 0
     others: int = 0
