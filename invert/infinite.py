@@ -32,7 +32,7 @@ _RTOL = 1e-9  # the default of `invert.solve`
 _TAIL = 37.0  # The window leaves out e^−37 on each side, which is below the round-off.
 
 # The integrand is evaluated at every node for every entry of the batch table, and the rest of it costs as much as so
-# many entries. The quadrature takes some thousands of such evaluations.
+# many entries. The quadrature repeats all that at each of its points, so the values of one evaluation are bounded.
 _MOST_VALUES = 2**22
 _FURTHER_ENTRIES = 16
 

@@ -20,7 +20,7 @@ from invert._tabular import Row, Tabular
 
 __all__ = ["Overflow", "approximate_proportions", "solve"]
 
-# A step takes some microseconds, so this many take about a minute. So many streams double the time of a step.
+# A step takes some microseconds, so this many take about a minute. So many streams are priced as one step more.
 _MOST_STEPS = 10**7
 _STREAMS_PER_STEP = 200
 
