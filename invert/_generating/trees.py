@@ -7,6 +7,7 @@ from invert._generating.hierarchy import Branch
 from invert._generating.product_form import Expand, ProductForm
 from invert._generating.questions import Questions
 from invert._generating.reduction import Component
+from invert._generating.weights import batch_sizes
 from invert._inversion.circle.plan import Circle
 from invert._inversion.goal import Goal
 from invert._inversion.tree.driver import TreeSums
@@ -35,18 +36,23 @@ class TreeQuestions(Questions):
         above = {child: branch for branch in self._branches for child in branch.below}
         links = []
         for branch in self._branches:
-            parent = above.get(branch)
-            step = branch.route[parent.axis] if parent else 1
-            links.append(Link(branch.axis, branch.capacity, places[parent] if parent else None, step, [], [], []))
+            if branch in above:
+                parent = places[above[branch]]
+                step = branch.route[above[branch].axis]
+            else:
+                parent = None
+                step = 1
+            links.append(Link(branch.axis, branch.capacity, parent, step, factors=[], terms=[], probes=[]))
 
         # A class's factors and terms go to its link. The first term is the normalization, which has no owner.
         factors_of = {policy.alike.stream.name: policy.factors for policy in self.policies}
-        terms_of: dict[str, list[int]] = {}
+        terms_of: dict[str, list[int]] = {}  # by class, the very list of its link that takes its terms
         for branch, link in zip(self._branches, links, strict=True):
             for alike in branch.classes:
                 link.factors.extend(factors_of[alike.stream.name])
                 terms_of[alike.stream.name] = link.terms
-            terms_of |= {alike.stream.name: link.probes for alike in branch.probes}
+            for alike in branch.probes:
+                terms_of[alike.stream.name] = link.probes
         problem = self.problem()
         owners = [one.owner for one in problem.sums for _ in one.terms]
         for number, owner in enumerate(owners[1:], 1):
@@ -59,9 +65,8 @@ class TreeQuestions(Questions):
         products = 0.0
         for branch in self._branches:
             for alike in branch.classes:
-                tails = alike.stream.tails
                 customers = branch.capacity // alike.stream.demand[0] + 1
-                sizes = 0 if tails.single else customers if tails.endless else min(customers, len(tails.head))
+                sizes = batch_sizes(alike.stream.tails, customers)
                 lists = _LISTS_OF_RESTRICTED if alike.stream.is_restricted else 1
                 products += lists * customers**2 * (sizes + len(alike.members))
         return _LONG_PRODUCT * products

@@ -12,6 +12,7 @@ import numpy as np
 
 from invert._arrays import LONG_EPS, LongDoubles
 from invert._generating.class_series import IDENTITY, LOG_ERROR, ONE, ClassSeries, Joined, Piece, log_table
+from invert._model.batches import Tails
 from invert._series.base import Series
 from invert._series.meter import Meter
 from invert._series.polynomial import Polynomial
@@ -36,25 +37,27 @@ def _product(piece: Piece) -> Product:
     return Product([Factor(series, ONE_STEP) for series in piece])
 
 
-def _batch_sizes(series: ClassSeries, most: int) -> int:
-    """The terms of Q that matter, or 0 for single customers."""
-    if series.tails.single:
+def batch_sizes(tails: Tails, most: int) -> int:
+    """How many terms of Q a convolution takes where `most` customers fit. Single customers need none."""
+    if tails.single:
         return 0
-    return most if series.tails.endless else min(most, len(series.tails.head))
+    return most if tails.endless else min(most, len(tails.head))
 
 
 def _rounding(series: ClassSeries, most: int) -> float:
-    return LOG_ERROR + LONG_EPS * (most + 1) * (_ROUNDINGS + _batch_sizes(series, most))
+    """A bound on the relative error of each coefficient of an expansion."""
+    return LOG_ERROR + LONG_EPS * (most + 1) * (_ROUNDINGS + batch_sizes(series.tails, most))
 
 
 def can_expand(series: ClassSeries, most: int) -> bool:
     if most > _MOST_TERMS or _rounding(series, most) > _MOST_ROUNDING:
         return False
-    return series.law.most(most) * most * _batch_sizes(series, most) <= _MOST_PRODUCTS
+    batches = series.law.most(most)  # Each takes one convolution.
+    return batches * most * batch_sizes(series.tails, most) <= _MOST_PRODUCTS
 
 
 class Weights:
-    """For a class of which at most `most` customers fit. Inversions are booked on `account`."""
+    """The weights of a class of which at most `most` customers fit. Inversions are booked on `account`."""
 
     def __init__(self, series: ClassSeries, most: int, expand: bool, account: Meter) -> None:
         self.is_expanded = expand and can_expand(series, most)
@@ -78,6 +81,7 @@ class Weights:
         return [Truncated(whole, low, high, self._account) for whole in wholes]
 
     def _expanded(self, on_arrival: bool, joined: Joined) -> LongDoubles:
+        """The coefficients up to x^`most` of the class's series, times that of what joins it."""
         count = self._most + 1
         if on_arrival not in self._own:
             self._own[on_arrival] = _product(self._series.own(on_arrival)).coefficients(count)
