@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import logging
-import math
 from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
 
@@ -44,6 +43,7 @@ class Attempts(Generic[_T]):
         return self.way.sums.done
 
     def improve(self, precision: Precision, work: Work, what: str) -> None:
+        """Work on the present way. Its error is raised only if no other way takes its place."""
         first = self.way
         try:
             first.sums.improve(precision, work, what)
@@ -58,25 +58,26 @@ class Attempts(Generic[_T]):
                 self._try_others(work, what)
 
     def _try_others(self, work: Work, what: str) -> None:
-        """Follow one that is done, or else one that can go on in more digits where the present one cannot."""
+        """Change to a way that gets done, or else to one that can go on in more digits where the present one cannot."""
         with contextlib.suppress(TooLargeError):  # No way comes after one that is too large to plan.
             for way in self._others:
-                if not self._is_run(way, work, what):
+                if not self._try_in_doubles(way, work, what):
                     continue
-                if way.sums.done or (way.has_more_digits and not self.way.has_more_digits):
+                goes_further = way.has_more_digits and not self.way.has_more_digits
+                if way.sums.done or goes_further:
                     log_attempt(self, f"{self.way.name}, in double precision")
                     _log.info("inversion: going on %s", way.name)
                     self.way = way
                 if self.done:
                     return
 
-    def _is_run(self, way: Way[_T], work: Work, what: str) -> bool:
-        """Work on it in doubles, unless it is too dear."""
+    def _try_in_doubles(self, way: Way[_T], work: Work, what: str) -> bool:
+        """Work on a way in doubles, unless it is too dear, and say whether it ran to its end."""
         with contextlib.suppress(TooLargeError, AccuracyError):
             if len(way.component.free) > 1:
                 seconds = way.seconds(work)
                 work.check(seconds, 0.0, what)
-                if seconds > (self.patience() if self.patience else math.inf):
+                if self.patience is not None and seconds > self.patience():
                     return False
             way.sums.improve(DOUBLES, work, what)
             return True

@@ -26,7 +26,7 @@ _SECONDS_OF_LIFTING = 5e-4
 
 
 def _squared_depths(top: Branch) -> int:
-    """Their sum over the classes of a subtree."""
+    """The sum over the classes of a subtree of the square of the depth at which each enters."""
     total = 0
     waiting = [(top, 1)]
     while waiting:
@@ -65,7 +65,7 @@ class _Level(NamedTuple):
         return [Term([extra], self.factor) for extra in self._between(self.offered, lowest, self.capacity)]
 
     def _between(self, product: Product, low: int, high: int) -> list[Factor]:
-        """One factor, or none if the product has no such term."""
+        """The product's terms from `low` to `high`, as one factor on the route above; or as none, if there are none."""
         if max(low, product.first) > min(high, product.last):
             return []
         return [Factor(Truncated(product, low, high, self.account), self.factor.route)]
@@ -108,7 +108,7 @@ class _Lifted(Policy):
 
 
 class HangingQuestions(Questions):
-    """Its `component` is the mesh alone."""
+    """Questions whose `component` is the mesh alone. Each subtree adds a factor to the base, and lifts its terms."""
 
     def __init__(self, form: ProductForm, component: Component, nesting: Nesting, work: Work) -> None:
         lifting = sum(_squared_depths(branch) for branch in nesting.branches)
@@ -119,7 +119,8 @@ class HangingQuestions(Questions):
         self._form = form
         self._account = Meter(work, "finding the weights of a subtree")
         for branch in nesting.branches:
-            level, policies = self._reduced(branch, tuple(self._renumbered(branch.route).items()))
+            route = tuple(self._renumbered(branch.route).items())
+            level, policies = self._reduced(branch, route)
             self.base.append(level.factor)
             self.policies.extend(_Lifted(policy, levels) for policy, levels in policies)
 
@@ -150,12 +151,14 @@ class HangingQuestions(Questions):
             policies.append((policy, []))
             factors += policy.factors
         for child in branch.below:
-            below, own = self._reduced(child, ((0, child.route[branch.axis]),))
-            policies += own
+            route_to_branch = ((0, child.route[branch.axis]),)
+            below, policies_below = self._reduced(child, route_to_branch)
+            policies += policies_below
             factors.append(below.factor)
 
         offered = Product(factors)
         factor = Factor(Truncated(offered, 0, branch.capacity, self._account), route)
         level = _Level(branch.capacity, offered, factor, self._account)
         policies = [(policy, [*levels, level]) for policy, levels in policies]
-        return level, policies + [(_Probe(alike, level), []) for alike in branch.probes]
+        policies += [(_Probe(alike, level), []) for alike in branch.probes]  # Their terms are already on the route.
+        return level, policies

@@ -7,7 +7,7 @@ Those classes then act as one on that further route, and the resource above may 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -31,12 +31,13 @@ class Branch:
     probes: list[Alike] = field(default_factory=list)
 
     def bottom_up(self) -> list[Branch]:
-        """Itself and all below it. Each comes straight after those that are below it."""
+        """This branch and all below it. Each comes straight after those that are below it."""
         found = []
         waiting = [self]
         while waiting:
-            found.append(waiting.pop())
-            waiting += found[-1].below
+            branch = waiting.pop()
+            found.append(branch)
+            waiting += branch.below
         return found[::-1]
 
 
@@ -57,13 +58,16 @@ def _route_beyond(axis: int, users: Sequence[Alike | Branch]) -> dict[int, int] 
     first = _route_of(users[0])
     beyond = {i: units // first[axis] for i, units in first.items() if i != axis}
     for route in map(_route_of, users):
-        if route != {axis: route[axis]} | {i: units * route[axis] for i, units in beyond.items()}:
+        demand = route[axis]
+        in_proportion = {i: units * demand for i, units in beyond.items()}
+        in_proportion[axis] = demand
+        if route != in_proportion:
             return None
     return beyond
 
 
 def _on_one_resource(alike: Alike, axis: int) -> Alike:
-    """It keeps the `most` that its whole route gives it."""
+    """The classes as if `axis` were their only resource. They keep the `most` that their whole route gives them."""
     stream = alike.stream
     reserved = {0: stream.reserved[axis]} if axis in stream.reserved else {}
     return alike._replace(stream=stream._replace(demand={0: stream.demand[axis]}, reserved=reserved))
@@ -74,19 +78,25 @@ def _is_probe(alike: Alike) -> bool:
 
 
 def nest(component: Component) -> Nesting:
-    """In a hierarchy no axis is left, and the root is the one branch. Elsewhere no probe on a branch has batches."""
-    if probes := list(filter(_is_probe, component.classes)):
-        nesting = _nest(component._replace(classes=[alike for alike in component.classes if not _is_probe(alike)]))
-        if not nesting.axes or all(alike.stream.tails.single for alike in probes):
-            branches = {branch.axis: branch for top in nesting.branches for branch in top.bottom_up()}
-            for alike in probes:
-                (axis,) = alike.stream.demand
-                if axis in branches:
-                    branches[axis].probes.append(_on_one_resource(alike, axis))
-                else:
-                    nesting.classes.append(alike)
-            return nesting
-    return _nest(component)
+    """Turn every resource that can be into a branch. In a hierarchy no axis is left, and the root is the one branch."""
+    probes = [alike for alike in component.classes if _is_probe(alike)]
+    if not probes:
+        return _nest(component)
+
+    # A probe crosses no further resource, and so would keep its own from being a branch. So it is put in afterwards.
+    others = [alike for alike in component.classes if not _is_probe(alike)]
+    nesting = _nest(component._replace(classes=others))
+    if nesting.axes and not all(alike.stream.tails.single for alike in probes):
+        return _nest(component)  # A subtree that hangs on a mesh has no terms for a probe with batches.
+
+    branches = {branch.axis: branch for top in nesting.branches for branch in top.bottom_up()}
+    for alike in probes:
+        (axis,) = alike.stream.demand
+        if axis in branches:
+            branches[axis].probes.append(_on_one_resource(alike, axis))
+        else:
+            nesting.classes.append(alike)
+    return nesting
 
 
 def _nest(component: Component) -> Nesting:
@@ -104,7 +114,7 @@ def _nest(component: Component) -> Nesting:
         if route is None:
             continue
         classes = [_on_one_resource(user, axis) for user in own if isinstance(user, Alike)]
-        branch = Branch(axis, component.free[axis], classes, list(_branches(own)), route)
+        branch = Branch(axis, component.free[axis], classes, _branches(own), route)
 
         # The branch takes the place of its users on every resource of its route.
         del users[axis]
@@ -114,8 +124,8 @@ def _nest(component: Component) -> Nesting:
             others[id(branch)] = branch
 
     left = list(outermost.values())
-    return Nesting(sorted(users), [user for user in left if isinstance(user, Alike)], list(_branches(left)))
+    return Nesting(sorted(users), [user for user in left if isinstance(user, Alike)], _branches(left))
 
 
-def _branches(users: Sequence[Alike | Branch]) -> Iterator[Branch]:
-    return (user for user in users if isinstance(user, Branch))
+def _branches(users: Sequence[Alike | Branch]) -> list[Branch]:
+    return [user for user in users if isinstance(user, Branch)]

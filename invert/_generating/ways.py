@@ -32,8 +32,9 @@ _QUICK_TORUS = 1.0
 
 
 class Way(Generic[_T]):
-    """The `sums` of a `component`, which may have fewer axes than the model's; and what came of asking for them.
+    """The `sums` of a `component`, which may have fewer axes than the model's.
 
+    asked: what the caller's `ask` returned, which tells it the numbers of its sums.
     name: how the log speaks of it.
     has_more_digits: whether it can go on beyond doubles.
     """
@@ -50,7 +51,7 @@ class Way(Generic[_T]):
 
 
 class Ways(Generic[_T]):
-    """For the sums that `ask` wants. A way is planned only when its turn comes, or to compare its price."""
+    """The ways to the sums that `ask` wants. One is planned only when its turn comes, or to compare its price."""
 
     def __init__(
         self, form: ProductForm, component: Component, ask: Callable[[Questions], _T], goal: Goal, work: Work
@@ -74,7 +75,7 @@ class Ways(Generic[_T]):
 
     def _way(self, name: str, questions: Questions, earlier: dict[int, Circle] | None = None) -> Way[_T]:
         asked = self._ask(questions)
-        return Way(name, questions.component, asked, questions.sums(self._goal, earlier), True)
+        return Way(name, questions.component, asked, questions.sums(self._goal, earlier), has_more_digits=True)
 
     def _of_one_resource(self, earlier: dict[int, Circle] | None) -> Iterator[Way[_T]]:
         yield self._way("on one circle", Questions(self._form, self._component, self._work), earlier)
@@ -85,21 +86,22 @@ class Ways(Generic[_T]):
             yield self._way("with the small classes written out as polynomials", questions)
 
     def _of_hierarchy(self, root: Branch) -> Iterator[Way[_T]]:
-        """Tables grow with the square root of the capacity, and a torus need not. So that may be the cheaper way."""
+        """The passes come first, unless a torus is cheaper. Their tables grow with √capacity, and a torus need not."""
         tree = self._tree("by passes over the hierarchy", root, positive_terms=False)
         seconds = tree.seconds(self._work)
         torus = None
         if seconds > _PLANNING_A_CLASS * len(self._component.classes) * len(self._component.free):
             torus, rival = self._priced(self._torus)
-            if torus and rival < seconds:
+            if torus is not None and rival < seconds:
                 # Where even windows are too long, sums of positive terms over whole capacities are out of reach.
                 yield from (torus, tree)
                 return
         yield tree
         yield self._tree("by passes with sums of positive terms", root, positive_terms=True)
-        yield torus or self._torus()
+        yield self._torus() if torus is None else torus
 
     def _of_mesh(self, nesting: Nesting) -> Iterator[Way[_T]]:
+        """The whole torus comes first, unless it is slow and one with each subtree as a factor is cheaper."""
         if not nesting.branches:
             yield self._torus()
             return
@@ -111,14 +113,16 @@ class Ways(Generic[_T]):
         if seconds > _QUICK_TORUS:
             # It may spend no more on the tables of its subtrees than the whole torus would take.
             budget = replace(self._work.budget, seconds=min(self._work.budget.seconds, seconds))
-            hanging, rival = self._priced(lambda: self._hanging(nesting, replace(self._work, budget=budget)))
-            if hanging and rival < seconds:
+            limited = replace(self._work, budget=budget)
+            hanging, rival = self._priced(lambda: self._hanging(nesting, limited))
+            if hanging is not None and rival < seconds:
                 yield from (hanging, torus)
                 return
         yield torus
-        yield hanging or self._hanging(nesting, self._work)
+        yield self._hanging(nesting, self._work) if hanging is None else hanging
 
     def _priced(self, plan: Callable[[], Way[_T]]) -> tuple[Way[_T] | None, float]:
+        """A way and its seconds; or None and infinity, if it is too large to plan."""
         with contextlib.suppress(TooLargeError):
             way = plan()
             return way, way.seconds(self._work)
