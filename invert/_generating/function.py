@@ -22,7 +22,7 @@ from invert._inversion.escalation import escalate
 from invert._inversion.goal import SUMMING_A_CIRCLE, Goal
 from invert._inversion.problem import NORMALIZATION, Term
 from invert._model.model import Model, require_model, require_product_form
-from invert._model.system import System, system_of
+from invert._model.system import Stream, System, system_of
 from invert._numbers.precisions import DOUBLES, Precision, mpmath_context, with_digits
 from invert._series import text
 from invert._series.base import Series
@@ -40,6 +40,7 @@ _GUARD_DIGITS = 10  # beyond those of the caller's mpmath
 _MOST_DIGITS = 290  # Errors are kept as doubles.
 _NOTICED = 1e-9  # the relative error of a value from which a warning is given
 _FAINT_BARRIER = 1e-13  # It keeps the scaling off a singularity, and moves no digit of it.
+_NO_DIGIT = 0.1  # A coefficient with this relative error has no correct digit.
 
 
 class Scaling(NamedTuple):
@@ -50,7 +51,7 @@ class Scaling(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """Of the powers of z in the tilted law. With several resources, a vector and a covariance matrix."""
+    """The moments of the powers of z in the tilted law. With several resources, a vector and a covariance matrix."""
 
     mean: Any
     variance: Any
@@ -71,7 +72,7 @@ class GeneratingFunction:
 
     @cached_property
     def _factors(self) -> list[tuple[str, Factor]]:
-        """Short series with a limit or a guarantee are written out, which holds them to the digits of a double."""
+        """The factors for doubles. Short restricted series are written out, which holds them to a double's digits."""
         return self._list_factors(Expand.RESTRICTED)
 
     @cached_property
@@ -79,7 +80,7 @@ class GeneratingFunction:
         return self._list_factors(Expand.NONE)
 
     def _list_factors(self, expand: Expand) -> list[tuple[str, Factor]]:
-        """Each with the name of its class, and with no regard to the capacities."""
+        """The factors, each with the name of its class. They are not cut at the capacities."""
         account = Meter(Work(Budget(seconds=math.inf)), "finding the weights of a class")
         found = []
         for j, stream in enumerate(self._form.streams):
@@ -109,7 +110,10 @@ class GeneratingFunction:
     def __repr__(self) -> str:
         count = len(self._capacities)
         names = ["z"] if count == 1 else [f"z{i + 1}" for i in range(count)]
-        above = [f.series.formula("·".join(text.raised(names[i], a) for i, a in f.route)) for _, f in self._factors]
+        above = []
+        for _, factor in self._factors:
+            monomial = "·".join(text.raised(names[i], a) for i, a in factor.route)
+            above.append(factor.series.formula(monomial))
         below = [text.raised(f"(1 - {z})", self._poles) for z in names] if self._poles else []
         return " / ".join([text.product(above), *below])
 
@@ -133,6 +137,7 @@ class GeneratingFunction:
         shape = np.broadcast_shapes(*(x.shape for x in points))
         points = [np.broadcast_to(x, shape).ravel() for x in points]
 
+        # One number of mpmath among the arguments puts all of the work into mpmath.
         precision: Precision = DOUBLES
         logarithm: Any = np.log
         digits = 0
@@ -149,9 +154,11 @@ class GeneratingFunction:
         converted = precision.converter()
         with np.errstate(all="ignore"):
             log = 0 * points[0]
-            for x in points if self._poles else ():
-                log -= self._poles * logarithm(1 - x)
-            for name, factor in self._factors_for_mpmath if digits else self._factors:
+            if self._poles:
+                for x in points:
+                    log -= self._poles * logarithm(1 - x)
+            factors = self._factors_for_mpmath if digits else self._factors
+            for name, factor in factors:
                 if isinstance(factor.series, Monomial):  # That of a large guarantee would overflow or underflow.
                     log += sum(_times(a, logarithm(points[i])) for i, a in factor.route)
                     continue
@@ -163,7 +170,9 @@ class GeneratingFunction:
     def radius(self) -> Any:
         """The radius of convergence in z; with several resources, when all variables are equal."""
         log_radii = [factor.log_radius for _, factor in self._factors]
-        return math.exp(min([*log_radii, 0.0 if self._poles else math.inf]))
+        if self._poles:
+            log_radii.append(0.0)
+        return math.exp(min(log_radii, default=math.inf))
 
     def _vector(self, values: Any, key: str) -> list[Any]:
         values = list(values) if isinstance(values, list | tuple | np.ndarray) else [values]
@@ -213,6 +222,8 @@ class GeneratingFunction:
         from invert._inversion.callables import coefficient_from_log
 
         rtol = check.tolerance(rtol)
+
+        # The guarantees are a monomial factor, which only lowers the powers that are wanted of the rest.
         free = self._powers(capacity)
         for stream in self._form.streams:
             for i, units in stream.reserved.items():
@@ -224,6 +235,8 @@ class GeneratingFunction:
         components = split(self._form.streams, free) if self._poles == 1 else self._unreduced(free)
         if components is None:
             return coefficient_from_log(-math.inf, 1.0, 0.0, rtol)
+
+        # The errors of the components add up. They share half the tolerance, and the rest is for the logarithm.
         log = error = 0.0
         for component in components:
             own_log, own_error = self._log_coefficient(component, Goal(rtol / 2 / len(components)))
@@ -234,7 +247,8 @@ class GeneratingFunction:
     def _unreduced(self, free: list[int]) -> list[Component] | None:
         """The product on the resources that matter, or None if a variable that it lacks has a power."""
         streams = self._form.streams
-        used = sorted({i for stream in streams for i in stream.demand}) if not self._poles else list(range(len(free)))
+        in_demand = {i for stream in streams for i in stream.demand}
+        used = list(range(len(free))) if self._poles else sorted(in_demand)
         if any(units for i, units in enumerate(free) if i not in used):
             return None
         if not self._poles and len(used) > 1:
@@ -243,33 +257,31 @@ class GeneratingFunction:
         def renumbered(units: dict[int, int]) -> dict[int, int]:
             return {used.index(i): n for i, n in units.items()}
 
-        classes = [
-            Alike(
-                stream._replace(demand=renumbered(stream.demand), reserved=renumbered(stream.reserved)),
-                [j],
-                stream.most(free),
-            )
-            for j, stream in enumerate(streams)
-        ]
+        classes = []
+        for j, stream in enumerate(streams):
+            on_axes = stream._replace(demand=renumbered(stream.demand), reserved=renumbered(stream.reserved))
+            classes.append(Alike(on_axes, [j], stream.most(free)))
         return [Component(used, [1] * len(used), [free[i] for i in used], classes)]
 
     def _log_coefficient(self, component: Component, goal: Goal) -> tuple[float, float]:
-        """Its log and its relative error."""
+        """The log of a component's coefficient, and the relative error of that coefficient."""
         work = Work()
         questions = Questions(self._form, component, work)
+
+        # A term has one factor 1/(1 − z) for each resource. Any more join the base, and with none the term is exact.
         if self._poles > 1:
             more_poles = Power((-1.0, 0.0), (1.0 - self._poles, 0.0), Inner())
             questions.base += [Factor(more_poles, ((i, 1),)) for i in range(len(component.free))]
-        number = NORMALIZATION if self._poles else questions.ask([Term([], None, 0)], "", "the coefficient")
+        number = NORMALIZATION if self._poles else questions.ask([Term([], exact=0)], "", "the coefficient")
         sums = questions.sums(goal)
         outcome = escalate([sums], work)
         total = sums.ledger.totals[number]
-        if not total.error < 0.1:
+        if not total.error < _NO_DIGIT:
             raise AccuracyError(f"the coefficient kept no correct digit: {outcome.obstacle or 'its terms cancel'}")
         return sums.ledger.first.log[0] + total.log, total.error
 
 
-def _rebuilt(capacities: Mapping[str, int], streams: Sequence[Any], poles: int) -> GeneratingFunction:
+def _rebuilt(capacities: Mapping[str, int], streams: Sequence[Stream], poles: int) -> GeneratingFunction:
     return GeneratingFunction(capacities, ProductForm(streams), poles)
 
 
@@ -280,14 +292,17 @@ def _holds_numbers(x: Numbers) -> bool:
 
 
 def _log_of_class(name: str, series: Series, x: Numbers, precision: Precision) -> Numbers:
-    """It warns where a series is summed term by term, and its terms cancel."""
+    """The log of one of a class's series at x. It warns if the series is summed term by term, and its terms cancel."""
     logs = series.log_at(x)
     if any(value == math.inf for value in logs):
         raise ModelError(f"is outside the radius of convergence of class {check.show(name)}", "z")
     closed = isinstance(series, precision.own(Exponential) | precision.own(Power))
     if closed or SUMMING_A_CIRCLE.get():
         return logs
-    sizes = series.log_at(abs(x) + 0 * x)
+
+    # The error is relative to the value at |x|, where nothing cancels. A polynomial's coefficients are only doubles.
+    moduli = abs(x) + 0 * x  # as complex numbers of the same kind
+    sizes = series.log_at(moduli)
     cancelled = max((float(size.real - log.real) for size, log in zip(sizes, logs, strict=True)), default=0.0)
     eps = EPS if isinstance(series, precision.own(Polynomial)) else precision.eps
     if cancelled > math.log(_NOTICED / eps):
@@ -297,12 +312,13 @@ def _log_of_class(name: str, series: Series, x: Numbers, precision: Precision) -
 
 
 def _times(count: int, logs: Numbers) -> Numbers:
-    """NumPy's complex product would turn the logarithm of 0 into NaN."""
+    """count·logs, part by part. NumPy's complex product would turn the logarithm of 0 into NaN."""
     return count * logs if logs.dtype == object else count * logs.real + 1j * (count * logs.imag)
 
 
 def _is_real(x: Any) -> bool:
-    return np.isrealobj(x) and not hasattr(x, "_mpc_")
+    is_complex_of_mpmath = hasattr(x, "_mpc_")
+    return np.isrealobj(x) and not is_complex_of_mpmath
 
 
 def _as_given(values: Numbers, real: bool) -> Any:
@@ -312,7 +328,10 @@ def _as_given(values: Numbers, real: bool) -> Any:
         return values if values.ndim else values.item()
     import mpmath
 
-    return np.frompyfunc(lambda value: +mpmath.mpmathify(value.real if real else value), 1, 1)(values)
+    def rounded(value: Any) -> Any:
+        return +mpmath.mpmathify(value.real if real else value)  # The sign rounds it to the caller's precision.
+
+    return np.frompyfunc(rounded, 1, 1)(values)
 
 
 def generating_function(model: Model) -> GeneratingFunction:
