@@ -20,6 +20,7 @@ class Chain(NamedTuple):
 
 
 def _free(tables: Tables, customers: Integers) -> Integers:
+    """The units of each link that are neither in use nor guaranteed."""
     uses = tables.uses
     free = tables.capacities.copy()
     np.subtract.at(free, uses.link, np.maximum(customers[uses.owner] * uses.demand, uses.reserved))
@@ -39,10 +40,13 @@ def start(tables: Tables, rng: np.random.Generator) -> Chain:
     for j in rng.permutation(len(customers)).tolist():
         route = uses[firsts[j] : firsts[j + 1]]
         before = int(customers[j])
-        after = min(wanted[j], *((free[i] + max(before * a, floor)) // a for i, a, floor in route))
+        after = wanted[j]
+        for link, demand, reserved in route:
+            free[link] += max(before * demand, reserved)
+            after = min(after, free[link] // demand)
+        for link, demand, reserved in route:
+            free[link] -= max(after * demand, reserved)
         customers[j] = after
-        for i, a, floor in route:
-            free[i] -= max(after * a, floor) - max(before * a, floor)
     return Chain(rng, customers)
 
 
@@ -51,7 +55,9 @@ def evaluate(tables: Tables, count: int, chain: Chain) -> tuple[Chain, Floats]:
     chain = copy.deepcopy(chain)
     tallies = tables.no_tallies()
     sweeper = Sweeper(tables, chain.customers, _free(tables, chain.customers), tallies)
-    together = max(_DRAWS // len(chain.customers), 1)
+    classes = len(chain.customers)
+    together = max(_DRAWS // classes, 1)
     for done in range(0, count, together):
-        sweeper.run(chain.rng.standard_exponential((min(together, count - done), len(chain.customers))))
+        sweeps = min(together, count - done)
+        sweeper.run(chain.rng.standard_exponential((sweeps, classes)))
     return chain, tallies

@@ -79,6 +79,7 @@ class Tables:
 
     @property
     def _lengths(self) -> list[int]:
+        """The length of each field of `Tallies`."""
         uses = len(self.uses.link)
         classes = len(self.members)
         return [uses + classes] * 4 + [uses * LEVELS] + [classes] * 4
@@ -89,4 +90,5 @@ class Tables:
 
     def named(self, tallies: Floats) -> Tallies:
         """Views of that array, or of several along a first axis."""
-        return Tallies(*np.split(tallies, list(itertools.accumulate(self._lengths))[:-1], axis=-1))
+        ends = list(itertools.accumulate(self._lengths))
+        return Tallies(*np.split(tallies, ends[:-1], axis=-1))
