@@ -9,34 +9,46 @@ from dataclasses import replace
 import numpy as np
 
 from recursions._measures import Measures, Solution, of_convolved, of_recursive, round_off
-from recursions._numbers import Array, Numbers, seconds_of_operation
+from recursions._numbers import Array, Numbers, bytes_of_number, seconds_of_operation
 from recursions._occupancy import by_recursion, convolved, seconds_of_recursion
 from recursions._series import seconds_of_weights, weights
 from recursions._stream import Route, Stream, Use
 
 _MOST_RESOURCES = 32  # Even at one unit each, more would have billions of states.
+_MOST_LEVELS = 1e30  # A resource counts for no more, which is far past any budget.
+_SECONDS_OF_SHIFT = 5e-6  # the calls that add one shifted copy of the grid in a convolution
+_GRIDS_AT_WORK = 8  # those in memory at one time, beside one for each halving of the convolved classes
 
 
 def _in_lists(resources: int, streams: Sequence[Stream], routes: list[Route]) -> list[Stream]:
     """The classes, with a demand and a guarantee for every resource."""
     listed = []
     for stream, route in zip(streams, routes, strict=True):
-        demand, reserved = zip(*(route.get(i, Use(0, 0)) for i in range(resources)), strict=True)
+        uses = [route.get(i, Use(0, 0)) for i in range(resources)]
+        demand = tuple(use.demand for use in uses)
+        reserved = tuple(use.floor for use in uses)
         listed.append(replace(stream, demand=demand, reserved=reserved))
     return listed
 
 
 def cost(free: list[int], streams: Sequence[Stream], routes: list[Route]) -> tuple[float, float]:
+    """Rough seconds and bytes for `solve`."""
     if len(free) > _MOST_RESOURCES:
         return math.inf, math.inf
     streams = _in_lists(len(free), streams, routes)
-    states = math.prod(min(units + 1.0, 1e30) for units in free)
-    cut = [(s, s._most(free) + 1) for s in streams if not s._recursive]
-    each = seconds_of_operation(sum(s._most(free) for s in streams if not s._idle))
-    steps = seconds_of_recursion(streams, free[0] + 1, states, each)
-    convolutions = (1 + math.log2(len(cut) + 1)) * sum(n for _, n in cut) * (states * each / 2 + 5e-6)
-    series = sum(2 * seconds_of_weights(stream, n, each) for stream, n in cut)
-    return steps + convolutions + series, states * (16 if each < 1e-8 else 110) * (8 + math.log2(len(cut) + 1))
+    states = math.prod(min(units + 1.0, _MOST_LEVELS) for units in free)
+    customers = sum(stream._most(free) for stream in streams if not stream._idle)
+    each = seconds_of_operation(customers)
+    recursion = seconds_of_recursion(streams, free[0] + 1, states, each)
+
+    # A convolved class needs its weights at any time and on arrival. It is convolved in once for each halving, with a
+    # shifted copy of about half the grid for each weight.
+    to_convolve = [stream for stream in streams if not stream._recursive]
+    lengths = [stream._most(free) + 1 for stream in to_convolve]
+    series = sum(2 * seconds_of_weights(stream, n, each) for stream, n in zip(to_convolve, lengths, strict=True))
+    halvings = math.log2(len(to_convolve) + 1)
+    convolutions = (1 + halvings) * sum(lengths) * (states * each / 2 + _SECONDS_OF_SHIFT)
+    return recursion + convolutions + series, states * bytes_of_number(customers) * (_GRIDS_AT_WORK + halvings)
 
 
 def solve(
@@ -48,8 +60,8 @@ def solve(
     num: Numbers,
 ) -> Solution:
     streams = _in_lists(len(free), streams, routes)
-    cut = [j for j, stream in enumerate(streams) if not stream._recursive]
-    own = {j: weights(streams[j], streams[j]._most(free), False, num) for j in cut}
+    to_convolve = [j for j, stream in enumerate(streams) if not stream._recursive]
+    own = {j: weights(streams[j], streams[j]._most(free), False, num) for j in to_convolve}
     found: dict[int, Measures] = {}
 
     def joined(occupancy: Array, classes: list[int]) -> Array:
@@ -58,26 +70,33 @@ def solve(
         return occupancy
 
     def leaving_one_out(occupancy: Array, classes: list[int]) -> Iterator[tuple[int, Array]]:
+        """Each class, and the occupancy with all the others. By halves, n classes take n·log n convolutions."""
         if len(classes) == 1:
             yield classes[0], occupancy
         elif classes:
-            halves = classes[: len(classes) // 2], classes[len(classes) // 2 :]
-            for these, those in (halves, halves[::-1]):
-                yield from leaving_one_out(joined(occupancy, those), these)
+            first = classes[: len(classes) // 2]
+            second = classes[len(classes) // 2 :]
+            yield from leaving_one_out(joined(occupancy, second), first)
+            yield from leaving_one_out(joined(occupancy, first), second)
 
+    # A convolved class is measured against the occupancy of all the others. The last one then completes the whole.
     whole = by_recursion(free, [stream for stream in streams if stream._recursive], num)
-    for j, others in leaving_one_out(whole, cut):
+    for j, others in leaving_one_out(whole, to_convolve):
         found[j] = of_convolved(streams[j], own[j], others, free, members, num)
-        if len(found) == len(cut):
+        if len(found) == len(to_convolve):
             whole = joined(others, [j])
         if progress:
-            progress(len(found) / len(cut))
+            progress(len(found) / len(to_convolve))
+
+    # A class of the recursion is measured against the whole.
     for j, stream in enumerate(streams):
         if stream._recursive:
             found[j] = of_recursive(stream, whole, free, members, num)
+
     total = whole.sum()
     shares = whole.reshape(-1, whole.shape[-1]).sum(axis=0) / total
     with np.errstate(under="ignore"):
         occupancy = shares.astype(float).tolist()
-    error = round_off(sum(free) + sum(len(series) for series in own.values()), len(streams), num.eps)
+    steps = sum(free) + sum(len(series) for series in own.values())
+    error = round_off(steps, len(streams), num.eps)
     return Solution([found[j] for j in range(len(streams))], num.log(total), occupancy, error, num.name)

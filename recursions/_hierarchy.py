@@ -93,7 +93,8 @@ def forest_of(free: list[int], streams: Sequence[Stream], routes: list[Route]) -
             node.parent.parts.append(tops[i])
     roots = [tops[i] for i, node in nodes.items() if not node.parent]
     last = len(free) - 1
-    return Forest(parts, roots, tops.get(last), nodes[last].grain if last in nodes else 1, free[last])
+    last_grain = nodes[last].grain if last in nodes else 1
+    return Forest(parts, roots, tops.get(last), last_grain, free[last])
 
 
 def _nested(free: list[int], routes: list[Route]) -> dict[int, _Node] | None:
@@ -108,9 +109,10 @@ def _nested(free: list[int], routes: list[Route]) -> dict[int, _Node] | None:
     nodes: dict[int, _Node] = {}
     last_seen: dict[int, _Node] = {}
     for i in sorted(users, key=lambda i: -len(users[i])):
-        parent, *others = {last_seen.get(j) for j in users[i]}
-        if others:
+        parents = {last_seen.get(j) for j in users[i]}
+        if len(parents) > 1:
             return None
+        (parent,) = parents
         grain = math.gcd(*(units for use in users[i].values() for units in use))
         uses = {j: Use(use.demand // grain, use.floor // grain) for j, use in users[i].items()}
         node = _Node(grain, uses, free[i] // grain, parent)
@@ -144,11 +146,14 @@ def _joined(gathered: list[Part], capacity: int, parts: list[Part]) -> Part:
 
     The two shortest are joined first, as in Huffman's code, so that few convolutions are long.
     """
+    # The order of making breaks ties, since parts cannot be compared. Joining n parts makes n − 1 new ones.
     heap = [(part.span, order, part) for order, part in enumerate(gathered)]
     heapq.heapify(heap)
     for order in range(len(gathered), 2 * len(gathered) - 1):
-        halves = heapq.heappop(heap)[-1], heapq.heappop(heap)[-1]
-        part = Part(min(capacity, sum(half.span for half in halves)), halves)
+        _, _, first = heapq.heappop(heap)
+        _, _, second = heapq.heappop(heap)
+        part = Part(min(capacity, first.span + second.span), halves=(first, second))
         parts.append(part)
         heapq.heappush(heap, (part.span, order, part))
-    return heap[0][-1]
+    _, _, whole = heap[0]
+    return whole

@@ -14,7 +14,10 @@ from recursions._stream import Stream
 
 
 class Measures(NamedTuple):
-    """Natural logarithms, which do not underflow. `log_members[k − 1]` is for the k-th of a batch."""
+    """The measures of a class as natural logarithms, which do not underflow.
+
+    `log_members` has the blocking of each place in a batch that was asked for, in that order.
+    """
 
     log_blocking: float
     log_batch_blocking: float
@@ -58,10 +61,10 @@ def of_convolved(
 def of_recursive(stream: Stream, whole: Array, free: list[int], members: Sequence[int], num: Numbers) -> Measures:
     """The measures of a class that is part of the occupancy `whole` already."""
     room = _room(whole, stream, free, num)
-    none = unit(len(room), num)
+    nobody = unit(len(room), num)  # The class adds no customers to those that the occupancy has.
     # On arrival, Theorem 8.1 adds the factor 1/(1 − slope·x).
-    seen = Kernel(none[:1], num(stream.slope)).applied_to(none) if stream.load else none
-    return _measures(stream, room, none, seen, members, num)
+    seen = Kernel(num.array([1]), num(stream.slope)).applied_to(nobody) if stream.load else nobody
+    return _measures(stream, room, nobody, seen, members, num)
 
 
 def _room(occupancy: Array, stream: Stream, free: list[int], num: Numbers) -> Array:
@@ -78,25 +81,39 @@ def _room(occupancy: Array, stream: Stream, free: list[int], num: Numbers) -> Ar
 
 
 def _measures(stream: Stream, room: Array, own: Array, seen: Array, members: Sequence[int], num: Numbers) -> Measures:
-    """A customer is refused if those in service and those ahead of it in its batch fill the room."""
+    """The measures from the weights of the class's customers at any time (`own`) and on arrival (`seen`).
+
+    A customer is refused if those in service and those ahead of it in its batch fill the room.
+    """
 
     def weight(series: Array) -> Array:
+        """The weight of the states in which a count with these weights equals the room."""
         return (room * series).sum()
 
-    always, arriving = weight(np.cumsum(own)), weight(np.cumsum(seen))
-    waiting = ahead(stream, num)
-    admitted = (room[1:] * np.cumsum(tails(stream, num).applied_to(seen))[:-1]).sum()
-    rate = (
-        num(stream.loads[0])
-        if stream.loads is not None
-        else num(stream.load) * (1 if stream.sources is None else stream.sources)
-    )
+    # The denominators: the class's customers are at most the room.
+    always = weight(np.cumsum(own))
+    arriving = weight(np.cumsum(seen))
+
+    # A member of a batch gets in if those in service and those ahead of it are fewer than the room.
+    with_those_ahead = tails(stream, num).applied_to(seen)
+    admitted = (room[1:] * np.cumsum(with_those_ahead)[:-1]).sum()
+
+    # Member k is refused if it or any member ahead of it is the first to find no room.
     places = [Kernel(num.array([1] * min(k, len(room))), 0) for k in members]
+    waiting = ahead(stream, num)
     return Measures(
-        num.log(weight(waiting.applied_to(seen)) / arriving),
-        num.log(weight(seen) / arriving),
-        num.log(weight(waiting.applied_to(own)) / always),
-        num.log(weight(own) / always),
-        num.log(rate * admitted / always),
-        [num.log(weight(place.applied_to(seen)) / arriving) for place in places],
+        log_blocking=num.log(weight(waiting.applied_to(seen)) / arriving),
+        log_batch_blocking=num.log(weight(seen) / arriving),
+        log_time_blocking=num.log(weight(waiting.applied_to(own)) / always),
+        log_time_congestion=num.log(weight(own) / always),
+        log_carried=num.log(_first_rate(stream, num) * admitted / always),
+        log_members=[num.log(weight(place.applied_to(seen)) / arriving) for place in places],
     )
+
+
+def _first_rate(stream: Stream, num: Numbers) -> Array:
+    """λ(0), the rate of batches while none is in service. The weights on arrival are relative to it."""
+    if stream.loads is not None:
+        return num(stream.loads[0])
+    sources = 1 if stream.sources is None else stream.sources
+    return num(stream.load) * sources

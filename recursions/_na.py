@@ -21,11 +21,13 @@ class _ApproximateBlocking(NamedTuple):
 
 def _erlang_law(servers: int, load: Array, num: Numbers) -> Array:
     """p(n; servers, load) for every n, by Na's (7), with the factors of his (6) gathered in one pass."""
-    full, spare = [num(1)], []
+    full = [num(1)]  # p(r; r), which is Erlang's formula
+    spare = []
     for r in range(1, servers + 1):
         offered = load * full[-1]
         full.append(offered / (r + offered))
         spare.append(r / (r + offered))  # 1 − p(r; r), without the subtraction
+    # p(n; servers) is p(n; n) times the product of 1 − p(r; r) over every r above n.
     kept = np.cumprod(np.array([num(1), *spare[::-1]], dtype=num.dtype))[::-1]
     return np.array(full, dtype=num.dtype) * kept
 
@@ -40,10 +42,14 @@ def na(k: int, c: int, narrow_load: float, wide_load: float, *, digits: int | No
     _require(k, c, narrow_load, wide_load)
 
     def compute(num: Numbers) -> _Blocking:
-        narrow, wide = _erlang_law(k * c, num(narrow_load), num), _erlang_law(c, num(wide_load), num)[::-1]
-        total = (np.cumsum(narrow)[::k] * wide).sum()
-        last_k = np.append(narrow[0], narrow[1:].reshape(c, k).sum(axis=1))
-        return _Blocking(float((narrow[::k] * wide).sum() / total), float((last_k * wide).sum() / total))
+        # Entry m of `wide` is for c − m wide calls, which leave k·m servers to the narrow ones.
+        narrow = _erlang_law(k * c, num(narrow_load), num)
+        wide = _erlang_law(c, num(wide_load), num)[::-1]
+        within = np.cumsum(narrow)[::k]
+        all_busy = narrow[::k]
+        under_k_free = np.append(narrow[0], narrow[1:].reshape(c, k).sum(axis=1))
+        total = (within * wide).sum()
+        return _Blocking(float((all_busy * wide).sum() / total), float((under_k_free * wide).sum() / total))
 
     return in_range(compute, digits)
 
@@ -54,8 +60,8 @@ def na_approximation(k: int, c: int, narrow_load: float, wide_load: float) -> _A
 
     def compute(num: Numbers) -> _ApproximateBlocking:
         units = num(narrow_load) + k * num(wide_load)
-        return _ApproximateBlocking(
-            float(_erlang_law(k * c, units, num)[-1]), float(_erlang_law(c, units / k, num)[-1])
-        )
+        narrow = _erlang_law(k * c, units, num)[-1]
+        wide = _erlang_law(c, units / k, num)[-1]
+        return _ApproximateBlocking(float(narrow), float(wide))
 
     return in_range(compute, None)

@@ -16,6 +16,15 @@ Array = Any
 _T = TypeVar("_T")
 _DECIMAL = decimal.Context(prec=28, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
 
+# Long doubles end near e^11356. Where more than so many customers fit, the cost is taken to be that of decimals.
+_MOST_IN_LONG_DOUBLES = 3000
+
+# The time of one operation in an array, and the size of one entry.
+_LONG_DOUBLE_SECONDS = 5e-9
+_DECIMAL_SECONDS = 1.5e-7
+_LONG_DOUBLE_BYTES = 16
+_DECIMAL_BYTES = 110
+
 
 class Numbers(NamedTuple):
     """A number type: how to make one, exactly, from an int or a float, and how to take its logarithm."""
@@ -27,7 +36,7 @@ class Numbers(NamedTuple):
     ln: Callable[[Any], Any]
 
     def __call__(self, value: float | Fraction) -> Any:
-        if isinstance(value, Fraction):
+        if isinstance(value, Fraction):  # It is taken as the sum of two doubles, which has some 32 digits.
             high = float(value)
             return self.make(high) + self.make(float(value - Fraction(high)))
         return self.make(value.item() if isinstance(value, np.generic) else value)
@@ -70,8 +79,10 @@ def in_range(compute: Callable[[Numbers], _T], digits: int | None) -> _T:
 
 
 def seconds_of_operation(customers: int) -> float:
-    """The time of one operation in an array, where so many customers fit.
+    """The time of one operation in an array, where so many customers fit."""
+    return _DECIMAL_SECONDS if customers > _MOST_IN_LONG_DOUBLES else _LONG_DOUBLE_SECONDS
 
-    Long doubles end near e^11356, and decimals take 30 times as long.
-    """
-    return 1.5e-7 if customers > 3000 else 5e-9
+
+def bytes_of_number(customers: int) -> int:
+    """The size of one entry of an array, where so many customers fit."""
+    return _DECIMAL_BYTES if customers > _MOST_IN_LONG_DOUBLES else _LONG_DOUBLE_BYTES

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,16 +13,38 @@ from recursions._numbers import Array, Numbers
 from recursions._series import Kernel, tails
 from recursions._stream import Stream
 
+_SECONDS_OF_TERM = 4e-7  # what the interpreter takes for one term of one step of the recursion
+
+
+class _Terms(NamedTuple):
+    """What one class adds to each step of the recursion. Its weights are a·ρ·P(batch ≥ l), from l = 1.
+
+    demand, further: the units of the first resource, and of each of the others, that one customer holds.
+    head: the weights before the geometric tail.
+    last, ratio: the first weight of that tail, and the factor by which it falls.
+    running: the sums over the tail at the latest `demand` steps, the oldest first.
+    """
+
+    demand: int
+    further: list[int]
+    head: list[Array]
+    last: Array
+    ratio: Array
+    running: deque[Array]
+
 
 def _moved(values: Array, by: Sequence[int], num: Numbers) -> Array:
+    """The weights after so many more units of each resource are taken. What passes a capacity is dropped."""
     out = num.zeros(values.shape)
-    if all(step < size for step, size in zip(by, values.shape, strict=True)):
-        out[tuple(slice(step, None) for step in by)] = values[tuple(slice(-step or None) for step in by)]
+    staying = [size - step for step, size in zip(by, values.shape, strict=True)]
+    if min(staying) > 0:
+        target = tuple(slice(step, None) for step in by)
+        out[target] = values[tuple(map(slice, staying))]
     return out
 
 
-def kernel_of(stream: Stream, num: Numbers) -> Kernel:
-    """Single Pascal arrivals have the factor of Poisson batches with ratio `slope`, as CLW note of (7.7)."""
+def _kernel_of(stream: Stream, num: Numbers) -> Kernel:
+    """P(batch ≥ l). Single Pascal arrivals have the factor of Poisson batches with ratio `slope`: CLW (7.7)."""
     return Kernel(num.array([1]), num(stream.slope)) if stream.slope else tails(stream, num)
 
 
@@ -34,38 +57,49 @@ def by_recursion(free: Sequence[int], streams: Sequence[Stream], num: Numbers) -
     """
     if not free:
         return num(1)
+
+    # Each q(k) is an array over the further resources. At k = 0 only the classes that avoid the first are present.
     others = [replace(s, demand=list(s.demand)[1:]) for s in streams if not s.demand[0]]
     q = [by_recursion(free[1:], others, num)]
-    zero, network = q[0] * 0, len(free) > 1
+    zero = q[0] * 0
+    is_network = len(free) > 1
+
     classes = []
     for stream in streams:
-        a, *rest = stream.demand
-        if 0 < a <= free[0] and stream.load:
-            head, ratio = kernel_of(stream, num)
-            head = head * (a * num(stream.load))
-            classes.append((a, rest, list(head[:-1]), head[-1], ratio, deque([zero] * a, maxlen=a)))
+        demand, *further = stream.demand
+        if 0 < demand <= free[0] and stream.load:
+            kernel = _kernel_of(stream, num)
+            weights = kernel.head * (demand * num(stream.load))
+            running = deque([zero] * demand, maxlen=demand)
+            classes.append(_Terms(demand, further, list(weights[:-1]), weights[-1], kernel.ratio, running))
 
-    def earlier(k: int, size: int, a: int, rest: list[int]) -> Array:
-        return _moved(q[k - size * a], [size * units for units in rest], num) if network else q[k - size * a]
+    def earlier(k: int, size: int, demand: int, further: list[int]) -> Array:
+        """q at the state that has `size` customers of a class fewer."""
+        before = q[k - size * demand]
+        return _moved(before, [size * units for units in further], num) if is_network else before
 
     for k in range(1, free[0] + 1):
         total = zero
-        for a, rest, head, last, ratio, sums in classes:
-            for size, weight in enumerate(head[: k // a], 1):
-                total = total + weight * earlier(k, size, a, rest)
-            if k >= a * (len(head) + 1):
-                running = earlier(k, len(head) + 1, a, rest)
+        for demand, further, head, last, ratio, running in classes:
+            for size, weight in enumerate(head[: k // demand], 1):
+                total = total + weight * earlier(k, size, demand, further)
+            # The sum over the tail is its first term, plus the ratio times the same sum with one customer fewer.
+            if k >= demand * (len(head) + 1):
+                tail = earlier(k, len(head) + 1, demand, further)
                 if ratio:
-                    running = running + ratio * (_moved(sums[0], rest, num) if network else sums[0])
-                    sums.append(running)
-                total = total + last * running
+                    tail_before = _moved(running[0], further, num) if is_network else running[0]
+                    tail = tail + ratio * tail_before
+                    running.append(tail)
+                total = total + last * tail
         q.append(total / k)
     return np.array(q, dtype=num.dtype)
 
 
 def seconds_of_recursion(streams: Sequence[Stream], steps: int, states: float, each: float) -> float:
     """The rough time of `by_recursion`, with so many steps along the first resource, at `each` for an operation."""
-    return sum(min(len(s.tails), steps) + 2 for s in streams) * (states * 2 * each + 4e-7 * steps)
+    # A class has a term for each size of batch, and two for its tail. Each is a product and a sum at every state.
+    terms = sum(min(len(stream.tails), steps) + 2 for stream in streams)
+    return terms * (states * 2 * each + _SECONDS_OF_TERM * steps)
 
 
 def convolved(occupancy: Array, stream: Stream, weights: Array, num: Numbers) -> Array:

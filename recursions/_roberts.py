@@ -4,11 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from recursions._classic import require_whole
+
+
+class _Class(NamedTuple):
+    log_units: float  # the log of its load times its demand
+    demand: int
+    highest: int  # the most busy units that admitting it may leave
+
+
+def _log_mean(logs: list[float], divisor: int) -> float:
+    """log(Σ exp(logs)/divisor), without overflow."""
+    top = max(logs, default=-math.inf)
+    if top == -math.inf:
+        return top
+    return top + math.log(sum(math.exp(log - top) for log in logs) / divisor)
 
 
 def roberts(
@@ -26,16 +41,21 @@ def roberts(
     if not all(0 <= load < math.inf for load in loads) or min(capacity, *reservations) < 0 or min(demands) < 1:
         raise ValueError("every demand must be 1 or more, and every other number 0 or more")
     classes = [
-        (math.log(load * demand), int(demand), capacity - reservation)
+        _Class(math.log(load * demand), int(demand), capacity - reservation)
         for load, demand, reservation in zip(loads, demands, reservations, strict=True)
         if load
     ]
-    weights = [0.0]  # their logs, by busy units
+
+    # n·q(n) = Σ load·demand·q(n − demand), over the classes that may bring about n busy units.
+    log_weights = [0.0]
     for n in range(1, int(capacity) + 1):
-        terms = [log_units + weights[n - demand] for log_units, demand, most in classes if demand <= n <= most]
-        top = max(terms, default=-math.inf)
-        weights.append(top + math.log(sum(math.exp(term - top) for term in terms) / n) if top > -math.inf else top)
-    at_least = np.logaddexp.accumulate(weights[::-1])[::-1]
-    first = [max(int(capacity - r - demand) + 1, 0) for demand, r in zip(demands, reservations, strict=True)]
-    logs: NDArray[np.float64] = at_least[first] - at_least[0]
+        terms = [
+            log_units + log_weights[n - demand] for log_units, demand, highest in classes if demand <= n <= highest
+        ]
+        log_weights.append(_log_mean(terms, n))
+
+    # A class is refused at every level from which its demand would reach into its reservation.
+    at_least = np.logaddexp.accumulate(log_weights[::-1])[::-1]
+    first_refused = [max(int(capacity - r - demand) + 1, 0) for demand, r in zip(demands, reservations, strict=True)]
+    logs: NDArray[np.float64] = at_least[first_refused] - at_least[0]
     return logs if log else np.exp(logs)

@@ -9,6 +9,9 @@ import numpy as np
 from recursions._numbers import Array, Numbers
 from recursions._stream import Stream
 
+_SECONDS_OF_WEIGHT = 2e-6  # what the interpreter takes for each weight
+_OPERATIONS_FOR_A_SIZE = 4  # those of `_linear` for each weight and each size of batch
+
 
 class Kernel(NamedTuple):
     """The sequence `head`, which then goes on from its last entry by the factor `ratio` at each step."""
@@ -18,12 +21,15 @@ class Kernel(NamedTuple):
 
     def applied_to(self, values: Array) -> Array:
         """The convolution with `values`, as long as they are. The geometric part is a running sum."""
-        count, last = len(values), len(self.head) - 1
+        count = len(values)
+        last = len(self.head) - 1
+        listed = self.head[:last] if self.ratio else self.head  # The last entry starts the geometric part, if any.
         out = values * 0
-        for k, weight in enumerate(self.head[: min(count, last if self.ratio else last + 1)]):
+        for k, weight in enumerate(listed[:count]):
             out[k:] += weight * values[: count - k]
         if self.ratio and last < count:
-            running, sums = values[0] * 0, []
+            running = values[0] * 0
+            sums = []
             for value in values[: count - last]:
                 running = running * self.ratio + value
                 sums.append(running)
@@ -39,12 +45,13 @@ def tails(stream: Stream, num: Numbers) -> Kernel:
 def ahead(stream: Stream, num: Numbers) -> Kernel:
     """The chance that an arbitrary customer has k or more of its batch ahead of it: sums of CLW (8.1)."""
     head, ratio = tails(stream, num)
-    head[-1] /= 1 - ratio
+    head[-1] /= 1 - ratio  # the sum of the geometric tail
     beyond = np.cumsum(head[::-1])[::-1]
     return Kernel(beyond / beyond[0], ratio)
 
 
 def unit(count: int, num: Numbers) -> Array:
+    """The first coefficients of the series 1."""
     series = num.zeros(count)
     series[0] = num(1)
     return series
@@ -54,38 +61,50 @@ def weights(stream: Stream, most: int, on_arrival: bool, num: Numbers) -> Array:
     """The coefficients of the class's factor up to `most` customers; `on_arrival`, of CLW Theorem 8.1."""
     if stream._idle:
         return unit(most + 1, num)
-    load, slope = num(stream.load), num(stream.slope)
+
+    # An arriving batch sees the rates that the class has with one more batch in service.
+    more = 1 if on_arrival else 0
+    load = num(stream.load)
+    slope = num(stream.slope)
+
+    # Batches at a linear rate have a recursion of their own, as long as its terms are positive. All else is listed.
     if stream.loads is not None:
-        rates = list(num.array(stream.loads[on_arrival : on_arrival + most]))
+        rates = list(num.array(stream.loads[more : more + most]))
     elif stream.sources is not None:
-        sources = stream.sources - on_arrival
-        if stream._single or most > sources + 1:
-            rates = [load * (sources - n) for n in range(min(sources, most))]
-        else:
+        sources = stream.sources - more
+        if not stream._single and most <= sources + 1:
             return _linear(load * sources, -load, _remaining(stream, most, num), most, num)
-    elif stream._single:
-        rates = [load + slope * (n + on_arrival) for n in range(most)]
+        rates = [load * (sources - n) for n in range(min(sources, most))]
     else:
-        return _linear(load + slope * int(on_arrival), slope, _remaining(stream, most, num), most, num)
-    if stream._single:
-        series = unit(most + 1, num)
-        for n, rate in enumerate(rates):
-            series[n + 1] = series[n] * rate / (n + 1)
-        return series
-    return _by_convolution(rates, _remaining(stream, most, num), most, num)
+        if not stream._single:
+            return _linear(load + slope * more, slope, _remaining(stream, most, num), most, num)
+        rates = [load + slope * (n + more) for n in range(most)]
+
+    if not stream._single:
+        return _by_convolution(rates, _remaining(stream, most, num), most, num)
+    series = unit(most + 1, num)
+    for n, rate in enumerate(rates):
+        series[n + 1] = series[n] * rate / (n + 1)
+    return series
 
 
 def seconds_of_weights(stream: Stream, count: int, each: float) -> float:
     """The rough time of `count` of the `weights`, at `each` for an operation in an array."""
-    table = len(stream.loads) if stream.loads is not None else stream.sources or 0
-    length = count if stream.ratio else min(count, len(stream.tails))
-    return count * (2e-6 + length * each * (0 if stream._single else 4 + (table if table < count else 0)))
+    if stream._single:
+        return count * _SECONDS_OF_WEIGHT
+    sizes = count if stream.ratio else min(count, len(stream.tails))
+    operations = _OPERATIONS_FOR_A_SIZE
+    rates = stream.sources if stream.loads is None else len(stream.loads)
+    if rates is not None and rates < count:  # Each rate then takes a convolution.
+        operations += rates
+    return count * (_SECONDS_OF_WEIGHT + sizes * each * operations)
 
 
 def _remaining(stream: Stream, most: int, num: Numbers) -> Array:
     """b_l = P(batch ≥ l)/l, from l = 1: the coefficients of Q, CLW (7.1)."""
     count = most if stream.ratio else min(most, len(stream.tails))
-    return tails(stream, num).applied_to(unit(count + 1, num))[:count] / np.arange(1, count + 1)
+    at_least = tails(stream, num).applied_to(unit(count + 1, num))[:count]
+    return at_least / np.arange(1, count + 1)
 
 
 def _linear(rate: Array, slope: Array, b: Array, most: int, num: Numbers) -> Array:
@@ -94,7 +113,8 @@ def _linear(rate: Array, slope: Array, b: Array, most: int, num: Numbers) -> Arr
     With ρ = −slope and c = −rate/slope this is g(n) = ρ Σ b_l ((c + 1) l/n − 1) g(n − l). For finite sources
     its terms are positive only while n ≤ c + 1.
     """
-    series, sizes = unit(most + 1, num), np.arange(1, len(b) + 1)
+    series = unit(most + 1, num)
+    sizes = np.arange(1, len(b) + 1)
     for n in range(1, most + 1):
         size = sizes[:n]
         series[n] = (b[:n] * (rate * size + slope * (n - size)) * series[n - size]).sum() / n

@@ -50,10 +50,11 @@ def _checked(capacities: Sequence[int], streams: Sequence[Stream]) -> tuple[list
         raise ValueError("give at least one stream, each with no demand below 0 and one above 0")
     floors = [_without_zeros(s.reserved or {}, len(capacities), "reserved") for s in streams]
     amounts = [units for by_resource in (*demands, *floors) for units in by_resource.values()]
-    counts = [n or 0 for s in streams for n in (s.limit, s.sources)]
+    counts = [s.limit for s in streams if s.limit is not None]
+    counts += [s.sources for s in streams if s.sources is not None]
     if not all(float(n).is_integer() for n in (*capacities, *amounts, *counts)):
         raise ValueError("capacities, demands, guarantees, limits and sources must be whole numbers")
-    if min(*amounts, *counts) < 0:
+    if min(amounts + counts) < 0:
         raise ValueError("guarantees, limits and sources must be 0 or more")
 
     free = [int(units) for units in capacities]

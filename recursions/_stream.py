@@ -54,21 +54,28 @@ class Stream:
 
     @property
     def _floors(self) -> Units:
-        return self.reserved or [0] * len(self.demand)
+        return self.reserved if self.reserved else [0] * len(self.demand)
 
     @property
     def _idle(self) -> bool:
-        return not (self.loads[0] if self.loads is not None else self.load and self.sources != 0)
+        """Whether no batch ever arrives."""
+        if self.loads is not None:
+            return self.loads[0] == 0
+        return self.load == 0 or self.sources == 0
 
     @property
     def _recursive(self) -> bool:
         """Whether the class can join the Kaufman–Roberts type of recursion; the others are convolved."""
-        free = self.limit is None and not any(self._floors)
-        return free and self.sources is None and self.loads is None and (self._single or not self.slope)
+        is_restricted = self.limit is not None or any(self._floors)
+        if is_restricted or self.sources is not None or self.loads is not None:
+            return False
+        return self._single or not self.slope
 
     def _most(self, free: Sequence[int]) -> int:
+        """The most customers in service, when `free` units of each resource are open to every class."""
         fit = min((room + floor) // a for room, floor, a in zip(free, self._floors, self.demand, strict=True) if a)
         return fit if self.limit is None else min(fit, self.limit)
 
     def _beyond_floor(self, customers: int) -> tuple[int, ...]:
+        """The units of each resource that so many customers hold beyond the guarantee."""
         return tuple(max(customers * a - floor, 0) for a, floor in zip(self.demand, self._floors, strict=True))

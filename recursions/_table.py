@@ -39,6 +39,7 @@ class Table(NamedTuple):
 
     @staticmethod
     def of(values: Array, num: Numbers) -> Table:
+        """The table of some weights in the type `num`. Decimals become long doubles through their text."""
         if num is not DECIMALS:
             return _normalized(values, 0)
         exponents = [int(value.adjusted() * math.log2(10)) if value else 0 for value in values]
@@ -113,7 +114,7 @@ class Table(NamedTuple):
             yield _Piece(0, self.mantissas, 0)
             return
         limits = np.finfo(self.mantissas.dtype)
-        band = (-limits.minexp - limits.nmant) // 2
+        band = (-limits.minexp - limits.nmant) // 2  # A product of two weights so many bits below 1 keeps its digits.
         for start in range(0, len(self.mantissas), BLOCK):
             places = start + np.flatnonzero(self.mantissas[start : start + BLOCK])
             while len(places):

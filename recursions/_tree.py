@@ -33,6 +33,7 @@ _STEPS_FOR_A_SIZE = 6
 
 _BYTES_KEPT = 24  # for an entry of a table: a long double and an exponent
 _BYTES_AT_WORK = 600  # for an entry of the longest table: a few arrays of decimals
+_BYTES_LISTED = 16.0  # for a unit of the last resource: a pointer in the list of the occupancy, and one in a copy
 
 
 def solve(
@@ -40,7 +41,7 @@ def solve(
 ) -> Solution:
     num = preferred(digits)
     up, down = _seconds(forest)
-    done = np.cumsum(up + down[::-1])
+    done = np.cumsum(up + down[::-1])  # the seconds after each step, for the reports of progress
     shares = iter((done / done[-1]).tolist())
 
     # Up. What exceeds the reach of a part is cut off, and that is how a capacity acts.
@@ -98,7 +99,8 @@ def _held_by_classes(part: Part, num: Numbers) -> Table:
     (stream,) = part.streams.values()
     own = weights(stream, _most(stream, part), False, num)
     held = num.zeros(part.reach + 1)
-    np.add.at(held, np.maximum(np.arange(len(own)) * stream.demand[0] - stream._floors[0], 0), own)
+    beyond_guarantee = np.maximum(np.arange(len(own)) * stream.demand[0] - stream._floors[0], 0)
+    np.add.at(held, beyond_guarantee, own)
     return Table.of(held, num)
 
 
@@ -115,7 +117,8 @@ def _measures_of_classes(part: Part, seen: Table, members: Sequence[int], num: N
 def _law(held: Table, taken: Table, reach: int, num: Numbers) -> list[float]:
     """The distribution of the units of a part. It can hold y of them if no more than `reach` − y are taken."""
     at_most = np.cumsum(taken.relative(num))
-    joint = held.relative(num) * at_most[np.minimum(np.arange(reach, -1, -1), len(at_most) - 1)]
+    most_taken = np.minimum(reach - np.arange(reach + 1), len(at_most) - 1)
+    joint = held.relative(num) * at_most[most_taken]
     with np.errstate(under="ignore"):
         law: list[float] = (joint / joint.sum()).astype(float).tolist()
     return law
@@ -124,8 +127,7 @@ def _law(held: Table, taken: Table, reach: int, num: Numbers) -> list[float]:
 def cost(forest: Forest) -> tuple[float, float]:
     up, down = _seconds(forest)
     entries = [_steps(part) for part in forest.parts]
-    # The list of the occupancy has a pointer for every unit of the last resource, and is copied once.
-    memory = _BYTES_KEPT * sum(entries) + _BYTES_AT_WORK * max(entries) + 16.0 * forest.last_free
+    memory = _BYTES_KEPT * sum(entries) + _BYTES_AT_WORK * max(entries) + _BYTES_LISTED * forest.last_free
     return sum(up) + sum(down), memory
 
 
@@ -168,9 +170,8 @@ def _seconds_of_classes(part: Part, taken: int) -> tuple[float, float]:
     # The rest of a large tree can put a weight beyond the range of long doubles, so a conversion is always counted.
     measures = _CONVERSION * entries
     for stream, count in zip(streams, counts, strict=True):
-        measures += _CALL + each * (
-            entries + count * (_MEASURE_STEPS + _STEPS_FOR_A_SIZE * min(len(stream.tails), count))
-        )
+        steps = _MEASURE_STEPS + _STEPS_FOR_A_SIZE * min(len(stream.tails), count)
+        measures += _CALL + each * (entries + count * steps)
     if _shares_a_recursion(part):
         table = seconds_of_recursion(streams, entries, entries, each)
         return table, measures + _seconds_to_convolve(taken, part.reach, part.reach)
