@@ -193,9 +193,8 @@ def _component(resources: list[int], usage: _Usage, free: list[int], apart: Cont
         elif stream.limit is not None:
             most = stream.limit
         key = j if j in apart else _identity(stream)
-        if key not in classes:
-            classes[key] = Alike(stream, [], most)
-        classes[key].members.append(j)
+        alike = classes.setdefault(key, Alike(stream, [], most))
+        alike.members.append(j)
     return Component(resources, divisors, room, list(classes.values()))
 
 
