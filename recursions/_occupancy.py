@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +15,8 @@ from recursions._stream import Stream
 _SECONDS_OF_TERM = 4e-7  # what the interpreter takes for one term of one step of the recursion
 
 
-class _Terms(NamedTuple):
+@dataclass(slots=True)
+class _Terms:
     """What one class adds to each step of the recursion. Its weights are a·ρ·P(batch ≥ l), from l = 1.
 
     demand, further: the units of the first resource, and of each of the others, that one customer holds.
@@ -73,24 +73,26 @@ def by_recursion(free: Sequence[int], streams: Sequence[Stream], num: Numbers) -
             running = deque([zero] * demand, maxlen=demand)
             classes.append(_Terms(demand, further, list(weights[:-1]), weights[-1], kernel.ratio, running))
 
-    def earlier(k: int, size: int, demand: int, further: list[int]) -> Array:
+    def earlier(k: int, size: int, terms: _Terms) -> Array:
         """q at the state that has `size` customers of a class fewer."""
-        before = q[k - size * demand]
-        return _moved(before, [size * units for units in further], num) if is_network else before
+        if is_network:
+            return _moved(q[k - size * terms.demand], [size * units for units in terms.further], num)
+        return q[k - size * terms.demand]
 
     for k in range(1, free[0] + 1):
         total = zero
-        for demand, further, head, last, ratio, running in classes:
-            for size, weight in enumerate(head[: k // demand], 1):
-                total = total + weight * earlier(k, size, demand, further)
+        for terms in classes:
+            for size, weight in enumerate(terms.head[: k // terms.demand], 1):
+                total = total + weight * earlier(k, size, terms)
             # The sum over the tail is its first term, plus the ratio times the same sum with one customer fewer.
-            if k >= demand * (len(head) + 1):
-                tail = earlier(k, len(head) + 1, demand, further)
-                if ratio:
-                    tail_before = _moved(running[0], further, num) if is_network else running[0]
-                    tail = tail + ratio * tail_before
-                    running.append(tail)
-                total = total + last * tail
+            first_size = len(terms.head) + 1
+            if k >= terms.demand * first_size:
+                tail = earlier(k, first_size, terms)
+                if terms.ratio:
+                    tail_before = _moved(terms.running[0], terms.further, num) if is_network else terms.running[0]
+                    tail = tail + terms.ratio * tail_before
+                    terms.running.append(tail)
+                total = total + terms.last * tail
         q.append(total / k)
     return np.array(q, dtype=num.dtype)
 
