@@ -79,7 +79,7 @@ def _inverse_at_fraction(fraction: Floats, load: Floats) -> Floats:
     by_gamma = np.exp(small) * small**-fraction * special.gamma(fraction + 1) * special.gammaincc(fraction + 1, small)
     ratios = (fraction[:, None] - np.arange(_ASYMPTOTIC_TERMS)) / large[:, None]
     by_series = 1 + np.cumprod(ratios, axis=1).sum(axis=1)
-    return np.where(load < _ASYMPTOTIC_LOAD, by_gamma, by_series)
+    return floats(np.where(load < _ASYMPTOTIC_LOAD, by_gamma, by_series))
 
 
 def _deviance(servers: Floats, load: Floats) -> Floats:
