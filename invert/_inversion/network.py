@@ -26,7 +26,7 @@ class Span(NamedTuple):
 
 
 def power_in(factor: Factor, axis: int) -> int:
-    """That of one variable in a factor's monomial."""
+    """The power of one variable in a factor's monomial."""
     for i, power in factor.route:
         if i == axis:
             return power
@@ -34,7 +34,9 @@ def power_in(factor: Factor, axis: int) -> int:
 
 
 def span_of(factors: Iterable[Factor], axis: int) -> Span:
-    first = last = 0.0
+    """The powers of one variable in a product."""
+    first = 0.0
+    last = 0.0
     for factor in factors:
         if power := power_in(factor, axis) * factor.count:
             first += power * factor.series.first
@@ -89,28 +91,32 @@ class Network:
 
     @cached_property
     def spans(self) -> list[Span]:
-        """Those of the base product."""
+        """For each axis, the powers of its variable in the base product."""
         return [span_of(factors, axis) for axis, factors in enumerate(self.on_axis)]
 
     @cached_property
     def term_axes(self) -> list[set[int]]:
         """For each term, the axes on which it differs from the base product's coefficient."""
-        found = [{axis for factor in involved(term) for axis, _ in factor.route} for term in self.terms]
-        return [
-            axes if term.exact is None else axes | {term.exact} for axes, term in zip(found, self.terms, strict=True)
-        ]
+        found = []
+        for term in self.terms:
+            axes = {axis for factor in involved(term) for axis, _ in factor.route}
+            found.append(axes if term.exact is None else axes | {term.exact})
+        return found
 
     def factors_of(self, number: int) -> list[Factor]:
-        """One term, written out."""
+        """All the factors of one term."""
         term = self.terms[number]
-        return (self.base if term.without is None else term.kept_factors(Product(self.base))) + term.extra.factors
+        kept = self.base if term.without is None else term.kept_factors(Product(self.base))
+        return kept + term.extra.factors
 
     def term_span(self, term: Term, axis: int) -> Span:
+        """The powers of one variable in a term. An endless series that is left out leaves the last one infinite."""
         first, last = self.spans[axis]
         if term.without is not None:
             left_out = span_of([term.without.single()], axis)
             first -= left_out.first
-            last -= left_out.last if left_out.last < math.inf else 0.0
+            if left_out.last < math.inf:
+                last -= left_out.last
         extra = span_of(term.extra.factors, axis)
         return Span(first + extra.first, last + extra.last)
 

@@ -36,6 +36,14 @@ _RELATIVE_RIDGE = 1e-12
 # grid to the next, so that what was found there is found only once.
 _QUANTA = 256
 
+_SHORTEST_MOVE = 1e-9  # A step that moves no factor's argument counts as this long, so that it can be divided by.
+
+# A step that has passed a bound is cut back to it, if it was between so many times as long as the way there. It stops a
+# hair beyond the bound, so that the projection puts it exactly there.
+_LEAST_OVERSHOOT = 1.001
+_MOST_OVERSHOOT = 64
+_JUST_BEYOND = 1 + 1e-12
+
 
 class Tilt(NamedTuple):
     """By axis: log α; the variance there; and the distance to the nearest singularity."""
@@ -53,7 +61,11 @@ class _Slopes(NamedTuple):
 
 
 class _Objective:
-    """log of a term's product, less K·t, plus the barriers: convex in t. It keeps within the base's radii too."""
+    """The convex function log G(e^t) − K·t − c·Σ log gap, where G is a term's product and c the `barrier`.
+
+    Each route with a singularity is a row of `normals`, and has its log radius in `limits`. Its gap is
+    limit − normal·t. The singularities of the base product count too, as the grid evaluates that.
+    """
 
     def __init__(self, network: Network, number: int, barrier: float) -> None:
         factors = network.factors_of(number)
@@ -71,7 +83,7 @@ class _Objective:
         self.normals = route_matrix(list(radii), network.axes)
 
     def start(self) -> Floats:
-        """No tilt, or just enough that no barrier alone pushes the mean past a capacity."""
+        """The first tilt is 0, or just low enough that no barrier alone pushes the mean past a capacity."""
         t = np.zeros(len(self.capacities))
         for normal, limit in zip(self.normals, self.limits, strict=True):
             used = normal > 0
@@ -85,12 +97,16 @@ class _Objective:
     def slopes(self, t: Floats) -> _Slopes:
         means, variances = arrays.moments(self._series, self.routes @ t)
         push = (self.barrier / self.gaps(t)) @ self.normals
-        return _Slopes((self._counts * means) @ self.routes + push - self.capacities, self._counts * variances)
+        gradient = (self._counts * means) @ self.routes + push - self.capacities
+        return _Slopes(gradient, self._counts * variances)
 
     def curvature(self, t: Floats, variances: Floats, axes: Integers) -> Floats:
+        """The Hessian on some axes."""
         routes = self.routes[:, axes]
         normals = self.normals[:, axes]
-        return floats((routes.T * variances) @ routes + (normals.T * (self.barrier / self.gaps(t) ** 2)) @ normals)
+        of_factors = (routes.T * variances) @ routes
+        of_barriers = (normals.T * (self.barrier / self.gaps(t) ** 2)) @ normals
+        return floats(of_factors + of_barriers)
 
 
 def saddle_point(network: Network, number: int, barrier: float, to_last_digit: bool = False) -> Tilt:
@@ -100,20 +116,25 @@ def saddle_point(network: Network, number: int, barrier: float, to_last_digit: b
     t = objective.start()
     slopes = objective.slopes(t)
     stride = _LEAST_STRIDE
+    least_gain = _LAST_GAIN if to_last_digit else _ROUGH_GAIN
     for _ in range(_MOST_STEPS):
         step = _newton_step(objective, t, slopes, capped)
-        if not -slopes.gradient @ step > (_LAST_GAIN if to_last_digit else _ROUGH_GAIN):
+        gain = -slopes.gradient @ step
+        if not gain > least_gain:
             break
         found = _line_search(objective, t, slopes.gradient, step, stride, capped)
         if found is None:
             break
-        moved = np.abs(objective.routes @ (found[0] - t)).max(initial=0.0)
-        stride = min(max(2 * moved, _LEAST_STRIDE), _MOST_STRIDE)
+        before = t
         t, slopes = found
+        moved = np.abs(objective.routes @ (t - before)).max(initial=0.0)
+        stride = min(max(2 * moved, _LEAST_STRIDE), _MOST_STRIDE)
 
     variance = slopes.variances @ objective.routes**2
     if not to_last_digit:
-        stiffness = (variance + (barrier / objective.gaps(t) ** 2) @ objective.normals**2).max() * len(t) ** 2
+        # All axes are rounded at once, and their moves may add up. The quantum is a power of two, and so exact.
+        curvatures = variance + (barrier / objective.gaps(t) ** 2) @ objective.normals**2
+        stiffness = curvatures.max() * len(t) ** 2
         quantum = 2.0 ** -np.ceil(np.log2(_QUANTA * np.sqrt(1 + stiffness)))
         t = np.rint(t / quantum) * quantum
     room = (objective.gaps(t)[:, None] / objective.normals).min(axis=0, initial=math.inf)
@@ -144,7 +165,8 @@ def _line_search(
     to_bound = (-t[rising] / step[rising]).min(initial=1.0)
     nearing = objective.normals @ step
     to_singularity = (objective.gaps(t) / nearing)[nearing > 0].min(initial=math.inf)
-    length = min(1.0, _SHARE_OF_GAP * to_singularity, stride / np.abs(objective.routes @ step).max(initial=1e-9))
+    largest_move = np.abs(objective.routes @ step).max(initial=_SHORTEST_MOVE)
+    length = min(1.0, _SHARE_OF_GAP * to_singularity, stride / largest_move)
     for _ in range(_MOST_HALVINGS):
         trial = np.where(capped, np.minimum(t + length * step, 0.0), t + length * step)
         if (objective.gaps(trial) > 0).all():
@@ -153,6 +175,6 @@ def _line_search(
             if found.gradient @ (trial - t) < -0.5 * gradient @ (trial - t):
                 return trial, found
         # The step is halved; but if it passed the first bound, and not by far, it is first cut back to just that.
-        passed_bound = length > 1.001 * to_bound > length / 64
-        length = to_bound * (1 + 1e-12) if passed_bound else length / 2
+        passed_bound = length > _LEAST_OVERSHOOT * to_bound > length / _MOST_OVERSHOOT
+        length = to_bound * _JUST_BEYOND if passed_bound else length / 2
     return None
