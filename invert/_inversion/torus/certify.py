@@ -56,8 +56,11 @@ class Certified(NamedTuple):
 def second_tilt(torus: Torus) -> Floats:
     """Slightly smaller circles, on which every alias weighs differently and everything is rounded afresh."""
     tilt = torus.tilt.copy()
-    for place, (axis, period) in enumerate(torus.tensors.periods.items() if torus.tensors else ()):
-        tilt[axis] -= _SIXTEENTHS[place % len(_SIXTEENTHS)] / 16 * 2.0 ** -math.floor(math.log2(period))
+    periods = torus.tensors.periods if torus.tensors else {}
+    for place, (axis, period) in enumerate(periods.items()):
+        share = _SIXTEENTHS[place % len(_SIXTEENTHS)] / 16
+        # A power of two stands in for 1/period, so that the step is exact.
+        tilt[axis] -= share * 2.0 ** -math.floor(math.log2(period))
     return tilt
 
 
@@ -76,7 +79,7 @@ class _Scales:
         self._base = Scale(log, rounding, tables)
 
     def of(self, number: int, power_of_two: int) -> Scale:
-        """In doubles, for a sum that was divided by that power of two."""
+        """The scale of one term, in doubles, where its sum was divided by that power of two."""
         laws = self._laws
         term = self._network.terms[number]
         extra = laws.scale(term.extra.factors, self._tilt)
@@ -90,7 +93,7 @@ class _Scales:
 
 
 def certify(torus: Torus, laws: Laws, first: GridSums, second: GridSums | None) -> Iterator[Certified]:
-    """Every term that the torus serves."""
+    """The value and the errors of every term that the torus serves."""
     sums = first.sums
     scales = _Scales(torus.network, laws, first.tilt)
     second_scales = _Scales(torus.network, laws, second.tilt) if second else scales
@@ -113,8 +116,11 @@ def certify(torus: Torus, laws: Laws, first: GridSums, second: GridSums | None) 
 
 
 def _idle_terms(torus: Torus, sums: TermSums, scales: _Scales) -> Iterator[Certified]:
-    """Each is below Chernoff's bound on its own axis. Given that the other axes hold, as they do with about the weight
-    of the sums, its tail is far from being e^IDLE_MARGIN times that."""
+    """Upper bounds on the terms that read an axis which was left out.
+
+    Each is Chernoff's bound on that axis, times the weight with which the other axes are within their capacities. That
+    weight is taken from the largest of the sums, with a margin of e^IDLE_MARGIN for the dependence between the axes.
+    """
     largest = sums.size[torus.served & ~torus.idle].max(initial=0.0)
     log_holding = 0.0
     if largest > _LEAST_SIZE:
@@ -123,4 +129,5 @@ def _idle_terms(torus: Torus, sums: TermSums, scales: _Scales) -> Iterator[Certi
         log_bound = log_holding - max(torus.rarity[number], torus.tail + IDLE_MARGIN)
         certificate = Certificate()
         certificate.aliasing = 1.0  # All of it lies outside the window.
-        yield Certified(number, 0.0, certificate, pairs.add(scales.of(number, 0).log, pairs.of(float(log_bound))))
+        log_scale = pairs.add(scales.of(number, 0).log, pairs.of(float(log_bound)))
+        yield Certified(number, 0.0, certificate, log_scale)

@@ -14,7 +14,7 @@ from enum import Enum
 
 
 class Move(Enum):
-    """Its value is the number of contractions that it takes."""
+    """What is done to a tensor. The value is the number of contractions that the move takes."""
 
     DROP = 0
     MAKE = 1
@@ -30,7 +30,8 @@ def _depth_first(pairs: Sequence[tuple[int, int]], entries: Sequence[float]) -> 
     backwards = []
     waiting = [len(entries) - 1]
     while waiting:
-        if (k := waiting.pop()) >= leaves:
+        k = waiting.pop()
+        if k >= leaves:
             backwards.append(k)
             waiting += sorted(pairs[k - leaves], key=weights.__getitem__, reverse=True)
     return backwards[::-1]
@@ -41,23 +42,32 @@ def checkpointed(pairs: Sequence[tuple[int, int]], entries: Sequence[float], kee
     leaves = len(entries) - len(pairs)
     root = len(entries) - 1
     steps = _depth_first(pairs, entries)
+    # By tensor, the places of the steps that make it and that use it; and by place, the entries made before it.
     made_at = {k: place for place, k in enumerate(steps)}
-    used_at = {root: len(steps) - 1} | {part: place for place, k in enumerate(steps) for part in pairs[k - leaves]}
+    used_at = {root: len(steps) - 1}
+    for place, k in enumerate(steps):
+        used_at.update(dict.fromkeys(pairs[k - leaves], place))
     before = [0.0, *itertools.accumulate(entries[k] for k in steps)]
 
     def through(start: int, end: int) -> Iterator[tuple[Move, int]]:
+        """The moves that walk back through the steps from `start` to below `end`."""
         if end - start <= 2 or before[end] - before[start] <= keep:
             yield from ((Move.MAKE, k) for k in steps[start:end] if used_at[k] < end)
             yield from ((Move.BACK, k) for k in reversed(steps[start:end]))
             return
-        middle = min(max(bisect.bisect(before, (before[start] + before[end]) / 2), start + 1), end - 1)
+
+        # Of the first half, make only what the second needs, and drop each part as soon as it is used.
+        halfway = bisect.bisect(before, (before[start] + before[end]) / 2)
+        middle = min(max(halfway, start + 1), end - 1)
         needed = set()
         for k in reversed(steps[start:middle]):
-            if middle <= used_at[k] < end or (used_at[k] < middle and steps[used_at[k]] in needed):
+            use = used_at[k]
+            if middle <= use < end or (use < middle and steps[use] in needed):
                 needed.add(k)
-        for k in filter(needed.__contains__, steps[start:middle]):
-            yield Move.MAKE, k
-            yield from ((Move.DROP, part) for part in pairs[k - leaves] if made_at.get(part, -1) >= start)
+        for k in steps[start:middle]:
+            if k in needed:
+                yield Move.MAKE, k
+                yield from ((Move.DROP, part) for part in pairs[k - leaves] if made_at.get(part, -1) >= start)
         yield from through(middle, end)
         yield from through(start, middle)
 

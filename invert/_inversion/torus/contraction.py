@@ -25,9 +25,17 @@ Axes = tuple[int, ...]
 _ENTRY_IN_PRODUCTS = 30  # Writing an entry takes as long as so many multiply-adds of a matrix product.
 _HOPELESS = 3e18  # products, which take years. No order will do then, and a search would only delay saying so.
 
+_NARROW = 3  # axes in one contraction. An order with no more is not compared with a sweep from one end.
+
+# The way back takes two contractions for each on the way there, and holds up to four further arrays at a time.
+_FURTHER_ARRAYS = 4
+
+# The size of a tensor with more entries than this is judged from about four along each axis.
+_SAMPLED_FROM = 4096
+_SAMPLES_ON_AXIS = 4
+
 # A partial contraction is rescaled if its entries are beyond 2^±100, where that is cheap; and at any price beyond
 # 2^±400, as the product of two such would leave the range of a double.
-_SAMPLED_FROM = 4096
 _CHEAP_ENTRIES = 2**16
 _DRIFT = 100
 _DANGER = 400
@@ -54,15 +62,18 @@ class Order:
     pairs: list[tuple[int, int]]
 
     def cost(self, sizes: Mapping[int, int], keep: float = math.inf) -> Cost:
-        """With at most `keep` entries in a run of partial contractions: see `checkpointed`."""
+        """The cost with at most `keep` entries in a run of partial contractions: see `checkpointed`."""
         entries = self.entries(sizes)
         leaves = len(self.axes) - len(self.pairs)
         products = [volume({*self.axes[a], *self.axes[b]}, sizes) for a, b in self.pairs]
         made = sum(products)
-        written = most = sum(entries)
+        written = sum(entries)
+        most = written
         if sum(entries[leaves:]) > keep:
+            held = sum(entries[:leaves])
             made = 0.0
-            written = most = held = sum(entries[:leaves])
+            written = held
+            most = held
             for move, k in checkpointed(self.pairs, entries, keep):
                 if move is Move.MAKE:
                     made += products[k - leaves]
@@ -71,18 +82,19 @@ class Order:
                     most = max(most, held)
                 else:  # on the way back, each part gives its place to its share
                     held -= entries[k]
-        # The way back takes two contractions for each, and holds up to four further arrays at a time.
-        return Cost(made + 2 * sum(products), written + 2 * sum(entries), most + 4 * max(entries))
+        return Cost(made + 2 * sum(products), written + 2 * sum(entries), most + _FURTHER_ARRAYS * max(entries))
 
     def entries(self, sizes: Mapping[int, int]) -> list[float]:
         return [volume(axes, sizes) for axes in self.axes]
 
     @property
     def width(self) -> int:
+        """The most axes in one contraction."""
         return max((len({*self.axes[a], *self.axes[b]}) for a, b in self.pairs), default=len(self.axes[0]))
 
 
 def _from_pairs(leaves: Sequence[Axes], pairs: Sequence[tuple[int, int]]) -> Order:
+    """An axis is summed out as soon as no other tensor has it."""
     axes = list(leaves)
     uses = Counter(i for leaf in leaves for i in leaf)
     for a, b in pairs:
@@ -93,6 +105,7 @@ def _from_pairs(leaves: Sequence[Axes], pairs: Sequence[tuple[int, int]]) -> Ord
 
 
 def _greedy(leaves: Sequence[Axes], sizes: Mapping[int, int]) -> Order:
+    """opt_einsum's order. Its path names each tensor by its place among those that are still to be used."""
     inputs = [frozenset(map(str, leaf)) for leaf in leaves]
     path = opt_einsum.paths.greedy(inputs, frozenset(), {str(i): n for i, n in sizes.items()})
     alive = list(range(len(leaves)))
@@ -110,6 +123,7 @@ def _by_elimination(leaves: Sequence[Axes], sizes: Mapping[int, int], frontal: b
 
     If `frontal`, the next axis is one of the last result, so that a strip is swept from one end.
     """
+    # The axes of each tensor that is still to be used, and the tensors that have each axis.
     tensors = {k: set(leaf) for k, leaf in enumerate(leaves)}
     holders: dict[int, set[int]] = defaultdict(set)
     for k, leaf in tensors.items():
@@ -121,17 +135,19 @@ def _by_elimination(leaves: Sequence[Axes], sizes: Mapping[int, int], frontal: b
         return sum(math.log(sizes[i]) for i in axes)
 
     def merge(group: list[int]) -> int:
+        """Contract some tensors in pairs. Returns the number of the result."""
         while len(group) > 1:
             # Growing two halves of like size leaves a matrix product for the last and largest step.
             group.sort(key=lambda k: weight(tensors[k]))
             options = itertools.combinations(group, 2) if len(group) == 3 else ((group[0], k) for k in group[1:])
             a, b = min(options, key=lambda pair: weight(tensors[pair[0]] | tensors[pair[1]]))
+            new = len(leaves) + len(pairs)
             group = [k for k in group if k not in (a, b)]
-            group.append(new := len(leaves) + len(pairs))
+            group.append(new)
             pairs.append((a, b))
             tensors[new] = tensors.pop(a) | tensors.pop(b)
             for i in tensors[new]:
-                holders[i] = holders[i] - {a, b} | {new}
+                holders[i] = (holders[i] - {a, b}) | {new}
         return group[0]
 
     def price(i: int) -> float:
@@ -140,8 +156,10 @@ def _by_elimination(leaves: Sequence[Axes], sizes: Mapping[int, int], frontal: b
     prices = {i: price(i) for i in holders}
     merged: set[int] = set()
     while prices:
-        axis = min(sorted(merged) if frontal and merged else prices, key=prices.__getitem__)
+        candidates = sorted(merged) if frontal and merged else prices
+        axis = min(candidates, key=prices.__getitem__)
         merged = tensors[merge(sorted(holders[axis]))]
+        # Every axis that only the result has is summed out with it.
         for i in [i for i in merged if len(holders[i]) == 1]:
             merged.remove(i)
             del prices[i]
@@ -161,7 +179,7 @@ def find_order(leaves: Sequence[Axes], sizes: Mapping[int, int]) -> Order:
     hopeless = not price(order) < _HOPELESS
     if hopeless or len(leaves) < 3:
         return order
-    frontal = [_by_elimination(leaves, sizes, frontal=True)] if order.width > 3 else []
+    frontal = [_by_elimination(leaves, sizes, frontal=True)] if order.width > _NARROW else []
     return min(_greedy(leaves, sizes), order, *frontal, key=price)
 
 
@@ -171,13 +189,16 @@ def _contract(a: Numbers, a_axes: Axes, b: Numbers, b_axes: Axes, out: Axes) -> 
     both = [i for i in a_axes if i in b_axes]
     batch = [i for i in both if i in out]
     summed = [i for i in both if i not in out]
-    left, right = ([i for i in axes if i in out and i not in both] for axes in (a_axes, b_axes))
+    left = [i for i in a_axes if i in out and i not in both]
+    right = [i for i in b_axes if i in out and i not in both]
 
     def arrange(x: Numbers, axes: Axes, *groups: list[int]) -> Numbers:
+        """An array with one axis for each group. The axes that are in no group are summed out."""
         kept = [i for group in groups for i in group]
         lone = [i for i in axes if i not in kept]
         x = x.transpose([axes.index(i) for i in kept + lone])
-        x = np.asarray(x.sum(axis=tuple(range(len(kept), x.ndim)))) if lone else x
+        if lone:
+            x = np.asarray(x.sum(axis=tuple(range(len(kept), x.ndim))))
         return x.reshape([math.prod(sizes[i] for i in group) for group in groups])
 
     a = arrange(a, a_axes, batch, left, summed)
@@ -189,11 +210,13 @@ def _contract(a: Numbers, a_axes: Axes, b: Numbers, b_axes: Axes, out: Axes) -> 
 
 def _power(tensor: Numbers, precision: Precision) -> int:
     """A power of two to take out, lest a long network underflow. Any will do, so a sample of the entries chooses."""
-    sample = (
-        tensor[tuple(slice(None, None, 1 + n // 4) for n in tensor.shape)] if tensor.size > _SAMPLED_FROM else tensor
-    )
-    power = math.frexp(float(np.max(precision.sizes(np.asarray(sample)))))[1]
-    return power if abs(power) > (_DRIFT if tensor.size <= _CHEAP_ENTRIES else _DANGER) else 0
+    sample = tensor
+    if tensor.size > _SAMPLED_FROM:
+        sample = tensor[tuple(slice(None, None, 1 + n // _SAMPLES_ON_AXIS) for n in tensor.shape)]
+    largest = float(np.max(precision.sizes(np.asarray(sample))))
+    _, power = math.frexp(largest)
+    tolerated = _DRIFT if tensor.size <= _CHEAP_ENTRIES else _DANGER
+    return power if abs(power) > tolerated else 0
 
 
 class Marginals:
@@ -219,7 +242,7 @@ class Marginals:
 
     @property
     def power(self) -> int:
-        """Known once the first share is."""
+        """The power is known once the first leaf has been given."""
         return sum(self._powers.values())
 
     def __iter__(self) -> Iterator[tuple[int, Numbers]]:
@@ -227,17 +250,22 @@ class Marginals:
         leaves = self._leaves
         axes = order.axes
         powers = self._powers
-        sizes = {i: n for leaf, on in zip(leaves, axes, strict=False) for i, n in zip(on, leaf.shape, strict=True)}
+        sizes: dict[int, int] = {}
+        for k, leaf in enumerate(leaves):
+            sizes.update(zip(axes[k], leaf.shape, strict=True))
         tensors = dict(enumerate(leaves))
         rests: dict[int, Numbers] = {len(axes) - 1: np.ones((), dtype=int)}  # by tensor, the sum of everything else
         if not order.pairs:
             yield 0, leaves[0]
             self._advance(1.0)
+
+        # The progress is counted in the entries that each move reads and writes.
         entries = order.entries(sizes)
         moves = list(checkpointed(order.pairs, entries, self._keep))
         touched = {k: entries[k] + entries[a] + entries[b] for k, (a, b) in enumerate(order.pairs, len(leaves))}
         weights = [move.value * touched[k] for move, k in moves]
         whole = sum(weights)
+
         for (move, k), weight in zip(moves, weights, strict=True):
             self._advance(weight / whole)
             a, b = order.pairs[k - len(leaves)]
@@ -250,6 +278,7 @@ class Marginals:
                 if powers[k]:
                     tensors[k] = tensors[k] * 2.0 ** -powers[k]
             else:
+                # The rest of one part is that of the result, contracted with the other part.
                 rest = np.broadcast_to(rests.pop(k), [sizes[i] for i in axes[k]])
                 if powers[k]:
                     rest = rest * 2.0 ** -powers[k]

@@ -51,4 +51,5 @@ class Decay:
         period = points.smooth_period(math.ceil(_NODES_PER_SPREAD * self.spread))
         law = TiltedProduct([TiltedFactor(law, 1, count) for law, count in self._parts], 0.0)
         account = Meter(Work(Budget(_SEARCH_SECONDS)), "the search for peaks", 1.0)
-        return 2 * math.pi * Arcs(law, period, tail, _BOUND_PRICE, account).live[-1].stop / period
+        last_arc = Arcs(law, period, tail, _BOUND_PRICE, account).live[-1]
+        return 2 * math.pi * last_arc.stop / period

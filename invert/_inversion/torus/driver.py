@@ -49,7 +49,7 @@ def _summed(torus: Torus, tilt: Floats, work: Work) -> GridSums:
     cuts = [[own[k : k + blocks[i]] for k in range(0, len(own), blocks[i])] for i, own in torus.nodes.items()]
     slices = (dict(zip(torus.nodes, cut, strict=True)) for cut in itertools.product(*cuts))
     task = partial(add_up, torus.tensors, tilt, slicing.keep)
-    each = torus.seconds / 2 / slicing.slices
+    each = torus.seconds / 2 / slicing.slices  # The price is that of both grids.
     if work.executor is None or torus.tensors.laws.precision is not DOUBLES or slicing.slices == 1:
         # A slice that runs here reports its progress from within.
         parts = (task(nodes, lambda share: work.advance(each * share)) for nodes in slices)
@@ -74,8 +74,8 @@ class TorusSums:
         self._budget = work.budget
         self._network = Network(problem.base.factors, problem.terms, capacities)
         self._planner = Planner(self._network, goal.rtol, work.budget)
-        self._first: dict[int, Torus] = {}
-        self._searched: set[int] = set()  # for a proof that they are 0
+        self._first: dict[int, Torus] = {}  # by term, the tori that are planned before any is summed
+        self._searched: set[int] = set()  # the terms for which a proof that they are 0 has been sought
         for number in np.flatnonzero(self._network.out_of_range()).tolist():
             self.ledger.entries[number].set_zero()
 
@@ -98,37 +98,50 @@ class TorusSums:
         seconds = first.seconds
         sums = np.repeat(np.arange(len(self.problem.sums)), [len(one.terms) for one in self.problem.sums])
         for number in rare_terms(first, sums, self._goal.atol):
-            if seconds <= self._budget.seconds and (torus := self._torus_for(number, pending, self._planner.laws)):
+            if seconds > self._budget.seconds:
+                break
+            torus = self._torus_for(number, pending, self._planner.laws)
+            if torus is not None:
                 self._first[number] = torus
                 seconds += torus.seconds
 
     def improve(self, precision: Precision, work: Work, what: str) -> None:
+        """Give each pending term a torus in this precision, unless another term's serves it or none would help."""
         self.outlines(work)
-        laws = self._planner.laws if precision is DOUBLES else Laws(precision, Meter(work, what, precision.slowness))
-        planned = dict(self._first) if precision is DOUBLES else {}
+        if precision is DOUBLES:
+            laws = self._planner.laws
+            planned = dict(self._first)
+        else:
+            laws = Laws(precision, Meter(work, what, precision.slowness))
+            planned = {}
         tried = np.zeros(len(self.problem.terms), bool)
-        if precision is not DOUBLES and not precision.is_mpmath and not self._goal.atol:
+        in_long_doubles = precision is not DOUBLES and not precision.is_mpmath
+        if in_long_doubles and not self._goal.atol:
             tried = np.array([entry.error > _BEYOND_LONG_DOUBLES * self._goal.rtol for entry in self.ledger.entries])
+
         with np.errstate(all="ignore"):
             while True:
                 pending = self._pending()
                 left = pending & ~tried
                 if not left.any():
                     break
+                # The terms whose tori are planned come first.
                 number = next((number for number in planned if left[number]), int(left.argmax()))
                 tried[number] = True
                 if precision is not DOUBLES and self._is_zero(number):
                     continue
                 if self._frees_a_singularity(number):
                     self._alone(number, laws, work, what)
-                elif torus := planned.pop(number, None) or self._torus_for(number, pending, laws):
+                    continue
+                torus = planned.pop(number) if number in planned else self._torus_for(number, pending, laws)
+                if torus is not None:
                     for found in self._evaluate(torus, laws, work, what):
                         self.ledger.entries[found.number].record(found.value, found.certificate, found.log_scale)
                     tried |= self._futile(torus, number)
         self.done = not pending.any()
 
     def _torus_for(self, number: int, pending: Booleans, laws: Laws) -> Torus | None:
-        """None if the term is 0. Such a one has no saddle point, and the search for one may end at a huge grid."""
+        """A term's own torus, or None if it is 0. Then it has no saddle point, and may seem to need a huge grid."""
         try:
             torus = self._planner.torus(number, pending, laws)
         except TooLargeError:
@@ -138,6 +151,7 @@ class TorusSums:
         return None if torus.seconds > _DEAR and self._is_zero(number) else torus
 
     def _is_zero(self, number: int) -> bool:
+        """Whether a term is known to be 0. The proof is sought once at most, and is entered in the ledger."""
         entry = self.ledger.entries[number]
         if not (entry.has_value() or entry.is_zero() or number in self._searched):
             self._searched.add(number)
@@ -155,7 +169,7 @@ class TorusSums:
         return all(left_out.series.log_radius < factor.series.log_radius for factor in others)
 
     def _alone(self, number: int, laws: Laws, work: Work, what: str) -> None:
-        """A term that leaves out a singular factor may want a tilt at which the base product diverges."""
+        """Sum a term as a product of its own, since it may want a tilt at which the base product diverges."""
         if self._is_zero(number):
             return
         term = self.problem.terms[number]
@@ -183,8 +197,9 @@ class TorusSums:
         for number in np.flatnonzero(summed & pending).tolist():
             entry = self.ledger.entries[number]
             hope = gains[number] + doubt
-            short = math.log((entry.error if entry.has_value() else _ERROR_OF_A_BOUND) / self._goal.rtol) > hope
-            if self._goal.atol:
-                short = short and entry.relative + math.log(entry.error / self._goal.atol) > hope
-            futile[number] = entry.is_known() and (gains[number] < _LEAST_GAIN or short)
+            error = entry.error if entry.has_value() else _ERROR_OF_A_BOUND
+            falls_short = math.log(error / self._goal.rtol) > hope
+            if falls_short and self._goal.atol:
+                falls_short = entry.relative + math.log(entry.error / self._goal.atol) > hope
+            futile[number] = entry.is_known() and (gains[number] < _LEAST_GAIN or falls_short)
         return futile

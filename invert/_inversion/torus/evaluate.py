@@ -14,7 +14,7 @@ from invert._arrays import EPS, Floats, Integers, Numbers, floats
 from invert._inversion.network import Network
 from invert._inversion.problem import Term
 from invert._inversion.torus.contraction import Axes, Marginals, Order
-from invert._inversion.torus.laws import Laws, Sized, multiply
+from invert._inversion.torus.laws import LEAST_SIZE, Laws, Sized, multiply
 from invert._series import elementary
 from invert._series.points import Nodes
 from invert._series.product import Factor, Route
@@ -22,7 +22,10 @@ from invert._series.product import Factor, Route
 # The roundings that an entry of a leaf meets in the contractions and the sums that it goes into. They are mostly
 # random, so this is an estimate, which the second grid checks.
 _CONTRACTION_ROUNDOFF = 6.0
-_QUOTIENT_ROUNDOFF = 4.0
+_QUOTIENT_ROUNDOFF = 4.0  # of the inverse of a complex number
+
+_DIFFERENCE_ROUNDOFF = 4 * EPS  # of two round-offs that were each added up in doubles, relative to the smaller
+_LARGEST_PRODUCT = 2**62  # of two integers, within 64 bits
 
 
 class TermSums(NamedTuple):
@@ -89,6 +92,8 @@ class _Evaluator:
             common = math.lcm(*(periods[axis] for axis, _ in live))
             indices = np.zeros(1, dtype=np.int64)
             which = np.zeros((), dtype=np.int64)
+            # The angles are added up axis by axis, as nodes of a circle with the common period. From the second axis
+            # on, equal ones are merged.
             for axis, power in live:
                 moves = _times_modulo(self._nodes[axis], power, periods[axis]) * (common // periods[axis])
                 indices = (indices[:, None] + moves).ravel()
@@ -100,13 +105,13 @@ class _Evaluator:
         return self._angles[route]
 
     def spread(self, by_angle: Sized, route: Route, axes: Axes) -> Sized:
-        """From the distinct angles of a route to tensors on some axes."""
+        """Values at the distinct angles of a route, laid out as tensors on some axes."""
         shape = [len(self._nodes[axis]) if axis in dict(route) else 1 for axis in axes]
         which = self.angles(route).which.reshape(shape)
         return Sized(by_angle.value[which], by_angle.size[which], by_angle.relative[which])
 
     def ratios(self, factor: Factor, count: int) -> Sized:
-        """At the distinct angles of its route."""
+        """The ratios of so many copies of a factor, at the distinct angles of its route."""
         return self._laws.ratios(self._laws.tilted(factor, self._tilt), count, self.angles(factor.route).nodes)
 
     def leaf(self, k: int) -> tuple[Numbers, Floats]:
@@ -123,7 +128,9 @@ class _Evaluator:
         if len(axes) == 1:
             parts.append(self._kernel(axes[0]))
         product = multiply(parts)
-        return product.value + 0j if len(parts) == 1 else product.value, product.relative
+        if len(parts) == 1:  # A leaf that is only there for its terms is still made complex, as the others are.
+            return product.value + 0j, product.relative
+        return product.value, product.relative
 
     def _kernel(self, axis: int) -> Sized:
         """z^−K, the weights of the trapezoid rule, and what there is of 1/(1 − z), for one axis."""
@@ -148,8 +155,8 @@ class _Evaluator:
 
 
 def _times_modulo(indices: Integers, factor: int, period: int) -> Integers:
-    """Exactly, however large the products are."""
-    if factor * period < 2**62:
+    """indices·factor modulo the period: exactly, however large the products are."""
+    if factor * period < _LARGEST_PRODUCT:
         return indices * factor % period
     return np.array([index * factor % period for index in indices.tolist()], dtype=np.int64)
 
@@ -181,7 +188,7 @@ class _Guests:
             parts.append(Sized(inverse, self._tensors.laws.precision.sizes(inverse), floats(_QUOTIENT_ROUNDOFF)))
             # The factor's own round-off goes with it, but for the rounding of this difference. That is of doubles,
             # and is no guide to a sum in mpmath.
-            guard = 0.0 if self._tensors.laws.precision.is_mpmath else 4 * EPS
+            guard = 0.0 if self._tensors.laws.precision.is_mpmath else _DIFFERENCE_ROUNDOFF
             roundoff = np.abs(roundoff - left_out.relative) + guard * left_out.relative
         parts.sort(key=lambda part: part.value.size)  # The small ones are multiplied first.
         value, size, relative = multiply([Sized(np.ones((), int), floats(1), floats(0)), *parts])
@@ -195,19 +202,22 @@ def add_up(
     nodes: dict[int, Integers],
     advance: Callable[[float], None] = lambda share: None,
 ) -> TermSums:
-    """`keep` and `advance` are as for `Marginals`."""
+    """The sums of all terms over one slice of the `nodes`. `keep` and `advance` are as for `Marginals`."""
     with np.errstate(all="ignore"):
         return _add_up(tensors, _Evaluator(tensors, tilt, nodes), keep, advance)
 
 
 def _add_up(tensors: Tensors, on: _Evaluator, keep: float, advance: Callable[[float], None]) -> TermSums:
     precision = tensors.laws.precision
-    leaves, leaf_roundoffs = zip(*map(on.leaf, range(len(tensors.leaves))), strict=True)
+    evaluated = [on.leaf(k) for k in range(len(tensors.leaves))]
+    leaves = [value for value, _ in evaluated]
+    leaf_roundoffs = [roundoff for _, roundoff in evaluated]
     shares = Marginals(tensors.order, leaves, precision, keep, advance)
     guests = defaultdict(list)
     for number, home in tensors.homes.items():
         guests[home].append(number)
 
+    # A term is the sum, over its leaf, of each entry's share in the base product times what the term changes there.
     count = len(tensors.network.terms)
     value = np.zeros(count, leaves[0].real.dtype)
     size = np.zeros(count)
@@ -217,7 +227,7 @@ def _add_up(tensors: Tensors, on: _Evaluator, keep: float, advance: Callable[[fl
     for k, share in shares:
         share_size = precision.sizes(share)
         shared_roundoff = math.hypot(shared_roundoff, float((share_size * leaf_roundoffs[k]).sum()))
-        whole = max(float(share_size.sum()), 1e-300)
+        whole = max(float(share_size.sum()), LEAST_SIZE)
         terms = _Guests(tensors, on, tensors.leaves[k], leaf_roundoffs[k])
         for number in guests[k]:
             modifier = terms.modifier(tensors.network.terms[number])

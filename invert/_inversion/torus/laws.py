@@ -19,7 +19,9 @@ from invert._series.points import Nodes
 from invert._series.product import Factor, TiltedFactor
 
 _PRODUCT_ERROR = 5**0.5 / 2  # of a complex product, in units of EPS, after Brent, Percival and Zimmermann (2007)
-_LEAST_SIZE = 1e-300  # so that an error can be taken relative to it
+
+LEAST_SIZE = 1e-300
+"""No size is taken to be less, so that an error can be taken relative to it."""
 
 
 class Sized(NamedTuple):
@@ -66,28 +68,31 @@ class Laws:
     def sized(self, balls: Any) -> Sized:
         value = balls.values()
         errors = balls.errors()
-        size = self.precision.sizes(value) + (self.precision.eps * errors + _LEAST_SIZE)
+        size = self.precision.sizes(value) + (self.precision.eps * errors + LEAST_SIZE)
         return Sized(value, size, errors / size)
 
     def ratios(self, law: Tilted, count: int, nodes: Nodes) -> Sized:
         """The ratios of so many copies of a law, which may be divided by one copy's."""
         whole = law if count == 1 else self.precision.own(TiltedFactor)(law, 1, count)
         balls = whole.divisible_ratios(nodes)
-        found = self.sized(balls.times(nodes.powers(whole.centre)) if whole.centre else balls)
+        if whole.centre:
+            balls = balls.times(nodes.powers(whole.centre))
+        found = self.sized(balls)
         if not law.law_error:
             return found
         single = found.size if count == 1 else self.ratios(law, 1, nodes).size
         return found._replace(relative=found.relative + count * _table_error(law, self.precision) / single)
 
     def scale(self, factors: Iterable[Factor], tilt: Floats) -> Scale:
-        """Of a product at a tilt."""
+        """The logarithm of a product at a tilt, with its errors."""
         log = self.pairs.of(0.0)
-        rounding = tables = 0.0
+        rounding = 0.0
+        tables = 0.0
         for factor in factors:
             law = self.tilted(factor, tilt)
-            own = (
-                law.log_value if factor.count == 1 else self.pairs.multiply(law.log_value, self.pairs.of(factor.count))
-            )
+            own = law.log_value
+            if factor.count != 1:
+                own = self.pairs.multiply(own, self.pairs.of(factor.count))
             log = self.pairs.add(log, own)
             rounding += factor.count * float(law.rounding) + float(self.pairs.eps() * abs(log[0]))
             tables += factor.count * float(law.law_error)
@@ -95,12 +100,15 @@ class Laws:
 
 
 def _table_error(law: Tilted, precision: Precision) -> float:
-    """At one node, in units of EPS. The entries' errors add up at random, to the geometric mean of one and all."""
+    """The error of a table at one node, in units of EPS.
+
+    The errors of its entries add up at random, to the geometric mean of one of them and of their sum.
+    """
     return float(np.sqrt(float(law.entry_error) / precision.eps) * np.sqrt(float(law.law_error) / precision.eps))
 
 
 def multiply(factors: list[Sized]) -> Sized:
-    """The relative round-offs add up."""
+    """The product, in which the relative round-offs add up."""
     value, size, relative = factors[0]
     for factor in factors[1:]:
         value = value * factor.value

@@ -29,7 +29,7 @@ _WHOLE_CIRCLE = 3.0  # A route that reaches beyond this angle, which is nearly �
 
 # The lattice of peaks is found in doubles, from fractions with denominators up to these, and then checked exactly.
 _DEPENDENT = 1e-7  # the share of a route outside the span of others, below which it lies within it
-_WHOLE = 1e-11
+_WHOLE = 1e-11  # the distance from a whole number within which a coordinate is one
 _LARGEST_DENOMINATOR = 10**6
 _MOST_PEAKS = 10**7
 
@@ -49,8 +49,9 @@ class _Direction(NamedTuple):
     angles: Floats
     stiffness: Floats
 
-    def within(self, angle: float) -> float:
-        return float(self.stiffness[min(int(np.searchsorted(self.angles, angle)), len(self.angles) - 1)])
+    def stiffness_within(self, angle: float) -> float:
+        rung = min(int(np.searchsorted(self.angles, angle)), len(self.angles) - 1)
+        return float(self.stiffness[rung])
 
 
 class _Lattice(NamedTuple):
@@ -62,7 +63,8 @@ class _Lattice(NamedTuple):
 
 def _direction(vector: Floats, decay: Decay, threshold: float) -> _Direction:
     # The ladder starts at 1/2σ. As d(φ) ≥ d(nφ)/n, its first octave speaks for all the angles that are smaller.
-    edges = math.pi * _RUNG ** -np.arange(math.ceil(math.log(2 * math.pi * decay.spread, _RUNG)), -1, -1.0)
+    rungs = math.ceil(math.log(2 * math.pi * decay.spread, _RUNG))
+    edges = math.pi * _RUNG ** -np.arange(rungs, -1, -1.0)
     angles = edges[1:]
     places = edges * (_FINE_PERIOD / (2 * math.pi))
     middles = ((places[1:] + places[:-1]) / 2).astype(np.int64)
@@ -76,8 +78,10 @@ def _direction(vector: Floats, decay: Decay, threshold: float) -> _Direction:
             reach = min(reach, decay.last_peak(threshold / 2))
 
     octave = math.ceil(1 / math.log2(_RUNG)) - 1
-    kept = slice(octave, max(octave, int(np.searchsorted(angles, reach))) + 1)
-    return _Direction(vector, reach, angles[kept], np.minimum.accumulate(least / angles**2)[kept])
+    last = max(octave, int(np.searchsorted(angles, reach)))
+    kept = slice(octave, last + 1)
+    stiffness = np.minimum.accumulate(least / angles**2)
+    return _Direction(vector, reach, angles[kept], stiffness[kept])
 
 
 def _independent(directions: list[_Direction], axes: int) -> list[_Direction]:
@@ -106,6 +110,7 @@ def _lattice(basis: list[_Direction], axes: int, threshold: float) -> _Lattice:
     inverse = np.linalg.inv(rows) if len(rows) == axes else np.linalg.pinv(rows)
     softness = 1 / np.array([direction.stiffness[-1] for direction in basis])
     for i, mix in enumerate(inverse):
+        # θ_i is `mix` times the routes' angles. The common denominator is guessed in doubles, and then checked.
         fractional = mix[np.abs(mix - np.round(mix)) > _WHOLE]
         d = math.lcm(*(Fraction(float(c)).limit_denominator(_LARGEST_DENOMINATOR).denominator for c in fractional))
         if d < _MOST_PEAKS:
@@ -113,12 +118,13 @@ def _lattice(basis: list[_Direction], axes: int, threshold: float) -> _Lattice:
             used = np.flatnonzero(whole)
             if np.array_equal(whole[used] @ rows[used], d * (np.arange(axes) == i)):
                 peaks[i] = d
+                # By Cauchy and Schwarz, this is the largest Σ c·φ for which Σ κ·φ² is within the threshold.
                 widths[i] = math.sqrt(threshold * (mix**2 @ softness))
     return _Lattice(peaks, np.where(widths * peaks < math.pi, widths, math.inf))
 
 
 def _tightened(directions: list[_Direction], lattice: _Lattice, threshold: float) -> _Lattice:
-    """With the widths of the ellipsoid to which all the routes together confine θ around a peak."""
+    """The lattice with the widths of the ellipsoid to which all the routes together confine θ around a peak."""
     peaks, widths = lattice
     if not np.isfinite(widths).any():
         return lattice
@@ -127,10 +133,11 @@ def _tightened(directions: list[_Direction], lattice: _Lattice, threshold: float
         used = np.flatnonzero(direction.vector)
         vector = direction.vector[used]
         angle = float(vector @ widths[used])
+        # At the peaks the route's angle is a multiple of 2π/order. If the route is negligible all around those that are
+        # not whole turns, then it is a whole turn at every peak that counts, and grows linearly around it.
         order = math.lcm(*(int(d) // math.gcd(int(d), int(a)) for d, a in zip(peaks[used], vector, strict=True)))
-        # Then the route's angle is a whole turn at every peak that counts, and grows linearly around it.
         if angle + direction.reach < 2 * math.pi / order:
-            form[np.ix_(used, used)] += direction.within(angle) * np.outer(vector, vector)
+            form[np.ix_(used, used)] += direction.stiffness_within(angle) * np.outer(vector, vector)
     form[np.diag_indices(len(peaks))] += _RIDGE + _RELATIVE_RIDGE * form.diagonal()
     ellipsoid = _RIDGE_MARGIN * np.sqrt(threshold * np.abs(np.linalg.inv(form).diagonal()))
     return _Lattice(peaks, np.where(np.isfinite(widths), np.minimum(widths, ellipsoid), math.inf))
@@ -145,7 +152,8 @@ def _near_peaks(period: int, peaks: int, width: float) -> Integers:
         return np.arange(period // 2 + 1)
     centres = np.arange(peaks // 2 + 1)[:, None] * (period / peaks)
     near = np.round(centres) + np.arange(-math.ceil(reach), math.ceil(reach) + 1)
-    return np.unique(np.abs(near[(np.abs(near - centres) <= reach) & (near <= period / 2)])).astype(np.int64)
+    is_kept = (np.abs(near - centres) <= reach) & (near <= period / 2)
+    return np.unique(np.abs(near[is_kept])).astype(np.int64)
 
 
 def live_indices(
@@ -155,10 +163,12 @@ def live_indices(
     place = {axis: i for i, axis in enumerate(periods)}
     routes: dict[Route, list[Factor]] = defaultdict(list)
     for factor in base:
-        if route := tuple((axis, a) for axis, a in factor.route if axis in place):
+        route = tuple((axis, a) for axis, a in factor.route if axis in place)
+        if route:
             routes[route].append(factor)
     threshold = 2 * tail + 1  # A term may leave out one piece, which adds at most 1 to d².
 
+    # `local` has, by axis, the power and the decay of each route that is on that axis alone.
     directions = []
     local: dict[int, list[tuple[int, Decay]]] = defaultdict(list)
     for route, factors in routes.items():
@@ -168,8 +178,10 @@ def live_indices(
             vector[[place[axis] for axis, _ in route]] = [a for _, a in route]
             directions.append(_direction(vector, decay, threshold))
             if len(route) == 1:
-                local[route[0][0]].append((route[0][1], decay))
-    lattice = _tightened(directions, _lattice(_independent(directions, len(place)), len(place), threshold), threshold)
+                axis, power = route[0]
+                local[axis].append((power, decay))
+    basis = _independent(directions, len(place))
+    lattice = _tightened(directions, _lattice(basis, len(place), threshold), threshold)
 
     nodes = {}
     for (axis, period), peaks, width in zip(periods.items(), lattice.peaks.tolist(), lattice.widths, strict=True):
@@ -177,5 +189,6 @@ def live_indices(
         if local[axis] and (peaks > 1 or width == math.inf):  # A resource's own traffic may rule peaks out.
             own = sum(decay.least(a * indices, np.zeros(len(indices)), period) for a, decay in local[axis])
             indices = indices[own <= threshold]
-        nodes[axis] = np.concatenate([-indices[(indices > 0) & (2 * indices < period)][::-1], indices])
+        mirrored = -indices[(indices > 0) & (2 * indices < period)]  # The angles 0 and π are their own mirror images.
+        nodes[axis] = np.concatenate([mirrored[::-1], indices])
     return nodes

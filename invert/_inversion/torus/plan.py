@@ -58,10 +58,8 @@ class Torus:
     @property
     def seconds(self) -> float:
         network = self.network
-        return (
-            costs.laying_out(network.axes, len(self.nodes), len(network.base), len(network.terms))
-            + self.slicing.seconds
-        )
+        laying_out = costs.laying_out(network.axes, len(self.nodes), len(network.base), len(network.terms))
+        return laying_out + self.slicing.seconds
 
     def outline(self) -> Outline:
         counts = {i: len(indices) for i, indices in self.nodes.items()}
@@ -70,8 +68,12 @@ class Torus:
 
 
 class _Reach(NamedTuple):
-    """By term, on one axis: how far its window extends around the capacity, whether it stays well clear of that (1 or
-    0), and its rarity."""
+    """The windows on one axis, by term.
+
+    below, above: how far the window extends from the capacity.
+    clear: 1 if the window stays well below the capacity without a tilt, so that the axis can be left out; else 0.
+    rarity: as in `Torus`.
+    """
 
     below: Floats
     above: Floats
@@ -97,13 +99,14 @@ class Planner:
         tail = costs.tail_exponent(network.axes, self._rtol, laws.precision)
 
         # Only the axis that the chosen term reads exactly may have α > 1, and that suits no term with a kernel there.
-        pointed = network.exact[chosen]
-        served = pending & ((network.exact == pointed) | (pointed == NO_AXIS))
-        touching: dict[int, list[int]] = defaultdict(list)
+        exact_axis = network.exact[chosen]
+        served = pending & ((network.exact == exact_axis) | (exact_axis == NO_AXIS))
+        touching: dict[int, list[int]] = defaultdict(list)  # by axis, the terms that differ from the base there
         for number in np.flatnonzero(served).tolist():
             for axis in network.term_axes[number]:
                 touching[axis].append(number)
 
+        # An axis that cannot bind is left out. Any other gets a period that spans the windows of the terms it serves.
         periods = {}
         kernels = {}
         idle = np.zeros(len(served), bool)
@@ -114,7 +117,7 @@ class Planner:
             exact = network.exact == axis
             rarity[exact] = reach.rarity[exact]
             gain = np.maximum(gain, reach.rarity)
-            if reach.clear[chosen] and axis != pointed:
+            if reach.clear[chosen] and axis != exact_axis:
                 served &= reach.clear > 0
                 idle |= exact
                 continue
@@ -122,17 +125,19 @@ class Planner:
             served &= (extent <= _WIDER * extent[chosen] + _SHORT_WINDOW) & (extent < _LONGEST_WINDOW)
             below = reach.below[served].max(initial=0)
             above = reach.above[served].max(initial=0)
-            if axis != pointed:
+            if axis != exact_axis:
                 kernels[axis] = kernel_length(below, tilt.log[axis], tail)
             # 1 − αz leaves a second term at the kernel's far end, which must not wrap around either.
             periods[axis] = points.smooth_period(int(max(above + kernels.get(axis, 0), below)) + 1)
 
         nodes = live_indices(network.base, self.laws, tilt.log, periods, tail)
         tensors = None
-        slicing = Slicing({}, math.inf, _SECONDS_WITHOUT_NODES * int(served.sum()), 0.0, 1.0)
+        seconds = _SECONDS_WITHOUT_NODES * int(served.sum())
+        slicing = Slicing(blocks={}, keep=math.inf, seconds=seconds, memory=0.0, slices=1.0)
         if nodes:
             tensors = _tensors(network, laws, periods, kernels, nodes, np.flatnonzero(served & ~idle).tolist())
-            nodes[tensors.mirror] = nodes[tensors.mirror][nodes[tensors.mirror] >= 0]
+            both_halves = nodes[tensors.mirror]
+            nodes[tensors.mirror] = both_halves[both_halves >= 0]
             slicing = self._slicing(tensors, nodes, tilt.log)
         return Torus(network, tilt.log, nodes, tensors, tail, served, idle, rarity, gain, slicing)
 
@@ -142,8 +147,9 @@ class Planner:
         return Slicer(tensors, {axis: len(indices) for axis, indices in nodes.items()}, lengths, self._budget).best()
 
     def _reach(self, tilt: Tilt, axis: int, numbers: list[int], tail: float) -> _Reach:
-        """The terms `numbers` differ from the base product on this axis."""
+        """The windows of all terms on one axis. Only the terms `numbers` differ from the base product there."""
         network = self.network
+        # The base product's window depends only on the tilts of the axes that share a factor with this one.
         near = sorted({i for factor in network.on_axis[axis] for i, _ in factor.route} | {axis})
         key = axis, tail, tilt.log[near].tobytes()
         found = np.empty((len(_Reach._fields), len(network.terms)))
@@ -151,21 +157,24 @@ class Planner:
             found[:] = self._base_reaches[key]
             return _Reach(*found)
 
+        # In these arrays the base product comes first, and then the terms `numbers`.
         bounds = Window(network, self.laws, tilt, axis, tail).bounds([network.terms[number] for number in numbers])
         exact = np.append(False, network.exact[numbers] == axis)
         capacity = float(network.capacities[axis])
         untilted = tilt.log[axis] == 0
         low, high = bounds.ends(tail)
-        clear = untilted & (bounds.ends(tail + IDLE_MARGIN)[1] + exact <= capacity)
+        _, far_high = bounds.ends(tail + IDLE_MARGIN)
+        clear = untilted & (far_high + exact <= capacity)  # An exact term reads the capacity itself.
         rarity = bounds.rarity(capacity, untilted & ~exact)
         own = np.array([np.maximum(capacity - low, 0), np.maximum(high - capacity, 0), clear, rarity])
-        found[:] = self._base_reaches[key] = own[:, :1]
+        self._base_reaches[key] = own[:, :1]
+        found[:] = own[:, :1]
         found[:, numbers] = own[:, 1:]
         return _Reach(*found)
 
 
 def _barrier(precision: Precision, axes: int) -> float:
-    """That of a circle. In mpmath it is large, and so is shared among the axes."""
+    """The weight of the barrier, as on a circle. In mpmath it is large, and so is shared among the axes."""
     return float(precision.own(saddle.barrier)()) / (axes if precision.is_mpmath else 1)
 
 
@@ -186,9 +195,12 @@ def _tensors(
     for place, factor in enumerate(network.base):
         if axes := live(axis for axis, _ in factor.route):
             members.setdefault(axes, []).append(place)
-    homes = {number: live(network.term_axes[number]) or (next(iter(nodes)),) for number in numbers}
-    for axes in homes.values():
-        members.setdefault(axes, [])
+    homes = {}
+    any_leaf = next(iter(members))
+    for number in numbers:
+        axes = live(network.term_axes[number])
+        homes[number] = axes if axes else any_leaf
+        members.setdefault(homes[number], [])
     leaves = list(members)
     sizes = {axis: len(indices) for axis, indices in nodes.items()}
     order = find_order(leaves, sizes)
@@ -213,9 +225,10 @@ def rare_terms(torus: Torus, sums: Integers, atol: float) -> list[int]:
     """
     least = np.full(sums.max() + 1, math.inf)
     np.minimum.at(least, sums[torus.served], torus.rarity[torus.served])
-    leading = (
-        torus.served & (torus.rarity > costs.RARE) & (torus.rarity <= least[sums]) & (np.exp(-torus.rarity) >= atol)
-    )
+    is_rare = torus.rarity > costs.RARE
+    is_likeliest = torus.rarity <= least[sums]
+    matters = np.exp(-torus.rarity) >= atol
+    leading = torus.served & is_rare & is_likeliest & matters
     by_axis: dict[int, int] = {}
     for number in np.flatnonzero(leading).tolist():
         term = torus.network.terms[number]

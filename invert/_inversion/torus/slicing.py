@@ -46,7 +46,7 @@ class Slicing(NamedTuple):
 
 
 class Slicer:
-    """The slicings of some tensors that have `nodes` on each axis. `lengths` has those of their factors' tables."""
+    """The slicings of some tensors that have `nodes` on each axis. `lengths` are the entries of each factor's table."""
 
     def __init__(self, tensors: Tensors, nodes: dict[int, int], lengths: dict[Factor, int], budget: Budget) -> None:
         self._tensors = tensors
@@ -56,20 +56,24 @@ class Slicer:
         self._precision = tensors.laws.precision
         self._bytes = costs.tensor_prices(self._precision).size
         network = tensors.network
-        self._loads = [
-            _FOR_LEAF + _FOR_ROUTE * len({network.base[f].route for f in group}) for group in tensors.members
-        ]
+        # By leaf, the arrays of its size that are formed.
+        self._arrays = []
+        for members in tensors.members:
+            routes = {network.base[place].route for place in members}
+            self._arrays.append(_FOR_LEAF + _FOR_ROUTE * len(routes))
         for number, home in tensors.homes.items():
-            self._loads[home] += _FOR_TERM + len(network.terms[number].extra.factors)
+            self._arrays[home] += _FOR_TERM + len(network.terms[number].extra.factors)
 
     def best(self) -> Slicing:
         """Slices alone if they come cheap; else, if that does better, with partial contractions made again."""
         memory = self._budget.memory
         whole = self._cost(self._nodes, math.inf)
         sliced = self._halve(whole)
-        if whole.memory <= memory or (sliced.memory <= memory and sliced.seconds <= _PRICE_OF_FITTING * whole.seconds):
+        fits_cheaply = sliced.memory <= memory and sliced.seconds <= _PRICE_OF_FITTING * whole.seconds
+        if whole.memory <= memory or fits_cheaply:
             return sliced
         remade = self._halve(self._cost(self._nodes, _KEPT_SHARE * memory / self._bytes))
+        # Of two that fit, the quicker is taken, and otherwise the smaller.
         return min(sliced, remade, key=lambda way: (max(way.memory, memory), way.seconds))
 
     def _halve(self, way: Slicing) -> Slicing:
@@ -78,7 +82,7 @@ class Slicer:
         while way.memory > min(budget.memory, _SLICE_BYTES) and way.seconds < _HOPELESS * budget.seconds:
             blocks = way.blocks
             largest = max(self._tensors.order.axes, key=lambda axes: volume(axes, blocks))
-            options = [self._cost(blocks | {i: -(-blocks[i] // 2)}, way.keep) for i in largest if blocks[i] > 1]
+            options = [self._cost(blocks | {i: (blocks[i] + 1) // 2}, way.keep) for i in largest if blocks[i] > 1]
             option = min(options, key=lambda option: option.seconds * option.memory, default=way)
             dear = way.memory <= budget.memory and option.seconds > _PRICE_OF_COMFORT * way.seconds
             if dear or option.memory > _LEAST_SAVING * way.memory:
@@ -90,13 +94,14 @@ class Slicer:
         tensors = self._tensors
         cost = tensors.order.cost(blocks, keep)
         sizes = [volume(axes, blocks) for axes in tensors.leaves]
-        leaves = list(zip(sizes, self._loads, strict=True))
-        arrays = len(tensors.network.base) + len(tensors.homes) / 2 + len(tensors.leaves)
-        entries = cost.entries + sum(size * load for size, load in leaves)
-        seconds = costs.summing(arrays, cost.products, entries, self._precision)
+        leaves = list(zip(sizes, self._arrays, strict=True))
+        calls = len(tensors.network.base) + len(tensors.homes) / 2 + len(tensors.leaves)
+        entries = cost.entries + sum(size * arrays for size, arrays in leaves)
+        seconds = costs.summing(calls, cost.products, entries, self._precision)
         seconds += self._precision.slowness * sum(self._series_price(factor, blocks) for factor in self._lengths)
-        held = cost.held + sum(sizes) + max(size * (_HELD_ARRAYS + _HELD_SHARE * load) for size, load in leaves)
-        slices = math.prod(float(-(-self._nodes[i] // block)) for i, block in blocks.items())
+        for_one_leaf = max(size * (_HELD_ARRAYS + _HELD_SHARE * arrays) for size, arrays in leaves)
+        held = cost.held + sum(sizes) + for_one_leaf
+        slices = math.prod(float(math.ceil(self._nodes[i] / block)) for i, block in blocks.items())
         return Slicing(blocks, keep, slices * seconds, held * self._bytes, slices)
 
     def _series_price(self, factor: Factor, blocks: dict[int, int]) -> float:

@@ -48,7 +48,10 @@ class Bounds(NamedTuple):
         return low, high
 
     def rarity(self, capacity: float, downwards: Booleans) -> Floats:
-        """−log of the bound on each coefficient: what a tilt of its own would gain, for some only `downwards`."""
+        """−log of the bound on each coefficient, which is what a tilt of its own would gain.
+
+        The tilt of a law that is marked `downwards` can only fall.
+        """
         gains = self.shifts * capacity - self.cumulants
         down = np.fmax.reduce(gains[:, _DOWN], axis=1, initial=0)
         up = np.fmax.reduce(gains[:, _UP], axis=1, initial=0)
@@ -65,14 +68,15 @@ class Window:
         self._axis = axis
         normal = np.sqrt(2 * tail / tilt.variance[axis])
         largest = np.fmin(_OVER_NORMAL * normal, min(_SHIFT_OVER_TAIL * tail, _LARGEST_SHIFT))
-        self._shifts = np.concatenate([-largest * _LADDER, min(largest, _SHARE_OF_ROOM * tilt.room[axis]) * _LADDER])
+        largest_up = min(largest, _SHARE_OF_ROOM * tilt.room[axis])
+        self._shifts = np.concatenate([-largest * _LADDER, largest_up * _LADDER])
         self._known: dict[Factor, Floats] = {}
         self._base = np.zeros(len(self._shifts))
         for factor in network.on_axis[axis]:
             self._base += factor.count * self._cumulants(factor)
 
     def _cumulants(self, factor: Factor) -> Floats | float:
-        """Of one copy."""
+        """By shift s, an upper bound on log E[e^(s·y)], where y is the exponent from one copy of a factor."""
         power = power_in(factor, self._axis)
         if not power:
             return 0.0
@@ -83,7 +87,7 @@ class Window:
         return self._known[factor]
 
     def bounds(self, terms: Sequence[Term]) -> Bounds:
-        """Those of the base product, and then those of some terms."""
+        """The bounds for the base product, and then for each of some terms."""
         cumulants = np.tile(self._base, (1 + len(terms), 1))
         for row, term in zip(cumulants[1:], terms, strict=True):
             if term.without is not None:
@@ -101,9 +105,13 @@ def likely_range(network: Network, axis: int, tail: float) -> tuple[int, int]:
         tail += math.log1p(tilt.variance[axis]) / 2  # The sum may be as little as 1/σ of the whole.
         low, high = Window(network, Laws(DOUBLES), tilt, axis, tail).bounds([]).ends(tail)
     capacity = int(network.capacities[axis])
-    return capacity + 1 - kernel_length(capacity - low[0], tilt.log[axis], tail), int(min(high[0], capacity))
+    length = kernel_length(capacity - low[0], tilt.log[axis], tail)
+    return capacity + 1 - length, int(min(high[0], capacity))
 
 
 def kernel_length(below: float, t: float, tail: float) -> int:
     """How many terms of 1/(1 − αz) reach the window, which starts `below` under the capacity."""
-    return 1 + int(max(min(below, math.ceil(tail / -t)) if t < 0 else below, 0))
+    last = below
+    if t < 0:  # Term k has the weight e^(k·t), which may fall below e^−tail sooner.
+        last = min(below, math.ceil(tail / -t))
+    return 1 + int(max(last, 0))
