@@ -30,7 +30,7 @@ class Descent:
 
     def __init__(self, subtree: Subtree, wanted: Mapping[Group, Span]) -> None:
         self._subtree = subtree
-        self._tree = tree = subtree.tree
+        self._tree = subtree.tree
         self._fitting_when_full: dict[int, Table] = {}
 
         # By link, the spans that its parts need, and the span that it therefore needs itself.
@@ -38,18 +38,21 @@ class Descent:
         self._spans: dict[int, Span] = {}
         for group, span in wanted.items():
             self._of_parts[group.link][group.number] = span
-        for place in tree.subtree(subtree.top):
-            link = tree.links[place]
-            if reach := subtree.products[place].reach(self._of_parts[place]):
-                span = Span(min(reach.start, link.capacity), min(reach.stop, link.capacity + 1))
-                self._spans[place] = span
-                if link.parent is not None and place != subtree.top:
-                    in_parent = Span(span.start * link.step, span.stop * link.step)
-                    self._of_parts[link.parent][subtree.number_of(place, link.parent)] = in_parent
+        for place in self._tree.subtree(subtree.top):
+            link = self._tree.links[place]
+            reach = subtree.products[place].reach(self._of_parts[place])
+            if reach is None:
+                continue
+            span = reach.up_to(link.capacity)
+            self._spans[place] = span
+            if link.parent is not None and place != subtree.top:
+                in_parent = Span(span.start * link.step, span.stop * link.step)
+                self._of_parts[link.parent][subtree.number_of(place, link.parent)] = in_parent
 
     def fitting(self) -> Rests:
         """The rests for all states of the whole tree, above which nothing limits the root."""
-        return self._rests(self._enter_fitting(self._subtree.top, self._constant(1.0)), self._enter_fitting)
+        of_top = self._enter_fitting(self._subtree.top, self._constant(1.0))
+        return self._rests(of_top, self._enter_fitting)
 
     def leaving(self, short: Container[int]) -> Rests:
         """The rests for the states of the whole tree in which one of the links `short` lacks units.
@@ -57,7 +60,8 @@ class Descent:
         `fitting` must have been run to its end, since it leaves each link's weight at its capacity behind.
         """
         enter = partial(self._enter_leaving, short)
-        return self._rests(enter(self._subtree.top, self._constant(0.0)), enter)
+        of_top = enter(self._subtree.top, self._constant(0.0))
+        return self._rests(of_top, enter)
 
     def leaving_by_top(self) -> Rests:
         """The rests for the states in which the top is short, without the weight of what lies beside and above it."""
@@ -67,11 +71,10 @@ class Descent:
         return self._rests(full, partial(self._enter_leaving, ()))
 
     def _constant(self, value: float) -> Table:
-        span = self._spans[self._subtree.top]
-        return Table(span.start, np.full(span.length, value), np.zeros(span.length), 0.0, pairs.of(0.0), 0.0)
+        return tables.constant(self._spans[self._subtree.top], value)
 
     def _rests(self, of_top: Table, enter: Callable[[int, Table], Table]) -> Rests:
-        """`enter` turns the rest of a link, as its parent has it, into the link's own."""
+        """The rest of each wanted group. `enter` turns a link's rest, as its parent has it, into the link's own."""
         waiting = [(self._subtree.top, of_top)]
         while waiting:
             place, rest = waiting.pop()
@@ -84,16 +87,19 @@ class Descent:
                     waiting.append((child, enter(child, own)))
 
     def _in_own_tilt(self, place: int, rest: Table) -> Table:
-        """It is scaled as the link's law was, so that `fitting` and `leaving` keep one scale."""
+        """A rest in a link's own tilt. It is scaled as the link's law was, so both passes down keep one scale."""
         subtree = self._subtree
         capacity = self._tree.links[place].capacity
         rest = tables.retilted(rest, rest.span, capacity, subtree.tilts[place], subtree.ceilings[place])
         return rest.scaled(subtree.mass_kept(place))
 
     def _enter_fitting(self, place: int, above: Table) -> Table:
+        """A link's `fitting`, from its parent's: u of its own units fit if u·step of the parent's do."""
         link = self._tree.links[place]
         first_only = np.eye(1, link.step)[0]
         rest = self._in_own_tilt(place, tables.gathered(above, link.step, first_only))
+
+        # The weight at the capacity is kept for `leaving`. If the table ends below that, only a bound is known.
         if rest.span.stop > link.capacity:
             when_full = rest._replace(values=rest.values[-1:].copy(), errors=rest.errors[-1:].copy(), outside=0.0)
         else:
@@ -102,6 +108,7 @@ class Descent:
         return rest
 
     def _enter_leaving(self, short: Container[int], place: int, above: Table) -> Table:
+        """A link's `leaving`, from its parent's: it is left u units if the parent has from u·step to below the next."""
         # What the parent has left beyond whole units of the link is of no use to it, but it has the parent's tilt.
         link = self._tree.links[place]
         tilt = self._subtree.ceilings[place] / link.step

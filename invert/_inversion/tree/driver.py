@@ -56,6 +56,8 @@ class TreeSums:
         self._listing = listing
         self._terms = []
         self._probes: dict[int, list[int]] = defaultdict(list)
+
+        # The terms whose exponents show them to be 0 are entered at once, and the others are kept to be weighed.
         for place, link in enumerate(links):
             for number in link.probes:
                 if self._tree.most_in_use(place) + problem.terms[number].extra.last < link.capacity:
@@ -117,17 +119,19 @@ class TreeSums:
             self._weigh_rare(pending, whole, descent, tabulator)
 
     def _weigh_rare(self, laws: _Laws, whole: Subtree, descent: Descent, tabulator: Tabulator) -> None:
-        """A link that is rarely full has its capacity in the tail of its table, or beyond it.
+        """Weigh some exact terms again, with a pass of its own for each link that is rarely full.
 
-        So the states in which it is short are taken out of the pass down, and are weighed at its own saddle point.
+        Such a link has its capacity in the tail of its table, or beyond it. So the states in which it is short are
+        taken out of the pass down, and are weighed at its own saddle point.
         """
         by_link: dict[int, list[LinkTerm]] = defaultdict(list)
         for term in laws:
             for place in term.short:
                 by_link[place].append(term)
-        often = {place for place in by_link if whole.room_left(place) <= 1}
+        often = {place for place in by_link if whole.is_often_full(place)}
         parts: dict[LinkTerm, list[Weight]] = defaultdict(list)
-        if usual := {term: law for term, law in laws.items() if often.intersection(term.short)}:
+        usual = {term: law for term, law in laws.items() if often.intersection(term.short)}
+        if usual:
             for term, weight in _weighed(usual, descent.leaving(often)):
                 parts[term].append(weight)
 
@@ -141,13 +145,15 @@ class TreeSums:
             self._record(term.number, reduce(Weight.plus, weights))
 
     def _weigh_probes(self, place: int, whole: Subtree, tabulator: Tabulator) -> None:
-        """Each picks some terms of the link's law, which then go up the tree by themselves.
+        """Each probe picks some terms of the link's law, which then go up the tree by themselves.
 
         A link that is rarely full is weighed at its own saddle point too, and the ledger keeps the better of the two.
         A wide probe may reach so far from that point that its terms leave the range of doubles.
         """
         capacity = self._tree.links[place].capacity
-        subtrees = [whole] if whole.room_left(place) <= 1 else [whole, self._pass_up(place, math.inf, tabulator)]
+        subtrees = [whole]
+        if not whole.is_often_full(place):
+            subtrees.append(self._pass_up(place, math.inf, tabulator))
         for number in self._probes[place]:
             extra = tabulator.tabulate(self.problem.terms[number].extra, capacity, 0.0)
             for subtree in subtrees:
@@ -162,6 +168,7 @@ class TreeSums:
         return subtree
 
     def _laws(self, terms: Iterable[LinkTerm], subtree: Subtree, tabulator: Tabulator) -> _Laws:
+        """For each term, the table that stands in for that of its group."""
         laws = {}
         for term in terms:
             place = term.group.link

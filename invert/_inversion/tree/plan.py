@@ -64,8 +64,9 @@ def _cut_normal(law: Moments, most: float) -> Moments:
         return Moments(min(law.mean, most), 0.0)
     end = most + 0.5
     z = (end - law.mean) / spread
-    if z < -_FAR_TAIL:
+    if z < -_FAR_TAIL:  # What is left falls off exponentially below the end, at the rate |z|/σ.
         return Moments(min(end + spread / z, most), law.variance / z**2)
+    # With h = φ(z)/Φ(z), the mean is μ − σ·h and the variance is σ²·(1 − h·(h + z)).
     hazard = math.sqrt(2 / math.pi) * math.exp(-(min(z, _FAR_TAIL) ** 2) / 2) / math.erfc(-z / math.sqrt(2))
     mean = min(max(law.mean - spread * hazard, 0.0), most)
     return Moments(mean, law.variance * max(1 - hazard * (hazard + z), 0.0))
@@ -86,7 +87,8 @@ class _Offered(Series):
         self._place = place
 
     def moments(self, t: float) -> tuple[float, float, float]:
-        return math.nan, *self._tree.rough_moments(self._place, t)[self._place]
+        mean, variance = self._tree.rough_moments(self._place, t)[self._place]
+        return math.nan, mean, variance  # The search has no use for the logarithm of the value.
 
 
 class Tree:
@@ -163,6 +165,7 @@ class Tree:
             for child in self.children[place]:
                 link = self.links[child]
                 offered = found[child]
+                # The child's law is moved to its parent's tilt, which shifts a normal mean by σ² times the change.
                 tilted_on = offered.mean + offered.variance * (link.step * tilts[place] - tilts[child])
                 taken = _cut_normal(Moments(tilted_on, offered.variance), min(self.most[child], link.capacity))
                 mean += link.step * taken.mean
@@ -188,7 +191,7 @@ class Tree:
 
     def _rarely_full(self, offered: dict[int, Moments]) -> set[int]:
         """The links that will need a pass of their own: those on the path of a class that is hardly ever refused."""
-        roomy = set()
+        roomy = set()  # the links that have much room, as all above them have
         found = set()
         for place in reversed(range(len(self.links))):
             link = self.links[place]
@@ -202,12 +205,14 @@ class Tree:
 
 
 def _groups(link: Link) -> list[Product]:
-    """A factor that comes from an inversion of its own stands alone, or its errors would spread over a wider window.
+    """A link's own factors, in groups. There is a group, if only an empty one, wherever there is a term.
 
-    There is a group, if only an empty one, wherever there is a term.
+    A factor that comes from an inversion of its own stands alone, or its errors would spread over a wider window.
     """
     alone = [factor for factor in link.factors if isinstance(factor.series, Truncated | Clamped)]
     others = [factor for factor in link.factors if not isinstance(factor.series, Truncated | Clamped)]
     groups = [others[start : start + _GROUP] for start in range(0, len(others), _GROUP)]
     groups += ([factor] for factor in alone)
-    return [Product(group) for group in groups or ([[]] if link.terms else [])]
+    if link.terms and not groups:
+        groups.append([])
+    return [Product(group) for group in groups]

@@ -13,7 +13,7 @@ _INVERSION = 8e-5  # seconds for the calls of an inversion on one circle
 _INVERTED_ENTRY = 1e-7  # seconds for each entry that it gives
 
 BYTES_IN_TRANSFORMS = 160.0
-"""For each entry of a convolution: five arrays of two rows, at up to twice its length."""
+"""The memory for each entry of a convolution: five arrays of two rows, at up to twice its length."""
 
 _BYTES_KEPT = 16.0  # for each entry that is kept: a value and its error
 
@@ -42,13 +42,15 @@ def by_transforms(length: float) -> float:
 
 
 def by_positive_terms(first: float, second: float) -> float:
-    """The same, for tables of two lengths."""
+    """Seconds for one convolution of tables with these two lengths."""
     return _CONVOLUTION + _POSITIVE_PRODUCT * first * second
 
 
 def of_passes(sizes: Iterable[LinkSize], positive_terms: bool) -> Price:
-    """One pass up and two down."""
-    seconds = kept = longest = 0.0
+    """The price of one pass up and two down."""
+    seconds = 0.0
+    kept = 0.0
+    longest = 0.0
     for entries, parts, inversions in sizes:
         # Each round of products has half as many tables as the one before, and they are √2 times as long.
         products = entries * (math.sqrt(parts) - 1) / (math.sqrt(2) - 1)

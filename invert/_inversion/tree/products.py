@@ -32,7 +32,7 @@ class PairwiseProduct:
         self.whole = self._tabulator.convolve(self._halves[0].whole, self._halves[1].whole)
 
     def _each_half(self) -> Iterator[tuple[PairwiseProduct, Table]]:
-        """With the product of the other half."""
+        """Each half, with the product of the other."""
         for half, other in zip(self._halves, reversed(self._halves), strict=True):
             yield half, other.whole
 
@@ -40,7 +40,11 @@ class PairwiseProduct:
         return self._first <= number < self._stop
 
     def law(self, number: int) -> Table:
-        return next((half.law(number) for half in self._halves if half._has(number)), self.whole)
+        """One of the laws that were multiplied."""
+        for half in self._halves:
+            if half._has(number):
+                return half.law(number)
+        return self.whole
 
     def with_law(self, number: int, law: Table) -> Table:
         """The product, with another law in the place of one."""

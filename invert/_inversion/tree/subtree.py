@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -29,7 +30,7 @@ class Subtree:
     The tilt of the top is its saddle point, but at most `ceiling`. By the place of each link:
 
     tilts, ceilings: its own tilt, and that of its parent in its own units.
-    products: those of its parts. The whole is the law of what it is offered.
+    products: the product of its parts. The whole of that is the law of what it is offered.
     """
 
     def __init__(self, tree: Tree, top: int, ceiling: float, tabulator: Tabulator) -> None:
@@ -60,8 +61,7 @@ class Subtree:
     def _cut(self, place: int, offered: Table) -> Table:
         """The part of a law that fits a link, in the tilt of its parent."""
         capacity = self.tree.links[place].capacity
-        span = Span(min(offered.start, capacity), min(offered.span.stop, capacity + 1))
-        return tables.retilted(offered, span, capacity, self.tilts[place], self.ceilings[place])
+        return tables.retilted(offered, offered.span.up_to(capacity), capacity, self.tilts[place], self.ceilings[place])
 
     def _passed_on(self, place: int, offered: Table) -> Table:
         """The law of what a link takes from its parent, in the parent's units."""
@@ -74,10 +74,10 @@ class Subtree:
         """What is left of the law that a link is offered, once it is cut."""
         return self._cut(place, self.products[place].whole).mass
 
-    def room_left(self, place: int) -> float:
-        """How far the capacity lies above the mean that a link is offered, in multiples of what counts as near."""
+    def is_often_full(self, place: int) -> bool:
+        """Whether a link's capacity lies below the mean that it is offered, or not far above."""
         mean, variance = self.products[place].whole.moments()
-        return (self.tree.links[place].capacity - mean) / (_NEAR * math.sqrt(variance) + 1)
+        return self.tree.links[place].capacity - mean <= _NEAR * math.sqrt(variance) + 1
 
     def span_of(self, group: Group) -> Span:
         return self.products[group.link].law(group.number).span
@@ -93,11 +93,13 @@ class Subtree:
     def weight_beside_full(self, place: int) -> Weight:
         """The weight of all that is not below a link, when that link is full."""
         capacity = self.tree.links[place].capacity
-        return self.weight_up_from(place, tables.single(capacity, pairs.exact_product(self.tilts[place], capacity)))
+        full = tables.single(capacity, pairs.exact_product(self.tilts[place], capacity))
+        return self.weight_up_from(place, full)
 
     def weight_up_from(self, place: int, offered: Table) -> Weight:
         """The weight of all states, with another law for what a link is offered."""
-        while (parent := self.tree.links[place].parent) is not None:
-            offered = self.products[parent].with_law(self.number_of(place, parent), self._passed_on(place, offered))
-            place = parent
-        return tables.total(self._passed_on(place, offered))
+        path = self.tree.path(place)
+        for child, parent in itertools.pairwise(path):
+            taken = self._passed_on(child, offered)
+            offered = self.products[parent].with_law(self.number_of(child, parent), taken)
+        return tables.total(self._passed_on(path[-1], offered))

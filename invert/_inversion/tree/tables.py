@@ -14,7 +14,8 @@ from invert._numbers import pairs
 from invert._numbers.arithmetic import Pair
 
 RESCALING = 3.0
-"""Tilting or scaling an entry takes a function and a product, and the logarithm of the scale another function."""
+"""The roundings in tilting or scaling an entry. That takes a function and a product, and the logarithm of the
+scale takes another function."""
 
 # NumPy adds up runs of 16 entries, and then adds their sums in pairs. Each addition is rounded by half an EPS.
 _SUM_OF_BLOCK = 8.0
@@ -38,6 +39,10 @@ class Span(NamedTuple):
 
     def within(self, other: Span) -> Span:
         return Span(max(self.start, other.start), min(self.stop, other.stop))
+
+    def up_to(self, capacity: int) -> Span:
+        """The part that fits a capacity, or the capacity alone if all of the span lies beyond it."""
+        return Span(min(self.start, capacity), min(self.stop, capacity + 1))
 
     def hull(self, other: Span | None) -> Span:
         return self if other is None else Span(min(self.start, other.start), max(self.stop, other.stop))
@@ -98,7 +103,9 @@ class Table(NamedTuple):
     def moments(self) -> tuple[float, float]:
         """The mean and the variance of a law."""
         places = np.arange(len(self.values))
-        mass = float(self.values.sum()) or 1.0
+        mass = float(self.values.sum())
+        if mass == 0:
+            return float(self.start), 0.0
         mean = float(self.values @ places) / mass
         return self.start + mean, float(self.values @ (places - mean) ** 2) / mass
 
@@ -129,12 +136,17 @@ def single(units: int, log_scale: Pair) -> Table:
     return Table(units, np.ones(1), np.zeros(1), 0.0, log_scale, 0.0)
 
 
+def constant(span: Span, value: float) -> Table:
+    """The same weight, exactly, at every number of units in a span."""
+    return Table(span.start, np.full(span.length, value), np.zeros(span.length), 0.0, pairs.of(0.0), 0.0)
+
+
 def normalized(law: Table) -> Table:
     return law.scaled(law.mass)
 
 
 def scale_of_product(first: Table, second: Table) -> tuple[Pair, float]:
-    """Its `log_scale` and its `rounding`."""
+    """The `log_scale` and the `rounding` of the product of two tables."""
     log_scale = pairs.add(first.log_scale, second.log_scale)
     return log_scale, first.rounding + second.rounding + pairs.eps() * abs(log_scale[0])
 
@@ -151,8 +163,7 @@ def weigh(law: Table, rest: Table) -> Weight:
 
 def total(law: Table) -> Weight:
     """The sum of a law's weights, where its tilt is 0."""
-    ones = np.ones(len(law.values))
-    return weigh(law, Table(law.start, ones, 0 * ones, 0.0, pairs.of(0.0), 0.0))
+    return weigh(law, constant(law.span, 1.0))
 
 
 def retilted(table: Table, span: Span, capacity: int, old: float, new: float) -> Table:
@@ -166,7 +177,9 @@ def retilted(table: Table, span: Span, capacity: int, old: float, new: float) ->
     log_factor = pairs.subtract(pairs.exact_product(new, capacity), pairs.exact_product(old, capacity))
 
     # A table that reaches the capacity has nothing outside it but below.
-    outside = table.outside * (float(np.exp(exponents[0])) if table.span.stop > capacity else 1.0)
+    outside = table.outside
+    if table.span.stop > capacity:
+        outside *= float(np.exp(exponents[0]))
     return Table(span.start, values, errors, outside, pairs.add(table.log_scale, log_factor), table.rounding)
 
 
@@ -194,8 +207,9 @@ def stretched(law: Table, step: int) -> Table:
     """A law in units that are `step` times smaller."""
     if step == 1:
         return law
-    values, errors = rows = np.zeros((2, (len(law.values) - 1) * step + 1))
+    rows = np.zeros((2, (len(law.values) - 1) * step + 1))
     rows[:, ::step] = law.rows(law.span)
+    values, errors = rows
     return law._replace(start=law.start * step, values=values, errors=errors)
 
 

@@ -56,7 +56,7 @@ class _Convolution(NamedTuple):
 
 
 class Tabulator(ABC):
-    """It books each step on `work` before it starts."""
+    """A way to make and convolve tables. It books each step on `work` before it starts."""
 
     def __init__(self, work: Work, what: str) -> None:
         self.meter = Meter(work, what)
@@ -107,6 +107,7 @@ class Tabulator(ABC):
 
 
 def _inverted(series: Truncated, tilt: float) -> Table:
+    """The terms of a series that matter at a tilt, from an inversion on one circle."""
     law = series.tilted(radius_at(tilt))
     if not isinstance(law, TiltedTable):
         raise AccuracyError("the inversion found no circle on which the series of a link converges")
@@ -116,15 +117,19 @@ def _inverted(series: Truncated, tilt: float) -> Table:
 
 
 class ByTransforms(Tabulator):
+    """Tables of a window's length, convolved by Fourier transforms."""
+
     def tabulate(self, product: Product, capacity: int, tilt: float) -> Table:
-        if len(product.factors) == 1 and (factor := product.factors[0]).count == 1:
+        if [factor.count for factor in product.factors] == [1]:
+            (factor,) = product.factors
             return self._of_series(factor.series, factor.step, capacity, tilt)
         return _inverted(Truncated(product, 0, capacity, self.meter), tilt)
 
     def _of_series(self, series: Series, step: int, capacity: int, tilt: float) -> Table:
-        """Of one series in x^step. What a limit or a guarantee has cut is inverted only once, to keep its digits."""
+        """The law of one series in x^step. What a limit or a guarantee cuts is inverted once, to keep its digits."""
         most = capacity // step
         if isinstance(series, Clamped) and series.within is not None and series.beyond is not None:
+            # All the states within the guarantee take no further units, and so add up to the term for 0.
             beyond = self._of_series(series.beyond, series.step, most + series.floor, tilt * step)
             within = self._of_series(series.within, 1, int(series.within.last), 0.0)
             law = self._with_constant(tables.lowered(beyond, series.floor, tilt * step), tables.total(within))
@@ -138,6 +143,7 @@ class ByTransforms(Tabulator):
     def _with_constant(self, law: Table, constant: Weight) -> Table:
         """A law that lacks the term for 0 units, with that term. One that is negligible stays outside the table."""
         gap = pairs.subtract(constant.log_scale, law.log_scale)[0]
+        # The larger of the two scales is kept.
         own_share = math.exp(min(-gap, 0.0))
         share = math.exp(min(gap, 0.0))
         if share < _BEYOND_WINDOW:
@@ -156,6 +162,7 @@ class ByTransforms(Tabulator):
         self._book(prices.by_transforms(period), period)
         own = np.fft.rfft(first, period)
         other = np.fft.rfft(second, period)
+        # Row 0 has the values and row 1 the errors. That of a product is δa·(b + δb) + a·δb.
         own[1] = own[1] * (other[0] + other[1]) + own[0] * other[1]
         own[0] *= other[0]
         rows = np.maximum(np.fft.irfft(own, period), 0.0)
@@ -167,6 +174,8 @@ class ByTransforms(Tabulator):
 
 
 class ByPositiveTerms(Tabulator):
+    """Tables of every term up to the capacity, convolved term by term."""
+
     def __init__(self, work: Work, what: str) -> None:
         super().__init__(work, what)
         self._coefficients: dict[Factor, LongDoubles] = {}
@@ -175,14 +184,14 @@ class ByPositiveTerms(Tabulator):
         law = tables.single(0, pairs.of(0.0))
         for factor in product.factors:
             law = self.convolve(law, self._listed(factor, capacity, tilt))
-            fitting = Span(min(law.start, capacity), min(law.span.stop, capacity + 1))
-            law = tables.normalized(tables.retilted(law, fitting, capacity, tilt, tilt))
+            law = tables.normalized(tables.retilted(law, law.span.up_to(capacity), capacity, tilt, tilt))
 
         # Only the tilted series know how their own parameters were rounded.
         parameters = _inverted(Truncated(product, 0, capacity, self.meter), tilt).rounding
         return law._replace(rounding=law.rounding + parameters)
 
     def _listed(self, factor: Factor, capacity: int, tilt: float) -> Table:
+        """The law of one factor, from its coefficients in long doubles."""
         with np.errstate(all="ignore"):
             if factor not in self._coefficients:
                 self._coefficients[factor] = factor.coefficients(int(min(factor.last, capacity)) + 1)

@@ -29,6 +29,7 @@ class LinkTerm:
         self.is_zero = self.product.first > tree.links[link].capacity or (term.is_exact and not self.short)
 
     def _can_be_short(self, tree: Tree) -> Iterator[int]:
+        """The links on the way up that can be offered their capacity. `most` is the most that the next is offered."""
         entry, own = self.group
         most = self.product.last + sum(product.last for k, product in enumerate(tree.groups[entry]) if k != own)
         most += sum(map(tree.most_passed_on, tree.children[entry]))
