@@ -11,7 +11,7 @@ from invert._arrays import EPS, Booleans, Complexes, Floats
 from invert._inversion.sampling.fit import FAR
 from invert._inversion.sampling.plan import Integral, Integrals
 
-_BITS = 30
+_BITS = 30  # of a Sobol point: SciPy's default, which gives more points than any budget allows
 MOST_POINTS = 2**_BITS
 _IN_CACHE = 2**16  # complex numbers in one array of the integrand: 1 MiB
 _LEAST_BLOCK = 32  # points, below which the calls would cost more than the arrays
@@ -20,7 +20,7 @@ _LEAST_BLOCK = 32  # points, below which the calls would cost more than the arra
 class WeightSums(NamedTuple):
     """By scrambling and term, the sum of the weights over exp(`scale`); by term, the sum of their squares.
 
-    `raised` is as `weights`, for each row of the plan's.
+    `raised` has such `weights` for each row of `Integrals.raised`.
     """
 
     scale: float
@@ -60,10 +60,15 @@ def _draw(integral: Integral, uniforms: Floats) -> tuple[Floats, Floats]:
     standard = np.empty((len(axes), uniforms.shape[1]))
     log_density = np.zeros(uniforms.shape[1])
     for k, axis in enumerate(axes):
+        # The normal law of this axis, given those before it.
         mean = fit.mean[k] + factor[k, :k] @ standard[:k]
         variance = factor[k, k] ** 2
+
+        # With its site divided out it has the deviation `spread`, and the cut lies `bound` of those above its mean.
         spread = math.sqrt(variance / max(1 - variance * fit.sites.stiffness[axis], EPS))
         bound = (fit.sites.pull[axis] - mean / variance) * spread
+
+        # The point comes from the inverse of that law's distribution function, below the cut.
         mass = special.ndtr(np.maximum(bound, -FAR))
         x = special.ndtri(mass * uniforms[axis])
         below = x - bound
@@ -85,10 +90,12 @@ def _real_moves(plan: Integrals, integral: Integral, s: Floats) -> Floats:
     moves = fit.precision @ (s - fit.centre[:, None])
     excess = np.ones(s.shape[1])
     for product in (plan.base, integral.extras):
-        if len(singular := np.flatnonzero(product.log_radii < math.inf)):
+        singular = np.flatnonzero(product.log_radii < math.inf)
+        if len(singular):
             routes = product.exponents[singular]
             half_gaps = (product.log_radii[singular] - routes @ fit.tilt) / 2
-            excess = np.maximum(excess, (routes[:, integral.basis.free] / half_gaps[:, None] @ moves).max(axis=0))
+            in_half_gaps = routes[:, integral.basis.free] / half_gaps[:, None] @ moves
+            excess = np.maximum(excess, in_half_gaps.max(axis=0))
     return moves / excess
 
 
@@ -106,49 +113,66 @@ def _log_weights(plan: Integrals, integral: Integral, s: Floats, steps: Complexe
     log = log - plan.capacities[free] @ steps - (z[held:] * s[held:]).sum(axis=0)
     # z/(e^z − 1) turns the sum over whole y into an integral. Its size at the tilt is taken out, lest it overflow.
     size = np.where(t == 0, 1.0, t / np.expm1(t))[held:]
-    log += np.log((z[held:] / (size * (np.expm1(t) + np.exp(t) * changes[free])[held:])).prod(axis=0))
+    expm1_of_z = np.expm1(t) + np.exp(t) * changes[free]
+    log += np.log((z[held:] / (size * expm1_of_z[held:])).prod(axis=0))
     log += np.log(size).sum()
 
     extras = integral.extras.log_changes(tilt, moves, changes)
-    return log, (integral.shifts @ steps.view(float)).view(complex) + integral.signs @ extras
+    # A real matrix acts on the real and imaginary parts alike, and so need not be made complex.
+    of_shifts = (integral.shifts @ steps.view(float)).view(complex)
+    return log, of_shifts + integral.signs @ extras
+
+
+def _draw_angles(plan: Integrals, integral: Integral, normals: Floats) -> tuple[Floats, Floats]:
+    """θ by free axis and point, from the normal law with covariance Σ⁻¹, and the log of its density."""
+    free = integral.basis.free
+    # The factor is taken in one order for all integrals, so that one point gives them all nearly the same angles.
+    order = np.argsort(plan.ranks[free])
+    factor = np.linalg.cholesky(integral.fit.precision[np.ix_(order, order)])
+    normals = normals[free[order]]
+    angles = np.empty(normals.shape)
+    angles[order] = factor @ normals
+    # The density is that of θ/2π, which takes in the integral's factor (2π)^−d.
+    log_constant = len(order) / 2 * math.log(2 * math.pi) - np.log(factor.diagonal()).sum()
+    return angles, log_constant - (normals**2).sum(axis=0) / 2
 
 
 def _weigh(plan: Integrals, integral: Integral, uniforms: Floats, normals: Floats, scramblings: int) -> WeightSums:
-    basis = integral.basis
+    """The weight of a point is the integrand over the density from which the point was drawn."""
     s, log_density = _draw(integral, uniforms)
-    # The factor is taken in one order for all integrals, so that one point gives them all nearly the same angles.
-    rank = np.argsort(plan.integrals[0].basis.axes.argsort()[basis.free])
-    factor = np.linalg.cholesky(integral.fit.precision[np.ix_(rank, rank)])
-    normals = normals[basis.free[rank]]
+    angles, log_density_of_angles = _draw_angles(plan, integral, normals)
+    log_density += log_density_of_angles
+    log_density[(np.abs(angles) > math.pi).any(axis=0)] = math.inf  # A point off the torus has no weight.
     steps = _real_moves(plan, integral, s).astype(complex)
-    steps.imag[rank] = factor @ normals
-    log_density += (
-        len(rank) / 2 * math.log(2 * math.pi) - np.log(factor.diagonal()).sum() - (normals**2).sum(axis=0) / 2
-    )
-    log_density[(np.abs(steps.imag) > math.pi).any(axis=0)] = math.inf
+    steps.imag = angles
 
-    sizes = np.empty(s.shape[1])
-    weights = np.empty((len(integral.numbers), s.shape[1]))
-    sines = np.empty(weights.shape if len(plan.raised) else 0)
+    # The size of the base integrand is kept apart as a logarithm. Only raised capacities need the imaginary parts.
+    points = s.shape[1]
+    has_raised = len(plan.raised) > 0
+    log_sizes = np.empty(points)
+    weights = np.empty((len(integral.numbers), points))
+    imaginary = np.empty(weights.shape if has_raised else 0)
     block = max(_LEAST_BLOCK, _IN_CACHE // int(len(plan.counts) + len(integral.numbers)))
-    for at in (slice(k, k + block) for k in range(0, s.shape[1], block)):
+    for first in range(0, points, block):
+        at = slice(first, first + block)
         log, terms = _log_weights(plan, integral, s[:, at], np.ascontiguousarray(steps[:, at]))
-        sizes[at] = log.real - log_density[at]
+        log_sizes[at] = log.real - log_density[at]
         weights[:, at] = np.exp(terms.real) * np.cos(terms.imag + log.imag)
-        if len(sines):
-            sines[:, at] = np.exp(terms.real) * np.sin(terms.imag + log.imag)
-    scale = float(sizes.max())
-    sizes = np.exp(sizes - scale)
+        if has_raised:
+            imaginary[:, at] = np.exp(terms.real) * np.sin(terms.imag + log.imag)
+    scale = float(log_sizes.max())
+    sizes = np.exp(log_sizes - scale)
+
     raised = np.zeros((0, scramblings, len(weights)))
-    if len(sines):
-        raised = _raised(plan, integral, s, steps, np.asarray((weights + 1j * sines) * sizes, complex), scramblings)
-    weights *= sizes * _counts(integral, s, integral.slack)
-    return WeightSums(
-        scale, weights.reshape(len(weights), scramblings, -1).sum(axis=2).T, (weights**2).sum(axis=1), raised
-    )
+    if has_raised:
+        complex_weights = np.asarray((weights + 1j * imaginary) * sizes, complex)
+        raised = _raised(plan, integral, s, steps, complex_weights, scramblings)
+    weights *= sizes * _fits(integral, s, integral.slack)
+    by_scrambling = weights.reshape(len(weights), scramblings, -1).sum(axis=2).T
+    return WeightSums(scale, by_scrambling, (weights**2).sum(axis=1), raised)
 
 
-def _counts(integral: Integral, s: Floats, slack: Floats) -> Booleans:
+def _fits(integral: Integral, s: Floats, slack: Floats) -> Booleans:
     """By term and point, whether every dependent axis is within its capacity."""
     if not slack.size:
         return np.ones((1, 1), bool)
@@ -161,24 +185,30 @@ def _raised(
     """By row of `plan.raised`, scrambling and term, the sum of the complex `weights` times z^−raised."""
     basis = integral.basis
     factors = np.exp(-(plan.raised @ integral.fit.tilt)[:, None] - plan.raised[:, basis.free] @ steps)
-    more_slack = plan.raised[:, basis.dependent] - plan.raised[:, basis.free] @ basis.mix.T
     sums = np.empty((len(factors), scramblings, len(weights)))
-    for more in np.unique(more_slack, axis=0) if more_slack.size else more_slack[:1]:
+
+    # The rows that give the dependent axes equally much slack count the same points, and take one matrix product.
+    more_slack = plan.raised[:, basis.dependent] - plan.raised[:, basis.free] @ basis.mix.T
+    distinct = np.unique(more_slack, axis=0) if more_slack.size else more_slack[:1]
+    for more in distinct:
         rows = (more_slack == more).all(axis=1)
-        counted = (weights * _counts(integral, s, integral.slack + more)).reshape(len(weights), scramblings, -1)
+        counted = (weights * _fits(integral, s, integral.slack + more)).reshape(len(weights), scramblings, -1)
         own = factors[rows].reshape(rows.sum(), scramblings, -1)
-        sums[rows] = (own.transpose(1, 0, 2) @ counted.transpose(1, 2, 0)).real.transpose(1, 0, 2)
+        # For each scrambling, this is (row, point) times (point, term).
+        products = own.transpose(1, 0, 2) @ counted.transpose(1, 2, 0)
+        sums[rows] = products.real.transpose(1, 0, 2)
     return sums
 
 
 def evaluate(plan: Integrals, integrals: range, points: Floats) -> list[WeightSums]:
-    """`points` come from `sequences`, by scrambling, point and coordinate."""
+    """The weights of each of some integrals. `points` come from `sequences`, by scrambling, point and coordinate."""
     from scipy import special
 
+    # Each point is moved to the middle of its cell, so that no coordinate is 0.
+    coordinates = points.reshape(-1, points.shape[-1]).T + 0.5 / MOST_POINTS
     # The first coordinates of a Sobol sequence are the most even, and go to the axes that bind most.
-    rank = plan.integrals[0].basis.axes.argsort()
-    flat = points.reshape(-1, points.shape[-1]).T + 0.5 / MOST_POINTS
-    uniforms = flat[rank]
-    normals = special.ndtri(flat[len(rank) + rank])
+    ranks = plan.ranks
+    uniforms = coordinates[ranks]
+    normals = special.ndtri(coordinates[len(ranks) + ranks])
     with np.errstate(all="ignore"):
         return [_weigh(plan, plan.integrals[k], uniforms, normals, len(points)) for k in integrals]

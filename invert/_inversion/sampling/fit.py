@@ -53,7 +53,7 @@ class Fit(NamedTuple):
 
 
 def start(product: SeriesSet, capacities: Floats) -> Sites:
-    """No tilt, or just enough to stay within every radius of convergence."""
+    """The first guess has no sites, and a tilt of 0, or just low enough to stay within every radius of convergence."""
     tilt = np.zeros(len(capacities))
     for k in np.flatnonzero(product.log_radii < math.inf):
         route = product.exponents[k]
@@ -72,15 +72,17 @@ def _cut_moments(stiffness: Floats, pull: Floats) -> tuple[Floats, Floats]:
     hazard = math.sqrt(2 / math.pi) / special.erfcx(-bound / math.sqrt(2))
     mean = -spread * (bound + hazard)
     variance = (1 - hazard * (hazard + bound)) / stiffness
-    return np.where(bound > -FAR, mean, -1 / pull), np.where(bound > -FAR, variance, 1 / pull**2)
+    is_near = bound > -FAR  # Otherwise the law is exponential, at the rate `pull`.
+    return np.where(is_near, mean, -1 / pull), np.where(is_near, variance, 1 / pull**2)
 
 
 def fit(product: SeriesSet, counts: Floats, capacities: Floats, basis: Basis, held: bool, guess: Sites) -> Fit:
-    """If `held`, the first free axis is at its capacity."""
+    """The normal law for `counts` copies of each series. If `held`, the first free axis is at its capacity."""
     free = basis.free
     axes = basis.axes
     cuts = basis.cuts
     routes = product.exponents[:, free]
+    # On all the axes, s is `cuts` times that on the free ones, plus `offsets`.
     offsets = cuts @ (capacities[free] + 0.5) - (capacities[axes] + 0.5)
     t = guess.tilt[axes] @ cuts
     stiffness = guess.stiffness[axes]
@@ -88,42 +90,46 @@ def fit(product: SeriesSet, counts: Floats, capacities: Floats, basis: Basis, he
     moving = slice(int(held), None)
     if held:  # That axis stands at s = −½, and has no cut.
         offsets -= 0.5 * cuts[:, 0]
-        stiffness[0] = pull[0] = 0
+        stiffness[0] = 0
+        pull[0] = 0
     rows = cuts[:, moving]
     tilt = np.zeros(len(capacities))
-    open_ = rows.any(axis=1)
+    has_cut = rows.any(axis=1)
     for _ in range(_MOST_STEPS):
         # The normal law of the tilted product.
         tilt[free] = t
         means, variances = product.moments(tilt)
-        spread = (routes.T * (counts * variances)) @ routes
-        if not np.isfinite(spread).all() or not spread.diagonal().min() > 0:
+        sigma = (routes.T * (counts * variances)) @ routes
+        if not np.isfinite(sigma).all() or not sigma.diagonal().min() > 0:
             break
-        precision = np.linalg.inv(spread + np.diag(_RIDGE * spread.diagonal()))
+        precision = np.linalg.inv(sigma + np.diag(_RIDGE * sigma.diagonal()))
         centre = (counts * means) @ routes - (capacities[free] + 0.5)
+        # The linear term of the untilted law, Σ⁻¹·μ − t, given s = −½ on an axis that is held.
         prior = (precision @ centre - t + 0.5 * held * precision[:, 0])[moving]
 
         # That law times the sites, and its marginal on each axis that has a cut.
         covariance = np.linalg.inv(precision[moving, moving] + (rows.T * stiffness) @ rows)
         mean = covariance @ (prior + (pull - stiffness * offsets) @ rows)
-        at = (rows @ mean + offsets)[open_]
-        variance = (rows @ covariance * rows).sum(axis=1)[open_]
+        marginal_mean = (rows @ mean + offsets)[has_cut]
+        variance = (rows @ covariance * rows).sum(axis=1)[has_cut]
 
         # Without its site, each marginal is cut for real; the new site is what gives the same two moments.
-        own_stiffness = np.maximum(1 / variance - stiffness[open_], EPS / variance)
-        own_pull = at / variance - pull[open_]
+        own_stiffness = np.maximum(1 / variance - stiffness[has_cut], EPS / variance)
+        own_pull = marginal_mean / variance - pull[has_cut]
         cut_mean, cut_variance = _cut_moments(own_stiffness, own_pull)
-        mismatch = np.abs(cut_mean - at) / np.sqrt(variance) + np.abs(np.log(cut_variance / variance))
+        mismatch = np.abs(cut_mean - marginal_mean) / np.sqrt(variance) + np.abs(np.log(cut_variance / variance))
 
+        # The tilt is at rest when the mean of the tilted product is that of the fit.
         gap = np.concatenate([[-0.5] * held, mean]) - centre
         step = precision @ gap
         if max(mismatch.max(initial=0), math.sqrt(abs(step @ gap))) < _AT_REST:
             sites = np.zeros((2, len(capacities)))
             sites[:, axes] = stiffness, pull
             return Fit(Sites(tilt, sites[0], sites[1]), floats(precision), centre, mean, covariance)
-        stiffness[open_] += _DAMPING * (np.maximum(1 / cut_variance - own_stiffness, 0) - stiffness[open_])
-        pull[open_] += _DAMPING * (cut_mean / cut_variance - own_pull - pull[open_])
+        stiffness[has_cut] += _DAMPING * (np.maximum(1 / cut_variance - own_stiffness, 0) - stiffness[has_cut])
+        pull[has_cut] += _DAMPING * (cut_mean / cut_variance - own_pull - pull[has_cut])
         # No load changes by more than a factor e, and no step goes over half of the way to a singularity.
         moves = routes @ step
-        t = t + step / max(1.0, np.abs(moves).max(), 2 * (moves / (product.log_radii - routes @ t)).max())
+        of_the_way = (moves / (product.log_radii - routes @ t)).max()
+        t = t + step / max(1.0, np.abs(moves).max(), 2 * of_the_way)
     raise AccuracyError("no normal law fits its loads, as when a link can only just be filled")

@@ -23,6 +23,7 @@ def _primitive(vectors: Floats) -> tuple[list[int], Integers]:
     """The first rows that can be part of one basis of the integer lattice, and all rows modulo those."""
     rest = vectors.astype(np.int64)
     chosen: list[int] = []
+    # Taking one row out may make an earlier one primitive, so the rows are gone through until none is.
     while True:
         before = len(chosen)
         for k in np.flatnonzero(rest.any(axis=1)).tolist():
@@ -30,7 +31,9 @@ def _primitive(vectors: Floats) -> tuple[list[int], Integers]:
             if np.gcd.reduce(row) != 1:
                 continue
             chosen.append(k)
-            while len(used := np.flatnonzero(row)):  # column operations, which end by clearing the row
+            # Euclid's algorithm, by column operations on all rows. Once the pivot is ±1, it clears its own column too.
+            while row.any():
+                used = np.flatnonzero(row)
                 pivot = used[np.abs(row[used]).argmin()]
                 multiples = row[used] // row[pivot]
                 if abs(row[pivot]) > 1:
@@ -58,14 +61,15 @@ class Basis(NamedTuple):
 
     @staticmethod
     def of(exponents: Floats, order: Integers) -> Basis:
-        """For the monomials in the rows of `exponents`. The axes that come first in `order` are preferred."""
+        """A basis for the monomials in the rows of `exponents`. The axes that come first in `order` are preferred."""
         rows = exponents.T[order]
         if np.linalg.matrix_rank(rows) == len(rows):
             return Basis(order, order[:0], np.zeros((0, len(order))))
         chosen = sorted(_primitive(rows)[0])
         if not chosen:
             raise AccuracyError(_SUBLATTICE)
-        return Basis(order[chosen], np.delete(order, chosen), coordinates(np.delete(rows, chosen, 0), rows[chosen]))
+        mix = coordinates(np.delete(rows, chosen, 0), rows[chosen])
+        return Basis(order[chosen], np.delete(order, chosen), mix)
 
     @property
     def cuts(self) -> Floats:
@@ -82,6 +86,7 @@ class Basis(NamedTuple):
         axes = self.axes.tolist()
         free = [k for k in range(len(self.free)) if axes[k] != axis]
         if len(free) == len(self.free):
+            # The axis is dependent. It takes the place of a free one, which must be a whole combination in its turn.
             exchangeable = np.flatnonzero(np.abs(cuts[axes.index(axis)]) == 1)
             if not len(exchangeable):
                 raise AccuracyError(_SUBLATTICE)
@@ -97,16 +102,20 @@ def generators(routes: Floats, spreads: Floats) -> Floats:
 
     They are mostly single routes. Demands such as 2 and 3 need their difference.
     """
+    # Each candidate is a row of `vectors`. Its mix has the multiple of each route that is in it.
     mixes: list[dict[int, int]] = [{k: 1} for k in range(len(routes))]
     vectors = routes
     for _ in range(_ROUNDS):
-        order = np.argsort([sum(abs(n) * spreads[k] for k, n in mix.items()) for mix in mixes], kind="stable")
+        total_spreads = [sum(abs(n) * spreads[k] for k, n in mix.items()) for mix in mixes]
+        order = np.argsort(total_spreads, kind="stable")
         chosen, rest = _primitive(vectors[order])
         if len(chosen) == routes.shape[1]:
             out = np.zeros((len(chosen), len(routes)))
             for row, k in zip(out, order[chosen], strict=True):
                 row[list(mixes[k])] = list(mixes[k].values())
             return out
+
+        # What is left of the others has common divisors. Differences that are shorter become further candidates.
         distinct = np.sort(np.unique(rest, axis=0, return_index=True)[1])
         left = distinct[rest[distinct].any(axis=1)][:_CANDIDATES]
         sizes = np.abs(rest).sum(axis=1)

@@ -7,6 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,6 +44,13 @@ class _Part(NamedTuple):
     series: list[tuple[RoutedSeries, int]]
 
 
+class Neglected(NamedTuple):
+    """A term that lies too far out to be sampled, and the log of a bound on it."""
+
+    number: int
+    log_bound: float
+
+
 @dataclass(frozen=True, eq=False)
 class Integral:
     """The parts that share one tilt, and the laws from which their points are drawn.
@@ -67,9 +75,8 @@ class Integral:
 class Integrals:
     """All that is sampled. `left_out` estimates the relative weight of the peaks that are not.
 
-    `neglected` has the number and the log of a bound for each term that lies too far out to be sampled.
-    Each row of `raised` is added to the capacities of one more problem, which shares the points. `near`
-    says which of the rows that were asked for those are.
+    raised: each row is added to the capacities of one more problem, which shares the points.
+    near: for each such row that was asked for, whether it is small enough to be among them.
     """
 
     capacities: Floats
@@ -77,19 +84,28 @@ class Integrals:
     counts: Floats
     integrals: Sequence[Integral]
     left_out: float
-    neglected: Sequence[tuple[int, float]]
+    neglected: Sequence[Neglected]
     raised: Floats
     near: Booleans
 
-    def load(self, integral: Integral) -> float:
-        """Complex products for one point."""
+    @property
+    def ranks(self) -> Integers:
+        """By axis, its place in the order in which the first integral draws them."""
+        return self.integrals[0].basis.axes.argsort()
+
+    def cost(self, integral: Integral) -> float:
+        """The cost of one point, in complex products."""
         tilt = integral.fit.tilt
-        parts = len(integral.numbers) * costs.EXPONENTIAL + integral.extras.load(tilt)
-        return self.base.load(tilt) + parts + costs.drawing(len(integral.basis.free))
+        parts = len(integral.numbers) * costs.EXPONENTIAL + integral.extras.cost(tilt)
+        return self.base.cost(tilt) + parts + costs.drawing(len(integral.basis.free))
 
 
 def _parts(network: Network, wanted: Booleans, split_widths: bool) -> Iterator[tuple[int | None, _Part]]:
-    """Those of each wanted term that may be above 0, with the axis that it reads exactly."""
+    """The parts of each wanted term that may be above 0, each with the axis that it reads exactly.
+
+    With `split_widths`, 1 + z + … + z^(a−1) on that axis gives a part for each power. A dependent axis needs that,
+    as each power leaves it another slack.
+    """
     for number in np.flatnonzero(wanted & ~network.out_of_range()).tolist():
         term = network.terms[number]
         log_weight = 0.0
@@ -120,7 +136,7 @@ class _Planner:
         self.counts = floats([factor.count for factor in network.base])
         guess = fit.start(self.base, self.capacities)
         self.basis = self._basis(guess.tilt)
-        self.reference = fit.fit(self.base, self.counts, self.capacities, self.basis, False, guess)
+        self.reference = fit.fit(self.base, self.counts, self.capacities, self.basis, held=False, guess=guess)
         self._reference_logs = self.base.log_values(self.reference.tilt)
 
         # There are about as many other peaks as axes, and each is about as wide as the main one.
@@ -140,36 +156,37 @@ class _Planner:
         return Basis.of(exponents[variances > 0], np.argsort(slack, kind="stable"))
 
     def scale(self, tilt: Floats) -> float:
-        """log of the base product over z^K at a tilt, less that at the reference."""
+        """The log of the base product over z^K at a tilt, less that at the reference."""
         differences = (self.base.log_values(tilt) - self._reference_logs).sum(axis=1)
         return float(self.counts @ differences - self.capacities @ (tilt - self.reference.tilt))
 
     def held_integral(self, parts: list[_Part], axis: int) -> Integral:
-        """For the parts that read one axis exactly."""
+        """The integral of the parts that read one axis exactly."""
         basis = self.basis.led_by(axis)
-        own = fit.fit(self.base, self.counts, self.capacities, basis, True, self.reference.sites)
+        own = fit.fit(self.base, self.counts, self.capacities, basis, held=True, guess=self.reference.sites)
         self._peaks.require_one(own.tilt, basis, self._tail)
-        integral, far = _integral(parts, self.capacities, basis, True, own, self.scale(own.tilt))
+        integral, far = _integral(parts, self.capacities, basis, held=True, at=own, scale=self.scale(own.tilt))
         if far.any():
             raise AccuracyError(TOO_FAR)
         return integral
 
-    def free_integral(self, parts: list[_Part]) -> tuple[Integral, list[tuple[int, float]]]:
-        """For the parts that read none exactly, the base product first; and those that are neglected."""
-        integral, far = _integral(parts, self.capacities, self.basis, False, self.reference, 0.0)
+    def free_integral(self, parts: list[_Part]) -> tuple[Integral, list[Neglected]]:
+        """The integral of the parts that read no axis exactly, of which the base product is the first."""
+        at_reference = partial(_integral, capacities=self.capacities, basis=self.basis, held=False, at=self.reference)
+        integral, far = at_reference(parts)
         if not far.any():
             return integral, []
         if far[0]:
             raise AccuracyError(TOO_FAR)
+
         # Chernoff's bound, at a tilt of at most 0. A limit far above its class's load gives such a term.
         tilt = np.minimum(self.reference.tilt, 0)
-        bounds = (
-            self.scale(tilt) + integral.shifts @ tilt[self.basis.free] + integral.signs @ integral.extras.logs(tilt)
-        )
-        bounds += [part.log_weight for part in parts]
-        neglected = list(zip(integral.numbers[far].tolist(), bounds[far].tolist(), strict=True))
-        near = list(itertools.compress(parts, ~far))
-        return _integral(near, self.capacities, self.basis, False, self.reference, 0.0)[0], neglected
+        of_shifts = integral.shifts @ tilt[self.basis.free]
+        log_bounds = self.scale(tilt) + of_shifts + integral.signs @ integral.extras.logs(tilt)
+        log_bounds += [part.log_weight for part in parts]
+        neglected = list(map(Neglected, integral.numbers[far].tolist(), log_bounds[far].tolist()))
+        integral, _ = at_reference(list(itertools.compress(parts, ~far)))
+        return integral, neglected
 
 
 def plan(network: Network, wanted: Booleans, rtol: float, raised: Integers | None = None) -> Integrals:
@@ -177,10 +194,13 @@ def plan(network: Network, wanted: Booleans, rtol: float, raised: Integers | Non
     left_out = _PEAKS_SHARE * rtol
     planner = _Planner(network, left_out)
     parts = defaultdict(list)
-    for axis, part in _parts(network, wanted, len(planner.basis.dependent) > 0):
+    for axis, part in _parts(network, wanted, split_widths=len(planner.basis.dependent) > 0):
         parts[axis].append(part)
     first, neglected = planner.free_integral(parts[None])
-    integrals = [first, *(planner.held_integral(own, axis) for axis, own in parts.items() if axis is not None)]
+    held = [planner.held_integral(own, axis) for axis, own in parts.items() if axis is not None]
+    integrals = [first, *held]
+
+    # Raised capacities share the points only if they are near enough for every integral.
 
     more = np.zeros((0, network.axes)) if raised is None else floats(raised)
     near = np.ones(len(more), bool)
@@ -195,7 +215,7 @@ def _distances(moves: Floats, at: fit.Fit) -> Floats:
 
 
 def _integral(
-    parts: list[_Part], capacities: Floats, basis: Basis, held: bool, at: fit.Fit, scale: float
+    parts: list[_Part], capacities: Floats, basis: Basis, held: bool, at: fit.Fit, scale: float = 0.0
 ) -> tuple[Integral, Booleans]:
     """The integral, and which of its parts are too unlike the base product to share its points."""
     from scipy import sparse
@@ -215,11 +235,12 @@ def _integral(
 
     if not (extras.log_radii > extras.exponents @ at.tilt).all():
         raise AccuracyError("the batches of some class are too long for the points that all classes share")
+    # A part moves the mean of the base product, and changes its variance by a share.
     routes = extras.exponents[:, free]
     means, variances = extras.moments(at.tilt)
     moved = shifts[:, free] + signs @ (means[:, None] * routes)
-    spread = signs @ (variances * _distances(routes, at))
-    near = (_distances(moved, at) <= _FURTHEST_MEAN**2) & (np.abs(spread) <= _MOST_VARIANCE)
+    added_variance = signs @ (variances * _distances(routes, at))
+    near = (_distances(moved, at) <= _FURTHEST_MEAN**2) & (np.abs(added_variance) <= _MOST_VARIANCE)
 
     room = capacities - shifts
     log_weights = floats([part.log_weight for part in parts])

@@ -24,28 +24,55 @@ class RoutedSeries(NamedTuple):
     route: Route
 
 
+class _Split(NamedTuple):
+    """A monomial is a `shorter` one times the `power` of one variable."""
+
+    shorter: Route
+    power: Route
+
+
+class _Level(NamedTuple):
+    """The `rows` of the monomials in equally many variables, and for each the rows of its two factors."""
+
+    rows: slice
+    shorter: Integers
+    power: Integers
+
+
+def _splits(routes: Sequence[Route]) -> dict[Route, _Split]:
+    """The factors of each monomial in several variables, and of those factors in turn. The longest come first."""
+    wanted = set(routes)
+    splits = {}
+    for length in range(max(map(len, wanted), default=0), 1, -1):
+        for route in sorted(route for route in wanted if len(route) == length):
+            # A part of a shortest path is often a route itself, and then comes free.
+            options = [_Split(route[:k] + route[k + 1 :], route[k : k + 1]) for k in range(length)]
+            splits[route] = next((option for option in options if option.shorter in wanted), options[-1])
+            wanted.add(splits[route].shorter)
+    return splits
+
+
 class _Monomials:
-    """Π z_i^a − 1 for many monomials. Each is a shorter one times a power of one variable, so it costs one product."""
+    """Π z_i^a − 1 for many monomials. Each is a shorter one times a power of one variable, so it costs one product.
+
+    There are `size` rows: the constant, the powers of single variables, and then ever longer monomials. `rows` has
+    the row of each route.
+    """
 
     def __init__(self, routes: Sequence[Route]) -> None:
-        wanted = {route for route in routes if route}
-        powers = sorted({power for route in wanted for power in route})
-        parents: dict[Route, tuple[Route, Route]] = {}
-        for length in range(max(map(len, wanted), default=0), 1, -1):
-            for route in sorted(route for route in wanted if len(route) == length):
-                # A part of a shortest path is often a route itself, and then comes free.
-                splits = [(route[:k] + route[k + 1 :], route[k : k + 1]) for k in range(length)]
-                parents[route] = next((split for split in splits if split[0] in wanted), splits[-1])
-                wanted.add(parents[route][0])
-        order = [(), *((power,) for power in powers), *reversed(parents)]
-        place = {route: k for k, route in enumerate(order)}
+        powers = sorted({power for route in routes for power in route})
+        splits = _splits(routes)
+        order = [(), *((power,) for power in powers), *reversed(splits)]
+        row_of = {route: k for k, route in enumerate(order)}
         self._axes, self._exponents = np.array(powers, dtype=np.int64).reshape(-1, 2).T
         self._levels = []
-        for length in sorted({len(route) for route in parents}):
+        for length in sorted({len(route) for route in splits}):
             level = [route for route in order if len(route) == length]
-            shorter, last = np.array([[place[part] for part in parents[route]] for route in level]).T
-            self._levels.append((slice(place[level[0]], place[level[-1]] + 1), shorter, last))
-        self.rows = np.array([place[route] for route in routes], dtype=np.intp)
+            rows = slice(row_of[level[0]], row_of[level[-1]] + 1)
+            shorter = np.array([row_of[splits[route].shorter] for route in level])
+            power = np.array([row_of[splits[route].power] for route in level])
+            self._levels.append(_Level(rows, shorter, power))
+        self.rows = np.array([row_of[route] for route in routes], dtype=np.intp)
         self.size = len(order)
 
     def changes(self, moves: Complexes, changes: Complexes) -> Complexes:
@@ -57,9 +84,10 @@ class _Monomials:
         high = self._exponents > 1
         powers[high] = np.expm1(moves[self._axes[high]] * self._exponents[high, None])
         grown = 1 + out[: 1 + len(self._axes)]
-        for level, shorter, last in self._levels:  # (1 + u)(1 + v) − 1, which keeps the digits of small u and v
-            np.multiply(out[shorter], grown[last], out=out[level])
-            out[level] += out[last]
+        for rows, shorter, power in self._levels:
+            # (1 + u)(1 + v) − 1 is taken as u·(1 + v) + v, which keeps the digits of small u and v.
+            np.multiply(out[shorter], grown[power], out=out[rows])
+            out[rows] += out[power]
         return out
 
 
@@ -96,12 +124,11 @@ class SeriesSet:
         if key not in self._known:
             points = self.exponents @ tilt
             means, _ = arrays.moments([self._series[k] for k in self._linear], points[self._linear])
-            self._known[key] = _AtTilt(
-                means, arrays.tilted([self._series[k] for k in self._others], points[self._others])
-            )
+            laws = arrays.tilted([self._series[k] for k in self._others], points[self._others])
+            self._known[key] = _AtTilt(means, laws)
         return self._known[key]
 
-    def load(self, tilt: Floats) -> float:
+    def cost(self, tilt: Floats) -> float:
         """The cost of one point, in complex products."""
         seconds = sum(law.price(1, 1) for law in self._at(tilt).laws) * DOUBLES.slowness
         return self._monomials.size + len(self._linear) + seconds / costs.PRODUCT

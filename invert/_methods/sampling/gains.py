@@ -28,23 +28,33 @@ from invert._parallel import one_blas_thread, workers
 
 
 def _on_axes(streams: Sequence[Stream], free: list[int], raised: Integers) -> tuple[list[int], Integers]:
-    """The rows that change neither a series nor which resources matter; and those on the sampler's axes."""
+    """The numbers of the rows of `raised` that can share one run, and what those add on the sampler's axes.
+
+    Such a row changes neither a series, nor which resources and classes matter.
+    """
     if any(s.limit is not None or s.reserved or s.law.form == "table" for s in streams):
         return [], raised[:0]
-    base, *others = (as_one_component(streams, (free + more).tolist(), True) for more in (0 * raised[0], *raised))
-    rows = [
-        r for r, one in enumerate(others) if (one.resources, len(one.classes)) == (base.resources, len(base.classes))
-    ]
-    return rows, np.array([np.subtract(others[r].free, base.free) for r in rows])
+    base = as_one_component(streams, free, limits_as_resources=True)
+    rows = []
+    on_axes = []
+    for row, more in enumerate(raised):
+        enlarged = as_one_component(streams, (free + more).tolist(), limits_as_resources=True)
+        if enlarged.resources == base.resources and len(enlarged.classes) == len(base.classes):
+            rows.append(row)
+            on_axes.append(np.subtract(enlarged.free, base.free))
+    return rows, np.array(on_axes)
 
 
 def _from_one_run(
     streams: Sequence[Stream], free: list[int], raised: Integers, weights: Floats, rtol: float, work: Work
 ) -> Floats:
-    """It ends when every half-width of the last column is within `rtol` of its greatest gain, or with the budget."""
+    """The gains and their half-widths from common points, or NaN for a row that is too large to share them.
+
+    The run ends when every half-width of the last column is within `rtol` of its greatest gain, or with the budget.
+    """
     deadline = time.monotonic() + work.budget.seconds
     sampler = SampledInversion(ProductForm(streams), free, rtol, work, raised)
-    with workers(work.executor, int(work.budget.memory / 2 / sampler.memory)) as executor:
+    with workers(work.executor, sampler.most_tasks(work.budget)) as executor:
         while True:
             for _ in sampler.extend(2.0, executor):
                 if time.monotonic() > deadline:
@@ -67,25 +77,31 @@ def sampled_gains(
     """
     found = np.full((2, len(raised), len(weights)), math.nan)
     start = time.monotonic()
-    rows, on_axes = _on_axes(streams, free, raised) if method != "gibbs" else ([], raised[:0])
-    if rows:
-        with np.errstate(all="ignore"), one_blas_thread(), contextlib.suppress(AccuracyError, TooLargeError):
-            half = replace(work, budget=replace(work.budget, seconds=work.budget.seconds / 2))
-            found[:, rows] = _from_one_run(streams, free, on_axes, weights, goal.rtol, half)
+
+    # The sampled inversion has half of the budget for the rows that share its points, unless it declines.
+    if method != "gibbs":
+        rows, on_axes = _on_axes(streams, free, raised)
+        if rows:
+            with np.errstate(all="ignore"), one_blas_thread(), contextlib.suppress(AccuracyError, TooLargeError):
+                half = replace(work, budget=replace(work.budget, seconds=work.budget.seconds / 2))
+                found[:, rows] = _from_one_run(streams, free, on_axes, weights, goal.rtol, half)
     left = np.flatnonzero(np.isnan(found[0, :, 0]))
-    seconds = max(work.budget.seconds - (time.monotonic() - start), work.budget.seconds / 2) / (len(left) + 1)
+    if not len(left):
+        return found
+
+    # The other rows and the model itself each get a run, with an equal share of the time that is left.
+    seconds_left = max(work.budget.seconds - (time.monotonic() - start), work.budget.seconds / 2)
+    budget = replace(work.budget, seconds=seconds_left / (len(left) + 1))
 
     def carried(more: Integers) -> Floats:
-        """In all; and then without each replicate in turn."""
-        own = Work(replace(work.budget, seconds=seconds), seed=work.seed)
+        """The weighted carried traffic from all replicates, and then without each in turn."""
+        own = Work(budget, seed=work.seed)
         estimate = sample(ProductForm(streams), (free + more).tolist(), method, goal, own).estimate
         if estimate.trouble:
             raise AccuracyError(f"{estimate.trouble}, so no gain can be given; allow a larger budget")
         return floats(np.exp([estimate.logs[-1], *estimate.left_out[:, -1]]) @ weights.T)
 
-    if not len(left):
-        return found
-    before = carried(0 * raised[0])
+    before = carried(np.zeros_like(raised[0]))
     for done, row in enumerate(left, 1):
         difference = carried(raised[row]) - before
         found[:, row] = difference[0], half_width(difference[1:])

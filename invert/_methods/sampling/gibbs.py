@@ -31,15 +31,17 @@ _MIXED = 50
 
 
 def least_seconds(streams: Sequence[Stream]) -> float:
-    """Those of the first sweeps."""
+    """The seconds of the first sweeps, before which there is no estimate."""
     uses = sum(len(stream.demand) for stream in streams)
     return 2 * _FIRST * REPLICATES * costs.sweeping(len(streams), uses)
 
 
 class Gibbs(Sampler):
+    """Each replicate is a chain of its own. Until the chains have mixed, each round makes the earlier ones warm-up."""
+
     name = "gibbs"
 
-    def __init__(self, form: ProductForm, free: list[int], rtol: float, work: Work) -> None:
+    def __init__(self, form: ProductForm, free: list[int], work: Work) -> None:
         self._tables = plan(form, as_one_component(form.streams, free), work)
         self._classes = len(form.streams)
         self._sweep_seconds = costs.sweeping(len(self._tables.members), len(self._tables.uses.link))
@@ -53,8 +55,10 @@ class Gibbs(Sampler):
         self._mixed = False
 
     def _run(self, sweeps: int, executor: Executor | None) -> Iterator[None]:
+        """Sweep every chain so many times, and yield after each round of tasks."""
         most = math.ceil(_TASK_SECONDS / self._sweep_seconds)
-        for count in (min(most, sweeps - done) for done in range(0, sweeps, most)):
+        for done in range(0, sweeps, most):
+            count = min(most, sweeps - done)
             _extensions.note_loops(count * self.seconds / _extensions.SLOWNESS)
             stretches = in_order(partial(evaluate, self._tables, count), list(self._chains), executor)
             for k, (chain, tallies) in enumerate(stretches):
@@ -65,21 +69,27 @@ class Gibbs(Sampler):
 
     def extend(self, factor: float, executor: Executor | None) -> Iterator[None]:
         if not self.size:
-            list(self._run(_FIRST, executor))
+            for _ in self._run(_FIRST, executor):  # The first warm-up cannot be left off.
+                pass
             sweeps = _FIRST
+        elif self._mixed:
+            sweeps = math.ceil(self.size * (factor - 1))
         else:
-            sweeps = math.ceil(self.size * (factor - 1)) if self._mixed else 2 * self.size
-        if not self._mixed:  # all that came before was the warm-up
+            sweeps = 2 * self.size
+        if not self._mixed:  # All that came before was the warm-up.
             self.size = 0
             self._tallies[:] = 0
-        yield from (None for _ in self._run(sweeps, executor) if self.size >= _FIRST)
+        for _ in self._run(sweeps, executor):
+            if self.size >= _FIRST:
+                yield
 
     def estimate(self) -> Estimate:
         members = self._tables.members
 
         def log_measures(tallies: Floats, chains: int) -> Floats:
             logs = never_admitted(self._classes)[:, 0]
-            logs[:, members] = np.log(np.maximum(certify.measures(self._tables, tallies, chains * self.size), 0))
+            measures = certify.measures(self._tables, tallies, chains * self.size)
+            logs[:, members] = np.log(np.maximum(measures, 0))
             return logs
 
         logs, scatter, left_out = jackknife(log_measures, self._tallies)

@@ -51,7 +51,7 @@ class _Run:
     def _extend(self, factor: float, deadline: float) -> Estimate:
         sampler = self.sampler
         work = self._work
-        with workers(work.executor, int(work.budget.memory / 2 / sampler.memory)) as executor:
+        with workers(work.executor, sampler.most_tasks(work.budget)) as executor:
             before = time.monotonic()
             for _ in sampler.extend(factor, executor):
                 now = time.monotonic()
@@ -79,11 +79,9 @@ class _Run:
             spent = time.monotonic() - start
             unmet = self.estimate.shortfall(self._goal) > 1
             unseen = unmet & (self.estimate.errors[0] == math.inf)
-            if self.estimate.trouble or (unseen != unmet).any():
-                out_of_time = spent > _NEARLY_ALL * budget
-            else:
-                out_of_time = spent > _PATIENCE * budget
-            if out_of_time:
+            is_only_unseen = not self.estimate.trouble and (unseen == unmet).all()
+            share = _PATIENCE if is_only_unseen else _NEARLY_ALL
+            if spent > share * budget:
                 return self._shortfall(unmet, unseen)
             self._needed = self.sampler.size * self._growth
             factor = min(max(_MARGIN * self._growth, _LEAST_GROWTH), _MOST_GROWTH)
@@ -135,47 +133,54 @@ def is_within_budget(streams: Sequence[Stream], free: list[int], budget: Budget)
 
 
 def sample(form: ProductForm, free: list[int], method: str, goal: Goal, work: Work) -> Sampled:
+    """Run the sampler that `method` names. For "sampling" it is the inversion, unless that declines or is slower."""
     start = time.monotonic()
 
-    def begin(kind: type[SampledInversion | Gibbs]) -> _Run:
-        return _Run(kind(form, free, goal.rtol, work), goal, work)
+    def begin_inversion() -> _Run:
+        return _Run(SampledInversion(form, free, goal.rtol, work), goal, work)
+
+    def begin_gibbs() -> _Run:
+        return _Run(Gibbs(form, free, work), goal, work)
 
     def finish(run: _Run) -> Sampled:
         shortfall = run.finish(start)
         _log.info("%s: answered, after %d draws in each of %d runs", run.sampler.name, run.sampler.size, REPLICATES)
         return Sampled(run.sampler.name, run.estimate, shortfall)
 
-    if not any(stream.most(free) for stream in form.streams):
+    if not any(stream.most(free) for stream in form.streams):  # Nobody ever gets in, so there is nothing to sample.
         logs = never_admitted(len(form.streams))[:, 0]
         zeros = np.zeros(logs.shape)
-        return Sampled(method.replace("sampling", Gibbs.name), Estimate(logs, zeros, zeros, logs[None]), "")
+        name = Gibbs.name if method == "sampling" else method
+        return Sampled(name, Estimate(logs, scatter=zeros, unseen=zeros, left_out=logs[None]), "")
     with np.errstate(all="ignore"), one_blas_thread():
         if method == Gibbs.name:
-            return finish(begin(Gibbs))
+            return finish(begin_gibbs())
         if method == SampledInversion.name:
             try:
-                return finish(begin(SampledInversion))
+                return finish(begin_inversion())
             except AccuracyError as cause:
                 problem = f"the sampled inversion cannot vouch for this model: {cause}"
                 raise AccuracyError(f"{problem}. Method 'gibbs' takes it") from None
 
         gibbs = None
         try:
-            inversion = begin(SampledInversion)
+            inversion = begin_inversion()
             if inversion.seconds_left > _WORTH_A_PILOT:
                 with contextlib.suppress(TooLargeError):
-                    gibbs = begin(Gibbs)
-            if not gibbs or inversion.seconds_left <= gibbs.seconds_left:
+                    gibbs = begin_gibbs()
+            if gibbs is None or inversion.seconds_left <= gibbs.seconds_left:
                 return finish(inversion)
             _log.info("sampled-inversion: given up, as a trial shows that Gibbs sampling will be done sooner")
         except (AccuracyError, TooLargeError) as cause:
             _log.info("sampled-inversion: given up: %s", cause)
-        return finish(gibbs or begin(Gibbs))
+        if gibbs is None:
+            gibbs = begin_gibbs()
+        return finish(gibbs)
 
 
 def _answer(estimate: Estimate, shortfall: str) -> Answer:
     with np.errstate(all="ignore"):
-        logs = estimate.logs[:, None]
+        logs = np.nan_to_num(estimate.logs[:, None], nan=-math.inf, neginf=-math.inf)
         errors = estimate.errors[:, None]
         intervals = estimate.intervals
-    return Answer(np.nan_to_num(logs, nan=-math.inf, neginf=-math.inf), errors, intervals=intervals, obstacle=shortfall)
+    return Answer(logs, errors, intervals=intervals, obstacle=shortfall)

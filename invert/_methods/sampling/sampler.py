@@ -11,6 +11,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from invert._arrays import Floats, floats
+from invert._budget import Budget
 from invert._inversion.goal import Goal
 
 # A run stops when its interval looks narrow enough, which favours intervals that are too narrow by chance. With
@@ -40,15 +41,16 @@ class Estimate(NamedTuple):
 
     @property
     def intervals(self) -> Floats:
-        """The lower and upper ends."""
+        """The lower and upper ends. If an event was seen too seldom, only the upper one says anything."""
         values = np.exp(self.logs)
         errors = self.errors
         # Where so little was seen, the jackknife's scatter is itself uncertain by about its own size.
         vague = np.where(values > 0, values * (1 + 2 * self.scatter), 0) + self.unseen
+        upper_end = math.inf if self.trouble else vague
         low = np.where(errors < math.inf, values * (1 - errors), 0)
-        high = np.where(errors < math.inf, values * (1 + errors), math.inf if self.trouble else vague)
+        high = np.where(errors < math.inf, values * (1 + errors), upper_end)
         high = np.where(np.isnan(high), math.inf, high)
-        high[:-1] = np.minimum(high[:-1], 1)
+        high[:-1] = np.minimum(high[:-1], 1)  # All measures but the last, `carried`, are shares.
         return np.array([low, high])
 
     def shortfall(self, goal: Goal) -> Floats:
@@ -68,11 +70,12 @@ def jackknife(log_measures: Callable[[Floats, int], Floats], replicates: Floats)
     whole = replicates.sum(axis=0)
     logs = log_measures(whole, REPLICATES)
     others = np.array([log_measures(whole - one, REPLICATES - 1) for one in replicates])
-    return logs, np.where((others == logs).all(axis=0), 0, half_width(others)), others
+    is_constant = (others == logs).all(axis=0)  # That includes a measure that is always 0, whose log has no scatter.
+    return logs, np.where(is_constant, 0, half_width(others)), others
 
 
 def half_width(left_out: Floats) -> Floats:
-    """Of the 95% interval of an estimate, from its values without each replicate in turn."""
+    """The half-width of an estimate's 95% interval, from its values without each replicate in turn."""
     spread = _STUDENT * math.sqrt(REPLICATES - 1) * left_out.std(axis=0)
     return floats(np.nan_to_num(spread, nan=math.inf, posinf=math.inf))
 
@@ -87,6 +90,10 @@ class Sampler(ABC):
     size: int
     seconds: float
     memory: float
+
+    def most_tasks(self, budget: Budget) -> int:
+        """How many tasks may run at once. They get half of the memory, and the rest is for the tables that they use."""
+        return int(budget.memory / 2 / self.memory)
 
     @abstractmethod
     def extend(self, factor: float, executor: Executor | None) -> Iterator[None]:
