@@ -71,8 +71,9 @@ class Elimination:
             for s in range(1, count):
                 near = self._before(s)
                 law[s] = law[near] @ self._rates[near, s]
-                if law[s] > 1:  # by a power of two, which is exact, lest the law overflow
-                    law[: s + 1] = np.ldexp(law[: s + 1], -np.frexp(law[s])[1])
+                if law[s] > 1:  # The law is scaled down lest it overflow, by a power of two, which is exact.
+                    _, power = np.frexp(law[s])
+                    law[: s + 1] = np.ldexp(law[: s + 1], -power)
             law /= law.max()
             return law, round_off(count) * law + _UNDERFLOW
 
@@ -82,6 +83,7 @@ class Elimination:
         passed_on = np.array(cost_rates, dtype=np.longdouble)
         costs = np.zeros(count, dtype=np.longdouble)
         with np.errstate(all="ignore"):
+            # Each state passes its costs on as it did its rates, and the costs are then found from the first state up.
             for s in range(count - 1, 0, -1):
                 near = self._before(s)
                 passed_on[near] += self._rates[near, s] * passed_on[s]

@@ -25,6 +25,7 @@ class Factors:
         self._factors = factored(((1 + _STOPPING) * sparse.eye_array(self._count, format="csr") - steps).T)
 
     def solve(self, right: Floats) -> Floats:
+        # SuperLU takes a matrix by columns. So it has factored the transpose, which needed no copy.
         solution: Floats = self._factors.solve(right, "T")
         return solution
 
@@ -62,7 +63,7 @@ class AnchoredFactors:
         self._visits = visits / visits[anchor]
 
     def solve(self, right: Floats, reduction: float) -> Floats:
-        """It reduces the residual as far as it can, whatever `reduction` asks."""
+        """The solution is direct, and so reduces the residual as far as it can, whatever `reduction` asks."""
         solution = self._factors.solve(right)
         solution -= solution[self._anchor] * self._visits
         return solution

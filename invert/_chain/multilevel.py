@@ -36,8 +36,10 @@ class _Level(NamedTuple):
 
 
 def _paired(level: _Level, pairs: Integers) -> _Level:
+    """The next smaller chain, in which state k of a level has become the state `pairs[k]`."""
     from scipy import sparse
 
+    # The equations of a group are averaged by their flows, which are taken relative to the largest in it.
     count = int(pairs.max()) + 1
     tops = np.full(count, -np.inf)
     np.maximum.at(tops, pairs, level.log_flows)
@@ -47,7 +49,8 @@ def _paired(level: _Level, pairs: Integers) -> _Level:
 
     fine = level.steps
     averaging = sparse.csr_array((weights, (pairs, np.arange(len(pairs)))))
-    steps = averaging @ sparse.csr_array((fine.data, pairs[fine.indices], fine.indptr), (len(pairs), count))
+    merged_columns = sparse.csr_array((fine.data, pairs[fine.indices], fine.indptr), (len(pairs), count))
+    steps = averaging @ merged_columns
 
     # A step within a group is no step of the smaller chain.
     rows = np.repeat(np.arange(count), np.diff(steps.indptr))
@@ -55,10 +58,12 @@ def _paired(level: _Level, pairs: Integers) -> _Level:
     steps.data = np.where(rows == steps.indices, 0, steps.data / leaving[rows])
     steps.eliminate_zeros()
     weights /= leaving[pairs]
-    return _Level(steps, tops + np.log(totals * leaving), pairs[level.groups], level.weights * weights[level.groups])
+    log_flows = tops + np.log(totals * leaving)
+    return _Level(steps, log_flows, pairs[level.groups], level.weights * weights[level.groups])
 
 
 def _coarser(steps: Any, log_flows: Floats) -> _Level:
+    """The next level. The states are paired again and again, until it is small enough."""
     count = len(log_flows)
     level = _Level(steps, log_flows, np.arange(count), np.ones(count))
     while len(level.log_flows) > max(count / _SHRINKAGE, _COARSEST):
@@ -83,6 +88,7 @@ def _centred(logs: Floats) -> Floats:
 
 
 def _rescaled(steps: Any, factors: Floats) -> Any:
+    """The matrix P for the unknowns x/`factors`."""
     entries = steps.data * factors[steps.indices] / np.repeat(factors, np.diff(steps.indptr))
     return type(steps)((entries, steps.indices, steps.indptr), steps.shape)
 
@@ -94,10 +100,12 @@ def rough_logs(steps: Any, log_flows: Floats) -> Floats:
     """
     count = len(log_flows)
     if _is_coarsest(steps):
+        # The first solution shows which state has the largest flow, and the second starts from there.
         factors = Factors(steps)
         logs = np.log(_bounded(factors.visits(int(log_flows.argmax()))))
         return np.log(_bounded(factors.visits(int((log_flows + logs).argmax()))))
 
+    # Sweeps come before and after two corrections from the smaller chain, which makes a W-cycle.
     rows = Rows(steps)
     nothing = np.zeros(count)
     x = np.ones(count)
@@ -122,19 +130,20 @@ class _Cycle:
     def __init__(self, steps: Any, log_flows: Floats) -> None:
         self._steps = steps
         self._rows = Rows(steps)
-        self._level = level = _coarser(steps, log_flows)
+        level = _coarser(steps, log_flows)
+        self._level = level
         self._coarse = Factors(level.steps) if _is_coarsest(level.steps) else _Cycle(level.steps, level.log_flows)
 
     def solve(self, right: Floats) -> Floats:
         level = self._level
         x = np.zeros(len(right))
-        self._rows.sweep(x, right, False)
+        self._rows.sweep(x, right, backward=False)
         residual = floats(np.bincount(level.groups, level.weights * (right - x + self._steps @ x)))
         correction = self._coarse.solve(residual)
         if isinstance(self._coarse, _Cycle):
             correction += self._coarse.solve(residual - correction + level.steps @ correction)
         x += correction[level.groups]
-        self._rows.sweep(x, right, True)
+        self._rows.sweep(x, right, backward=True)
         return x
 
 
@@ -147,16 +156,19 @@ class Multilevel:
         self._cycled = cycled
 
     def _applied(self, vector: Floats) -> Floats:
+        """(I − P) times the cycle's solution: the matrix, preconditioned from the right."""
         self._cycled()
         x = self._cycle.solve(vector)
         x -= self._steps @ x
         return x
 
     def solve(self, right: Floats, reduction: float) -> Floats:
-        """It stops once the residual is `reduction` times the right side. The caller checks how far it came."""
+        """Iterate until the residual is `reduction` times the right side. The caller checks how far it came."""
         from scipy.sparse import linalg
 
-        scale = np.abs(right).max() or 1.0
+        scale = np.abs(right).max()
+        if scale == 0:
+            scale = 1.0
         operator = linalg.LinearOperator(self._steps.shape, self._applied, dtype=float)
         vector, _ = linalg.bicgstab(operator, right / scale, rtol=reduction, maxiter=_MOST_ITERATIONS)
         return self._cycle.solve(scale * vector)

@@ -39,6 +39,7 @@ _FIRST_REDUCTION = 1e-3  # It only has to show whether the scale is right.
 _TRUSTED_FACTOR = 100.0  # A linear correction that is larger has spoilt the groups' weights, or has cancelled.
 _MOST_REDUCTION = 1e-8  # in one solve in doubles, whose solution may be 1e8 times its right side
 _SHORTFALL = 0.3  # by which (I − P)·h may miss its right side in any state
+_ROUNDINGS_OF_SUMS = 4  # Each term of a balance is rounded once, and so is each of the few operations on their sums.
 
 
 class Weights(NamedTuple):
@@ -54,12 +55,12 @@ class Weights(NamedTuple):
 
     @property
     def error(self) -> float:
-        """That of the worst state."""
+        """The error of the worst state."""
         return float(np.nan_to_num(self.errors.max(), nan=math.inf, posinf=math.inf))
 
 
 def eliminated_law(rates: Any, with_age: bool) -> Weights:
-    """By the elimination that never subtracts. Its errors are estimates. `rates` go from row to column."""
+    """The law by the elimination that never subtracts. Its errors are estimates. `rates` go from row to column."""
     elimination = Elimination(rates)
     law, errors = elimination.law()
     law = np.maximum(law, np.finfo(np.longdouble).tiny)
@@ -68,11 +69,18 @@ def eliminated_law(rates: Any, with_age: bool) -> Weights:
         return found
     # A cost at the rate of leaving counts the steps.
     steps = elimination.costs_to_first(rates.sum(axis=1)).max()
-    return found._replace(age=max(float(steps), 1.0) if steps < np.finfo(float).max else math.inf)
+    age = max(float(steps), 1.0) if steps < np.finfo(float).max else math.inf
+    return found._replace(age=age)
 
 
 class _Balance:
-    """The rates into each state, by row, and the rate out of it."""
+    """The balance equations of a chain.
+
+    inflow: the rates into each state, by row.
+    exits: by state, the rate out of it.
+    sources: by state, the number of states that lead to it.
+    roundings: by state, the number of roundings in its equation.
+    """
 
     def __init__(self, rates: Any) -> None:
         self.inflow = rates.T.tocsr()
@@ -81,10 +89,10 @@ class _Balance:
         self.exits = np.add.reduceat(rates.data, rates.indptr[:-1], dtype=np.longdouble)
         self.log_exits = np.log(floats(self.exits))
         self.sources = np.diff(self.inflow.indptr)
-        # Each term of a balance is rounded once, and so is each of the few operations on their sums.
-        self.roundings = self.sources + np.diff(rates.indptr) + 4
+        self.roundings = self.sources + np.diff(rates.indptr) + _ROUNDINGS_OF_SUMS
 
     def like(self, entries: Floats | LongDoubles) -> Any:
+        """A matrix with other entries in the places of `inflow`."""
         return type(self.inflow)((entries, self.inflow.indices, self.inflow.indptr), self.inflow.shape)
 
     def filled(self, logs: Floats) -> Floats:
@@ -92,10 +100,10 @@ class _Balance:
         rows = Rows(self.inflow)
         nothing = np.full(len(logs), -np.inf)
         backward = True
-        while (missing := logs == -np.inf).any():
+        while np.isneginf(logs).any():
             swept = logs.copy()
             rows.sweep_logs(swept, nothing, self.log_exits, backward)
-            logs = np.where(missing, swept, logs)
+            logs = np.where(np.isneginf(logs), swept, logs)
             backward = not backward
         return logs
 
@@ -129,9 +137,13 @@ class _Scaled:
         """An h with (I − P)·h ≥ right, other than at the anchor. It is infinite if none is found."""
         h = solver.solve(right, _SHORTFALL / math.sqrt(len(right)))
         h[self._anchor] = 0
+        # The inequality is checked less its own round-off, and h is scaled to make it hold in the worst state.
         margins = (h - self.steps @ h - 2 * EPS * self._balance.roundings * h) / right
         margins[self._anchor] = 1
-        return h / margins.min() if margins.min() > 0 and h.min() >= 0 else np.full(len(h), np.inf)
+        least = margins.min()
+        if least > 0 and h.min() >= 0:
+            return floats(h / least)
+        return np.full(len(h), np.inf)
 
     def law(self, solver: AnchoredFactors | Multilevel, x: Floats, aim: float) -> Weights:
         """Refine x until its relative error is within `aim`, or no longer falls."""
@@ -144,12 +156,15 @@ class _Scaled:
         rates = self._balance.like(long_doubles(self._rates))
         weights = self._mantissas * long_doubles(x)
 
+        # The residual is taken in long doubles, and the correction is solved for in doubles. A residual is at most
+        # `size` times the right side of h, and so the error is at most `size` times h.
         best = weights
         least = math.inf
         while age < math.inf and weights.min() > 0:
             residual = floats((rates @ weights - exits * weights) / (exits * self._mantissas))
             residual[self._anchor] = 0
-            size = float(((np.abs(residual) / roundings + noise * floats(weights / self._mantissas)) / x).max())
+            with_roundoff = np.abs(residual) / roundings + noise * floats(weights / self._mantissas)
+            size = float((with_roundoff / x).max())
             has_fallen = size < least / 2
             if size < least:
                 best = weights
@@ -169,7 +184,7 @@ def _unsolved(logs: Floats) -> Weights:
 
 
 def factored_law(rates: Any, factoring: Callable[[], None]) -> Weights:
-    """By sparse elimination. `rates` go from row to column, and `factoring` is called before each factorization."""
+    """The law by sparse factors. `rates` go from row to column, and `factoring` is called before each factorization."""
     balance = _Balance(rates)
     # At first the unknowns are the flows themselves, which cannot overflow.
     logs = -balance.log_exits
@@ -178,20 +193,27 @@ def factored_law(rates: Any, factoring: Callable[[], None]) -> Weights:
         scaled = _Scaled(balance, logs)
         factors = Factors(scaled.steps)
         with np.errstate(all="ignore"):
+            # The first solution shows which state has the largest flow, and the second starts from there.
             x = factors.visits(int(scaled.log_flows.argmax()))
             anchor = int(np.nan_to_num(scaled.log_flows + np.log(x), nan=-np.inf).argmax())
             x = factors.visits(anchor)
             if x.min() > _SMALLEST_UNKNOWN and x.max() < 1 / _SMALLEST_UNKNOWN:
                 scaled.anchor_at(anchor)
                 return scaled.law(AnchoredFactors(factors, anchor, x), x, 0.0)
+
+            # The weights have left the range of doubles. Their logarithms give the scale for another try.
             del scaled
-            logs = balance.filled(logs + np.nan_to_num(factors.into_log_visits(anchor), nan=-np.inf, neginf=-np.inf))
+            log_visits = np.nan_to_num(factors.into_log_visits(anchor), nan=-np.inf, neginf=-np.inf)
+            logs = balance.filled(logs + log_visits)
         del factors
     return _unsolved(logs)
 
 
 def _first_guess(rates: Any, balance: _Balance) -> Floats:
-    """Each state's flow to earlier states is taken to equal its flow from them, as it does in a reversible chain."""
+    """Rough logarithms of the weights.
+
+    Each state's flow to earlier states is taken to equal its flow from them, as it does in a reversible chain.
+    """
     from scipy import sparse
 
     earlier = sparse.tril(rates).sum(axis=1)
@@ -199,7 +221,7 @@ def _first_guess(rates: Any, balance: _Balance) -> Floats:
     nothing = np.full(len(earlier), -np.inf)
     logs = nothing.copy()
     logs[0] = 0
-    Rows(balance.inflow).sweep_logs(logs, nothing, log_divisors, False)
+    Rows(balance.inflow).sweep_logs(logs, nothing, log_divisors, backward=False)
     logs = balance.filled(logs)
     for backward in (False, True):
         Rows(balance.inflow).sweep_logs(logs, nothing, balance.log_exits, backward)
@@ -207,7 +229,7 @@ def _first_guess(rates: Any, balance: _Balance) -> Floats:
 
 
 def iterated_law(rates: Any, aim: float, cycled: Callable[[float], None]) -> Weights:
-    """By iteration, to a relative error of `aim` if it can. `cycled` hears of the work, in cycles of `Multilevel`."""
+    """The law by iteration, to the relative error `aim` if it can. `cycled` is told of the work, in cycles."""
     balance = _Balance(rates)
     logs = _first_guess(rates, balance)
     is_settled = False
@@ -215,6 +237,7 @@ def iterated_law(rates: Any, aim: float, cycled: Callable[[float], None]) -> Wei
         for _ in range(_MOST_ROUGH_CYCLES):
             cycled(ROUGH_CYCLE)
             scaled = _Scaled(balance, logs)
+            # Rough cycles find the scale. Only then is x near enough to 1 for linear corrections.
             if not is_settled:
                 corrections = rough_logs(scaled.steps, scaled.log_flows)
                 logs = logs + corrections
@@ -229,6 +252,8 @@ def iterated_law(rates: Any, aim: float, cycled: Callable[[float], None]) -> Wei
             x = 1 + solver.solve(residual, _FIRST_REDUCTION)
             if x.min() > 1 / _TRUSTED_FACTOR and x.max() < _TRUSTED_FACTOR:
                 return scaled.law(solver, x, aim)
+
+            # The scale was wrong after all. It takes what was found, and goes back to rough cycles.
             logs = logs + np.log(np.clip(np.nan_to_num(x, nan=1), 1 / _TRUSTED_FACTOR, None))
             is_settled = False
     return _unsolved(logs)
