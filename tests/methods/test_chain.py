@@ -150,7 +150,7 @@ def test_the_error_covers_the_distance_to_the_inversion(seed):
 def test_the_error_covers_what_narrow_windows_leave_out(model, depth, monkeypatch):
     def answer(windows):
         monkeypatch.setattr(driver, "windows_to", windows)
-        return markov.solve(*system_of(model), model.admission == "complete", Work())
+        return markov.solve(*system_of(model), model.admission == "complete", Work(), Goal(1e-9))
 
     windows_to = driver.windows_to
     monkeypatch.setattr(driver, "_lacking_depth", lambda *_: 0.0)

@@ -28,6 +28,7 @@ class Admission(NamedTuple):
 
     @property
     def room(self) -> Integers:
+        """The largest batch that gets in, with all the choices."""
         room: Integers = self.reach[-1]
         return room
 
@@ -35,8 +36,7 @@ class Admission(NamedTuple):
 def free_units(lattice: Lattice) -> dict[int, Integers]:
     """By resource and state, the units that are neither busy nor guaranteed."""
     layout = lattice.layout
-    used = {i for choices in layout.choices for choice in choices for i in choice.demand}
-    free = {i: np.full(lattice.count, layout.free[i]) for i in used}
+    free = {i: np.full(lattice.count, layout.free[i]) for i in layout.used_resources}
     for c, pool in enumerate(layout.pools):
         customers = lattice.customers(c)
         for i in pool.demand:
@@ -52,29 +52,42 @@ def _idle(choice: Choice, lattice: Lattice, resource: int) -> Integers | int:
 
 
 def room_on(choice: Choice, lattice: Lattice, free: Mapping[int, Integers]) -> Integers:
-    """A reservation keeps a choice out of the last free units, but never out of its own guarantee."""
-    fits = (
-        (np.maximum(free[i] - choice.reservation.get(i, 0), 0) + _idle(choice, lattice, i)) // units
-        for i, units in choice.demand.items()
-    )
-    return np.asarray(reduce(np.minimum, fits), dtype=np.int64)
+    """By state, the further customers that fit on a choice.
+
+    A reservation keeps it out of the last free units, but never out of its own guarantee.
+    """
+
+    def fit(resource: int) -> Integers:
+        unreserved = np.maximum(free[resource] - choice.reservation.get(resource, 0), 0)
+        units = np.asarray(unreserved + _idle(choice, lattice, resource), dtype=np.int64)
+        return units // choice.demand[resource]
+
+    return reduce(np.minimum, map(fit, choice.demand))
+
+
+def _left_when_filled(
+    choice: Choice, room: Integers, lattice: Lattice, free: Mapping[int, Integers]
+) -> dict[int, Integers]:
+    """The free units once a choice has taken all its room. It takes the idle units of its guarantee first."""
+    left = dict(free)
+    for i, units in choice.demand.items():
+        left[i] = free[i] - np.maximum(room * units - _idle(choice, lattice, i), 0)
+    return left
 
 
 def admission_of(j: int, lattice: Lattice, free: Mapping[int, Integers]) -> Admission:
-    """A complete batch stays together. Otherwise its customers fill one choice after another."""
+    """What class j meets. A complete batch stays together; otherwise its customers fill one choice after another."""
     layout = lattice.layout
     choices = layout.choices[j]
     rooms = []
     for choice in choices:
         rooms.append(room_on(choice, lattice, free))
         if not layout.complete and len(rooms) < len(choices):
-            used = {
-                i: np.maximum(rooms[-1] * units - _idle(choice, lattice, i), 0) for i, units in choice.demand.items()
-            }
-            free = {**free, **{i: free[i] - units for i, units in used.items()}}
+            free = _left_when_filled(choice, rooms[-1], lattice, free)
     reach = np.maximum.accumulate(rooms) if layout.complete else np.cumsum(rooms, axis=0)
 
     law = layout.streams[j].law
     if not law.state_dependent:
         return Admission(reach, np.broadcast_to(law.at(0), lattice.count))
-    return Admission(reach, law.at_each(np.sum([lattice.batches(choice.pool) for choice in choices], axis=0)))
+    batches = np.sum([lattice.batches(choice.pool) for choice in choices], axis=0)
+    return Admission(reach, law.at_each(batches))

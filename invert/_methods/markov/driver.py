@@ -31,7 +31,6 @@ from invert._model.system import Stream
 
 _log = logging.getLogger("invert")
 
-_DEFAULT_GOAL = Goal(1e-9)
 _WHOLE = 5000  # states up to which nothing is left out, as choosing windows would take longer than solving them
 
 # The first windows are deeper than the tolerance and the rarest refusal ask. The error of leaving out a weight is put
@@ -69,7 +68,7 @@ class Chain(NamedTuple):
     law: StateLaw
 
     def customers(self, j: int) -> Integers:
-        """By state, those of a class that shares no pool."""
+        """By state, the customers of a class that shares no pool."""
         pools = (choice.pool for choice in self.lattice.layout.choices[j])
         total: Integers = np.sum([self.lattice.customers(pool)[self.reached] for pool in pools], axis=0)
         return total
@@ -90,17 +89,19 @@ class Chain(NamedTuple):
         """The values of a count by state, their probabilities, and the absolute errors of those."""
         law = law_of(counts, self.law.logs, self.law.errors)
         probability = floats(np.exp(law.logs))
-        relative = law.errors + law.total[1] + LOG_ROUNDING * (1 + np.abs(floats(law.logs)))
+        relative = law.errors + law.total.error + LOG_ROUNDING * (1 + np.abs(floats(law.logs)))
         return law.values, probability, probability * relative + math.exp(min(self.law.log_misplaced, 0.0))
 
 
 def _log_sum(logs: LongDoubles) -> np.longdouble:
     top = logs.max(initial=-np.inf)
-    return np.longdouble(top + np.log(np.exp(logs - top).sum()) if top > -np.inf else top)
+    if not top > -np.inf:
+        return np.longdouble(top)
+    return np.longdouble(top + np.log(np.exp(logs - top).sum()))
 
 
 def _recurrent(moves: Moves) -> Integers:
-    """Departures lead from every state to the first. So the nodes that it leads to are those that recur."""
+    """The nodes that recur. Departures lead from every state to the first, so they are those that it leads to."""
     from scipy.sparse import csgraph
 
     rates = moves.rates
@@ -109,7 +110,7 @@ def _recurrent(moves: Moves) -> Integers:
 
 
 def _weights(rates: Any, is_whole: bool, rtol: float, account: prices.Account) -> stationary.Weights:
-    """By the solver that was booked, and then by slower and surer ones, as far as the budget allows."""
+    """The law by the solver that was booked, and then by slower and surer ones, as far as the budget allows."""
     count = rates.shape[0]
     if count == 1 or (count <= stationary.DENSE and is_whole):
         return stationary.eliminated_law(rates, with_age=not is_whole)
@@ -164,9 +165,10 @@ def _solved(layout: Layout, windows: list[Window], rtol: float, work: Work) -> C
     free = free_units(lattice)
     admissions = [admission_of(j, lattice, free) for j in range(len(layout.streams))]
     is_small = lattice.count <= stationary.DENSE
-    arrivals = [ArrivalMoves(lattice, j, admission, not is_small) for j, admission in enumerate(admissions)]
+    arrivals = [ArrivalMoves(lattice, j, admission, may_walk=not is_small) for j, admission in enumerate(admissions)]
     account = prices.Account(lattice, arrivals, work)
 
+    # Build the matrix of the nodes that recur, and let go of all else before the solver needs the memory.
     moves = moves_of(lattice, arrivals, free, np.longdouble if is_small else float)
     nodes = _recurrent(moves)
     rates = moves.rates if len(nodes) == len(moves.escapes) else moves.rates[nodes][:, nodes]
@@ -176,7 +178,9 @@ def _solved(layout: Layout, windows: list[Window], rtol: float, work: Work) -> C
     del free, arrivals, moves
     account.built()
 
-    weights = _weights(rates, not escapes.any(), rtol, account)
+    # The nodes of the copies take no time, so the law is normalized over the states alone.
+    is_whole = not escapes.any()
+    weights = _weights(rates, is_whole, rtol, account)
     account.close()
     log_total = _log_sum(weights.logs[is_state])
     logs = weights.logs[is_state] - log_total
@@ -184,16 +188,19 @@ def _solved(layout: Layout, windows: list[Window], rtol: float, work: Work) -> C
     errors = np.fmin(weights.errors[is_state], 1 / EPS) + _rounding(lattice, reached, reached[logs.argmax()])
 
     log_misplaced = -math.inf
-    if escapes.any():
-        log_flow = _log_sum(weights.logs[escapes > 0] + np.log(escapes[escapes > 0])) - log_total
+    if not is_whole:
+        at_edge = escapes > 0
+        log_flow = _log_sum(weights.logs[at_edge] + np.log(escapes[at_edge])) - log_total
         slowest_exit = float(rates.sum(axis=1)[is_state].min())
-        log_misplaced = _log_misplaced(float(log_flow), weights.age, 1 / slowest_exit if slowest_exit else math.inf)
+        longest_stay = 1 / slowest_exit if slowest_exit else math.inf
+        log_misplaced = _log_misplaced(float(log_flow), weights.age, longest_stay)
     return Chain(lattice, reached, admissions, StateLaw(logs, errors, log_misplaced))
 
 
 def _is_small(layout: Layout) -> bool:
-    sides = [math.log1p(window.high) for window in whole_windows(layout)]
-    return sum(sides) <= math.log(_WHOLE)
+    """Whether the box around all states is so small that the chain is solved whole."""
+    log_sides = [math.log1p(window.high) for window in whole_windows(layout)]
+    return sum(log_sides) <= math.log(_WHOLE)
 
 
 def chain_of(
@@ -202,7 +209,8 @@ def chain_of(
     """The chain that misplaces far less than `goal.atol` of the probability. The class `apart` shares no pool."""
     layout = layout_of(streams, free, complete, apart)
     depth = _SPARE_DEPTH - math.log(goal.atol)
-    return _solved(layout, whole_windows(layout) if _is_small(layout) else windows_to(layout, depth), goal.rtol, work)
+    windows = whole_windows(layout) if _is_small(layout) else windows_to(layout, depth)
+    return _solved(layout, windows, goal.rtol, work)
 
 
 class _Found(NamedTuple):
@@ -222,7 +230,8 @@ def _measured(chain: Chain, limits: list[RoomLimits]) -> _Found:
         admission = Admission(reach[-1:, chain.reached], load[chain.reached])
         classes.append(ClassLaws(stream, layout.complete, own_limits, admission, chain.law))
     logs, errors = np.array([laws.measures() for laws in classes]).T
-    return _Found(logs, errors, np.array([laws.log_doubts() for laws in classes]).T, classes)
+    log_doubts = np.array([laws.log_doubts() for laws in classes]).T
+    return _Found(logs, errors, log_doubts, classes)
 
 
 def _lacking_depth(found: _Found, goal: Goal) -> float:
@@ -231,7 +240,17 @@ def _lacking_depth(found: _Found, goal: Goal) -> float:
     if goal.atol:
         allowed = np.maximum(allowed, math.log(goal.atol))
     in_doubt = found.log_doubts > -math.inf
-    return float((found.log_doubts[in_doubt] - allowed[in_doubt]).max(initial=-math.inf)) - math.log(_SHARE_OF_WINDOWS)
+    excess = found.log_doubts[in_doubt] - allowed[in_doubt]
+    return float(excess.max(initial=-math.inf)) - math.log(_SHARE_OF_WINDOWS)
+
+
+def _first_depth(layout: Layout, limits: list[RoomLimits], goal: Goal) -> float:
+    """The depth of the first windows: that of the rarest refusal within its tolerance, and some to spare."""
+    can_lack_room = [j for j, stream in enumerate(layout.streams) if limits[j].least < stream.tails.large_size]
+    depth = depth_of_refusals(layout, can_lack_room) - math.log(goal.rtol)
+    if goal.atol:
+        depth = min(depth, -math.log(goal.atol))
+    return _SPARE_DEPTH + depth
 
 
 def _answer(chain: Chain, found: _Found, resources: int) -> Answer:
@@ -252,7 +271,8 @@ def _answer(chain: Chain, found: _Found, resources: int) -> Answer:
     return answer
 
 
-def solve(streams: Sequence[Stream], free: list[int], complete: bool, work: Work, goal: Goal = _DEFAULT_GOAL) -> Answer:
+def solve(streams: Sequence[Stream], free: list[int], complete: bool, work: Work, goal: Goal) -> Answer:
+    """The measures of every class. The windows are widened until what they leave out no longer matters to any."""
     if birth_death.applies(streams, free):
         return birth_death.solve(streams, free, work)
     layout = layout_of(streams, free, complete)
@@ -260,9 +280,7 @@ def solve(streams: Sequence[Stream], free: list[int], complete: bool, work: Work
     windows = whole_windows(layout)
     depth = math.inf
     if not _is_small(layout):
-        can_lack_room = (j for j, stream in enumerate(streams) if limits[j].least < stream.tails.large_size)
-        depth = depth_of_refusals(layout, can_lack_room) - math.log(goal.rtol)
-        depth = _SPARE_DEPTH + (min(depth, -math.log(goal.atol)) if goal.atol else depth)
+        depth = _first_depth(layout, limits, goal)
         windows = windows_to(layout, depth)
     while True:
         chain = _solved(layout, windows, goal.rtol, work)
@@ -274,5 +292,6 @@ def solve(streams: Sequence[Stream], free: list[int], complete: bool, work: Work
         del chain, found
         narrower = windows
         while windows == narrower:
-            depth = _MARGIN_OF_DEPTH + (depth + lacking if lacking < math.inf else _BLIND_GROWTH * depth)
+            needed = depth + lacking if lacking < math.inf else _BLIND_GROWTH * depth
+            depth = _MARGIN_OF_DEPTH + needed
             windows = windows_to(layout, depth)

@@ -25,12 +25,13 @@ def _largest_batch(stream: Stream, most: int) -> int:
 
 
 def count_groupings(stream: Stream, most: int) -> float:
-    """How many there are at least, of up to `most` customers, without listing them."""
+    """A lower bound on the number of groupings of up to `most` customers, without listing them."""
     few, many = sorted((stream.law.most(most), _largest_batch(stream, most)))
     # By their sum, the partitions into so many parts of at most that size are the terms of a Gaussian binomial.
     ways: Floats = np.zeros(min(most, _COUNTED_CUSTOMERS) + 1)
     ways[0] = 1
     for k in range(1, min(few, _COUNTED_BATCHES) + 1):
+        # The series is multiplied by 1 − q^(many + k), and divided by 1 − q^k.
         ways[many + k :] -= ways[: max(len(ways) - many - k, 0)].copy()
         for start in range(k):
             ways[start::k] = np.cumsum(ways[start::k])
@@ -49,7 +50,7 @@ class Groupings:
         most_batches = stream.law.most(most)
         largest = _largest_batch(stream, most)
         self._by_number: list[Batches] = [()]
-        for batches in self._by_number:
+        for batches in self._by_number:  # The list grows as it is read: each grouping adds those with one more batch.
             if len(batches) < most_batches:
                 sizes = range(batches[-1] if batches else 1, min(largest, most - sum(batches)) + 1)
                 self._by_number.extend((*batches, size) for size in sizes)
@@ -63,11 +64,13 @@ class Groupings:
             for size, count in Counter(batches).items():
                 k = batches.index(size)
                 shorter = (size - 1,) if size > 1 else ()
-                departures.append((number, self._numbers[(*batches[:k], *shorter, *batches[k + 1 :])], size * count))
+                after = (*batches[:k], *shorter, *batches[k + 1 :])
+                departures.append((number, self._numbers[after], size * count))
         self.leaving, self.left, self.leavers = np.array(departures, dtype=np.int64).reshape(-1, 3).T
 
     def joined(self, numbers: Integers, sizes: Integers) -> Integers:
         """The groupings once a batch of each size has come. It is −1 for one that is not listed."""
+        # Each distinct pair of a grouping and a size is looked up once. The two are packed into one integer for that.
         span = int(sizes.max(initial=0)) + 1
         pairs, which = np.unique(numbers * span + sizes, return_inverse=True)
         found = []

@@ -98,6 +98,7 @@ class Lattice:
         self._first: list[Integers] = []
         self._grow(require)
 
+        # The places of each leaf are read on the way from it up to the root.
         self.count = int(self._children[-1].sum()) if layout.pools else 1
         self.places: list[Integers] = []
         nodes = np.arange(self.count)
@@ -107,6 +108,7 @@ class Lattice:
             nodes = parents
 
     def _grow(self, require: Require) -> None:
+        """Add a level for each pool. `require` hears of its size before it is listed."""
         frontier = _Frontier(self.layout, self.windows)
         for c, (pool, window) in enumerate(zip(self.layout.pools, self.windows, strict=True)):
             most = frontier.begin(pool, window)
@@ -129,12 +131,16 @@ class Lattice:
         return places + self.windows[pool].low
 
     def customers(self, pool: int | None) -> Integers:
-        """By state. A class that never arrives has no pool, and no customers."""
-        return np.zeros(self.count, dtype=np.int64) if pool is None else self._customers_at(pool, self.places[pool])
+        """By state, the customers of a pool. A class that never arrives has no pool, and no customers."""
+        if pool is None:
+            return np.zeros(self.count, dtype=np.int64)
+        return self._customers_at(pool, self.places[pool])
 
     def batches(self, pool: int | None) -> Integers:
-        """By state, for a pool of one class whose arrivals depend on them."""
-        return self.groupings[pool].batches[self.places[pool]] if pool in self.groupings else self.customers(pool)
+        """By state, the batches in service, for a pool of one class whose arrivals depend on them."""
+        if pool in self.groupings:
+            return self.groupings[pool].batches[self.places[pool]]
+        return self.customers(pool)
 
     def moved(self, states: Integers, places: Mapping[int, Integers]) -> Integers:
         """The numbers of some states once they have other places on some axes, or `OUTSIDE`."""
@@ -144,5 +150,6 @@ class Lattice:
             place = places[c] if c in places else self.places[c][states]
             if c >= min(places):
                 is_inside &= (place >= 0) & (place < children[nodes])
+            # A state that has left the lattice follows node 0 from there on, so that every index stays valid.
             nodes = (first[nodes] + place) * is_inside
         return np.where(is_inside, nodes, OUTSIDE)

@@ -26,6 +26,13 @@ class Mean(NamedTuple):
     error: float
 
 
+class _Sum(NamedTuple):
+    """The logarithm of a sum of weights, in long doubles as it may be large, and its relative error."""
+
+    log: np.longdouble
+    error: float
+
+
 class StateLaw(NamedTuple):
     """By state, the logarithm of its probability and the relative error of that probability.
 
@@ -46,27 +53,31 @@ class CountLaw:
         self.errors = errors
         self.total = self._sum(logs)
 
-    def _sum(self, logs: LongDoubles) -> tuple[np.longdouble, float]:
-        """The logarithm of a sum of multiples of the weights, and its relative error."""
+    def _sum(self, logs: LongDoubles) -> _Sum:
+        """A sum of multiples of the weights, from the logarithms of its terms."""
         top = logs.max()
         if top == -math.inf:
-            return top, 0.0
+            return _Sum(top, 0.0)
         terms = np.exp(logs - top)
         total = terms.sum()
         error = float(terms @ self.errors / total)
-        return top + np.log(total), error + _ROUNDINGS * (EPS / 4 + LONG_EPS * abs(float(top)))
+        rounding = _ROUNDINGS * (EPS / 4 + LONG_EPS * abs(float(top)))
+        return _Sum(top + np.log(total), error + rounding)
 
     def mean(self, log_values: LongDoubles) -> Mean:
-        """That of a function of the count, from its logarithms."""
+        """The mean of a function of the count, from its logarithms."""
         return _ratio(self._sum(self.logs + log_values), self.total)
 
 
-def _ratio(above: tuple[np.longdouble, float], below: tuple[np.longdouble, float]) -> Mean:
-    return Mean(float(above[0] - below[0]), above[1] + below[1])
+def _ratio(above: _Sum, below: _Sum) -> Mean:
+    return Mean(float(above.log - below.log), above.error + below.error)
 
 
 def law_of(counts: Integers, logs: LongDoubles, errors: Floats) -> CountLaw:
-    """From the same by state. Each value is summed on its own scale, as their weights differ beyond any range."""
+    """The law of a count, from its value in each state and the weights of the states.
+
+    Each value is summed on its own scale, as their weights differ beyond any range.
+    """
     order = np.argsort(counts, kind="stable")
     counts = counts[order]
     is_first = np.append(True, counts[1:] != counts[:-1])
@@ -104,7 +115,7 @@ class ClassLaws:
         self.over_time = law_of(admission.room, law.logs, law.errors)
         self.on_arrival = self.over_time
         # The mean load, and the most, in batches offered in a mean holding time.
-        self._load = Mean(math.log(stream.law.at(0)) if not stream.law.idle else -math.inf, 0.0)
+        self._load = Mean(-math.inf if stream.law.idle else math.log(stream.law.at(0)), 0.0)
         self._peak = float(admission.load.max())
         if stream.law.state_dependent:
             arriving = admission.load > 0
@@ -122,19 +133,18 @@ class ClassLaws:
         return _log(sizes.admitted(self._tails, rooms, self._complete))
 
     def measures(self) -> list[Mean]:
-        """In the order of `MEASURES`."""
+        """The measures, in the order of `MEASURES`."""
         found = self.on_arrival.values
         held = self.over_time.values
-        admitted = self.on_arrival.mean(self._log_admitted(found))
         blocking = self.on_arrival.mean(self._log_lost(found))
-        return [
-            blocking,
-            self.on_arrival.mean(self._log_refused(found)),
-            blocking if self.on_arrival is self.over_time else self.over_time.mean(self._log_lost(held)),
-            self.over_time.mean(_log_full(held)),
-            # By Little's law, since a pool does not say whose its customers are.
-            Mean(admitted.log + self._load.log, admitted.error + self._load.error),
-        ]
+        batch_blocking = self.on_arrival.mean(self._log_refused(found))
+        time_blocking = blocking if self.on_arrival is self.over_time else self.over_time.mean(self._log_lost(held))
+        time_congestion = self.over_time.mean(_log_full(held))
+
+        # The carried traffic comes from Little's law, since a pool does not say whose its customers are.
+        admitted = self.on_arrival.mean(self._log_admitted(found))
+        carried = Mean(admitted.log + self._load.log, admitted.error + self._load.error)
+        return [blocking, batch_blocking, time_blocking, time_congestion, carried]
 
     @property
     def _log_peak_over_mean(self) -> float:
@@ -156,11 +166,12 @@ class ClassLaws:
 
     def member(self, k: int, rtol: float) -> float:
         """The blocking of the k-th customer of a batch. It is read from the chain that was solved, or refused."""
-        reaches = sizes.log_larger(self._tails, np.array([k - 1]))[0]
+        log_has_member = sizes.log_larger(self._tails, np.array([k - 1]))[0]
 
         def log_lost(rooms: Integers) -> LongDoubles:
-            if self._complete and reaches > -math.inf:  # It is lost with its batch, which has at least k customers.
-                return long_doubles(sizes.log_larger(self._tails, np.maximum(rooms, k - 1)) - reaches)
+            # A member of a complete batch is lost with that batch, which has at least k customers.
+            if self._complete and log_has_member > -math.inf:
+                return long_doubles(sizes.log_larger(self._tails, np.maximum(rooms, k - 1)) - log_has_member)
             return _log(rooms < k)
 
         if _never(log_lost, self._limits.least_on_arrival):

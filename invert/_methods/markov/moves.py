@@ -56,10 +56,14 @@ class ArrivalMoves:
         tails = self._stream.tails
         largest = int(self._room.max())
         may_walk = may_walk and self._choices[0].pool not in lattice.groupings
-        self._largest_direct = largest if tails.endless and not may_walk else min(len(tails.head), largest)
-        # A complete batch must keep to its choice, and so each choice has a copy.
-        walks = tails.endless and largest > self._largest_direct
-        self.copies = (len(self._choices) if self._complete else 1) if walks else 0
+        if tails.endless and not may_walk:
+            self._largest_direct = largest
+        else:
+            self._largest_direct = min(len(tails.head), largest)
+        self.copies = 0
+        if tails.endless and largest > self._largest_direct:
+            # A complete batch must keep to its choice, and so each choice has a copy.
+            self.copies = len(self._choices) if self._complete else 1
 
         self._chances = sizes.exactly(tails, self._largest_direct)
         self._sizes = np.flatnonzero(self._chances) + 1
@@ -95,21 +99,26 @@ class ArrivalMoves:
         if len(self._choices) == 1:
             return self._joined(states, [customers])
         reach = self._admission.reach[:, states]
+        # By choice, the customers that it and the earlier ones have taken.
         by_then = np.where(customers <= reach, customers, 0) if self._complete else np.minimum(customers, reach)
         return self._joined(states, list(np.diff(by_then, axis=0, prepend=0)))
 
     def families(self, first_copy: int, free: dict[int, Integers], kind: type) -> Iterator[_Family]:
-        """`kind` is the type of number for the rates."""
+        """All of the moves. The class's copies are numbered from `first_copy`, and its rates are of the type `kind`."""
         if not self._largest_direct and not self.copies:
             return
         room = self._room
         tails = self._stream.tails
+
+        # A batch that fits has a move for its size.
         states, which = spread(np.searchsorted(self._sizes, room, side="right"))
         rates = self._rates(states, self._chances[self._sizes - 1][which], kind)
         yield _Family(states, self._admitted(states, self._sizes[which]), rates)
 
+        # A partial batch that is larger than the room fills it. Beyond the direct sizes, the walk does that instead.
         if not self._complete and not tails.single:
-            larger = np.append(tails.at_least(self._largest_direct + 1), 0)[np.minimum(room, self._largest_direct + 1)]
+            larger_by_room = np.append(tails.at_least(self._largest_direct + 1), 0)
+            larger = larger_by_room[np.minimum(room, self._largest_direct + 1)]
             states = np.flatnonzero((room > 0) & (larger > 0))
             yield _Family(states, self._admitted(states, room[states]), self._rates(states, larger[states], kind))
 
@@ -120,6 +129,7 @@ class ArrivalMoves:
                 yield from self._walk_while_room(first_copy)
 
     def _walk_while_room(self, copy: int) -> Iterator[_Family]:
+        """The partial batches beyond the direct sizes. They go on, customer by customer, while there is room."""
         tails = self._stream.tails
         states = np.flatnonzero(self._room > self._largest_direct)
         entered = self._admitted(states, np.full(len(states), self._largest_direct + 1))
@@ -133,7 +143,8 @@ class ArrivalMoves:
         """The batches that fit this choice and no earlier one. Each step goes on only as such batches do."""
         tails = self._stream.tails
         reach = self._admission.reach
-        smaller = np.maximum(reach[rank - 1] if rank else np.zeros_like(room), self._largest_direct)
+        earlier_reach = reach[rank - 1] if rank else np.zeros_like(room)
+        smaller = np.maximum(earlier_reach, self._largest_direct)
         states = np.flatnonzero(room > smaller)
         smaller = smaller[states]
         chances = np.exp(sizes.log_larger(tails, smaller)) * sizes.within(tails, room[states] - smaller)
@@ -144,7 +155,7 @@ class ArrivalMoves:
         yield from self._steps(copy, states, onward, floats(tails.ratio * sizes.within(tails, room[states])))
 
     def _steps(self, copy: int, states: Integers, onward: Integers, odds: Floats) -> Iterator[_Family]:
-        """Within a copy only the odds of going on against ending matter, and not the rates themselves."""
+        """The moves that go on within a copy, and those that end there. Only their odds matter, not their rates."""
         ending = float(sizes.within(self._stream.tails, 1))
         everywhere = np.arange(self._lattice.count)
         yield _Family(states, onward, odds, from_copy=copy, to_copy=copy)
@@ -154,8 +165,9 @@ class ArrivalMoves:
 def count_departures(lattice: Lattice) -> float:
     count = 0.0
     for c, places in enumerate(lattice.places):
-        if groupings := lattice.groupings.get(c):
-            count += np.bincount(groupings.leaving, minlength=1)[places].sum(dtype=float)
+        if c in lattice.groupings:
+            ways = np.bincount(lattice.groupings[c].leaving, minlength=1)
+            count += ways[places].sum(dtype=float)
         else:
             count += np.count_nonzero(places)
     return count
@@ -163,10 +175,13 @@ def count_departures(lattice: Lattice) -> float:
 
 def _departures(lattice: Lattice, c: int, kind: type) -> _Family:
     places = lattice.places[c]
-    if groupings := lattice.groupings.get(c):
+    if c in lattice.groupings:
+        # Each state has all the departures of its grouping, which are listed one grouping after another.
+        groupings = lattice.groupings[c]
         ways = np.bincount(groupings.leaving, minlength=1)
         states, which = spread(ways[places])
-        departures = (np.cumsum(ways) - ways)[places[states]] + which
+        first_departure = np.cumsum(ways) - ways
+        departures = first_departure[places[states]] + which
         after = groupings.left[departures]
         leavers = groupings.leavers[departures]
     else:

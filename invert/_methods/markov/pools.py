@@ -99,9 +99,14 @@ class Layout(NamedTuple):
     free: list[int]
     complete: bool
 
+    @property
+    def used_resources(self) -> set[int]:
+        """The resources and limits that some choice asks for."""
+        return {i for choices in self.choices for choice in choices for i in choice.demand}
+
 
 def _choices(stream: Stream, free: list[int]) -> list[Choice]:
-    """It adds the class's limit to `free`."""
+    """The choices of a class. Its limit is added to `free`, as one more resource that they all ask for."""
     counted = {}
     if stream.limit is not None:
         counted = {len(free): 1}
@@ -110,7 +115,7 @@ def _choices(stream: Stream, free: list[int]) -> list[Choice]:
 
 
 def require_supported(streams: Sequence[Stream]) -> None:
-    """A batch that is spread over several pools would have to be followed in all of them at once."""
+    """Refuse what no state can count: a batch that is spread over several pools, and must be followed in all."""
     for stream in streams:
         if stream.alternatives and stream.law.state_dependent and not stream.tails.single:
             raise ModelError(
@@ -121,7 +126,7 @@ def require_supported(streams: Sequence[Stream]) -> None:
 
 
 def layout_of(streams: Sequence[Stream], free: Sequence[int], complete: bool, apart: int | None = None) -> Layout:
-    """The class number `apart` shares no pool, so that its customers can be counted."""
+    """The pools of a model. The class number `apart` shares none, so that its customers can be counted."""
     require_supported(streams)
     free = list(free)
     choices = [_choices(stream, free) for stream in streams]
@@ -134,7 +139,8 @@ def layout_of(streams: Sequence[Stream], free: Sequence[int], complete: bool, ap
         is_private = stream.law.state_dependent or j == apart
         for rank, choice in enumerate(choices[j]):
             owner = (j, rank) if is_private or choice.guaranteed else None
-            members.setdefault((owner, stream.holding_time, *choice.demand.items()), []).append((j, rank))
+            kind = (owner, stream.holding_time, *choice.demand.items())
+            members.setdefault(kind, []).append((j, rank))
 
     def pool_of(numbers: list[tuple[int, int]]) -> Pool:
         entrants = [Entrant(streams[j], rank, choices[j][rank]) for j, rank in numbers]

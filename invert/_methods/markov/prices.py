@@ -70,8 +70,7 @@ class _Price(NamedTuple):
 
 
 def _of_states(layout: Layout, states: float) -> _Price:
-    resources = {i for choices in layout.choices for choice in choices for i in choice.demand}
-    entries = states * (len(layout.pools) + sum(map(len, layout.choices)) + len(resources))
+    entries = states * (len(layout.pools) + sum(map(len, layout.choices)) + len(layout.used_resources))
     return _Price(_SECONDS_PER_ENTRY * entries, _BYTES_PER_ENTRY * entries)
 
 
@@ -97,7 +96,7 @@ def _require_states(layout: Layout, work: Work, states: float, are_groupings: bo
 
 
 def lattice_within(layout: Layout, windows: Sequence[Window], work: Work) -> Lattice:
-    """It is refused as soon as its states are too many. The budget is blamed only if a larger one may help."""
+    """The lattice, or a refusal as soon as it has too many states. The budget is blamed only if more may help."""
     try:
         return Lattice(layout, windows, partial(_require_states, layout, work))
     except TooLargeError:
@@ -132,6 +131,7 @@ def _shape_of(lattice: Lattice, arrivals: Sequence[ArrivalMoves]) -> _Shape:
         customers += lattice.customers(c)
     layers = stride * np.bincount(customers - customers.min())
     jump = max(1, *(one.longest_jump for one in arrivals))
+    # `jumped` is the running total of so many layers.
     up_to = np.cumsum(layers)
     jumped = up_to.copy()
     jumped[jump:] -= up_to[:-jump]
@@ -139,7 +139,7 @@ def _shape_of(lattice: Lattice, arrivals: Sequence[ArrivalMoves]) -> _Shape:
 
 
 def _of_building(lattice: Lattice, shape: _Shape) -> _Price:
-    """Of the states and the matrix, with the memory that every solver holds."""
+    """The price of the states and the matrix, with the memory that every solver holds."""
     seconds, memory = _of_states(lattice.layout, lattice.count)
     seconds += shape.moves * (_SECONDS_PER_MOVE + _SECONDS_PER_LOOKUP * len(lattice.places))
     memory += _BYTES_PER_NODE * shape.nodes + _BYTES_PER_MOVE * shape.moves
@@ -195,7 +195,10 @@ class Account:
 
         iteration = _of_iteration(self._shape)
         factors = _of_factors(self._shape)
-        self.iterates = (not self._fits(iteration), iteration.seconds) < (not self._fits(factors), factors.seconds)
+        if self._fits(iteration) == self._fits(factors):
+            self.iterates = iteration.seconds < factors.seconds
+        else:
+            self.iterates = self._fits(iteration)
         solver = iteration if self.iterates else factors
 
         # The seconds that are booked and not yet reported as done, and those of them that a step under way will take.
@@ -208,7 +211,7 @@ class Account:
         return is_within(self._work.budget, self._work.spent + solver.seconds, memory)
 
     def _advance(self, seconds: float) -> None:
-        """What goes beyond the estimate is booked now."""
+        """Report some work as done. What goes beyond the estimate is booked now."""
         self._work.spent += max(seconds - self._booked, 0)
         self._booked = max(self._booked - seconds, 0)
         self._work.advance(seconds)
@@ -224,7 +227,7 @@ class Account:
             raise AccuracyError(f"the iteration on {self._what} did not converge within the budget of {budget}")
 
     def begin_factorization(self) -> None:
-        """Any earlier one has then ended."""
+        """Note that a factorization begins, and that any earlier one has ended."""
         self._advance(self._under_way)
         self._under_way = _of_factorization(self._shape).seconds
 

@@ -23,7 +23,7 @@ class RoomLimits(NamedTuple):
 
 
 def room_limits(layout: Layout) -> list[RoomLimits]:
-    """By class."""
+    """The limits of the room of each class."""
     empty = Lattice(layout, [Window(0, 0)] * len(layout.pools), lambda *_: None)
     free = free_units(empty)
     windows = whole_windows(layout)
@@ -39,7 +39,8 @@ def room_limits(layout: Layout) -> list[RoomLimits]:
         least = _sure_room(fits, stream.limit, batches * largest)
         # A class that has as many batches as it can have sends no more. One that never arrives is measured by time.
         least_on_arrival = _sure_room(fits, stream.limit, max(batches - 1, 0) * largest)
-        limits.append(RoomLimits(least, least_on_arrival, int(admission_of(j, empty, free).room[0])))
+        when_empty = int(admission_of(j, empty, free).room[0])
+        limits.append(RoomLimits(least, least_on_arrival, when_empty))
     return limits
 
 
@@ -56,7 +57,7 @@ def _sure_fits(layout: Layout, j: int, windows: list[Window], left: list[int]) -
 
 
 def _sure_room(fits: list[int], limit: int | None, customers: int) -> int:
-    """That of a class with up to so many customers. Its choices may share units, so their rooms do not add up."""
+    """The least room with up to so many customers. The choices may share units, so their rooms do not add up."""
     has_a_free_choice = customers < sum(fits)
     room = max(fits[0] - customers, int(has_a_free_choice))
     return room if limit is None else min(room, max(limit - customers, 0))

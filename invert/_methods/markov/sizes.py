@@ -9,7 +9,7 @@ from invert._model.batches import Tails
 
 
 def log_ratio(tails: Tails) -> np.longdouble:
-    """That of an endless law's geometric tail."""
+    """The logarithm of the ratio of an endless law's geometric tail."""
     return np.longdouble(np.log(np.longdouble(tails.ratio)) + tails.ratio_low / tails.ratio)
 
 
@@ -19,11 +19,13 @@ def within(tails: Tails, steps: Integers | int) -> LongDoubles:
 
 
 def _log_of_tail(tails: Tails, table: LongDoubles, sizes: Integers) -> LongDoubles:
-    """From a table for the sizes up to the length of the head. Beyond it, the entries fall as the tail does."""
+    """The logarithms of a table's entries. It is as long as the head, and beyond that falls as the tail does."""
     last = len(tails.head)
     with np.errstate(divide="ignore"):
         logs = np.log(table)[np.minimum(sizes, last)]
-    return long_doubles(logs + np.maximum(sizes - last, 0) * log_ratio(tails) if tails.endless else logs)
+    if tails.endless:
+        logs = logs + np.maximum(sizes - last, 0) * log_ratio(tails)
+    return long_doubles(logs)
 
 
 def log_larger(tails: Tails, rooms: Integers) -> LongDoubles:
@@ -36,6 +38,7 @@ def log_lost(tails: Tails, rooms: Integers, complete: bool) -> LongDoubles:
     beyond = _log_of_tail(tails, tails.beyond(len(tails.head) + 1), rooms)
     if not complete:
         return beyond
+    # A complete batch that is too large also loses the customers who would have fitted: room·P(size > room).
     with np.errstate(divide="ignore"):
         return long_doubles(np.logaddexp(beyond, np.log(long_doubles(rooms)) + log_larger(tails, rooms)))
 

@@ -40,11 +40,12 @@ def _tilted_mean(stream: Stream, tilts: Floats) -> Floats:
     tails = stream.tails
     with np.errstate(all="ignore"):
         growth = np.exp(np.minimum(tilts, _STEEPEST))
+        # With g = e^tilt, the mean is N·a·g/(1 + a·g) for N sources of load a, and a·g/(1 − b·g) for the slope b.
         if law.form == "binomial":
             return law.sources / (1 + 1 / (law.load[0] * growth))
         if law.state_dependent:
             return law.load[0] * growth / np.maximum(1 - law.slope[0] * growth, 0)
-        # It is load·Σ P(size ≥ k)·growth^k.
+        # For Poisson batches it is a·Σ P(size ≥ k)·g^k, which Horner's rule sums from the tail down.
         rest = float(tails.rest) / np.maximum(1 - tails.ratio * growth, 0) if tails.endless else 0 * tilts
         for chance in floats(tails.head)[::-1]:
             rest = chance + growth * rest
@@ -70,10 +71,11 @@ class _Tail:
             self._cumulants = np.cumsum((shifts[1:] + shifts[:-1]) / 2 * np.diff(_TILTS))
 
     def depth(self, distance: float) -> float:
-        """That of the counts at least so far from the mean."""
+        """The depth of the counts at least so far from the mean."""
         return max(float((_TILTS[1:] * distance - self._cumulants).max()), 0.0)
 
     def distance(self, depth: float) -> float:
+        """How far from the mean the counts have that depth."""
         with np.errstate(over="ignore"):
             return float(((depth + self._cumulants) / _TILTS[1:]).min())
 
@@ -84,16 +86,18 @@ def _summed(streams: Iterable[Stream], tilts: Floats) -> Floats:
 
 
 def _streams(pool: Pool) -> list[Stream]:
-    return list({entrant.stream.name: entrant.stream for entrant in pool.entrants}.values())
+    """The classes that enter a pool. Each counts once, though it may enter by several choices."""
+    by_name = {entrant.stream.name: entrant.stream for entrant in pool.entrants}
+    return list(by_name.values())
 
 
 def whole_windows(layout: Layout) -> list[Window]:
-    """Those that leave out nothing."""
+    """The windows that leave out nothing."""
     return [Window(0, pool.most(layout.free)) for pool in layout.pools]
 
 
 def windows_to(layout: Layout, depth: float) -> list[Window]:
-    """Those that leave out a weight of about exp(−depth) at each edge."""
+    """The windows that leave out a weight of about exp(−depth) at each edge."""
     windows = whole_windows(layout)
     known = [(c, pool) for c, pool in enumerate(layout.pools) if _has_known_law(pool)]
     for c, pool in known:
@@ -117,14 +121,18 @@ def left_at_the_top(layout: Layout, windows: Sequence[Window]) -> list[int]:
 
 
 def _bottom(pool: Pool, left: Mapping[int, int], depth: float) -> int:
-    """`left` are the units that the other pools are sure to leave. Overflow cannot be counted on, and is left out."""
+    """The bottom of a pool's window, where the other pools are sure to leave the units `left`.
+
+    Overflow from other choices cannot be counted on, and is left out.
+    """
     entrants = [entrant for entrant in pool.entrants if entrant.rank == 0]
     if not entrants:
         return 0
     sure = min(entrant.choice.fit(left) - entrant.stream.tails.large_size for entrant in entrants)
     below = _Tail(_summed((entrant.stream for entrant in entrants), -_TILTS))
     depth_of_sure = below.depth(max(below.mean - sure, 0))
-    return max(math.floor(min(below.mean - below.distance(depth_of_sure + depth), sure)), 0)
+    bottom = below.mean - below.distance(depth_of_sure + depth)
+    return max(math.floor(min(bottom, sure)), 0)
 
 
 def depth_of_refusals(layout: Layout, classes: Iterable[int]) -> float:
@@ -136,7 +144,7 @@ def depth_of_refusals(layout: Layout, classes: Iterable[int]) -> float:
     tails = {i: _units_taken(pools, i, layout.free) for i, pools in users.items()}
 
     def depth_of(choice: Choice) -> float:
-        """Any of its resources can refuse it. One that nobody uses always does, or never."""
+        """A choice is refused by the likeliest of its resources. One that nobody uses refuses it always or never."""
         depths = []
         for i, units in choice.demand.items():
             guaranteed = sum(pool.guaranteed.get(i, 0) for pool in users.get(i, ()))
@@ -149,7 +157,7 @@ def depth_of_refusals(layout: Layout, classes: Iterable[int]) -> float:
 
 
 def _depth_of_guarantee(choice: Choice, layout: Layout) -> float:
-    """That of its being used up, before which nobody is refused."""
+    """The depth at which a choice's guarantee is used up. Before that, none of its customers is refused."""
     if not choice.guaranteed or choice.pool is None or not _has_known_law(layout.pools[choice.pool]):
         return 0.0
     pool = layout.pools[choice.pool]
@@ -159,12 +167,11 @@ def _depth_of_guarantee(choice: Choice, layout: Layout) -> float:
 
 
 def _units_taken(pools: Sequence[Pool], resource: int, free: Sequence[int]) -> _Tail:
-    """A pool whose law is not known counts as full."""
+    """The upper tail of the units that some pools hold. A pool whose law is not known counts as full."""
     means = np.zeros(len(_TILTS))
     for pool in pools:
         units = pool.demand[resource]
         with np.errstate(over="ignore"):
-            means += units * (
-                _summed(_streams(pool), units * _TILTS) if _has_known_law(pool) else float(pool.most(free))
-            )
+            customers = _summed(_streams(pool), units * _TILTS) if _has_known_law(pool) else float(pool.most(free))
+            means += units * customers
     return _Tail(means)
