@@ -24,8 +24,15 @@ from invert._result import ByClass
 from invert._solve import require_budget
 from invert._tabular import Row
 
-_SEGMENTS = 20
+_SEGMENTS = 20  # The method of batch means usually takes 10 to 30, so that each is long and their scatter is known.
+
+# By default the run sees a blocking of 1% some 2,000 times, and each segment lasts ten holding times or more.
 _DEFAULT_BATCHES = 200_000
+_LEAST_HOLDING_TIMES = 200
+
+# By default the warm-up is as long as a segment, and long enough for an empty start to fade to e^−20.
+_WARMUP_HOLDING_TIMES = 20
+
 _SPARSE_BELOW = 0.75  # an estimate is sparse if fewer than this share of the segments saw its event
 
 # A run is accepted by the events that are expected, and chance must not then get it refused. It is stopped only if that
@@ -69,7 +76,9 @@ class Simulation(ByClass[ClassEstimates]):
                 yield {"class": name, "measure": measure, **estimate._asdict(), "approximate": True}
 
     def _content(self) -> dict[str, Any]:
-        classes = {name: {key: e._asdict() for key, e in vars(c).items()} for name, c in self.classes.items()}
+        classes = {}
+        for name, estimates in self.classes.items():
+            classes[name] = {measure: estimate._asdict() for measure, estimate in vars(estimates).items()}
         return {"method": "simulation", "approximate": True} | vars(self) | {"classes": classes}
 
     def _shown(self) -> Iterable[Row]:
@@ -90,7 +99,7 @@ class Simulation(ByClass[ClassEstimates]):
 
 
 def _segments(tables: Tables, warmup: float, duration: float, work: Work) -> Floats:
-    """The tallies of each segment of one run."""
+    """The tallies of each segment of one run. Those of the warm-up are thrown away."""
     replication = started_empty(tables, np.random.default_rng(work.seed))
     tallies = []
     for length in [warmup, *[duration / _SEGMENTS] * _SEGMENTS]:
@@ -106,7 +115,7 @@ def _segments(tables: Tables, warmup: float, duration: float, work: Work) -> Flo
 
 
 def _sparse(tables: Tables, segments: Floats) -> Booleans:
-    """By measure and class. A share must have been seen from both of its sides."""
+    """By measure and class, whether too few segments saw the event. A share must be seen from both of its sides."""
     lost, whole = intervals.shares_of(tables, segments)
     seen_shares = np.minimum(np.count_nonzero(lost, axis=0), np.count_nonzero(whole - lost, axis=0))
     seen_customers = np.count_nonzero(intervals.carried_of(tables, segments).above, axis=0)
@@ -139,10 +148,15 @@ def simulate(
     seed = check.count(seed, "seed")
     confidence = check.probability(as_number(confidence, "confidence", SHARE), "confidence", zero=False, one=False)
     tables = tables_of(streams, free, model.admission == "complete")
-    longest = tables.longest
-    rate = float(tables.scales.rate.sum()) or 1 / longest
-    duration = max(_DEFAULT_BATCHES / rate, 200 * longest) if duration is None else check.positive(duration, "duration")
-    warmup = max(20 * longest, duration / 20) if warmup is None else check.nonnegative(warmup, "warmup")
+    if duration is None:
+        duration = max(_DEFAULT_BATCHES / tables.batch_rate, _LEAST_HOLDING_TIMES * tables.longest)
+    else:
+        duration = check.positive(duration, "duration")
+    if warmup is None:
+        warmup = max(_WARMUP_HOLDING_TIMES * tables.longest, duration / _SEGMENTS)
+    else:
+        warmup = check.nonnegative(warmup, "warmup")
+
     expected = tables.event_rate * (duration + warmup) * tables.event_seconds
     work = Work(require_budget(budget), progress=progress, seed=seed, expected=expected)
     try:
@@ -151,10 +165,12 @@ def simulate(
     except TooLargeError as error:
         raise TooLargeError(f"{error}. A shorter duration and warm-up would work, or a larger budget") from None
 
-    level = intervals.Confidence(special.stdtrit(_SEGMENTS - 1, (1 + confidence) / 2), -math.log1p(-confidence))
-    fields = (*intervals.measures(tables, segments, level), _sparse(tables, segments))
-    classes = {
-        name: ClassEstimates(*map(Estimate, *(field[:, j].tolist() for field in fields)))
-        for j, name in enumerate(model.classes)
-    }
+    quantile = special.stdtrit(_SEGMENTS - 1, (1 + confidence) / 2)
+    missed = -math.log1p(-confidence)  # What is due so many times goes unseen with the chance 1 − confidence.
+    found = intervals.measures(tables, segments, intervals.Confidence(quantile, missed))
+    sparse = _sparse(tables, segments)
+    classes = {}
+    for j, name in enumerate(model.classes):
+        by_measure = [field[:, j].tolist() for field in (found.value, found.low, found.high, sparse)]
+        classes[name] = ClassEstimates(*map(Estimate, *by_measure))
     return Simulation(classes, seed, duration, warmup, confidence)

@@ -28,6 +28,8 @@ from invert._methods.simulation.tables import Tables
 # A half-width above this share of the value rests on too few events for Student's law to hold.
 _KNOWN = 0.5
 
+_RATE_ROUNDING = 4 * EPS  # by which two ways to compute the same rate may differ
+
 
 class Intervals(NamedTuple):
     """Estimates and their ends, all of one shape."""
@@ -81,7 +83,7 @@ class _Unseen(NamedTuple):
 
 
 def shares_of(tables: Tables, tallies: Floats) -> Ratios:
-    """The first four measures."""
+    """The sums of the first four measures, which are shares."""
     named = tables.named(tallies)
     above = np.stack([named.lost, named.refused, named.probe_lost, named.full], axis=1)
     return Ratios(above, np.stack([named.offered, named.batches, named.probed, named.looks], axis=1))
@@ -114,13 +116,14 @@ def _spell_of_a_rare_batch(tables: Tables) -> float:
 
 
 def _unseen_losses(tables: Tables, tallies: Floats, sluggishness: float) -> _Unseen:
-    """For the four shares. An episode is a spell without room, or a single look that loses a large batch."""
+    """What an episode adds to the four shares. It is a spell without room, or one look that loses a large batch."""
     classes = tables.classes
     scales = tables.scales
     named = tables.named(tallies.sum(axis=0))
 
     # Whatever its cause, a spell lasts no longer than the system's memory.
-    spells = sluggishness * floats([_spell_of_a_rare_batch(tables), tables.longest])
+    rare_spell = sluggishness * _spell_of_a_rare_batch(tables)
+    longest_spell = sluggishness * tables.longest
 
     # u = spell · by_spell + by_look, with a row for each share. A unit of time without room is the share `per_time` of
     # the run, and loses the share `per_arrival` of the arrivals. One look is the share `arrival` of the arrivals, and
@@ -136,11 +139,15 @@ def _unseen_losses(tables: Tables, tallies: Floats, sluggishness: float) -> _Uns
         by_spell = np.array([per_arrival, per_arrival, per_time, per_time])
         by_look = np.array([arrival * large, arrival, look * large, look])
         # Of a class that never fits there is nothing more to be seen.
-        return _Unseen(*(np.where(classes.most > 0, spell * by_spell + by_look, 0.0) for spell in spells))
+        fits = classes.most > 0
+        return _Unseen(
+            beside_many=np.where(fits, rare_spell * by_spell + by_look, 0.0),
+            at_most=np.where(fits, longest_spell * by_spell + by_look, 0.0),
+        )
 
 
 def _unseen_customers(tables: Tables, tallies: Floats, sluggishness: float) -> _Unseen:
-    """For `carried`. An episode is the stay of one of the class's batches, or a spell in which it is kept out."""
+    """What an episode adds to `carried`. It is the stay of one of the class's batches, or a spell without room."""
     scales = tables.scales
     time = tables.named(tallies).time
     most = tables.classes.most * (scales.rate > 0)
@@ -151,48 +158,78 @@ def _unseen_customers(tables: Tables, tallies: Floats, sluggishness: float) -> _
     kept_out = sluggishness * _spell_of_a_rare_batch(tables) * scales.customers / time.sum()
     batch = np.minimum(scales.large_batch, most)
     # Where the arrivals speed up with the batches in service, one batch may draw a crowd.
-    family = np.where(scales.peak_rate > tables.classes.base * (1 + 4 * EPS), np.maximum(scales.crowd, batch), batch)
-    return _Unseen(stay * batch + kept_out + rounding, stay * family + rounding)
+    speeds_up = scales.peak_rate > tables.classes.base * (1 + _RATE_ROUNDING)
+    family = np.where(speeds_up, np.maximum(scales.crowd, batch), batch)
+    return _Unseen(beside_many=stay * batch + kept_out + rounding, at_most=stay * family + rounding)
 
 
-def _ends(ratios: Ratios, unseen: _Unseen, confidence: Confidence, is_share: bool) -> Intervals:
-    """The less often something is seen, the less its estimate scatters. So an interval is even about the logarithm."""
+class _Widths(NamedTuple):
+    """An estimate; the `half` width of its interval; and the width of one that is `one_sided`."""
+
+    value: Floats
+    half: Floats
+    one_sided: Floats
+
+
+def _widths(ratios: Ratios, unseen: _Unseen, confidence: Confidence) -> _Widths:
     value, standard_error = ratios.pooled()
     scatter = confidence.quantile * standard_error
     half = np.hypot(scatter, confidence.missed * unseen.beside_many)
     # Where so little was seen, the scatter is itself uncertain by about its own size.
     one_sided = 2 * scatter + confidence.missed * unseen.at_most
+    return _Widths(value, half, one_sided)
+
+
+def _of_means(ratios: Ratios, unseen: _Unseen, confidence: Confidence) -> Intervals:
+    """The intervals of means. They are even about the logarithm, as what is seen less often also scatters less."""
+    value, half, one_sided = _widths(ratios, unseen, confidence)
     with np.errstate(all="ignore"):
-        if not is_share:
-            known = half < _KNOWN * value
-            factor = np.exp(half / value)
-            low = np.where(known, value / factor, 0.0)
-            return Intervals(value, low, np.where(known, value * factor, value + one_sided))
+        known = half < _KNOWN * value
+        factor = np.exp(half / value)
+        low = np.where(known, value / factor, 0.0)
+        high = np.where(known, value * factor, value + one_sided)
+    return Intervals(value, low, high)
+
+
+def _of_shares(ratios: Ratios, unseen: _Unseen, confidence: Confidence) -> Intervals:
+    """The intervals of shares. They are even about the logarithm of the odds."""
+    value, half, one_sided = _widths(ratios, unseen, confidence)
+    with np.errstate(all="ignore"):
         rest = 1 - value
         known = half < _KNOWN * np.minimum(value, rest)
         factor = np.exp(half / (value * rest))
-        low = np.where(known, value / (value + rest * factor), np.where(value > rest, value - one_sided, 0.0))
-        high = np.where(known, value / (value + rest / factor), np.where(value > rest, 1.0, value + one_sided))
+        # A one-sided interval reaches to 0 or to 1, whichever is nearer.
+        is_high = value > rest
+        vague_low = np.where(is_high, value - one_sided, 0.0)
+        vague_high = np.where(is_high, 1.0, value + one_sided)
+        low = np.where(known, value / (value + rest * factor), vague_low)
+        high = np.where(known, value / (value + rest / factor), vague_high)
     return Intervals(value, np.fmax(low, 0.0), np.fmin(high, 1.0))
 
 
 def measures(tables: Tables, tallies: Floats, confidence: Confidence, sluggishness: float = 1.0) -> Intervals:
-    """By measure and class, from the tallies of each run.
+    """The intervals by measure and class, from the tallies of each run.
 
     sluggishness: how many times slower the system was found to forget than its holding times would have it.
     """
-    shares = _ends(shares_of(tables, tallies), _unseen_losses(tables, tallies, sluggishness), confidence, True)
-    carried = _ends(carried_of(tables, tallies), _unseen_customers(tables, tallies, sluggishness), confidence, False)
+    shares = _of_shares(shares_of(tables, tallies), _unseen_losses(tables, tallies, sluggishness), confidence)
+    carried = _of_means(carried_of(tables, tallies), _unseen_customers(tables, tallies, sluggishness), confidence)
     carried = carried._replace(high=np.minimum(carried.high, tables.classes.most))
     return Intervals(*(np.vstack(parts) for parts in zip(shares, carried, strict=True)))
 
 
 def busy_units(tables: Tables, tallies: Floats, confidence: Confidence, sluggishness: float) -> Intervals:
-    """By resource."""
+    """The intervals of the units in use of each resource."""
+    uses = tables.uses
     choices = np.diff(tables.classes.first_choice)
+
+    def most_units(customers: Floats) -> Floats:
+        """An episode is that of one class, so the worst of a resource's users counts and not their sum."""
+        units = np.zeros(len(tables.free))
+        by_choice = customers.repeat(choices)
+        np.maximum.at(units, uses.resource, uses.demand * by_choice[uses.choice])
+        return units
+
     by_class = _unseen_customers(tables, tallies, sluggishness)
-    # An episode is that of one class, so the worst of a resource's users counts and not their sum.
-    unseen = np.zeros((len(by_class), len(tables.free)))
-    for units, customers in zip(unseen, by_class, strict=True):
-        np.maximum.at(units, tables.uses.resource, tables.uses.demand * customers.repeat(choices)[tables.uses.choice])
-    return _ends(busy_of(tables, tallies), _Unseen(*unseen), confidence, False)
+    unseen = _Unseen(most_units(by_class.beside_many), most_units(by_class.at_most))
+    return _of_means(busy_of(tables, tallies), unseen, confidence)

@@ -16,7 +16,7 @@ from invert._numbers.vectors import Indices, Reals
 
 
 class EventLoop:
-    """It changes `state` in place. See `state` and `tables` for the arrays."""
+    """The events of a run, which change `state` in place. See `state` and `tables` for the arrays."""
 
     def __init__(self, tables: Tables, state: State) -> None:
         self.state = state
@@ -81,13 +81,13 @@ class EventLoop:
         self.unused = vectors.indices_over(roster.unused)
 
     def _widen_roster(self) -> None:
-        """It takes twice what is wanted, so that this is seldom done."""
+        """Give the cramped class twice the slots that it wants, so that this is seldom done."""
         self.state.roster = self.state.roster.widened(self.cramped, 2 * self.slots_wanted)
         self._read_roster()
         self.cramped = -1
 
     def set_rates(self) -> None:
-        """Of a new state."""
+        """Fill the tree of rates of a new state."""
         for j in range(self.count):
             self._update_rates(j)
 
@@ -179,7 +179,7 @@ class EventLoop:
             self.rates.at[node] = rate
 
     def _size(self, j: xp.Index, exponential: float) -> xp.Index:
-        """Of a batch of class j."""
+        """The size of a batch of class j: the number of its depths that a standard exponential number reaches."""
         first = self.first_depth.at[j]
         low = first
         high = self.first_depth.at[j + 1] - 1

@@ -25,7 +25,7 @@ _ROSTER_BYTES = 64
 
 @dataclass
 class Replication:
-    """`events` counts all since its start. Its course depends on the stretches that it runs, and not on the tasks."""
+    """One run, with the `events` since its start. Its course depends on its stretches, and not on the tasks."""
 
     rng: np.random.Generator
     state: State
@@ -33,7 +33,7 @@ class Replication:
 
     @property
     def time(self) -> float:
-        """Since the stretch began."""
+        """The time since the stretch began, which is the last of the tallies."""
         return float(self.state.tallies[-1])
 
     def end_stretch(self, tables: Tables) -> Floats:
@@ -69,8 +69,10 @@ def started_full(tables: Tables, rng: np.random.Generator) -> Replication:
     owners = np.repeat(np.arange(len(tables.mean_sizes)), np.diff(first_choice))
     is_first = np.arange(tables.choices) == first_choice[owners]
     crowds = tables.scales.crowd.astype(np.int64)
-    for choice in np.lexsort((rng.random(tables.choices), is_first)).tolist():
-        loop.fill(int(owners[choice]), choice, int(crowds[owners[choice]]))
+    order = np.lexsort((rng.random(tables.choices), is_first))  # The last key counts first.
+    for choice in order.tolist():
+        j = int(owners[choice])
+        loop.fill(j, choice, int(crowds[j]))
     loop.set_rates()
     return Replication(rng, state)
 
@@ -82,7 +84,8 @@ def advanced(tables: Tables, budget: Budget, end: float, replication: Replicatio
     exponentials = np.empty(2 * _BLOCK)
     uniforms = np.empty(_BLOCK)
     seconds = min(_TASK_SECONDS, budget.seconds / _TASKS_IN_A_BUDGET)
-    for _ in range(max(int(seconds / tables.event_seconds / _BLOCK), 1)):
+    blocks = max(int(seconds / tables.event_seconds / _BLOCK), 1)
+    for _ in range(blocks):
         replication.rng.standard_exponential(out=exponentials)
         replication.rng.random(out=uniforms)
         replication.events += loop.run(exponentials, uniforms, end)

@@ -40,6 +40,7 @@ _MISSED = 3.0  # What is due so many times goes unseen with a chance of 5%.
 # The runs that started empty and those that started full disagree if they differ by more than chance would make them
 # this often. A false alarm only lengthens the warm-up.
 _FALSE_ALARMS = 1e-3
+_ROUND_OFF = 1e-9  # A measure that never moves may differ between them by this share, through round-off alone.
 
 # After the shortest warm-up, the chance that any customer of any full start is still there is e^−5.
 _FORGOTTEN = 5.0
@@ -62,7 +63,10 @@ def _shortest_warmup(tables: Tables) -> float:
 
 
 def _fewest_events(tables: Tables) -> float:
-    """Of all replications. Each has its warm-up and as long again, and the full ones have crowds to send away."""
+    """The events of the shortest simulation, in all replications.
+
+    Each has its warm-up and as long again, and the full ones have crowds to send away.
+    """
     each = 2 * _shortest_warmup(tables) * tables.event_rate + _LEAST_EVENTS + tables.scales.crowd.sum()
     return REPLICATIONS * float(each)
 
@@ -77,12 +81,13 @@ def _disagree(tables: Tables, tallies: Floats) -> bool:
         empty, empty_error = Ratios(above[_EMPTY], below[_EMPTY]).pooled()
         full, full_error = Ratios(above[_FULL], below[_FULL]).pooled()
         with np.errstate(all="ignore"):
-            # A measure that never moves differs by round-off alone.
-            gap = np.where(np.isclose(full, empty, rtol=1e-9, atol=0), 0.0, np.abs(full - empty))
+            gap = np.where(np.isclose(full, empty, rtol=_ROUND_OFF, atol=0), 0.0, np.abs(full - empty))
             distances.append((gap / np.hypot(empty_error, full_error)).ravel())
     distance = np.concatenate(distances)
     # One kind may be stuck in a state, and then only the other has any scatter to give degrees of freedom.
-    return bool((distance > -special.stdtrit(REPLICATIONS // 2 - 1, _FALSE_ALARMS / 2 / len(distance))).any())
+    freedom = REPLICATIONS // 2 - 1
+    critical = -special.stdtrit(freedom, _FALSE_ALARMS / 2 / len(distance))
+    return bool((distance > critical).any())
 
 
 class _Run:
@@ -110,11 +115,12 @@ class _Run:
         return sum(replication.events for replication in self._replications)
 
     def _report(self, needed: float) -> None:
-        """`needed` is the time for which each replication seems to have to run, in all."""
+        """Show the progress. `needed` is the time for which each replication seems to have to run, in all."""
         if self._work.progress:
             stretch = sum(replication.time for replication in self._replications) / REPLICATIONS
             spent = (time.monotonic() - self._start) / self._work.budget.seconds
-            self._shown = min(max(self._shown, spent, (self.warmup + self.measured + stretch) / needed), 1.0)
+            done = (self.warmup + self.measured + stretch) / needed
+            self._shown = min(max(self._shown, spent, done), 1.0)
             self._work.progress(self._shown)
 
     def _stretch(self, length: float, needed: float) -> Floats:
@@ -122,12 +128,17 @@ class _Run:
         replications = self._replications
         events = self._events
         task = partial(advanced, self._tables, self._work.budget, length)
-        while not self.out_of_time and (behind := [k for k, one in enumerate(replications) if one.time < length]):
+        while not self.out_of_time:
+            behind = [k for k, one in enumerate(replications) if one.time < length]
+            if not behind:
+                break
             began = time.monotonic()
             done = in_order(task, [replications[k] for k in behind], self._executor)
             for k, one in zip(behind, done, strict=True):
                 replications[k] = one
             self._report(needed)
+
+            # The run is late if another round of tasks as long as this one would pass the budget.
             now = time.monotonic()
             is_late = now + (now - began) > self._start + self._work.budget.seconds
             # The shortest run was accepted by its price, and so is not cut short on a busy machine.
@@ -176,14 +187,20 @@ class _Run:
 
         tallies = self.tallies[starts]
         confidence = Confidence(special.stdtrit(len(tallies) - 1, (1 + _QUANTILE_LEVEL) / 2), _MISSED)
-        arguments = self._tables, tallies, confidence, self._sluggishness
-        return intervals.measures(*arguments), intervals.busy_units(*arguments)
+        measures = intervals.measures(self._tables, tallies, confidence, self._sluggishness)
+        busy = intervals.busy_units(self._tables, tallies, confidence, self._sluggishness)
+        return measures, busy
 
     @property
     def out_of_patience(self) -> bool:
-        """It goes by the count of events and not by the clock, so that a seed still gives one answer."""
+        """Whether a blocking that has hardly been seen has been waited for long enough.
+
+        This goes by the count of events and not by the clock, so that a seed still gives one answer.
+        """
         budget = self._work.budget.seconds
-        return self._events * self._tables.event_seconds > _PATIENCE * (budget if budget < math.inf else Budget.seconds)
+        if budget == math.inf:
+            budget = Budget.seconds  # The default stands in, or else the wait would have no end.
+        return self._events * self._tables.event_seconds > _PATIENCE * budget
 
 
 def _shortfall(found: Intervals, goal: Goal) -> Floats:
@@ -200,8 +217,10 @@ def _converge(run: _Run, tables: Tables, goal: Goal) -> bool:
         while not _disagree(tables, run.tallies):
             found, _ = run.estimates()
             shortfall = _shortfall(found, goal)
-            seen = np.count_nonzero(tables.named(run.tallies).lost, axis=0) >= _LEAST_SHARE_SEEING * REPLICATIONS
-            if shortfall.max() <= 1 or run.out_of_time or (run.out_of_patience and not seen[shortfall > 1].any()):
+            seeing = np.count_nonzero(tables.named(run.tallies).lost, axis=0)
+            is_seen = seeing >= _LEAST_SHARE_SEEING * REPLICATIONS
+            is_out_of_reach = run.out_of_patience and not is_seen[shortfall > 1].any()
+            if shortfall.max() <= 1 or run.out_of_time or is_out_of_reach:
                 return True
             growth = float(shortfall.max()) ** 2
             factor = float(np.clip(_MARGIN * growth, *_GROWTH))
@@ -210,6 +229,7 @@ def _converge(run: _Run, tables: Tables, goal: Goal) -> bool:
 
 
 def _spanning(whole: Intervals, empty: Intervals, full: Intervals) -> Intervals:
+    """The estimates of all runs, with intervals that span those of both kinds of start."""
     return whole._replace(low=np.minimum(empty.low, full.low), high=np.maximum(empty.high, full.high))
 
 
@@ -235,6 +255,7 @@ def _what_fell_short(found: Intervals, goal: Goal, budget: Budget) -> str:
 
 
 def _not_settled(streams: Sequence[Stream], empty: Intervals, full: Intervals, budget: Budget) -> str:
+    """The warning, which names the class on whose blocking the two kinds of start differ most."""
     j = int(np.nan_to_num(np.abs(full.value[0] - empty.value[0])).argmax())
     return (
         f"the simulation has not settled within the budget of {duration(budget.seconds)}: "
@@ -251,7 +272,7 @@ def _require_within(tables: Tables, work: Work) -> None:
 
 
 def is_within_budget(streams: Sequence[Stream], free: list[int], complete: bool, budget: Budget) -> bool:
-    """Whether it would start."""
+    """Whether the simulation would start."""
     try:
         _require_within(tables_of(streams, free, complete), Work(budget))
     except TooLargeError:

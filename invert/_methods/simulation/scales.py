@@ -23,7 +23,7 @@ _SPARE_BATCHES = 4.0
 
 
 class Scales(NamedTuple):
-    """By class. Rates are in unit time.
+    """The rough sizes of each class. Rates are in unit time.
 
     rate, peak_rate: of batches, in the long run and at the most.
     customers: in service in the long run, if no other class is in the way.
@@ -61,13 +61,15 @@ def _scales(stream: Stream, free: list[int]) -> tuple[float, ...]:
     most = stream.most(free)
     lifetime = _lifetime(tails)
     balance = bisect.bisect_left(range(most + 1), True, key=lambda n: law.at(n) * lifetime <= n)
-    load = law.at(most) if balance > most else min(law.at(balance - 1), balance / lifetime)
+    never_balances = balance > most
+    load = law.at(most) if never_balances else min(law.at(balance - 1), balance / lifetime)
 
     # A table may have a second balance higher up. Where batches bring on further ones, they come in whole families.
     highest_load = max(law.rates) * law.load[0] if law.form == "table" else load
     offspring = law.slope[0] * lifetime
     family = 1 / (1 - offspring) if offspring < 1 else math.inf
-    crowd = math.ceil(min((_CROWD_OVER_MEAN * highest_load + _SPARE_BATCHES * family) * tails.mean_size, most))
+    crowd_of_batches = _CROWD_OVER_MEAN * highest_load + _SPARE_BATCHES * family
+    crowd = math.ceil(min(crowd_of_batches * tails.mean_size, most))
     peak_load = max(highest_load, law.at(0), law.at(crowd))
     customers = min(load * tails.mean_size, most)
     return load / stream.holding_time, peak_load / stream.holding_time, customers, crowd, large_batch

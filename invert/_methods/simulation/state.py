@@ -26,13 +26,14 @@ class Roster(NamedTuple):
     unused: Integers
 
     def widened(self, j: int, slots: int) -> Roster:
-        """With so many slots for class j, which is more than it has."""
+        """A roster with so many slots for class j, which is more than it has."""
         start, end = self.first_slot[j : j + 2]
         numbers = np.arange(end - start, slots)
         first_slot = self.first_slot.copy()
         first_slot[j + 1 :] += len(numbers)
         # Only `unused` needs the new numbers. The other arrays are written before they are read.
-        return Roster(first_slot, *(np.insert(column, end, numbers) for column in self[1:]))
+        columns = self.batch, self.choice, self.left, self.unused
+        return Roster(first_slot, *(np.insert(column, end, numbers) for column in columns))
 
 
 @dataclass
@@ -57,7 +58,7 @@ class State:
 
     @staticmethod
     def empty(tables: Tables) -> State:
-        """Its rates are still to be set."""
+        """The state without customers. Its rates are still to be set."""
         count = len(tables.mean_sizes)
         return State(
             free=tables.free.copy(),

@@ -25,7 +25,7 @@ _USE_SECONDS = 4e-9
 
 
 class Classes(NamedTuple):
-    """By class. Each `first_…` has one more entry, so that those of class j end where those of the next begin.
+    """Arrays by class. Each `first_…` has one more entry, so that those of class j end where those of the next begin.
 
     With n batches in service, batches arrive at the rate 0 if n ≥ `ceiling`; else at `Tables.rates[first_rate + n]`
     if the class has entries there; and else at `base` + `slope`·n.
@@ -93,12 +93,15 @@ class Tallies(NamedTuple):
     time: Floats
 
 
-_BY_CLASS = Tallies._fields.index("area")
+_BY_CLASS = Tallies._fields.index("area")  # the number of tallies that have an entry for each class
 
 
 class Tables(NamedTuple):
-    """`depths` has −log P(size ≥ k) from k = 1 on, class after class. `first_use` is by choice.
+    """All that the event loop reads of a model.
 
+    first_use: by choice, its first row in `uses`.
+    rates: the rates of the classes whose arrivals follow a table, class after class.
+    depths: −log P(size ≥ k) from k = 1 on, class after class.
     free: the units of each resource that no guarantee takes.
     longest: the longest holding time of a class that has arrivals.
     """
@@ -127,6 +130,10 @@ class Tables(NamedTuple):
         return Tallies(*np.split(tallies, [*ends, ends[-1] + self.choices], axis=-1))
 
     @property
+    def batch_rate(self) -> float:
+        return _batch_rate(self.scales, self.longest)
+
+    @property
     def event_rate(self) -> float:
         """About the arrivals, probes and departures in unit time."""
         departures = self.scales.customers * self.classes.service_rate
@@ -137,6 +144,12 @@ class Tables(NamedTuple):
         count = len(self.mean_sizes)
         seconds = _EVENT_SECONDS + _LEVEL_SECONDS * math.log2(count) + _USE_SECONDS * len(self.uses.choice) / count
         return seconds * _extensions.SLOWNESS
+
+
+def _batch_rate(scales: Scales, longest: float) -> float:
+    """The batches of all classes in unit time. If none ever come, one in a holding time stands in, to set the pace."""
+    rate = float(scales.rate.sum())
+    return rate if rate else 1 / longest
 
 
 def _integers(values: Iterable[int]) -> Integers:
@@ -163,7 +176,7 @@ def _depths(stream: Stream) -> Floats:
 
 
 def _slope(stream: Stream) -> float:
-    """Of the load, for each batch in service."""
+    """The change in a class's load for each batch in service."""
     law = stream.law
     return -law.load[0] if law.form == "binomial" else law.slope[0]
 
@@ -178,7 +191,7 @@ def tables_of(streams: Sequence[Stream], free: list[int], complete: bool) -> Tab
     depths = [_depths(stream) for stream in streams]
 
     # Poisson arrivals see time averages, and so serve as probes. Other arrivals may cease altogether in some states.
-    look_rate = _LEAST_LOOKS * (float(scales.rate.sum()) or 1 / longest) / len(streams)
+    look_rate = _LEAST_LOOKS * _batch_rate(scales, longest) / len(streams)
     probe_rate = np.where(dependent, look_rate, np.maximum(look_rate - scales.rate, 0.0))
 
     classes = Classes(
