@@ -12,11 +12,12 @@ from concurrent.futures import Executor
 from typing import NamedTuple
 
 from invert._budget import Progress
-from invert._planning.network.checked import Checked, Checks, Search, solve_cases, upper_blocking
+from invert._planning.design import Nearest
+from invert._planning.network.checked import Checked, CheckedSearch, Checks, solve_cases, upper_blocking
 from invert._planning.network.reduced_load import Case
 from invert._planning.network.steps import Steps
 from invert._planning.scenarios import NORMAL, Scenario, Scenarios, ScenarioTargets
-from invert._planning.targets import TIE, Nearest
+from invert._planning.targets import TIE
 from invert._result import Result
 
 
@@ -27,6 +28,7 @@ class Found(NamedTuple):
     nearest: by class.
     binding: the scenario in which some class comes nearest to its target.
     binds: by resource, the scenario that would fail first if it were smaller.
+    set_by_guarantees: the resources that the guarantees of that scenario fill.
     starved: the classes that never get in, even with no overload and no failure.
     """
 
@@ -34,6 +36,7 @@ class Found(NamedTuple):
     nearest: dict[str, Nearest]
     binding: Scenario
     binds: dict[str, Scenario]
+    set_by_guarantees: list[str]
     starved: list[str]
 
 
@@ -45,7 +48,9 @@ class _Highest(NamedTuple):
     result: Result
 
 
-class Across:
+class DimensionAcross:
+    """The search for all resources. `costs` has that of one of the fine units of each, as `steps` has those."""
+
     def __init__(
         self,
         scenarios: Scenarios,
@@ -72,22 +77,25 @@ class Across:
         """For each overload and failure that leaves some target, the periods that offer some resource the most."""
         if self._scenarios.periods is None:
             return set(filter(self._targets.of, self._scenarios))
-        busiest: dict[tuple[Scenario, int], tuple[float, Scenario]] = {}
+        # Both are by the overload or failure, and the resource.
+        busiest: dict[tuple[Scenario, int], Scenario] = {}
+        most: dict[tuple[Scenario, int], float] = {}
         for family in self._scenarios.families():
-            kind = family.scenarios[0]._replace(period=None)
-            if not self._targets.of(kind):
+            if not self._targets.of(family.scenarios[0]):
                 continue
+            kind = family.scenarios[0]._replace(period=None)
             offered = family.units_offered(list(family.model.resources))
             for i, row in enumerate(offered.argmax(axis=0).tolist()):
-                if offered[row, i] > busiest.get((kind, i), (-1.0,))[0]:
-                    busiest[kind, i] = offered[row, i], family.scenarios[row]
-        return {scenario for _, scenario in busiest.values()}
+                if (kind, i) not in most or offered[row, i] > most[kind, i]:
+                    most[kind, i] = offered[row, i]
+                    busiest[kind, i] = family.scenarios[row]
+        return set(busiest.values())
 
     def cheapest(self) -> Found:
         searched = self._busiest()
         while True:
             cases = [self._case(scenario) for scenario in self._scenarios if scenario in searched]
-            search = Search(cases, self._steps.steps, self._costs, self._checks, self._executor, self._progress)
+            search = CheckedSearch(cases, self._steps.steps, self._costs, self._checks, self._executor, self._progress)
             design = search.cheapest()
             others = [scenario for scenario in self._scenarios if scenario not in searched]
             rest = map(self._case, filter(self._targets.of, others))
@@ -119,8 +127,23 @@ class Across:
             for name, one in highest.items()
         }
         binding = scenario_of(max(highest.values(), key=lambda one: one.share).case)
-        resources = zip(self._steps.model.resources, design.binds, strict=True)
-        binds = {name: scenario_of(case) for name, case in resources if case is not None}
-        normal = [result for case, result in zip(cases, design.results, strict=True) if not scenario_of(case).is_stress]
-        starved = [name for name in self._steps.model.classes if any(result[name].blocking == 1 for result in normal)]
-        return Found(design.capacities, nearest, binding, binds, starved)
+        by_resource = zip(self._steps.model.resources, design.binds, strict=True)
+        bound = {name: one for name, one in by_resource if one is not None}
+        return Found(
+            capacities=design.capacities,
+            nearest=nearest,
+            binding=binding,
+            binds={name: scenario_of(one.case) for name, one in bound.items()},
+            set_by_guarantees=[name for name, one in bound.items() if one.by_guarantees],
+            starved=self._starved(cases, design.results),
+        )
+
+    def _starved(self, cases: list[Case], results: list[Result]) -> list[str]:
+        """The classes that offer traffic and never get in, in some scenario with no overload and no failure."""
+        starved = set()
+        for case, result in zip(cases, results, strict=True):
+            scenario = case.scenario or NORMAL
+            if not scenario.is_stress:
+                shut_out = {name for name, measures in result.classes.items() if measures.blocking == 1}
+                starved |= shut_out.difference(self._scenarios.idle(scenario))
+        return [name for name in self._steps.model.classes if name in starved]
