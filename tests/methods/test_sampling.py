@@ -177,6 +177,12 @@ def test_progress_is_reported_and_can_stop_the_run():
         invert.solve(ring(3, 100), method="sampling", rtol=1e-7, progress=interrupt)
 
 
+def test_progress_without_a_limit_on_the_time_follows_the_work():
+    shares = []
+    invert.solve(ring(3, 100), method="gibbs", rtol=0.005, budget=math.inf, progress=shares.append)
+    assert 0 < shares[0] < 0.5 < max(shares) <= 1
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_bases_of_random_lattices(seed):
     rng = np.random.default_rng(seed)

@@ -45,23 +45,28 @@ class _Run:
         self.sampler = sampler
         self._goal = goal
         self._work = work
-        self._needed = math.inf
-        self.estimate = self._extend(1.0, math.inf)
+        # The first round was accepted by its price, and so is not cut short.
+        with workers(work.executor, sampler.most_tasks(work.budget)) as executor:
+            for _ in sampler.extend(1.0, executor):
+                pass
+        self.estimate = sampler.estimate()
 
-    def _extend(self, factor: float, deadline: float) -> Estimate:
+    def _extend(self, factor: float, start: float) -> None:
+        """Run a further round. It ends early if its next step would pass the budget, which counts from `start`."""
         sampler = self.sampler
         work = self._work
+        needed = sampler.size * self._growth
         with workers(work.executor, sampler.most_tasks(work.budget)) as executor:
             before = time.monotonic()
             for _ in sampler.extend(factor, executor):
                 now = time.monotonic()
-                if work.progress and deadline < math.inf:
-                    spent = 1 - (deadline - now) / work.budget.seconds
-                    work.progress(min(1.0, max(spent, sampler.size / self._needed)))
-                if now + (now - before) > deadline:
+                if work.progress:
+                    spent = (now - start) / work.budget.seconds
+                    work.progress(min(1.0, max(spent, sampler.size / needed)))
+                if now + (now - before) > start + work.budget.seconds:
                     break
                 before = now
-        return sampler.estimate()
+        self.estimate = sampler.estimate()
 
     @property
     def _growth(self) -> float:
@@ -83,9 +88,8 @@ class _Run:
             share = _PATIENCE if is_only_unseen else _NEARLY_ALL
             if spent > share * budget:
                 return self._shortfall(unmet, unseen)
-            self._needed = self.sampler.size * self._growth
             factor = min(max(_MARGIN * self._growth, _LEAST_GROWTH), _MOST_GROWTH)
-            self.estimate = self._extend(factor, start + min(budget, 1e300))
+            self._extend(factor, start)
         return ""
 
     def _shortfall(self, unmet: Booleans, unseen: Booleans) -> str:
