@@ -43,11 +43,12 @@ def test_the_recursions_import_nothing_from_invert():
 
 def test_the_simulation_shares_no_mathematics_with_the_other_methods():
     paths = [*(ROOT / "invert/_methods/simulation").glob("*.py"), ROOT / "invert/_simulate.py"]
+    paths.append(ROOT / "invert/_methods/rounds.py")
     names = {name for path in paths for name in imports(path)}
     solvers = tuple(f"invert.{layer}" for layer in ("_series", "_chain", "_inversion", "_generating", "_gibbs"))
     shared = {name for name in names if name.startswith((*solvers, "invert._methods"))}
     others = {name for name in shared if not name.startswith("invert._methods.simulation")}
-    assert others == {"invert._inversion.goal.Goal", "invert._methods.answer.Answer"}
+    assert others == {"invert._inversion.goal.Goal", "invert._methods.answer.Answer", "invert._methods.rounds"}
 
 
 def test_a_plain_solve_loads_only_numpy():

@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from invert._arrays import Booleans
-from invert._budget import Budget, Work, duration, is_within
+from invert._budget import Budget, Work, is_within
 from invert._errors import AccuracyError, TooLargeError
 from invert._generating.product_form import ProductForm
 from invert._gibbs.weights import price_of_window
 from invert._inversion.goal import Goal
+from invert._methods import rounds
 from invert._methods.answer import Answer, never_admitted
 from invert._methods.sampling.gibbs import Gibbs, least_seconds
 from invert._methods.sampling.inversion import SampledInversion
@@ -30,12 +31,6 @@ _WORTH_A_PILOT = 10.0  # estimated seconds of sampled inversion from which Gibbs
 # An event that is not seen in this share of the budget would need thousands of budgets for an interval of 1%.
 _PATIENCE = 0.05
 _NEARLY_ALL = 0.97  # of the budget, after which no further round is begun
-
-# A round aims a tenth beyond what seems needed, within these factors: short rounds would each pay for an estimate, and
-# long ones would trust an early one too far.
-_MARGIN = 1.1
-_LEAST_GROWTH = 1.25
-_MOST_GROWTH = 3.0
 
 
 class _Run:
@@ -87,29 +82,14 @@ class _Run:
             is_only_unseen = not self.estimate.trouble and (unseen == unmet).all()
             share = _PATIENCE if is_only_unseen else _NEARLY_ALL
             if spent > share * budget:
-                return self._shortfall(unmet, unseen)
-            factor = min(max(_MARGIN * self._growth, _LEAST_GROWTH), _MOST_GROWTH)
-            self._extend(factor, start)
+                return self._what_fell_short(unmet)
+            self._extend(rounds.next_factor(self._growth), start)
         return ""
 
-    def _shortfall(self, unmet: Booleans, unseen: Booleans) -> str:
+    def _what_fell_short(self, unmet: Booleans) -> str:
         if self.estimate.trouble:
             return f"{self.estimate.trouble}, so no interval can be given"
-        causes = []
-        if (wide := unmet & ~unseen).any():
-            causes.append(
-                f"the budget of {duration(self._work.budget.seconds)} ended with {_classes(wide)} above "
-                f"rtol {self._goal.rtol:g}; the widest interval is ±{100 * self.estimate.errors[0, wide].max():.2g}%"
-            )
-        if unseen.any():
-            causes.append(
-                f"the run saw the blocking of {_classes(unseen)} too seldom or never, and gives an upper end only"
-            )
-        return "; ".join(causes)
-
-
-def _classes(chosen: Booleans) -> str:
-    return f"{chosen.sum():,} class{'es' * int(chosen.sum() > 1)}"
+        return rounds.what_fell_short("the run", unmet, self.estimate.errors[0], self._goal, self._work.budget)
 
 
 class Sampled(NamedTuple):

@@ -13,6 +13,7 @@ import numpy as np
 from invert._arrays import Floats, floats
 from invert._budget import Budget
 from invert._inversion.goal import Goal
+from invert._methods import rounds
 
 # A run stops when its interval looks narrow enough, which favours intervals that are too narrow by chance. With
 # 32 replicates that costs about one point of coverage; more would waste the evenness of quasi-random points.
@@ -55,11 +56,8 @@ class Estimate(NamedTuple):
 
     def shortfall(self, goal: Goal) -> Floats:
         """By class, the half-width of `blocking` over the one that is wanted."""
-        relative = self.errors[0] / goal.rtol
-        if not goal.atol:
-            return floats(relative)
         low, high = self.intervals[:, 0]
-        return floats(np.fmin(relative, (high - low) / 2 / goal.atol))
+        return rounds.shortfall(self.errors[0], low, high, goal)
 
 
 def jackknife(log_measures: Callable[[Floats, int], Floats], replicates: Floats) -> tuple[Floats, Floats, Floats]:

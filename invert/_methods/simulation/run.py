@@ -13,10 +13,11 @@ import numpy as np
 
 from invert import _checks as check
 from invert import _extensions
-from invert._arrays import Booleans, Floats, floats
+from invert._arrays import Floats
 from invert._budget import Budget, Work, duration
 from invert._errors import NotSettled, TooLargeError
 from invert._inversion.goal import Goal
+from invert._methods import rounds
 from invert._methods.answer import Answer
 from invert._methods.simulation import intervals
 from invert._methods.simulation.intervals import Confidence, Intervals, Ratios
@@ -46,11 +47,6 @@ _ROUND_OFF = 1e-9  # A measure that never moves may differ between them by this 
 _FORGOTTEN = 5.0
 
 _LEAST_EVENTS = 2000  # in a replication before its first estimate, which takes about as long as so many events
-
-# A round aims a tenth beyond what seems needed, within these factors: short rounds would each pay for an estimate, and
-# long ones would trust an early one too far.
-_MARGIN = 1.1
-_GROWTH = (1.25, 3.0)
 
 # An event that fewer than a quarter of the replications see in a twentieth of the budget would need hundreds of budgets
 # for an interval of 1%.
@@ -205,8 +201,7 @@ class _Run:
 
 def _shortfall(found: Intervals, goal: Goal) -> Floats:
     """By class, the half-width of `blocking` over the one that is wanted."""
-    relative = found.errors[0] / goal.rtol
-    return floats(np.minimum(relative, (found.high[0] - found.low[0]) / 2 / goal.atol)) if goal.atol else relative
+    return rounds.shortfall(found.errors[0], found.low[0], found.high[0], goal)
 
 
 def _converge(run: _Run, tables: Tables, goal: Goal) -> bool:
@@ -223,7 +218,7 @@ def _converge(run: _Run, tables: Tables, goal: Goal) -> bool:
             if shortfall.max() <= 1 or run.out_of_time or is_out_of_reach:
                 return True
             growth = float(shortfall.max()) ** 2
-            factor = float(np.clip(_MARGIN * growth, *_GROWTH))
+            factor = rounds.next_factor(growth)
             run.measure(run.measured * (factor - 1), run.warmup + run.measured * max(growth, factor))
     return False
 
@@ -231,27 +226,6 @@ def _converge(run: _Run, tables: Tables, goal: Goal) -> bool:
 def _spanning(whole: Intervals, empty: Intervals, full: Intervals) -> Intervals:
     """The estimates of all runs, with intervals that span those of both kinds of start."""
     return whole._replace(low=np.minimum(empty.low, full.low), high=np.maximum(empty.high, full.high))
-
-
-def _classes(chosen: Booleans) -> str:
-    count = int(chosen.sum())
-    return "1 class" if count == 1 else f"{count:,} classes"
-
-
-def _what_fell_short(found: Intervals, goal: Goal, budget: Budget) -> str:
-    unmet = _shortfall(found, goal) > 1
-    errors = found.errors[0]
-    causes = []
-    if (wide := unmet & (errors < math.inf)).any():
-        causes.append(
-            f"the budget of {duration(budget.seconds)} ended with {_classes(wide)} above rtol {goal.rtol:g}; "
-            f"the widest interval is ±{100 * errors[wide].max():.2g}%"
-        )
-    if (unseen := unmet & ~wide).any():
-        causes.append(
-            f"the simulation saw the blocking of {_classes(unseen)} too seldom or never, and gives an upper end only"
-        )
-    return "; ".join(causes)
 
 
 def _not_settled(streams: Sequence[Stream], empty: Intervals, full: Intervals, budget: Budget) -> str:
@@ -294,7 +268,8 @@ def solve(streams: Sequence[Stream], free: list[int], complete: bool, goal: Goal
     found, busy = run.estimates()
     if settled:
         errors = found.errors
-        obstacle = _what_fell_short(found, goal, work.budget)
+        unmet = _shortfall(found, goal) > 1
+        obstacle = rounds.what_fell_short("the simulation", unmet, errors[0], goal, work.budget)
     else:
         empty, empty_busy = run.estimates(_EMPTY)
         full, full_busy = run.estimates(_FULL)
