@@ -8,7 +8,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from invert import _checks as check
+from invert._arrays import Floats, floats
 from invert._errors import InvertError
 from invert._methods.answer import FIELDS, MEASURES, Answer
 from invert._model.model import Model, has_comparable_rates, route_of, topology_of
@@ -26,6 +29,15 @@ def caveat(method: str) -> str:
     """The label of a method that is not exact."""
     unknown = method in ("fixed-point", "correlated-fixed-point", "roberts")
     return "APPROXIMATE: its error is unknown" if unknown else SAMPLED
+
+
+def ends_within(values: Floats, errors: Floats, measure: str) -> tuple[Floats, Floats]:
+    """The least and the most that a measure can be, where its values have these relative errors."""
+    most = math.inf if measure == "carried" else 1.0
+    with np.errstate(all="ignore"):
+        low = np.where(errors >= 1, 0.0, values / (1 + errors))
+        high = np.where(errors >= 1, most, np.minimum(values / (1 - errors), most))
+    return low, high
 
 
 class ByClass(Tabular, Generic[_V]):
@@ -74,8 +86,8 @@ class ClassResult:
         check.choice(measure, MEASURES, "measure", "measure")
         if self._intervals:
             return self._intervals[measure]
-        value, most = getattr(self, measure), math.inf if measure == "carried" else 1.0
-        return (value / (1 + self.error), min(value / (1 - self.error), most)) if self.error < 1 else (0.0, most)
+        low, high = ends_within(floats(getattr(self, measure)), floats(self.error), measure)
+        return float(low), float(high)
 
     def member_blocking(self, k: int) -> float:
         """The blocking of the k-th customer of a batch, from k = 1. It is computed when asked for."""

@@ -33,7 +33,7 @@ from invert._model.quantities import Unit
 from invert._model.units import AMOUNTS
 from invert._planning.parameters import as_numbers
 from invert._planning.solver import Solver, evaluate
-from invert._result import ByClass, caveat
+from invert._result import ByClass, caveat, ends_within
 from invert._solve import APPROXIMATE, WITH_INTERVALS, require_budget, require_tolerance
 from invert._tabular import Row, with_interval
 
@@ -73,11 +73,7 @@ class ClassSweep:
         values = getattr(self, check.choice(measure, MEASURES, "measure", "measure"))
         if self._ends:
             return self._ends[f"{measure}_low"], self._ends[f"{measure}_high"]
-        with np.errstate(all="ignore"):
-            high = np.where(self.error >= 1, math.inf, values / (1 - self.error))
-        if measure != "carried":
-            high = np.minimum(high, 1.0)
-        return values / (1 + self.error), high
+        return ends_within(values, self.error, measure)
 
     def _arrays(self) -> dict[str, Floats]:
         return {key: getattr(self, key) for key in FIELDS} | dict(self._ends)
