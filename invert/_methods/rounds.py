@@ -19,6 +19,9 @@ _MARGIN = 1.1
 _LEAST_GROWTH = 1.25
 _MOST_GROWTH = 3.0
 
+# An event that is hardly seen in this share of the budget would need hundreds of budgets for an interval of 1%.
+_PATIENCE = 0.05
+
 
 def shortfall(errors: Floats, low: Floats, high: Floats, goal: Goal) -> Floats:
     """The half-widths of some intervals over those that the goal allows. `errors` are the relative half-widths."""
@@ -31,6 +34,12 @@ def shortfall(errors: Floats, low: Floats, high: Floats, goal: Goal) -> Floats:
 def next_factor(growth: float) -> float:
     """The factor by which the next round lengthens a run that seems to need `growth` times its length."""
     return min(max(_MARGIN * growth, _LEAST_GROWTH), _MOST_GROWTH)
+
+
+def patience(budget: Budget) -> float:
+    """The seconds that a run waits for a blocking that it has not seen. It must end even if the budget does not."""
+    seconds = Budget().seconds if budget.seconds == math.inf else budget.seconds
+    return _PATIENCE * seconds
 
 
 def what_fell_short(subject: str, unmet: Booleans, errors: Floats, goal: Goal, budget: Budget) -> str:

@@ -12,6 +12,7 @@ from scipy import special
 import invert
 from benchmarks.models import ring
 from invert._inversion.sampling.lattice import Basis, generators
+from invert._methods import rounds
 from invert._methods.answer import MEASURES
 from invert._methods.sampling import sampler
 from tests.helpers import link
@@ -122,6 +123,12 @@ def test_gibbs_says_when_it_has_not_mixed():
     with pytest.warns(UserWarning, match="have not mixed"):
         found = invert.solve(ring(3, 1e6, 50), method="gibbs", budget=invert.Budget(0.3))["route0"]
     assert (found.error, found.interval()) == (math.inf, (0, 1))
+
+
+def test_an_endless_budget_does_not_wait_for_ever_for_an_event(monkeypatch):
+    monkeypatch.setattr(rounds, "_PATIENCE", 1e-3)
+    with pytest.warns(UserWarning, match="too seldom or never"):
+        invert.solve(ring(3, 400, 0.55), method="gibbs", budget=math.inf)
 
 
 def test_the_budget_ends_a_run_with_a_warning_and_a_wider_interval():

@@ -28,9 +28,7 @@ from invert._parallel import one_blas_thread, workers
 _log = logging.getLogger("invert")
 
 _WORTH_A_PILOT = 10.0  # estimated seconds of sampled inversion from which Gibbs sampling gets a trial too
-# An event that is not seen in this share of the budget would need thousands of budgets for an interval of 1%.
-_PATIENCE = 0.05
-_NEARLY_ALL = 0.97  # of the budget, after which no further round is begun
+_NEARLY_ALL = 0.97  # After this share of the budget no further round is begun.
 
 
 class _Run:
@@ -74,14 +72,14 @@ class _Run:
 
     def finish(self, start: float) -> str:
         """Go on until done, and say what fell short."""
-        budget = self._work.budget.seconds
+        budget = self._work.budget
         while self._growth > 1:
             spent = time.monotonic() - start
             unmet = self.estimate.shortfall(self._goal) > 1
             unseen = unmet & (self.estimate.errors[0] == math.inf)
             is_only_unseen = not self.estimate.trouble and (unseen == unmet).all()
-            share = _PATIENCE if is_only_unseen else _NEARLY_ALL
-            if spent > share * budget:
+            allowed = rounds.patience(budget) if is_only_unseen else _NEARLY_ALL * budget.seconds
+            if spent > allowed:
                 return self._what_fell_short(unmet)
             self._extend(rounds.next_factor(self._growth), start)
         return ""

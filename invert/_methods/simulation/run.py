@@ -48,10 +48,8 @@ _FORGOTTEN = 5.0
 
 _LEAST_EVENTS = 2000  # in a replication before its first estimate, which takes about as long as so many events
 
-# An event that fewer than a quarter of the replications see in a twentieth of the budget would need hundreds of budgets
-# for an interval of 1%.
+# An event that fewer than this share of the replications have seen counts as unseen, and is waited for only briefly.
 _LEAST_SHARE_SEEING = 0.25
-_PATIENCE = 0.05
 
 
 def _shortest_warmup(tables: Tables) -> float:
@@ -193,10 +191,7 @@ class _Run:
 
         This goes by the count of events and not by the clock, so that a seed still gives one answer.
         """
-        budget = self._work.budget.seconds
-        if budget == math.inf:
-            budget = Budget.seconds  # The default stands in, or else the wait would have no end.
-        return self._events * self._tables.event_seconds > _PATIENCE * budget
+        return self._events * self._tables.event_seconds > rounds.patience(self._work.budget)
 
 
 def _shortfall(found: Intervals, goal: Goal) -> Floats:
