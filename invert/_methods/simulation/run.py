@@ -13,10 +13,11 @@ import numpy as np
 
 from invert import _checks as check
 from invert import _extensions
-from invert._arrays import Booleans, Floats, floats
+from invert._arrays import Floats
 from invert._budget import Budget, Work, duration
 from invert._errors import NotSettled, TooLargeError
 from invert._inversion.goal import Goal
+from invert._methods import rounds
 from invert._methods.answer import Answer
 from invert._methods.simulation import intervals
 from invert._methods.simulation.intervals import Confidence, Intervals, Ratios
@@ -40,21 +41,15 @@ _MISSED = 3.0  # What is due so many times goes unseen with a chance of 5%.
 # The runs that started empty and those that started full disagree if they differ by more than chance would make them
 # this often. A false alarm only lengthens the warm-up.
 _FALSE_ALARMS = 1e-3
+_ROUND_OFF = 1e-9  # A measure that never moves may differ between them by this share, through round-off alone.
 
 # After the shortest warm-up, the chance that any customer of any full start is still there is e^−5.
 _FORGOTTEN = 5.0
 
 _LEAST_EVENTS = 2000  # in a replication before its first estimate, which takes about as long as so many events
 
-# A round aims a tenth beyond what seems needed, within these factors: short rounds would each pay for an estimate, and
-# long ones would trust an early one too far.
-_MARGIN = 1.1
-_GROWTH = (1.25, 3.0)
-
-# An event that fewer than a quarter of the replications see in a twentieth of the budget would need hundreds of budgets
-# for an interval of 1%.
+# An event that fewer than this share of the replications have seen counts as unseen, and is waited for only briefly.
 _LEAST_SHARE_SEEING = 0.25
-_PATIENCE = 0.05
 
 
 def _shortest_warmup(tables: Tables) -> float:
@@ -62,7 +57,10 @@ def _shortest_warmup(tables: Tables) -> float:
 
 
 def _fewest_events(tables: Tables) -> float:
-    """Of all replications. Each has its warm-up and as long again, and the full ones have crowds to send away."""
+    """The events of the shortest simulation, in all replications.
+
+    Each has its warm-up and as long again, and the full ones have crowds to send away.
+    """
     each = 2 * _shortest_warmup(tables) * tables.event_rate + _LEAST_EVENTS + tables.scales.crowd.sum()
     return REPLICATIONS * float(each)
 
@@ -77,12 +75,13 @@ def _disagree(tables: Tables, tallies: Floats) -> bool:
         empty, empty_error = Ratios(above[_EMPTY], below[_EMPTY]).pooled()
         full, full_error = Ratios(above[_FULL], below[_FULL]).pooled()
         with np.errstate(all="ignore"):
-            # A measure that never moves differs by round-off alone.
-            gap = np.where(np.isclose(full, empty, rtol=1e-9, atol=0), 0.0, np.abs(full - empty))
+            gap = np.where(np.isclose(full, empty, rtol=_ROUND_OFF, atol=0), 0.0, np.abs(full - empty))
             distances.append((gap / np.hypot(empty_error, full_error)).ravel())
     distance = np.concatenate(distances)
     # One kind may be stuck in a state, and then only the other has any scatter to give degrees of freedom.
-    return bool((distance > -special.stdtrit(REPLICATIONS // 2 - 1, _FALSE_ALARMS / 2 / len(distance))).any())
+    freedom = REPLICATIONS // 2 - 1
+    critical = -special.stdtrit(freedom, _FALSE_ALARMS / 2 / len(distance))
+    return bool((distance > critical).any())
 
 
 class _Run:
@@ -110,11 +109,12 @@ class _Run:
         return sum(replication.events for replication in self._replications)
 
     def _report(self, needed: float) -> None:
-        """`needed` is the time for which each replication seems to have to run, in all."""
+        """Show the progress. `needed` is the time for which each replication seems to have to run, in all."""
         if self._work.progress:
             stretch = sum(replication.time for replication in self._replications) / REPLICATIONS
             spent = (time.monotonic() - self._start) / self._work.budget.seconds
-            self._shown = min(max(self._shown, spent, (self.warmup + self.measured + stretch) / needed), 1.0)
+            done = (self.warmup + self.measured + stretch) / needed
+            self._shown = min(max(self._shown, spent, done), 1.0)
             self._work.progress(self._shown)
 
     def _stretch(self, length: float, needed: float) -> Floats:
@@ -122,12 +122,17 @@ class _Run:
         replications = self._replications
         events = self._events
         task = partial(advanced, self._tables, self._work.budget, length)
-        while not self.out_of_time and (behind := [k for k, one in enumerate(replications) if one.time < length]):
+        while not self.out_of_time:
+            behind = [k for k, one in enumerate(replications) if one.time < length]
+            if not behind:
+                break
             began = time.monotonic()
             done = in_order(task, [replications[k] for k in behind], self._executor)
             for k, one in zip(behind, done, strict=True):
                 replications[k] = one
             self._report(needed)
+
+            # The run is late if another round of tasks as long as this one would pass the budget.
             now = time.monotonic()
             is_late = now + (now - began) > self._start + self._work.budget.seconds
             # The shortest run was accepted by its price, and so is not cut short on a busy machine.
@@ -176,20 +181,22 @@ class _Run:
 
         tallies = self.tallies[starts]
         confidence = Confidence(special.stdtrit(len(tallies) - 1, (1 + _QUANTILE_LEVEL) / 2), _MISSED)
-        arguments = self._tables, tallies, confidence, self._sluggishness
-        return intervals.measures(*arguments), intervals.busy_units(*arguments)
+        measures = intervals.measures(self._tables, tallies, confidence, self._sluggishness)
+        busy = intervals.busy_units(self._tables, tallies, confidence, self._sluggishness)
+        return measures, busy
 
     @property
     def out_of_patience(self) -> bool:
-        """It goes by the count of events and not by the clock, so that a seed still gives one answer."""
-        budget = self._work.budget.seconds
-        return self._events * self._tables.event_seconds > _PATIENCE * (budget if budget < math.inf else Budget.seconds)
+        """Whether a blocking that has hardly been seen has been waited for long enough.
+
+        This goes by the count of events and not by the clock, so that a seed still gives one answer.
+        """
+        return self._events * self._tables.event_seconds > rounds.patience(self._work.budget)
 
 
 def _shortfall(found: Intervals, goal: Goal) -> Floats:
     """By class, the half-width of `blocking` over the one that is wanted."""
-    relative = found.errors[0] / goal.rtol
-    return floats(np.minimum(relative, (found.high[0] - found.low[0]) / 2 / goal.atol)) if goal.atol else relative
+    return rounds.shortfall(found.errors[0], found.low[0], found.high[0], goal)
 
 
 def _converge(run: _Run, tables: Tables, goal: Goal) -> bool:
@@ -200,41 +207,24 @@ def _converge(run: _Run, tables: Tables, goal: Goal) -> bool:
         while not _disagree(tables, run.tallies):
             found, _ = run.estimates()
             shortfall = _shortfall(found, goal)
-            seen = np.count_nonzero(tables.named(run.tallies).lost, axis=0) >= _LEAST_SHARE_SEEING * REPLICATIONS
-            if shortfall.max() <= 1 or run.out_of_time or (run.out_of_patience and not seen[shortfall > 1].any()):
+            seeing = np.count_nonzero(tables.named(run.tallies).lost, axis=0)
+            is_seen = seeing >= _LEAST_SHARE_SEEING * REPLICATIONS
+            is_out_of_reach = run.out_of_patience and not is_seen[shortfall > 1].any()
+            if shortfall.max() <= 1 or run.out_of_time or is_out_of_reach:
                 return True
             growth = float(shortfall.max()) ** 2
-            factor = float(np.clip(_MARGIN * growth, *_GROWTH))
+            factor = rounds.next_factor(growth)
             run.measure(run.measured * (factor - 1), run.warmup + run.measured * max(growth, factor))
     return False
 
 
 def _spanning(whole: Intervals, empty: Intervals, full: Intervals) -> Intervals:
+    """The estimates of all runs, with intervals that span those of both kinds of start."""
     return whole._replace(low=np.minimum(empty.low, full.low), high=np.maximum(empty.high, full.high))
 
 
-def _classes(chosen: Booleans) -> str:
-    count = int(chosen.sum())
-    return "1 class" if count == 1 else f"{count:,} classes"
-
-
-def _what_fell_short(found: Intervals, goal: Goal, budget: Budget) -> str:
-    unmet = _shortfall(found, goal) > 1
-    errors = found.errors[0]
-    causes = []
-    if (wide := unmet & (errors < math.inf)).any():
-        causes.append(
-            f"the budget of {duration(budget.seconds)} ended with {_classes(wide)} above rtol {goal.rtol:g}; "
-            f"the widest interval is ±{100 * errors[wide].max():.2g}%"
-        )
-    if (unseen := unmet & ~wide).any():
-        causes.append(
-            f"the simulation saw the blocking of {_classes(unseen)} too seldom or never, and gives an upper end only"
-        )
-    return "; ".join(causes)
-
-
 def _not_settled(streams: Sequence[Stream], empty: Intervals, full: Intervals, budget: Budget) -> str:
+    """The warning, which names the class on whose blocking the two kinds of start differ most."""
     j = int(np.nan_to_num(np.abs(full.value[0] - empty.value[0])).argmax())
     return (
         f"the simulation has not settled within the budget of {duration(budget.seconds)}: "
@@ -251,7 +241,7 @@ def _require_within(tables: Tables, work: Work) -> None:
 
 
 def is_within_budget(streams: Sequence[Stream], free: list[int], complete: bool, budget: Budget) -> bool:
-    """Whether it would start."""
+    """Whether the simulation would start."""
     try:
         _require_within(tables_of(streams, free, complete), Work(budget))
     except TooLargeError:
@@ -273,7 +263,8 @@ def solve(streams: Sequence[Stream], free: list[int], complete: bool, goal: Goal
     found, busy = run.estimates()
     if settled:
         errors = found.errors
-        obstacle = _what_fell_short(found, goal, work.budget)
+        unmet = _shortfall(found, goal) > 1
+        obstacle = rounds.what_fell_short("the simulation", unmet, errors[0], goal, work.budget)
     else:
         empty, empty_busy = run.estimates(_EMPTY)
         full, full_busy = run.estimates(_FULL)
