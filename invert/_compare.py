@@ -255,10 +255,10 @@ class _Attempts:
             )
             self.seconds[method] = time.perf_counter() - start
         except TooLargeError as error:
-            cause = error.without_advice or error
+            cause = error._without_advice
             self.skipped[method] = f"too large: {cause}{if_too_slow if isinstance(cause, TooSlowError) else ''}"
         except AccuracyError as error:
-            self.skipped[method] = f"out of reach: {str(error).partition('. Method')[0]}"
+            self.skipped[method] = f"out of reach: {error._without_advice}"
 
     def with_product_form(self, rtol: float | None, budget: Budget, brief: Budget) -> None:
         self.run("inversion", rtol, budget)

@@ -9,6 +9,19 @@ from contextlib import contextmanager
 class InvertError(Exception):
     """Base of every error that `invert` raises on purpose."""
 
+    _advised_on: InvertError | None = None
+
+    @property
+    def _without_advice(self) -> InvertError:
+        """The cause alone, for a caller that has other remedies to offer. It is this error if it gives no advice."""
+        return self._advised_on or self
+
+    def _with_advice(self, advice: str, kind: type[InvertError] | None = None) -> InvertError:
+        """This error with a sentence on what would work, as an error of the same class or of another `kind`."""
+        error = (kind or type(self))(f"{self}. {advice}")
+        error._advised_on = self
+        return error
+
 
 class ModelError(InvertError, ValueError):
     """Bad input. The message names the file, the key and the fix."""
@@ -42,9 +55,6 @@ class AccuracyError(InvertError):
 
 class TooLargeError(InvertError):
     """The work would pass its budget. The message gives the estimated cost and what would work."""
-
-    without_advice: TooLargeError | None = None
-    """The method's own refusal, where this error adds what would work to it."""
 
 
 class TargetError(InvertError):

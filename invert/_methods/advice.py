@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Container
 
 from invert._budget import Budget, duration, is_within
-from invert._errors import TooLargeError, TooWideError
+from invert._errors import InvertError, TooLargeError, TooWideError
 from invert._generating.product_form import ProductForm
 from invert._methods import fixed_point, inversion, recursion
 from invert._model.model import Model, has_product_form
@@ -24,7 +24,7 @@ def approximation_for(model: Model) -> str | None:
     return "roberts" if len(free) == 1 else "fixed-point"
 
 
-def refusal(cause: TooLargeError, model: Model, budget: Budget, refused: Container[str]) -> TooLargeError:
+def refusal(cause: TooLargeError, model: Model, budget: Budget, refused: Container[str]) -> InvertError:
     """The error of the methods `refused`, with the others that would work."""
     from invert._methods import simulation
 
@@ -39,9 +39,7 @@ def refusal(cause: TooLargeError, model: Model, budget: Budget, refused: Contain
     advice = [f"method {method!r} ({note})" for method, note in others.items()]
     advice.append("a smaller model or a larger budget" if "budget" in str(cause) else "a smaller model")
     kind = TooWideError if "sampling" in others else TooLargeError
-    error = kind(f"{cause}. What would work: {', '.join(advice)}")
-    error.without_advice = cause
-    return error
+    return cause._with_advice(f"What would work: {', '.join(advice)}", kind)
 
 
 def _with_product_form(model: Model, budget: Budget, refused: Container[str]) -> dict[str, str]:

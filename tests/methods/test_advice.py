@@ -54,3 +54,12 @@ def test_what_a_refusal_names_does_start(model, method, seconds, expected):
     for other in named:
         with warnings.catch_warnings(action="ignore"):
             assert invert.solve(model, method=other, budget=seconds, rtol=0.1).classes
+
+
+def test_a_refusal_keeps_its_cause_apart_from_its_advice():
+    with pytest.raises(invert.TooLargeError) as refusal:
+        invert.solve(table1(6e11), method="recursion", budget=1)
+    cause = refusal.value._without_advice
+    assert re.fullmatch("the recursion would take about .*, and the budget is 1 s", str(cause))
+    assert str(refusal.value).startswith(f"{cause}. What would work: ")
+    assert cause._without_advice is cause

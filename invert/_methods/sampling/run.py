@@ -157,7 +157,7 @@ def sample(form: ProductForm, free: list[int], method: str, goal: Goal, work: Wo
                 return finish(begin(SampledInversion))
             except AccuracyError as cause:
                 problem = f"the sampled inversion cannot vouch for this model: {cause}"
-                raise AccuracyError(f"{problem}. Method 'gibbs' takes it") from None
+                raise AccuracyError(problem)._with_advice("Method 'gibbs' takes it") from None
 
         gibbs = None
         try:
