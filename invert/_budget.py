@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
 from invert._checks import positive
-from invert._errors import TooLargeError, TooSlowError
+from invert._errors import OverBudgetError, TooSlowError
 
 Progress = Callable[[float], None]
 """Called now and then with the share of the work that is done, from 0 to 1."""
@@ -71,7 +71,7 @@ class Work:
                 f"and the budget is {duration(self.budget.seconds)}"
             )
         if memory > self.budget.memory:
-            raise TooLargeError(
+            raise OverBudgetError(
                 f"{what} would need about {amount(memory)}, and the budget is {amount(self.budget.memory)}"
             )
         if memory > self.budget.memory * MemoryShare.of_this_process:

@@ -28,7 +28,9 @@ class ModelError(InvertError, ValueError):
 
     def __init__(self, problem: str, key: str = "", file: str = "") -> None:
         super().__init__(problem, key, file)
-        self._problem, self.key, self.file = problem, key, file
+        self._problem = problem
+        self.key = key
+        self.file = file
 
     def __str__(self) -> str:
         return ": ".join(part for part in (self.file, self.key, self._problem) if part)
@@ -65,7 +67,11 @@ class TooWideError(TooLargeError):
     """No exact method takes a network, but sampling does."""
 
 
-class TooSlowError(TooLargeError):
+class OverBudgetError(TooLargeError):
+    """A step would pass the budget's time or memory, so a larger budget may help. Other limits are fixed."""
+
+
+class TooSlowError(OverBudgetError):
     """A step would pass the time that the budget has left."""
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from invert._arrays import Floats, Integers, floats
 from invert._budget import Budget, duration
-from invert._errors import TooLargeError
+from invert._errors import OverBudgetError
 from invert._generating.offered import offered_moments
 from invert._generating.reduction import Alike, Component
 from invert._inversion import costs
@@ -150,6 +150,6 @@ def refuse_early(component: Component, goal: Goal, budget: Budget) -> None:
         coupled = f" over about {width} coupled resources" if width > 1 else ""
         rare = f", with a grid for each of {forecast.rare} rarely full resources," if forecast.rare > 1 else ""
         time = f"{duration(seconds)} or more" if seconds < math.inf else "far too long"
-        raise TooLargeError(
+        raise OverBudgetError(
             f"the inversion{coupled}{rare} would take {time}, and the budget is {duration(budget.seconds)}"
         )

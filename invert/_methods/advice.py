@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Container
 
 from invert._budget import Budget, duration, is_within
-from invert._errors import InvertError, TooLargeError, TooWideError
+from invert._errors import InvertError, OverBudgetError, TooLargeError, TooWideError
 from invert._generating.product_form import ProductForm
 from invert._methods import fixed_point, inversion, recursion
 from invert._model.model import Model, has_product_form
@@ -37,7 +37,7 @@ def refusal(cause: TooLargeError, model: Model, budget: Budget, refused: Contain
     others = {method: note for method, note in others.items() if method not in refused}
 
     advice = [f"method {method!r} ({note})" for method, note in others.items()]
-    advice.append("a smaller model or a larger budget" if "budget" in str(cause) else "a smaller model")
+    advice.append("a smaller model or a larger budget" if isinstance(cause, OverBudgetError) else "a smaller model")
     kind = TooWideError if "sampling" in others else TooLargeError
     return cause._with_advice(f"What would work: {', '.join(advice)}", kind)
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from invert._arrays import Floats, Integers, floats
 from invert._budget import Budget, Work
-from invert._errors import AccuracyError, TooLargeError
+from invert._errors import AccuracyError, OverBudgetError, TooLargeError
 from invert._generating.product_form import ProductForm
 from invert._inversion.goal import Goal
 from invert._methods import recursion
@@ -87,8 +87,8 @@ def solve_alone(streams: list[Stream], free: int, goal: Goal, work: Work) -> Ans
             return answer
     try:
         return recursion.solve(streams, [free], Work(work.budget))
-    except TooLargeError as cause:
-        raise TooLargeError(f"one resource alone is beyond the inversion, and {cause}") from None
+    except OverBudgetError as cause:
+        raise OverBudgetError(f"one resource alone is beyond the inversion, and {cause}") from None
 
 
 def _of_group(member: Callable[[int, int, float], float], owners: Integers, j: int, k: int, rtol: float) -> float:

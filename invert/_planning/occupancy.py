@@ -16,7 +16,7 @@ from invert import _checks as check
 from invert._arrays import EPS, Integers
 from invert._budget import Budget, Progress, Work, is_within
 from invert._distribution import Distribution
-from invert._errors import AccuracyError, ModelError, TooLargeError
+from invert._errors import AccuracyError, ModelError, OverBudgetError, TooLargeError
 from invert._inversion.goal import Goal
 from invert._methods import markov, recursion
 from invert._model.model import Model, has_product_form, is_scaled, require_model, resource_scale
@@ -99,7 +99,7 @@ def _chain(model: Model, goal: Goal, work: Work, apart: int | None = None) -> ma
     try:
         return markov.chain_of(*system_of(model), model.admission == "complete", goal, work, apart)
     except TooLargeError as cause:
-        larger = " or a larger budget" if "budget" in str(cause) else ""
+        larger = " or a larger budget" if isinstance(cause, OverBudgetError) else ""
         raise TooLargeError(
             f"{cause}. What would work: a smaller model{larger}. For the mean alone, try `solve` by method 'simulation'"
         ) from None

@@ -63,3 +63,20 @@ def test_a_refusal_keeps_its_cause_apart_from_its_advice():
     assert re.fullmatch("the recursion would take about .*, and the budget is 1 s", str(cause))
     assert str(refusal.value).startswith(f"{cause}. What would work: ")
     assert cause._without_advice is cause
+
+
+@pytest.mark.parametrize(
+    ("model", "method", "budget", "is_blamed"),
+    [
+        (table1(6e11), "recursion", 1, True),
+        (table1(600), "recursion", invert.Budget(memory=100), True),
+        (clique(12, 1e4), "inversion", 1, True),
+        (reserving(3), "markov", invert.Budget(memory=100), True),
+        (reserving(10**9), "markov", 1, False),
+        (separate_links_with_limits(10**12), "fixed-point", 1e-3, True),
+    ],
+)
+def test_a_larger_budget_is_advised_unless_a_fixed_limit_is_passed(model, method, budget, is_blamed):
+    with pytest.raises(invert.TooLargeError) as refusal:
+        invert.solve(model, method=method, budget=budget)
+    assert str(refusal.value).endswith("a smaller model or a larger budget" if is_blamed else "a smaller model")

@@ -11,7 +11,7 @@ import numpy as np
 
 from invert._budget import Work, amount, duration, is_within
 from invert._chain.stationary import ROUGH_CYCLE
-from invert._errors import AccuracyError, TooLargeError, TooSlowError
+from invert._errors import AccuracyError, OverBudgetError, TooLargeError, TooSlowError
 from invert._extensions import SLOWNESS, note_loops
 from invert._methods.markov.lattice import Lattice, seems_to_exceed
 from invert._methods.markov.moves import ArrivalMoves, count_departures
@@ -89,7 +89,7 @@ def _require_states(layout: Layout, work: Work, states: float, are_groupings: bo
     memory += states * (_BYTES_PER_NODE + 2 * _BYTES_PER_MOVE + are_groupings * _BYTES_PER_GROUPING)
     budget = work.budget
     if not is_within(budget, seconds, memory):
-        kind = TooSlowError if seconds > budget.seconds else TooLargeError
+        kind = TooSlowError if seconds > budget.seconds else OverBudgetError
         raise kind(
             f"the Markov chain has at least {states:,.0f} states, and would need at least {duration(seconds)} and "
             f"{amount(memory)}; the budget is {duration(budget.seconds)} and {amount(budget.memory)}"

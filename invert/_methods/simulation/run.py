@@ -15,7 +15,7 @@ from invert import _checks as check
 from invert import _extensions
 from invert._arrays import Booleans, Floats, floats
 from invert._budget import Budget, Work, duration
-from invert._errors import NotSettled, TooLargeError
+from invert._errors import NotSettled, OverBudgetError, TooLargeError
 from invert._inversion.goal import Goal
 from invert._methods.answer import Answer
 from invert._methods.simulation import intervals
@@ -267,7 +267,7 @@ def solve(streams: Sequence[Stream], free: list[int], complete: bool, goal: Goal
         run = _Run(tables, work, executor, start)
         settled = _converge(run, tables, goal)
     if not run.warmup:
-        raise TooLargeError(f"the simulation's warm-up took the whole budget of {duration(work.budget.seconds)}")
+        raise OverBudgetError(f"the simulation's warm-up took the whole budget of {duration(work.budget.seconds)}")
     _log.info("simulation: %d runs of a time of %.4g, after a warm-up of %.4g", REPLICATIONS, run.measured, run.warmup)
 
     found, busy = run.estimates()
