@@ -8,18 +8,19 @@ from invert._budget import Budget, duration, is_within
 from invert._errors import InvertError, OverBudgetError, TooLargeError, TooWideError
 from invert._generating.product_form import ProductForm
 from invert._methods import fixed_point, inversion, recursion
-from invert._model.model import Model, has_product_form
+from invert._model.model import Model, admits_whole_batches, has_product_form
 from invert._model.system import system_of
 
 
 def approximation_for(model: Model) -> str | None:
     """The method that approximates a model without a product form, if any does."""
     streams, free = system_of(model)
-    if any(stream.alternatives for stream in streams):
+    if admits_whole_batches(model) or any(stream.alternatives for stream in streams):
         return None
-    kept = {i for stream in streams for i in stream.trunk_reservation}
-    whole_batches = model.admission == "complete" and not all(stream.tails.single for stream in streams)
-    if whole_batches or not all(stream.is_plain for stream in streams if kept & stream.demand.keys()):
+
+    # Roberts's approximation is for the resources with trunk reservation, and takes only plain classes.
+    reserving = {i for stream in streams for i in stream.trunk_reservation}
+    if not all(stream.is_plain for stream in streams if reserving & stream.demand.keys()):
         return None
     return "roberts" if len(free) == 1 else "fixed-point"
 

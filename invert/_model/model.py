@@ -427,9 +427,17 @@ class Rule(NamedTuple):
     key: str
 
 
+def admits_whole_batches(model: Model) -> bool:
+    """Whether some batch of several customers must get in whole or not at all. For single customers the rules agree."""
+    if model.admission != "complete":
+        return False
+    batch_laws = (traffic._offered()[1] for traffic in model.classes.values())
+    return not all(tails.single for tails in batch_laws)
+
+
 def rule_against_product_form(model: Model) -> Rule | None:
     """The admission rule that leaves the model without a product form, if it has one."""
-    if model.admission == "complete" and not all(t._offered()[1].single for t in model.classes.values()):
+    if admits_whole_batches(model):
         return Rule("complete-batch admission", "admission")
     for name, traffic in model.classes.items():
         if traffic.alternatives:

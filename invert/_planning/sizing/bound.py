@@ -22,7 +22,7 @@ from invert._arrays import Floats, Integers, floats
 from invert._generating.class_series import ClassSeries
 from invert._model.batches import Tails
 from invert._model.law import Law
-from invert._model.model import Model, has_shares
+from invert._model.model import Model, admits_whole_batches, has_shares
 from invert._model.system import Stream, system_of
 
 # The best tilt is about 3/σ, and σ lies between one demand and 3e7 of them. Neighbours differ by a factor of √2, which
@@ -38,11 +38,10 @@ _UNIT_LOAD = Law("poisson", (1.0, 0.0))
 
 def has_bound(model: Model) -> bool:
     """Whether `Bound` takes the model."""
-    if len(model.resources) > 1 or has_shares(model):
+    if len(model.resources) > 1 or has_shares(model) or admits_whole_batches(model):
         return False
     streams = system_of(model).streams
-    whole_batches = model.admission == "complete" and not all(stream.tails.single for stream in streams)
-    return not whole_batches and all(s.law.form == "poisson" and not s.alternatives for s in streams)
+    return all(s.law.form == "poisson" and not s.alternatives for s in streams)
 
 
 def _cumulants(tails: Tails, tilts: Floats) -> tuple[Floats, Floats]:
