@@ -43,7 +43,7 @@ def separate_links_with_limits(units):
         (reserving(60), "auto", 1, ["roberts", "simulation"]),
         (reserving(10_000), "simulation", 1, ["roberts"]),
         (reserving(10**9), "auto", 1, []),
-        (separate_links_with_limits(10**12), "auto", 2, ["correlated-fixed-point"]),
+        (separate_links_with_limits(10**12), "auto", 0.7, ["correlated-fixed-point"]),
     ],
 )
 def test_what_a_refusal_names_does_start(model, method, seconds, expected):

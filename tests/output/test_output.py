@@ -69,9 +69,13 @@ def test_a_sweep_is_refused_before_the_work(run, no_work, options, message):
     assert message in run("sweep", TABLE1, *options).err
 
 
-@pytest.mark.parametrize("form", [formats.as_json, formats.as_table, formats.as_csv])
-def test_a_long_sweep_is_written_in_little_memory(form):
-    result = invert.sweep(link(9, a={"rate": 5}), {"scale": np.linspace(1, 2, 40_000)})
+@pytest.mark.parametrize(
+    ("form", "rows"), [(formats.as_json, 20_000), (formats.as_table, 10_000), (formats.as_csv, 10_000)]
+)
+def test_a_long_sweep_is_written_in_little_memory(form, rows):
+    """The text would pass the bound, thanks to a long name, and so would the numbers if they were held as lists."""
+    model = link(9, **{"a" * 200: {"rate": 5}})
+    result = invert.sweep(model, {"scale": np.linspace(1, 2, rows)})
     tracemalloc.start()
     length = sum(map(len, form(result)))
     peak = tracemalloc.get_traced_memory()[1]
