@@ -85,7 +85,8 @@ class Quantity(NamedTuple):
 
     def __str__(self) -> str:
         name = self.unit.name if self.unit else ""
-        return decimal(self.number) + (name if name[:1] in ("", "/", "%") else f" {name}")
+        space = " " if name and not name.startswith(("/", "%")) else ""
+        return f"{decimal(self.number)}{space}{name}"
 
     @property
     def dimension(self) -> Dimension | None:
@@ -125,6 +126,7 @@ class Quantity(NamedTuple):
         return self.number
 
 
+# Times, by their size in seconds.
 _SECONDS = {
     name: Fraction(size)
     for size, names in {
@@ -139,58 +141,69 @@ _SECONDS = {
     }.items()
     for name in names.split()
 }
+# Clock times. A format of two fields counts its last field in so many seconds.
+_CLOCKS = {"hh:mm": 60, "h:mm": 60, "mm:ss": 1, "m:ss": 1, "hh:mm:ss": 1, "h:mm:ss": 1}
+_CLOCK = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]?\d)(?::([0-5]?\d))?([.,]\d{1,9})?", re.ASCII)
+
+# Loads, by their size in erlangs. A CCS is a hundred call-seconds in an hour.
 _ERLANGS = dict.fromkeys(("e", "erl", "erlang"), Fraction(1)) | {"merl": Fraction(1, 1000), "ccs": Fraction(1, 36)}
-_ARRIVING = "call|attempt|arrival|request|req|session|job|patient|admission|customer|connection|flow|contact|batche"
+
+# Rates of arrival are abbreviations, each with its unit of time, or are spelled out as in "calls/15 min".
 _RATES = {"bhca": "h", "cph": "h", "cpm": "min", "cps": "s", "caps": "s", "rps": "s"}
+_ARRIVING = "call|attempt|arrival|request|req|session|job|patient|admission|customer|connection|flow|contact|batche"
+_RATE = re.compile(rf"(?:(?:{_ARRIVING})s?|1)?/(\d{{1,9}}(?:\.\d{{1,2}})?)?[ -]?([^\W\d]+(?:[ -]hour)?)")
+
+# Amounts: pieces of a resource, and bits, bytes or hertz with a decimal or a binary prefix.
 _COUNTED = (
     "unit|channel|line|trunk|circuit|server|agent|bed|slot|timeslot|port|core|cpu|vcpu|gpu|prb|rb|wavelength|seat"
 )
-_PREFIXES = (
-    {"": 1} | {p: 1000**n for n, p in enumerate("kmgtp", 1)} | {f"{p}i": 1024**n for n, p in enumerate("kmgtp", 1)}
-)
-_PREFIXES |= {"kilo": 10**3, "mega": 10**6, "giga": 10**9, "tera": 10**12}
+_PREFIXES = {
+    "": 1,
+    **{letter: 1000**power for power, letter in enumerate("kmgtp", 1)},
+    **{f"{letter}i": 1024**power for power, letter in enumerate("kmgtp", 1)},
+    **{word: 1000**power for power, word in enumerate(("kilo", "mega", "giga", "tera"), 1)},
+}
 _DATA = re.compile(rf"({'|'.join(_PREFIXES)}) ?(bits?|bytes?|b)(ps|/s|/sec|/second)?", re.IGNORECASE)
-_NUMBER = r"[-+−]?(?:\d(?:[\d.,'’_]|[ \xa0\u202f\u2009](?=\d{3}))*+|[.,]\d++)(?:[eE][-+]?\d++)?+"
-_CLOCK = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]?\d)(?::([0-5]?\d))?([.,]\d{1,9})?", re.ASCII)
-_CLOCKS = {"hh:mm": 60, "h:mm": 60, "mm:ss": 1, "m:ss": 1, "hh:mm:ss": 1, "h:mm:ss": 1}
-_PLAIN = re.compile(r"[-+]?(?:\d{1,200}\.?\d{0,200}|\.\d{1,200})(?:[eE][-+]?\d{1,3})?", re.ASCII)
+
 _SHARES = re.compile(r"(?:%|percent|pct)(?: of (?:the )?(?:capacity|link))?")
 _CUSTOMERS = re.compile(r"(?:call|customer|session|connection|user|job|patient|flow|source)s?")
 _BASES = {TIME: SECOND, RATE: PER_SECOND, LOAD: ERLANG, SHARE: WHOLE, COUNT: Unit(COUNT, Fraction(1), "customers")}
 
+# A number with any decimal mark and separators, which its reader has yet to judge; and one as Python writes it.
+_NUMBER = r"[-+−]?(?:\d(?:[\d.,'’_]|[ \xa0\u202f\u2009](?=\d{3}))*+|[.,]\d++)(?:[eE][-+]?\d++)?+"
+_PLAIN = re.compile(r"[-+]?(?:\d{1,200}\.?\d{0,200}|\.\d{1,200})(?:[eE][-+]?\d{1,3})?", re.ASCII)
+_LONGEST_READ = 400  # characters. No quantity is longer, and the bound keeps the patterns quick on any text.
 
-def _singular(word: str, known: Collection[str]) -> str:
-    return word[:-1] if word not in known and len(word) > 2 and word.endswith("s") else word
+
+def _without_plural(time: str) -> str:
+    """The name of a unit of time. Some names end in an s of their own, as "ms" does."""
+    is_plural = time not in _SECONDS and len(time) > 2 and time.endswith("s")
+    return time[:-1] if is_plural else time
 
 
 @lru_cache(maxsize=1024)
 def unit_of(text: str) -> Unit | None:
     """The unit that a text names, if any."""
     name = " ".join(text.split())
-    tight = re.sub(r" ?(?:/|\bper\b) ?", "/", name, flags=re.IGNORECASE)
-    word = tight.lower().removesuffix(".")
-    if data := _DATA.fullmatch(tight):
-        prefix, base, per = data.groups()
-        if base == "B" and (per or "").isupper():
-            raise ModelError(f"the unit {name!r} may mean bits or bytes; write {prefix}bit/s or {prefix}B/s")
-        size = _PREFIXES[prefix.lower()] * (8 if base == "B" or base.lower().startswith("by") else 1)
-        return Unit(BIT_RATE if per else _BYTES, Fraction(size), name)
+    # The spelling "calls per hour" becomes "calls/hour". Only units of data depend on the case of a letter.
+    with_slash = re.sub(r" ?(?:/|\bper\b) ?", "/", name, flags=re.IGNORECASE)
+    word = with_slash.lower().removesuffix(".")
+    if data := _DATA.fullmatch(with_slash):
+        return _unit_of_data(data, name)
     if word.endswith("hz") and word[:-2] in _PREFIXES:
         return Unit(_FREQUENCY, Fraction(_PREFIXES[word[:-2]]), name)
     if word in _CLOCKS:
         return Unit(TIME, Fraction(_CLOCKS[word]), word)
-    if (time := _singular(word, _SECONDS)) in _SECONDS:
+    time = _without_plural(word)
+    if time in _SECONDS:
         return Unit(TIME, _SECONDS[time], name)
-    if (load := word.removesuffix("s") if word.startswith("erl") else word) in _ERLANGS:
+    load = word.removesuffix("s") if word.startswith("erl") else word
+    if load in _ERLANGS:
         return Unit(LOAD, _ERLANGS[load], name)
     if word in _RATES:
         return Unit(RATE, 1 / _SECONDS[_RATES[word]], name)
-    if rate := re.fullmatch(
-        rf"(?:(?:{_ARRIVING})s?|1)?/(\d{{1,9}}(?:\.\d{{1,2}})?)?[ -]?([^\W\d]+(?:[ -]hour)?)", word
-    ):
-        time = _singular(re.sub("[ -]", "", rate[2]), _SECONDS)
-        if time in _SECONDS and (span := Fraction(rate[1] or 1)):
-            return Unit(RATE, 1 / (span * _SECONDS[time]), tight[tight.index("/") :])
+    if seconds := _period_of_rate(word):
+        return Unit(RATE, 1 / seconds, with_slash[with_slash.index("/") :])
     if counted := re.fullmatch(f"({_COUNTED})s?", word):
         return Unit(f"{_PIECES}{counted[1]}s", Fraction(1), name)
     if _CUSTOMERS.fullmatch(word):
@@ -200,24 +213,48 @@ def unit_of(text: str) -> Unit | None:
     return None
 
 
+def _unit_of_data(found: re.Match[str], name: str) -> Unit:
+    prefix, base, per_second = found.groups(default="")
+    if base == "B" and per_second.isupper():
+        raise ModelError(f"the unit {name!r} may mean bits or bytes; write {prefix}bit/s or {prefix}B/s")
+    in_bytes = base == "B" or base.lower().startswith("by")
+    bits = _PREFIXES[prefix.lower()] * (8 if in_bytes else 1)
+    return Unit(BIT_RATE if per_second else _BYTES, Fraction(bits), name)
+
+
+def _period_of_rate(word: str) -> Fraction | None:
+    """The seconds in which a unit such as "calls/15 min" counts its arrivals, if the word is such a unit."""
+    found = _RATE.fullmatch(word)
+    if not found:
+        return None
+    count, time = found.groups()
+    time = _without_plural(re.sub("[ -]", "", time))
+    return Fraction(count or 1) * _SECONDS[time] if time in _SECONDS else None
+
+
 def exact(number: float) -> Fraction:
     """The decimal that a double stands for. Fifteen digits drop what arithmetic has added, as in 0.1 × 3."""
     return Fraction(int(number)) if number == int(number) else Fraction(f"{number:.15g}")
 
 
 def common_divisor(numbers: Collection[Fraction]) -> Fraction:
-    """The greatest; 1 if all are 0."""
-    below = math.lcm(*(number.denominator for number in numbers))
-    return Fraction(math.gcd(*(int(number * below) for number in numbers)) or 1, below)
+    """The greatest common divisor of some fractions, or 1 if all are 0."""
+    denominator = math.lcm(*(number.denominator for number in numbers))
+    numerator = math.gcd(*(int(number * denominator) for number in numbers))
+    return Fraction(numerator or 1, denominator)
 
 
 def decimal(number: Fraction) -> str:
-    """All digits of a fraction whose denominator has no factor but 2 and 5, and otherwise 17."""
-    places = next((n for n in range(number.denominator.bit_length() + 1) if 10**n % number.denominator == 0), None)
-    if places is None:
+    """All digits of a fraction whose denominator has no factor but 2 and 5, and otherwise those of a double."""
+    # A denominator 2^i·5^k divides 10^max(i, k), and that exponent is below its length in bits.
+    for places in range(number.denominator.bit_length() + 1):
+        if 10**places % number.denominator == 0:
+            break
+    else:
         return repr(float(number))
-    digits = f"{abs(number.numerator) * 10**places // number.denominator:0{places + 1}}"
-    return "-" * (number < 0) + (f"{digits[:-places]}.{digits[-places:]}" if places else digits)
+    sign = "-" if number < 0 else ""
+    whole, fraction = divmod(abs(number.numerator) * 10**places // number.denominator, 10**places)
+    return f"{sign}{whole}.{fraction:0{places}}" if places else f"{sign}{whole}"
 
 
 def plain_number(text: str) -> Fraction:
@@ -230,16 +267,36 @@ def plain_number(text: str) -> Fraction:
 
 
 def _clock(found: re.Match[str], default: Unit | None) -> Quantity:
-    days, first, second, third, rest = found.groups()
-    seconds = 60 * int(first) + int(second)
+    """A time such as 1:30:00. One of two fields, such as 1:30, needs the format of its column as the `default`."""
+    days, first, second, third, decimals = found.groups()
+    form = default.name if default and default.name in _CLOCKS else ""
     if third:
-        if default and default.name.startswith("m") and default.name in _CLOCKS and int(first) and not int(third):
-            raise ModelError(f"{found[0]!r} is in hours, under a header of {default.name}; write hh:mm:ss in both")
-        seconds = 60 * seconds + int(third)
-    elif not (default and default.name in _CLOCKS and default.name.count(":") == 1):
+        # A spreadsheet takes 3:20 for hours and minutes, and shows 3:20:00, whatever the header says.
+        if form.startswith("m") and int(first) and not int(third):
+            raise ModelError(f"{found[0]!r} is in hours, under a header of {form}; write hh:mm:ss in both")
+        count = 3600 * int(first) + 60 * int(second) + int(third)
+        seconds_each = 1
+    elif form.count(":") == 1:
+        count = 60 * int(first) + int(second)
+        seconds_each = _CLOCKS[form]
+    else:
         raise ModelError(f"{found[0]!r} may be hours and minutes or minutes and seconds; write hh:mm:ss, or a unit")
-    size = default.size if default and not third else 1
-    return Quantity((seconds + Fraction(f"0.{(rest or '.0')[1:]}")) * size + 86400 * int(days or 0), SECOND)
+    fraction = Fraction(f"0.{decimals[1:]}") if decimals else Fraction(0)
+    return Quantity((count + fraction) * seconds_each + int(days or 0) * _SECONDS["day"], SECOND)
+
+
+def _time_in_parts(text: str) -> Quantity | None:
+    """A time such as "1 h 30 min", if the text is one. Its units must fall, and among them "m" is minutes."""
+    parts = re.findall(r"(\d+(?:\.\d+)?)\s*([^\W\d]+)", text[:_LONGEST_READ])
+    units = [unit_of("min" if name == "m" else name) for _, name in parts]
+    matched = "".join(number + name for number, name in parts)
+    if len(parts) < 2 or matched != "".join(text.split()):
+        return None
+    sizes = [unit.size for unit in units if unit and unit.kind == TIME]
+    if len(set(sizes)) != len(parts) or sizes != sorted(sizes, reverse=True):
+        return None
+    seconds = [plain_number(number) * size for (number, _), size in zip(parts, sizes, strict=True)]
+    return Quantity(sum(seconds, Fraction()), SECOND)
 
 
 def parse(text: str, read: Callable[[str], Fraction] = plain_number, default: Unit | None = None) -> Quantity:
@@ -247,30 +304,24 @@ def parse(text: str, read: Callable[[str], Fraction] = plain_number, default: Un
     text = text.strip()
     if clock := _CLOCK.fullmatch(text):
         return _clock(clock, default)
-    found = re.fullmatch(rf"({_NUMBER})\s*+([^\W\d_]|[/%])(.*)", text[:400], re.DOTALL)
-    if not found:
+    with_unit = re.fullmatch(rf"({_NUMBER})\s*+((?:[^\W\d_]|[/%]).*)", text[:_LONGEST_READ], re.DOTALL)
+    if not with_unit:
         if default and default.name in _CLOCKS:
             raise ModelError(f"{check.show(text)} is not a time in the form {default.name}")
         return Quantity(read(text), default)
-    if unit := unit_of(found[2] + found[3]):
-        return Quantity(read(found[1]), unit)
-    # Such as "1 h 30 min". Beside seconds or hours, "m" is minutes.
-    parts = re.findall(r"(\d+(?:\.\d+)?)\s*([^\W\d]+)", text[:400])
-    units = [unit_of("min" if name == "m" else name) for _, name in parts]
-    if len(parts) > 1 and "".join(map("".join, parts)) == "".join(text.split()):
-        sizes = [unit.size for unit in units if unit and unit.kind == TIME]
-        if len(set(sizes)) == len(parts) and sizes == sorted(sizes, reverse=True):
-            return Quantity(
-                sum((plain_number(n) * size for (n, _), size in zip(parts, sizes, strict=True)), Fraction()), SECOND
-            )
+    digits, name = with_unit.groups()
+    if unit := unit_of(name):
+        return Quantity(read(digits), unit)
+    if time := _time_in_parts(text):
+        return time
     raise ModelError(
         f"{check.show(text)} is not a number with a known unit, such as 64 kbit/s, 120 Erl, 1200/h or 3 min"
     )
 
 
-_LONGEST_KEPT = 100  # characters
+# A model reads each text a few times over, and most of its texts recur. Long ones would only fill the memory.
 _parsed = lru_cache(maxsize=4096)(parse)
-"""A model reads each text a few times over, and most of its texts recur."""
+_LONGEST_KEPT = 100  # characters
 
 
 def quantity(value: object, key: str, takes: Collection[Dimension] = tuple(Dimension)) -> Quantity:
@@ -297,13 +348,17 @@ def in_base(found: Quantity, dimension: Dimension, key: str) -> float:
 
 def as_number(value: Any, key: str, dimension: Dimension) -> Any:
     """A text such as "1%" or "360 CCS" as a float in its base unit. Anything else is left for the caller to check."""
-    if isinstance(value, str) and (found := quantity(value, key)).unit:
-        return in_base(found, dimension, key)
+    if isinstance(value, str):
+        found = quantity(value, key)
+        if found.unit:
+            return in_base(found, dimension, key)
     return value
 
 
 def stated(value: Any, key: str, takes: Collection[Dimension], rule: Callable[[Any, str], Any]) -> Any:
     """A constructor's argument: a number that passes `rule`, or else a quantity as text, for a model to convert."""
-    if isinstance(value, str) and (found := quantity(value, key, takes)).unit:
-        return str(found)
+    if isinstance(value, str):
+        found = quantity(value, key, takes)
+        if found.unit:
+            return str(found)
     return rule(value, key)
