@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numbers
-from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 from invert import _checks as check
@@ -45,13 +45,14 @@ class Scale(NamedTuple):
         return str(Quantity(units * self.grain, self.unit))
 
     def written(self, units: int) -> int | float | str:
-        """As a model file holds them."""
+        """Whole units as a model file holds them."""
         return self.text(units) if self.unit else self.number(units)
 
     def whole(self, value: object, key: str) -> Fraction:
         """The whole units, perhaps with a fraction, in a number of the user's unit or in a text with a unit."""
         found = q.quantity(value, key)
-        return (found.to(self.unit, key, "the capacity") if isinstance(value, str) else found.number) / self.grain
+        in_own_unit = found.to(self.unit, key, "the capacity") if isinstance(value, str) else found.number
+        return in_own_unit / self.grain
 
 
 class Origin(NamedTuple):
@@ -70,17 +71,27 @@ def _is_amount(value: Any, key: str, place: str) -> bool:
 
 
 def _route(resources: Mapping[str, Any], demand: Any) -> list[str]:
-    return [r for r in demand if r in resources and demand[r]] if isinstance(demand, dict) else list(resources)
+    """The resources that a demand uses. Unknown names are left for the model's own checks."""
+    if not isinstance(demand, dict):
+        return list(resources)
+    return [name for name, units in demand.items() if name in resources and units]
 
 
 class _Place(NamedTuple):
-    """An amount is `table[entry]`, and is of the resources `on`. `key` names it in messages."""
+    """An amount is `table[entry]`, and is of the resources `on`. `key` names it in messages.
+
+    for_customers: whether a number in this place would count customers, so that an amount must stay text.
+    """
 
     table: Tables | list[Any]
     entry: Any
     on: list[str]
     key: str
     for_customers: bool = False
+
+    @property
+    def value(self) -> Any:
+        return self.table[self.entry]
 
 
 def _amounts(resources: Mapping[str, Any], classes: Tables) -> Iterator[_Place]:
@@ -103,7 +114,7 @@ def _amounts(resources: Mapping[str, Any], classes: Tables) -> Iterator[_Place]:
 
 def _amounts_at(place: _Place, key: str, resources: Mapping[str, Any]) -> Iterator[_Place]:
     """The place itself if it holds an amount, or the entries of its table by resource that do."""
-    value = place.table[place.entry]
+    value = place.value
     if isinstance(value, dict):
         for resource, entry in value.items():
             if resource in resources and _is_amount(entry, key, f"{place.key}.{resource}"):
@@ -132,34 +143,49 @@ def _amount(value: Any, key: str) -> Quantity:
     return found
 
 
+def _state_default_demands(resources: Tables, classes: Tables) -> None:
+    """On one resource the demand may be left out. It is then 1, and is converted as any other amount is."""
+    if len(resources) == 1:
+        for table in classes.values():
+            table.setdefault("demand", 1)
+
+
 def to_whole(resources: Tables, classes: Tables) -> dict[str, Scale]:
-    """Bring capacities and demands to whole units, in place, by their greatest common divisor."""
+    """Bring capacities and demands to whole units, in place, by their greatest common divisor.
+
+    It returns the scale of each resource whose whole units are not the numbers that were given.
+    """
     unknown = {name for name, value in resources.items() if value is UNKNOWN}
     resources |= dict.fromkeys(unknown, check.MAX_COUNT)
-    given = (place.table[place.entry] for place in _amounts(resources, classes))
+    given = (place.value for place in _amounts(resources, classes))
     if all(map(needs_no_scale, resources.values())) and all(map(needs_no_scale, given)):
         return {}
-    for table in classes.values() if len(resources) == 1 else ():
-        table.setdefault("demand", 1)
+
+    # Read every amount, with the capacities last.
+    _state_default_demands(resources, classes)
     places = list(_amounts(resources, classes))
     places += [_Place(resources, name, [name], f"resources.{name}") for name in resources if name not in unknown]
-    amounts = [_amount(place.table[place.entry], place.key) for place in places]
+    amounts = [_amount(place.value, place.key) for place in places]
 
+    # Bare numbers and pieces, such as channels, are of one kind, which has no name.
     units = _own_units(resources, unknown, places, amounts)
     sizes = {name: unit.size if unit else Fraction(1) for name, unit in units.items()}
     kinds = {name: unit.kind if unit and not unit.is_piece else "" for name, unit in units.items()}
 
     # Resources of one kind share a grain, as a guarantee may span them. `values` are in the base unit of their kind.
     values = []
-    by_kind = defaultdict(list)
+    by_kind: dict[str, list[Fraction]] = {kind: [] for kind in kinds.values()}
     for place, found in zip(places, amounts, strict=True):
         value = Fraction(0)
-        for name in place.on if found.number or found.unit else ():  # a bare 0 is 0 in any unit
-            value = found.to(units[name], place.key, f"the capacity of {check.show(name)}") * sizes[name]
+        if found.number or found.unit:  # A bare 0 is 0 in any unit.
+            # Each resource checks that the amount is of its kind, and all then give the same value.
+            for name in place.on:
+                value = found.to(units[name], place.key, f"the capacity of {check.show(name)}") * sizes[name]
         values.append(value)
         by_kind[kinds[place.on[0]]].append(value)
-    grains = defaultdict(lambda: Fraction(1), {kind: _divisor(group, bool(kind)) for kind, group in by_kind.items()})
+    grains = {kind: _divisor(group, has_unit=bool(kind)) for kind, group in by_kind.items()}
 
+    # Write each amount back as a number of grains.
     for place, found, value in zip(places, amounts, values, strict=True):
         resource = place.on[0]
         grain = grains[kinds[resource]]
@@ -169,10 +195,13 @@ def to_whole(resources: Tables, classes: Tables) -> dict[str, Scale]:
             problem = f"{found} is over {check.MAX_COUNT:.0e} times {common}, the common divisor of all amounts"
             raise ModelError(f"{problem}; give the demands and capacities with fewer digits", place.key)
         place.table[place.entry] = as_whole_units(whole) if place.for_customers else whole
-    scales = {
-        name: Scale(grains[kinds[name]] / sizes[name], units[name] if kinds[name] else None) for name in resources
-    }
-    return {name: scale for name, scale in scales.items() if scale != Scale()}
+
+    scales = {}
+    for name, kind in kinds.items():
+        scale = Scale(grains[kind] / sizes[name], units[name] if kind else None)
+        if scale != Scale():
+            scales[name] = scale
+    return scales
 
 
 def _own_units(
@@ -183,61 +212,72 @@ def _own_units(
     for place, found in zip(places, amounts, strict=True):
         name = place.on[0]
         largest = units[name]
-        if place.table is resources or (
-            name in unknown and found.unit and (not largest or found.unit.size >= largest.size)
-        ):
+        is_capacity = place.table is resources
+        is_largest = found.unit is not None and (largest is None or found.unit.size >= largest.size)
+        if is_capacity or (name in unknown and is_largest):
             units[name] = found.unit
     return units
 
 
 def _divisor(values: list[Fraction], has_unit: bool) -> Fraction:
-    """Bare whole numbers stay as they are."""
+    """The grain of some amounts: their common divisor, except that bare whole numbers stay as they are."""
     divisor = q.common_divisor(values)
     return divisor if has_unit or divisor.denominator > 1 else Fraction(1)
 
 
 def from_whole(resources: Tables, classes: Tables, scales: Mapping[str, Scale]) -> None:
     """Undo `to_whole`, in place."""
-    if scales:
-        for table in classes.values() if len(resources) == 1 else ():
-            table.setdefault("demand", 1)
-        for place in _amounts(resources, classes):
-            scale = scales.get(place.on[0], Scale())
-            value = place.table[place.entry]
-            if place.for_customers:
-                value = str(Quantity(q.parse(value).number * scale.grain, scale.unit or q.UNITS))
-            else:
-                value = scale.written(value)
-            place.table[place.entry] = value
-        resources |= {name: scale.written(resources[name]) for name, scale in scales.items()}
+    if not scales:
+        return
+    _state_default_demands(resources, classes)
+    for place in _amounts(resources, classes):
+        scale = scales.get(place.on[0], Scale())
+        if place.for_customers:
+            whole = q.parse(place.value).number
+            place.table[place.entry] = str(Quantity(whole * scale.grain, scale.unit or q.UNITS))
+        else:
+            place.table[place.entry] = scale.written(place.value)
+    resources |= {name: scale.written(resources[name]) for name, scale in scales.items()}
 
 
-def _mapped(table: Tables, key: str, change: Callable[[Any], Any]) -> None:
+def _change(table: Tables, key: str, change: Callable[[Any], Any]) -> None:
+    """Change the value of a key in place, or each entry if it is a list of rates."""
     value = table[key]
-    table[key] = list(map(change, value)) if key == "rates" and isinstance(value, list | tuple) else change(value)
+    is_list = key == "rates" and isinstance(value, list | tuple)
+    table[key] = list(map(change, value)) if is_list else change(value)
 
 
 def to_seconds(classes: Tables) -> bool:
     """Bring rates and times to seconds, and loads to erlangs, in place; and say whether any time had a unit."""
-    timed, bare = [], []
+    # These are the keys of the rates and times that have a unit, and of those that lack one.
+    timed: list[str] = []
+    bare: list[str] = []
+
+    def convert(dimension: q.Dimension, key: str, value: Any) -> Any:
+        found = q.quantity(value, key) if isinstance(value, str) else None
+        if found and found.unit:
+            if dimension is not q.LOAD:
+                timed.append(key)
+            return q.in_base(found, dimension, key)
+        is_zero = isinstance(value, int | float) and value == 0  # It is 0 in any unit.
+        if dimension is not q.LOAD and not is_zero:
+            bare.append(key)
+        return value
+
     for name, table in classes.items():
-        for key in [key for key in KINDS if key in table]:
+        for key, dimension in KINDS.items():
+            if key in table:
+                _change(table, key, partial(convert, dimension, f"classes.{name}.{key}"))
+    if not timed:
+        return False
 
-            def convert(value: Any, kind: q.Dimension = KINDS[key], key: str = f"classes.{name}.{key}") -> Any:
-                if not isinstance(value, str) or not (found := q.quantity(value, key)).unit:
-                    bare.extend([key] if kind != q.LOAD and not (isinstance(value, int | float) and not value) else [])
-                    return value
-                timed.extend([key] if kind != q.LOAD else [])
-                return q.in_base(found, kind, key)
-
-            _mapped(table, key, convert)
-    if timed and bare:
+    if bare:
         example = "180 s" if bare[0].endswith("holding_time") else "1200/h"
         raise ModelError(f"has no unit, and {timed[0]} has one; give it one too, such as {example}", bare[0])
-    for name, table in classes.items() if timed else ():
+    for name, table in classes.items():
         if "holding_time" not in table and "load" not in table:
             raise ModelError("is needed where rates have a unit; add it, such as 3 min", f"classes.{name}.holding_time")
-    return bool(timed)
+    return True
 
 
 def from_seconds(classes: Tables, untimed: Collection[str]) -> None:
@@ -245,6 +285,11 @@ def from_seconds(classes: Tables, untimed: Collection[str]) -> None:
     for name, table in classes.items():
         if name not in untimed:
             table.setdefault("holding_time", 1.0)
-        for key, kind in KINDS.items():
-            if key in table and kind in _BASE:
-                _mapped(table, key, lambda value, unit=_BASE[kind]: str(Quantity(Fraction(repr(value)), unit)))  # type: ignore[misc]
+        for key, dimension in KINDS.items():
+            if key in table and dimension in _BASE:
+                _change(table, key, partial(_with_unit, _BASE[dimension]))
+
+
+def _with_unit(unit: Unit, number: float) -> str:
+    """A text with the shortest digits that give the same double again."""
+    return str(Quantity(Fraction(repr(number)), unit))
