@@ -30,15 +30,17 @@ class Arrivals(ABC):
 
     @abstractmethod
     def _rate(self, n: int) -> float:
-        """λ(n)."""
+        """The rate λ(n) of batches while n of them are in service."""
 
     def _form(self) -> Law | None:
+        """The law in a closed form, in rates, if it has one."""
         return None
 
     def _tabulated(self, most: int) -> Law:
         """The law as a table, where at most `most` batches can be in service."""
         rates = tuple(check.nonnegative(self._rate(n), "arrivals") for n in range(min(most, check.MAX_TABLE) + 1))
-        if len((law := Law.tabulated(rates)).rates) > check.MAX_TABLE:
+        law = Law.tabulated(rates)
+        if len(law.rates) > check.MAX_TABLE:
             raise TooLargeError(f"{self._name} arrivals are solved as a table, of at most {check.MAX_TABLE:,} rates")
         return law
 
@@ -51,7 +53,7 @@ class Arrivals(ABC):
         return dataclasses.replace(self, **{self._proportional: scaled})
 
     def _has_units(self) -> bool:
-        return str in map(type, vars(self).values())
+        return any(isinstance(value, str) for value in vars(self).values())
 
     def _set(self, **fields: Any) -> None:
         vars(self).update(fields)
@@ -70,7 +72,8 @@ class Poisson(Arrivals):
     """Batches arrive at a constant `rate`."""
 
     rate: float
-    _name, _proportional = "poisson", "rate"
+    _name = "poisson"
+    _proportional = "rate"
 
     def __init__(self, rate: float | str) -> None:
         self._set(rate=_checked_rate(rate, "rate"))
@@ -91,7 +94,8 @@ class Binomial(Arrivals):
 
     rate: float
     sources: int
-    _name, _proportional = "binomial", "rate"
+    _name = "binomial"
+    _proportional = "rate"
 
     def __init__(self, rate: float | str, sources: int) -> None:
         self._set(rate=_checked_rate(rate, "rate"), sources=check.count(sources, "sources"))
@@ -109,7 +113,8 @@ class Pascal(Arrivals):
 
     rate: float
     slope: float
-    _name, _proportional = "pascal", "rate"
+    _name = "pascal"
+    _proportional = "rate"
 
     def __init__(self, rate: float | str, slope: float | str) -> None:
         self._set(rate=_checked_rate(rate, "rate"), slope=stated(slope, "slope", [RATE], check.positive))
@@ -126,14 +131,15 @@ class Table(Arrivals):
     """Batches arrive at `rates[n]`, and not at all past the end of the table."""
 
     rates: Sequence[float]
-    _name, _proportional = "table", "rates"
+    _name = "table"
+    _proportional = "rates"
 
     def __init__(self, rates: Sequence[float | str]) -> None:
         entries = check.table(rates, "rates")
         self._set(rates=tuple(_checked_rate(rate, f"rates[{n}]") for n, rate in enumerate(entries)))
 
     def _has_units(self) -> bool:
-        return str in map(type, self.rates)
+        return any(isinstance(rate, str) for rate in self.rates)
 
     def _rate(self, n: int) -> float:
         return self.rates[n] if n < len(self.rates) else 0.0

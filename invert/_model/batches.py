@@ -19,7 +19,8 @@ from invert._errors import ModelError
 from invert._model.quantities import SHARE, as_number
 from invert._numbers.arithmetic import Pair
 
-_SUM_TOLERANCE = 1e-9  # thirds typed to ten digits pass, and are then divided by their sum
+_SUM_TOLERANCE = 1e-9  # Thirds that are typed to ten digits pass, and are then divided by their sum.
+_TYPED_DIGITS = 15  # Decimals that add up to 1 do so as doubles to within so many digits.
 _NO_HEAD = long_doubles([])
 _DEPTH_OF_A_LARGE_BATCH = 10.0  # The share e^−10 of a geometric tail is too little to change a drift or a rough size.
 
@@ -51,7 +52,8 @@ class Tails:
             return
 
         highs = np.trim_zeros(np.append(floats(head), rest), "b")
-        if not (len(highs) and highs[0] == 1 and highs[-1] > 0 and (np.diff(highs) <= 0).all() and 0 <= ratio < 1):
+        falls_from_one = len(highs) > 0 and highs[0] == 1 and highs[-1] > 0 and (np.diff(highs) <= 0).all()
+        if not (falls_from_one and 0 <= ratio < 1):
             raise ModelError("its chances P(size ≥ k) must start at 1 and never rise, with a ratio below 1", "batch")
         pairs = np.column_stack([highs, np.zeros(len(highs)) if lows is None else lows])
         entries = long_doubles(pairs).sum(axis=1)
@@ -63,6 +65,7 @@ class Tails:
 
     @property
     def _tail(self) -> np.longdouble:
+        """Σ P(size ≥ k) beyond the head, which is `rest`/(1 − `ratio`)."""
         return np.longdouble(self.rest / ((1 - np.longdouble(self.ratio)) - self.ratio_low))
 
     @property
@@ -77,8 +80,9 @@ class Tails:
 
     @property
     def identity(self) -> object:
-        """What makes two laws the same."""
-        return self.ratio, self.ratio_low, self.pairs is None or self.pairs.tobytes()
+        """A key that is equal for two laws if they are the same."""
+        listed = None if self.pairs is None else self.pairs.tobytes()
+        return self.ratio, self.ratio_low, listed
 
     def at_least(self, count: int) -> LongDoubles:
         """P(size ≥ k) for k = 1 … count."""
@@ -88,7 +92,8 @@ class Tails:
     def beyond(self, count: int) -> LongDoubles:
         """E[(size − k)⁺] for k = 0 … count − 1, as sums of positive terms."""
         later = self._tail * np.longdouble(self.ratio) ** np.arange(max(count - len(self.head), 0))
-        return np.concatenate([(np.cumsum(self.head[::-1])[::-1] + self._tail)[:count], later])
+        within_head = np.cumsum(self.head[::-1])[::-1] + self._tail
+        return np.concatenate([within_head[:count], later])
 
 
 SINGLE = Tails([1.0])
@@ -99,7 +104,9 @@ def geometric(ratio: Pair) -> Tails:
 
 
 def _quotient(above: int, below: int) -> Pair:
-    numerator, denominator = (high := above / below).as_integer_ratio()
+    """The nearest double to above/below, and what that lacks."""
+    high = above / below
+    numerator, denominator = high.as_integer_ratio()
     return high, (above * denominator - numerator * below) / (below * denominator)
 
 
@@ -152,12 +159,14 @@ class Pmf(Batch):
 
     @cached_property
     def _summed(self) -> Tails:
-        """In whole numbers, which add up exactly."""
+        """The chances are summed as whole multiples of their finest power of two, so that they add up exactly."""
         ratios = [p.as_integer_ratio() for p in self.probabilities]
         unit = max(below for _, below in ratios)
         pmf = [above * (unit // below) for above, below in ratios]
         # A remainder that is only the rounding of typed decimals is no tail.
-        rest = left if (left := unit - sum(pmf)) * 10**15 > unit and self.tail is not None else 0
+        remainder = unit - sum(pmf)
+        has_tail = self.tail is not None and remainder * 10**_TYPED_DIGITS > unit
+        rest = remainder if has_tail else 0
         tails = list(itertools.accumulate([rest, *reversed(pmf)]))[::-1]
         highs, lows = np.array([_quotient(tail, tails[0]) for tail in tails if tail]).T
         if rest and self.tail:
@@ -169,7 +178,8 @@ class Pmf(Batch):
 
 
 def _ratio(value: Any, key: str) -> float:
-    return check.nonnegative(check.probability(as_number(value, key, SHARE), key, one=False), key)
+    ratio = check.probability(as_number(value, key, SHARE), key, one=False)
+    return check.nonnegative(ratio, key)  # This refuses a ratio that is too tiny to compute with.
 
 
 def tails_of(batch: int | Batch) -> Tails:

@@ -9,4 +9,5 @@ def choices_of(stream: Stream) -> list[Stream]:
     """The class as it would be with each of its choices alone, in their order. A guarantee is on the first only."""
     first = stream._replace(alternatives=())
     kept = stream.alternative_reservation
-    return [first, *(first._replace(demand=d, reserved={}, trunk_reservation=kept) for d in stream.alternatives)]
+    later = [first._replace(demand=demand, reserved={}, trunk_reservation=kept) for demand in stream.alternatives]
+    return [first, *later]

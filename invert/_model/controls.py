@@ -123,16 +123,18 @@ def _reservation(
 def _rounded(
     stated: Stated, capacities: Units, round_share: Callable[[Fraction | int], int], whole_unit: int
 ) -> Controls:
-    """`round_share` rounds the guarantees that are shares, and units are rounded to multiples of `whole_unit`."""
+    """The controls of one class as numbers.
+
+    `round_share` rounds the guarantees that are shares, and units are rounded to multiples of `whole_unit`.
+    """
     route = stated.route
     exact_customers = _customers(stated.guarantee, route, capacities)
     exact_units = min(_units(stated.guarantee_units, capacities[name]) for name in route)
     customers = round_share(exact_customers) if share_of(stated.guarantee) else math.ceil(exact_customers)
-    units = (
-        round_share(Fraction(exact_units, whole_unit)) * whole_unit
-        if share_of(stated.guarantee_units)
-        else int(exact_units)
-    )
+    if share_of(stated.guarantee_units):
+        units = round_share(Fraction(exact_units, whole_unit)) * whole_unit
+    else:
+        units = int(exact_units)
     first = _reservation(stated.trunk_reservation, route, capacities)
     later = _reservation(stated.alternative_reservation, stated.elsewhere, capacities)
     if stated.limit is None:
@@ -165,6 +167,7 @@ class CommonDivisor(NamedTuple):
 
 
 def _whole_units(divisors: Sequence[CommonDivisor], capacities: Units) -> dict[str, int]:
+    """By resource, the whole unit that the model with units would have at these capacities."""
     units: dict[str, int] = {}
     for resources, divisor in divisors:
         units |= dict.fromkeys(resources, math.gcd(divisor, *(capacities[name] for name in resources)))

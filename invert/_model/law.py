@@ -28,11 +28,12 @@ class Law(NamedTuple):
 
     @staticmethod
     def tabulated(rates: tuple[float, ...]) -> Law:
-        """No number of batches beyond the first rate of 0 is ever reached."""
-        return Law("table", (1.0, 0.0), rates=rates[: rates.index(0)] if 0 in rates else rates)
+        """The law of some rates, up to the first that is 0. No greater number of batches is ever reached."""
+        end = rates.index(0) if 0 in rates else len(rates)
+        return Law("table", (1.0, 0.0), rates=rates[:end])
 
     def held(self, holding_time: float) -> Law:
-        """From rates to loads."""
+        """The law in loads, where this one is in rates."""
         if holding_time == 1:
             return self
         time = holding_time, 0.0
@@ -54,7 +55,9 @@ class Law(NamedTuple):
         if self.form == "binomial":
             return floats(self.load[0] * np.maximum(self.sources - n, 0))
         if self.form == "table":
-            return floats(self.load[0] * np.append(self.rates, 0.0)[np.minimum(n, len(self.rates)).astype(int)])
+            rates = np.append(self.rates, 0.0)
+            places = np.minimum(n, len(self.rates)).astype(int)
+            return floats(self.load[0] * rates[places])
         return floats(self.load[0] + self.slope[0] * n)
 
     @property

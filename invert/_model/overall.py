@@ -37,7 +37,7 @@ def overall_blocking(streams: Sequence[Stream], classes: Sequence[Measured]) -> 
 def overall_interval(
     streams: Sequence[Stream], lows: Sequence[Measured], highs: Sequence[Measured]
 ) -> tuple[float, float]:
-    """With every class at the end of its intervals at once, which is wider than need be."""
+    """The interval of `overall_blocking`. It is wider than need be, as all classes are at their ends at once."""
 
     def share_lost(end: Sequence[Measured], opposite: Sequence[Measured]) -> float:
         """The losses are at one end, and the customers that get in at the opposite one."""

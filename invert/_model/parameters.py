@@ -18,7 +18,7 @@ Path = tuple[Any, ...]
 """Where a number stands in a model's dictionary. A `Unit` at its end is that of the number, in place of its own."""
 
 SCALE: Path = ("scale",)
-_ALWAYS = ("demand", "holding_time", *CONTROLS)
+_ALWAYS = ("demand", "holding_time", *CONTROLS)  # Every class has these keys, if only by default.
 _WHOLE = ("limit", "guarantee", "sources", "batch")
 _TIMED = {"rate": PER_SECOND, "slope": PER_SECOND, "rates": PER_SECOND, "holding_time": SECOND}
 _SUGGESTED_CLASSES = 100  # whose keys are searched for one like a mistyped key
@@ -37,14 +37,15 @@ def _places(model: Model, name: str) -> Iterator[Path]:
         yield from (("alternatives", k, resource) for resource in model.resources)
     if "load" in table:
         yield ("peakedness",)
-    elif isinstance(batch := table.get("batch", 1), dict):
-        yield from (("batch", key) for key, value in batch.items() if isinstance(value, float))
+    elif isinstance(table.get("batch"), dict):
+        yield from (("batch", key) for key, value in table["batch"].items() if isinstance(value, float))
     else:
         yield ("batch",)
 
 
 def _key(path: Path) -> str:
-    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)[1:]
+    parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)
+    return "".join(parts).removeprefix(".")
 
 
 def find(model: Model, key: object) -> Path:
@@ -52,8 +53,12 @@ def find(model: Model, key: object) -> Path:
     known: dict[str, Path] = {"scale": SCALE} | {f"resources.{name}": ("resources", name) for name in model.resources}
     if isinstance(key, str) and key in known:
         return known[key]
+
+    # Only the classes that the key may name are listed. If there is none, others are, to suggest a key from them.
     rest = key.removeprefix("classes.") if isinstance(key, str) else ""
-    named = [rest[: dot.start()] for dot in re.finditer(r"\.", rest) if rest[: dot.start()] in model.classes]
+    before_a_dot = [rest[: dot.start()] for dot in re.finditer(r"\.", rest)]
+    named = [name for name in before_a_dot if name in model.classes]
+    # A table of rates may be long, so only the entry that is asked for is listed.
     entry = re.search(r"\.rates\[(\d{1,9})\]$", rest)
     for name in named or list(model.classes)[:_SUGGESTED_CLASSES]:
         known |= {_key(("classes", name, *place)): ("classes", name, *place) for place in _places(model, name)}
@@ -69,27 +74,36 @@ def class_key(path: Path) -> str | None:
     return path[2] if path[0] == "classes" else None
 
 
+def _is_within_key(path: Path) -> bool:
+    """Whether a parameter is one entry under a class's key, as in ("classes", "voice", "demand", "link")."""
+    return len(path) > 3
+
+
 def is_amount(path: Path) -> bool:
+    """Whether a parameter counts the units of a resource."""
     is_whole_list = path[2:] == ("alternatives",)
     return path[0] == "resources" or (class_key(path) in AMOUNTS and not is_whole_list)
 
 
 def is_fraction(path: Path) -> bool:
     """Whether a parameter is a ratio, for which 50% means 0.5."""
-    return path == SCALE or class_key(path) == "peakedness" or (class_key(path) == "batch" and len(path) == 4)
+    is_ratio_of_batches = class_key(path) == "batch" and _is_within_key(path)
+    return path == SCALE or class_key(path) == "peakedness" or is_ratio_of_batches
 
 
 def is_whole(path: Path) -> bool:
-    return is_amount(path) or (len(path) == 3 and class_key(path) in _WHOLE)
+    """Whether a parameter takes only whole numbers, in a model without units."""
+    return is_amount(path) or (class_key(path) in _WHOLE and not _is_within_key(path))
 
 
 def scale_of(model: Model, path: Path) -> Scale | None:
     """The scale of a capacity or of another amount."""
     if not is_amount(path):
         return None
-    if path[0] == "resources" or len(path) > 3:
+    if path[0] == "resources" or _is_within_key(path):
         return resource_scale(model, path[-1])
-    resources = resources_under(model, model.classes[path[1]], path[2])
+    _, name, key = path
+    resources = resources_under(model, model.classes[name], key)
     return resource_scale(model, next(iter(resources or model.resources)))
 
 
@@ -115,6 +129,7 @@ def _by_resource(model: Model, table: dict[str, Any], path: Path) -> None:
 
 
 def _put(model: Model, data: dict[str, Any], path: Path, value: Any) -> None:
+    """Set one parameter in the model's dictionary `data`. A bare number gets the parameter's unit."""
     if isinstance(path[-1], Unit):
         unit: Unit | None = path[-1]
         path = path[:-1]
@@ -122,7 +137,7 @@ def _put(model: Model, data: dict[str, Any], path: Path, value: Any) -> None:
         unit = unit_of_parameter(model, path)
     if unit and not isinstance(value, str):
         value = str(Quantity(quantity(value, _key(path)).number, unit))
-    if len(path) > 3 and is_amount(path):
+    if _is_within_key(path) and is_amount(path):
         _by_resource(model, data["classes"][path[1]], path)
     table = data
     for key in path[:-1]:

@@ -34,6 +34,7 @@ CLASS_KEYS = ["arrivals", *_RATE_KEYS, "batch", "load", "peakedness", *_DEFAULTS
 
 
 def only(data: Mapping[str, Any], known: Iterable[str]) -> None:
+    """Refuse any key that is not known."""
     for key in data:
         if key not in known:
             raise ModelError(check.unknown(key, known, "key"), key)
@@ -41,8 +42,10 @@ def only(data: Mapping[str, Any], known: Iterable[str]) -> None:
 
 def read_traffic(data: Mapping[str, Any]) -> Traffic:
     arrivals = _read_load(data) if "load" in data else _read_arrivals(data)
-    with under("batch"):
-        batch = _read_batch(data["batch"]) if isinstance(data.get("batch"), Mapping) else data.get("batch", 1)
+    batch = data.get("batch", 1)
+    if isinstance(batch, Mapping):
+        with under("batch"):
+            batch = _read_batch(batch)
     return Traffic(arrivals, batch=batch, **{key: data[key] for key in _DEFAULTS if key in data})
 
 
@@ -83,7 +86,8 @@ def write_traffic(traffic: Traffic) -> dict[str, Any]:
     if traffic.batch != 1:
         data["batch"] = traffic.batch._to_dict() if isinstance(traffic.batch, Batch) else traffic.batch
     for key, default in _DEFAULTS.items():
-        if (value := getattr(traffic, key)) != default:
+        value = getattr(traffic, key)
+        if value != default:
             data[key] = editable(value)
     return data
 

@@ -37,12 +37,13 @@ def _value(value: Any) -> str:
 
 
 def _keys(table: Mapping[str, Any]) -> str:
-    """Those of a class, with its traffic and demand before its controls."""
-    return ", ".join(_pairs(dict(sorted(table.items(), key=lambda entry: entry[0] in CONTROLS))))
+    """The keys of a class, with its traffic and demand before its controls."""
+    in_order = sorted(table, key=lambda key: key in CONTROLS)
+    return ", ".join(_pairs({key: table[key] for key in in_order}))
 
 
 def describe(resources: Mapping[str, Any], classes: Mapping[str, Any], class_count: int, admission: str) -> str:
-    """From the tables of a model file, of which `classes` need hold only the first few."""
+    """The summary, from the tables of a model file, of which `classes` need hold only the first few."""
     parts = [
         _listed(_pairs(resources), len(resources)),
         _listed((f"{name}: {_keys(table)}" for name, table in classes.items()), class_count, "; "),

@@ -12,7 +12,7 @@ from invert._model.law import Law
 from invert._model.model import Model, controls_of, resources_under, route_of, routes_of
 from invert._model.traffic import FrozenMap
 
-_NO_LAW = Law.tabulated(())
+_NO_LAW = Law.tabulated(())  # It stands in for a law without a closed form, until that is tabulated.
 
 
 class Stream(NamedTuple):
@@ -46,6 +46,7 @@ class Stream(NamedTuple):
         return self.law.form == "poisson" and self.tails.single and not self.is_restricted
 
     def held(self, customers: int, resource: int) -> int:
+        """The units that so many customers keep from the other classes, which are at least those of the guarantee."""
         return max(customers * self.demand[resource], self.reserved.get(resource, 0))
 
     def fit(self, free: Mapping[int, int] | list[int]) -> int:

@@ -68,9 +68,10 @@ class Topology(NamedTuple):
 
     @staticmethod
     def from_dict(data: Any, resources: Collection[str]) -> Topology:
-        only(data := check.mapping(data, "", "{ links = {…}, nodes = {…} }"), Topology._fields)
+        only(check.mapping(data, "", "{ links = {…}, nodes = {…} }"), Topology._fields)
         links = _read_links(data.get("links", {}), resources)
-        if not isinstance(geographic := data.get("geographic", False), bool):
+        geographic = data.get("geographic", False)
+        if not isinstance(geographic, bool):
             raise ModelError(f"must be true or false; got {check.show(geographic)}", "geographic")
         rules = {}
         for name, rule in check.mapping(data.get("classes", {}), "classes", "{ voice = { most_links = 3 } }").items():
@@ -194,10 +195,11 @@ def _is_pair(value: Any, kind: Any) -> bool:
 
 
 def distance(a: Place, b: Place, geographic: bool) -> float:
-    """In the plane, or as an angle along the great circle, by the haversine formula."""
+    """The distance in the plane, or as an angle along the great circle, by the haversine formula."""
     if not geographic:
         return math.dist(a, b)
-    (west, south), (east, north) = map(math.radians, a), map(math.radians, b)
+    west, south = map(math.radians, a)
+    east, north = map(math.radians, b)
     haversine = (
         math.sin((north - south) / 2) ** 2 + math.cos(south) * math.cos(north) * math.sin((east - west) / 2) ** 2
     )

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, Sequence, ValuesView
 from dataclasses import KW_ONLY, dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Self, TypeVar
 
-import numpy as np
-
 from invert import _checks as check
-from invert._arrays import Array
 from invert._errors import ModelError
 from invert._model.arrivals import Arrivals
 from invert._model.batches import SINGLE, Batch, Tails, geometric, tails_of
@@ -83,22 +81,28 @@ class Load:
             raise ModelError(f"{peakedness!r} would take over 1e15 sources; use 1", "peakedness")
         vars(self).update(erlangs=erlangs, peakedness=peakedness)
 
-    def _sources(self, erlangs: Array) -> Array:
-        sources = np.maximum(np.floor(erlangs / (1 - self.peakedness) + 0.5), np.floor(erlangs) + 1)
-        return sources if np.ndim(sources) else int(sources)
+    def _sources(self, erlangs: float) -> int:
+        """For a peakedness z below 1: the nearest whole number to erlangs/(1 − z), which must exceed the erlangs."""
+        nearest = math.floor(erlangs / (1 - self.peakedness) + 0.5)
+        return max(nearest, math.floor(erlangs) + 1)
 
-    def _fit(self, erlangs: Array) -> tuple[Law, Tails]:
-        """At some load, or at an array of loads. No holding time enters, so none rounds the load."""
-        z, load = (self.peakedness, 0.0), (erlangs, 0.0)
+    def _fit(self, erlangs: float) -> tuple[Law, Tails]:
+        """The laws of arrivals and of batches at some load. No holding time enters, so none rounds the load."""
+        load = (erlangs, 0.0)
         if self.peakedness == 1:
             return Law("poisson", load), SINGLE
         if self.peakedness > 1:
-            return Law("poisson", divide(load, z)), geometric(divide(exact_sum(self.peakedness, -1.0), z))
+            # Geometric batches of the mean size z have the ratio (z − 1)/z.
+            z = (self.peakedness, 0.0)
+            ratio = divide(exact_sum(self.peakedness, -1.0), z)
+            return Law("poisson", divide(load, z)), geometric(ratio)
+        # The load is shared among the sources that are idle on average.
         sources = self._sources(erlangs)
-        return Law("binomial", divide(load, exact_sum(sources * 1.0, -erlangs)), sources=sources), SINGLE
+        idle = exact_sum(float(sources), -erlangs)
+        return Law("binomial", divide(load, idle), sources=sources), SINGLE
 
     def _peakedness_used(self) -> float:
-        return float(1 - self.erlangs / self._sources(self.erlangs)) if self.peakedness < 1 else self.peakedness
+        return 1 - self.erlangs / self._sources(self.erlangs) if self.peakedness < 1 else self.peakedness
 
     def _has_units(self) -> bool:
         return False
@@ -174,6 +178,7 @@ class Traffic:
             raise ModelError("cannot go with `load`, whose peakedness sets the batches; use `rate`", "batch")
         if arrivals._has_units() or isinstance(holding_time, str) or not _is_whole(self.demand):
             vars(self).update(_needs_converting=True)
+        # Most classes leave the rest at the defaults, which need no checks.
         if alternatives is not Traffic.alternatives or alternative_reservation is not Traffic.alternative_reservation:
             self._take_alternatives(alternatives, alternative_reservation)
         given = self.limit, self.guarantee, self.guarantee_units, self.trunk_reservation, self.alternative_reservation
@@ -200,11 +205,13 @@ class Traffic:
             vars(self).update(_needs_converting=True)
 
     def _take_controls(self, limit: Any, guarantee: Any, guarantee_units: Any, *reservations: Any) -> None:
+        """Keep the controls as numbers, unless a share or an amount among them has to wait for the capacities."""
         in_customers = [limit or 0, guarantee]
         in_units = [guarantee_units, *(entry for reservation in reservations for entry in _entries(reservation))]
         are_numbers = all(type(value) is int for value in in_customers + in_units)
         vars(self).update(_controls=Controls(limit, guarantee, guarantee_units, *reservations) if are_numbers else None)
 
+        # Shares and whole units need no converting, and any other amount does.
         amounts = [value for value in in_customers if type(value) is not int and not is_in_whole_units(value)]
         amounts += [value for value in in_units if type(value) is not int]
         if any(share_of(value) is None for value in amounts):
@@ -223,7 +230,8 @@ class Traffic:
         limit = self._controls.limit
         if self._controls.guarantee > limit:
             raise ModelError(f"{self.guarantee} is above the class's limit of {limit}; lower it", "guarantee")
-        if self._controls.guarantee_units > (most := limit * demands.pop()):
+        most = limit * demands.pop()
+        if self._controls.guarantee_units > most:
             problem = f"{self.guarantee_units} is above the {most} units that the limit allows; lower it"
             raise ModelError(problem, "guarantee_units")
 
@@ -256,14 +264,15 @@ class Traffic:
         return replace(self, **{key: times(getattr(self, key)) for key in keys})
 
     def _offered(self) -> tuple[Law | None, Tails]:
-        """The law is None if it declares no form."""
+        """The laws of arrivals, in loads, and of batches. The first is None if the arrivals have no closed form."""
         if isinstance(self.arrivals, Load):
             return self.arrivals._fit(self.arrivals.erlangs)
         law = self.arrivals._form()
-        return law and law.held(self.holding_time), tails_of(self.batch)
+        return (None if law is None else law.held(self.holding_time)), tails_of(self.batch)
 
 
 def _entries(value: Any) -> Iterable[Any]:
+    """The entries of a table by resource, or the one value that stands for all resources."""
     return value.values() if type(value) is FrozenMap else [value]
 
 
@@ -284,7 +293,10 @@ def _amount(value: Any, key: str) -> Any:
 
 def _share(value: Any, key: str) -> str | int | None:
     """A share as text, if the value is one. No share at all is the number 0."""
-    if not isinstance(value, str) or (found := quantity(value, key)).dimension is not SHARE:
+    if not isinstance(value, str):
+        return None
+    found = quantity(value, key)
+    if found.dimension is not SHARE:
         return None
     if found.to(WHOLE, key) > 1:
         raise ModelError(f"{found} is more than the whole capacity; give at most 100%", key)
@@ -292,11 +304,13 @@ def _share(value: Any, key: str) -> str | int | None:
 
 
 def _units(value: Any, key: str) -> Any:
+    """A control that counts units: an amount, or a share of the capacity."""
     share = _share(value, key)
     return _amount(value, key) if share is None else share
 
 
 def _customers(value: Any, key: str) -> Any:
+    """A control that counts customers: their number, or an amount or a share that a model turns into one."""
     if not isinstance(value, str):
         return check.count(value, key)
     if quantity(value, key, [COUNT, SHARE, AMOUNT]).dimension is COUNT:
@@ -313,7 +327,7 @@ def _by_resource(value: Any, key: str, read: Callable[[Any, str], Any]) -> Any:
 def _demand(demand: Any, key: str) -> Any:
     units = _by_resource(demand, key, _amount)
     if units == 0:
-        check.count(demand, key, 1)
+        check.count(demand, key, least=1)  # This raises the usual error for a count that is too small.
     if not any(_entries(units)):
         raise ModelError("must hold at least one unit of some resource, such as { link = 1 }", key)
     return units

@@ -39,16 +39,18 @@ class VariedClass(NamedTuple):
         return plain and self.values.keys() <= {"scale", *LOAD_KEYS}
 
     def loads(self, count: int) -> Loads:
-        """For a Poisson class. No holding time enters a `Load`."""
+        """The loads of a Poisson class in all `count` scenarios. No holding time enters a `Load`."""
         arrivals = self.traffic.arrivals
         ones = np.ones(count)
         scale = self.values.get("scale", ones)
         if isinstance(arrivals, Load):
-            return Loads(self.values.get("load", arrivals.erlangs) * scale, ones, arrivals._fit(1.0)[0].load)
+            law_of_one_erlang, _ = arrivals._fit(1.0)
+            return Loads(self.values.get("load", arrivals.erlangs) * scale, ones, law_of_one_erlang.load)
         times = self.values.get("holding_time", self.traffic.holding_time * ones)
         return Loads(self.values.get("rate", arrivals._rate(0)) * scale, times, (1.0, 0.0))
 
     def in_scenario(self, row: int) -> Stream:
+        """The class as `system_of` would give it for the model of one scenario."""
         if not self.values:
             return self.stream
         traffic = self.traffic

@@ -23,7 +23,8 @@ def widths_of(model: Model) -> list[int] | None:
         widths += own
         used.update(*routes)
     units = (resource_scale(model, name).unit for name in used)
-    return widths if len({unit and unit.kind for unit in units}) == 1 else None
+    kinds = {unit.kind if unit else None for unit in units}
+    return widths if len(kinds) == 1 else None
 
 
 def has_several_widths(model: Model) -> bool:
