@@ -12,6 +12,7 @@ from typing import Any, Literal, NamedTuple
 from invert import _checks as check
 from invert._errors import ModelError, Note, under
 from invert._model import schema, summary
+from invert._model.batches import Batch
 from invert._model.controls import (
     CONTROLS,
     NO_CONTROLS,
@@ -70,7 +71,9 @@ class Model:
             if traffic._origin:
                 origins[id(traffic._origin)] = name, traffic._origin
         for name, origin in origins.values():
-            _question_whole_units(name, origin, resources)
+            _check_whole_units(name, origin, resources)
+
+        # Anything with units or fractions goes the way of a file, so that one reader converts both.
         if is_plain and all(map(needs_no_scale, resources.values())):
             _say_rounded_down(self._take(resources, classes, admission))
         else:
@@ -87,9 +90,7 @@ class Model:
             self._check_route(traffic.demand, f"classes.{name}.demand")
             for k, demand in enumerate(traffic.alternatives):
                 self._check_route(demand, f"classes.{name}.alternatives[{k}]")
-            entries += (
-                traffic.batch if isinstance(traffic.batch, int) else len(getattr(traffic.batch, "probabilities", ()))
-            )
+            entries += _table_length(traffic.batch)
         if entries > check.MAX_TABLES:
             raise ModelError(
                 f"their batch sizes and tables add up to {entries:,}; the most is {check.MAX_TABLES:,}", "classes"
@@ -98,6 +99,7 @@ class Model:
         return self._take_controls(controlled) if controlled else []
 
     def _take_controls(self, classes: Mapping[str, Traffic]) -> list[str]:
+        """Check the controls of the classes that have any, and keep their numbers. It returns what `_take` does."""
         for name, traffic in classes.items():
             self._check_reservations(traffic, f"classes.{name}")
         found = resolve(stated_controls(self), self.resources)
@@ -115,7 +117,9 @@ class Model:
     def _check_reservations(self, traffic: Traffic, parent: str) -> None:
         for key in RESERVATIONS:
             table = getattr(traffic, key)
-            for resource, units in table.items() if isinstance(table, Mapping) else ():
+            if not isinstance(table, Mapping):
+                continue
+            for resource, units in table.items():
                 place = f"{parent}.{key}.{resource}"
                 check.choice(resource, self.resources, place, "resource")
                 if not units or resource in resources_under(self, traffic, key):
@@ -145,15 +149,18 @@ class Model:
     def _read(self, data: Mapping[str, Any]) -> None:
         """Bring plain tables to whole units and seconds, and keep them."""
         data = check.mapping(data, "", "{ resources = {…}, classes = {…} }")
-        if (version := check.count(data.get("format", schema.FORMAT), "format", 1)) > schema.FORMAT:
+        version = check.count(data.get("format", schema.FORMAT), "format", 1)
+        if version > schema.FORMAT:
             problem = f"format {version} is later than this release reads (format {schema.FORMAT})"
             raise ModelError(f"{problem}; upgrade loss-invert", "format")
         schema.only(data, ("resources", "classes", "admission", "format", "topology"))
         for key, example in (("resources", "[resources] link = 100"), ("classes", "[classes.voice] rate = 10")):
             if key not in data:
                 raise ModelError(f"is missing; add it, such as {example}", key)
+
+        # The conversions work in place, and so on copies of the caller's tables.
         resources = dict(_section(data["resources"], "resources", "{ link = 100 }", check.MAX_RESOURCES))
-        tables, classes = {}, {}
+        tables = {}
         for name, table in _section(data["classes"], "classes", "[classes.voice]", check.MAX_CLASSES).items():
             with under(f"classes.{name}"):
                 schema.only(check.mapping(table, "", "{ rate = 10 }"), schema.CLASS_KEYS)
@@ -161,6 +168,9 @@ class Model:
         unknown = [name for name, capacity in resources.items() if capacity is UNKNOWN]
         scales = to_whole(resources, tables)
         timed = to_seconds(tables)
+
+        # The tables now hold plain numbers, and each class checks its own.
+        classes = {}
         origin = Origin(scales, resources)
         for name, table in tables.items():
             with under(f"classes.{name}"):
@@ -169,6 +179,8 @@ class Model:
                 vars(classes[name]).update(_origin=origin)
         with under("topology"):
             topology = Topology.from_dict(data["topology"], resources) if "topology" in data else None
+
+        # What is left concerns the model as a whole.
         untimed = [name for name, table in tables.items() if timed and "holding_time" not in table]
         vars(self).update(_scales=FrozenMap(scales), _timed=timed, _untimed=frozenset(untimed), _topology=topology)
         rounded_down = self._take(resources, classes, data.get("admission", "partial"))
@@ -215,7 +227,7 @@ class Model:
         return summary.describe(resources, classes, len(self.classes), self.admission)
 
 
-def _question_whole_units(name: str, origin: Origin, resources: Mapping[str, Any]) -> None:
+def _check_whole_units(name: str, origin: Origin, resources: Mapping[str, Any]) -> None:
     """A class that is taken from a model with units holds whole units, so its new capacities must count those too."""
     remedy = "To keep the units, use model.replace, or edit model.to_dict() and call Model.from_dict"
     for resource, scale in origin.scales.items():
@@ -238,7 +250,15 @@ def _say_rounded_down(resources: Collection[str]) -> None:
         warnings.warn(f"{problem}, so they were rounded down", Note, stacklevel=3)
 
 
+def _table_length(batch: int | Batch) -> int:
+    """The entries that the solvers list for a batch law."""
+    if isinstance(batch, int):
+        return batch
+    return len(getattr(batch, "probabilities", ()))
+
+
 def _section(value: Any, key: str, example: str, most: int) -> Mapping[str, Any]:
+    """The table of resources or of classes, which has from one to `most` entries."""
     if isinstance(value, Mapping) and len(value) > most:
         raise ModelError(f"has {len(value):,} entries; the most is {most:,}", key)
     if not check.mapping(value, key, example):
@@ -275,7 +295,9 @@ def has_comparable_rates(model: Model) -> bool:
 
 def has_holding_time(model: Model, name: str) -> bool:
     """Whether a class has a holding time of its own, and not just the default."""
-    return name not in model._untimed if model._timed else model.classes[name].holding_time != 1
+    if model._timed:
+        return name not in model._untimed
+    return model.classes[name].holding_time != 1
 
 
 def topology_of(model: Model) -> Topology | None:
@@ -296,6 +318,7 @@ def rebuilt(
 def _copy(
     model: Model, resources: Mapping[str, int], classes: Mapping[str, Traffic], notation: dict[str, Any]
 ) -> Model:
+    """A checked copy that skips all converting. `notation` has new values for some of the private fields."""
     changed = Model.__new__(Model)
     vars(changed).update(vars(model) | notation, _resolved=None)
     changed._take(resources, classes, model.admission)
@@ -324,7 +347,10 @@ def in_whole_units(model: Model, parts: int = 1) -> Model:
 
 
 def _divisors(model: Model, parts: int) -> tuple[CommonDivisor, ...]:
-    """By converting the model again with no capacities, which leaves the divisors of the other amounts."""
+    """For each kind of resource, the common divisor of the classes' amounts, in units that are cut into `parts`.
+
+    They are found by converting the model again without its capacities.
+    """
     _, classes = model._written(model.classes)
     coarse = to_whole(dict.fromkeys(model.resources, UNKNOWN), classes)
     kinds: dict[str, list[str]] = defaultdict(list)
@@ -374,10 +400,14 @@ def resources_under(model: Model, traffic: Traffic, key: str) -> list[str]:
 
 def controls_of(model: Model, traffic: Traffic) -> Controls:
     """The limit, guarantees and trunk reservation of one of the model's classes, as numbers."""
-    return traffic._controls or (model._resolved or {})[traffic]
+    if traffic._controls is not None:
+        return traffic._controls
+    assert model._resolved is not None
+    return model._resolved[traffic]
 
 
 def stated_controls(model: Model) -> Statement:
+    """The controls as `resolve` takes them, to find their numbers at any capacities."""
     stated = {}
     taken: Counter[str] = Counter()
     for name, traffic in model.classes.items():
