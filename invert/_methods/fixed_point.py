@@ -22,6 +22,7 @@ from invert._errors import AccuracyError, OverBudgetError, TooLargeError
 from invert._generating.product_form import ProductForm
 from invert._inversion.goal import Goal
 from invert._methods import recursion
+from invert._methods.anderson import Anderson
 from invert._methods.answer import MEASURES, Answer
 from invert._methods.inversion import Inversion
 from invert._model.system import Stream
@@ -32,7 +33,6 @@ _SMALL_BLOCKING = 1e-4  # A smaller one hardly thins the traffic, so its change 
 _FINAL_RTOL = 1e-6  # The last pass gives every rare blocking more digits than the approximation deserves.
 _TRIAL_SECONDS = 0.1  # A resource that takes longer makes the sweeps too slow to recommend.
 _TRIAL_SHARE = 0.1  # of the budget, since later sweeps have other loads and may be dearer
-MEMORY = 6  # sweeps that Anderson's extrapolation looks back
 LEAST_PASSING = -115.0  # log of the share that a resource lets through, at least: keeps thinned rates in range
 
 
@@ -129,7 +129,7 @@ def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -
         return passing, answers
 
     point = np.zeros(len(owner))
-    history: list[tuple[Floats, Floats]] = []
+    anderson = Anderson()
     first = 0.0
     for _ in range(MAX_SWEEPS):
         image, _ = sweep(point, Goal(rtol / 10, rtol * _SMALL_BLOCKING / 100))
@@ -139,8 +139,7 @@ def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -
         first = first or change
         if work.progress:
             work.progress(max(0.0, math.log(change / first) / math.log(rtol / first)))
-        history = [*history[-MEMORY:], (image, image - point)]
-        point = np.clip(extrapolate(history), LEAST_PASSING, 0)
+        point = np.clip(anderson.next_point(image, image - point), LEAST_PASSING, 0)
     raise AccuracyError(
         f"the fixed point did not converge: after {MAX_SWEEPS} sweeps the blocking still changes by {change:.1e}, "
         f"and rtol is {rtol:g}. Try a larger rtol, or method 'simulation'"
@@ -156,16 +155,6 @@ def is_within_budget(streams: Sequence[Stream], free: list[int], budget: Budget)
     except TooLargeError:
         return False
     return True
-
-
-def extrapolate(history: list[tuple[Floats, Floats]]) -> Floats:
-    """Anderson's mix of the last images: the one whose residuals cancel best."""
-    images, residuals = (np.array(column) for column in zip(*history, strict=True))
-    if len(history) < 3 or np.abs(residuals[-1]).max() > np.abs(residuals[-2]).max():
-        del history[:-2]
-        return floats(images[-1])
-    mix = np.linalg.lstsq(np.diff(residuals, axis=0).T, residuals[-1], rcond=1e-8)[0]
-    return floats(images[-1] - mix @ np.diff(images, axis=0))
 
 
 def _combine(streams: Sequence[Stream], resources: list[Resource], answers: list[Answer]) -> Answer:

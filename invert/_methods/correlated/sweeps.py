@@ -15,11 +15,12 @@ import numpy as np
 from invert._arrays import EPS, Floats, Integers, floats
 from invert._budget import Work
 from invert._errors import AccuracyError
+from invert._methods.anderson import Anderson
 from invert._methods.correlated.link import LinkLaws, Reaction
 from invert._methods.correlated.normal import LATTICE, LEAST_PRECISION, Normal
 from invert._methods.correlated.offer import Count, Offer, Part, Swap
 from invert._methods.correlated.routes import Routes
-from invert._methods.fixed_point import FINEST_RTOL, LEAST_PASSING, MEMORY, extrapolate
+from invert._methods.fixed_point import FINEST_RTOL, LEAST_PASSING
 
 MAX_SWEEPS = 200
 _PATIENCE = 8  # sweeps without a new least change, after which the steps are halved
@@ -267,7 +268,7 @@ class Network:
         around = self._start
         reports = self._reports(around)
         ends = np.cumsum([len(field) for field in reports])[:-1]
-        history: list[tuple[Floats, Floats]] = []
+        anderson = Anderson()
         tilts: deque[Floats] = deque(maxlen=_PATIENCE)
         damping = 1.0
         least = math.inf
@@ -288,11 +289,10 @@ class Network:
                 if change <= min(_NOISY * self._round_off(around), _ROUGHEST_RTOL) or _are_steady(tilts):
                     return image, around
                 damping = max(damping / 2, _LEAST_DAMPING)
-                history = []
+                anderson = Anderson()
                 stalled = 0
             damped = damping * np.concatenate(image) + (1 - damping) * np.concatenate(reports)
-            history = [*history[-MEMORY:], (damped, changes)]
-            passing, echo, levels, precisions = np.split(extrapolate(history), ends)
+            passing, echo, levels, precisions = np.split(anderson.next_point(damped, changes), ends)
             precisions = np.clip(precisions, image.precisions / _FASTEST_FALL, 1 / LATTICE)
             reports = Reports(np.clip(passing, LEAST_PASSING, 0), echo, np.minimum(levels, 0), precisions)
         larger = "a larger rtol, or " if least < _ROUGHEST_RTOL else ""
