@@ -304,15 +304,9 @@ def topology_of(model: Model) -> Topology | None:
     return model._topology
 
 
-def rebuilt(
-    model: Model,
-    resources: Mapping[str, int],
-    classes: Mapping[str, Traffic],
-    scales: Mapping[str, Scale] | None = None,
-) -> Model:
-    """The model with other capacities and classes, both in whole units. Without `scales` it keeps its own."""
-    notation = {} if scales is None else {"_scales": FrozenMap(scales)}
-    return _copy(model, resources, classes, notation)
+def rebuilt(model: Model, resources: Mapping[str, int], classes: Mapping[str, Traffic]) -> Model:
+    """The model with other capacities and classes, both in its own whole units."""
+    return _copy(model, resources, classes, {})
 
 
 def _copy(
