@@ -44,7 +44,7 @@ def refusal(cause: TooLargeError, model: Model, budget: Budget, refused: Contain
 
 
 def _with_product_form(model: Model, budget: Budget, refused: Container[str]) -> dict[str, str]:
-    """By method, what to expect of it."""
+    """The methods that would start, each with a few words on what to expect of it."""
     from invert._methods import correlated
     from invert._methods.sampling import run as sampling
 
@@ -69,6 +69,7 @@ def _with_product_form(model: Model, budget: Budget, refused: Container[str]) ->
 
 
 def _without_product_form(model: Model, budget: Budget) -> dict[str, str]:
+    """The approximation that would start, if any, in the same form."""
     streams, free = system_of(model)
     method = approximation_for(model)
     if method == "roberts" and is_within(budget, *recursion.cost_of_roberts(len(streams), free[0])):

@@ -57,7 +57,7 @@ class Answer:
         self.errors = np.ascontiguousarray(self.errors, float)
 
     def values(self, rtol: float) -> Floats:
-        """By each of `FIELDS`, scenario and class."""
+        """The numbers that a result shows, by each of `FIELDS`, scenario and class."""
         out = reported(self.logs, self.errors, rtol)
         if self.intervals is not None:
             out[-1] = self.errors[0]

@@ -1,8 +1,8 @@
 """The multirate reduced-load approximation: each resource alone, its traffic thinned by the others.
 
-Every resource is solved exactly, with its guarantees; or by Roberts's approximation, if it has trunk
-reservation. A class's limit is counted on the first resource of
-its route. The approximation lies in treating the resources as independent.
+Every resource is solved exactly, with its guarantees; or by Roberts's approximation, if it has trunk reservation. A
+class's limit is counted on the first resource of its route. The approximation lies in treating the resources as
+independent.
 """
 
 from __future__ import annotations
@@ -33,7 +33,7 @@ _SMALL_BLOCKING = 1e-4  # A smaller one hardly thins the traffic, so its change 
 _FINAL_RTOL = 1e-6  # The last pass gives every rare blocking more digits than the approximation deserves.
 _TRIAL_SECONDS = 0.1  # A resource that takes longer makes the sweeps too slow to recommend.
 _TRIAL_SHARE = 0.1  # of the budget, since later sweeps have other loads and may be dearer
-LEAST_PASSING = -115.0  # log of the share that a resource lets through, at least: keeps thinned rates in range
+LEAST_PASSING = -115.0  # A resource lets at least e^−115, or 1e-50, through. That keeps thinned rates in range.
 
 
 class Resource:
@@ -43,36 +43,53 @@ class Resource:
     """
 
     def __init__(self, i: int, free: int, users: list[int], streams: Sequence[Stream], guides: bool = False) -> None:
-        reserves = not guides or all(streams[j].is_plain for j in users)
         self.free = free
         self.users = users
-        groups: dict[object, int] = {}
+        takes_reservations = not guides or all(streams[j].is_plain for j in users)
+
+        # Each group is solved as its first class, with the load of all.
+        group_by_key: dict[object, int] = {}
         self._streams: list[Stream] = []
-        owners = []
+        groups = []
         for j in users:
             stream = streams[j]
-            reserved = stream.held(0, i)
+            guaranteed = stream.held(0, i)
             limit = stream.limit if i == next(iter(stream.demand)) else None
-            merges = stream.law.form == "poisson" and not (stream.law.idle or reserved) and limit is None
-            kept = stream.trunk_reservation.get(i, 0) if reserves else 0
+            kept = stream.trunk_reservation.get(i, 0) if takes_reservations else 0
+            merges = stream.law.form == "poisson" and not (stream.law.idle or guaranteed) and limit is None
             key = (stream.demand[i], kept, stream.tails.identity) if merges else j
-            owners.append(groups.setdefault(key, len(groups)))
-            if owners[-1] == len(self._streams):
-                alone = stream._replace(demand={0: stream.demand[i]}, reserved={0: reserved} if reserved else {})
-                self._streams.append(alone._replace(limit=limit, trunk_reservation={0: kept} if kept else {}))
-        self._owners = np.array(owners)
-        self._weights = np.array([streams[j].law.load[0] or 1.0 for j in users])
-        self._weights /= np.array([stream.law.load[0] or 1.0 for stream in self._streams])[self._owners]
+            if key not in group_by_key:
+                group_by_key[key] = len(self._streams)
+                alone = stream._replace(
+                    demand={0: stream.demand[i]},
+                    reserved={0: guaranteed} if guaranteed else {},
+                    limit=limit,
+                    trunk_reservation={0: kept} if kept else {},
+                )
+                self._streams.append(alone)
+            groups.append(group_by_key[key])
+        self._groups = np.array(groups)
+        self._relative_loads = _loads([streams[j] for j in users]) / _loads(self._streams)[self._groups]
 
     def solve(self, thinning: Floats, goal: Goal, work: Work) -> Answer:
-        """For each of its classes, when the log of the share that reaches it is `thinning`."""
-        shares = self._weights * np.exp(np.maximum(thinning, LEAST_PASSING))
-        factors = np.bincount(self._owners, shares)
-        streams = [s._replace(law=s.law.scaled(f)) for s, f in zip(self._streams, factors.tolist(), strict=True)]
+        """The answer for each of its classes, when the log of the share that reaches it is `thinning`."""
+        shares = self._relative_loads * np.exp(np.maximum(thinning, LEAST_PASSING))
+        factors = np.bincount(self._groups, shares)
+        streams = [
+            stream._replace(law=stream.law.scaled(factor))
+            for stream, factor in zip(self._streams, factors.tolist(), strict=True)
+        ]
         answer = solve_alone(streams, self.free, goal, work)
-        logs = answer.logs[..., self._owners]
-        logs[-1] += np.log(shares / factors[self._owners])
-        return Answer(logs, answer.errors[..., self._owners], partial(_of_group, answer.member, self._owners))
+
+        # A class has the blockings of its group, and its own share of the carried traffic.
+        logs = answer.logs[..., self._groups]
+        logs[-1] += np.log(shares / factors[self._groups])
+        return Answer(logs, answer.errors[..., self._groups], partial(_of_group, answer.member, self._groups))
+
+
+def _loads(streams: Sequence[Stream]) -> Floats:
+    """An idle class is a group of its own, so any load above 0 can stand for its own."""
+    return floats([stream.law.load[0] or 1.0 for stream in streams])
 
 
 def solve_alone(streams: list[Stream], free: int, goal: Goal, work: Work) -> Answer:
@@ -80,9 +97,8 @@ def solve_alone(streams: list[Stream], free: int, goal: Goal, work: Work) -> Ans
     if any(stream.trunk_reservation for stream in streams):
         return recursion.roberts(streams, [free], Work(work.budget))
     with contextlib.suppress(TooLargeError):
-        answer = Inversion(ProductForm(streams), [free], goal, Work(work.budget)).run(
-            lambda: recursion.cost(streams, [free])[0]
-        )
+        inversion = Inversion(ProductForm(streams), [free], goal, Work(work.budget))
+        answer = inversion.run(patience=lambda: recursion.cost(streams, [free])[0])
         if not answer.missed(goal).any():
             return answer
     try:
@@ -91,26 +107,28 @@ def solve_alone(streams: list[Stream], free: int, goal: Goal, work: Work) -> Ans
         raise OverBudgetError(f"one resource alone is beyond the inversion, and {cause}") from None
 
 
-def _of_group(member: Callable[[int, int, float], float], owners: Integers, j: int, k: int, rtol: float) -> float:
-    return member(int(owners[j]), k, rtol)
+def _of_group(member: Callable[[int, int, float], float], groups: Integers, j: int, k: int, rtol: float) -> float:
+    return member(int(groups[j]), k, rtol)
 
 
 def log_passing(log_blocking: Floats) -> Floats:
+    """log(1 − blocking)."""
     with np.errstate(divide="ignore"):
         return floats(np.log1p(-np.exp(np.minimum(log_blocking, 0))))
 
 
-def resources_of(streams: Sequence[Stream], free: list[int]) -> dict[int, Resource]:
-    """Those that some class uses."""
+def _resources_in_use(streams: Sequence[Stream], free: list[int]) -> list[Resource]:
     users = defaultdict(list)
     for j, stream in enumerate(streams):
         for i in stream.demand:
             users[i].append(j)
-    return {i: Resource(i, free[i], classes, streams) for i, classes in users.items()}
+    return [Resource(i, free[i], classes, streams) for i, classes in users.items()]
 
 
 def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -> Answer:
-    resources = list(resources_of(streams, free).values())
+    resources = _resources_in_use(streams, free)
+
+    # The unknowns are listed resource by resource, with one for each class that uses it.
     owner = np.concatenate([resource.users for resource in resources])
     ends = np.cumsum([len(resource.users) for resource in resources])
     places = [slice(end - len(resource.users), end) for end, resource in zip(ends, resources, strict=True)]
@@ -130,15 +148,19 @@ def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -
 
     point = np.zeros(len(owner))
     anderson = Anderson()
-    first = 0.0
+    first_change = None
+    # Each resource is solved more closely than the sweeps have to agree, so that its errors do not pass for a change.
+    goal = Goal(rtol / 10, rtol * _SMALL_BLOCKING / 100)
     for _ in range(MAX_SWEEPS):
-        image, _ = sweep(point, Goal(rtol / 10, rtol * _SMALL_BLOCKING / 100))
+        image, _ = sweep(point, goal)
         change = float((np.abs(image - point) / np.maximum(np.abs(image), _SMALL_BLOCKING)).max())
         if change <= rtol:
-            return _combine(streams, resources, sweep(image, Goal(_FINAL_RTOL))[1])
-        first = first or change
+            _, answers = sweep(image, Goal(_FINAL_RTOL))
+            return _combine(streams, resources, answers)
+        if first_change is None:
+            first_change = change
         if work.progress:
-            work.progress(max(0.0, math.log(change / first) / math.log(rtol / first)))
+            work.progress(max(0.0, math.log(change / first_change) / math.log(rtol / first_change)))
         point = np.clip(anderson.next_point(image, image - point), LEAST_PASSING, 0)
     raise AccuracyError(
         f"the fixed point did not converge: after {MAX_SWEEPS} sweeps the blocking still changes by {change:.1e}, "
@@ -150,7 +172,7 @@ def is_within_budget(streams: Sequence[Stream], free: list[int], budget: Budget)
     """Whether every resource alone is quick enough to solve. That is found by trying."""
     brief = Work(replace(budget, seconds=min(budget.seconds * _TRIAL_SHARE, _TRIAL_SECONDS)))
     try:
-        for resource in resources_of(streams, free).values():
+        for resource in _resources_in_use(streams, free):
             resource.solve(np.zeros(len(resource.users)), Goal(_FINAL_RTOL), brief)
     except TooLargeError:
         return False
@@ -158,6 +180,7 @@ def is_within_budget(streams: Sequence[Stream], free: list[int], budget: Budget)
 
 
 def _combine(streams: Sequence[Stream], resources: list[Resource], answers: list[Answer]) -> Answer:
+    """The measures on whole routes. Each resource adds its blocking of the share that the earlier ones let through."""
     logs = np.full((len(MEASURES), 1, len(streams)), -math.inf)
     blockings = logs[:-1, 0]
     carried = logs[-1, 0]

@@ -10,7 +10,7 @@ import numpy as np
 
 from invert._arrays import Integers
 from invert._budget import Budget, Work
-from invert._errors import AccuracyError, InvertError, TooLargeError
+from invert._errors import AccuracyError, TooLargeError
 from invert._generating.attempts import Attempts
 from invert._generating.product_form import ProductForm
 from invert._generating.questions import Questions
@@ -45,6 +45,7 @@ def _ask_of_network(questions: Questions) -> list[Asked]:
 
 
 def _write(part: Part, answer: Answer) -> None:
+    """Enter a component's measures, and its part of the normalization, in the answer."""
     logs = vectors.reals_over(answer.logs)
     errors = vectors.reals_over(answer.errors)
     sums = part.way.sums
@@ -72,9 +73,10 @@ class Inversion:
             self.parts.append(Attempts(Ways(form, component, ask, goal.for_each_side(), work).in_order(earlier)))
 
     def run(self, patience: Callable[[], float] | None = None) -> Answer:
-        """`patience` is as for `escalate`."""
+        """Sum every component. `patience` is as for `escalate`."""
         work = self._work
-        if networks := [part for part in self.parts if len(part.way.component.free) > 1]:
+        networks = [part for part in self.parts if len(part.way.component.free) > 1]
+        if networks:
             _check_price([outline for part in networks for outline in part.way.sums.outlines(work)], work)
             for part in networks:
                 part.patience = patience
@@ -93,7 +95,8 @@ def is_within_budget(form: ProductForm, free: list[int], budget: Budget) -> bool
     work = Work(budget)
     try:
         parts = Inversion(form, free, Goal(USUAL_RTOL), work).parts
-        if outlines := [outline for part in parts for outline in part.way.sums.outlines(Work(budget))]:
+        outlines = [outline for part in parts for outline in part.way.sums.outlines(Work(budget))]
+        if outlines:
             _check_price(outlines, work)
     except TooLargeError:
         return False
@@ -111,7 +114,7 @@ def _check_price(outlines: list[Outline], work: Work) -> None:
 def many(form: ProductForm, free: Integers, loads: Mapping[int, Loads], goal: Goal, work: Work) -> Answer:
     """Scenarios of one resource with so many `free` units, and with other `loads` for some classes, by their places.
 
-    Those have no limit and no guarantee. A scenario may miss the goal, and then wants a solve of its own.
+    Those classes have no limit and no guarantee. A scenario that misses the goal needs a solve of its own.
     """
     from invert._methods.neighbours import Neighbours, VaryingLoad
 
@@ -123,6 +126,8 @@ def many(form: ProductForm, free: Integers, loads: Mapping[int, Loads], goal: Go
         problem = questions.problem()
         ledger = Ledger(problem, goal.for_each_side())
         ratios = [ClassRatios(one, ledger) for one in asked]
+
+        # The base product lists the factors class by class, and the one factor of a varying class holds its load.
         varying = []
         place = 0
         for policy, own in zip(questions.policies, ratios, strict=True):
@@ -155,14 +160,17 @@ def _member(streams: Sequence[Stream], free: list[int], budget: Budget, j: int, 
     outcome = escalate([attempts], work)
 
     above, below = (attempts.ledger.totals[number] for number in attempts.way.asked)
-    if above.log - below.log < LOG_SMALLEST and above.error <= 1 and below.error < 0.1:
+    # A ratio that underflows is 0 even if only its order of magnitude is known.
+    is_roughly_known = above.error <= 1 and below.error < 0.1
+    if above.log - below.log < LOG_SMALLEST and is_roughly_known:
         return 0.0
     if not above.error + below.error <= rtol:
         raise out_of_reach(f"member {k}", above.error + below.error, rtol, outcome.obstacle)
     return min(1.0, math.exp(above.log - below.log))
 
 
-def out_of_reach(what: str, error: float, rtol: float, obstacle: str) -> InvertError:
+def out_of_reach(what: str, error: float, rtol: float, obstacle: str) -> AccuracyError:
+    """The error for a measure that misses its tolerance. Without an `obstacle`, the size of the miss tells why."""
     reached = f"reached a relative error of {error:.1e}" if error < 1 else "kept no correct digit"
     if not obstacle:
         cancelled = error > _CANCELLED

@@ -41,13 +41,16 @@ def is_overloaded(alike: Alike) -> bool:
 
 
 def ask_for_measures(questions: Questions, mostly_lost: Sequence[bool] | None = None) -> list[Asked]:
-    """`carried` of a Poisson class is summed only if its complement fails, unless the class is `mostly_lost`."""
+    """The sums for every class's measures.
+
+    `carried` of a Poisson class is summed only if its complement fails, unless the class is `mostly_lost`.
+    """
     policies = questions.policies
     return [_ask(questions, policy, bool(mostly_lost and mostly_lost[k])) for k, policy in enumerate(policies)]
 
 
 def _ask(questions: Questions, policy: Policy, mostly_lost: bool) -> Asked:
-    """It asks only for the sums that differ."""
+    """The sums of one class. Measures that are equal by their definition share a sum."""
     stream = policy.alike.stream
     name = stream.name
     single = stream.tails.single

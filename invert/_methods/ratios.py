@@ -54,7 +54,7 @@ class ClassRatios:
         ]
 
     def write(self, logs: Reals, errors: Reals, start: xp.Index) -> None:
-        """Into arrays by measure, scenario and class, where the scenario's first measures begin at `start`."""
+        """Write the measures into arrays by measure, scenario and class. The scenario begins at `start`."""
         ratio: Ratio
         for ratio in self.measures:
             ratio.update()
@@ -71,7 +71,7 @@ class ClassRatios:
                 place += stride
 
     def _find_carried(self) -> None:
-        """From its own sum or as the complement of the blocking, whichever is the more accurate."""
+        """Take `carried` from its own sum or from the complement of the blocking, whichever is more accurate."""
         carried = self.carried
         if self.batches == 0:
             carried.log = -xp.INF

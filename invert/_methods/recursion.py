@@ -34,13 +34,15 @@ def translate(streams: Sequence[Stream], free: list[int]) -> tuple[list[int], li
         law = stream.law
         tails = stream.tails
         load = _exact(law.load)
+        is_table = law.form == "table"
+        loads = [Fraction(rate) * load for rate in law.rates or [0]] if is_table else None
         plain.append(
             recursions.Stream(
                 {places[i]: units for i, units in stream.demand.items()},
-                load=load if law.form != "table" else 0.0,
+                load=0.0 if is_table else load,
                 slope=_exact(law.slope),
                 sources=law.sources if law.form == "binomial" else None,
-                loads=[Fraction(rate) * load for rate in law.rates or [0]] if law.form == "table" else None,
+                loads=loads,
                 tails=[1.0] if tails.pairs is None else list(map(_exact, tails.pairs.tolist())),
                 ratio=_exact((tails.ratio, tails.ratio_low)),
                 limit=stream.limit,
@@ -81,9 +83,12 @@ def roberts(streams: Sequence[Stream], free: list[int], work: Work) -> Answer:
     work.reserve(*cost_of_roberts(len(streams), free[0]), "Roberts's recursion")
     loads = [stream.law.load[0] for stream in streams]
     kept = [stream.trunk_reservation.get(0, 0) for stream in streams]
-    blocking = recursions.roberts(free[0], loads, [s.demand[0] for s in streams], kept, log=True)
+    demands = [stream.demand[0] for stream in streams]
+    log_blocking = recursions.roberts(free[0], loads, demands, kept, log=True)
     with np.errstate(divide="ignore"):
-        logs = np.array([*[blocking] * 4, np.log(-np.expm1(blocking) * loads + 0.0)])[:, None]
+        log_carried = np.log(-np.expm1(log_blocking) * loads + 0.0)
+    # For Poisson arrivals of single customers, all four kinds of blocking are the same.
+    logs = np.array([log_blocking, log_blocking, log_blocking, log_blocking, log_carried])[:, None]
     return Answer(logs, np.full(logs.shape, math.inf))
 
 
@@ -99,5 +104,6 @@ def _member(
 ) -> float:
     """One solve gives the k-th member of every class, so their logs are kept in `known`."""
     if k not in known:
-        known[k] = [measures.log_members[0] for measures in recursions.solve(capacities, streams, members=[k]).classes]
+        solution = recursions.solve(capacities, streams, members=[k])
+        known[k] = [measures.log_members[0] for measures in solution.classes]
     return min(1.0, math.exp(known[k][j]))

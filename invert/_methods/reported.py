@@ -11,7 +11,7 @@ from invert._numbers import vectors
 
 _LOG_ROUNDING = goal.LOG_ROUNDING
 _LOG_SMALLEST = goal.LOG_SMALLEST
-_LOG_LARGEST = 709.0
+_LOG_LARGEST = 709.0  # The exponential of a greater number may overflow a double.
 
 # A measure that is known only by an upper bound has an error of 1, and a ratio of it a little more. It then lies within
 # a factor e of that bound.
@@ -38,7 +38,7 @@ def _advertised(log: float, error: float, is_blocking: bool, rtol: float) -> flo
 
 
 def reported(logs: Floats, errors: Floats, rtol: float) -> Floats:
-    """From arrays by measure, one with two more entries along that axis: `log10_blocking` and `error`.
+    """The values of the measures, from arrays by measure. `log10_blocking` and `error` follow them on that axis.
 
     The first measure is `blocking`, and all but the last are shares.
     """
