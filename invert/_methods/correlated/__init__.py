@@ -36,7 +36,7 @@ from invert._methods.correlated.sweeps import Network
 from invert._methods.fixed_point import solve_alone
 from invert._model.system import Stream
 
-_USUAL_SWEEPS = 12
+_USUAL_SWEEPS = 12  # The price that is checked before the work allows for so many.
 
 _Members = dict[int, Callable[[int, float], float]]
 """By the place of a class, the blocking of its k-th member to a tolerance."""
@@ -55,7 +55,9 @@ def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -
     for component, price in zip(components, prices, strict=True):
         progress = partial(_report, work, done / sum(prices), price / sum(prices))
         places = [j for alike in component.classes for j in alike.members]
-        if answer := _exactly(component, any(len(streams[j].demand) > 1 for j in places), rtol, work):
+        reduced = any(len(streams[j].demand) > 1 for j in places)
+        answer = _exactly(component, reduced, rtol, work)
+        if answer is not None:
             logs[..., places] = answer.logs
             members |= {j: partial(answer.member, r) for r, j in enumerate(places)}
         else:
@@ -73,7 +75,7 @@ def solve(streams: Sequence[Stream], free: list[int], rtol: float, work: Work) -
 
 
 def is_within_budget(streams: Sequence[Stream], free: list[int], budget: Budget) -> bool:
-    """Whether it would start."""
+    """Whether the method would start."""
     components = split(streams, free)
     return is_within(budget, sum(map(_price, components)), _memory(components))
 
@@ -94,7 +96,7 @@ def _exactly(component: Component, reduced: bool, rtol: float, work: Work) -> An
 
 
 def _price(component: Component) -> float:
-    """The seconds that it takes at least. Each law books its own price when its window is known."""
+    """The least seconds for a component. Each law books its own price when its window is known."""
     if len(component.free) == 1:
         return LAW_SECONDS
     series = sum(len(one.members) * len(one.stream.demand) for one in component.classes if not one.stream.is_plain)

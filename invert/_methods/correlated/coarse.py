@@ -32,7 +32,7 @@ class _Sample(NamedTuple):
     log_weight: Pair
 
 
-_NOBODY = _Sample(0, np.zeros(1), np.ones(1), (-1e300, 0.0))
+_NOBODY = _Sample(0, np.zeros(1), np.ones(1), (-1e300, 0.0))  # It has no weight. A log of −∞ would give NaN in pairs.
 
 
 class _Cut:
@@ -62,6 +62,8 @@ class _Cut:
 
     def _sampled(self, t: float) -> _Sample:
         series = self._series
+        # The uncut law is inverted at the nearest tilt that has its mean within the cuts, as a link whose capacity
+        # is the upper cut, or a power of two beyond all its mass.
         nearest = max(min(t, self._highest_tilt), self._lowest_tilt)
         offer = Offer(_NO_TRAFFIC, _NO_TRAFFIC, [Part(SeriesCount(series.whole), 1, t)])
         mean, variance = offer.moments(nearest - t)
@@ -114,7 +116,7 @@ class CoarseCount:
     def cumulants(self, t: float, shifts: Floats) -> Floats:
         if self._cut is None:
             return np.zeros(len(shifts))
-        log_weight = self._with_atom(self._sample(t).log_weight)[2]
+        _, _, log_weight = self._with_atom(self._sample(t).log_weight)
         bounds = floats([self._cut.log_bound(tilt) for tilt in (t + shifts).tolist()])
         if self._log_atom is not None:
             bounds = np.logaddexp(bounds, self._log_atom[0])
@@ -124,7 +126,9 @@ class CoarseCount:
         sample = self._sample(t)
         angles = nodes.raised(demand).logs().values().imag
         span = float(np.ptp(sample.offsets))
-        damping = low_pass(angles * (span / (2 * math.pi * _WAVES) if span > POINTS else 0))
+        # A short law is listed unit by unit, and needs no filter.
+        scale = span / (2 * math.pi * _WAVES) if span > POINTS else 0
+        damping = low_pass(angles * scale)
         live = damping > math.exp(-TAIL)
         if self._cut:
             self._cut.account.book(_WAVE_SECONDS * int(live.sum()) * len(sample.offsets))

@@ -93,10 +93,13 @@ class ClassCounts:
         return self._past_guarantee(True, "places", 1)
 
     def _past_guarantee(self, on_arrival: bool, joined: Joined, added: int) -> list[Count]:
-        """`added` is 1 if `joined` includes the customer who asks, and otherwise 0."""
+        """The states between the guarantee and the limit. `added` is 1 if `joined` includes the one who asks, or 0."""
         first = self._guaranteed + added
         last = self._limit - 1 + added
         # The customer within whose demand the guarantee ends needs only the rest, and so has a count of its own.
         runs = [(first, min(first, last)), (first + 1, last)] if self._step > 1 else [(first, last)]
         shift = self._floor / self._step + added
-        return [self._count(series, shift) for run in runs for series in self._between(*run, on_arrival, joined)]
+        counts = []
+        for low, high in runs:
+            counts += [self._count(series, shift) for series in self._between(low, high, on_arrival, joined)]
+        return counts

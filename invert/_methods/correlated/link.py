@@ -30,7 +30,7 @@ WHAT = "the correlated fixed point"
 # The search for a tilt ends within so many standard deviations, so that the tilt of the last sweep mostly stays.
 _NEAR = 0.3
 _VERY_NEAR = 1e-6  # for a result that must not jump when the model changes a little
-_MOST_STEPS = 200
+_MOST_STEPS = 200  # This only guards the loop. Halving the bracket ends it sooner.
 _STRIDE = 8.0  # The first step changes the log of no load by more, and no step changes the tilt by more.
 _OVERSHOT = 1e100  # a variance that only a tilt far beyond the mark gives
 _BARRIER = 2.0  # As on a circle, this over the distance to a singularity is added to the mean, to keep clear of it.
@@ -111,7 +111,10 @@ class LinkLaws:
         return self._law(offer, Reaction(0.0, 0.0), (), t, window, first)
 
     def _window(self, offer: Offer, swaps: Sequence[Swap], t: float, variance: float) -> range:
-        """Its ends are at round distances from the capacity, so that the same few rules serve all sweeps and links."""
+        """The busy units at which the tilted offer has its mass.
+
+        The ends are at round distances from the capacity, so that the same few rules serve all sweeps and links.
+        """
         low, high = offer.window(t, variance, swaps)
         grain = 1 << max(math.ceil(high - low).bit_length() - _GRAIN_BITS, 0)
         start = self.capacity + grain * math.floor((low - self.capacity) / grain)
@@ -126,8 +129,10 @@ class LinkLaws:
         return self._law(offer, reaction, swaps, tilt, window, first)
 
     def variance_when_full(self, offer: Offer) -> float:
-        """That of the offer at the tilt that takes its mean to the capacity."""
-        return offer.moments(self._saddle(offer, (), self.capacity, None, _VERY_NEAR)[0])[1]
+        """The variance of the offer at the tilt that takes its mean to the capacity."""
+        tilt, _ = self._saddle(offer, (), self.capacity, None, _VERY_NEAR)
+        _, variance = offer.moments(tilt)
+        return variance
 
     def _saddle(
         self, offer: Offer, swaps: Sequence[Swap], most: int, reaction: Reaction | None, near: float = _NEAR
@@ -144,6 +149,7 @@ class LinkLaws:
         t = min(self._tilt, singularity - _BARRIER / (target + _BARRIER) / 2)
         stride = _STRIDE / self._widest
         for _ in range(_MOST_STEPS):
+            # Newton's step for log(mean + push) = log(target), or the one for the mode if that is lower.
             mean, variance = offer.moments(t)
             step = -math.inf
             if variance < _OVERSHOT:
@@ -156,6 +162,8 @@ class LinkLaws:
             variance += self._widest**2
             if abs(step) * math.sqrt(variance) < near or (step > 0 and mean >= highest):
                 break
+
+            # A step is cut to the stride, and one that leaves the bracket halves the bracket instead.
             if step > 0:
                 below = t
             else:
@@ -170,7 +178,7 @@ class LinkLaws:
         return t, variance
 
     def _law(self, offer: Offer, reaction: Reaction, swaps: Sequence[Swap], t: float, window: range, first: int) -> Law:
-        """From `first` busy units on, as far as the capacity or the end of the `window` of the offer at the tilt t."""
+        """The law from `first` busy units on, up to the capacity or the end of the offer's `window` at the tilt t."""
         last = min(window[-1], self.capacity)
         low = first - self.capacity
         high = last - self.capacity
@@ -178,6 +186,9 @@ class LinkLaws:
         length = window.stop - window.start
         if not length < _LONGEST_WINDOW:
             raise TooLargeError(f"{WHAT} cannot hold the law of a link that spreads over {length:.1e} units")
+
+        # Invert the tilted offer: unit by unit if the window is short, and otherwise at the points of a Gauss rule.
+        # `sizes` are the numbers of units for which the levels stand.
         period = smooth_period(length)
         lumpy = period > _SHORT_PERIOD and self._is_lumpy(offer, t, period)
         if period <= (_LONG_PERIOD if lumpy else _SHORT_PERIOD):
@@ -213,13 +224,17 @@ class LinkLaws:
 
     def _is_lumpy(self, offer: Offer, t: float, period: int) -> bool:
         """Whether the law has more than its lowest frequencies: at their upper end, or at a demand's harmonics."""
-        peaks = [round(period * k / a) for a in self._demands for k in range(1, min(a // 2, _HARMONICS) + 1)]
-        indices = np.array([_SMOOTH_NODES // 2, *peaks])
-        return bool(np.abs(offer.spectrum(t, (), indices, period, 0).ratios).max() > _LUMPY)
+        indices = [_SMOOTH_NODES // 2]
+        for demand in self._demands:
+            harmonics = range(1, min(demand // 2, _HARMONICS) + 1)
+            indices += [round(period * k / demand) for k in harmonics]
+        spectrum = offer.spectrum(t, (), np.array(indices), period, 0)
+        return bool(np.abs(spectrum.ratios).max() > _LUMPY)
 
     def _rule(self, low: int, high: int, t: float, reaction: Reaction, panels: int) -> tuple[Floats, Floats]:
         """Levels and weights for sums from `low` to `high`, in pieces that end where a demand stops fitting."""
-        cuts = [low - 1, *(-a for a in reversed(self._demands) if low <= -a < high), high]
+        last_fitting = [-demand for demand in reversed(self._demands) if low <= -demand < high]
+        cuts = [low - 1, *last_fitting, high]
         levels = []
         sizes = []
         for before, last in itertools.pairwise(cuts):
@@ -238,6 +253,7 @@ def _where_it_matters(low: int, high: int, t: float, reaction: Reaction) -> tupl
     summit = centre - t / stiffness if stiffness else math.copysign(math.inf, -t)
     peak = min(max(summit, low), high)
     slope = abs(t + stiffness * (peak - centre))
+    # The reach is the root of slope·x + stiffness·x²/2 = TAIL, in a form that holds for a stiffness of 0 too.
     reach = 2 * TAIL / max(slope + math.sqrt(slope**2 + 2 * TAIL * stiffness), TAIL / (high - low + 1))
     return max(low, math.floor(peak - reach)), min(high, math.ceil(peak + reach))
 
@@ -247,11 +263,14 @@ def _filtered_series(coefficients: Complexes, places: Floats) -> Floats:
     nodes = coefficients.shape[1]
     filtered = coefficients * low_pass(np.arange(nodes) / nodes)
     if nodes > _SMOOTH_NODES:
+        # A long series is transformed onto a fine grid, and read off it by linear interpolation.
         count = _OVERSAMPLING * nodes
         values = np.fft.irfft(filtered.conj(), count, norm="forward")
         below, beyond = np.divmod(places * count, 1)
         left = below.astype(np.int64) % count
         return floats(values[:, left] * (1 - beyond) + values[:, (left + 1) % count] * beyond)
+
+    # A short series is summed term by term.
     powers = np.ones((nodes, len(places)), complex)
     powers[1:] = np.exp(-2j * math.pi * places)
     return floats(2 * (filtered @ powers.cumprod(axis=0)).real - filtered[:, :1].real)

@@ -22,7 +22,7 @@ from invert._methods.fixed_point import LEAST_PASSING
 
 _LOG_RARE = math.log(1e-7)  # A rarer refusal keeps few digits in the bulk of a law, and is weighed at the edge.
 _LOG_SMALL = -40.0  # Below this a chance p and its loss −log(1 − p) are the same double.
-_MOSTLY_LOST = math.log(0.5)
+_MOSTLY_LOST = math.log(0.5)  # From here on the carried traffic is known better than the blocking.
 
 
 class _Question(NamedTuple):
@@ -71,11 +71,13 @@ class Measures:
         self._corrections = rare_corrections(covariance, reports.precisions, -reports.levels) * network.trust
 
     def _weigh(self, i: int, views: Mapping[int, list[Count]], with_losses: bool = True) -> _Weighed:
-        """On link i, with the counts that `views` has for some classes. The gates of the plain ones see all states."""
+        """Weigh on link i the counts that `views` has for some classes. The plain gates see all states."""
         link = self._network.links[i]
         gates = self._network.gates[i]
         offer, reaction = self._offers[i]
         swaps, owners = swaps_for([views.get(r, []) for r in self._routes.owners[gates.legs].tolist()])
+
+        # A gate has one or more rows of the law. Each plain gate reads the first, and any other reads its swaps.
         plain = len(offer.demands)
         rows = np.concatenate([np.zeros(plain, np.int64), 1 + np.arange(len(swaps))])
         gate_of_row = np.concatenate([np.arange(plain), plain + owners])
@@ -94,6 +96,8 @@ class Measures:
         fits = law.levels <= -demands[:, None]
         passed = law.log_shares[rows] + np.log((chances * fits).sum(axis=1))
         refused = law.log_shares[rows] + np.log((chances * ~fits).sum(axis=1))
+
+        # A rare refusal is weighed again at the edge, whose last rows are those of the chosen gates.
         rare = refused - whole < _LOG_RARE
         for demand in set(demands[rare].tolist()):
             chosen = np.flatnonzero(rare & (demands == demand))
@@ -113,7 +117,7 @@ class Measures:
         return _Weighed(weights, losses)
 
     def _by_leg(self, views: Mapping[int, list[Count]], links: set[int], with_losses: bool = True) -> _Weighed:
-        """The same by leg, on some of the links."""
+        """What `_weigh` gives on some of the links, by leg."""
         weights = np.full(len(self._network.demands), -math.inf)
         losses = weights.copy()
         for i in links:
@@ -127,12 +131,14 @@ class Measures:
         return {i for r in classes for i in self._routes.streams[r].demand}
 
     def _at_limit(self, leg: int, count: Count) -> float:
-        """The log of its weight over that of all states. It may lie far from those, and so has a law of its own."""
+        """The log of a count's weight over that of all states. It may lie far from those, so it has its own law."""
         i = self._routes.links[leg]
         link = self._network.links[i]
         offer, reaction = self._offers[i]
         swap = Swap(self._network.gates[i].legs.index(leg), count)
-        return float(link.bulk(offer.swapped(swap), reaction).log_sums(link.bulk(offer, reaction))[0])
+        at_limit = link.bulk(offer.swapped(swap), reaction)
+        all_states = link.bulk(offer, reaction)
+        return float(at_limit.log_sums(all_states)[0])
 
     def _blocking(self, question: _Question, classes: list[int]) -> _Refused:
         routes = self._routes
@@ -140,16 +146,21 @@ class Measures:
         exposed = self._by_leg({r: own.exposed(*question) for r, own in counts.items()}, self._links_of(classes))
 
         # The worst link of a route counts in full, and the others but for their overlap.
-        legs = np.lexsort((-exposed.losses, routes.owners))[routes.starts]
+        by_class_and_falling_loss = np.lexsort((-exposed.losses, routes.owners))
+        legs = by_class_and_falling_loss[routes.starts]
         terms = exposed.losses + np.log1p(-self._around.overlaps)[routes.owners]
         terms[legs] = exposed.losses[legs]
         losses = np.logaddexp.reduceat(terms, routes.starts)
         logs = exposed.weights[legs] + _log_chance(losses)
 
+        # A class's own limit refuses it in further states.
         for r, own in counts.items():
             for count in own.at_limit(*question):
                 logs[r] = np.logaddexp(logs[r], self._at_limit(int(legs[r]), count))
-        if question.on_arrival and (varying := [r for r in counts if routes.streams[r].law.state_dependent]):
+
+        # Arrivals that depend on the state are a share of the states that they see, and not of all states.
+        varying = [r for r in counts if routes.streams[r].law.state_dependent]
+        if question.on_arrival and varying:
             seen = {r: counts[r].held(on_arrival=True) for r in varying}
             links = set(routes.links[legs[varying]].tolist())
             logs[varying] -= self._by_leg(seen, links, with_losses=False).weights[legs[varying]]
@@ -162,7 +173,7 @@ class Measures:
 
     @np.errstate(divide="ignore", invalid="ignore")
     def logs(self) -> Floats:
-        """The logarithms, by each of `MEASURES` and by class."""
+        """The logarithms of the measures, by each of `MEASURES` and by class."""
         routes = self._routes
         streams = routes.streams
         blocking, losses, worst_legs = self._blocking(_BLOCKING, list(range(len(streams))))
@@ -192,13 +203,14 @@ class Measures:
         return np.vstack([np.where(blockings == blocking, reconciled, blockings), carried])
 
     def _reconciled(self, blocking: Floats, carried: Floats) -> tuple[Floats, Floats]:
-        """Those two logarithms, changed so that no link is overfull and Poisson traffic is either carried or lost."""
+        """The two logarithms, changed so that no link is overfull and Poisson traffic is either carried or lost."""
         routes = self._routes
         streams = routes.streams
         poisson = np.array([stream.law.form == "poisson" for stream in streams])
         offered = np.log([stream.law.at(0) * stream.tails.mean_size for stream in streams])
         carried = np.where(poisson & (blocking < _MOSTLY_LOST), offered + np.log1p(-np.exp(blocking)), carried)
 
+        # Each class gives up the share by which its most overfull link is over its capacity.
         reserved = floats([stream.held(0, i) for stream in streams for i in stream.demand])
         busy = routes.over_links(np.exp(carried)[routes.owners] * routes.demands)
         excess = np.log(np.maximum(busy / (routes.capacities + routes.over_links(reserved)), 1))

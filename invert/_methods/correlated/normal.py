@@ -47,7 +47,7 @@ class Normal:
         return self._roots * self._solve(self._roots * excess)
 
     def covariance(self) -> Floats:
-        """C = (1 + S·τ)⁻¹·S: that of the busy units, with all the sites."""
+        """C = (1 + S·τ)⁻¹·S, the covariance of the busy units with all the sites."""
         return self._solve(self._roots[:, None] * self._uncut) / self._roots[:, None]
 
     def reactions(self) -> tuple[Floats, Floats]:
@@ -113,7 +113,10 @@ def _normal_sites(variances: Floats, precisions: Floats, room: Floats) -> _Sites
 
 
 def _cut_over_site(shifts: Floats, variances: Floats, sites: _Sites) -> Floats:
-    """The log of its mean, where a link's busy units are normal, and lie `shifts` above the centre of the site."""
+    """The log of the mean of a link's cut over its site, where its busy units are normal.
+
+    They have the `variances`, and their means lie `shifts` above the centre of the site.
+    """
     # Over the site, that law is another normal one, which is wider.
     wider = variances / np.maximum(1 - sites.precisions * variances, _RIDGE)
     pull = shifts / variances + sites.slopes

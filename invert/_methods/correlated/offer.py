@@ -37,7 +37,7 @@ class Count(Protocol):
 
     @property
     def greatest_tilt(self) -> float:
-        """That at which the weights diverge."""
+        """The tilt at which the weights diverge."""
 
     @property
     def most(self) -> float:
@@ -54,7 +54,7 @@ class Count(Protocol):
         """Upper bounds on the log of the mean of exp(shift·number)."""
 
     def factor(self, t: float, demand: int, nodes: Nodes) -> TiltedCount:
-        """Where each customer holds `demand` units."""
+        """The tilted law of the class's units at the `nodes`, where each customer holds `demand` of them."""
 
 
 class SeriesCount(NamedTuple):
@@ -108,7 +108,7 @@ class Part(NamedTuple):
 
 
 class Swap(NamedTuple):
-    """Another count in the place of that of the part in this place."""
+    """An exchange of the count of one part of an offer, which has the index `place`, for an `other` count."""
 
     place: int
     other: Count
@@ -170,6 +170,7 @@ class Offer(NamedTuple):
 
     def window(self, t: float, variance: float, swaps: Sequence[Swap]) -> tuple[float, float]:
         """The ends between which the tilted law lies, with any one of the swaps too."""
+        # By Chernoff's bound, any shift s puts an end at (cumulant(s) + TAIL)/s. A swap may raise the cumulant.
         shifts = math.sqrt(2 * TAIL / variance) * _LADDER
         if self.parts:
             shifts[: len(_RUNGS)] = min(shifts[0], _SHARE_OF_GAP * (self.greatest_tilt(swaps) - t)) * _RUNGS
@@ -180,10 +181,13 @@ class Offer(NamedTuple):
             changes = each[len(self.parts) :] - each[[swap.place for swap in swaps]]
             cumulants += each[: len(self.parts)].sum(axis=0) + changes.max(axis=0, initial=0.0)
         ends = ((cumulants + TAIL) / shifts).tolist()
-        return max(ends[len(_RUNGS) :]), min(ends[: len(_RUNGS)])
+        upper_ends = ends[: len(_RUNGS)]
+        lower_ends = ends[len(_RUNGS) :]
+        return max(lower_ends), min(upper_ends)
 
     def spectrum(self, t: float, swaps: Sequence[Swap], indices: Integers, period: int, origin: int) -> Spectrum:
-        """At the angles 2π·`indices`/`period`, with the busy units counted from `origin`."""
+        """The tilted laws at the angles 2π·`indices`/`period`, with the busy units counted from `origin`."""
+        # Plain traffic has the characteristic function exp(Σ load·(e^(i·a·θ) − 1)), which is exp(sizes + i·phases).
         angles = indices * (2 * math.pi / period)
         turns = np.outer(self.demands, angles)
         loads = self._loads_at(t)
@@ -202,7 +206,8 @@ class Offer(NamedTuple):
 
         # A factor may vanish, so the product of all the others is that of those before it and those after it.
         before = np.cumprod([plain, *(factor.ratios for factor in own)], axis=0)
-        after = np.cumprod([np.ones(len(angles)), *(factor.ratios for factor in own[:0:-1])], axis=0)[::-1]
+        backwards = [factor.ratios for factor in reversed(own[1:])]
+        after = np.cumprod([np.ones(len(angles)), *backwards], axis=0)[::-1]
         ratios = [before[-1]]
         log_shares = [0.0]
         for swap in swaps:

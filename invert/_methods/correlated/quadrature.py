@@ -11,6 +11,7 @@ from invert._arrays import Floats, floats
 POINTS = 160
 """A rule has so many. It is exact to the degree 319, and a normal density on ±18σ needs about 150."""
 
+# The filter is exp(−depth·f^order). The depth takes it to round-off at 1, and the order keeps it flat up to 1/3.
 _FILTER_ORDER = 24
 _FILTER_DEPTH = 34.0
 
@@ -38,7 +39,7 @@ def summation_rule(length: int) -> tuple[Floats, Floats]:
 
 
 def composite_rule(length: int, panels: int) -> tuple[Floats, Floats]:
-    """The same sum in so many equal panels, and then what is left over term by term."""
+    """The rule for a sum in so many equal panels. What is left over is summed term by term."""
     each, rest = divmod(length, panels)
     points, weights = summation_rule(each)
     starts = each * np.arange(float(panels))

@@ -19,8 +19,8 @@ from invert._series.meter import Meter
 # Newton's method ends after a step that moved the means by less than this square of standard deviations.
 _LAST_GAIN = 1e-4
 _ROUGH_GAIN = 0.1  # the same on the central path, for each unit of the barrier's weight
-_MOST_STEPS = 60
-_MOST_HALVINGS = 50
+_MOST_STEPS = 60  # A search that needs more ends where it is, and the sweeps go on from there.
+_MOST_HALVINGS = 50  # After so many, a step is lost in the round-off of the slopes.
 _LONGEST_STEP = 4.0  # One step changes no slope by more.
 _LEAST_SLOPE = 1e-15  # is felt by a link of the greatest capacity
 _STEEPEST_RISE = 256.0  # No load is so great that a tilt by this would not tame it.
@@ -62,15 +62,18 @@ class Routes:
         self._by_link = self._by_class.T.tocsr()
 
     def over_routes(self, by_leg: Floats) -> Floats:
+        """By class, the sum over its legs."""
         return floats(np.add.reduceat(by_leg, self.starts))
 
     def over_links(self, by_leg: Floats) -> Floats:
+        """By link, the sum over its legs."""
         return floats(np.bincount(self.links, by_leg))
 
     def over_pairs(self, matrix: Floats) -> Floats:
         """By class, the sum of a_i·a_k·`matrix`[i, k] over the pairs of links on its route."""
         off_diagonal = matrix - np.diag(matrix.diagonal())
-        return self.over_routes((self._by_class @ off_diagonal)[self.owners, self.links] * self.demands) / 2
+        with_other_links = (self._by_class @ off_diagonal)[self.owners, self.links]
+        return self.over_routes(with_other_links * self.demands) / 2
 
     def moments(self, tilts: Floats) -> tuple[Floats, Floats]:
         """By class, the mean and the variance of its customers beyond its guarantee."""
@@ -92,6 +95,7 @@ class Routes:
         return floats((self._by_link @ weighted).toarray())
 
     def tilts(self, base: Floats, slopes: Floats) -> Floats:
+        """By class, its tilt `base` less the slopes of its links, each times its demand there."""
         return floats(base - self._by_class @ slopes)
 
     def start(self) -> Floats:
@@ -128,20 +132,23 @@ class Routes:
             excess, variances, precisions = excess_at(slopes)
             rise *= 2
 
+        # Newton's method, with each step halved until it descends.
         for _ in range(_MOST_STEPS):
             step = Normal(self.covariance(variances), precisions).slopes_for(excess)
             gain = float(step @ excess)
             step *= _LONGEST_STEP / np.abs(step).max(initial=_LONGEST_STEP)
             for _ in range(_MOST_HALVINGS):
-                found = excess_at(slopes + step)
+                new_excess, new_variances, new_precisions = excess_at(slopes + step)
                 # The mean of the slopes at both ends stands for the descent, as the values are too large to compare.
-                if np.isfinite(found[0]).all() and (gain < last_gain or step @ found[0] > -0.5 * step @ excess):
+                if np.isfinite(new_excess).all() and (gain < last_gain or step @ new_excess > -0.5 * step @ excess):
                     break
                 step /= 2
             else:
                 break
             slopes = slopes + step
-            excess, variances, precisions = found
+            excess = new_excess
+            variances = new_variances
+            precisions = new_precisions
             if gain < last_gain:
                 break
         return slopes

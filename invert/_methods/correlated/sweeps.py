@@ -22,9 +22,9 @@ from invert._methods.correlated.offer import Count, Offer, Part, Swap
 from invert._methods.correlated.routes import Routes
 from invert._methods.fixed_point import FINEST_RTOL, LEAST_PASSING
 
-MAX_SWEEPS = 200
+MAX_SWEEPS = 200  # About a dozen are usual.
 _PATIENCE = 8  # sweeps without a new least change, after which the steps are halved
-_LEAST_DAMPING = 0.1
+_LEAST_DAMPING = 0.1  # Shorter steps would not arrive within the sweeps that are allowed.
 _SMALL_SLOPE = 0.01  # A slope below this over σ hardly moves the traffic, so its change is measured against that.
 _ROUNDINGS = 1024  # in a link's mean, and in the variance that the other links leave it
 _NOISY = 100  # A change that has stopped falling is still taken for round-off if it is so many times that.
@@ -34,7 +34,7 @@ _ROUGHEST_RTOL = 1e-2  # However coarse the round-off, a change above this is no
 _TRUSTED_GROWTH = 1.5  # of the variance, at which half the reaction is left; chosen on seeded small models
 _SHARPNESS = 4  # With this power, 99% of the reaction is left at a third of that growth.
 _FASTEST_FALL = 4.0  # An extrapolated precision is at least the plain one over this, and so stays above 0.
-_TINY = 1e-300
+_TINY = 1e-300  # It stands in for a weight or a variance of 0, by which one could not divide.
 
 
 class Reports(NamedTuple):
@@ -82,6 +82,16 @@ class Gates(NamedTuple):
     every: slice
 
 
+class _LinkReport(NamedTuple):
+    """By gate of one link, the weights of the customers that ask for room; and the moments of the link's level."""
+
+    passed: Floats
+    echoed: Floats  # those that pass, each times the change that it makes in the reaction
+    refused: Floats
+    mean: float
+    variance: float
+
+
 def swaps_for(views: Sequence[list[Count]]) -> tuple[list[Swap], Integers]:
     """A swap for each of the counts that are listed for each part, and the index of its part."""
     swaps = [Swap(index, count) for index, counts in enumerate(views) for count in counts]
@@ -103,20 +113,21 @@ class Network:
     def __init__(self, routes: Routes, work: Work) -> None:
         self.routes = routes
 
-        # Number the gates link by link.
+        # Number the gates link by link. The plain classes have 0 in the place of their own number, so their gates
+        # come first, and those of one demand are one gate.
         others = np.where(np.isin(routes.owners, list(routes.counts)), routes.owners + 1, 0)
         keys = np.column_stack([routes.links, others, routes.demands.astype(np.int64)])
         found, legs, gates = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         self.gate_of_leg = gates.ravel()
-        self.link_of_gate = found[:, 0]
-        self.demands = floats(found[:, 2])
+        self.link_of_gate, class_of_gate, demand_of_gate = found.T
+        self.demands = floats(demand_of_gate)
         ends = np.searchsorted(self.link_of_gate, np.arange(len(routes.capacities) + 1)).tolist()
         self.gates: list[Gates] = []
         self.links: list[LinkLaws] = []
         for capacity, start, end in zip(routes.capacities.tolist(), ends, ends[1:], strict=False):
-            middle = start + int((found[start:end, 1] == 0).sum())
+            middle = start + int((class_of_gate[start:end] == 0).sum())
             self.gates.append(Gates(slice(start, middle), legs[middle:end].tolist(), slice(start, end)))
-            self.links.append(LinkLaws(int(capacity), found[start:end, 2].tolist(), work))
+            self.links.append(LinkLaws(int(capacity), demand_of_gate[start:end].tolist(), work))
 
         asking = {r: counts.asking() for r, counts in routes.counts.items()}
         self._asking = [swaps_for([asking[r] for r in routes.owners[own.legs].tolist()]) for own in self.gates]
@@ -126,10 +137,12 @@ class Network:
         # That is so under a light load or with long batches. There the reaction fades out, and leaves the plain method.
         offers = self.offers(self._start)
         when_full = [link.variance_when_full(offer) for link, (offer, _) in zip(self.links, offers, strict=True)]
-        growth = np.expm1(np.abs(np.log(np.maximum(when_full, _TINY) / self._start.covariance.diagonal())))
+        ratios = np.maximum(when_full, _TINY) / self._start.covariance.diagonal()
+        growth = np.expm1(np.abs(np.log(ratios)))
         self.trust = floats(1 / (1 + (growth / _TRUSTED_GROWTH) ** _SHARPNESS))
 
     def offers(self, around: Surroundings) -> list[tuple[Offer, Reaction]]:
+        """By link, the traffic that it is offered and the reaction that it feels."""
         routes = self.routes
         loads = floats(np.bincount(self.gate_of_leg, routes.loads[routes.owners] * np.exp(around.offered)))
         found = []
@@ -155,12 +168,19 @@ class Network:
         means, variances = routes.moments(tilts)
         offered = tilts[routes.owners] + slopes[routes.links] * routes.demands
         return Surroundings(
-            tilts, variances, 0 * tilts, offered, routes.covariance(variances), 0 * slopes, routes.levels(means)
+            tilts=tilts,
+            variances=variances,
+            overlaps=np.zeros(len(tilts)),
+            offered=offered,
+            covariance=routes.covariance(variances),
+            stiffness=np.zeros(len(slopes)),
+            centres=routes.levels(means),
         )
 
     def _surroundings(self, reports: Reports, covariance: Floats) -> Surroundings:
+        """The surroundings that follow from the links' reports, where S was `covariance` in the last sweep."""
         routes = self.routes
-        # Step 3.
+        # Step 3. All the sites together give each link its reaction.
         precisions = reports.precisions
         stiffness, together = Normal(covariance, precisions).reactions()
 
@@ -178,30 +198,32 @@ class Network:
         def wanted_levels(extra: Floats) -> tuple[Floats, Floats]:
             return reports.levels + extra / precisions, precisions
 
-        extra = routes.balance(independent + counted_twice, 0 * precisions, wanted_levels)
+        extra = routes.balance(independent + counted_twice, np.zeros(len(precisions)), wanted_levels)
         tilts = routes.tilts(independent + counted_twice, extra)
         means, variances = routes.moments(tilts)
+
+        # A link is offered each class with its own part of the class's tilt taken off.
         own = passing + reports.echo[self.gate_of_leg] - extra[routes.links] * routes.demands
-        overlaps = counted_twice / np.maximum(lesser, _TINY)
-        offered = tilts[routes.owners] - own
         return Surroundings(
-            tilts,
-            variances,
-            overlaps,
-            offered,
-            routes.covariance(variances),
-            stiffness * self.trust,
-            routes.levels(means),
+            tilts=tilts,
+            variances=variances,
+            overlaps=counted_twice / np.maximum(lesser, _TINY),
+            offered=tilts[routes.owners] - own,
+            covariance=routes.covariance(variances),
+            stiffness=stiffness * self.trust,
+            centres=routes.levels(means),
         )
 
-    def _report(self, i: int, offer: Offer, reaction: Reaction) -> tuple[Floats, float, float]:
-        """By gate of link i, the weights that pass, pass with the echo, and are refused; and its mean and variance."""
+    def _report(self, i: int, offer: Offer, reaction: Reaction) -> _LinkReport:
+        """What the law of link i says of its gates and of itself."""
         swaps, owners = self._asking[i]
         law = self.links[i].bulk(offer, reaction, swaps)
         chances = law.weights[0] / law.weights[0].sum()
         mean = float(chances @ law.levels)
         deviations = law.levels - mean
 
+        # By gate and level, the weights that its customers see. Plain ones see the law itself. Any other class sees
+        # the sum of its swaps, scaled by the greatest of them, as only ratios count.
         demands = self.demands[self.gates[i].every, None]
         if offer.parts:
             plain = len(offer.demands)
@@ -212,18 +234,27 @@ class Network:
             np.add.at(seen, plain + owners, np.exp(law.log_shares[1:] - greatest[owners])[:, None] * law.weights[1:])
         else:
             seen = chances
+
+        # One more customer of demand a multiplies the reaction by exp(−c·a·(y − μ + a/2)).
         fits = law.levels <= -demands
         passed = seen * fits
         echoes = np.exp(np.minimum(-reaction.stiffness * demands * (deviations + demands / 2), -LEAST_PASSING))
-        sums = np.array([passed, passed * echoes, seen - passed]).sum(axis=2)
-        return sums, mean, float(chances @ deviations**2)
+        return _LinkReport(
+            passed=passed.sum(axis=1),
+            echoed=(passed * echoes).sum(axis=1),
+            refused=(seen - passed).sum(axis=1),
+            mean=mean,
+            variance=float(chances @ deviations**2),
+        )
 
     def _reports(self, around: Surroundings) -> Reports:
-        # Step 1.
+        # Step 1. Each link takes its own law.
         found = [self._report(i, offer, reaction) for i, (offer, reaction) in enumerate(self.offers(around))]
-        passed, echoed, refused = np.concatenate([sums for sums, _, _ in found], axis=1)
-        levels = floats([mean for _, mean, _ in found])
-        variances = np.maximum([variance for _, _, variance in found], _TINY)
+        passed = np.concatenate([link.passed for link in found])
+        echoed = np.concatenate([link.echoed for link in found])
+        refused = np.concatenate([link.refused for link in found])
+        levels = floats([link.mean for link in found])
+        variances = np.maximum([link.variance for link in found], _TINY)
         passing = np.maximum(-np.log1p(refused / (passed + _TINY)), LEAST_PASSING)
         echo = np.log((echoed + _TINY) / (passed + _TINY))
 
@@ -231,9 +262,8 @@ class Network:
         # twice as much is allowed here: the rest comes from the skew of a law that is hardly cut.
         uncut = around.covariance.diagonal()
         most = 2 * self.slopes(passing, around.variances) * (1 - levels) / variances
-        added = np.clip(
-            1 / variances - 1 / uncut - around.stiffness, LEAST_PRECISION, np.maximum(most, LEAST_PRECISION)
-        )
+        added = 1 / variances - 1 / uncut - around.stiffness
+        added = np.clip(added, LEAST_PRECISION, np.maximum(most, LEAST_PRECISION))
         return Reports(passing, echo, levels, 1 / (1 / added + LATTICE))
 
     def _changes(self, old: Reports, new: Reports, around: Surroundings) -> Floats:
@@ -243,9 +273,8 @@ class Network:
         spread = np.sqrt(uncut)[self.link_of_gate]
         # A gate that lets next to nothing through has few digits. It matters only if that is much of the traffic.
         shares = np.bincount(self.gate_of_leg, around.variances[routes.owners] * routes.demands**2) / spread**2
-        scales = np.maximum(np.exp(new.passing), shares) / np.maximum(
-            -new.passing, _SMALL_SLOPE * self.demands / spread
-        )
+        losses = np.maximum(-new.passing, _SMALL_SLOPE * self.demands / spread)
+        scales = np.maximum(np.exp(new.passing), shares) / losses
         whole = 1 / uncut + around.stiffness + np.maximum(new.precisions, old.precisions)
         return np.concatenate(
             [
@@ -282,6 +311,8 @@ class Network:
             tolerance = max(rtol, FINEST_RTOL, self._round_off(around))
             if change <= tolerance:
                 return image, around
+
+            # Sweeps that make no headway have either met the round-off, or need shorter steps.
             stalled = 0 if change < least else stalled + 1
             least = min(least, change)
             progress(math.log(min(least, 1)) / math.log(tolerance))
@@ -291,6 +322,8 @@ class Network:
                 damping = max(damping / 2, _LEAST_DAMPING)
                 anderson = Anderson()
                 stalled = 0
+
+            # The extrapolation may leave the range of each report, and is brought back into it.
             damped = damping * np.concatenate(image) + (1 - damping) * np.concatenate(reports)
             passing, echo, levels, precisions = np.split(anderson.next_point(damped, changes), ends)
             precisions = np.clip(precisions, image.precisions / _FASTEST_FALL, 1 / LATTICE)
