@@ -13,8 +13,8 @@ from decimal import Decimal
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from invert._arrays import Floats
 from invert._errors import ModelError
 
 # Counts stay exact in a double, and the product of two rates or times stays far from overflow.
@@ -136,7 +136,7 @@ def tolerance(rtol: Any) -> float:
     return probability(rtol, "rtol", zero=False, one=False)
 
 
-def broadcast(named: Mapping[str, Any]) -> Sequence[NDArray[np.float64]]:
+def broadcast(named: Mapping[str, Any]) -> Sequence[Floats]:
     """Arrays of real numbers with one shape."""
     arrays = []
     indexes = {key: values.index for key, values in named.items() if hasattr(values, "iloc")}
@@ -154,13 +154,19 @@ def broadcast(named: Mapping[str, Any]) -> Sequence[NDArray[np.float64]]:
             raise ModelError(f"must be a number or an array of numbers; got {show(values)}", key) from None
     try:
         return np.broadcast_arrays(*arrays)
-    except ValueError as error:
-        if "too" in str(error):  # NumPy's words for a size that overflows
+    except ValueError:
+        if _shapes_match(arrays):  # Then it is their size that overflows.
             raise ModelError(
                 f"together have too many combinations; the most for a sweep is {MAX_SCENARIOS:,}"
             ) from None
         shapes = ", ".join(f"{key} {array.shape}" for key, array in zip(named, arrays, strict=True))
         raise ModelError(f"the shapes do not broadcast: {shapes}. For a grid, give one the shape (n, 1)") from None
+
+
+def _shapes_match(arrays: Sequence[Floats]) -> bool:
+    """NumPy's rule: counted from the last axis, the lengths other than 1 are equal."""
+    by_axis = itertools.zip_longest(*(reversed(array.shape) for array in arrays), fillvalue=1)
+    return all(len(set(lengths) - {1}) <= 1 for lengths in by_axis)
 
 
 def require_no_nan(values: Any, key: str) -> None:
