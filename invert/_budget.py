@@ -49,7 +49,12 @@ class MemoryShare:
 
 @dataclass
 class Work:
-    """The running account of one solve."""
+    """The running account of one solve. Its times are estimates, in seconds.
+
+    spent: the time of all steps that have been booked.
+    expected: the time of the whole solve, where that is known beforehand.
+    done: the time of the steps that have ended. It only serves the report of progress.
+    """
 
     budget: Budget = field(default_factory=Budget)
     executor: Executor | None = None
@@ -65,6 +70,7 @@ class Work:
         self.spent += seconds
 
     def check(self, seconds: float, memory: float, what: str) -> None:
+        """Refuse a step that would pass the budget, and book nothing."""
         if not self.spent + seconds <= self.budget.seconds:
             raise TooSlowError(
                 f"{what} would take about {duration(self.spent + seconds)}, "
@@ -82,21 +88,26 @@ class Work:
         return vars(self) | {"executor": None, "progress": None}
 
     def advance(self, seconds: float) -> None:
+        """Report that a step with this price has ended."""
         self.done += seconds
         if self.progress:
             self.progress(min(1.0, self.done / max(self.expected, self.spent, 1e-9)))
 
 
 def duration(seconds: float) -> str:
+    """A time in words, to three digits."""
     if not seconds < 1e300:
         return "1e292 years or more"
-    for unit, size in (("years", 31_557_600), ("days", 86_400), ("h", 3_600), ("s", 0.5)):
+    for unit, size in (("years", 31_557_600), ("days", 86_400), ("h", 3_600)):
         if seconds >= 2 * size:
-            return f"{seconds / max(size, 1):.3g} {unit}"
+            return f"{seconds / size:.3g} {unit}"
+    if seconds >= 1:
+        return f"{seconds:.3g} s"
     return f"{seconds * 1e3:.3g} ms"
 
 
 def amount(size: float) -> str:
+    """A number of bytes in words."""
     for unit, power in (("GiB", 30), ("MiB", 20)):
         if size >= 2**power:
             return f"{size / 2**power:.3g} {unit}"

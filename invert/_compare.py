@@ -23,7 +23,7 @@ from invert._methods.sampling.sampler import REPLICATES
 from invert._model.model import Model, rule_against_product_form
 from invert._model.system import system_of
 from invert._result import SAMPLED, ClassResult, Result
-from invert._solve import SAMPLING, require_tolerance, solve
+from invert._solve import require_tolerance, solve
 from invert._tabular import Row, Tabular, with_interval
 
 _FALSE_ALARMS = 1e-3  # the chance that two right estimates are said to disagree on anything
@@ -41,20 +41,26 @@ def difference(a: ClassResult, b: ClassResult) -> float:
     pairs = [(getattr(a, key), getattr(b, key)) for key in MEASURES]
     gaps = [abs(x - y) / max(x, y) for x, y in pairs if x != y]
     if not a.blocking and a.log10_blocking != b.log10_blocking:
-        logs = sorted([a.log10_blocking, b.log10_blocking])
-        gaps.append(1 - logs[1] / logs[0] if logs[0] > -math.inf else 1.0)
+        lower, upper = sorted([a.log10_blocking, b.log10_blocking])
+        gaps.append(1 - upper / lower if lower > -math.inf else 1.0)
     return max(gaps, default=0.0)
 
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Tabular):
+    """Exact results and their times, by method. `skipped` has the reason for each method that gave none."""
+
     results: Mapping[str, Result]
     seconds: Mapping[str, float]
     skipped: Mapping[str, str]
     rtol: float
 
+    @property
+    def _class_names(self) -> Iterable[str]:
+        return next(iter(self.results.values())).classes if self.results else ()
+
     def __iter__(self) -> Iterator[Row]:
-        for name in next(iter(self.results.values())).classes if self.results else ():
+        for name in self._class_names:
             row: Row = {method: result[name].blocking for method, result in self.results.items()}
             found = [result[name] for result in self.results.values()]
             gap = max(difference(a, b) for a in found for b in found) if len(found) > 1 else None
@@ -78,13 +84,19 @@ class Comparison(Tabular):
     def _notes(self) -> Sequence[str]:
         notes = [f"{method}: {duration(seconds)}" for method, seconds in self.seconds.items()]
         notes += [f"{method}: skipped, {reason}" for method, reason in self.skipped.items()]
-        if len(self.results) < 2:
-            return [
-                *notes,
-                "nothing was compared: " + ("only one method answered" if self.results else "no method answered"),
-            ]
+        notes += self._caveats()
+        if len(self.results) > 1:
+            return [*notes, self._conclusion()]
+        answered = "only one method" if self.results else "no method"
+        return [*notes, f"nothing was compared: {answered} answered"]
+
+    def _caveats(self) -> list[str]:
+        return []
+
+    def _conclusion(self) -> str:
+        """The last line, where several methods have answered."""
         verdict = "agree" if self.agree else "DISAGREE"
-        return [*notes, f"the methods {verdict} at rtol {self.rtol:g} (blocking is shown; every measure is compared)"]
+        return f"the methods {verdict} at rtol {self.rtol:g} (blocking is shown; every measure is compared)"
 
 
 class _Estimate(NamedTuple):
@@ -97,8 +109,10 @@ def _distance(a: _Estimate, b: _Estimate) -> float:
     """Their difference in half-widths of its own interval, from the sides of theirs that face each other."""
     lower, upper = sorted((a, b))
     gap = upper.value - lower.value
+    if not gap:
+        return 0.0
     spread = math.hypot(lower.high - lower.value, upper.value - upper.low)
-    return gap and (gap / spread if spread else math.inf)
+    return gap / spread if spread else math.inf
 
 
 def _measure(result: Result, name: str, key: str) -> _Estimate:
@@ -106,7 +120,7 @@ def _measure(result: Result, name: str, key: str) -> _Estimate:
 
 
 def _utilization(result: Result, resource: str) -> _Estimate:
-    """An exact one is as accurate as the classes' measures."""
+    """The utilization with its interval. An exact one is as accurate as the classes' measures."""
     value = result.utilization[resource]
     if result._utilization_ends:
         return _Estimate(value, *result._utilization_ends[resource])
@@ -133,14 +147,15 @@ class SampledComparison(Comparison):
 
     @cached_property
     def _class_distances(self) -> dict[str, dict[str, float]]:
-        """By class and measure."""
+        """The distance of the two results, by class and measure."""
         if len(self.results) < 2:
             return {}
         a, b = self.results.values()
         keys = MEASURES if self._is_simulated else ("blocking",)
-        return {
-            name: {key: _distance(_measure(a, name, key), _measure(b, name, key)) for key in keys} for name in a.classes
-        }
+        distances = {}
+        for name in a.classes:
+            distances[name] = {key: _distance(_measure(a, name, key), _measure(b, name, key)) for key in keys}
+        return distances
 
     @cached_property
     def _resource_distances(self) -> dict[str, float]:
@@ -150,7 +165,7 @@ class SampledComparison(Comparison):
         return {name: _distance(_utilization(a, name), _utilization(b, name)) for name in a.utilization}
 
     def __iter__(self) -> Iterator[Row]:
-        for name in next(iter(self.results.values())).classes:
+        for name in self._class_names:
             row: Row = {"class": name}
             for method, result in self.results.items():
                 low, high = result[name].interval()
@@ -158,7 +173,7 @@ class SampledComparison(Comparison):
             row |= {"difference": None, "distance": None, "approximate": True}
             if len(self.results) > 1:
                 smaller, larger = sorted(result[name].blocking for result in self.results.values())
-                row["difference"] = larger and (larger - smaller) / larger
+                row["difference"] = (larger - smaller) / larger if larger else 0.0
                 row["distance"] = max(self._class_distances[name].values())
             yield row
 
@@ -173,9 +188,10 @@ class SampledComparison(Comparison):
         if not distances or self.unsettled:
             return ""
         runs = simulation.REPLICATIONS if self._is_simulated else REPLICATES
-        far, near = special.stdtrit(runs - 1, [1 - _FALSE_ALARMS / 2 / len(distances), 0.975])
+        # Distances are in half-widths of a 95% interval, so the critical value of Student's t is put in those too.
+        critical, half_width = special.stdtrit(runs - 1, [1 - _FALSE_ALARMS / 2 / len(distances), 0.975])
         distance, what, name = max(distances)
-        return f"the {what} {check.show(name)}" if distance > far / near else ""
+        return f"the {what} {check.show(name)}" if distance > critical / half_width else ""
 
     def _is_tested(self, name: str) -> bool:
         return all(result[name].error <= _TELLING for result in self.results.values())
@@ -208,11 +224,11 @@ class SampledComparison(Comparison):
 
     def _shown(self) -> Iterable[Row]:
         for row in self:
-            shown = {
-                key: with_interval(row[key], row[f"{key}_low"], row[f"{key}_high"]) if result.approximate else row[key]
-                for key, result in self.results.items()
-            }
-            distance = row["distance"] and round(row["distance"], 2)
+            shown = {method: row[method] for method in self.results}
+            for method, result in self.results.items():
+                if result.approximate:
+                    shown[method] = with_interval(row[method], row[f"{method}_low"], row[f"{method}_high"])
+            distance = None if row["distance"] is None else round(row["distance"], 2)
             yield {"class": row["class"], **shown, "difference": row["difference"], "distance": distance}
 
     def _conclusion(self) -> str:
@@ -229,9 +245,8 @@ class SampledComparison(Comparison):
         doubt = f"; that is inconclusive for {untested:,} of the classes, whose blocking is not {closely}"
         return f"{who} agree on {what}, given their intervals{doubt if untested else ''}"
 
-    def _notes(self) -> Sequence[str]:
-        *notes, last = super()._notes()
-        return [*notes, SAMPLED, self._conclusion() if len(self.results) > 1 else last]
+    def _caveats(self) -> list[str]:
+        return [SAMPLED]
 
 
 class _Attempts:
@@ -269,7 +284,7 @@ class _Attempts:
         else:
             self.run("markov", rtol, budget)
         if not self.results:
-            for method in SAMPLING[1:]:
+            for method in ("sampled-inversion", "gibbs"):
                 self.run(method, rtol, budget)
 
     def without_product_form(self, rtol: float | None, budget: Budget, brief: Budget) -> None:
@@ -292,6 +307,7 @@ class _Attempts:
 def compare(
     model: Model, rtol: float | None, seed: int, budget: Budget, progress: Progress | None = None
 ) -> Comparison:
+    """What `invert check` prints."""
     for library in ("scipy.sparse.linalg", "opt_einsum"):  # so that no method's time includes an import
         importlib.import_module(library)
 

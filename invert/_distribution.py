@@ -6,9 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from invert._arrays import Floats, Integers
 from invert._tabular import Row, Tabular
 
 
@@ -21,10 +19,10 @@ class Distribution(Tabular):
     """
 
     label: str
-    values: NDArray[np.int64]
-    last: NDArray[np.int64]
-    probability: NDArray[np.float64]
-    error: NDArray[np.float64]
+    values: Integers
+    last: Integers
+    probability: Floats
+    error: Floats
 
     @property
     def mean(self) -> float:
@@ -33,10 +31,10 @@ class Distribution(Tabular):
 
     def __iter__(self) -> Iterator[Row]:
         binned = bool((self.last > self.values).any())
-        for value, last, p, error in zip(
-            *(a.tolist() for a in (self.values, self.last, self.probability, self.error)), strict=True
-        ):
-            yield {"value": value, **({"last": last} if binned else {}), "probability": p, "error": error}
+        columns = (column.tolist() for column in (self.values, self.last, self.probability, self.error))
+        for value, last, probability, error in zip(*columns, strict=True):
+            ends = {"value": value, "last": last} if binned else {"value": value}
+            yield ends | {"probability": probability, "error": error}
 
     def _content(self) -> dict[str, Any]:
         return vars(self) | {"mean": self.mean}

@@ -43,10 +43,13 @@ class Explanation(Tabular):
 
     def _shown(self) -> Iterable[Row]:
         for row in self._grids:
-            counts = sorted(row["nodes"].values()) or [0]
-            nodes = f"{counts[0]:,}" if counts[0] == counts[-1] else f"{counts[0]:,} to {counts[-1]:,}"
-            shown = {key: row[key] for key in ("part", "dimensions", "coupled")} | {"nodes each": nodes}
-            yield shown | {
+            fewest = min(row["nodes"].values(), default=0)
+            most = max(row["nodes"].values(), default=0)
+            yield {
+                "part": row["part"],
+                "dimensions": row["dimensions"],
+                "coupled": row["coupled"],
+                "nodes each": f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}",
                 "slices": f"{row['slices']:.6g}",
                 "time": duration(row["seconds"]),
                 "memory": amount(row["memory"]),
@@ -70,13 +73,17 @@ def explain(model: Model, *, rtol: float = 1e-9, budget: Budget | float | None =
         raise refusal(error, model, budget, ("inversion",)) from None
     names = list(model.resources)
     rows: list[Row] = []
-    for number, one in enumerate(inversion.parts, 1):
-        for grid in one.way.sums.outlines(Work(budget)):
-            nodes = {names[one.way.component.resources[i]]: count for i, count in grid.nodes.items()}
+    for number, part in enumerate(inversion.parts, 1):
+        way = part.way
+        for grid in way.sums.outlines(Work(budget)):
+            nodes = {names[way.component.resources[i]]: count for i, count in grid.nodes.items()}
             shape = {"part": number, "dimensions": len(nodes), "coupled": grid.width, "nodes": nodes}
             price = {"slices": grid.slices, "seconds": grid.seconds, "memory": grid.memory}
-            rows.append(shape | price | {"way": one.way.name})
-    seconds, memory = sum(row["seconds"] for row in rows), max((row["memory"] for row in rows), default=0.0)
-    kept = {name for row in rows for name in row["nodes"]}
-    within = is_within(budget, seconds, memory)
-    return Explanation(seconds, memory, bool(within), rows, [name for name in names if name not in kept])
+            rows.append(shape | price | {"way": way.name})
+
+    # The grids are summed one after another, so their times add up and their memory does not.
+    seconds = sum(row["seconds"] for row in rows)
+    memory = max((row["memory"] for row in rows), default=0.0)
+    dimensions = {name for row in rows for name in row["nodes"]}
+    dropped = [name for name in names if name not in dimensions]
+    return Explanation(seconds, memory, bool(is_within(budget, seconds, memory)), rows, dropped)

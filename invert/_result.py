@@ -22,6 +22,10 @@ _V = TypeVar("_V")
 SAMPLED = "APPROXIMATE: sampled, with 95% confidence intervals"
 
 
+# An exact method is asked for no finer a tolerance, which is about the round-off of a sum of doubles.
+_FINEST_MEMBER_RTOL = 1e-13
+
+
 def caveat(method: str) -> str:
     """The label of a method that is not exact."""
     unknown = method in ("fixed-point", "correlated-fixed-point", "roberts")
@@ -74,25 +78,33 @@ class ClassResult:
         check.choice(measure, MEASURES, "measure", "measure")
         if self._intervals:
             return self._intervals[measure]
-        value, most = getattr(self, measure), math.inf if measure == "carried" else 1.0
-        return (value / (1 + self.error), min(value / (1 - self.error), most)) if self.error < 1 else (0.0, most)
+        most = math.inf if measure == "carried" else 1.0
+        if not self.error < 1:
+            return 0.0, most
+        value = getattr(self, measure)
+        return value / (1 + self.error), min(value / (1 - self.error), most)
 
     def member_blocking(self, k: int) -> float:
         """The blocking of the k-th customer of a batch, from k = 1. It is computed when asked for."""
         k = check.count(k, "k", 1)
+        # The member is first tried to the accuracy that the other measures have, which may be finer than was asked for.
         try:
-            return self._member(k, min(self._rtol, max(self.error, 1e-13)))
+            return self._member(k, min(self._rtol, max(self.error, _FINEST_MEMBER_RTOL)))
         except InvertError:
             return self._member(k, self._rtol)
 
     def _row(self) -> Row:
-        fitted = {} if self.peakedness is None else {"peakedness": self.peakedness}
-        ends = {
-            f"{measure}_{end}": value
-            for measure, interval in (self._intervals or {}).items()
-            for end, value in zip(("low", "high"), interval, strict=True)
-        }
-        return {key: getattr(self, key) for key in FIELDS} | ends | fitted
+        row = {key: getattr(self, key) for key in FIELDS}
+        for measure, interval in (self._intervals or {}).items():
+            row |= _named_ends(measure, interval)
+        if self.peakedness is not None:
+            row["peakedness"] = self.peakedness
+        return row
+
+
+def _named_ends(key: str, interval: tuple[float, float] | None) -> dict[str, float]:
+    """The ends of an interval, if there is one, under the keys that JSON and CSV give them."""
+    return {} if interval is None else {f"{key}_low": interval[0], f"{key}_high": interval[1]}
 
 
 @dataclass(frozen=True, repr=False)
@@ -145,8 +157,15 @@ class Result(ByClass[ClassResult]):
 
     @cached_property
     def _by_volume(self) -> list[Stream]:
-        widths = self._model and widths_of(self._model)
-        return by_volume(system_of(self._model).streams, widths) if self._model and widths else []
+        """The classes, each with its offered volume as its rate of arrivals; or none if volumes cannot be added."""
+        if self._model is None:
+            return []
+        widths = widths_of(self._model)
+        return by_volume(system_of(self._model).streams, widths) if widths else []
+
+    @property
+    def _is_sampled(self) -> bool:
+        return bool(self._utilization_ends)
 
     def _measured(self) -> list[Measured]:
         return [
@@ -156,10 +175,10 @@ class Result(ByClass[ClassResult]):
 
     @cached_property
     def _overall_ends(self) -> tuple[float, float] | None:
-        """Of its interval, if the classes were sampled."""
+        """The interval of `overall_blocking`, if the classes were sampled."""
         if self._whole:
             return self._whole._overall_ends
-        if self._model is None or not self._utilization_ends or self.overall_blocking is None:
+        if self._model is None or not self._is_sampled or self.overall_blocking is None:
             return None
         return self._ends(system_of(self._model).streams)
 
@@ -170,12 +189,12 @@ class Result(ByClass[ClassResult]):
         is_shown = self._model and topology_of(self._model) and has_several_widths(self._model)
         if not is_shown or self.lost_volume is None:
             return {}
-        ends = self._ends(self._by_volume) if self._utilization_ends else ()
-        return dict(
-            zip(("lost_volume", "lost_volume_low", "lost_volume_high"), (self.lost_volume, *ends), strict=False)
-        )
+        ends = self._ends(self._by_volume) if self._is_sampled else None
+        return {"lost_volume": self.lost_volume} | _named_ends("lost_volume", ends)
 
     def _ends(self, streams: Sequence[Stream]) -> tuple[float, float]:
+        """The interval of the share that is lost, where each class counts by its rate of arrivals in `streams`."""
+
         def at_end(end: int) -> list[Measured]:
             ends = ((found.interval()[end], found.interval("carried")[end]) for found in self.classes.values())
             return [Measured(blocking, 1 - blocking, carried) for blocking, carried in ends]
@@ -183,10 +202,10 @@ class Result(ByClass[ClassResult]):
         return overall_interval(streams, at_end(0), at_end(1))
 
     def _worst(self, count: int) -> Result:
-        """With only the classes that lose most, and the busiest resources."""
+        """The result with only the classes that lose most, and the busiest resources."""
         classes = sorted(self.classes.items(), key=lambda entry: -entry[1].log10_blocking)[:count]
         busy = dict(sorted(self.utilization.items(), key=lambda entry: -entry[1])[:count])
-        ends = self._utilization_ends and {name: self._utilization_ends[name] for name in busy}
+        ends = {name: self._utilization_ends[name] for name in busy} if self._utilization_ends else None
         return replace(self, classes=dict(classes), utilization=busy, _utilization_ends=ends, _whole=self)
 
     def __len__(self) -> int:
@@ -202,7 +221,7 @@ class Result(ByClass[ClassResult]):
             "approximate": self.approximate,
             "classes": {name: measures._row() for name, measures in self.classes.items()},
             "overall_blocking": self.overall_blocking,
-            **dict(zip(("overall_blocking_low", "overall_blocking_high"), self._overall_ends or (), strict=False)),
+            **_named_ends("overall_blocking", self._overall_ends),
             **self._of_volume(),
             "utilization": self.utilization,
             **({"utilization_intervals": self._utilization_ends} if self._utilization_ends else {}),
@@ -212,7 +231,8 @@ class Result(ByClass[ClassResult]):
             "precision": self.precision,
         }
 
-    def _shown(self) -> Iterable[Row]:
+    def _hidden(self) -> set[str]:
+        """The columns that would only repeat others, or say nothing."""
         classes = self.classes.values()
         hidden = set()
         if all(c.time_blocking == c.blocking and c.time_congestion == c.batch_blocking for c in classes):
@@ -221,8 +241,12 @@ class Result(ByClass[ClassResult]):
             hidden |= {"batch_blocking", "time_congestion"}
         if all(c.blocking or c.log10_blocking == -math.inf for c in classes):
             hidden.add("log10_blocking")
-        if self._utilization_ends and all(c.peakedness in (None, 1) for c in classes):
+        if self._is_sampled and all(c.peakedness in (None, 1) for c in classes):
             hidden.add("peakedness")
+        return hidden
+
+    def _shown(self) -> Iterable[Row]:
+        hidden = self._hidden()
         for name, measures in self.classes.items():
             row: Row = {key: value for key, value in measures._row().items() if key not in hidden}
             if measures._intervals:
@@ -240,7 +264,8 @@ class Result(ByClass[ClassResult]):
             lines.append(f"overall blocking: {shown}")
         if volume := self._of_volume():
             lost, *ends = volume.values()
-            lines.append(f"share of the volume lost: {with_interval(lost, *ends) if ends else f'{lost:.9g}'}")
+            shown = with_interval(lost, *ends) if ends else f"{lost:.9g}"
+            lines.append(f"share of the volume lost: {shown}")
         return [*lines, *self._of_resources_and_method()]
 
     def _of_resources_and_method(self) -> Sequence[str]:
@@ -278,15 +303,16 @@ def _utilization_ends(model: Model, answer: Answer) -> dict[str, tuple[float, fl
 
 
 def make_result(model: Model, method: str, answer: Answer, rtol: float, approximate: bool = False) -> Result:
+    """The answer for one scenario, under the names of the model's classes and resources."""
     columns = answer.values(rtol)[:, 0].T.tolist()
     classes = {}
     for j, ((name, traffic), values) in enumerate(zip(model.classes.items(), columns, strict=True)):
         peakedness = traffic.arrivals._peakedness_used() if isinstance(traffic.arrivals, Load) else None
-        ends = (
-            None
-            if answer.intervals is None
-            else dict(zip(MEASURES, map(tuple, answer.intervals[..., j].T.tolist()), strict=True))
-        )
+        ends = None
+        if answer.intervals is not None:
+            by_measure = answer.intervals[..., j].T.tolist()
+            ends = {measure: (low, high) for measure, (low, high) in zip(MEASURES, by_measure, strict=True)}
+        # The `values` are those of `FIELDS`, with which a `ClassResult` begins.
         fields: Any = (*values, peakedness, partial(answer.member, j), rtol, ends)
         classes[name] = ClassResult(*fields)
     if answer.busy is None:
@@ -295,14 +321,14 @@ def make_result(model: Model, method: str, answer: Answer, rtol: float, approxim
         utilization = _shares_of_capacity(model, answer.busy.tolist())
     names = list(model.resources)
     return Result(
-        method,
-        approximate,
-        FrozenMap(classes),
-        FrozenMap(utilization),
-        None if math.isnan(answer.log_normalization) else answer.log_normalization,
-        FrozenMap({names[i]: alpha for i, alpha in answer.alpha.items()}),
-        answer.nodes,
-        answer.precision,
-        _utilization_ends(model, answer),
-        model,
+        method=method,
+        approximate=approximate,
+        classes=FrozenMap(classes),
+        utilization=FrozenMap(utilization),
+        log_normalization=None if math.isnan(answer.log_normalization) else answer.log_normalization,
+        alpha=FrozenMap({names[i]: alpha for i, alpha in answer.alpha.items()}),
+        nodes=answer.nodes,
+        precision=answer.precision,
+        _utilization_ends=_utilization_ends(model, answer),
+        _model=model,
     )

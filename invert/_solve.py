@@ -30,6 +30,7 @@ FIXED_POINTS = ("fixed-point", "correlated-fixed-point")
 APPROXIMATE = (*FIXED_POINTS, "roberts", *WITH_INTERVALS)
 METHODS = ("auto", "inversion", "recursion", "markov", *APPROXIMATE)
 _DEFAULT_BUDGET = Budget()
+_USUAL_HALF_WIDTH = 0.01  # Each further digit of a sampled result takes up to a hundred times as long.
 _SMALL = 30.0  # estimated seconds up to which a model counts as small enough to fall back on the recursion
 
 
@@ -71,14 +72,18 @@ def solve(
 
 def require_tolerance(method: str, rtol: float | None) -> float:
     """The tolerance for a method, which is checked too."""
-    default = 0.01 if check.choice(method, METHODS, "method", "method") in WITH_INTERVALS else USUAL_RTOL
+    check.choice(method, METHODS, "method", "method")
+    default = _USUAL_HALF_WIDTH if method in WITH_INTERVALS else USUAL_RTOL
     return check.tolerance(default if rtol is None else rtol)
 
 
 def require_budget(budget: Budget | float | None) -> Budget:
-    if not isinstance(budget, Budget | None):
-        return Budget(seconds=budget if budget == math.inf else check.positive(budget, "budget"))
-    return budget or _DEFAULT_BUDGET
+    """A budget from a user's argument, in which a number stands for seconds."""
+    if budget is None:
+        return _DEFAULT_BUDGET
+    if isinstance(budget, Budget):
+        return budget
+    return Budget(seconds=budget if budget == math.inf else check.positive(budget, "budget"))
 
 
 def solve_to(model: Model, method: str, goal: Goal, work: Work) -> Result:
@@ -94,21 +99,15 @@ def solve_to(model: Model, method: str, goal: Goal, work: Work) -> Result:
             return job.approximately(method, goal, work)
         if method != "auto":
             return job.exactly(method, goal, work)
-        try:
-            return job.exactly("inversion", goal, work, job.recursion_price)
-        except (AccuracyError, TooLargeError) as cause:
-            _log.info("inversion: given up: %s", cause)
-            if job.recursion_price() == math.inf:
-                _log.info("recursion: not tried, as it would take over %s or pass the budget", duration(_SMALL))
-                raise
-        return job.exactly("recursion", goal, Work(work.budget, progress=work.progress))
+        return job.automatically(goal, work)
     except TooLargeError as error:
         tried = "inversion" if method == "auto" else method
-        raise advice.refusal(error, model, work.budget, SAMPLING if tried in SAMPLING else (tried,)) from None
+        refused = SAMPLING if tried in SAMPLING else (tried,)
+        raise advice.refusal(error, model, work.budget, refused) from None
 
 
 def _require_method_applies(model: Model, method: str) -> None:
-    """For a model without a product form."""
+    """Refuse a method that cannot take this model, which has no product form."""
     if method in ("markov", "simulation"):
         return
     approximation = advice.approximation_for(model)
@@ -125,17 +124,29 @@ class _Job:
     def __init__(self, model: Model, budget: Budget) -> None:
         self._model = model
         self._budget = budget
-        self._streams, self._free = system = system_of(model)
+        system = system_of(model)
+        self._streams, self._free = system
         self._form = product_form_of(function_of(model, system))
 
     @cached_property
     def _recursion_cost(self) -> tuple[float, float]:
         return recursion.cost(self._streams, self._free)
 
-    def recursion_price(self) -> float:
+    def _recursion_price(self) -> float:
         """The seconds of the last resort; infinite unless the model is small enough for it."""
         seconds, memory = self._recursion_cost
         return seconds if seconds <= _SMALL and is_within(self._budget, seconds, memory) else math.inf
+
+    def automatically(self, goal: Goal, work: Work) -> Result:
+        """Solve by the inversion, and where that fails by the recursion, if the model is small enough."""
+        try:
+            return self.exactly("inversion", goal, work, self._recursion_price)
+        except (AccuracyError, TooLargeError) as cause:
+            _log.info("inversion: given up: %s", cause)
+            if self._recursion_price() == math.inf:
+                _log.info("recursion: not tried, as it would take over %s or pass the budget", duration(_SMALL))
+                raise
+        return self.exactly("recursion", goal, Work(work.budget, progress=work.progress))
 
     def exactly(self, method: str, goal: Goal, work: Work, patience: Callable[[], float] | None = None) -> Result:
         """`patience` gives the price of the next resort, beyond which the inversion does not try more digits."""
@@ -148,7 +159,10 @@ class _Job:
             answer = markov.solve(self._streams, self._free, self._model.admission == "complete", work, goal)
 
         result = make_result(self._model, method, answer, goal.rtol)
-        missed = answer.missed(goal)[0] if goal.atol else [not c.error <= goal.rtol for c in result.classes.values()]
+        if goal.atol:
+            missed = answer.missed(goal)[0]
+        else:
+            missed = [not measures.error <= goal.rtol for measures in result.classes.values()]
         for name in itertools.compress(result.classes, missed):
             what = f"for class {check.show(name)}, method {method!r}"
             raise out_of_reach(what, result[name].error, goal.rtol, answer.obstacle)
@@ -184,4 +198,4 @@ class _Job:
             method, answer = run.solve(self._form, free, method, goal, work)
         if answer.obstacle:
             warnings.warn(answer.obstacle, answer.warning, stacklevel=4)
-        return make_result(self._model, method, answer, goal.rtol, True)
+        return make_result(self._model, method, answer, goal.rtol, approximate=True)

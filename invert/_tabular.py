@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 Row = dict[str, Any]
-_PREVIEW = 60
+_PREVIEW = 60  # A `repr` shows so many rows, as that of a pandas DataFrame does.
+_MOST_PLACES = 8  # An interval that needs more decimal places is easier to read with an exponent.
 _JOINERS = "\u200c\u200d"  # part of the spelling in some scripts and in emoji
 
 
@@ -21,12 +22,16 @@ def printable(text: str) -> str:
     """Text with its control characters spelled out, so that it cannot steer a terminal."""
     if text.isprintable():
         return text
-    return "".join(
-        c if c.isprintable() or unicodedata.category(c) == "Zs" or c in _JOINERS else ascii(c)[1:-1] for c in text
-    )
+    return "".join(letter if _is_harmless(letter) else ascii(letter).strip("'") for letter in text)
+
+
+def _is_harmless(letter: str) -> bool:
+    is_space = unicodedata.category(letter) == "Zs"
+    return letter.isprintable() or is_space or letter in _JOINERS
 
 
 def cell(key: str, value: Any) -> str:
+    """A value as a table shows it in the column `key`."""
     if value is None:
         return ""
     if isinstance(value, bool):
@@ -43,10 +48,12 @@ def with_interval(value: float, low: float, high: float) -> str:
         return f"{value:.9g}"
     if not half < abs(value):
         return f"{low:.2g} to {high:.2g}"
-    places = 1 - math.floor(math.log10(half))
-    if places <= 8:
-        return f"{value:.{max(places, 0)}f} ± {half:.{max(places, 0)}f}"
-    return f"{value:.{min(places + math.floor(math.log10(abs(value))), 9)}e} ± {half:.1e}"
+    # The half-width gets two digits, and the value ends at the same place.
+    places = max(1 - math.floor(math.log10(half)), 0)
+    if places <= _MOST_PLACES:
+        return f"{value:.{places}f} ± {half:.{places}f}"
+    digits = min(places + math.floor(math.log10(abs(value))), 9)
+    return f"{value:.{digits}e} ± {half:.1e}"
 
 
 def plain(value: Any) -> Any:
@@ -61,9 +68,11 @@ def plain(value: Any) -> Any:
 
 
 def _width(text: str) -> int:
+    """The columns that a text takes in a terminal. Accents take none, and East Asian letters two."""
     if text.isascii():
         return len(text)
-    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+    letters = (letter for letter in text if not unicodedata.combining(letter))
+    return sum(2 if unicodedata.east_asian_width(letter) in ("W", "F") else 1 for letter in letters)
 
 
 def aligned(rows: Callable[[], Iterable[Row]]) -> Iterator[str]:
@@ -71,10 +80,13 @@ def aligned(rows: Callable[[], Iterable[Row]]) -> Iterator[str]:
 
     The rows are asked for twice, to measure and to print them, so that a long table is never held.
     """
-    widths, numeric = dict[str, int](), set()
+    widths: dict[str, int] = {}
+    numeric = set()
     for row in rows():
         for key, value in row.items():
-            widths[key] = max(widths.get(key) or _width(printable(key)), _width(cell(key, value)))
+            if key not in widths:
+                widths[key] = _width(printable(key))
+            widths[key] = max(widths[key], _width(cell(key, value)))
             if not isinstance(value, str | None):
                 numeric.add(key)
 
@@ -95,7 +107,8 @@ class Tabular(ABC):
     def __iter__(self) -> Iterator[Row]: ...
 
     @abstractmethod
-    def _content(self) -> dict[str, Any]: ...
+    def _content(self) -> dict[str, Any]:
+        """The keys of the JSON, whose values may still be arrays."""
 
     def to_dict(self) -> dict[str, Any]:
         """What the command prints with `--json`. A number that is not finite is None."""
@@ -122,10 +135,10 @@ class Tabular(ABC):
         rows, notes = self._preview()
         keys = list(dict.fromkeys(key for row in rows for key in row))
         head = "".join(f"<th>{html.escape(printable(key))}</th>" for key in keys)
-        body = "".join(
-            "<tr>" + "".join(f"<td>{html.escape(cell(key, row.get(key)))}</td>" for key in keys) + "</tr>"
-            for row in rows
-        )
+        body = ""
+        for row in rows:
+            cells = "".join(f"<td>{html.escape(cell(key, row.get(key)))}</td>" for key in keys)
+            body += f"<tr>{cells}</tr>"
         below = "".join(f"<div>{html.escape(note)}</div>" for note in notes)
         table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{below}"
         # The classes keep a notebook from reading a name such as $x$ as mathematics.
