@@ -17,11 +17,10 @@ from invert._budget import Progress
 from invert._cli.options import switch, text
 from invert._errors import InvertError, ModelError
 from invert._output import formats
-from invert._output.atomic import PICTURE_ENDINGS, replacing, require_writable
+from invert._output.atomic import PICTURE_ENDINGS, STANDARD_OUTPUT, replacing, require_writable
 from invert._tabular import Tabular, printable
 
 _QUIET_SECONDS = 0.4
-_STANDARD_OUTPUT = 1  # its file descriptor
 _WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xlsb", ".xltx", ".xls", ".ods", ".fods", ".numbers")
 
 
@@ -133,19 +132,19 @@ def without_stray_output() -> Iterator[None]:
     import ctypes
 
     try:
-        kept = os.dup(_STANDARD_OUTPUT)
+        kept = os.dup(STANDARD_OUTPUT)
     except OSError:  # It is closed, so there is nothing to spoil.
         yield
         return
     with open(os.devnull, "wb") as nowhere:
-        os.dup2(nowhere.fileno(), _STANDARD_OUTPUT)
+        os.dup2(nowhere.fileno(), STANDARD_OUTPUT)
     try:
         yield
     finally:
         # The C library holds output back in a buffer of its own, which would be written at the exit.
         with suppress(OSError):
             ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
-        os.dup2(kept, _STANDARD_OUTPUT)
+        os.dup2(kept, STANDARD_OUTPUT)
         os.close(kept)
 
 

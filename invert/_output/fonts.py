@@ -37,7 +37,9 @@ def choose_fonts(figure: Figure, keeps_text: bool) -> None:
         if not missing:
             break
         # The font of last resort has a box for every letter.
-        if not font.name.startswith("Last Resort") and (found := _letters_in(font.fname, missing)):
+        if font.name.startswith("Last Resort"):
+            continue
+        if found := _letters_in(font.fname, missing):
             families.append(font.name)
             missing -= found
     for text in texts:

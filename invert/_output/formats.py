@@ -18,34 +18,41 @@ from invert._model.model import Model
 from invert._tabular import Tabular, aligned, plain, printable
 
 _BLOCK = 4096  # numbers of an array that are turned into text together
+_ROWS_FOR_HEADER = check.MAX_CLASSES  # The keys of a row may depend on its class, so the header must see every class.
 
 
 def as_table(result: Tabular) -> Iterator[str]:
-    gap = ""
+    has_rows = False
     for line in aligned(result._shown):
-        yield line + (gap := "\n")
+        has_rows = True
+        yield f"{line}\n"
     if notes := result._notes():
-        yield gap + "".join(f"{printable(note)}\n" for note in notes)
+        blank_line = "\n" if has_rows else ""
+        yield blank_line + "".join(f"{printable(note)}\n" for note in notes)
 
 
 def _json(value: Any, indent: str) -> Iterator[str]:
-    """What `json.dumps(plain(value), indent=2)` gives, in pieces, so that no long array is held as a list."""
+    """What `json.dumps(plain(value), indent=2)` gives, in pieces, so that no long array is held as a list.
+
+    `indent` is a line break and the spaces that begin the line on which the value ends.
+    """
     inner = indent + "  "
-    if isinstance(value, np.ndarray) and value.ndim == 1 and value.size:
-        for start in range(0, value.size, _BLOCK):
-            numbers = json.dumps(plain(value[start : start + _BLOCK]), separators=(f",{inner}", ":"))
-            yield f"{',' if start else '['}{inner}{numbers[1:-1]}"
-        yield f"{indent}]"
-    elif (
-        isinstance(value, Mapping | list | tuple | np.ndarray)
-        and (isinstance(value, Mapping | list | tuple) or value.ndim)
-        and len(value)
-    ):
-        named = isinstance(value, Mapping)
-        for k, item in enumerate(value):
-            yield f"{',' if k else '[{'[named]}{inner}" + (f"{json.dumps(str(item))}: " if named else "")
-            yield from _json(value[item] if named else item, inner)
-        yield indent + "]}"[named]
+    is_array = isinstance(value, np.ndarray) and value.ndim > 0
+    if is_array and value.ndim == 1 and len(value):
+        for start in range(0, len(value), _BLOCK):
+            block = json.dumps(plain(value[start : start + _BLOCK]), separators=(f",{inner}", ":"))
+            yield ("," if start else "[") + inner + block.removeprefix("[").removesuffix("]")
+        yield indent + "]"
+    elif (is_array or isinstance(value, list | tuple)) and len(value):
+        for k, entry in enumerate(value):
+            yield ("," if k else "[") + inner
+            yield from _json(entry, inner)
+        yield indent + "]"
+    elif isinstance(value, Mapping) and value:
+        for k, (key, entry) in enumerate(value.items()):
+            yield ("," if k else "{") + f"{inner}{json.dumps(str(key))}: "
+            yield from _json(entry, inner)
+        yield indent + "}"
     else:
         yield json.dumps(plain(value))
 
@@ -67,7 +74,7 @@ def _csv_cell(value: Any) -> Any:
 
 def as_csv(result: Tabular) -> Iterator[str]:
     """Line by line, so that a long sweep is never held as text."""
-    keys = list(dict.fromkeys(key for row in itertools.islice(result, 100_000) for key in row))
+    keys = list(dict.fromkeys(key for row in itertools.islice(result, _ROWS_FOR_HEADER) for key in row))
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     for row in itertools.chain([{key: key for key in keys}], result):
@@ -88,11 +95,10 @@ def model_file(model: Model, json_wanted: bool) -> Iterator[str]:
     fits = len(tight) <= check.MAX_FILE_BYTES
     if fits and json_wanted:
         return iter([tight])
-    mend = (
-        "it fits as JSON, which `route --json` writes"
-        if fits
-        else "leave out the smallest demands, shorten the names, or work in Python"
-    )
+    if fits:
+        mend = "it fits as JSON, which `route --json` writes"
+    else:
+        mend = "leave out the smallest demands, shorten the names, or work in Python"
     most = check.MAX_FILE_BYTES >> 20
     raise ModelError(f"the model would take {size / 2**20:.1f} MiB, and no file over {most} MiB is read; {mend}")
 
@@ -100,9 +106,11 @@ def model_file(model: Model, json_wanted: bool) -> Iterator[str]:
 def _toml(data: Mapping[str, Any]) -> str:
     import tomli_w
 
-    # The writer escapes the controls of ASCII only. Others can steer a terminal too, and stand only in quotes.
-    lines = (
-        line if line.isprintable() else "".join(c if printable(c) == c else f"\\U{ord(c):08x}" for c in line)
-        for line in tomli_w.dumps(data).split("\n")
-    )
-    return "\n".join(lines)
+    return "\n".join(map(_escaped, tomli_w.dumps(data).split("\n")))
+
+
+def _escaped(line: str) -> str:
+    """The TOML writer escapes the controls of ASCII only. Others can steer a terminal too, and stand only in quotes."""
+    if line.isprintable():
+        return line
+    return "".join(letter if printable(letter) == letter else f"\\U{ord(letter):08x}" for letter in line)
