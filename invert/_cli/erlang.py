@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 import warnings
-from fractions import Fraction
 from typing import Annotated
 
 import typer
@@ -19,10 +18,11 @@ from invert._errors import ModelError
 from invert._model.quantities import LOAD, RATE, TIME, Dimension, in_base, quantity
 from invert._tabular import Row
 
-_MOST_ROWS = 10_000
+_MOST_ROWS = 10_000  # A longer table is more likely a slip, and the functions of the library take arrays.
 
 
 def _list(text: str, option: str) -> list[str]:
+    """The values of a list. A part with a leading zero, as in 1,000 or 1,05, shows that the comma meant no list."""
     parts = text.split(",")
     if any(part[:1] == "0" and part[1:2].isdigit() for part in parts[1:]):
         problem = "commas part the values of a list; use a decimal point, and no thousands separator"
@@ -31,7 +31,8 @@ def _list(text: str, option: str) -> list[str]:
 
 
 def _timed(text: str, kind: Dimension, option: str, example: str) -> float:
-    if not (found := quantity(text, option)).unit:
+    found = quantity(text, option)
+    if not found.unit:
         raise ModelError(f"needs a unit, such as {example}", option)
     return in_base(found, kind, option)
 
@@ -46,36 +47,76 @@ def _value(key: str, text: str, option: str) -> float:
     return o.number(text, option)
 
 
+def _loss_key(formula: str) -> str:
+    return "waiting" if formula == "c" else "blocking"
+
+
+def _missing_entry(formula: str, row: Row) -> Row:
+    """The one of servers, load and loss that the row lacks. Engset's `rate` may stand for the load."""
+    loss = _loss_key(formula)
+    missing = [key for key in ("servers", "load", loss) if key not in row]
+    if "rate" in row and "load" in missing:
+        missing.remove("load")
+    if len(missing) != 1 or {"rate", "load"} <= row.keys():
+        raise ModelError(f"give exactly two of --servers, --load (or --calls, or --rate) and --{loss}")
+
+    # The library names its functions as erlang_b, erlang_b_servers and erlang_b_load.
+    (key,) = missing
+    name = "engset" if formula == "engset" else f"erlang_{formula}"
+    function = getattr(invert, name if key == loss else f"{name}_{key}")
+    return {key: function(**row)}
+
+
+def _waits(servers: float, load: float, times: Row) -> Row:
+    """The service level and the mean wait of Erlang C, as far as the `times` that are given allow."""
+    row: Row = {}
+    with warnings.catch_warnings(action="ignore"):  # An unstable queue has been named already.
+        if "within" in times:
+            row["service_level"] = invert.service_level(servers, load, **times)
+        if "holding_time" in times:
+            waiting = invert.erlang_c(servers, load)
+            if not waiting:
+                row["mean_wait"] = 0.0
+            elif servers > load:
+                row["mean_wait"] = waiting * times["holding_time"] / (servers - load)
+            else:
+                row["mean_wait"] = math.inf
+    return row
+
+
 def _answer(formula: str, given: Row) -> Row:
     """The given numbers, with the one that is missing and what follows from them."""
-    name, loss = "engset" if formula == "engset" else f"erlang_{formula}", "waiting" if formula == "c" else "blocking"
     row = dict(given)
     times = {key: row.pop(key) for key in ("within", "holding_time") if key in row}
-    if (carried := row.pop("carried", None)) is not None:
-        offered = invert.erlang_b_offered(row["servers"], carried)
-        return _answer(formula, row | {"load": offered}) | {"carried": carried}
-    if (level := row.pop("service_level", None)) is not None:
+    carried = row.pop("carried", None)
+    level = row.pop("service_level", None)
+
+    # A carried load gives the offered one, and a service level gives the servers.
+    if carried is not None:
+        row["load"] = invert.erlang_b_offered(row["servers"], carried)
+    if level is not None:
         if set(row) != {"load"} or len(times) < 2:
             raise ModelError(
                 "finds the servers; give --load or --calls, --within and --holding-time", "--service-level"
             )
         row = {"servers": invert.service_level_servers(row["load"], level, **times)} | row
-    missing = [key for key in ("servers", "load", loss) if key not in row and (key != "load" or "rate" not in row)]
-    if len(missing) != 1 or {"rate", "load"} <= row.keys():
-        raise ModelError(f"give exactly two of --servers, --load (or --calls, or --rate) and --{loss}")
-    row[missing[0]] = getattr(invert, name if missing == [loss] else f"{name}_{missing[0]}")(**row)
-    row |= {key: int(row[key]) for key in ("servers", "sources") if key in row and row[key] == int(row[key])}
+
+    row |= _missing_entry(formula, row)
+    for key in ("servers", "sources"):
+        if key in row and row[key] == int(row[key]):
+            row[key] = int(row[key])
+    if carried is not None:
+        row["carried"] = carried
     if formula == "c":
-        spare = row["servers"] - row["load"]
-        row |= times | ({"target_level": level} if level else {})
-        with warnings.catch_warnings():  # an unstable queue is named once
-            warnings.simplefilter("ignore")
-            if "within" in times:
-                row["service_level"] = invert.service_level(row["servers"], row["load"], **times)
-            if times:
-                waiting = invert.erlang_c(row["servers"], row["load"])
-                row["mean_wait"] = waiting and (waiting * times["holding_time"] / spare if spare > 0 else math.inf)
+        row |= times
+        if level is not None:
+            row["target_level"] = level
+        row |= _waits(row["servers"], row["load"], times)
     return row
+
+
+def _option(key: str) -> str:
+    return f"--{key.replace('_', '-')}"
 
 
 def erlang(
@@ -98,8 +139,13 @@ def erlang(
     formula = check.choice(formula.lower(), ("b", "c", "engset"), "", "formula")
     if (sources is None) == (formula == "engset") or (rate is not None and formula != "engset"):
         raise ModelError("engset needs --sources, and only engset takes --sources and --rate")
-    owners = ("--retry", retry, "b"), ("--waiting", waiting, "c"), ("--within", within, "c")
-    for option, text, owner in (*owners, ("--service-level", service_level, "c"), ("--carried", carried, "b")):
+    for option, text, owner in (
+        ("--retry", retry, "b"),
+        ("--waiting", waiting, "c"),
+        ("--within", within, "c"),
+        ("--service-level", service_level, "c"),
+        ("--carried", carried, "b"),
+    ):
         if text is not None and formula != owner:
             raise ModelError(f"is for formula {owner} only", option)
     if (blocking and waiting) or (load and calls):
@@ -111,7 +157,7 @@ def erlang(
     if (calls or within) and not holding_time:
         raise ModelError("is needed with --calls and with --within, such as 3min", "--holding-time")
 
-    shares = {"waiting" if formula == "c" else "blocking": blocking or waiting, "service_level": service_level}
+    # Each option gives a list of values. For formula c, --blocking is another name of --waiting.
     lists: dict[str, list[float]] = {}
     texts = {
         "servers": servers,
@@ -120,20 +166,23 @@ def erlang(
         "load": load,
         "carried": carried,
         "retry": retry,
-        **shares,
+        _loss_key(formula): blocking or waiting,
+        "service_level": service_level,
     }
     for key, text in texts.items():
-        option = "--blocking" if key == "waiting" and blocking else f"--{key.replace('_', '-')}"
+        option = "--blocking" if key == "waiting" and blocking else _option(key)
         if text is not None:
             lists[key] = [_value(key, part, option) for part in _list(text, option)]
     for key, text in (("holding_time", holding_time), ("within", within)):
-        option = f"--{key.replace('_', '-')}"
         if text is not None:
-            lists[key] = [_timed(text, TIME, option, "20s")]
+            lists[key] = [_timed(text, TIME, _option(key), "20s")]
     if calls:
         rates = [_timed(part, RATE, "--calls", "100/30min") for part in _list(calls, "--calls")]
+        (seconds,) = lists["holding_time"]
         # Fifteen digits undo the rounding of the rate, so that 100/30min for 3min is 10 erlangs.
-        lists["load"] = [float(Fraction(f"{each * lists['holding_time'][0]:.15g}")) for each in rates]
+        lists["load"] = [float(f"{each * seconds:.15g}") for each in rates]
+
+    # The table has a row for each combination.
     if math.prod(map(len, lists.values())) > _MOST_ROWS:
         raise ModelError(f"the lists give over {_MOST_ROWS:,} rows; shorten them")
     rows = [_answer(formula, dict(zip(lists, values, strict=True))) for values in itertools.product(*lists.values())]
