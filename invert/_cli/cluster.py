@@ -16,14 +16,19 @@ from invert._errors import InvertError, ModelError
 PATIENCE = 30.0
 """Seconds without a worker, after which the work is done here. Dask restarts a worker well within that."""
 
+_CONNECTING = 10  # A scheduler that has not answered in so many seconds is taken to be a wrong address.
+
 
 class _Watched(Executor):
     """Cancels its tasks once the cluster has had no worker for too long. The caller then runs them itself."""
 
     def __init__(self, client: Any) -> None:
-        self._client, self._executor = client, client.get_executor(pure=False)
+        self._client = client
+        self._executor = client.get_executor(pure=False)
         self._futures: weakref.WeakSet[Future[Any]] = weakref.WeakSet()
-        self._lock, self._given_up, self.done = threading.Lock(), False, threading.Event()
+        self._lock = threading.Lock()
+        self._given_up = False
+        self.done = threading.Event()
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
         with self._lock:
@@ -36,10 +41,11 @@ class _Watched(Executor):
     def _has_workers(self) -> bool:
         try:
             return bool(self._client.nthreads())
-        except Exception:  # the scheduler has gone too
+        except Exception:  # The scheduler has gone too.
             return False
 
     def watch(self) -> None:
+        """Run until the work is `done`, or until the cluster has been without a worker for too long."""
         since = None
         while since is None or time.monotonic() - since < PATIENCE:
             if self._has_workers():
@@ -65,7 +71,7 @@ def cluster(address: str | None) -> Iterator[Executor | None]:
     except ImportError:
         raise InvertError("--scheduler needs Dask: in the checkout, run pip install '.[distributed]'") from None
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=_CONNECTING, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError, AssertionError) as error:
         raise ModelError(
             f"no Dask scheduler answers at {address!r} ({error}); check the address", "--scheduler"

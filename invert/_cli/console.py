@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, TextIO
+from typing import Annotated, TextIO
 
 from invert import _checks as check
 from invert._budget import Progress
@@ -20,7 +20,8 @@ from invert._output import formats
 from invert._output.atomic import PICTURE_ENDINGS, STANDARD_OUTPUT, replacing, require_writable
 from invert._tabular import Tabular, printable
 
-_QUIET_SECONDS = 0.4
+_QUIET_SECONDS = 0.4  # On shorter work a progress bar would only flicker.
+_INTERRUPTED = 130  # Shells give this status to a program that Ctrl-C has ended.
 _WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xlsb", ".xltx", ".xls", ".ods", ".fods", ".numbers")
 
 
@@ -36,7 +37,7 @@ def _standard_output() -> TextIO:
 
 
 def write(words: str) -> None:
-    """A name that the terminal's encoding lacks is spelled out, not fatal."""
+    """Write to standard output. Letters that its encoding lacks are spelled out as escapes."""
     encoding = _standard_output().encoding or "utf-8"
     sys.stdout.write(words.encode(encoding, "backslashreplace").decode(encoding))
 
@@ -91,11 +92,12 @@ class Destination:
         """Refuse to write over an input: a path, or "-" for standard input."""
         if not source or not self.output:
             return
-        if _is_on_standard_input(self.output) if source == "-" else _is_same_file(self.output, source):
+        is_input = _is_on_standard_input(self.output) if source == "-" else _is_same_file(self.output, source)
+        if is_input:
             raise ModelError("is the input file, which would be lost; choose another", "--output")
 
     def write(self, pieces: Iterable[str], for_programs: bool) -> None:
-        """What a program reads is UTF-8 in any locale."""
+        """Write the pieces of a text. Files, and output that is `for_programs`, are UTF-8 in any locale."""
         if self.output is not None:
             with replacing(self.output) as file:
                 file.writelines(piece.encode() for piece in pieces)
@@ -121,9 +123,13 @@ class Sink(Destination):
         super().__post_init__()
 
     def send(self, result: Tabular) -> None:
-        ending = ".json" if self.json else ".csv" if self.csv else self.ending
-        form = {".json": formats.as_json, ".csv": formats.as_csv}.get(ending)
-        self.write((form or formats.as_table)(result), for_programs=form is not None)
+        """Write a result in the form that a switch asks for, or else that of the file's ending."""
+        if self.json or (self.ending == ".json" and not self.csv):
+            self.write(formats.as_json(result), for_programs=True)
+        elif self.csv or self.ending == ".csv":
+            self.write(formats.as_csv(result), for_programs=True)
+        else:
+            self.write(formats.as_table(result), for_programs=False)
 
 
 @contextmanager
@@ -149,24 +155,31 @@ def without_stray_output() -> Iterator[None]:
 
 
 @contextmanager
+def _bar(what: str) -> Iterator[Progress]:
+    from rich import console, progress
+
+    with progress.Progress(console=console.Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(what, total=1.0)
+        yield lambda share: bar.update(task, completed=share)
+
+
+@contextmanager
 def working(what: str) -> Iterator[Progress]:
     """A progress bar, on a terminal and once the work has taken a while; and a word on Ctrl-C."""
     start = time.monotonic()
-    bars: list[Any] = []
+    show: Progress | None = None
     with ExitStack() as stack:
 
         def advance(share: float) -> None:
-            if not bars and sys.stderr and sys.stderr.isatty() and time.monotonic() - start > _QUIET_SECONDS:
-                from rich import console, progress
-
-                bar = stack.enter_context(progress.Progress(console=console.Console(stderr=True), transient=True))
-                bars.extend([bar, bar.add_task(what, total=1.0)])
-            if bars:
-                bars[0].update(bars[1], completed=share)
+            nonlocal show
+            if show is None and sys.stderr and sys.stderr.isatty() and time.monotonic() - start > _QUIET_SECONDS:
+                show = stack.enter_context(_bar(what))
+            if show is not None:
+                show(share)
 
         try:
             yield advance
         except KeyboardInterrupt:
             stack.close()
             say("interrupted")
-            sys.exit(130)
+            sys.exit(_INTERRUPTED)

@@ -22,10 +22,9 @@ def _flow_file(file: str, keys: list[str]) -> dict[str, Any]:
     from invert._files.structured import parse
 
     source = o.Reading().open(file)
+    language = "JSON" if source.kind == "JSON" else "TOML"
     try:
-        values = dict(
-            check.mapping(parse(source.text, "JSON" if source.kind == "JSON" else "TOML"), "", "{ servers = 5 }")
-        )
+        values = dict(check.mapping(parse(source.text, language), "", "{ servers = 5 }"))
         only(values, keys)
     except ModelError as error:
         raise error._in_file(source.name) from None
@@ -59,9 +58,13 @@ def flows(
     """Flows of customers admitted by tokens."""
     keys = [field.name for field in dataclasses.fields(invert.flows.FlowModel)]
     given = zip(keys, (servers, tokens, flow_rate, service_rate, gap_rate, continuation, abort), strict=True)
+    # The search for the most tokens needs none to be given.
     values: dict[str, Any] = {} if max_loss is None else {"tokens": 1}
-    values |= (_flow_file(file, keys) if file else {}) | {key: value for key, value in given if value is not None}
-    if missing := [f"--{key.replace('_', '-')}" for key in keys if key not in values]:
+    if file:
+        values |= _flow_file(file, keys)
+    values |= {key: value for key, value in given if value is not None}
+    missing = [f"--{key.replace('_', '-')}" for key in keys if key not in values]
+    if missing:
         raise ModelError(f"give {', '.join(missing)}; or try: invert example flows | invert flows -")
     model = invert.flows.FlowModel(**values)
     with working("solving") as progress:
@@ -71,7 +74,8 @@ def flows(
             result = invert.flows.solve(model, budget=limits(), progress=progress)
             row = result.to_dict()
             for t in cdf or ():
-                row[f"sojourn_cdf({t:.12g})"], row[f"sojourn_cdf({t:.12g})_error"] = result._cdf(t)
+                key = f"sojourn_cdf({t:.12g})"
+                row[key], row[f"{key}_error"] = result._cdf(t)
             row |= {f"sojourn_quantile({p:.12g})": result.sojourn_quantile(p) for p in quantile or ()}
     sink.send(Record(row))
     raise typer.Exit(1 if row.get("verdict") == "none" else 0)

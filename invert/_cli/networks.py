@@ -49,11 +49,12 @@ def route(
     """The model of a network, with each demand on its shortest path."""
     if capacity and blocking is not None:
         raise ModelError("cannot go with --capacity; give one of the two", "--blocking")
-    if [file, *(demands or ())].count("-") > 1:
+    demands = demands or []
+    if [file, *demands].count("-") > 1:
         raise ModelError("cannot come from standard input too; give a file", "--demands")
-    if services == "-" and "-" in (file, *(demands or ())):
+    if services == "-" and "-" in (file, *demands):
         raise ModelError("cannot come from standard input too; give a file", "--services")
-    for path in filter(None, (*(demands or ()), services)):
+    for path in (*demands, services):
         destination.protect(path)
     with working("routing"):
         model = invert.route(
@@ -132,5 +133,6 @@ def bottlenecks(
         result = invert.bottlenecks(
             model, step=steps, method=method, seed=seed, rtol=rtol, budget=limits(), progress=progress
         )
-    sink.send(replace(result, resources=dict(list(result.resources.items())[:top])))
+    worst = dict(list(result.resources.items())[:top])
+    sink.send(replace(result, resources=worst))
     picture.draw(result)

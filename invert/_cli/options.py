@@ -63,12 +63,18 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     parameters = inspect.signature(command, eval_str=True).parameters.values()
     groups: dict[str, Any] = {p.name: p.annotation for p in parameters if dataclasses.is_dataclass(p.annotation)}
     fields = {name: inspect.signature(group, eval_str=True).parameters for name, group in groups.items()}
-    flat = [p for p in parameters if p.name not in groups] + [p for group in fields.values() for p in group.values()]
+    flat = [parameter for parameter in parameters if parameter.name not in groups]
+    for own in fields.values():
+        flat += own.values()
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
         inputs = values.get("file"), values.get("periods")
-        built = {name: group(**{key: values.pop(key) for key in fields[name]}) for name, group in groups.items()}
+        built = {}
+        for name, group in groups.items():
+            built[name] = group(**{key: values.pop(key) for key in fields[name]})
+
+        # No command may write its output over one of its inputs.
         for group in built.values():
             if hasattr(group, "protect"):
                 for path in inputs:
@@ -92,7 +98,9 @@ class Reading:
         options = self.encoding, self.decimal, self.sheet
         if file != "-":
             return File.at(file, "FILE", *options)
-        return File(sys.stdin.buffer.read(check.MAX_FILE_BYTES + 1) if sys.stdin else b"", STANDARD_INPUT, *options)
+        # One byte more than the most is enough to show that the input is too long.
+        data = sys.stdin.buffer.read(check.MAX_FILE_BYTES + 1) if sys.stdin else b""
+        return File(data, STANDARD_INPUT, *options)
 
 
 @dataclass(frozen=True)
@@ -180,10 +188,13 @@ class Limits:
         size = re.fullmatch(r"\s*([\d.]+(?:e\d+)?)\s*([kmgt]?)(i?)(b?)\s*", self.memory.lower())
         if not size:
             raise ModelError(f"must be a size such as 512MiB or 4GB; got {check.show(self.memory)}", "--memory")
-        unit = (1000 if size[4] and not size[3] else 1024) ** " kmgt".index(size[2] or " ")
+        digits, prefix, binary_mark, byte_mark = size.groups()
+        # 4GB is decimal, while 4GiB and 4G are binary.
+        base = 1000 if byte_mark and not binary_mark else 1024
+        unit = base ** ("", "k", "m", "g", "t").index(prefix)
         if self.budget != float("inf"):
             check.positive(self.budget, "--budget")
-        return Budget(self.budget, check.positive(number(size[1], "--memory") * unit, "--memory"))
+        return Budget(self.budget, check.positive(number(digits, "--memory") * unit, "--memory"))
 
 
 def has_unit(value: str) -> bool:
@@ -193,16 +204,18 @@ def has_unit(value: str) -> bool:
 
 def number(value: str, option: str) -> float:
     """A number, or a percentage."""
+    stripped = value.strip()
     try:
-        return float(value.strip().removesuffix("%")) / (100 if value.strip().endswith("%") else 1)
+        return float(stripped[:-1]) / 100 if stripped.endswith("%") else float(stripped)
     except ValueError:
         hint = "; use a decimal point and no thousands separator" if "," in value else ""
         raise ModelError(f"{check.show(value)} is not a number{hint}", option) from None
 
 
 def share(value: str, option: str) -> float:
-    """Above 0 and below 1, as a fraction or a percentage."""
-    if 1 <= (found := number(value, option)) < 100 and "%" not in value:
+    """A share above 0 and below 1, from a fraction or a percentage."""
+    found = number(value, option)
+    if 1 <= found < 100 and "%" not in value:
         raise ModelError(f"must be below 1; for {found:g} in a hundred, write {found:g}%", option)
     return check.positive(check.probability(found, option, zero=False, one=False), option)
 
@@ -215,9 +228,11 @@ def amount(value: str, option: str) -> float | str:
 def _by_name(entries: list[str], option: str) -> dict[str, str]:
     """NAME=VALUE entries. A name may itself hold an equals sign; one without a name has the key ""."""
     values = {}
-    for name, _, value in (entry.rpartition("=") for entry in entries):
+    for entry in entries:
+        name, _, value = entry.rpartition("=")
         if name in values:
-            raise ModelError(f"is given twice{f' for {check.show(name)}' if name else ''}; keep one", option)
+            whose = f" for {check.show(name)}" if name else ""
+            raise ModelError(f"is given twice{whose}; keep one", option)
         values[name] = value
     return values
 
@@ -249,8 +264,3 @@ def stress_targets_from(entries: list[str] | None, model: Model) -> dict[str, fl
 
 def overload_from(value: str | None) -> float | None:
     return None if value is None else number(value, "--overload")
-
-
-def periods_from(path: str | None, reading: Reading) -> File | None:
-    """The table of `--periods`, as the argument `periods` takes it. `--sheet` is for the model alone."""
-    return None if path is None else dataclasses.replace(reading, sheet=None).open(path)

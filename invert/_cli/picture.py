@@ -27,6 +27,7 @@ class Picture:
                 raise ModelError("is where standard output goes too, which would spoil both; choose another", "--plot")
 
     def expect(self, lines: int) -> None:
+        """Refuse, before the work, a plot with too many lines."""
         if self.plot is not None:
             from invert._output.plots import require_legible
 

@@ -10,7 +10,8 @@ from invert._tabular import Row, Tabular, cell
 
 class Records(Tabular):
     def __init__(self, rows: Sequence[Row], notes: Sequence[str] = ()) -> None:
-        self._rows, self._below = rows, notes
+        self._rows = rows
+        self._below = notes
 
     def __iter__(self) -> Iterator[Row]:
         return iter(self._rows)
@@ -32,4 +33,7 @@ class Record(Records):
         return self._rows[0]
 
     def _shown(self) -> Iterable[Row]:
-        return ({"quantity": key, "value": cell(key.rpartition("_")[2], value)} for key, value in self._rows[0].items())
+        for key, value in self._rows[0].items():
+            # The last word decides the format, so that "loss_error" is shown as an error is.
+            _, _, last_word = key.rpartition("_")
+            yield {"quantity": key, "value": cell(last_word, value)}

@@ -55,8 +55,9 @@ def check(source: o.Source, limits: o.Limits, sink: Sink, rtol: o.Rtol = None, s
     with working("checking") as progress:
         comparison = compare(model, rtol, seed, limits(), progress)
     sink.send(comparison)
-    for note in comparison._notes() if sink.csv else ():
-        say(note)
+    if sink.csv:  # CSV has no place for the verdict.
+        for note in comparison._notes():
+            say(note)
     raise typer.Exit(1 if comparison.fails else 0)
 
 
@@ -64,7 +65,9 @@ def _time(model: Model, text: str | None, option: str) -> float | None:
     if text is None:
         return None
     found = quantity(text, option)
-    return float(found.number and found.to(time_unit(model), option, "the model's time"))
+    if not found.number:  # It is 0 in any unit.
+        return 0.0
+    return float(found.to(time_unit(model), option, "the model's time"))
 
 
 def simulate(
@@ -93,6 +96,11 @@ def simulate(
     sink.send(result)
 
 
+def _title(example: str) -> str:
+    """The first comment of an example's text."""
+    return next(line.removeprefix("# ") for line in example.splitlines() if line.startswith("# "))
+
+
 def example(
     name: Annotated[str, typer.Argument(metavar="[NAME]", help="Which example; see --list.")] = "table1",
     listing: Annotated[bool, typer.Option("--list", help="List the examples.")] = False,
@@ -103,9 +111,6 @@ def example(
     files = sorted((resources.files("invert") / "examples").iterdir(), key=lambda file: file.name)
     texts = {file.name.partition(".")[0]: file.read_text(encoding="utf-8") for file in files if file.is_file()}
     if listing:
-        titles = {
-            key: next(line[2:] for line in text.splitlines() if line.startswith("# ")) for key, text in texts.items()
-        }
-        write("".join(f"{key:10}{title}\n" for key, title in titles.items()))
+        write("".join(f"{key:10}{_title(text)}\n" for key, text in texts.items()))
     else:
         write(texts[_checks.choice(name, texts, "", "example")])
