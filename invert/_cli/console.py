@@ -8,7 +8,7 @@ import sys
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, TextIO
 
@@ -16,6 +16,7 @@ from invert import _checks as check
 from invert._budget import Progress
 from invert._cli.options import switch, text
 from invert._errors import InvertError, ModelError
+from invert._model.model import Model
 from invert._output import formats
 from invert._output.atomic import PICTURE_ENDINGS, STANDARD_OUTPUT, replacing, require_writable
 from invert._tabular import Tabular, printable
@@ -130,6 +131,15 @@ class Sink(Destination):
             self.write(formats.as_csv(result), for_programs=True)
         else:
             self.write(formats.as_table(result), for_programs=False)
+
+    def send_design(self, result: Tabular, model: Model) -> None:
+        """A file that ends in .toml gets the design's model, and the result then goes to standard output."""
+        if self.ending != ".toml":
+            self.send(result)
+            return
+        self.write(formats.model_file(model, json_wanted=False), for_programs=True)
+        say(f"the model is saved as {self.output}")
+        replace(self, output=None).send(result)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import typer
 import invert
 from invert._cli import options as o
 from invert._cli.cluster import cluster
-from invert._cli.console import Destination, Sink, say, without_stray_output, working
+from invert._cli.console import Destination, Sink, without_stray_output, working
 from invert._cli.picture import Picture
 from invert._errors import ModelError
 from invert._output import formats
@@ -107,11 +107,7 @@ def dimension(
             budget=limits(),
             progress=progress,
         )
-    if sink.ending == ".toml":
-        sink.write(formats.model_file(result.model, False), for_programs=True)
-        say(f"the model is saved as {sink.output}")
-        sink = replace(sink, output=None)
-    sink.send(top_of(result, top) if top else result)
+    sink.send_design(top_of(result, top) if top else result, result.model)
     picture.draw(result)
 
 

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Annotated
 
 import invert
 from invert._cli import options as o
 from invert._cli.cluster import cluster
-from invert._cli.console import Sink, say, working
+from invert._cli.console import Sink, working
 from invert._errors import ModelError
-from invert._output import formats
 
 _USING = "The controls to choose: limit, guarantee, trunk_reservation. Part them by commas, or repeat the option."
 
@@ -40,8 +38,4 @@ def protect(
             executor=executor,
             progress=progress,
         )
-    if sink.ending == ".toml":
-        sink.write(formats.model_file(result.model, False), for_programs=True)
-        say(f"the model is saved as {sink.output}")
-        sink = replace(sink, output=None)
-    sink.send(result)
+    sink.send_design(result, result.model)
