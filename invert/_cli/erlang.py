@@ -87,7 +87,7 @@ def _waits(servers: float, load: float, times: Row) -> Row:
 def _answer(formula: str, given: Row) -> Row:
     """The given numbers, with the one that is missing and what follows from them."""
     row = dict(given)
-    times = {key: row.pop(key) for key in ("within", "holding_time") if key in row}
+    times: Row = {key: row.pop(key) for key in ("within", "holding_time") if key in row}
     carried = row.pop("carried", None)
     level = row.pop("service_level", None)
 
