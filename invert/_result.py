@@ -78,11 +78,8 @@ class ClassResult:
         check.choice(measure, MEASURES, "measure", "measure")
         if self._intervals:
             return self._intervals[measure]
-        most = math.inf if measure == "carried" else 1.0
-        if not self.error < 1:
-            return 0.0, most
-        value = getattr(self, measure)
-        return value / (1 + self.error), min(value / (1 - self.error), most)
+        value, most = getattr(self, measure), math.inf if measure == "carried" else 1.0
+        return (value / (1 + self.error), min(value / (1 - self.error), most)) if self.error < 1 else (0.0, most)
 
     def member_blocking(self, k: int) -> float:
         """The blocking of the k-th customer of a batch, from k = 1. It is computed when asked for."""
