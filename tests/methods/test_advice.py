@@ -70,7 +70,7 @@ def test_a_refusal_keeps_its_cause_apart_from_its_advice():
     [
         (table1(6e11), "recursion", 1, True),
         (table1(600), "recursion", invert.Budget(memory=100), True),
-        (clique(12, 1e4), "inversion", 1, True),
+        (clique(13, 1e4), "inversion", 1, True),
         (reserving(3), "markov", invert.Budget(memory=100), True),
         (reserving(10**9), "markov", 1, False),
         (separate_links_with_limits(10**12), "fixed-point", 1e-3, True),
