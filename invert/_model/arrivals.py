@@ -53,7 +53,8 @@ class Arrivals(ABC):
         return dataclasses.replace(self, **{self._proportional: scaled})
 
     def _has_units(self) -> bool:
-        return any(isinstance(value, str) for value in vars(self).values())
+        """Whether a field is still text. Every class asks this as it is built, so it avoids a loop in Python."""
+        return str in map(type, vars(self).values())
 
     def _set(self, **fields: Any) -> None:
         vars(self).update(fields)
@@ -139,7 +140,7 @@ class Table(Arrivals):
         self._set(rates=tuple(_checked_rate(rate, f"rates[{n}]") for n, rate in enumerate(entries)))
 
     def _has_units(self) -> bool:
-        return any(isinstance(rate, str) for rate in self.rates)
+        return str in map(type, self.rates)
 
     def _rate(self, n: int) -> float:
         return self.rates[n] if n < len(self.rates) else 0.0
