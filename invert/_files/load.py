@@ -107,7 +107,7 @@ def _is_a_network(file: File) -> ModelError:
 
 
 def _class_table(capacity: Capacity | None, columns: Mapping[str, str] | None, decimal: str | None) -> ClassTable:
-    from invert._files.periods import HOW_TO_PLAN
+    from invert._files.period_labels import HOW_TO_PLAN
     from invert._files.spreadsheet import ClassTable
 
     for key in check.mapping(columns or {}, "columns", '{"Width": "demand"}').values():

@@ -56,7 +56,7 @@ def _share_column(header: str) -> Column | None:
     return None
 
 
-def has_shares(cells: list[str]) -> bool:
+def has_share_column(cells: list[str]) -> bool:
     return any(map(_share_column, cells))
 
 
@@ -72,7 +72,7 @@ class _ServiceTable(ClassTable):
     def score(self, cells: list[str]) -> float:
         """Other sheets of the workbook may hold links and demands, which have some of the same columns."""
         known = super().score(cells)
-        if has_shares(cells) and known > 1:
+        if has_share_column(cells) and known > 1:
             return SURE + known
         return DOUBTFUL if known else UNLIKE
 

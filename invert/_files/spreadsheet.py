@@ -13,7 +13,7 @@ from invert._errors import ModelError, Note
 from invert._files import headers, leftovers
 from invert._files.headers import BATCH_KEYS, IGNORED, KEYS, Column
 from invert._files.numerals import Numerals, is_numeric
-from invert._files.periods import looks_like_periods, period_column
+from invert._files.period_labels import looks_like_periods, period_column
 from invert._files.sheet import Broken, Labelled, Length, Row, Sheet, Stored, require_aligned
 from invert._files.totals import Entry, without_totals
 from invert._model.controls import CONTROLS

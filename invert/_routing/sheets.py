@@ -13,7 +13,7 @@ from invert._files import demand_tables, network_tables
 from invert._files.network import Network
 from invert._files.network_notes import note
 from invert._files.network_rows import ENDS_ONLY
-from invert._files.services import has_shares, service_score
+from invert._files.services import has_share_column, service_score
 from invert._files.sheet import Score
 from invert._files.source import WORKBOOKS, File
 
@@ -47,7 +47,7 @@ def with_sheet_of_services(services: Any, others: Sequence[Any]) -> tuple[Any, l
     if not isinstance(services, File) or services.sheet is None:
         return services, list(others)
     is_alone = not any(isinstance(other, File) and is_workbook(other) for other in others)
-    if is_workbook(services) and (is_alone or has_shares(_header(services, service_score))):
+    if is_workbook(services) and (is_alone or has_share_column(_header(services, service_score))):
         return services, [replace(other, sheet=None) if isinstance(other, File) else other for other in others]
     return replace(services, sheet=None), list(others)
 

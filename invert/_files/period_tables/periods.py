@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError, Note
-from invert._files.periods import missing_periods
+from invert._files.period_labels import missing_periods
 from invert._files.sheet import some_of
 
 TRAFFIC = {"load", "rate", "rates"}
