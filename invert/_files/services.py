@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from invert import _checks as check
 from invert._errors import ModelError
 from invert._files import headers
+from invert._files.class_rows import Columns
 from invert._files.frames import sheet_of_frame
 from invert._files.headers import Column
 from invert._files.load import DataFrame
@@ -19,7 +20,7 @@ from invert._files.network_notes import listing, note
 from invert._files.network_rows import DOUBTFUL, SURE, UNLIKE, without_other_options
 from invert._files.sheet import Sheet, narrow
 from invert._files.source import NETWORKS, File
-from invert._files.spreadsheet import ClassTable, Columns
+from invert._files.spreadsheet import ClassTable
 from invert._files.structured import parse
 from invert._files.totals import is_total
 from invert._model import schema

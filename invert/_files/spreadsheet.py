@@ -5,37 +5,24 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Collection, Mapping
-from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 from invert import _checks as check
 from invert._errors import ModelError, Note
 from invert._files import headers, leftovers
-from invert._files.headers import BATCH_KEYS, IGNORED, KEYS, Column
-from invert._files.numerals import Numerals, is_numeric
+from invert._files.class_rows import TEXT_KEYS, Columns, Record, numerals_of, numeric_columns, read_row
+from invert._files.headers import IGNORED, KEYS, Column
+from invert._files.numerals import is_numeric
 from invert._files.period_labels import looks_like_periods, period_column
-from invert._files.sheet import Broken, Labelled, Length, Row, Sheet, Stored, require_aligned
-from invert._files.totals import Entry, without_totals
+from invert._files.sheet import Broken, Labelled, Row, Sheet, Stored, require_aligned
+from invert._files.totals import without_totals
 from invert._model.controls import CONTROLS
-from invert._model.quantities import COUNT, RATE, SHARE, TIME, UNITS, Quantity, in_base
-from invert._model.units import AMOUNTS, KINDS
+from invert._model.quantities import RATE, UNITS
+from invert._model.units import AMOUNTS
 
-_LISTS, _TEXTS = ("rates", "pmf"), ("name", "arrivals", "source", "target")
-# What describes one customer means the same for each of several classes. A load or a limit may be their sum.
-_SHAREABLE = (*_TEXTS, *BATCH_KEYS, "demand", "holding_time", "batch", "peakedness", "trunk_reservation")
 # Columns that may hold numbers and surely no traffic: row numbers, as pandas and R name them, and dates.
 _ROW_NUMBERS = re.compile(r"|unnamed\d+|x|\d|index|level\d|row|rowid|no|nr|id")
 _DATES = re.compile(r"date|day|week|month|year|quarter|period|timestamp")
-
-Columns = dict[int, Column]
-
-
-class Record(NamedTuple):
-    """A row as the plain table of a class. `texts` are the cells of the columns that hold no numbers."""
-
-    place: str
-    texts: dict[str, str]
-    table: dict[str, Any]
 
 
 def _chosen(header: str, key: str, resources: Collection[str]) -> Column:
@@ -87,7 +74,7 @@ class ClassTable:
         if column and column.key == "arrivals" and numeric:
             return Column("rate", usual=True, needs_unit=True)
         is_words = any(cells) and not numeric and not any(map(_has_digit, cells))
-        if column and column.usual and column.key not in _TEXTS and is_words:
+        if column and column.usual and column.key not in TEXT_KEYS and is_words:
             return None
         return column
 
@@ -188,15 +175,6 @@ class ClassTable:
                 raise ModelError(f"{problem}; give each class its own", place)
             classes[name], places[name] = table, place
         return classes, places
-
-
-def numeric_columns(columns: Columns) -> Columns:
-    return {k: column for k, column in columns.items() if column.key not in _TEXTS}
-
-
-def numerals_of(sheet: Sheet, numeric: Columns, decimal: str | None) -> Numerals:
-    cells = (part for row in sheet.rows for k, column in numeric.items() for part in _parts(column, row.cell(k)))
-    return Numerals(cells, sheet.delimiter, decimal)
 
 
 def _without_common_label(sheet: Sheet, amounts: Columns) -> Sheet:
@@ -300,81 +278,3 @@ def _require_holding_time(columns: Columns, sheet: Sheet) -> None:
         raise ModelError(
             f"{header} gives arrivals, and no column gives their holding time; add one, such as 'Holding time (min)'"
         )
-
-
-def _parts(column: Column, cell: str) -> list[str]:
-    if (
-        column.key in _LISTS
-        and not isinstance(cell, Broken | Labelled | Length)
-        and not cell.replace(".", "", 1).isdigit()
-    ):
-        parts = [part for part in re.split(r"[\s;|]+(?![\s%])|,\s", cell.strip("[]")) if part]
-        return list(map(Stored, parts)) if isinstance(cell, Stored) else parts
-    return [cell] if cell else []
-
-
-def _value(column: Column, found: Quantity, header: str) -> float | str:
-    if column.inverse:
-        found = found.inverse(TIME if column.key == "rate" else RATE, "")
-    if column.key not in (*AMOUNTS, *CONTROLS, *KINDS):
-        if found.unit and found.unit.is_piece:
-            return float(found.number)
-        return in_base(found, SHARE if column.key in (*BATCH_KEYS, "peakedness", "share") else COUNT, "")
-    if column.needs_unit and not found.unit:
-        raise ModelError(f"{found} arrivals in what time? Give the header a unit, such as '{header} per hour'")
-    return str(found) if found.unit else float(found.number)
-
-
-def _slack(cell: str, found: Quantity) -> float:
-    """Half a unit of the last digit that a cell shows."""
-    decimals = re.search(r"[.,](\d+)(?![\d.,])", cell) if found.number.denominator > 1 else None
-    places = len(decimals[1]) if decimals else 0
-    return float(found.unit.size if found.unit else 1) * 10.0**-places / 2
-
-
-def _require_readable(row: Row, k: int, column: Column) -> None:
-    if isinstance(row.cell(k), Broken):
-        raise ModelError(row.cell(k))
-    if k in row.shared and column.key not in _SHAREABLE:
-        problem = f"the merged cells {row.shared[k]} may be for each of their rows or for all together"
-        raise ModelError(f"{problem}; give each row its own")
-
-
-def _enter(table: dict[str, Any], column: Column, value: Any, place: str) -> None:
-    """Put a value under its key, or in the table that several columns fill."""
-    group, key = ("batch", column.key) if column.key in BATCH_KEYS else (column.key, column.resource)
-    if group in table and not (key and isinstance(table[group], dict)):
-        raise ModelError(f"gives its {group} in two ways; keep one", place)
-    if key:
-        table.setdefault(group, {})[key] = value
-    else:
-        table[group] = value
-
-
-def read_row(row: Row, columns: Columns, numerals: Numerals, sheet: Sheet) -> tuple[Record, Entry]:
-    texts = {}
-    table: dict[str, Any] = {}
-    numbers: dict[object, Fraction] = {}
-    slack: dict[object, float] = {}
-    for k, column in columns.items():
-        cell = row.cell(k)
-        try:
-            _require_readable(row, k, column)
-            parts = [] if column.key in _TEXTS else _parts(column, cell)
-            found = [numerals.quantity(part, column.unit) for part in parts]
-            values = [_value(column, one, sheet.header.cell(k)) for one in found]
-        except ModelError as error:
-            raise error._under(f"{row.place}, column {sheet.header.cell(k)}") from None
-        if column.key in _TEXTS:
-            texts[column.key] = str(cell)
-        elif cell and column.key in _LISTS:
-            _enter(table, column, values, row.place)
-        elif cell:
-            _enter(table, column, values[0], row.place)
-            number, unit = found[0]
-            numbers[k] = number * unit.size if unit else number
-            slack[k] = _slack(cell, found[0])
-    if texts.get("arrivals"):
-        table["arrivals"] = texts["arrivals"].lower()
-    name = texts.get("name") or " ".join(filter(None, (texts.get("source"), texts.get("target"))))
-    return Record(row.place, texts, table), Entry(row.place, name, numbers, slack)

@@ -15,12 +15,13 @@ from typing import Any
 from invert import _checks as check
 from invert._errors import ModelError, Note
 from invert._files import captions, headers, leftovers
+from invert._files.class_rows import Columns, numerals_of, numeric_columns, read_row
 from invert._files.headers import IGNORED, Column
 from invert._files.numerals import is_numeric
 from invert._files.period_labels import is_period, is_period_header, period_column
 from invert._files.period_tables.periods import Given
 from invert._files.sheet import Broken, Row, Sheet, require_aligned, some_of
-from invert._files.spreadsheet import ClassTable, Columns, numerals_of, numeric_columns, read_row
+from invert._files.spreadsheet import ClassTable
 from invert._files.totals import Entry, is_summary, is_total, says_total, without_totals
 from invert._model.quantities import ERLANG, LOAD, RATE, Unit, quantity
 
