@@ -114,13 +114,18 @@ def mapping(value: Any, key: str, example: str) -> Mapping[str, Any]:
     return value
 
 
+def nearest(name: object, known: Sequence[str]) -> str | None:
+    """The known name of which `name` may be a misspelling."""
+    folded = {option.lower(): option for option in known[:2000]}
+    matches = difflib.get_close_matches(name.lower(), folded, n=1) if isinstance(name, str) else []
+    return folded[matches[0]] if matches else None
+
+
 def unknown(name: object, known: Iterable[str], what: str) -> str:
     """The words for a name that is not among `known`, with the nearest that is."""
     known = list(known)
-    folded = {option.lower(): option for option in known[:2000]}
-    nearest = difflib.get_close_matches(name.lower(), folded, n=1) if isinstance(name, str) else []
-    if nearest:
-        return f"unknown {what} {show(name)}; did you mean {show(folded[nearest[0]])}?"
+    if meant := nearest(name, known):
+        return f"unknown {what} {show(name)}; did you mean {show(meant)}?"
     more = ", ..." if len(known) > 16 else ""
     return f"unknown {what} {show(name)}; use one of {', '.join(map(show, known[:16]))}{more}"
 

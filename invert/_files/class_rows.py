@@ -58,8 +58,10 @@ def _value(column: Column, found: Quantity, header: str) -> float | str:
         if found.unit and found.unit.is_piece:
             return float(found.number)
         return in_base(found, SHARE if column.key in (*BATCH_KEYS, "peakedness", "share") else COUNT, "")
-    if column.needs_unit and not found.unit:
-        raise ModelError(f"{found} arrivals in what time? Give the header a unit, such as '{header} per hour'")
+    # A column that the user has declared is taken at their word.
+    if column.is_count and column.usual and not found.unit:
+        mend = f"Give the header the time in which they were counted, as '{header} per hour' or '{header} per 15 min'"
+        raise ModelError(f"{found} arrivals in what time? {mend}")
     return str(found) if found.unit else float(found.number)
 
 

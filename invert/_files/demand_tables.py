@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from invert._errors import ModelError
 from invert._files.captions import question_scales, title_unit
+from invert._files.column_advice import Advice
 from invert._files.headers import Column, squeezed
 from invert._files.matrix import matrix_score, read_matrix
 from invert._files.network import Demand, Network, spelling
@@ -17,14 +18,12 @@ from invert._files.network_keys import (
     volume_header,
     with_unit,
 )
-from invert._files.network_notes import listing
 from invert._files.network_rows import (
     ENDS_ONLY,
     SURE,
     UNLIKE,
     require_filled,
     require_whole,
-    without_other_options,
 )
 from invert._files.network_tables import link_score
 from invert._files.sheet import Sheet
@@ -36,7 +35,7 @@ class _DemandTable(ClassTable):
     """A table of classes with two more columns, the ends. The column headed `volumes` holds the loads."""
 
     def __init__(self, decimal: str | None, volumes: str | None) -> None:
-        super().__init__((), {}, decimal)
+        super().__init__((), None, decimal)
         self._volumes = volumes
 
     def column(self, header: str) -> Column | None:
@@ -85,14 +84,12 @@ def read_demands(file: File, network: Network) -> list[Demand]:
     if not score.lists_demands(cells):
         if score(cells) > ENDS_ONLY or not has_ends(cells):
             return read_matrix(file, sheet, network)
-        problem = f"no column gives the traffic; name one of them load. The headers are {listing(cells)}"
-        raise ModelError(problem, sheet.header.place)
+        raise ModelError(Advice(has_options=False).no_traffic(cells), sheet.header.place)
     volumes = volume_header(cells)
     question_scales(sheet)
     unit = title_unit(sheet)
     demands = []
-    with without_other_options():
-        records = _DemandTable(file.decimal, volumes).records(sheet)
+    records = _DemandTable(file.decimal, volumes).records(sheet)
     for record in records:
         texts = record.texts
         require_filled(record.place, texts["source"], texts["target"])

@@ -35,7 +35,16 @@ _OWN = vocabulary(
 # These count arrivals, so they mean nothing without the time in which they were counted.
 _COUNTS = (
     "arrivals, calls, call attempts, attempts, call volume, contacts, requests, sessions, connections, jobs, "
-    "patients, admissions, customers, number of calls"
+    "patients, admissions, customers, number of calls, no of calls, call count, contact volume, nco"
+)
+# The words with which reports qualify such a count, as in "Total calls" or "Calls received per interval".
+_AROUND_A_COUNT = re.compile(
+    r"^(?:total|incoming|inbound|received|forecast)+|(?:offered|received|presented)?(?:perinterval|perperiod)?$"
+)
+# These name what became of a part of the offered traffic, as "Carried traffic" and "Calls abandoned" do.
+_TRAFFIC = r"(?:traffic|load|erl|erlangs?|calls|contacts)"
+_OUTCOME = re.compile(
+    rf"(?:total)?{_TRAFFIC}?(?:carried|answered|handled|served|completed|abandoned|lost|blocked){_TRAFFIC}*"
 )
 _HOURLY = "bhca, busy hour attempts, busy hour call attempts, busy hour calls, bh attempts, bh calls"
 _USUAL = vocabulary(
@@ -43,7 +52,8 @@ _USUAL = vocabulary(
         "name": "service, service name, service class, service type, traffic class, traffic type, call type, type, "
         "application, app, category, queue, skill, slice, stream, workload, job, job type, job class, ward, "
         "specialty, speciality, department, patient type, patient group, label",
-        "load": "traffic, erlang, erl, traffic load, traffic intensity, intensity, busy hour traffic, bht, λ/μ",
+        "load": "traffic, erlang, erl, traffic load, traffic intensity, intensity, busy hour traffic, bht, λ/μ, "
+        "traffic offered, load offered, erlangs offered",
         "demand": "bandwidth, bw, effective bandwidth, bit rate, data rate, throughput, channels, units, slots, "
         "timeslots, cores, cpus, vcpus, gpus, prbs, memory, ram",
         "rate": f"arrival rate, call rate, request rate, admission rate, lambda, λ, {_COUNTS}, {_HOURLY}",
@@ -74,7 +84,7 @@ class Column(NamedTuple):
 
     resource: for a demand on one of several.
     usual: whether its header is a usual name, and not the key's own.
-    needs_unit: whether it counts arrivals, which mean nothing without a time.
+    is_count: whether it counts arrivals, which mean nothing without a time.
     inverse: whether it holds 1 over the key's value, as a service rate does for the holding time.
     """
 
@@ -82,7 +92,7 @@ class Column(NamedTuple):
     unit: Unit | None = None
     resource: str | None = None
     usual: bool = False
-    needs_unit: bool = False
+    is_count: bool = False
     inverse: bool = False
 
     def __str__(self) -> str:
@@ -111,13 +121,15 @@ def _named(name: str, unit: Unit | None) -> Column | None:
         return None
     word = squeezed(name)
     bare = _QUALIFIERS.sub("", word)
+    if (counted := _AROUND_A_COUNT.sub("", bare)) in _COUNTED:
+        bare = counted
     if word in _OWN and not (unit and word == "arrivals"):
         found = Column(_OWN[word], unit)
     elif bare in _INVERSE:
         return Column(_INVERSE[bare], unit, usual=True, inverse=True)
     elif key := _USUAL.get(bare) or _OWN.get(bare):
         implied = unit_of("/h") if bare in _BY_THE_HOUR else None
-        found = Column(key, unit or implied, usual=True, needs_unit=bare in _COUNTED)
+        found = Column(key, unit or implied, usual=True, is_count=bare in _COUNTED)
     else:
         return None
     if unit and found.key == "name":  # such as "Service (min)", which holds numbers
@@ -125,6 +137,11 @@ def _named(name: str, unit: Unit | None) -> Column | None:
     if unit and found.key == "rate" and unit.kind == quantities.BIT_RATE:
         return found._replace(key="demand", usual=True)
     return found
+
+
+def is_outcome(header: str) -> bool:
+    """Whether a header names carried or lost traffic, which must never be taken for the offered traffic."""
+    return any(_OUTCOME.fullmatch(_QUALIFIERS.sub("", squeezed(name))) for name, _ in with_units(header))
 
 
 def is_service_rate(header: str) -> bool:

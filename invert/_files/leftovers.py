@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from invert import _checks as check
 from invert._errors import ModelError
+from invert._files.column_advice import Advice
 from invert._files.numerals import is_numeric
 from invert._files.sheet import Row, Sheet, some_of
 from invert._model.quantities import COUNT, Unit, unit_of
@@ -44,14 +45,13 @@ def question_titles(sheet: Sheet, place: str = "the header of its column") -> No
                 return
 
 
-def require_no_units(header: str, cells: Sequence[str]) -> None:
+def require_no_units(header: str, cells: Sequence[str], advice: Advice) -> None:
     """Refuse a column that is to be passed over, if it gives different units to the numbers of another."""
     units = [_unit(cell) for cell in set(cells) if cell]
     if all(units) and len({(unit.kind, unit.size) for unit in units if unit}) > 1:
-        raise ModelError(
-            f"the column {check.show(header)} holds units; write each in the cell of its number, such as 64 kbit/s, "
-            f"or give --column '{header}=ignore'"
-        )
+        problem = f"the column {check.show(header)} holds units"
+        mend = "write each in the cell of its number, such as 64 kbit/s"
+        raise ModelError(f"{problem}; {mend}{advice.or_ignore(header)}")
 
 
 def question_comments(rows: Sequence[Row], what: str) -> None:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
-import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 
 from invert import _checks as check
 from invert._errors import ModelError
@@ -30,19 +28,6 @@ def require_whole(sheet: Sheet) -> None:
     """The rows of a longer table are not all read."""
     if sheet.cut_short:
         raise ModelError(f"has over {check.MAX_CLASSES:,} rows, the most that are read; leave out those with 0")
-
-
-@contextlib.contextmanager
-def without_other_options() -> Iterator[None]:
-    """The messages about a table of classes offer --column and --capacity for its columns, and `route` cannot."""
-    try:
-        yield
-    except ModelError as error:
-        if "--column" not in str(error):
-            raise
-        clauses = re.split(r"(?<=[;?]) |, or (?=give|if)", str(error))
-        kept = " ".join(clause for clause in clauses if "--column" not in clause and "--capacity" not in clause)
-        raise ModelError(f"{kept} rename or delete that column" if kept.endswith(";") else kept) from None
 
 
 def require_unmerged(rows: Sequence[Row], amounts: Collection[int]) -> None:

@@ -9,6 +9,7 @@ from invert import _checks as check
 from invert._errors import ModelError, under
 from invert._files import headers, leftovers
 from invert._files.captions import question_scales
+from invert._files.column_advice import Advice
 from invert._files.edge_lists import as_edge_list, starts_with_an_edge
 from invert._files.headers import IGNORED, Column
 from invert._files.network import Link, Network, spelling
@@ -32,7 +33,6 @@ from invert._files.network_rows import (
     require_filled,
     require_unmerged,
     require_whole,
-    without_other_options,
 )
 from invert._files.network_totals import Total, leave_out
 from invert._files.numerals import Numerals, is_numeric
@@ -81,8 +81,7 @@ def _link_columns(sheet: Sheet, weight: str) -> dict[str, _LinkColumn]:
     unused = []
     for k, header in enumerate(cells):
         if k not in used and header and headers.column(header) != Column(IGNORED):
-            with without_other_options():
-                leftovers.require_no_units(header, [row.cell(k) for row in sheet.rows])
+            leftovers.require_no_units(header, [row.cell(k) for row in sheet.rows], Advice(has_options=False))
             if any(row.cell(k) for row in sheet.rows):
                 unused.append(header)
     note_passed_over("links' column", unused)

@@ -17,7 +17,7 @@ from invert._files.frames import sheet_of_frame
 from invert._files.headers import Column
 from invert._files.load import DataFrame
 from invert._files.network_notes import listing, note
-from invert._files.network_rows import DOUBTFUL, SURE, UNLIKE, without_other_options
+from invert._files.network_rows import DOUBTFUL, SURE, UNLIKE
 from invert._files.sheet import Sheet, narrow
 from invert._files.source import NETWORKS, File
 from invert._files.spreadsheet import ClassTable
@@ -63,7 +63,7 @@ def has_share_column(cells: list[str]) -> bool:
 
 class _ServiceTable(ClassTable):
     def __init__(self, decimal: str | None) -> None:
-        super().__init__((), {}, decimal)
+        super().__init__((), None, decimal)
 
     def column(self, header: str) -> Column | None:
         if headers.squeezed(header) == "width":
@@ -87,8 +87,7 @@ class _ServiceTable(ClassTable):
         totals = [row for row in sheet.rows if any(map(is_total, row.cells))]
         if totals:
             note(f"{', '.join(row.place for row in totals)} of the services was left out as a total")
-        with without_other_options():
-            return self.classes(sheet._replace(rows=[row for row in sheet.rows if row not in totals]))
+        return self.classes(sheet._replace(rows=[row for row in sheet.rows if row not in totals]))
 
 
 def service_score(cells: list[str]) -> float:

@@ -11,6 +11,7 @@ from invert import _checks as check
 from invert._errors import ModelError, Note
 from invert._files import headers, leftovers
 from invert._files.class_rows import TEXT_KEYS, Columns, Record, numerals_of, numeric_columns, read_row
+from invert._files.column_advice import Advice, not_offered
 from invert._files.headers import IGNORED, KEYS, Column
 from invert._files.numerals import is_numeric
 from invert._files.period_labels import looks_like_periods, period_column
@@ -32,12 +33,13 @@ def _chosen(header: str, key: str, resources: Collection[str]) -> Column:
     if not (found := headers.column(key, resources)):
         raise ModelError(check.unknown(key, [*KEYS, IGNORED], "key"), "columns")
     unit = found.unit or next((unit for _, unit in headers.with_units(header) if unit), None)
-    return found._replace(unit=unit, usual=False, needs_unit=False)
+    return found._replace(unit=unit, usual=False)
 
 
 class ClassTable:
     """Reads a sheet, given the names of the resources and what the user says that some columns hold.
 
+    chosen: the key for each header that the user has declared, or None where the user has no way to declare one.
     bare_capacity: whether the capacities are given, and with no unit.
     """
 
@@ -47,12 +49,19 @@ class ClassTable:
     needs_holding_time = True
 
     def __init__(
-        self, resources: Collection[str], chosen: Mapping[str, str], decimal: str | None, bare_capacity: bool = False
+        self,
+        resources: Collection[str],
+        chosen: Mapping[str, str] | None,
+        decimal: str | None,
+        bare_capacity: bool = False,
     ) -> None:
         self._resources = resources
         self._decimal = decimal
         self._bare_capacity = bare_capacity
-        self._chosen = {header.strip().casefold(): _chosen(header, key, resources) for header, key in chosen.items()}
+        self.advice = Advice(has_options=chosen is not None)
+        self._chosen = {
+            header.strip().casefold(): _chosen(header, key, resources) for header, key in (chosen or {}).items()
+        }
 
     def column(self, header: str) -> Column | None:
         return self._chosen.get(header.casefold()) or headers.column(header, self._resources)
@@ -72,7 +81,7 @@ class ClassTable:
         """What a column holds, where its cells settle what the header leaves open."""
         column = self.column(header)
         if column and column.key == "arrivals" and numeric:
-            return Column("rate", usual=True, needs_unit=True)
+            return Column("rate", usual=True, is_count=True)
         is_words = any(cells) and not numeric and not any(map(_has_digit, cells))
         if column and column.usual and column.key not in TEXT_KEYS and is_words:
             return None
@@ -80,19 +89,15 @@ class ClassTable:
 
     def require_traffic(self, columns: Columns, sheet: Sheet) -> None:
         if not any(column.key in ("load", "rate", "rates") for column in columns.values()):
-            found = ", ".join(check.show(cell) for cell in sheet.header.cells[:30] if cell)
-            raise ModelError(
-                f"no column gives the traffic. The headers are {found}. Name one of them load, or say what each "
-                "holds, as with --column 'HEADER=load'; other keys are name, demand, rate and holding_time"
-            )
+            raise ModelError(self.advice.no_traffic(sheet.header.cells))
 
     def _columns(self, sheet: Sheet) -> Columns:
         """An unknown column is passed over only if it holds no numbers, which may be meant."""
         columns: Columns = {}
         unknown = []
+        outcomes = []
         passed = []
-        for header in self._chosen.keys() - {cell.casefold() for cell in sheet.header.cells}:
-            raise ModelError(check.unknown(header, sheet.header.cells, "header"), "columns")
+        require_headers(self._chosen, sheet.header.cells)
         for k, header in enumerate(sheet.header.cells):
             cells = [row.cell(k) for row in sheet.rows]
             numeric = any(isinstance(cell, Broken) or is_numeric(cell) for cell in cells if cell)
@@ -103,29 +108,37 @@ class ClassTable:
                 raise ModelError(f"{problem}; write the model in TOML or JSON, or give them to `Traffic` in Python")
             if column:
                 columns[k] = column
+                if column.key in ("load", "rate") and header.casefold() in self._chosen:
+                    question_declared_traffic(header, column)
+            elif numeric and headers.is_outcome(header):
+                outcomes.append(header)
             elif numeric and not (_ROW_NUMBERS.fullmatch(word) or _DATES.fullmatch(word)):
                 unknown.append(k)
             elif header and any(cells):
-                leftovers.require_no_units(header, cells)
+                leftovers.require_no_units(header, cells, self.advice)
                 passed.append(header)
         self.require_traffic(columns, sheet)
-        for k in unknown:
-            header = sheet.header.cells[k]
-            if period_column(sheet, [k]) is not None and (words := looks_like_periods(sheet, _naming(columns), [k])):
-                raise ModelError(
-                    f"{words}; keep one period, or if {check.show(header)} is something else, "
-                    f"say what with --column '{header}=KEY', where KEY may be {IGNORED}{self.other_use_of_periods}"
-                )
-            raise ModelError(_unknown(header))
-        _question_service_rate(columns, sheet)
-        columns = _one_for_each_key(columns, sheet, passed)
+        if unknown:
+            raise self._unknown(unknown[0], columns, sheet)
+        _question_service_rate(columns, sheet, self.advice)
+        columns = _one_for_each_key(columns, sheet, passed, self.advice)
         if self.needs_holding_time:
             _require_holding_time(columns, sheet)
         if read := [f"{check.show(sheet.header.cells[k])} as {c}" for k, c in columns.items() if c.usual or c.unit]:
             warnings.warn(f"read the column{'s' * (len(read) > 1)} {', '.join(read)}", Note, stacklevel=2)
         for header in passed:
             warnings.warn(f"the column {check.show(header)} is not a key of a class, and was passed over", stacklevel=2)
+        for header in outcomes:
+            warnings.warn(f"the column {not_offered(header)}, and was passed over", Note, stacklevel=2)
         return columns
+
+    def _unknown(self, k: int, columns: Columns, sheet: Sheet) -> ModelError:
+        """The error for a column of numbers whose header is not known."""
+        header = sheet.header.cells[k]
+        words = None if period_column(sheet, [k]) is None else looks_like_periods(sheet, _naming(columns), [k])
+        if words:
+            return ModelError(f"{words}; {self.advice.periods_or_other(header)}{self.other_use_of_periods}")
+        return ModelError(self.advice.unknown(header))
 
     def columns(self, sheet: Sheet) -> Columns:
         """What the columns hold, by their places. It warns of those that it passes over."""
@@ -218,22 +231,24 @@ def _label(row: Row) -> str:
     return next((cell for cell in row.cells if cell and not is_numeric(cell)), "")
 
 
-def _unknown(header: str) -> str:
-    ways = f"say what it holds with --column '{header}=KEY', where KEY may be {IGNORED}"
-    if resource := re.match(r"demand\s*[:_ ]\s*([^(\[]+)", header, re.IGNORECASE):
-        name = resource[1].strip()
-        return (
-            f"unknown column {check.show(header)}; if {name!r} is a resource, give --capacity '{name}=UNITS'; or {ways}"
-        )
-    problem = check.unknown(header, [*KEYS, "notes"], "column")
-    return (
-        f"{problem} Or {ways}"
-        if problem.endswith("?")
-        else f"unknown column {check.show(header)}, with numbers; {ways}"
-    )
+def require_headers(declared: Collection[str], cells: list[str]) -> None:
+    """Refuse a header that the user has declared, and that is not among the cells. `declared` is in folded case."""
+    present = {cell.casefold() for cell in cells}
+    for header in declared:
+        if header not in present:
+            raise ModelError(check.unknown(header, cells, "header"), "columns")
 
 
-def _question_service_rate(columns: Columns, sheet: Sheet) -> None:
+def question_declared_traffic(header: str, declared: Column) -> None:
+    """Warn where the user declares a column to be traffic of a kind that its own header denies."""
+    own = headers.column(header)
+    if headers.is_outcome(header):
+        warnings.warn(f"{not_offered(header)}, but was read as all of it, so the blocking is too low", stacklevel=2)
+    elif own and own.key in ("rate", "arrivals") and declared.key == "load" and not declared.unit:
+        warnings.warn(f"{check.show(header)} seems to count arrivals, but was read as erlangs", stacklevel=2)
+
+
+def _question_service_rate(columns: Columns, sheet: Sheet, advice: Advice) -> None:
     """A service rate is μ only if its unit says so, or if it has none and stands beside a rate of arrivals."""
     has_arrivals = any(column.key in ("rate", "rates") for column in columns.values())
     for k, column in columns.items():
@@ -242,13 +257,10 @@ def _question_service_rate(columns: Columns, sheet: Sheet) -> None:
             continue
         is_mu = column.unit.dimension is RATE if column.unit else has_arrivals
         if not is_mu:
-            ways = f"--column '{header}=demand' if it is what one customer holds"
-            if not column.unit:
-                ways += f", --column '{header}=mu' if it is 1 over the holding time"
-            raise ModelError(f"say what {check.show(header)} holds: give {ways}, or --column '{header}={IGNORED}'")
+            raise ModelError(advice.service_rate(header, may_be_mu=not column.unit))
 
 
-def _one_for_each_key(columns: Columns, sheet: Sheet, passed: list[str]) -> Columns:
+def _one_for_each_key(columns: Columns, sheet: Sheet, passed: list[str], advice: Advice) -> Columns:
     """Of several columns that may name the classes, the first with the key's own name does, or else the first."""
     names = sorted((k for k, column in columns.items() if column.key == "name"), key=lambda k: columns[k].usual)
     spare = [k for k in names[1:] if columns[k].usual]
@@ -264,16 +276,18 @@ def _one_for_each_key(columns: Columns, sheet: Sheet, passed: list[str]) -> Colu
     for k, column in columns.items():
         if (what := (column.key, column.resource)) in seen:
             both = " and ".join(check.show(sheet.header.cells[i]) for i in (seen[what], k))
-            raise ModelError(
-                f"the column {column.key} appears twice, as {both}; keep one, or give --column 'HEADER={IGNORED}'"
-            )
+            raise ModelError(f"the column {column.key} appears twice, as {both}; keep one{advice.or_ignore('HEADER')}")
         seen[what] = k
     return columns
 
 
 def _require_holding_time(columns: Columns, sheet: Sheet) -> None:
     places = {column.key: k for k, column in columns.items()}
-    if "rate" in places and columns[places["rate"]].usual and "holding_time" not in places:
+    if "rate" not in places or "holding_time" in places:
+        return
+    # Under the key's own name, a rate goes with the default holding time, as it does in a model file.
+    rate = columns[places["rate"]]
+    if rate.usual or (rate.is_count and rate.unit):
         header = check.show(sheet.header.cells[places["rate"]])
         raise ModelError(
             f"{header} gives arrivals, and no column gives their holding time; add one, such as 'Holding time (min)'"

@@ -13,7 +13,6 @@ from invert import _checks as check
 from invert._errors import ModelError, under
 from invert._files.frames import sheet_of_columns, sheet_of_frame
 from invert._files.load import OTHERS, Capacity, DataFrame, model_of_classes
-from invert._files.network_rows import without_other_options
 from invert._files.period_tables.periods import Given, Periods, gathered
 from invert._files.period_tables.sheets import PeriodTable, traffic_table
 from invert._files.sheet import Sheet
@@ -31,8 +30,8 @@ def read_periods(given: PeriodsLike, model: Model) -> Periods:
         return given
     file = File.at(given, "periods") if isinstance(given, str | os.PathLike) else given
     source = file.name if isinstance(file, File) else "periods"
-    table = PeriodTable(model.classes, model.resources, {}, file.decimal if isinstance(file, File) else None)
-    with _in(source), without_other_options():
+    table = PeriodTable(model.classes, model.resources, None, file.decimal if isinstance(file, File) else None)
+    with _in(source):
         if isinstance(file, Mapping) and not any(map(_is_column, file.values())):
             entries = list(_of_mapping(file, model.classes))
         else:

@@ -16,6 +16,7 @@ from invert import _checks as check
 from invert._errors import ModelError, Note
 from invert._files import captions, headers, leftovers
 from invert._files.class_rows import Columns, numerals_of, numeric_columns, read_row
+from invert._files.column_advice import shown_headers
 from invert._files.headers import IGNORED, Column
 from invert._files.numerals import is_numeric
 from invert._files.period_labels import is_period, is_period_header, period_column
@@ -42,11 +43,15 @@ class PeriodTable:
     """
 
     def __init__(
-        self, classes: Collection[str], resources: Collection[str], chosen: Mapping[str, str], decimal: str | None
+        self,
+        classes: Collection[str],
+        resources: Collection[str],
+        chosen: Mapping[str, str] | None,
+        decimal: str | None,
     ) -> None:
         self._classes = classes
         self._decimal = decimal
-        self._chosen = {header.strip().casefold() for header in chosen}
+        self._chosen = {header.strip().casefold() for header in chosen or ()}
         self._keys = ClassTable(resources, chosen, decimal)
         self._keys.needs_holding_time = not classes
         by_spelling = defaultdict(list)
@@ -195,18 +200,13 @@ class PeriodTable:
             problem = check.unknown(header, self._classes, "class")
             raise ModelError(f"the column of an {problem}", place)
         else:
-            leftovers.require_no_units(header, cells)
+            leftovers.require_no_units(header, cells, self._keys.advice)
             warnings.warn(f"the column {check.show(header)} is not a class, and was passed over", stacklevel=2)
 
     def _long(self, sheet: Sheet, labels: Mapping[str, str], periods: Sequence[int]) -> Iterator[Given]:
         keys = set(map(self._key, sheet.header.cells))
         if not keys & {"load", "rate", "rates", "arrivals"}:
-            found = ", ".join(check.show(cell) for cell in sheet.header.cells[:30] if cell)
-            mend = "If they are classes, give a model too; otherwise say which holds the loads: --column 'HEADER=load'"
-            if self._classes:
-                names = check.show(list(self._classes))
-                mend = f"Name a column after each of the classes {names}, or give the columns period, class and load"
-            raise ModelError(f"no column gives the traffic. The headers are {found}. {mend}", sheet.header.place)
+            raise ModelError(self._no_traffic(sheet), sheet.header.place)
         # The reader of classes passes by the columns of the periods, as it does those of notes.
         cells = ["notes" if k in periods else header for k, header in enumerate(sheet.header.cells)]
         sheet = sheet._replace(header=sheet.header._replace(cells=cells))
@@ -230,6 +230,18 @@ class PeriodTable:
             by_class[entries[-1].name].append(entry._replace(name=labels[row.place]))
         kept = {sums[k].place for sums in by_class.values() for k in _periods_among(sums, numeric)}
         return (entry for entry in entries if entry.place in kept)
+
+    def _no_traffic(self, sheet: Sheet) -> str:
+        """The words for a table that has neither a column for each class nor one of traffic."""
+        cells = sheet.header.cells
+        if len(self._classes) < 2 or self._names_classes(sheet):
+            words = self._keys.advice.no_traffic(cells)
+            if self._classes or any(map(headers.is_outcome, cells)):
+                return words
+            return f"{words}. If the columns are classes, give a model too"
+        names = check.show(list(self._classes))
+        mend = f"Name a column after each of the classes {names}, or give the columns period, class and load"
+        return f"no column gives the traffic. The headers are {shown_headers(cells)}. {mend}"
 
 
 def _label(row: Row, periods: Sequence[int]) -> str:

@@ -1,0 +1,82 @@
+"""What to say of a column that cannot be used. Whoever follows the advice to the letter must get a right number."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from invert import _checks as check
+from invert._files import headers
+from invert._files.headers import IGNORED, KEYS
+
+_MOST_HEADERS_SHOWN = 30  # More would fill the screen.
+
+
+def shown_headers(cells: Sequence[str]) -> str:
+    return ", ".join(check.show(cell) for cell in cells[:_MOST_HEADERS_SHOWN] if cell)
+
+
+def not_offered(header: str) -> str:
+    """The words for a column such as "Carried traffic" or "Calls abandoned"."""
+    return f"{check.show(header)} is only a part of the offered traffic"
+
+
+class Advice(NamedTuple):
+    """`has_options` says whether --column and --capacity reach the table. They do not reach those of `route`."""
+
+    has_options: bool
+
+    def or_ignore(self, header: str) -> str:
+        """The end of a sentence that has said how to mend a column."""
+        return f", or give --column '{header}={IGNORED}'" if self.has_options else ""
+
+    def no_traffic(self, cells: Sequence[str]) -> str:
+        """For a table with these headers. A load and a count of calls look alike, so both are always named."""
+        problem = f"no column gives the traffic. The headers are {shown_headers(cells)}"
+        mend = "Head offered erlangs 'load', and arrivals with their time, as 'Calls per hour', beside a holding time"
+        if outcomes := list(filter(headers.is_outcome, cells)):
+            return (
+                f"{problem}. {not_offered(outcomes[0])}, which counts the lost calls too. {mend}. "
+                "`invert erlang b --servers N --carried LOAD` gives the offered load behind a carried one"
+            )
+        if self.has_options:
+            mend += (
+                "; or say which a column holds, with --column 'HEADER=load' for offered erlangs only, "
+                "or as in --column 'HEADER=calls per hour'"
+            )
+        return f"{problem}. {mend}"
+
+    def unknown(self, header: str) -> str:
+        """For a column of numbers whose header is not known."""
+        shown = check.show(header)
+        ways = self._ways(header)
+        resource = re.match(r"demand\s*[:_ ]\s*([^(\[]+)", header, re.IGNORECASE)
+        if resource and self.has_options:
+            name = resource[1].strip()
+            return f"unknown column {shown}; if {name!r} is a resource, give --capacity '{name}=UNITS'; or {ways}"
+        if nearest := check.nearest(header, [*KEYS, "notes"]):
+            return f"unknown column {shown}; did you mean {check.show(nearest)}? Or {ways}"
+        return f"unknown column {shown}, with numbers; {ways}"
+
+    def periods_or_other(self, header: str) -> str:
+        """For a column of numbers that may be the times of the rows."""
+        if not self.has_options:
+            return "keep one period"
+        return f"keep one period, or if {check.show(header)} is something else, {self._ways(header)}"
+
+    def service_rate(self, header: str, may_be_mu: bool) -> str:
+        """For a service rate that may be the bit rate of one customer."""
+
+        def naming(key: str) -> str:
+            return f"give --column '{header}={key}'" if self.has_options else f"head it {key}"
+
+        ways = f"{naming('demand')} if it is what one customer holds"
+        if may_be_mu:
+            ways += f", or {naming('mu')} if it is 1 over the holding time"
+        return f"say what {check.show(header)} holds: {ways}{self.or_ignore(header)}"
+
+    def _ways(self, header: str) -> str:
+        if self.has_options:
+            return f"say what it holds with --column '{header}=KEY', where KEY may be {IGNORED}"
+        return "rename or delete that column"
