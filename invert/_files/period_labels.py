@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 import itertools
 import re
 from collections.abc import Collection, Sequence
@@ -38,7 +37,6 @@ _NUMBERED = re.compile(r"(?P<mark>hr? ?)?(?P<hour>[01]?\d|2[0-4])(?:[.,]?(?P<min
 _DAY_MINUTES = 24 * 60
 _INTERVALS = (5, 10, 15, 20, 30, 60)  # minutes over which traffic is commonly measured
 _EARLIEST = 5  # Classes are numbered from 0 or 1, perhaps with a few left out. A working day starts later.
-_MOST_SLOTS = 10**6  # between the first period and the last, that are looked through for missing ones
 
 HOW_TO_PLAN = (
     ". To plan for every period, give this table alone as --periods, as in `invert size --periods FILE --target 1%` "
@@ -97,34 +95,3 @@ def looks_like_periods(sheet: Sheet, names: Sequence[int], unused: Collection[in
     labels = list(dict.fromkeys(row.cell(k) for row in sheet.rows if row.cell(k)))
     examples = ", ".join(check.show(str(label)) for label in labels[:2])
     return f"the rows look like periods ({examples}), but rows count as classes whose loads add up"
-
-
-def _moment(label: str) -> datetime.datetime | None:
-    """A time of day, or a date and perhaps a time as ISO 8601 has them. A whole number up to 23 is an hour."""
-    if clock := re.fullmatch(r"([01]?\d|2[0-3])(?::([0-5]\d)(?::00)?)?", label, re.ASCII):
-        return datetime.datetime.min.replace(hour=int(clock[1]), minute=int(clock[2] or 0))
-    try:
-        return datetime.datetime.fromisoformat(label) if "-" in label else None
-    except ValueError:
-        return None
-
-
-def missing_periods(labels: Sequence[str]) -> list[str]:
-    """The gaps in periods that otherwise follow each other at one interval. Nights and weekends are no gaps."""
-    moments = [moment for label in labels if (moment := _moment(label))]
-    if len(moments) < max(len(labels), 3) or len({moment.tzinfo is None for moment in moments}) > 1:
-        return []
-    steps = [later - earlier for earlier, later in itertools.pairwise(moments)]
-    step = min(steps)
-    if step <= datetime.timedelta(0) or 2 * steps.count(step) < len(steps):
-        return []
-    if any(other % step for other in steps) or (moments[-1] - moments[0]) // step > _MOST_SLOTS:
-        return []
-    gaps = [start + k * step for start, length in zip(moments, steps, strict=False) for k in range(1, length // step)]
-    dates = {moment.date() for moment in moments}
-    if dates == {datetime.date.min}:
-        return [f"{gap:%H:%M}" if ":" in labels[0] else str(gap.hour) for gap in gaps]
-    times = {moment.time() for moment in moments}
-    weekdays = {date.weekday() for date in dates}
-    usual = [gap for gap in gaps if len(dates) == 1 or (gap.time() in times and gap.weekday() in weekdays)]
-    return [f"{gap:%Y-%m-%d %H:%M}" if len(times) > 1 else f"{gap:%Y-%m-%d}" for gap in usual]

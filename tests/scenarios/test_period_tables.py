@@ -10,8 +10,8 @@ import pytest
 
 import invert
 from invert import ModelError
-from invert._files.period_labels import missing_periods
 from invert._files.period_tables import read_periods_alone
+from invert._files.period_tables.times import missing_periods
 from invert._files.source import File
 from invert._planning.scenarios import Scenarios
 from tests.helpers import link

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError, Note
-from invert._files.period_labels import missing_periods
+from invert._files.period_tables.times import identity, missing_periods
 from invert._files.sheet import some_of
 
 TRAFFIC = {"load", "rate", "rates"}
@@ -41,7 +42,7 @@ class Given(NamedTuple):
 def gathered(entries: Iterable[Given], classes: Collection[str], has_model: bool = True) -> list[Period]:
     """The periods in the order of their first entries, each with the classes in their own order."""
     periods: dict[str, dict[str, Given]] = {}
-    for entry in entries:
+    for entry in _in_one_spelling(entries):
         if not entry.label:
             raise ModelError("names no period; fill it in", entry.place)
         if entry.name not in classes:
@@ -62,6 +63,14 @@ def gathered(entries: Iterable[Given], classes: Collection[str], has_model: bool
     if gaps := missing_periods(list(periods)):
         warnings.warn(f"periods seem to be missing between the others: {some_of(gaps)}", stacklevel=2)
     return [Period(label, {name: own[name].table for name in classes}) for label, own in periods.items()]
+
+
+def _in_one_spelling(entries: Iterable[Given]) -> Iterator[Given]:
+    """The entries, with each period labelled as it is where it first occurs."""
+    first_labels: dict[object, str] = {}
+    identity_of = functools.cache(identity)  # Every class repeats the label.
+    for entry in entries:
+        yield entry._replace(label=first_labels.setdefault(identity_of(entry.label), entry.label))
 
 
 def _both(name: str, label: str) -> str:

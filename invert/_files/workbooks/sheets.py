@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import datetime
 import io
 import warnings
 import zipfile
+from collections import Counter
 from typing import Any
 
 from invert import _checks as check
@@ -57,8 +59,29 @@ def _text(value: Any) -> str:
     return tidy(str(value))
 
 
+def _with_midnights(values: list[list[Any]]) -> list[list[Any]]:
+    """python-calamine gives a midnight as a bare date. Among dates with times, it gets its time back.
+
+    Those stand in its column, or in its row if the column has no other date, as in a header of hours.
+    """
+    timed_columns = {k for row in values for k, value in enumerate(row) if type(value) is datetime.datetime}
+    if not timed_columns:
+        return values
+    dates = Counter(k for row in values for k, value in enumerate(row) if type(value) is datetime.date)
+    mended = []
+    for row in values:
+        is_timed_row = datetime.datetime in map(type, row)
+        cells = list(row)
+        for k, value in enumerate(row):
+            if type(value) is datetime.date and (k in timed_columns or (is_timed_row and dates[k] == 1)):
+                cells[k] = datetime.datetime.combine(value, datetime.time())
+        mended.append(cells)
+    return mended
+
+
 def _rows(values: list[list[Any]], layout: Layout) -> list[Row]:
-    cells = [list(map(_text, row)) for row in values]
+    """The cells as text, with what the layout says of them."""
+    cells = [list(map(_text, row)) for row in _with_midnights(values)]
     texts = dict(layout.cells)
     for (row, column), label in layout.labels.items():
         if row < len(cells) and column < len(cells[row]):
