@@ -119,9 +119,12 @@ def _class_table(capacity: Capacity | None, columns: Mapping[str, str] | None, d
     return table
 
 
-def model_of_classes(classes: dict[str, Any], capacity: Capacity | None, source: str, needs_capacity: bool) -> Model:
-    """The model of classes that were read from a table in some other way."""
-    with _in(source):
+def model_of_classes(
+    classes: dict[str, Any], capacity: Capacity | None, source: str, place: str, needs_capacity: bool
+) -> Model:
+    """The model of classes that were read in some other way, all at one `place` of their table."""
+    with _in(source) as places:
+        places |= dict.fromkeys(classes, place)
         return _from_classes(classes, UNKNOWN if capacity is None and not needs_capacity else capacity)
 
 

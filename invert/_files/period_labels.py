@@ -25,10 +25,11 @@ _MONTH = (
     r"(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?|oct(?:ober)?|"
     r"nov(?:ember)?|dec(?:ember)?)(?:[ -]\d{2,4})?"
 )
+_PART_OF_DAY = r"morning|midday|noon|afternoon|evening|night|(?:off-?)?peak"
 _TIMES = rf"(?:{_CLOCK}|{_HOUR})\s*(?:[-–—]|to)\s*(?:{_CLOCK}|{_HOUR})|{_CLOCK}"
 _PERIOD = re.compile(
     rf"(?:{_TIMES})|(?:{_DATE}|{_DAY})(?:[t ,]+(?:{_TIMES})(?:z|[-+]\d\d:?\d\d)?)?|{_MONTH}|"
-    r"(?:hour|day|week|month|period|interval)[ _]?\d+|morning|midday|noon|afternoon|evening|night|(?:off-?)?peak",
+    rf"(?:hour|day|week|month|period|interval)[ _]?\d+|{_PART_OF_DAY}",
     re.ASCII,
 )
 _LONGEST = 60  # characters of a period's label
@@ -49,6 +50,11 @@ def is_period(cell: str) -> bool:
     return len(cell) <= _LONGEST and bool(_PERIOD.fullmatch(narrow(cell).casefold()))
 
 
+def is_part_of_day(cell: str) -> bool:
+    """Whether a cell is a word such as "evening" or "peak"."""
+    return bool(re.fullmatch(_PART_OF_DAY, narrow(cell).casefold()))
+
+
 def _is_run_of_times(cells: Sequence[str]) -> bool:
     """Whether numbers go up like the times of a day, and not like the numbers of classes."""
     times = [found for cell in cells if (found := _NUMBERED.fullmatch(narrow(cell).casefold()))]
@@ -67,6 +73,11 @@ def _is_run_of_times(cells: Sequence[str]) -> bool:
 
 def is_period_header(header: str) -> bool:
     return bool(_HEADERS.fullmatch(squeezed(header)))
+
+
+def is_hour_header(header: str) -> bool:
+    """Whether the bare numbers under a header are the hours of a day."""
+    return bool(re.fullmatch(r"(?:start|end)?(?:hour|hr|hourofday)(?:start|end|ending|beginning)?", squeezed(header)))
 
 
 def period_column(sheet: Sheet, candidates: Collection[int]) -> int | None:

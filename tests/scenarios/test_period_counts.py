@@ -12,8 +12,6 @@ from invert import ModelError
 from tests.helpers import link
 from tests.scenarios.test_period_tables import CALLS, loads, quietly
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
 
 @pytest.mark.parametrize(
     ("first", "again"),
@@ -61,3 +59,85 @@ def test_midnight_in_a_workbook_is_labelled_as_other_hours_are(tmp_path, is_turn
         book.active.append(row)
     book.save(tmp_path / "hours.xlsx")
     assert list(quietly(tmp_path / "hours.xlsx", CALLS)) == ["2027-01-04 00:00:00", "2027-01-04 01:00:00"]
+
+
+def report(labels, header="Interval"):
+    """A report in which every period has 60 calls of 150 seconds, which are 2.5 erlangs over an hour."""
+    return f"{header},Calls offered,Calls answered,AHT (s)\n" + "".join(f"{label},60,55,150\n" for label in labels)
+
+
+@pytest.mark.parametrize(
+    ("header", "labels", "minutes"),
+    [
+        ("Interval", ["08:00", "09:00"], [60, 60]),
+        ("Interval", ["8:00 AM", "8:30 AM", "9:00 AM"], [30, 30, 30]),
+        ("Interval", ["23:30", "23:45", "00:00"], [15, 15, 15]),
+        ("Interval", ["08:00-08:15", "08:15-09:15", "22:00-02:00"], [15, 60, 240]),
+        ("Interval", ["08:00-08:29", "08:30:00-08:59:59"], [30, 30]),
+        ("Start,End", ["08:00,08:20", "09:00,09:20"], [20, 20]),
+        ("Hour", ["0", "1", "2"], [60, 60, 60]),
+        ("Date,Time", ["2027-01-04,08:00", "2027-01-04,08:30", "2027-01-05,08:15"], [30, 30, 30]),
+    ],
+)
+def test_a_count_of_calls_is_over_the_length_of_its_period(header, labels, minutes):
+    found = loads(quietly(report(labels, header), CALLS), "calls")
+    assert list(found.values()) == pytest.approx([2.5 * 60 / length for length in minutes], rel=1e-14, abs=0)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["08:00"],
+        ["1", "2", "3"],
+        ["Mon", "Tue"],
+        ["2027-01-04", "2027-01-05"],
+        ["08:00", "12:00", "16:00"],
+        ["08:00", "08:15", "09:00", "10:00"],
+        ["12:00-12:30", "12:30-1:00"],
+        ["08:00", "09:00", "Peak"],
+    ],
+)
+def test_a_count_is_refused_where_the_labels_give_no_length(labels):
+    with pytest.raises(ModelError, match=r"'Calls offered' counts arrivals.*how long.*'Calls offered per hour'"):
+        quietly(report(labels), CALLS)
+
+
+def test_the_length_is_stated_and_totals_are_left_out(run):
+    Path("day.csv").write_text("Interval,Calls Offered,AHT (s)\n08:00,40,175\n08:30,60,175\nTotal,100,175\n")
+    done = run("size", "--periods", "day.csv", "--target", "1%", "--json")
+    assert json.loads(done.out)["capacity"] == invert.erlang_b_servers(60 * 175 / 1800, 0.01)
+    assert "'Calls Offered' was taken as the arrivals in 30 min, the step between the periods" in done.err
+
+
+def test_a_unit_comes_before_the_step_between_the_periods():
+    text = "Interval,Calls offered per hour,AHT (s)\n08:00,60,150\n08:15,60,150\n"
+    assert loads(quietly(text, CALLS), "calls") == pytest.approx({"08:00": 2.5, "08:15": 2.5}, rel=1e-14, abs=0)
+
+
+@pytest.mark.parametrize("holding_time", ["0", "", "-", "0:00", "00:00:00", "#DIV/0!"])
+@pytest.mark.parametrize("header", ["Calls", "Calls per hour"])
+def test_an_hour_with_no_calls_needs_no_holding_time(run, header, holding_time):
+    text = f"Hour,{header},AHT (s)\n07:00,0,{holding_time}\n08:00,100,180\n09:00,0,{holding_time}\n"
+    want = {"07:00": 0, "08:00": 5, "09:00": 0}
+    assert loads(quietly(text, CALLS), "calls") == pytest.approx(want, rel=1e-14, abs=0)
+    done = run("size", "--periods", "-", "--target", "1%", "--json", stdin=text)
+    assert json.loads(done.out)["capacity"] == invert.erlang_b_servers(5, 0.01)
+
+
+def test_a_class_may_be_idle_in_every_period():
+    model = link(30, a={"load": 1}, b={"load": 1})
+    found = quietly("Hour,class,Calls per hour,AHT (s)\n08:00,a,100,180\n08:00,b,0,0\n", model)
+    assert loads(found, "b") == {"08:00": 0}
+    found = quietly({"night": {"calls": {"rate": 0, "holding_time": 0}}}, CALLS)
+    assert loads(found, "calls") == {"night": 0}
+
+
+@pytest.mark.parametrize("holding_time", ["0", ""])
+@pytest.mark.parametrize("hour", ["08:00", "09:00"])
+def test_calls_with_no_holding_time_are_refused_by_their_period(run, hour, holding_time):
+    text = "Hour,Calls per hour,AHT (s)\n08:00,5,180\n09:00,5,180\n".replace(
+        f"{hour},5,180", f"{hour},5,{holding_time}"
+    )
+    done = run("size", "--periods", "-", "--target", "1%", stdin=text)
+    error = done.err.splitlines()[-1]
+    assert done.code and "holding_time" in error and hour in error

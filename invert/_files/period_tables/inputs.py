@@ -55,8 +55,9 @@ def read_periods_alone(
         entries = table.entries(sheet)
         classes = dict.fromkeys(entry.name for entry in entries if entry.name)
         periods = Periods(file.name, gathered(entries, classes, has_model=False))
-    first = {name: dict(table) for name, table in periods.rows[0].classes.items()}
-    return model_of_classes(first, capacity, file.name, needs_capacity), periods
+    first = periods.rows[0]
+    tables = {name: dict(keys) for name, keys in first.classes.items()}
+    return model_of_classes(tables, capacity, file.name, f"period {check.show(first.label)}", needs_capacity), periods
 
 
 @contextmanager

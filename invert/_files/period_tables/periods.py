@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import functools
+import numbers
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError, Note
 from invert._files.period_tables.times import identity, missing_periods
 from invert._files.sheet import some_of
+from invert._model.quantities import quantity
 
 TRAFFIC = {"load", "rate", "rates"}
 """A period gives each class one of these keys."""
+
+_RATE_LAWS = {"arrivals", "sources", "slope", "batch"}  # These keys go with a rate, and not with a load.
 
 
 class Period(NamedTuple):
@@ -59,6 +63,8 @@ def gathered(entries: Iterable[Given], classes: Collection[str], has_model: bool
         raise ModelError("has no period; add a row for each")
     check.mapping(periods, "", "")
     _require_every_class(periods, classes)
+    for name in classes:
+        _complete_idle([own[name].table for own in periods.values()])
     _question_keys_of_some_periods(periods, classes, has_model)
     if gaps := missing_periods(list(periods)):
         warnings.warn(f"periods seem to be missing between the others: {some_of(gaps)}", stacklevel=2)
@@ -87,6 +93,35 @@ def _require_every_class(periods: Mapping[str, Mapping[str, Given]], classes: Co
             raise ModelError(
                 f"the class {check.show(name)} is missing from {where}; give it a load of 0 if it has none"
             )
+
+
+def _is_zero(value: object) -> bool:
+    if not isinstance(value, str):
+        return isinstance(value, numbers.Real) and value == 0
+    try:
+        return not quantity(value, "").number
+    except ModelError:  # The fault is reported, with its period, when the period becomes a model.
+        return False
+
+
+def _complete_idle(tables: Sequence[dict[str, Any]]) -> None:
+    """Give a holding time to the periods in which one class has no traffic, and so no mean to report.
+
+    Any holding time gives the same answers there, so it is that of another period, or else that of the model.
+    """
+    idle = [table for table in tables if _is_zero(table.get("rate", table.get("load", 1)))]
+    for table in idle:
+        if _is_zero(table.get("holding_time", 1)):
+            del table["holding_time"]
+    stated = (table["holding_time"] for table in tables if "holding_time" in table)
+    holding_time = next((time for time in stated if not _is_zero(time)), None)
+    for table in idle:
+        if holding_time is not None:
+            table.setdefault("holding_time", holding_time)
+        elif len(idle) == len(tables) and "rate" in table and not table.keys() & _RATE_LAWS:
+            # A rate needs a holding time, which the model may lack too. A load does not.
+            del table["rate"]
+            table["load"] = "0 Erl"
 
 
 def _question_keys_of_some_periods(

@@ -6,7 +6,6 @@ each period and class, and a column for each key. With one class it needs no col
 
 from __future__ import annotations
 
-import contextlib
 import warnings
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -19,12 +18,13 @@ from invert._files.class_rows import Columns, numerals_of, numeric_columns, read
 from invert._files.column_advice import shown_headers
 from invert._files.headers import IGNORED, Column
 from invert._files.numerals import is_numeric
-from invert._files.period_labels import is_period, is_period_header, period_column
+from invert._files.period_labels import is_hour_header, is_period, is_period_header, period_column
+from invert._files.period_tables import counts, doubts
 from invert._files.period_tables.periods import Given
-from invert._files.sheet import Broken, Row, Sheet, require_aligned, some_of
+from invert._files.sheet import Broken, Row, Sheet, require_aligned
 from invert._files.spreadsheet import ClassTable
 from invert._files.totals import Entry, is_summary, is_total, says_total, without_totals
-from invert._model.quantities import ERLANG, LOAD, RATE, Unit, quantity
+from invert._model.quantities import RATE, quantity
 
 _ONE_CLASS = "calls"  # the name of the one class of a table that comes with no model
 _LONE_NAME = 0.9  # One name of a class does not make a row a header, as every row of a long table has one.
@@ -117,21 +117,22 @@ class PeriodTable:
         leftovers.question_titles(sheet)
         leftovers.question_comments(sheet.rows, "periods")
         captions.question_scales(sheet)
-        above = sheet.above
+        titles = list(sheet.above)
         if self._is_turned(sheet):
-            _require_no_traffic_unit(sheet, 0)
+            doubts.require_no_traffic_unit(sheet, 0)
+            titles.append(sheet.header._replace(cells=sheet.header.cells[:1]))
             sheet = _turned(sheet)
         wide = self._class_columns(sheet)
         periods = self._period_columns(sheet, wide) or self._first_column(sheet, wide)
         if not periods:
             warnings.warn("no column names the periods, so each is named after its row", Note, stacklevel=2)
         for k in periods:
-            _require_no_traffic_unit(sheet, k)
+            doubts.require_no_traffic_unit(sheet, k)
         labels = {row.place: _label(row, periods) for row in sheet.rows}
         entries = list(self._wide(sheet, labels, periods, wide) if wide else self._long(sheet, labels, periods))
         if any("load" in entry.table for entry in entries):
-            _question_rates_in(above)
-        _question_labels(list(dict.fromkeys(entry.label for entry in entries if entry.label)))
+            doubts.question_loads_under(titles)
+        doubts.question_labels(list(dict.fromkeys(entry.label for entry in entries if entry.label)))
         return entries
 
     def _is_turned(self, sheet: Sheet) -> bool:
@@ -203,10 +204,11 @@ class PeriodTable:
             leftovers.require_no_units(header, cells, self._keys.advice)
             warnings.warn(f"the column {check.show(header)} is not a class, and was passed over", stacklevel=2)
 
-    def _long(self, sheet: Sheet, labels: Mapping[str, str], periods: Sequence[int]) -> Iterator[Given]:
+    def _long(self, sheet: Sheet, labels: Mapping[str, str], periods: Sequence[int]) -> list[Given]:
         keys = set(map(self._key, sheet.header.cells))
         if not keys & {"load", "rate", "rates", "arrivals"}:
             raise ModelError(self._no_traffic(sheet), sheet.header.place)
+        numbers_are_hours = bool(periods) and is_hour_header(sheet.header.cell(periods[-1]))
         # The reader of classes passes by the columns of the periods, as it does those of notes.
         cells = ["notes" if k in periods else header for k, header in enumerate(sheet.header.cells)]
         sheet = sheet._replace(header=sheet.header._replace(cells=cells))
@@ -215,13 +217,17 @@ class PeriodTable:
         if not is_named and len(self._classes) > 1:
             problem = f"no column says which of {check.show(list(self._classes))} a row is; add one, headed class"
             raise ModelError(problem, sheet.header.place)
+        # Counts are read as they stand, so that their totals add up, and become rates at the end.
+        counted = next((k for k, column in columns.items() if column.is_count and not column.unit), None)
+        if counted is not None:
+            columns[counted] = Column("rate")
         numeric = numeric_columns(columns)
         require_aligned(sheet, numeric)
         numerals = numerals_of(sheet, numeric, self._decimal)
         entries = []
         by_class = defaultdict(list)
         for row in sheet.rows:
-            record, entry = read_row(row, columns, numerals, sheet)
+            record, entry = read_row(counts.without_idle_holding_time(row, columns), columns, numerals, sheet)
             written = record.texts["name"] if is_named else next(iter(self._classes), _ONE_CLASS)
             if not self._classes and is_summary(written):
                 problem = f"{check.show(written)} looks like a row of totals; delete it, or if it is a class, rename it"
@@ -229,7 +235,10 @@ class PeriodTable:
             entries.append(Given(row.place, labels[row.place], self._name(written) or written, record.table))
             by_class[entries[-1].name].append(entry._replace(name=labels[row.place]))
         kept = {sums[k].place for sums in by_class.values() for k in _periods_among(sums, numeric)}
-        return (entry for entry in entries if entry.place in kept)
+        entries = [entry for entry in entries if entry.place in kept]
+        if counted is None:
+            return entries
+        return counts.as_rates(entries, sheet.header.cell(counted), numbers_are_hours)
 
     def _no_traffic(self, sheet: Sheet) -> str:
         """The words for a table that has neither a column for each class nor one of traffic."""
@@ -252,39 +261,6 @@ def _label(row: Row, periods: Sequence[int]) -> str:
             raise ModelError(cell, row.place)
     label = " ".join(filter(None, cells))
     return row.place if not periods else label if all(cells) or is_total(label) else ""
-
-
-def _traffic_unit(caption: str) -> Unit | None:
-    """The unit of a load or of a rate that a caption names, unless that is the erlang."""
-    with contextlib.suppress(ModelError):
-        _, unit = captions.without_unit(caption)
-        if unit and unit.dimension in (LOAD, RATE) and unit.name != ERLANG.name:
-            return unit
-    return None
-
-
-def _require_no_traffic_unit(sheet: Sheet, k: int) -> None:
-    """For a column of labels, whose header is the corner of the table."""
-    header = sheet.header.cell(k)
-    if unit := _traffic_unit(header):
-        problem = f"{check.show(header)} heads the labels, so its unit would not reach the numbers"
-        raise ModelError(f"{problem}; put it after each class, as 'NAME ({unit.name})'", sheet.header.place)
-
-
-def _question_rates_in(titles: Sequence[Row]) -> None:
-    for row in titles:
-        title = " ".join(filter(None, row.cells))
-        if (unit := _traffic_unit(title)) and unit.dimension is RATE:
-            problem = f"{row.place} says {check.show(title)}, but the numbers were read as loads in erlangs"
-            warnings.warn(f"{problem}; put the unit after each class, as 'NAME ({unit.name})'", stacklevel=2)
-
-
-def _question_labels(labels: Sequence[str]) -> None:
-    """Name the periods that may sum others up: those that say so, and those that are no time where most are."""
-    are_times = 2 * sum(map(is_period, labels)) > len(labels)
-    if odd := [label for label in labels if says_total(label) or (are_times and not is_period(label))]:
-        shown = some_of(list(map(check.show, odd)))
-        warnings.warn(f"solved as periods like the others: {shown}; delete any that only sums others up", stacklevel=2)
 
 
 def _periods_among(rows: Sequence[Entry], columns: Columns) -> list[int]:

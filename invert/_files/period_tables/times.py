@@ -95,6 +95,12 @@ def lengths(labels: Sequence[str], numbers_are_hours: bool) -> dict[str, int] | 
     return dict.fromkeys(labels, step) if step and step <= _LONGEST_STEP else None
 
 
+def are_ranges(labels: Sequence[str], numbers_are_hours: bool) -> bool:
+    """Whether every label gives both a start and an end."""
+    times = (_time(label, numbers_are_hours) for label in labels)
+    return all(time and time.end is not None for time in times)
+
+
 def _length(start: int, end: int) -> int:
     """The seconds of a range, which may pass midnight. One such as 08:00-08:59 includes its last minute or second."""
     if end % _MINUTE == _MINUTE - 1:

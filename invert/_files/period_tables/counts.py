@@ -1,0 +1,73 @@
+"""Reports of calls: a count as a rate over its period, and the holding time of a period that had no call."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+
+from invert import _checks as check
+from invert._errors import ModelError, Note
+from invert._files.class_rows import Columns
+from invert._files.period_tables.periods import Given
+from invert._files.period_tables.times import are_ranges, lengths
+from invert._files.sheet import Broken, Row, some_of
+from invert._model.quantities import COUNT, Quantity, decimal, quantity, unit_of
+
+_ZERO = re.compile(r"0+(?:[.,]0+)?(?:\s*[^\W\d].*|\s*/.*)?")  # It may have a unit.
+
+
+def without_idle_holding_time(row: Row, columns: Columns) -> Row:
+    """The row with its holding time empty, if it has no traffic and that cell is such as 0:00, a dash or #DIV/0!."""
+    places = {column.key: k for k, column in columns.items() if not column.inverse}
+    traffic = places.get("rate", places.get("load"))
+    k = places.get("holding_time")
+    if traffic is None or k is None or not _ZERO.fullmatch(row.cell(traffic)):
+        return row
+    if re.search("[1-9]", row.cell(k)) and not isinstance(row.cell(k), Broken):
+        return row
+    return row._replace(cells=[*row.cells[:k], "", *row.cells[k + 1 :]])
+
+
+def as_rates(entries: Sequence[Given], header: str, numbers_are_hours: bool) -> list[Given]:
+    """The entries, with each count of arrivals under `header` divided by the length of its period."""
+    counts = list(map(_count, entries))
+    if all(count is None for count in counts):  # Every cell has a unit of its own.
+        return list(entries)
+    labels = list(dict.fromkeys(entry.label for entry in entries if entry.label))
+    seconds = lengths(labels, numbers_are_hours)
+    if seconds is None:
+        raise ModelError(
+            f"{check.show(header)} counts arrivals, and the periods ({some_of(list(map(check.show, labels)))}) do not "
+            "say in how long a time. Label each with its range, such as 08:00-08:15, or give the header that time, "
+            f"as '{header} per hour' or '{header} per 15 min'"
+        )
+    _note_lengths(header, seconds, are_ranges(labels, numbers_are_hours))
+    rates = []
+    for entry, count in zip(entries, counts, strict=True):
+        if count is not None and entry.label:
+            rate = Quantity(count, unit_of(f"/{seconds[entry.label]}s"))
+            rates.append(entry._replace(table=entry.table | {"rate": str(rate)}))
+        else:
+            rates.append(entry)
+    return rates
+
+
+def _count(entry: Given) -> Fraction | None:
+    """The arrivals of an entry, unless they are missing or are a rate already."""
+    if "rate" not in entry.table:
+        return None
+    found = quantity(entry.table["rate"], entry.place)
+    return found.number if found.dimension in (None, COUNT) else None
+
+
+def _note_lengths(header: str, seconds: Mapping[str, int], from_ranges: bool) -> None:
+    minutes = some_of([decimal(Fraction(length, 60)) for length in sorted(set(seconds.values()))])
+    source = "as the labels of the periods say" if from_ranges else "the step between the periods"
+    warnings.warn(
+        f"{check.show(header)} was taken as the arrivals in {minutes} min, {source}; "
+        f"a header such as '{header} per hour' says otherwise",
+        Note,
+        stacklevel=2,
+    )
