@@ -115,10 +115,7 @@ class Source(Reading):
     ] = None
 
     def model(self, needs_capacity: bool = True) -> Model:
-        return self._model_in(self.open(self.file), needs_capacity)
-
-    def _model_in(self, file: File, needs_capacity: bool) -> Model:
-        return read(file, amounts(self.capacity, "--capacity"), self._columns(), needs_capacity)
+        return read(self.open(self.file), amounts(self.capacity, "--capacity"), self._columns(), needs_capacity)
 
     def _columns(self) -> dict[str, str]:
         columns = _by_name(self.column or [], "--column")
@@ -151,13 +148,14 @@ class SourceOfScenarios(Source):
             if not self.file:
                 raise ModelError("is needed: a model or a table of classes, or - for standard input", "FILE")
             return self.model(needs_capacity), others
-        from invert._files.period_tables import read_periods_alone
+        from invert._files.period_tables import read_periods_alone, read_with_model
 
         table = self.open(self.periods)
         file = table if self.file in ("", self.periods) else self.open(self.file)
+        capacity = amounts(self.capacity, "--capacity")
         if not self.file or (file.data == table.data and table.kind == "table"):
-            capacity = amounts(self.capacity, "--capacity")
-            if alone := read_periods_alone(table, capacity, self._columns(), needs_capacity, bool(self.file)):
+            alone = read_periods_alone(table, capacity, self._columns(), needs_capacity, bool(self.file))
+            if alone:
                 return alone[0], others | {"periods": alone[1]}
         if not self.file:
             raise ModelError("has no column of periods; add one, headed period, or give a model too", file=table.name)
@@ -166,7 +164,8 @@ class SourceOfScenarios(Source):
             file = dataclasses.replace(file, sheet=None)
         else:
             table = dataclasses.replace(table, sheet=None)
-        return self._model_in(file, needs_capacity), others | {"periods": table}
+        model, periods = read_with_model(table, file, capacity, self._columns(), needs_capacity)
+        return model, others | {"periods": periods}
 
 
 @dataclass(frozen=True)

@@ -111,6 +111,11 @@ def with_units(header: str) -> Iterator[tuple[str, Unit | None]]:
             yield name, unit
 
 
+def unit_in(header: str) -> Unit | None:
+    """The unit with which a header ends, if any."""
+    return next((unit for _, unit in with_units(header) if unit), None)
+
+
 def _named(name: str, unit: Unit | None) -> Column | None:
     if symbol := _SYMBOL.fullmatch(name):
         found = _named(symbol[1], unit)

@@ -106,6 +106,11 @@ def _is_a_network(file: File) -> ModelError:
     return ModelError(f"is a network, not a model; route it first: {command}")
 
 
+def resources_named(capacity: Capacity | None) -> list[str]:
+    """The resources that the headers of a table may name."""
+    return [name for name in capacity if name != OTHERS] if isinstance(capacity, Mapping) else ["link"]
+
+
 def _class_table(capacity: Capacity | None, columns: Mapping[str, str] | None, decimal: str | None) -> ClassTable:
     from invert._files.period_labels import HOW_TO_PLAN
     from invert._files.spreadsheet import ClassTable
@@ -113,8 +118,7 @@ def _class_table(capacity: Capacity | None, columns: Mapping[str, str] | None, d
     for key in check.mapping(columns or {}, "columns", '{"Width": "demand"}').values():
         if not isinstance(key, str):
             raise ModelError(f"must give each header a key, as text; got {check.show(key)}", "columns")
-    resources = [name for name in capacity if name != OTHERS] if isinstance(capacity, Mapping) else ["link"]
-    table = ClassTable(resources, columns or {}, decimal, _is_bare(capacity))
+    table = ClassTable(resources_named(capacity), columns or {}, decimal, _is_bare(capacity))
     table.other_use_of_periods = HOW_TO_PLAN
     return table
 

@@ -32,8 +32,7 @@ def _chosen(header: str, key: str, resources: Collection[str]) -> Column:
         return Column(IGNORED)
     if not (found := headers.column(key, resources)):
         raise ModelError(check.unknown(key, [*KEYS, IGNORED], "key"), "columns")
-    unit = found.unit or next((unit for _, unit in headers.with_units(header) if unit), None)
-    return found._replace(unit=unit, usual=False)
+    return found._replace(unit=found.unit or headers.unit_in(header), usual=False)
 
 
 class ClassTable:
@@ -97,7 +96,6 @@ class ClassTable:
         unknown = []
         outcomes = []
         passed = []
-        require_headers(self._chosen, sheet.header.cells)
         for k, header in enumerate(sheet.header.cells):
             cells = [row.cell(k) for row in sheet.rows]
             numeric = any(isinstance(cell, Broken) or is_numeric(cell) for cell in cells if cell)
@@ -151,6 +149,7 @@ class ClassTable:
 
     def records(self, sheet: Sheet) -> list[Record]:
         """The rows that are classes."""
+        require_headers(self._chosen, sheet.header.cells)
         columns = self.columns(sheet)
         if not sheet.rows:
             raise ModelError("has a header but no class; add a row for each")

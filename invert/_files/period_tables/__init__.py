@@ -1,6 +1,6 @@
 """Tables of periods: the traffic of every class in each period, from a file, a DataFrame or plain Python."""
 
-from invert._files.period_tables.inputs import PeriodsLike, read_periods, read_periods_alone
+from invert._files.period_tables.inputs import PeriodsLike, read_periods, read_periods_alone, read_with_model
 from invert._files.period_tables.periods import Period, Periods
 
-__all__ = ["Period", "Periods", "PeriodsLike", "read_periods", "read_periods_alone"]
+__all__ = ["Period", "Periods", "PeriodsLike", "read_periods", "read_periods_alone", "read_with_model"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -11,12 +12,14 @@ import numpy as np
 
 from invert import _checks as check
 from invert._errors import ModelError, under
+from invert._files import headers
 from invert._files.frames import sheet_of_columns, sheet_of_frame
-from invert._files.load import OTHERS, Capacity, DataFrame, model_of_classes
+from invert._files.load import Capacity, DataFrame, model_of_classes, read, resources_named
 from invert._files.period_tables.periods import Given, Periods, gathered
 from invert._files.period_tables.sheets import PeriodTable, traffic_table
 from invert._files.sheet import Sheet
 from invert._files.source import File
+from invert._files.spreadsheet import ClassTable, require_headers
 from invert._model.model import Model
 from invert._model.schema import CLASS_KEYS, only
 
@@ -39,6 +42,38 @@ def read_periods(given: PeriodsLike, model: Model) -> Periods:
         return Periods(source, gathered(entries, model.classes))
 
 
+def read_with_model(
+    file: File, model_file: File, capacity: Capacity | None, columns: Mapping[str, str], needs_capacity: bool
+) -> tuple[Model, Periods]:
+    """A model, and its periods from `file`. Each of the `columns` holds for whichever table has its header."""
+    of_model = _of_classes(columns, model_file, capacity)
+    model = read(model_file, capacity, of_model, needs_capacity)
+    with _in(file.name):
+        sheet = _sheet(file, PeriodTable(model.classes, model.resources, columns, file.decimal))
+        # A header that neither table has is kept, and is refused as unknown.
+        shared = _among(of_model, sheet)
+        own = {header: key for header, key in columns.items() if header in shared or header not in of_model}
+        entries = PeriodTable(model.classes, model.resources, own, file.decimal).entries(sheet)
+        return model, Periods(file.name, gathered(entries, model.classes))
+
+
+def _among(columns: Mapping[str, str], sheet: Sheet) -> dict[str, str]:
+    """The columns whose headers the sheet has."""
+    present = {cell.casefold() for cell in sheet.header.cells}
+    return {header: key for header, key in columns.items() if header.strip().casefold() in present}
+
+
+def _of_classes(columns: Mapping[str, str], file: File, capacity: Capacity | None) -> dict[str, str]:
+    """The columns whose headers stand in the file of a model. One in TOML or JSON has none."""
+    # The warnings come again when the table is read.
+    with _in(file.name), warnings.catch_warnings(action="ignore"):
+        if not columns or file.kind != "table":
+            return {}
+        resources = resources_named(capacity)
+        keys = {header: key for header, key in columns.items() if headers.column(key, resources)}
+        return _among(columns, file.table(ClassTable(resources, keys, file.decimal).score))
+
+
 def read_periods_alone(
     file: File, capacity: Capacity | None, columns: Mapping[str, str], needs_capacity: bool, as_model: bool
 ) -> tuple[Model, Periods] | None:
@@ -46,12 +81,14 @@ def read_periods_alone(
 
     as_model: whether the file was named as the model too. Any sheet of classes in a workbook then comes first.
     """
-    resources = [name for name in capacity if name != OTHERS] if isinstance(capacity, Mapping) else ["link"]
-    table = PeriodTable((), resources, columns, file.decimal)
+    resources = resources_named(capacity)
+    own = _of_classes(columns, file, capacity) if as_model else columns
     with _in(file.name):
+        table = PeriodTable((), resources, own, file.decimal)
         sheet = file.table(table.class_score) if as_model else _sheet(file, table)
         if not table.has_periods(sheet):
             return None
+        require_headers([header.strip().casefold() for header in columns], sheet.header.cells)
         entries = table.entries(sheet)
         classes = dict.fromkeys(entry.name for entry in entries if entry.name)
         periods = Periods(file.name, gathered(entries, classes, has_model=False))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError, Note
+from invert._files.period_tables.routed import several_classes
 from invert._files.period_tables.times import identity, missing_periods
 from invert._files.sheet import some_of
 from invert._model.quantities import quantity
@@ -49,10 +50,11 @@ def gathered(entries: Iterable[Given], classes: Collection[str], has_model: bool
     for entry in _in_one_spelling(entries):
         if not entry.label:
             raise ModelError("names no period; fill it in", entry.place)
+        if not entry.name:
+            raise ModelError("names no class", entry.place)
         if entry.name not in classes:
-            raise ModelError(
-                check.unknown(entry.name, classes, "class") if entry.name else "names no class", entry.place
-            )
+            problem = several_classes([entry.name], classes) or check.unknown(entry.name, classes, "class")
+            raise ModelError(problem, entry.place)
         if not TRAFFIC & entry.table.keys():
             raise ModelError(f"gives no load to {_both(entry.name, entry.label)}; write 0 if it has none", entry.place)
         if earlier := periods.setdefault(entry.label, {}).get(entry.name):
@@ -61,7 +63,7 @@ def gathered(entries: Iterable[Given], classes: Collection[str], has_model: bool
         periods[entry.label][entry.name] = entry
     if not periods:
         raise ModelError("has no period; add a row for each")
-    check.mapping(periods, "", "")
+    check.mapping(periods, "", "")  # This checks the labels, as it does any names.
     _require_every_class(periods, classes)
     for name in classes:
         _complete_idle([own[name].table for own in periods.values()])

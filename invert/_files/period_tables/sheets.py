@@ -16,18 +16,21 @@ from invert._errors import ModelError, Note
 from invert._files import captions, headers, leftovers
 from invert._files.class_rows import Columns, numerals_of, numeric_columns, read_row
 from invert._files.column_advice import shown_headers
-from invert._files.headers import IGNORED, Column
+from invert._files.headers import IGNORED, KEYS, Column
 from invert._files.numerals import is_numeric
 from invert._files.period_labels import is_hour_header, is_period, is_period_header, period_column
 from invert._files.period_tables import counts, doubts
 from invert._files.period_tables.periods import Given
+from invert._files.period_tables.routed import several_classes, with_names_by_ends
 from invert._files.sheet import Broken, Row, Sheet, require_aligned
-from invert._files.spreadsheet import ClassTable
+from invert._files.spreadsheet import ClassTable, question_declared_traffic, require_headers
 from invert._files.totals import Entry, is_summary, is_total, says_total, without_totals
 from invert._model.quantities import RATE, quantity
 
-_ONE_CLASS = "calls"  # the name of the one class of a table that comes with no model
+_ONE_CLASS = "calls"  # This is the name of the one class of a table that comes with no model.
+_PERIOD = "period"  # With this key the user declares a column to hold the labels.
 _LONE_NAME = 0.9  # One name of a class does not make a row a header, as every row of a long table has one.
+_MOST_NAMES_TRIED = 30  # So many headers and first cells are tried as services, for the sake of a message.
 
 
 def traffic_table(value: Any) -> dict[str, Any]:
@@ -39,7 +42,8 @@ def traffic_table(value: Any) -> dict[str, Any]:
 class PeriodTable:
     """Reads a sheet for a model with some classes and resources. With no `classes`, the table itself says them.
 
-    chosen: what the user says that some columns hold.
+    chosen: for some headers, the key or the class that the user says they hold, or "period". It is None where the
+        user has no way to say so.
     """
 
     def __init__(
@@ -51,20 +55,36 @@ class PeriodTable:
     ) -> None:
         self._classes = classes
         self._decimal = decimal
-        self._chosen = {header.strip().casefold() for header in chosen or ()}
-        self._keys = ClassTable(resources, chosen, decimal)
-        self._keys.needs_holding_time = not classes
         by_spelling = defaultdict(list)
         for name in classes:
             by_spelling[name.casefold()].append(name)
         self._folded = {spelling: names[0] for spelling, names in by_spelling.items() if len(names) == 1}
+
+        # The reader of classes gets the keys. It passes by a column of labels or of one class's loads.
+        self._chosen = {header.strip().casefold(): key for header, key in (chosen or {}).items()}
+        keys = {header: key for header, key in self._chosen.items() if self._is_key(key, resources)}
+        self._keys = ClassTable(resources, None if chosen is None else keys, decimal)
+        self._keys.needs_holding_time = not classes
+
+    def _is_key(self, chosen: str, resources: Collection[str]) -> bool:
+        """Whether the user has declared a key, and not the labels or a class."""
+        if chosen in (IGNORED, "") or headers.column(chosen, resources):
+            return True
+        if chosen != _PERIOD and not self._name(chosen):
+            raise ModelError(check.unknown(chosen, [_PERIOD, IGNORED, *self._classes, *KEYS], "key"), "columns")
+        return False
 
     def _name(self, cell: str) -> str | None:
         """The class of that name, in any case if that leaves no doubt."""
         return str(cell) if cell in self._classes else self._folded.get(cell.casefold())
 
     def _class_column(self, header: str) -> tuple[str, Column] | None:
-        """For a header such as "voice" or "voice (calls/h)"."""
+        """The class whose loads a column holds, for a header such as "voice" or "voice (calls/h)"."""
+        if header.casefold() in self._chosen:
+            if len(self._classes) == 1 and self._key(header):
+                return None  # The one class may be called "calls", and the user means a count of them.
+            name = self._name(self._chosen[header.casefold()])
+            return (name, Column("load", headers.unit_in(header))) if name else None
         if name := self._name(header):
             return name, Column("load")
         for text, unit in headers.with_units(header):
@@ -76,16 +96,26 @@ class PeriodTable:
         column = self._keys.column(header)
         return column.key if column else None
 
+    def _heads_periods(self, header: str) -> bool:
+        if header.casefold() in self._chosen:
+            return self._chosen[header.casefold()] == _PERIOD
+        return is_period_header(header)
+
     def score(self, cells: list[str]) -> float:
-        """Above 1 only for a header that speaks of periods, so that a sheet of classes beside it is passed by."""
+        """How much a row looks like the header. A sheet of a workbook is taken only if its header scores above 1."""
         if len(cells) > 2 and all(map(is_period, cells[1:])):
             return len(cells)
         try:
             names = sum(self._class_column(cell) is not None for cell in cells)
-        except ModelError:  # a doubtful unit, which is reported if this row is the header
+        except ModelError:  # A unit is doubtful, which is reported if this row is the header.
             names = 1
         score = _LONE_NAME * names + self._keys.score(cells)
-        return score + 1 if any(map(is_period_header, cells)) else score if names > 1 else min(score, 1)
+        if any(map(self._heads_periods, cells)):
+            return score + 1
+        if names > 1:  # A wide table shows itself by its classes, whatever heads its labels.
+            return score
+        # Keys alone may head the sheet of classes beside the periods, which must be passed by.
+        return min(score, 1)
 
     def class_score(self, cells: list[str]) -> float:
         """How much a row looks like the header of a table of classes."""
@@ -101,7 +131,7 @@ class PeriodTable:
         return self._is_turned(sheet) or bool(self._period_columns(sheet, wide) or self._first_column(sheet, wide))
 
     def _class_columns(self, sheet: Sheet) -> dict[int, tuple[str, Column]]:
-        """Those of a wide table, by their places. A long one has none."""
+        """The class of each column of a wide table, by the column's place. A long table has no such columns."""
         cells = sheet.header.cells
         wide = {k: found for k, header in enumerate(cells) if (found := self._class_column(header))}
         # A class may be called as a key is, such as "calls". Beside a column of names or a holding time it is the key.
@@ -110,6 +140,7 @@ class PeriodTable:
         return {} if are_keys else wide
 
     def entries(self, sheet: Sheet) -> list[Given]:
+        """The keys of each class in each period, without the rows of totals."""
         if sheet.cut_short:
             raise ModelError(f"has too many rows; the most is {check.MAX_CLASSES:,}")
         if not sheet.rows:
@@ -118,10 +149,17 @@ class PeriodTable:
         leftovers.question_comments(sheet.rows, "periods")
         captions.question_scales(sheet)
         titles = list(sheet.above)
+
+        # Every table is brought to a form that has its periods in rows, and one cell or column for a class's name.
         if self._is_turned(sheet):
+            require_headers(self._chosen, [*sheet.header.cells, *(row.cell(0) for row in sheet.rows)])
             doubts.require_no_traffic_unit(sheet, 0)
             titles.append(sheet.header._replace(cells=sheet.header.cells[:1]))
-            sheet = _turned(sheet)
+            sheet = self._turned(sheet)
+        else:
+            require_headers(self._chosen, sheet.header.cells)
+            sheet = with_names_by_ends(sheet, self._classes, next(iter(self._name_columns(sheet)), None))
+
         wide = self._class_columns(sheet)
         periods = self._period_columns(sheet, wide) or self._first_column(sheet, wide)
         if not periods:
@@ -142,39 +180,68 @@ class PeriodTable:
             return False
         return not any(self._key(cell) not in (None, IGNORED) or self._class_column(cell) for cell in cells)
 
+    def _turned(self, sheet: Sheet) -> Sheet:
+        """A wide table with its rows and columns exchanged."""
+        require_aligned(sheet, range(1, len(sheet.header.cells)))
+        for row in sheet.rows:
+            if merged := next((area for k, area in row.shared.items() if k), None):
+                problem = f"the merged cells {merged} hold one load for several classes"
+                raise ModelError(f"{problem}; give each its own", row.place)
+        header = Row("the first column", [_PERIOD, *(row.cell(0) for row in sheet.rows)])
+        rows = [
+            Row(f"column {k + 1}", [label, *(row.cell(k) for row in sheet.rows)])
+            for k, label in enumerate(sheet.header.cells)
+            if k and label and self._key(label) != IGNORED
+        ]
+        return sheet._replace(header=header, rows=rows, above=())
+
+    def _name_columns(self, sheet: Sheet) -> list[int]:
+        return [k for k, header in enumerate(sheet.header.cells) if self._key(header) == "name"]
+
     def _names_classes(self, sheet: Sheet) -> bool:
-        names = [k for k, header in enumerate(sheet.header.cells) if self._key(header) == "name"]
-        return any(self._name(row.cell(k)) for k in names for row in sheet.rows)
+        return any(self._name(row.cell(k)) for k in self._name_columns(sheet) for row in sheet.rows)
 
     def _period_columns(self, sheet: Sheet, wide: Collection[int]) -> list[int]:
-        """There may be several, such as a date and an hour."""
-        found = []
-        for k, header in enumerate(sheet.header.cells):
-            cells = [row.cell(k) for row in sheet.rows if row.cell(k)]
-            if k in wide or not cells or header.casefold() in self._chosen or self._key(header) not in (None, "name"):
-                continue
-            if self._key(header) == "name" and any(map(self._name, cells)):
-                continue
-            if is_period_header(header) or all(map(is_period, set(cells))) or period_column(sheet, [k]) is not None:
-                found.append(k)
-        return found
+        """The columns that surely hold periods. There may be several, such as a date and an hour."""
+        return [k for k in range(len(sheet.header.cells)) if k not in wide and self._holds_periods(sheet, k)]
+
+    def _holds_periods(self, sheet: Sheet, k: int) -> bool:
+        header = sheet.header.cell(k)
+        if header.casefold() in self._chosen:
+            return self._heads_periods(header)
+        cells = {row.cell(k) for row in sheet.rows} - {""}
+        key = self._key(header)
+        if not cells or key not in (None, "name"):
+            return False
+        if key == "name" and any(map(self._name, cells)):
+            return False
+        return is_period_header(header) or all(map(is_period, cells)) or period_column(sheet, [k]) is not None
 
     def _first_column(self, sheet: Sheet, wide: Collection[int]) -> list[int]:
-        """Periods may have any labels, if they come first. Numbers under a header may be the loads of a class."""
+        """The first column, if it can hold the periods. There they may have any labels."""
         header = sheet.header.cell(0)
+        key = self._key(header)
         cells = [row.cell(0) for row in sheet.rows]
-        if 0 in wide or self._key(header) not in (None, "name") or any(map(self._name, cells)):
+        if 0 in wide or key not in (None, "name") or any(map(self._name, cells)):
             return []
-        return [] if header and not self._key(header) and all(map(is_numeric, filter(None, cells))) else [0]
+        # Numbers under an unknown header may be the loads of a class whose name is misspelt.
+        may_be_loads = header and not key and all(map(is_numeric, filter(None, cells)))
+        return [] if may_be_loads else [0]
 
     def _wide(
         self, sheet: Sheet, labels: Mapping[str, str], periods: Sequence[int], wide: Mapping[int, tuple[str, Column]]
     ) -> Iterator[Given]:
-        places: dict[str, int] = {}
+        """The entries of a table with a column for each class. `labels` are by the places of the rows."""
+        seen = set()
         for k, header in enumerate(sheet.header.cells):
-            if k in wide and places.setdefault(wide[k][0], k) != k:
-                raise ModelError(f"the class {check.show(wide[k][0])} has two columns; keep one", sheet.header.place)
-            if k not in wide and k not in periods:
+            if k in wide:
+                name, column = wide[k]
+                if name in seen:
+                    raise ModelError(f"the class {check.show(name)} has two columns; keep one", sheet.header.place)
+                seen.add(name)
+                if header.casefold() in self._chosen:
+                    question_declared_traffic(header, column)
+            elif k not in periods:
                 self._pass_over(header, [row.cell(k) for row in sheet.rows], sheet.header.place)
         columns = {k: column for k, (_, column) in wide.items()}
         require_aligned(sheet, columns)
@@ -195,16 +262,22 @@ class PeriodTable:
         """Refuse a column of a wide table that holds numbers, unless it says that they are no loads."""
         if not header or not any(cells) or self._key(header) == IGNORED:
             return
+        if header.casefold() in self._chosen:
+            problem = f"{check.show(header)} is no class, and beside the columns of classes no other key can stand"
+            raise ModelError(f"{problem}; give the columns period, class and load, and then any others", place)
         if is_total(header):
             warnings.warn(f"the column {check.show(header)} was left out as a total", Note, stacklevel=2)
         elif any(isinstance(cell, Broken) or is_numeric(cell) for cell in cells if cell):
             problem = check.unknown(header, self._classes, "class")
+            if self._keys.advice.has_options:
+                problem += f" (--column '{header}={IGNORED}' leaves it out)"
             raise ModelError(f"the column of an {problem}", place)
         else:
             leftovers.require_no_units(header, cells, self._keys.advice)
             warnings.warn(f"the column {check.show(header)} is not a class, and was passed over", stacklevel=2)
 
     def _long(self, sheet: Sheet, labels: Mapping[str, str], periods: Sequence[int]) -> list[Given]:
+        """The entries of a table with a column for each key. `labels` are by the places of the rows."""
         keys = set(map(self._key, sheet.header.cells))
         if not keys & {"load", "rate", "rates", "arrivals"}:
             raise ModelError(self._no_traffic(sheet), sheet.header.place)
@@ -243,44 +316,34 @@ class PeriodTable:
     def _no_traffic(self, sheet: Sheet) -> str:
         """The words for a table that has neither a column for each class nor one of traffic."""
         cells = sheet.header.cells
+        names = [*cells[:_MOST_NAMES_TRIED], *(row.cell(0) for row in sheet.rows[:_MOST_NAMES_TRIED])]
+        if words := several_classes(names, self._classes):
+            return words
         if len(self._classes) < 2 or self._names_classes(sheet):
             words = self._keys.advice.no_traffic(cells)
             if self._classes or any(map(headers.is_outcome, cells)):
                 return words
             return f"{words}. If the columns are classes, give a model too"
-        names = check.show(list(self._classes))
-        mend = f"Name a column after each of the classes {names}, or give the columns period, class and load"
+        classes = check.show(list(self._classes))
+        mend = f"Name a column after each of the classes {classes}, or give the columns period, class and load"
         return f"no column gives the traffic. The headers are {shown_headers(cells)}. {mend}"
 
 
 def _label(row: Row, periods: Sequence[int]) -> str:
-    """It is empty if any part of it is, unless the row is a total."""
+    """The label of a row's period, from the columns `periods`. Without such columns it is the row's place."""
+    if not periods:
+        return row.place
     cells = [row.cell(k) for k in periods]
     for cell in cells:
         if isinstance(cell, Broken):
             raise ModelError(cell, row.place)
     label = " ".join(filter(None, cells))
-    return row.place if not periods else label if all(cells) or is_total(label) else ""
+    # An hour without its date names no period. A total may well leave a cell empty.
+    return label if all(cells) or is_total(label) else ""
 
 
 def _periods_among(rows: Sequence[Entry], columns: Columns) -> list[int]:
-    """Those that are no totals. A period may well offer as much as all others, so a total must say so."""
+    """The places of the rows that are no totals. A period may offer as much as all others, so a total must say so."""
     if not any(row.name and says_total(row.name) for row in rows):
         return list(range(len(rows)))
     return without_totals(rows, [k for k, column in columns.items() if column.key in ("load", "rate")], "period")
-
-
-def _turned(sheet: Sheet) -> Sheet:
-    require_aligned(sheet, range(1, len(sheet.header.cells)))
-    header = Row("the first column", ["period", *(row.cell(0) for row in sheet.rows)])
-    rows = [
-        Row(f"column {k + 1}", [label, *(row.cell(k) for row in sheet.rows)])
-        for k, label in enumerate(sheet.header.cells)
-        if k and label and headers.column(label) != Column(IGNORED)
-    ]
-    for row in sheet.rows:
-        if merged := next((area for k, area in row.shared.items() if k), None):
-            raise ModelError(
-                f"the merged cells {merged} hold one load for several classes; give each its own", row.place
-            )
-    return sheet._replace(header=header, rows=rows, above=())
