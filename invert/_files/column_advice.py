@@ -31,21 +31,24 @@ class Advice(NamedTuple):
         """The end of a sentence that has said how to mend a column."""
         return f", or give --column '{header}={IGNORED}'" if self.has_options else ""
 
-    def no_traffic(self, cells: Sequence[str]) -> str:
+    def no_traffic(self, cells: Sequence[str], in_periods: bool = False) -> str:
         """For a table with these headers. A load and a count of calls look alike, so both are always named."""
-        problem = f"no column gives the traffic. The headers are {shown_headers(cells)}"
-        mend = "Head offered erlangs 'load', and arrivals with their time, as 'Calls per hour', beside a holding time"
-        if outcomes := list(filter(headers.is_outcome, cells)):
-            return (
-                f"{problem}. {not_offered(outcomes[0])}, which counts the lost calls too. {mend}. "
-                "`invert erlang b --servers N --carried LOAD` gives the offered load behind a carried one"
+        sentences = ["no column gives the traffic", f"The headers are {shown_headers(cells)}"]
+        outcomes = list(filter(headers.is_outcome, cells))
+        if outcomes and not any("offered" in cell.casefold() for cell in cells):
+            sentences.append(f"{not_offered(outcomes[0])}, which counts the lost calls too")
+            sentences.append("Give the offered load or calls")
+            sentences.append("`invert erlang b --servers N --carried LOAD` finds the offered load behind a carried one")
+        elif self.has_options:
+            calls = "'HEADER=calls' for the calls offered in each period"
+            if not in_periods:
+                calls = "'HEADER=calls per hour' for the calls offered in an hour"
+            sentences.append(f"Give --column 'HEADER=load' for offered erlangs only, or --column {calls}")
+        else:
+            sentences.append(
+                "Name a column of offered erlangs load, and one of calls offered in an hour Calls per hour"
             )
-        if self.has_options:
-            mend += (
-                "; or say which a column holds, with --column 'HEADER=load' for offered erlangs only, "
-                "or as in --column 'HEADER=calls per hour'"
-            )
-        return f"{problem}. {mend}"
+        return ". ".join(sentences)
 
     def unknown(self, header: str) -> str:
         """For a column of numbers whose header is not known."""

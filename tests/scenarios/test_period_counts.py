@@ -141,3 +141,18 @@ def test_calls_with_no_holding_time_are_refused_by_their_period(run, hour, holdi
     done = run("size", "--periods", "-", "--target", "1%", stdin=text)
     error = done.err.splitlines()[-1]
     assert done.code and "holding_time" in error and hour in error
+
+
+@pytest.mark.parametrize("law", [{"arrivals": "binomial", "sources": 50}, {"batch": 3}])
+def test_a_count_of_calls_is_not_the_rate_of_one_source_or_of_batches(law):
+    model = link(30, a={"rate": "1/h", "holding_time": "3 min", **law})
+    with pytest.raises(ModelError, match="line 2: 'Calls' counts all calls, which is not the rate of the class 'a'"):
+        quietly("Hour,Calls\n08:00,50\n09:00,60\n", model)
+
+
+def test_the_advice_for_a_bare_offered_leads_to_the_count(run):
+    text = "Hour,Offered,Answered,AHT (s)\n08:00,50,45,180\n08:30,50,45,180\n"
+    words = ["size", "--periods", "-", "--target", "1%", "--json"]
+    assert "--column 'HEADER=calls' for" in run(*words, stdin=text).err
+    done = run(*words, "--column", "Offered=calls", stdin=text)
+    assert json.loads(done.out)["capacity"] == invert.erlang_b_servers(5, 0.01)

@@ -13,7 +13,10 @@ from invert._files.class_rows import Columns
 from invert._files.period_tables.periods import Given
 from invert._files.period_tables.times import are_ranges, lengths
 from invert._files.sheet import Broken, Row, some_of
+from invert._model.arrivals import Poisson
+from invert._model.batches import tails_of
 from invert._model.quantities import COUNT, Quantity, decimal, quantity, unit_of
+from invert._model.traffic import Load, Traffic
 
 _ZERO = re.compile(r"0+(?:[.,]0+)?(?:\s*[^\W\d].*|\s*/.*)?")  # It may have a unit.
 
@@ -30,7 +33,9 @@ def without_idle_holding_time(row: Row, columns: Columns) -> Row:
     return row._replace(cells=[*row.cells[:k], "", *row.cells[k + 1 :]])
 
 
-def as_rates(entries: Sequence[Given], header: str, numbers_are_hours: bool) -> list[Given]:
+def as_rates(
+    entries: Sequence[Given], header: str, numbers_are_hours: bool, classes: Mapping[str, Traffic]
+) -> list[Given]:
     """The entries, with each count of arrivals under `header` divided by the length of its period."""
     counts = list(map(_count, entries))
     if all(count is None for count in counts):  # Every cell has a unit of its own.
@@ -47,6 +52,7 @@ def as_rates(entries: Sequence[Given], header: str, numbers_are_hours: bool) -> 
     rates = []
     for entry, count in zip(entries, counts, strict=True):
         if count is not None and entry.label:
+            _require_single_calls(entry, header, classes.get(entry.name))
             rate = Quantity(count, unit_of(f"/{seconds[entry.label]}s"))
             rates.append(entry._replace(table=entry.table | {"rate": str(rate)}))
         else:
@@ -60,6 +66,14 @@ def _count(entry: Given) -> Fraction | None:
         return None
     found = quantity(entry.table["rate"], entry.place)
     return found.number if found.dimension in (None, COUNT) else None
+
+
+def _require_single_calls(entry: Given, header: str, traffic: Traffic | None) -> None:
+    """Refuse a count for a class whose rate is that of one source, of an empty system or of batches."""
+    is_plain = traffic is None or (isinstance(traffic.arrivals, Load | Poisson) and tails_of(traffic.batch).single)
+    if not is_plain or entry.table.keys() & {"sources", "slope", "batch"}:
+        problem = f"{check.show(header)} counts all calls, which is not the rate of the class {check.show(entry.name)}"
+        raise ModelError(f"{problem}, as its calls are not single Poisson arrivals; give its load or rate", entry.place)
 
 
 def _note_lengths(header: str, seconds: Mapping[str, int], from_ranges: bool) -> None:

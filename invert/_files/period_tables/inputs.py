@@ -84,7 +84,7 @@ def read_periods_alone(
     resources = resources_named(capacity)
     own = _of_classes(columns, file, capacity) if as_model else columns
     with _in(file.name):
-        table = PeriodTable((), resources, own, file.decimal)
+        table = PeriodTable({}, resources, own, file.decimal)
         sheet = file.table(table.class_score) if as_model else _sheet(file, table)
         if not table.has_periods(sheet):
             return None

@@ -26,6 +26,7 @@ from invert._files.sheet import Broken, Row, Sheet, require_aligned
 from invert._files.spreadsheet import ClassTable, question_declared_traffic, require_headers
 from invert._files.totals import Entry, is_summary, is_total, says_total, without_totals
 from invert._model.quantities import RATE, quantity
+from invert._model.traffic import Traffic
 
 _ONE_CLASS = "calls"  # This is the name of the one class of a table that comes with no model.
 _PERIOD = "period"  # With this key the user declares a column to hold the labels.
@@ -48,7 +49,7 @@ class PeriodTable:
 
     def __init__(
         self,
-        classes: Collection[str],
+        classes: Mapping[str, Traffic],
         resources: Collection[str],
         chosen: Mapping[str, str] | None,
         decimal: str | None,
@@ -311,7 +312,7 @@ class PeriodTable:
         entries = [entry for entry in entries if entry.place in kept]
         if counted is None:
             return entries
-        return counts.as_rates(entries, sheet.header.cell(counted), numbers_are_hours)
+        return counts.as_rates(entries, sheet.header.cell(counted), numbers_are_hours, self._classes)
 
     def _no_traffic(self, sheet: Sheet) -> str:
         """The words for a table that has neither a column for each class nor one of traffic."""
@@ -320,7 +321,7 @@ class PeriodTable:
         if words := several_classes(names, self._classes):
             return words
         if len(self._classes) < 2 or self._names_classes(sheet):
-            words = self._keys.advice.no_traffic(cells)
+            words = self._keys.advice.no_traffic(cells, in_periods=True)
             if self._classes or any(map(headers.is_outcome, cells)):
                 return words
             return f"{words}. If the columns are classes, give a model too"
