@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -19,7 +18,7 @@ from invert._files.load import DataFrame
 from invert._files.network_notes import listing, note
 from invert._files.network_rows import DOUBTFUL, SURE, UNLIKE
 from invert._files.sheet import Sheet, narrow
-from invert._files.source import NETWORKS, File
+from invert._files.source import NETWORKS, File, in_file
 from invert._files.spreadsheet import ClassTable
 from invert._files.structured import parse
 from invert._files.totals import is_total
@@ -96,7 +95,7 @@ def service_score(cells: list[str]) -> float:
 
 def read_services(source: Any) -> list[Service]:
     """Those with a share above 0, from a `File`, a DataFrame, a mapping by name or a list of rows."""
-    with _in(source):
+    with in_file(source.name if isinstance(source, File) else "services"):
         tables, places = _tables(source)
         services = [_service(name, table, places.get(name, f"service {name}")) for name, table in tables.items()]
         _require_whole(services)
@@ -104,14 +103,6 @@ def read_services(source: Any) -> list[Service]:
         note(f"the services with a share of 0 were left out: {listing(idle)}")
     origin = f"{source.name}: " if isinstance(source, File) else ""
     return [service._replace(place=origin + service.place) for service in services if service.share]
-
-
-@contextlib.contextmanager
-def _in(source: Any) -> Iterator[None]:
-    try:
-        yield
-    except ModelError as error:
-        raise error._in_file(source.name if isinstance(source, File) else "services") from None
 
 
 def _tables(source: Any) -> tuple[Mapping[str, Any], Mapping[str, str]]:

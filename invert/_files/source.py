@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
 import shlex
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -78,3 +80,14 @@ class File:
         from invert._files.sheet import delimited
 
         return delimited(self.text, score)
+
+
+@contextlib.contextmanager
+def in_file(name: str | None) -> Iterator[None]:
+    """Name a file in any `ModelError`. Input that comes from no file has no name, and its errors stay as they are."""
+    try:
+        yield
+    except ModelError as error:
+        if name is None:
+            raise
+        raise error._in_file(name) from None

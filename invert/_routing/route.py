@@ -11,7 +11,7 @@ from invert._errors import ModelError
 from invert._files.network import Demand, Network, numbered, require_few_demands
 from invert._files.network_notes import note
 from invert._files.services import read_services
-from invert._files.source import File
+from invert._files.source import File, in_file
 from invert._model.model import Model
 from invert._model.quantities import SHARE, as_number
 from invert._model.topology import PathRule
@@ -115,12 +115,9 @@ def route(
     return Model.from_dict({"resources": resources, "classes": classes, "topology": topology.to_dict()})
 
 
-@contextlib.contextmanager
-def _in(source: Any) -> Iterator[None]:
-    try:
-        yield
-    except ModelError as error:
-        raise error._in_file(source.name) if isinstance(source, File) else error from None
+def _in(source: Any) -> contextlib.AbstractContextManager[None]:
+    """Name the source in any error, if it is a file."""
+    return in_file(source.name if isinstance(source, File) else None)
 
 
 class _Traffic(NamedTuple):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from invert._files.load import Capacity, DataFrame, model_of_classes, read, reso
 from invert._files.period_tables.periods import Given, Periods, gathered
 from invert._files.period_tables.sheets import PeriodTable, traffic_table
 from invert._files.sheet import Sheet
-from invert._files.source import File
+from invert._files.source import File, in_file
 from invert._files.spreadsheet import ClassTable, require_headers
 from invert._model.model import Model
 from invert._model.schema import CLASS_KEYS, only
@@ -34,7 +33,7 @@ def read_periods(given: PeriodsLike, model: Model) -> Periods:
     file = File.at(given, "periods") if isinstance(given, str | os.PathLike) else given
     source = file.name if isinstance(file, File) else "periods"
     table = PeriodTable(model.classes, model.resources, None, file.decimal if isinstance(file, File) else None)
-    with _in(source):
+    with in_file(source):
         if isinstance(file, Mapping) and not any(map(_is_column, file.values())):
             entries = list(_of_mapping(file, model.classes))
         else:
@@ -48,7 +47,7 @@ def read_with_model(
     """A model, and its periods from `file`. Each of the `columns` holds for whichever table has its header."""
     of_model = _of_classes(columns, model_file, capacity)
     model = read(model_file, capacity, of_model, needs_capacity)
-    with _in(file.name):
+    with in_file(file.name):
         sheet = _sheet(file, PeriodTable(model.classes, model.resources, columns, file.decimal))
         # A header that neither table has is kept, and is refused as unknown.
         shared = _among(of_model, sheet)
@@ -66,7 +65,7 @@ def _among(columns: Mapping[str, str], sheet: Sheet) -> dict[str, str]:
 def _of_classes(columns: Mapping[str, str], file: File, capacity: Capacity | None) -> dict[str, str]:
     """The columns whose headers stand in the file of a model. One in TOML or JSON has none."""
     # The warnings come again when the table is read.
-    with _in(file.name), warnings.catch_warnings(action="ignore"):
+    with in_file(file.name), warnings.catch_warnings(action="ignore"):
         if not columns or file.kind != "table":
             return {}
         resources = resources_named(capacity)
@@ -83,7 +82,7 @@ def read_periods_alone(
     """
     resources = resources_named(capacity)
     own = _of_classes(columns, file, capacity) if as_model else columns
-    with _in(file.name):
+    with in_file(file.name):
         table = PeriodTable({}, resources, own, file.decimal)
         sheet = file.table(table.class_score) if as_model else _sheet(file, table)
         if not table.has_periods(sheet):
@@ -95,14 +94,6 @@ def read_periods_alone(
     first = periods.rows[0]
     tables = {name: dict(keys) for name, keys in first.classes.items()}
     return model_of_classes(tables, capacity, file.name, f"period {check.show(first.label)}", needs_capacity), periods
-
-
-@contextmanager
-def _in(source: str) -> Iterator[None]:
-    try:
-        yield
-    except ModelError as error:
-        raise error._in_file(source) from None
 
 
 def _is_column(value: object) -> bool:
