@@ -14,6 +14,7 @@ from invert._model.schema import CLASS_KEYS
 BATCH_KEYS = ("geometric", "pmf", "tail")
 KEYS = ("name", *CLASS_KEYS, *BATCH_KEYS)
 IGNORED = "ignore"
+_LONGEST = 200  # So many characters of a header are searched for a unit, which bounds the time for any file.
 
 
 def squeezed(text: str) -> str:
@@ -76,6 +77,9 @@ _COUNTED = vocabulary({"rate": _COUNTS})
 _BY_THE_HOUR = vocabulary({"rate": _HOURLY})
 # A name may be followed by its symbol, as in "Arrival rate (λ)".
 _SYMBOL = re.compile(r"([^(\[/]{2,100}?)[\s,(\[]++((?:1/)?[λμµ]|λ/[μµ])[\s)\]]*+")
+_BY_RESOURCE = re.compile(
+    r"(?P<key>demand|bandwidth|trunk[ _]?reservation)\s*(?P<separator>[.:_ ])\s*(?P<resource>.+)", re.I | re.S
+)
 _QUALIFIERS = re.compile(r"^(?:mean|average|avg|offered|required)|per(?:call|session|connection|user|job|customer)$")
 
 
@@ -103,11 +107,14 @@ class Column(NamedTuple):
 
 def with_units(header: str) -> Iterator[tuple[str, Unit | None]]:
     """The ways to read a header as a name and a unit, as in "Stay (days)", "Calls per hour" or "demand_kbps"."""
-    yield (header := narrow(header)), None
-    for gap in re.finditer(r"[\s_,]+(?:in\s+)?|(?=[(\[/%])", header[:200]):
-        name, rest = header[: gap.start()], header[gap.end() :].replace("_", " ")
+    header = narrow(header)
+    yield header, None
+    for gap in re.finditer(r"[\s_,]+(?:in\s+)?|(?=[(\[/%])", header[:_LONGEST]):
+        name = header[: gap.start()]
+        rest = header[gap.end() :].replace("_", " ")
         rest = re.sub(r"^[(\[]\s*(?:in\s+)?(.*?)\s*[)\]]$", r"\1", rest)
-        if name and (unit := unit_of(re.sub(r"\s*(?:per |/)(?:call|session|user)$", "", rest))):
+        rest = re.sub(r"\s*(?:per |/)(?:call|session|user)$", "", rest)
+        if name and (unit := unit_of(rest)):
             yield name, unit
 
 
@@ -117,6 +124,7 @@ def unit_in(header: str) -> Unit | None:
 
 
 def _named(name: str, unit: Unit | None) -> Column | None:
+    """What a column holds, from the name and the unit into which its header has been split."""
     if symbol := _SYMBOL.fullmatch(name):
         found = _named(symbol[1], unit)
         meant = _named(symbol[2], unit)
@@ -156,25 +164,26 @@ def is_service_rate(header: str) -> bool:
 
 def _resource(name: str, resources: Collection[str]) -> str | None:
     """The resource of that name, in any case if that leaves no doubt."""
+    if name in resources:
+        return name
     alike = [known for known in resources if known.casefold() == name.casefold()]
-    return name if name in resources else alike[0] if len(alike) == 1 else None
+    return alike[0] if len(alike) == 1 else None
 
 
 def column(header: str, resources: Collection[str] = ()) -> Column | None:
-    """A demand is by resource after a dot, or if the rest of the header is one of `resources`."""
+    """What a header says that its column holds, if it is known."""
     readings = list(with_units(header))
-    by_resource = [
-        (found[1], found[2], found[3], unit)
-        for name, unit in readings
-        if (found := re.fullmatch(r"(demand|bandwidth|trunk[ _]?reservation)\s*([.:_ ])\s*(.+)", name, re.I | re.S))
-    ]
-    for key, _, name, unit in by_resource:
-        if (resource := _resource(name, resources)) and (found_key := _named(key, unit)):
-            return found_key._replace(resource=resource)
+    by_resource = [(parts, unit) for name, unit in readings if (parts := _BY_RESOURCE.fullmatch(name))]
+    # A resource that is known comes first, since its name may look like a unit.
+    for parts, unit in by_resource:
+        resource = _resource(parts["resource"], resources)
+        if resource and (named := _named(parts["key"], unit)):
+            return named._replace(resource=resource)
     for name, unit in readings:
         if named := _named(name, unit):
             return named
-    for key, separator, name, unit in reversed(by_resource):
-        if separator == "." and (found_key := _named(key, unit)):
-            return found_key._replace(resource=name)
+    # After a dot, any name is that of a resource. The readings that take a unit off it are tried first.
+    for parts, unit in reversed(by_resource):
+        if parts["separator"] == "." and (named := _named(parts["key"], unit)):
+            return named._replace(resource=parts["resource"])
     return None

@@ -14,11 +14,11 @@ from invert._files.sheet import Row, Sheet, some_of
 from invert._model.quantities import COUNT, Unit, unit_of
 
 _UNIT_IN_TITLE = re.compile(r"\bin ([^\s,;.()]+)|[(\[]([^()\[\]]+)[)\]]")
-_LONGEST_TITLE = 500  # characters that are searched for a unit
+_LONGEST_TITLE = 500  # So many characters of a title are searched for a unit, which bounds the time for any file.
 
 
 def _unit(text: str) -> Unit | None:
-    """Words for customers, as in "growth in calls", change no number."""
+    """The unit that a text names, but for a word for customers, as in "growth in calls", which changes no number."""
     try:
         unit = unit_of(text)
     except ModelError:

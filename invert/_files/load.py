@@ -92,7 +92,11 @@ def _in(source: str) -> Iterator[dict[str, str]]:
         yield places
     except ModelError as error:
         owners = [name for name in places if f"{error.key}.".startswith(f"classes.{name}.")]
-        raise error._in_file(f"{source}, {places[max(owners, key=len)]}" if owners else source) from None
+        if not owners:
+            raise error._in_file(source) from None
+        # A name may hold dots, so one may be the start of another.
+        owner = max(owners, key=len)
+        raise error._in_file(f"{source}, {places[owner]}") from None
 
 
 def _say_unused(kind: str, **options: str | None) -> None:
@@ -139,7 +143,7 @@ def _from_classes(classes: dict[str, Any], capacity: Capacity | None) -> Model:
 def _table(
     file: File, capacity: Capacity | None, columns: Mapping[str, str] | None
 ) -> tuple[dict[str, Any], dict[str, str]]:
-    from invert._files.network_tables import has_ends
+    from invert._files.network_keys import has_ends
 
     table = _class_table(capacity, columns, file.decimal)
     sheet = file.table(table.score)
@@ -149,11 +153,14 @@ def _table(
         _say_unused("a workbook", encoding=file.encoding)
     try:
         return table.classes(sheet)
-    except ModelError as error:
-        raise _is_a_network(file) if has_ends(sheet.header.cells) else error from None
+    except ModelError:
+        if has_ends(sheet.header.cells):
+            raise _is_a_network(file) from None
+        raise
 
 
 def _is_bare(capacity: Capacity | None) -> bool:
+    """Whether capacities are given, and none has a unit."""
     values = capacity.values() if isinstance(capacity, Mapping) else [capacity]
     return capacity is not None and not any(isinstance(value, str) for value in values)
 
@@ -168,6 +175,7 @@ def _table_resources(classes: dict[str, Any], capacity: Capacity | None) -> dict
 
 
 def _replaced(resources: Any, capacity: Capacity) -> dict[str, Any]:
+    """The resources of a file, with the capacities that the user gives in place of their own."""
     resources = check.mapping(resources, "resources", "{ link = 100 }")
     if not isinstance(capacity, Mapping):
         if len(resources) > 1:

@@ -14,14 +14,21 @@ from invert._model import quantities
 from invert._model.quantities import COUNT, RATE, TIME, UNITS, Quantity, Unit
 
 _HOUR = 3600
+_LONGEST = 400  # No number has so many characters, and the limit bounds the time of the patterns.
 _SPACES = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’_](?=\d{3}(?!\d))")
+_DURATION = re.compile(r"(?:\d+ days?,? )?\d+(?::\d\d){1,2}(?:[.,]\d+)?")
+_LIST = re.compile(r"\[?[\d.]+(?:[ ;|]+[\d.]+)+\]?")
+# The mark in such a number may be a decimal mark or a thousands separator.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    d, t = re.escape(decimal), re.escape(thousands)
+    """The pattern of a number with these two marks."""
+    point = re.escape(decimal)
+    group = re.escape(thousands)
     return re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:{t}\d{{3}})+)(?:{d}\d*)?|{d}\d+)(?:[eE][+-]?\d{{1,3}})?", re.ASCII
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+)(?:{point}\d*)?|{point}\d+)(?:[eE][+-]?\d{{1,3}})?",
+        re.ASCII,
     )
 
 
@@ -35,21 +42,21 @@ def _tidy(text: str) -> str:
 
 def _marks(text: str) -> list[str]:
     """The decimal marks with which a text is a number."""
-    return [mark for mark, form in _FORMS.items() if len(text) < 400 and form.fullmatch(text)]
+    return [mark for mark, form in _FORMS.items() if len(text) < _LONGEST and form.fullmatch(text)]
 
 
 def _digits(cell: str) -> str:
     """A cell without the unit after its number."""
-    return re.sub(r"(?<=\d)\s*+(?![eE][-+]?\d)(?:[^\W\d_]|[/%]).*", "", _tidy(cell[:400]), count=1, flags=re.DOTALL)
+    return re.sub(
+        r"(?<=\d)\s*+(?![eE][-+]?\d)(?:[^\W\d_]|[/%]).*", "", _tidy(cell[:_LONGEST]), count=1, flags=re.DOTALL
+    )
 
 
 def is_numeric(cell: str) -> bool:
     """Whether a cell is a number, a quantity or a clock time, in any locale. A date is none."""
     if isinstance(cell, Length):
         return True
-    if _marks(_tidy(cell)) or re.fullmatch(
-        r"(?:\d+ days?,? )?\d+(?::\d\d){1,2}(?:[.,]\d+)?|\[?[\d.]+(?:[ ;|]+[\d.]+)+\]?", cell
-    ):
+    if _marks(_tidy(cell)) or _DURATION.fullmatch(cell) or _LIST.fullmatch(cell):
         return True
     try:
         return bool(_marks(_digits(cell))) and quantities.parse(cell, lambda _: Fraction(1)).unit is not None
@@ -82,9 +89,11 @@ class Numerals:
     def __init__(self, cells: Iterable[str], delimiter: str, decimal: str | None) -> None:
         self._given = None if decimal is None else _NAMES[check.choice(decimal, _NAMES, "decimal", "decimal mark")]
         typed = {cell for cell in cells if not isinstance(cell, Stored) and not cell.isdigit()}
-        self._seen = {marks[0] for cell in typed if len(marks := _marks(_digits(cell))) == 1}
-        # Where commas or tabs part the cells and nothing says otherwise, a point is a decimal point.
-        self._usual = self._seen or ({"."} if delimiter == "," else set())
+        readings = (_marks(_digits(cell)) for cell in typed)
+        self._usual = {marks[0] for marks in readings if len(marks) == 1}
+        # Where commas part the cells and nothing says otherwise, a point is a decimal point.
+        if not self._usual and delimiter == ",":
+            self._usual = {"."}
         self._said: set[str] = set()
 
     def quantity(self, cell: str, default: Unit | None = None) -> Quantity:
@@ -117,7 +126,7 @@ class Numerals:
         return f"{cell}:00"
 
     def _say(self, warning: str) -> None:
-        """Once for the file."""
+        """Give a warning, but only once for the file."""
         if warning not in self._said:
             self._said.add(warning)
             warnings.warn(warning, stacklevel=3)
@@ -135,7 +144,8 @@ class Numerals:
                     "separator. Write it without the separator, or name the decimal mark (--decimal)"
                 )
             marks = [either[1]]
-        digits = text.replace("." if marks[0] == "," else ",", "").replace(",", ".")
+        thousands = "." if marks[0] == "," else ","
+        digits = text.replace(thousands, "").replace(",", ".")
         value = quantities.plain_number(digits)
         if value and not float(value):
             raise ModelError(f"{check.show(cell)} is too small to be told from 0; write 0 or a larger number")

@@ -32,11 +32,11 @@ _PERIOD = re.compile(
     rf"(?:hour|day|week|month|period|interval)[ _]?\d+|{_PART_OF_DAY}",
     re.ASCII,
 )
-_LONGEST = 60  # characters of a period's label
+_LONGEST = 60  # A cell with more characters is no label of a period.
 # These may be times or the numbers of classes, so only a whole column tells: 8, 0800, 08.00 and H08.
 _NUMBERED = re.compile(r"(?P<mark>hr? ?)?(?P<hour>[01]?\d|2[0-4])(?:[.,]?(?P<minute>[0-5]\d))?", re.ASCII)
 _DAY_MINUTES = 24 * 60
-_INTERVALS = (5, 10, 15, 20, 30, 60)  # minutes over which traffic is commonly measured
+_INTERVALS = (5, 10, 15, 20, 30, 60)  # Traffic is commonly measured over so many minutes.
 _EARLIEST = 5  # Classes are numbered from 0 or 1, perhaps with a few left out. A working day starts later.
 
 HOW_TO_PLAN = (
@@ -62,10 +62,13 @@ def _is_run_of_times(cells: Sequence[str]) -> bool:
         return False
     minutes = [60 * int(time["hour"]) + int(time["minute"] or 0) for time in times]
     steps = {(later - earlier) % _DAY_MINUTES for earlier, later in itertools.pairwise(minutes)}
-    if len(steps) != 1 or (step := steps.pop()) not in _INTERVALS:
+    if len(steps) != 1 or steps.isdisjoint(_INTERVALS):
         return False
+    (step,) = steps
     first = times[0]
-    if step * len(times) >= _DAY_MINUTES or (first["minute"] and first["hour"].startswith("0")):
+    fills_a_day = step * len(times) >= _DAY_MINUTES
+    is_padded = first["minute"] and first["hour"].startswith("0")
+    if fills_a_day or is_padded:
         return True
     # Two plain numbers in a row are too few to tell.
     return int(first["hour"]) >= _EARLIEST and bool(len(times) > 2 or first["mark"] or first["minute"])
@@ -97,7 +100,7 @@ def looks_like_periods(sheet: Sheet, names: Sequence[int], unused: Collection[in
     Either the names themselves are periods, or they leave it to an unused column to tell the rows apart.
     """
     identities = {tuple(map(row.cell, names)) for row in sheet.rows}
-    candidates = [*names[:1]] if len(names) == 1 else []
+    candidates = list(names) if len(names) == 1 else []
     if len(identities) < len(sheet.rows):
         candidates += unused
     k = period_column(sheet, candidates)

@@ -19,9 +19,11 @@ from invert._model.quantities import COUNT, Unit, unit_of
 TITLE_ROWS = 50
 """The header is looked for among so many rows."""
 
-MOST_ROWS = check.MAX_CLASSES + TITLE_ROWS + 2
-MOST_COLUMNS = check.MAX_RESOURCES + 100
-_PLACES_SHOWN = 5
+MOST_ROWS = check.MAX_CLASSES + TITLE_ROWS + 2  # The 2 leave room for a row of units, and to see that more follow.
+MOST_COLUMNS = check.MAX_RESOURCES + 100  # A demand on each resource, and ample room for other keys and for remarks.
+_SAMPLE = 100_000  # So many characters at the start of a file tell its delimiter.
+_PLACES_SHOWN = 5  # A message with more would no longer fit a line or two.
+_LONGEST_LINE = 1000  # So many characters of a line are searched for a number, which bounds the time for any file.
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _END = "\ue000"  # a last line that only a quote left open can swallow
 
@@ -141,18 +143,24 @@ def with_header(rows: Iterable[Row], delimiter: str, score: Score) -> Sheet:
     place = max(range(min(len(rows), TITLE_ROWS)), key=lambda k: _rank(rows[k].cells, score))
     if len(rows[place].cells) > MOST_COLUMNS:
         raise ModelError(f"has {len(rows[place].cells):,} columns; remove those that are not needed", rows[place].place)
-    below = [row for row in rows[place + 1 :] if not (row.cells[0].startswith(("#", "```")) and not any(row.cells[1:]))]
-    sheet = Sheet(rows[place], below, delimiter, rows[:place], len(rows) == MOST_ROWS)
+    below = [row for row in rows[place + 1 :] if not _is_comment(row)]
+    sheet = Sheet(rows[place], below, delimiter, rows[:place], cut_short=len(rows) == MOST_ROWS)
     if below and (merged := _with_units(rows[place].cells, below[0].cells)):
         return sheet._replace(header=rows[place]._replace(cells=merged), rows=below[1:])
     return sheet
+
+
+def _is_comment(row: Row) -> bool:
+    """Whether a row holds nothing but a comment, or the fence of a Markdown block."""
+    return row.cells[0].startswith(("#", "```")) and not any(row.cells[1:])
 
 
 def _with_units(header: list[str], cells: list[str]) -> list[str] | None:
     """The header with the units of the row below it, if that row holds nothing else."""
     units = [cell.strip("()[] -–") for cell in cells]
     units = ["" if k == 0 and unit.casefold() in ("unit", "units") else unit for k, unit in enumerate(units)]
-    if not any(units[1:]) and (first := unit_of(units[0])) and first.dimension is COUNT:  # A class called "calls".
+    lone = None if any(units[1:]) else unit_of(units[0])
+    if lone and lone.dimension is COUNT:  # This is a class called "calls".
         return None
     if all(map(length_unit, units[:2])) or (length_unit(units[0]) and not any(units[1:])):
         # These are the ends of a link, or the name of a class.
@@ -164,15 +172,18 @@ def _with_units(header: list[str], cells: list[str]) -> list[str] | None:
 
 
 def _rank(cells: list[str], score: Score) -> tuple[float, int]:
+    """A row's score, and then its filled cells. Of rows with a score, a second cell only tells a header from a title."""
     found = score(cells[:MOST_COLUMNS])
-    return found, min(sum(map(bool, cells)), 2) if found else sum(map(bool, cells))
+    filled = sum(map(bool, cells))
+    return found, (min(filled, 2) if found else filled)
 
 
 def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """Each row, with the number of the line on which it starts."""
     # The module's limit on a cell is the process's, and is only ever raised: a long pmf is one cell.
     csv.field_size_limit(max(csv.field_size_limit(), check.MAX_FILE_BYTES + 2))
-    reader, line = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    line = 1
     for cells in reader:
         yield line, cells
         line = reader.line_num + 1
@@ -186,8 +197,9 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
         if cells == [_END]:
             return
         # A cell of several lines is a remark, unless a later line of it reads as a row.
-        for _, _, rest in (cell.partition("\n") for cell in cells):
-            if rest.endswith(_END) or any(number.search(later[:1000]) for later in rest.split("\n")):
+        for cell in cells:
+            _, _, rest = cell.partition("\n")
+            if rest.endswith(_END) or any(number.search(later[:_LONGEST_LINE]) for later in rest.split("\n")):
                 raise ModelError("a quote is not closed, and takes in what follows; close it", f"line {line}")
         yield Row(f"line {line}", list(map(tidy, cells)))
 
@@ -196,13 +208,14 @@ def delimited(text: str, score: Score) -> Sheet:
     """The delimiter is the one that gives the best header."""
 
     def best(delimiter: str) -> tuple[float, int]:
-        rows = (list(map(tidy, cells)) for _, cells in _split(text[:100_000], delimiter))
+        rows = (list(map(tidy, cells)) for _, cells in _split(text[:_SAMPLE], delimiter))
         ranks = (_rank(cells, score) for cells in itertools.islice(filter(any, rows), TITLE_ROWS))
         return max(ranks, default=(0, 0))
 
     delimiter = max(",;\t|", key=best)
     sheet = with_header(_rows(text, delimiter), delimiter, score)
-    header, rows = sheet.header, sheet.rows
+    header = sheet.header
+    rows = sheet.rows
     # R's write.table leaves its row numbers without a header.
     if rows and all(
         len(row.cells) == len(header.cells) + 1 and row.cells[0] == str(k) and row.cells[1][:1].isalpha()
@@ -214,7 +227,10 @@ def delimited(text: str, score: Score) -> Sheet:
 
 def require_aligned(sheet: Sheet, numeric: Iterable[int]) -> None:
     """Refuse a row whose cells have slipped from under their headers, as when a comma splits a number."""
-    width, numeric, commas = len(sheet.header.cells), list(numeric), sheet.delimiter == ","
+    width = len(sheet.header.cells)
+    numeric = list(numeric)
+    commas = sheet.delimiter == ","
+    cause = "a comma inside a number, as in 1,000 or 0,5, splits it" if commas else "the row has too many cells"
 
     def splits(row: Row, pattern: str) -> bool:
         return commas and any(re.fullmatch(pattern, f"{row.cell(k)},{row.cell(k + 1)}") for k in numeric)
@@ -224,8 +240,8 @@ def require_aligned(sheet: Sheet, numeric: Iterable[int]) -> None:
     usual = max(width, min((len(row.cells) for row in sheet.rows if not splits(row, thousands)), default=0))
     for row in sheet.rows:
         stray = [cell for k, cell in enumerate(row.cells) if cell and k and not sheet.header.cell(k)]
+        # A cell such as 050 is the tail of a number such as 1,050.
         stray += [row.cell(k) for k in numeric if commas and re.fullmatch(r"0\d\d", row.cell(k))]
-        cause = "a comma inside a number, as in 1,000 or 0,5, splits it" if commas else "the row has too many cells"
         if stray:
             raise ModelError(
                 f"the cell {check.show(stray[0])} is under no fitting column: {cause}; correct the row", row.place

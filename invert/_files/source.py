@@ -23,6 +23,7 @@ STANDARD_INPUT = "standard input"
 NETWORKS = ("SNDlib", "XML", "GML")
 _ENDINGS = {".toml": "TOML", ".json": "JSON", ".csv": "table", ".tsv": "table", ".gml": "GML"}
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # the first bytes of a ZIP archive, and of an .xls file
+_SAMPLE = 100_000  # So many characters at the start of a file tell its kind.
 _LOOKS = {
     "JSON": r"\A\s*+\{",
     "XML": r"\A\s*+<[?!a-zA-Z]",
@@ -64,12 +65,12 @@ class File:
 
     @cached_property
     def kind(self) -> str:
-        """ "table", or one of `_LOOKS`: by the file's ending, or else by its look."""
+        """The kind is "table" or a key of `_LOOKS`. It goes by the file's ending, or else by its content."""
         if self.data.startswith(WORKBOOKS):
             return "table"
         if not self.text.strip():
             raise ModelError("is empty; `invert example` prints a model to start from")
-        looks = (kind for kind, look in _LOOKS.items() if re.search(look, self.text[:100_000], re.MULTILINE))
+        looks = (kind for kind, look in _LOOKS.items() if re.search(look, self.text[:_SAMPLE], re.MULTILINE))
         return _ENDINGS.get(Path(self.name).suffix.lower()) or next(looks, "table")
 
     def table(self, score: Score) -> Sheet:

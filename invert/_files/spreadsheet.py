@@ -24,6 +24,7 @@ from invert._model.units import AMOUNTS
 # Columns that may hold numbers and surely no traffic: row numbers, as pandas and R name them, and dates.
 _ROW_NUMBERS = re.compile(r"|unnamed\d+|x|\d|index|level\d|row|rowid|no|nr|id")
 _DATES = re.compile(r"date|day|week|month|year|quarter|period|timestamp")
+_USUAL_SCORE = 0.9  # A usual name counts a little less than a key's own, so that the latter wins a tie.
 
 
 def _chosen(header: str, key: str, resources: Collection[str]) -> Column:
@@ -66,22 +67,24 @@ class ClassTable:
         return self._chosen.get(header.casefold()) or headers.column(header, self._resources)
 
     def score(self, cells: list[str]) -> float:
-        """Known columns, of which a key's own name counts a little more than a usual one."""
-        found = {}
+        """How much a row looks like the header: about 1 for each different column that it names."""
+        scores: dict[object, float] = {}
         for cell in cells:
             try:
-                if (column := self.column(cell)) and column.key != IGNORED:
-                    found[column[:3]] = 0.9 if column.usual else 1.0
-            except ModelError:  # a doubtful unit, which is reported if this row is the header
-                found[cell, None, None] = 0.9
-        return sum(found.values())
+                column = self.column(cell)
+            except ModelError:  # A unit is doubtful, which is reported if this row is the header.
+                scores[cell] = _USUAL_SCORE
+                continue
+            if column and column.key != IGNORED:
+                scores[column.key, column.unit, column.resource] = _USUAL_SCORE if column.usual else 1.0
+        return sum(scores.values())
 
     def _column_of(self, header: str, cells: list[str], numeric: bool) -> Column | None:
         """What a column holds, where its cells settle what the header leaves open."""
         column = self.column(header)
         if column and column.key == "arrivals" and numeric:
             return Column("rate", usual=True, is_count=True)
-        is_words = any(cells) and not numeric and not any(map(_has_digit, cells))
+        is_words = any(cells) and not numeric and not any(map(_starts_like_a_number, cells))
         if column and column.usual and column.key not in TEXT_KEYS and is_words:
             return None
         return column
@@ -101,7 +104,8 @@ class ClassTable:
             numeric = any(isinstance(cell, Broken) or is_numeric(cell) for cell in cells if cell)
             word = headers.squeezed(header)
             column = self._column_of(header, cells, numeric)
-            if any(cells) and (column.key if column else word).startswith("alternatives"):
+            meaning = column.key if column else word
+            if any(cells) and meaning.startswith("alternatives"):
                 problem = f"a table of classes cannot hold alternatives, as the column {check.show(header)} would"
                 raise ModelError(f"{problem}; write the model in TOML or JSON, or give them to `Traffic` in Python")
             if column:
@@ -115,6 +119,8 @@ class ClassTable:
             elif header and any(cells):
                 leftovers.require_no_units(header, cells, self.advice)
                 passed.append(header)
+
+        # The gravest fault is named first.
         self.require_traffic(columns, sheet)
         if unknown:
             raise self._unknown(unknown[0], columns, sheet)
@@ -122,7 +128,11 @@ class ClassTable:
         columns = _one_for_each_key(columns, sheet, passed, self.advice)
         if self.needs_holding_time:
             _require_holding_time(columns, sheet)
-        if read := [f"{check.show(sheet.header.cells[k])} as {c}" for k, c in columns.items() if c.usual or c.unit]:
+
+        # The user is told of every column that was interpreted or passed over.
+        interpreted = {k: column for k, column in columns.items() if column.usual or column.unit}
+        read = [f"{check.show(sheet.header.cells[k])} as {column}" for k, column in interpreted.items()]
+        if read:
             warnings.warn(f"read the column{'s' * (len(read) > 1)} {', '.join(read)}", Note, stacklevel=2)
         for header in passed:
             warnings.warn(f"the column {check.show(header)} is not a key of a class, and was passed over", stacklevel=2)
@@ -145,7 +155,9 @@ class ClassTable:
         try:
             return self._columns(sheet)
         except ModelError as error:
-            raise error if error.key else error._under(sheet.header.place) from None
+            if error.key:
+                raise
+            raise error._under(sheet.header.place) from None
 
     def records(self, sheet: Sheet) -> list[Record]:
         """The rows that are classes."""
@@ -156,19 +168,20 @@ class ClassTable:
         numeric = numeric_columns(columns)
         require_aligned(sheet, numeric)
         if self._bare_capacity:
-            sheet = _without_common_label(
-                sheet, {k: column for k, column in numeric.items() if column.key in (*AMOUNTS, *CONTROLS)}
-            )
+            amounts = {k: column for k, column in numeric.items() if column.key in (*AMOUNTS, *CONTROLS)}
+            sheet = _without_common_label(sheet, amounts)
         numerals = numerals_of(sheet, numeric, self._decimal)
         rows = [row for row in sheet.rows if any(row.cell(k) for k in columns)]
-        records, entries = (
-            zip(*(read_row(row, columns, numerals, sheet) for row in rows), strict=True) if rows else ((), ())
-        )
+        is_named = any(column.key in ("name", "source") for column in columns.values())
+        records = []
+        entries = []
+        for row in rows:
+            record, entry = read_row(row, columns, numerals, sheet)
+            records.append(record)
+            entries.append(entry if is_named else entry._replace(name=_label(row) or row.place))
+
+        # Rows that are no classes are left out if they are surely totals, and are otherwise named.
         traffic = [k for k, column in columns.items() if column.key in ("load", "rate") and not column.inverse]
-        named = any(column.key in ("name", "source") for column in columns.values())
-        entries = tuple(
-            e if named else e._replace(name=_label(row) or row.place) for e, row in zip(entries, rows, strict=True)
-        )
         kept = without_totals(entries, traffic)
         leftovers.question_titles(sheet)
         leftovers.question_comments([rows[k] for k in kept], "classes")
@@ -179,13 +192,15 @@ class ClassTable:
 
     def classes(self, sheet: Sheet) -> tuple[dict[str, Any], dict[str, str]]:
         """The classes as plain tables, and the place of each."""
-        classes, places = dict[str, Any](), dict[str, str]()
+        classes: dict[str, Any] = {}
+        places: dict[str, str] = {}
         for place, texts, table in self.records(sheet):
             name = texts.get("name", f"class {len(classes) + 1}")
             if not name or name in classes:
                 problem = f"the name {check.show(name)} is on {places[name]} too" if name else "the class has no name"
                 raise ModelError(f"{problem}; give each class its own", place)
-            classes[name], places[name] = table, place
+            classes[name] = table
+            places[name] = place
         return classes, places
 
 
@@ -221,7 +236,7 @@ def _naming(columns: Columns) -> list[int]:
     return [k for k, column in columns.items() if column.key in ("name", "source", "target")]
 
 
-def _has_digit(cell: str) -> bool:
+def _starts_like_a_number(cell: str) -> bool:
     return bool(re.match(r"[-+.,=~≈<>≤≥]?\s*\d|=", cell))
 
 
@@ -260,20 +275,23 @@ def _question_service_rate(columns: Columns, sheet: Sheet, advice: Advice) -> No
 
 
 def _one_for_each_key(columns: Columns, sheet: Sheet, passed: list[str], advice: Advice) -> Columns:
-    """Of several columns that may name the classes, the first with the key's own name does, or else the first."""
+    """The columns that are used, of which no two may hold the same key.
+
+    Of several that may name the classes, the first with the key's own name does, or else the first. The headers of
+    the others are added to `passed`.
+    """
     names = sorted((k for k, column in columns.items() if column.key == "name"), key=lambda k: columns[k].usual)
     spare = [k for k in names[1:] if columns[k].usual]
     passed += [sheet.header.cells[k] for k in spare]
     columns = {k: column for k, column in columns.items() if column.key != IGNORED and k not in spare}
-    if (
-        not names
-        and not sheet.header.cell(0)
-        and all(row.cell(0) and not is_numeric(row.cell(0)) for row in sheet.rows)
-    ):
-        columns[0] = Column("name")  # the row names of pandas or R
+    # pandas and R write the names of the rows under an empty header.
+    has_row_names = all(row.cell(0) and not is_numeric(row.cell(0)) for row in sheet.rows)
+    if not names and not sheet.header.cell(0) and has_row_names:
+        columns[0] = Column("name")
     seen: dict[tuple[str, str | None], int] = {}
     for k, column in columns.items():
-        if (what := (column.key, column.resource)) in seen:
+        what = (column.key, column.resource)
+        if what in seen:
             both = " and ".join(check.show(sheet.header.cells[i]) for i in (seen[what], k))
             raise ModelError(f"the column {column.key} appears twice, as {both}; keep one{advice.or_ignore('HEADER')}")
         seen[what] = k

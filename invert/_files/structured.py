@@ -15,6 +15,9 @@ from invert._errors import ModelError
 
 _STRINGS = re.compile(r'"(?:[^"\\\n]|\\.)*+"?|\'[^\'\n]*+\'?|#[^\n]*+')
 _DOTTED = re.compile(rf"(?:\.[^.=,\n]*+){{{check.MAX_NESTING}}}")
+_TOO_DEEP = f"is nested over {check.MAX_NESTING} levels deep; a model needs 5"
+_LONGEST_SEARCHED = 2000  # So many characters at a fault are searched for a slip, which bounds the time.
+_LONGEST_QUOTED = 200  # So many characters of a parser's message are shown, as it may quote a whole line.
 _HINTS = (
     (r"```", "remove the Markdown fence"),
     (r"[“”„‘’]", "use straight quotes"),
@@ -41,20 +44,23 @@ def _float(text: str) -> float:
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(table := dict(pairs)) < len(pairs):
-        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+    table = dict(pairs)
+    if len(table) < len(pairs):
+        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
         raise ModelError(f"the key {check.show(key)} appears twice in one object; keep one")
     return table
 
 
 def _check_nesting(text: str) -> None:
     """The parsers recurse on brackets and take quadratic time on dotted keys, so this comes before them."""
-    bare, depth = _STRINGS.sub("", text), 0
+    bare = _STRINGS.sub("", text)
+    depth = 0
     for bracket in re.findall(r"[\[\]{}]", bare):
-        if (depth := depth + 1 if bracket in "[{" else max(depth - 1, 0)) > check.MAX_NESTING:
-            break
-    if depth > check.MAX_NESTING or _DOTTED.search(bare):
-        raise ModelError(f"is nested over {check.MAX_NESTING} levels deep; a model needs 5")
+        depth = depth + 1 if bracket in "[{" else max(depth - 1, 0)
+        if depth > check.MAX_NESTING:
+            raise ModelError(_TOO_DEEP)
+    if _DOTTED.search(bare):
+        raise ModelError(_TOO_DEEP)
 
 
 _PARSERS: dict[str, Callable[[str], Any]] = {
@@ -71,16 +77,21 @@ def parse(text: str, language: str) -> Any:
     except ModelError:
         raise
     except RecursionError:
-        raise ModelError(f"is nested over {check.MAX_NESTING} levels deep; a model needs 5") from None
+        raise ModelError(_TOO_DEEP) from None
     except ValueError as error:
-        lines = text.split("\n")
-        number = int(found[1]) if (found := re.search(r"line (\d+),? column \d+", str(error))) else len(lines)
-        here, near = (
-            lines[number - 1][:2000] if number <= len(lines) else "",
-            "\n".join(lines[max(number - 2, 0) : number])[-2000:],
-        )
-        hint = next(
-            (hint for where in (here, near) for pattern, hint in _HINTS if re.search(pattern, where)),
-            "correct it there",
-        )
-        raise ModelError(f"is not valid {language}: {str(error)[:200]}; {hint}") from None
+        raise ModelError(f"is not valid {language}: {str(error)[:_LONGEST_QUOTED]}; {_hint(text, error)}") from None
+
+
+def _hint(text: str, error: ValueError) -> str:
+    """How to mend the slip at a parser's error. A parser may notice it only on the next line."""
+    lines = text.split("\n")
+    # The errors of tomllib have no field for the line.
+    position = re.search(r"line (\d+),? column \d+", str(error))
+    number = int(position[1]) if position else len(lines)
+    line = lines[number - 1] if number <= len(lines) else ""
+    with_previous = "\n".join(lines[max(number - 2, 0) : number])
+    for near in (line[:_LONGEST_SEARCHED], with_previous[-_LONGEST_SEARCHED:]):
+        for pattern, hint in _HINTS:
+            if re.search(pattern, near):
+                return hint
+    return "correct it there"

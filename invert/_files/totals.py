@@ -20,9 +20,11 @@ _TOTALS = re.compile(
     r"всего|разом|всього|общо|合计|总计|小计|合計|總計|総計|小計|計|합계|총계|المجموع|الإجمالي|סה\"כ|कुल|รวม|σ|∑)"
 )
 _OTHER_SUMMARIES = re.compile(r"all|overall|combined|average|mean|alle|tous|todos")
-_WHOLE_SLACK = 0.5  # that of a number with no decimals
-_MOST_ROUNDING = 0.02  # of a total. Beyond it, small whole numbers would match by chance.
-_ROUND_OFF = 1e-12  # of a sum that a spreadsheet has computed in doubles
+_WHOLE_SLACK = 0.5  # This is the slack of a number with no decimals.
+_MOST_ROUNDING = (
+    0.02  # Rounding may explain this share of a total. Beyond it, small whole numbers would match by chance.
+)
+_ROUND_OFF = 1e-12  # A sum that a spreadsheet has computed in doubles is right within this share.
 
 
 class Entry(NamedTuple):
@@ -78,7 +80,7 @@ class _Group:
         """
         columns = []
         for column, number in entry.numbers.items():
-            slack = (self._slack if named else self._slack_of_decimals)[column]
+            slack = self._slack[column] if named else self._slack_of_decimals[column]
             if named or entry.slack[column] < _WHOLE_SLACK:
                 slack += entry.slack[column]
             allowed = min(slack, number * _MOST_ROUNDING) + number * _ROUND_OFF
@@ -102,7 +104,7 @@ def without_totals(entries: Sequence[Entry], traffic: Sequence[object], what: st
     named = [says_total(entry.name) for entry in entries]
     plain = [k for k in range(len(entries)) if not named[k]]
     has_totals = any(named)
-    all_plain = _Group(entries[k] for k in plain if has_totals)
+    all_plain = _Group(entries[k] for k in plain) if has_totals else _Group()
     since_last_total = _Group()
     kept = []
     left_out = []
@@ -110,16 +112,18 @@ def without_totals(entries: Sequence[Entry], traffic: Sequence[object], what: st
         last = k == len(entries) - 1
         at_edge = k == 0 or last
         if named[k]:
+            # A grand total adds up all plain rows, and a subtotal those since the last total.
             groups = [all_plain, since_last_total] if at_edge or is_total(entry.name) else [since_last_total]
-            sums = max((group.added_up_in(entry, True) for group in groups), key=len)
+            sums = max((group.added_up_in(entry, named=True) for group in groups), key=len)
             if any(column in traffic for column in sums):
                 left_out.append(entry.place)
                 since_last_total = _Group()
                 continue
             _question(entry, all_plain, sums, traffic, last, what)
         elif at_edge:
+            # A total in an unknown language can only be told by its numbers, and stands first or last.
             others = _Group(entries[j] for j in plain if j != k)
-            _question(entry, others, others.added_up_in(entry, False), traffic, last, what)
+            _question(entry, others, others.added_up_in(entry, named=False), traffic, last, what)
         kept.append(k)
         if has_totals:
             since_last_total.add(entry)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import warnings
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
 from invert import _checks as check
@@ -250,12 +251,18 @@ class PeriodTable:
         by_row = []
         sums = []
         for row in sheet.rows:
-            read = {name: read_row(row, {k: column}, numerals, sheet) for k, (name, column) in wide.items()}
-            tables = {name: traffic_table(one.table["load"]) if one.table else {} for name, (one, _) in read.items()}
-            by_row.append([Given(row.place, labels[row.place], name, table) for name, table in tables.items()])
-            numbers = {k: number for _, entry in read.values() for k, number in entry.numbers.items()}
-            slack = {k: half for _, entry in read.values() for k, half in entry.slack.items()}
-            sums.append(Entry(row.place, labels[row.place], numbers, slack))
+            label = labels[row.place]
+            entries = []
+            numbers: dict[object, Fraction] = {}
+            slack: dict[object, float] = {}
+            for k, (name, column) in wide.items():
+                record, entry = read_row(row, {k: column}, numerals, sheet)
+                table = traffic_table(record.table["load"]) if record.table else {}
+                entries.append(Given(row.place, label, name, table))
+                numbers.update(entry.numbers)
+                slack.update(entry.slack)
+            by_row.append(entries)
+            sums.append(Entry(row.place, label, numbers, slack))
         for k in _periods_among(sums, columns):
             yield from by_row[k]
 
@@ -306,9 +313,14 @@ class PeriodTable:
             if not self._classes and is_summary(written):
                 problem = f"{check.show(written)} looks like a row of totals; delete it, or if it is a class, rename it"
                 raise ModelError(problem, row.place)
-            entries.append(Given(row.place, labels[row.place], self._name(written) or written, record.table))
-            by_class[entries[-1].name].append(entry._replace(name=labels[row.place]))
-        kept = {sums[k].place for sums in by_class.values() for k in _periods_among(sums, numeric)}
+            name = self._name(written) or written
+            entries.append(Given(row.place, labels[row.place], name, record.table))
+            by_class[name].append(entry._replace(name=labels[row.place]))
+
+        # Each class may have its own total over the periods.
+        kept: set[str] = set()
+        for rows in by_class.values():
+            kept.update(rows[k].place for k in _periods_among(rows, numeric))
         entries = [entry for entry in entries if entry.place in kept]
         if counted is None:
             return entries
