@@ -108,6 +108,7 @@ def shown(value: float, code: str) -> str | None:
         return percentage(value)
     if re.search("[dmy]", section.code):
         return None
+    # Each comma after the last digit of a code divides the number by 1,000.
     thousands = sum(map(len, re.findall(r"(?<=[0#?])(,+)(?![,0#?])", section.code)))
     return labelled(value, section.label, thousands)
 
@@ -126,11 +127,9 @@ def labelled_text(text: str, label: str) -> str:
     if isinstance(meaning, Labelled):
         return Labelled(text, meaning.unit, text)
     if isinstance(meaning, Length):
-        return (
-            Length(text, meaning.unit, Doubtful(text, meaning.bare.warning))
-            if text.isdigit()
-            else f"{text} {meaning.unit}"
-        )
+        if not text.isdigit():
+            return f"{text} {meaning.unit}"
+        return Length(text, meaning.unit, Doubtful(text, meaning.bare.warning))
     if isinstance(meaning, Doubtful):
         return Doubtful(text, meaning.warning) if text.isdigit() else f"{text} {label}"
     return meaning or text
@@ -173,7 +172,8 @@ def clock(seconds: Fraction, *, shows_hours: bool, shows_seconds: bool) -> str:
     """A duration or a time of day, as hours, minutes and seconds."""
     minutes, rest = divmod(seconds, 60)
     hours, minutes = divmod(minutes, 60)
-    text = f"{hours:02}:{minutes:02}:{'0' * (rest < 10)}{decimal(rest)}"
+    padding = "0" if rest < 10 else ""
+    text = f"{hours:02}:{minutes:02}:{padding}{decimal(rest)}"
     if hours and not shows_hours:
         return Broken(f"holds {text} and shows no hours; type minutes and seconds as 0:03:20, or show the hours")
     if not (shows_seconds or rest):

@@ -9,7 +9,7 @@ from invert import _checks as check
 from invert._errors import ModelError
 from invert._files.sheet import Broken
 
-_MOST_CELLS = 5_000_000  # in the rectangle from A1 to a sheet's last value, which is held whole
+_MOST_CELLS = 5_000_000  # The rectangle from A1 to a sheet's last value is held whole, so it must fit in memory.
 NO_VALUE = Broken("is a formula with no saved value; open the workbook in a spreadsheet program and save it")
 
 

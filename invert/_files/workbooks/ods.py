@@ -18,7 +18,8 @@ _DURATION = re.compile(r"P(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?
 _SECONDS = (86_400, 3_600, 60, 1)
 _DIGITS = re.compile(r"\d(?:[\d.,'’]|\s(?=\d))*(?:[eE][-+]\d+)?")
 _HIDDEN = ("collapse", "filter")
-_MOST_THOUSANDS = 4  # by which a format divides: bit/s shown as Tbit/s
+_MOST_THOUSANDS = 4  # A format divides by 1,000 at most so often, to show bit/s as Tbit/s.
+_ROUNDING = 0.51  # A number is shown within half a unit of its last digit, and a little for round-off.
 
 
 class _Styles(NamedTuple):
@@ -39,6 +40,7 @@ def _time(value: str, shown: str) -> str | None:
     two_parts = re.fullmatch(r"(\d+):(\d\d)(?:[.,]\d+)?", shown)
     if not two_parts:
         return formats.clock(seconds, shows_hours=True, shows_seconds=True)
+    # Two parts are hours and minutes if they agree with those of the value, and otherwise minutes and seconds.
     first, second = map(int, two_parts.groups())
     minutes = seconds // 60
     if second == minutes % 60 and first in (minutes // 60, minutes // 60 % 24):
@@ -51,9 +53,10 @@ def _thousands(value: float, digits: str) -> list[int]:
     powers = set()
     for mark, power in itertools.product(".,", range(_MOST_THOUSANDS + 1)):
         whole, _, decimals = re.sub(rf"[^\d{mark}]", "", digits).partition(mark)
-        if mark not in decimals and abs(float(f"{whole}.{decimals}") - abs(value) / 1000**power) <= 0.51 / 10 ** len(
-            decimals
-        ):
+        if mark in decimals:
+            continue
+        difference = abs(float(f"{whole}.{decimals}") - abs(value) / 1000**power)
+        if difference <= _ROUNDING / 10 ** len(decimals):
             powers.add(power)
     return sorted(powers)
 
@@ -85,7 +88,7 @@ def _label(cell: Element, keys: Mapping[str, str]) -> str:
 
 
 def _text(cell: Element, keys: Mapping[str, str], styles: _Styles) -> str | None:
-    """None where the value says it all."""
+    """The text of a cell, or None if its value says it all."""
     paragraphs = _paragraphs(cell)
     shown = "".join(paragraphs).strip()
     kind = keys.get("value-type")
@@ -143,7 +146,7 @@ def _layout(name: str, table: Element, styles: _Styles) -> Layout:
 
 
 def layouts(members: Mapping[str, bytes]) -> dict[str, Layout]:
-    """By sheet, from the members of the archive."""
+    """The layout of each sheet, from the members of the archive."""
     root = xml_root(members["content.xml"])
     struck = {
         _attributes(style).get("name", "")

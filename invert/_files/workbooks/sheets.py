@@ -29,15 +29,19 @@ from invert._files.sheet import (
 from invert._files.workbooks import formats
 from invert._files.workbooks.layout import Area, Layout, address, letters
 
+_MOST_SHEETS_SHOWN = 16  # The user must choose among them, so more are shown than of other things.
+
 
 def _unpacked(data: bytes) -> dict[str, bytes]:
     """The members of an archive. The sizes that it declares are not trusted."""
-    members, room = {}, check.MAX_FILE_BYTES
+    members = {}
+    room = check.MAX_FILE_BYTES
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         for info in archive.infolist():
             with archive.open(info) as member:
-                members[info.filename] = content = member.read(room + 1)
-            if (room := room - len(content)) < 0:
+                members[info.filename] = member.read(room + 1)
+            room -= len(members[info.filename])
+            if room < 0:
                 raise ModelError(f"unpacks to more than {check.MAX_FILE_BYTES >> 20} MiB, the most that is read")
     return members
 
@@ -124,7 +128,9 @@ def _mark_contrary_lengths(sheet: Sheet) -> None:
     """A cell whose format shows another unit of length than its header has no one value."""
     for k, header in enumerate(sheet.header.cells):
         unit = length_in_header(header)
-        for row in sheet.rows if unit else ():
+        if not unit:
+            continue
+        for row in sheet.rows:
             if isinstance(cell := row.cell(k), Length) and cell.unit != unit:
                 problem = f"the cell's format shows {check.show(str(cell))}, and the column is in {unit}"
                 row.cells[k] = Broken(f"{problem}; correct the format or the header")
@@ -163,21 +169,26 @@ def sheet_of(data: bytes, name: str | None, score: Score) -> Sheet:
     try:
         layouts = _layouts(data)
         book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = [m.name for m in book.sheets_metadata if m.typ == python_calamine.SheetTypeEnum.WorkSheet]
+        listed = book.sheets_metadata
+        names = [about.name for about in listed if about.typ == python_calamine.SheetTypeEnum.WorkSheet]
         if name is None:
-            visible = {m.name for m in book.sheets_metadata if m.visible == python_calamine.SheetVisibleEnum.Visible}
+            visible = {about.name for about in listed if about.visible == python_calamine.SheetVisibleEnum.Visible}
             hidden = [one for one in names if one not in visible]
             names = [one for one in names if one in visible]
         else:
             hidden = []
             names = [check.choice(name, names, "sheet", "sheet")]
-        tables = {one: _rows(book.get_sheet_by_name(one).to_python(False), layouts[one]) for one in names}
+        tables = {
+            one: _rows(book.get_sheet_by_name(one).to_python(skip_empty_area=False), layouts[one]) for one in names
+        }
         tops = {one: book.get_sheet_by_name(one).to_python(nrows=TITLE_ROWS) for one in hidden}
     except (ModelError, KeyboardInterrupt):
         raise
     except BaseException as error:  # three parsers fail in many ways, and a panic in Rust is no `Exception`
         problem = f"cannot be read as a workbook ({type(error).__name__}); it may be damaged or locked by a password"
         raise ModelError(f"{problem}. Save it again as .xlsx, or save the sheet as CSV") from None
+
+    # One sheet is chosen, and the user is told of any other that might have been meant.
     if unread := [check.show(one) for one, top in tops.items() if _has_header(top, score)]:
         warnings.warn(
             f"the tables on hidden sheets were not read: {some_of(unread)}; --sheet chooses one", Note, stacklevel=2
@@ -188,9 +199,10 @@ def sheet_of(data: bytes, name: str | None, score: Score) -> Sheet:
         raise ModelError("is empty")
     if len(fitting) > 1:
         raise ModelError(
-            f"has tables on the sheets {', '.join(map(check.show, fitting[:16]))}; choose one with --sheet"
+            f"has tables on the sheets {some_of(list(map(check.show, fitting)), _MOST_SHEETS_SHOWN)}; choose one with --sheet"
         )
+    (chosen,) = fitting
     if len(sheets) > 1:
-        warnings.warn(f"the sheet {check.show(fitting[0])} was read; --sheet chooses another", Note, stacklevel=2)
-    _mark_contrary_lengths(sheets[fitting[0]])
-    return _accounted_for(sheets[fitting[0]], layouts[fitting[0]])
+        warnings.warn(f"the sheet {check.show(chosen)} was read; --sheet chooses another", Note, stacklevel=2)
+    _mark_contrary_lengths(sheets[chosen])
+    return _accounted_for(sheets[chosen], layouts[chosen])

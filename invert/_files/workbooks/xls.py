@@ -12,7 +12,7 @@ from invert._files.workbooks.layout import NO_VALUE, Area, Layout, error_cell, r
 
 
 def _text(cell: Any, code: str) -> str | None:
-    """None where the value says it all."""
+    """The text of a cell, or None if its value says it all."""
     if cell.ctype == xlrd.XL_CELL_ERROR:
         return error_cell(xlrd.error_text_from_code.get(cell.value))
     if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value:
@@ -47,6 +47,6 @@ def _layout(book: Any, sheet: Any) -> Layout:
 
 
 def layouts(data: bytes) -> dict[str, Layout]:
-    """By sheet."""
+    """The layout of each sheet."""
     book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True, formatting_info=True)
     return {sheet.name: _layout(book, sheet) for sheet in book}

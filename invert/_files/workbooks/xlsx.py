@@ -23,7 +23,7 @@ class _Style(NamedTuple):
 
 
 def _styles(members: Mapping[str, bytes]) -> dict[str, _Style]:
-    """By the number that a cell gives."""
+    """The styles, by the numbers with which cells refer to them."""
     if "xl/styles.xml" not in members:
         return {}
     root = xml_root(members["xl/styles.xml"])
@@ -48,7 +48,7 @@ def _position(address: re.Match[str]) -> tuple[int, int]:
 
 
 def _text(cell: Element, style: _Style) -> str | None:
-    """None where the value says it all."""
+    """The text of a cell, or None if its value says it all."""
     parts = {local(child.tag): child.text or "" for child in cell}
     value = parts.get("v")
     kind = cell.get("t", "n")
@@ -100,7 +100,7 @@ def _layout(name: str, root: Element, styles: Mapping[str, _Style]) -> Layout:
 
 
 def layouts(members: Mapping[str, bytes]) -> dict[str, Layout]:
-    """By sheet, from the members of the archive."""
+    """The layout of each sheet, from the members of the archive."""
     targets = {link.get("Id"): link.get("Target", "") for link in xml_root(members["xl/_rels/workbook.xml.rels"])}
     styles = _styles(members)
     found = {}
