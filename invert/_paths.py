@@ -46,7 +46,7 @@ class ShortestPaths:
         self._found: dict[tuple[str, int | None], _Paths] = {}
 
     def between(self, source: str, target: str, most_links: int | None = None) -> list[str] | None:
-        """None if there is no path. Where all links carry both directions, the way back crosses the same links."""
+        """The shortest path, or None. Where all links carry both directions, the way back crosses the same links."""
         first, last = sorted((source, target)) if self._symmetric else (source, target)
         if first not in self._graph:
             return None

@@ -67,12 +67,17 @@ class _DemandScore:
 
 
 def demand_sheet(file: File, network: Network) -> Sheet:
+    """The table of a file that holds the demands."""
     score = _DemandScore(network)
+
+    def score_without_links(cells: list[str]) -> float:
+        return min(score(cells), ENDS_ONLY) if link_score(cells) > ENDS_ONLY else score(cells)
+
     try:
         return file.table(score)
     except ModelError:
         # A sheet of links with a column such as "bandwidth" passes for demands too, and gives way to any other.
-        return file.table(lambda cells: min(score(cells), ENDS_ONLY) if link_score(cells) > ENDS_ONLY else score(cells))
+        return file.table(score_without_links)
 
 
 def read_demands(file: File, network: Network) -> list[Demand]:

@@ -20,6 +20,7 @@ from invert._files.network_notes import note_passed_over
 _GML_PARTS = re.compile(
     r'"[^"]*+"|#.*+|(?P<graph>\bgraph\s*+\[)|(?P<multigraph>\bmultigraph\s++\d)|(?<![\w.])(?P<digits>\d++)(?=[eE][-+]?\d)'
 )
+_LONGEST_QUOTED = 200  # So many characters of NetworkX's message are shown, as it may quote the file.
 _GRAPHML = "http://graphml.graphdrawing.org/xmlns"
 LINK_LISTS = ("edges", "links")
 """The keys under which JSON may list the links."""
@@ -34,9 +35,9 @@ def _parsing(language: str) -> Iterator[None]:
         with warnings.catch_warnings(action="ignore"):
             yield
     except (nx.NetworkXException, ValueError) as error:
-        raise ModelError(f"is not valid {language}: {str(error)[:200]}") from None
+        raise ModelError(f"is not valid {language}: {str(error)[:_LONGEST_QUOTED]}") from None
     except KeyError as error:
-        raise ModelError(f"is not valid {language}: {str(error)[:200]} is missing or unknown") from None
+        raise ModelError(f"is not valid {language}: {str(error)[:_LONGEST_QUOTED]} is missing or unknown") from None
     except Exception:
         raise ModelError(f"is not valid {language}: a node, an edge or an attribute has the wrong form") from None
 
@@ -91,9 +92,11 @@ def _fill_in_defaults(root: ElementTree.Element) -> None:
         if default is None:
             continue
         key.remove(default)
+        if not (default.text or "").strip():
+            continue
         owners = ("node", "edge") if key.get("for", "all") == "all" else (key.get("for"),)
         elements = [element for element in root.iter() if local(element.tag) in owners]
-        for element in elements if (default.text or "").strip() else ():
+        for element in elements:
             if not any(data.get("key") == key.get("id") for data in element.iterfind("{*}data")):
                 ElementTree.SubElement(element, f"{{{_GRAPHML}}}data", key=key.get("id", "")).text = default.text
 
@@ -127,7 +130,8 @@ def parse_node_link(content: Mapping[str, Any]) -> tuple[Any, bool]:
     # Links that know their nodes by no id may know them by their names.
     if not all(str(end) in ids for end in ends):
         by_name = {str(attributes.get("name", node)): node for node, attributes in nodes}
-        ids = by_name if len(by_name) == len(nodes) and all(str(end) in by_name for end in ends) else ids
+        if len(by_name) == len(nodes) and all(str(end) in by_name for end in ends):
+            ids = by_name
     _require_nodes([str(node) for node, _ in nodes], [])
     _require_nodes(list(ids), [end for end in ends if str(end) not in ids])
 
@@ -171,16 +175,19 @@ def _json_id(value: Any, key: str) -> Any:
 
 
 def _json_node(entry: Any, place: int) -> tuple[Any, dict[str, Any]]:
-    """Its id, which is its place in the list if it has none, and its attributes."""
+    """A node's id, which is its place in the list if it has none, and its attributes."""
     if not isinstance(entry, Mapping):
         return _json_id(entry, "nodes"), {}
     return _json_id(entry.get("id", place), "nodes"), {key: value for key, value in entry.items() if key != "id"}
 
 
 def _json_link(entry: Any) -> tuple[Any, Any, dict[str, Any]]:
-    """Its two ends and its attributes."""
-    if isinstance(entry, list | tuple) and (len(entry) == 2 or (len(entry) == 3 and isinstance(entry[2], Mapping))):
-        entry = {**(entry[2] if len(entry) == 3 else {}), "source": entry[0], "target": entry[1]}
+    """A link's two ends and its attributes."""
+    match entry:
+        case [source, target]:
+            entry = {"source": source, "target": target}
+        case [source, target, Mapping() as others]:
+            entry = {**others, "source": source, "target": target}
     attributes = {str(key): value for key, value in entry.items()} if isinstance(entry, Mapping) else {}
     keys = list(attributes)
     ends = end_columns(keys)

@@ -63,13 +63,13 @@ def from_graph(graph: Any, weight: str) -> tuple[Network, dict[str, str]]:
 
 def _filled(attributes: Mapping[Any, Any]) -> dict[str, Any]:
     """The attributes that have a value. pandas gives an empty cell as NaN."""
-    return {
-        str(name): value
-        for name, value in attributes.items()
-        if not (
-            value is None or (isinstance(value, str) and not value) or (isinstance(value, float) and math.isnan(value))
-        )
-    }
+    return {str(name): value for name, value in attributes.items() if not _is_empty(value)}
+
+
+def _is_empty(value: object) -> bool:
+    if isinstance(value, float):
+        return math.isnan(value)
+    return value is None or (isinstance(value, str) and not value)
 
 
 def _note_unused(owner: str, names: Iterable[str]) -> None:
@@ -85,14 +85,15 @@ def _label(node: object, attributes: Mapping[Any, Any]) -> str:
 def _position(attributes: Mapping[Any, Any]) -> tuple[tuple[float, float] | None, bool]:
     """A node's position, and whether it may be a longitude and a latitude."""
     keys = {str(key).lower(): value for key, value in attributes.items()}
-    options = [((keys.get(x), keys.get(y)), x != "x") for x, y in _COORDINATES] + [(keys.get("pos"), True)]
-    for pair, geographic in options:
+    pairs: dict[str, Any] = {f"{x} {y}": (keys.get(x), keys.get(y)) for x, y in _COORDINATES}
+    pairs["pos"] = keys.get("pos")
+    for names, pair in pairs.items():
         try:
-            x, y = map(float, pair)  # type: ignore[arg-type]
+            x, y = map(float, pair)
         except (TypeError, ValueError, OverflowError):
             continue
         if math.isfinite(x + y):
-            return (x, y), geographic
+            return (x, y), names != "x y"
     return None, True
 
 

@@ -21,6 +21,7 @@ from invert._files.totals import is_total
 from invert._model.quantities import Quantity
 
 _ABOVE_ZERO = re.compile(r"[^1-9eE]*[1-9]")
+_ROWS_TRIED = 3  # A column of sources names a node within so many rows, even if a total or a slip comes first.
 _ADD_HEADERS = "give the nodes' names in a first row and a first column, with the corner empty"
 
 
@@ -34,6 +35,8 @@ def matrix_score(cells: list[str], names: Collection[str]) -> float:
 
 
 def read_matrix(file: File, sheet: Sheet, network: Network) -> list[Demand]:
+    """A demand for each filled cell of a matrix."""
+    # The sources and the targets are found, and told from the rows and columns of totals.
     header = sheet.header
     rows = sheet.rows
     if rows and all(len(row.cells) == len(header.cells) + 1 for row in rows) and network.find(header.cell(0)):
@@ -43,8 +46,11 @@ def read_matrix(file: File, sheet: Sheet, network: Network) -> list[Demand]:
     total_rows = [row for row in rows if _is_summary(network, row.cell(corner))]
     total_columns = [k for k, cell in enumerate(header.cells) if k != corner and _is_summary(network, cell)]
     rows = [row for row in rows if not _is_summary(network, row.cell(corner))]
+
+    # Whatever could put a load under the wrong nodes, or give it the wrong size, is refused or named.
     for row in rows:
-        if isinstance(source := row.cell(corner), Broken) or not source:
+        source = row.cell(corner)
+        if isinstance(source, Broken) or not source:
             raise ModelError(source or "lacks its source; fill it in, or delete the row", row.place)
     _require_once([row.cell(corner) for row in rows], network)
     _require_once(list(targets.values()), network)
@@ -54,8 +60,11 @@ def read_matrix(file: File, sheet: Sheet, network: Network) -> list[Demand]:
     question_scales(sheet)
     filled = [(row, k) for row in rows for k in targets if row.cell(k) not in NOTHING]
     require_few_demands(sum(bool(_ABOVE_ZERO.match(row.cell(k))) for row, k in filled))
-    labelled = header._replace(cells=[cell or "-" * (k == corner) for k, cell in enumerate(header.cells)])
+    # An empty corner gets a text, so that the sources under it do not count as stray cells.
+    labelled = header._replace(cells=["-" if k == corner else cell for k, cell in enumerate(header.cells)])
     require_aligned(Sheet(labelled, rows, sheet.delimiter), targets)
+
+    # The loads are read, and are kept by row and by column to check the totals.
     unit = corner_unit(header.cell(corner)) or title_unit(sheet)
     numerals = Numerals((row.cell(k) for row, k in filled), sheet.delimiter, file.decimal)
     demands = []
@@ -103,7 +112,7 @@ def _layout(header: Row, rows: Sequence[Row], network: Network) -> tuple[int, di
     # The sources stand in the first column that holds anything and is not headed by a node. Others of text are remarks.
     filled = [k for k in range(len(header.cells)) if any(row.cell(k) for row in rows)] or [0]
     others = [k for k in filled if not network.find(header.cell(k))]
-    corner = next((k for k in others if any(network.find(row.cell(k)) for row in rows[:3])), filled[0])
+    corner = next((k for k in others if any(network.find(row.cell(k)) for row in rows[:_ROWS_TRIED])), filled[0])
     remarks = [
         k
         for k in others

@@ -91,7 +91,7 @@ def _layer(root: Element) -> Element:
 
 
 def _units(layer: Element) -> tuple[Unit | None, Unit | None]:
-    """Those of capacities and of demands. The file has them as free text."""
+    """The units of capacities and of demands. The file has them as free text."""
     texts = [layer.get(key, "").strip() for key in ("linkCapacityUnitsName", "demandTrafficUnitsName")]
     capacity, demand = (unit if unit and unit.dimension in (AMOUNT, LOAD) else None for unit in map(unit_of, texts))
     if all(texts) and texts[0].casefold() != texts[1].casefold() and not (capacity and demand):

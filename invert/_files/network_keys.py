@@ -35,6 +35,7 @@ _LENGTH = rf"(?P<unit>{'|'.join(METRES)})"
 _LENGTH_IN_HEADER = re.compile(
     rf"(?P<name>length|distance|dist|)[\s_,]*[(\[]?(?:in[\s_]?)?{_LENGTH}[)\]]?", re.I | re.A
 )
+_LONGEST_LENGTH = 400  # No length has so many characters, and the limit bounds the time of the pattern.
 _LENGTH_IN_CELL = re.compile(rf"(?P<digits>.*\d)[\s\xa0\u202f\u2009]*{_LENGTH}", re.I | re.A)
 # These names of a load say its unit too. They are compared without their case and signs.
 _IN_ERLANGS = re.compile(r".*(?:erl|erlangs?|λμ)")
@@ -49,7 +50,7 @@ class LinkKey(NamedTuple):
 
 
 def end_key(header: str) -> str | None:
-    """ "source" or "target", if a header is one of their usual names."""
+    """The key "source" or "target", if a header is one of their usual names."""
     return _ENDS.get(squeezed(header))
 
 
@@ -58,7 +59,9 @@ def end_columns(cells: Sequence[str]) -> dict[str, int]:
     places: dict[str, int] = {}
     for k, cell in enumerate(cells):
         key = end_key(cell)
-        if key and (key not in places or squeezed(cell) == key != squeezed(cells[places[key]])):
+        if key is None:
+            continue
+        if key not in places or (squeezed(cell) == key and squeezed(cells[places[key]]) != key):
             places[key] = k
     return places
 
@@ -96,7 +99,7 @@ def _length_unit(name: str) -> Unit:
 
 def split_length(text: str) -> tuple[str, Unit | None]:
     """The digits and the unit of a length such as "500 m". Any other text comes back whole."""
-    found = _LENGTH_IN_CELL.fullmatch(narrow(text).strip()[:400])
+    found = _LENGTH_IN_CELL.fullmatch(narrow(text).strip()[:_LONGEST_LENGTH])
     return (found["digits"], _length_unit(found["unit"])) if found else (text, None)
 
 
@@ -121,8 +124,8 @@ def volume_header(cells: list[str]) -> str | None:
         return None
     volumes = [cell for cell in cells if volume_column(cell)]
     # Beside "volume" or "value", a column "demand" is the width, as in a table of classes.
-    candidates = [cell for cell in volumes if not _is_width(cell)] or volumes or list(filter(_is_width, cells))
-    return candidates[0] if candidates else None
+    surest_first = [*(cell for cell in volumes if not _is_width(cell)), *volumes, *filter(_is_width, cells)]
+    return surest_first[0] if surest_first else None
 
 
 def _is_width(header: str) -> bool:

@@ -16,12 +16,12 @@ from invert._files.network import Link, Network, spelling
 from invert._files.network_keys import (
     end_columns,
     gives_traffic,
+    has_ends,
     link_key,
     may_be_nodes,
     split_length,
     volume_column,
 )
-from invert._files.network_keys import has_ends as has_ends
 from invert._files.network_notes import listing, note, note_passed_over
 from invert._files.network_rows import (
     DOUBTFUL,
@@ -44,7 +44,7 @@ from invert._model.quantities import Quantity, Unit
 
 def _meaning(header: str) -> str | None:
     found = link_key(header)
-    return found and found.key
+    return found.key if found else None
 
 
 def link_score(cells: list[str]) -> float:
@@ -120,19 +120,26 @@ def _raised(sheet: Sheet) -> Sheet:
     return sheet._replace(header=sheet.above[-1], rows=[sheet.header, *sheet.rows], above=sheet.above[:-1])
 
 
-def from_links(file: File, weight: str) -> Network:
-    """From a table with a row for each link, or from a plain list of edges."""
+def _sheet_of_links(file: File) -> Sheet:
+    """The table of a file, with a header that names the ends. A plain list of edges is given one."""
     sheet = file.table(link_score)
-    is_headed = has_ends(sheet.header.cells) and not (sheet.delimiter and starts_with_an_edge(sheet))
-    # A plain list of edges between numbered nodes can look the same, and has a check of its own.
-    if (is_headed or not sheet.delimiter) and (_is_matrix(sheet) or (not is_headed and _is_matrix(_raised(sheet)))):
+    is_text = bool(sheet.delimiter)
+    is_headed = has_ends(sheet.header.cells) and not (is_text and starts_with_an_edge(sheet))
+    if is_text and not is_headed:
+        # A list of edges between numbered nodes can look like a matrix, and has a check of its own.
+        return as_edge_list(file, sheet)
+    if _is_matrix(sheet) or (not is_headed and _is_matrix(_raised(sheet))):
         raise ModelError(
-            f"the {'file' if sheet.delimiter else 'sheet'} looks like a matrix, and not a table of links, which has a "
+            f"the {'file' if is_text else 'sheet'} looks like a matrix, and not a table of links, which has a "
             "row for each link and the columns source and target; give a traffic matrix with --demands",
             sheet.header.place,
         )
-    if not is_headed:
-        sheet = as_edge_list(file, sheet)
+    return sheet if is_headed else as_edge_list(file, sheet)
+
+
+def from_links(file: File, weight: str) -> Network:
+    """The network in a table with a row for each link, or in a plain list of edges."""
+    sheet = _sheet_of_links(file)
     require_whole(sheet)
     ends = end_columns(sheet.header.cells)
     columns = _link_columns(sheet, weight)
@@ -158,6 +165,7 @@ def from_links(file: File, weight: str) -> Network:
             note(f"{row.place}: {check.show(name)} was read as the node {check.show(first)}")
         return first
 
+    # Each row is a link, unless it lacks an end and is named as a total.
     links = []
     total_rows = []
     by_key: dict[str, list[Quantity]] = {key: [] for key in columns}
@@ -177,12 +185,12 @@ def from_links(file: File, weight: str) -> Network:
                 attributes[key] = str(found) if found.unit else float(found.number)
         links.append(Link(str(name), node(row, source), node(row, target), attributes))
     # Where there are several totals, each may add up just some of the links, and none can be checked.
-    totals = [
-        Total(f"{row.place} under {sheet.header.cell(column.place)}", partial(read, row, column), by_key[key])
-        for row in total_rows
-        for key, column in columns.items()
-        if len(total_rows) == 1
-    ]
+    totals = []
+    if len(total_rows) == 1:
+        (row,) = total_rows
+        for key, column in columns.items():
+            place = f"{row.place} under {sheet.header.cell(column.place)}"
+            totals.append(Total(place, partial(read, row, column), by_key[key]))
     leave_out([row.place for row in total_rows], totals)
     network = Network(dict.fromkeys(nodes.values()), links)
     if "capacity" in columns:

@@ -69,7 +69,8 @@ def _lists_loads(keys: Sequence[str], nodes: Sequence[str] = ()) -> bool:
 
 
 def _from_array(source: Any, nodes: Sequence[str]) -> dict[str, dict[str, Any]]:
-    rows = [row.tolist() if hasattr(row, "tolist") else row for row in (source if getattr(source, "ndim", 1) else ())]
+    is_scalar = getattr(source, "ndim", None) == 0
+    rows = [] if is_scalar else [row.tolist() if hasattr(row, "tolist") else row for row in source]
     if len(rows) != len(nodes) or any(not isinstance(row, list | tuple) or len(row) != len(rows) for row in rows):
         raise ModelError(f"as a matrix needs a row and a column for each of the {len(nodes)} nodes", "demands")
     return {node: dict(zip(nodes, row, strict=True)) for node, row in zip(nodes, rows, strict=True)}
@@ -80,11 +81,15 @@ def is_row(entry: Any) -> bool:
     if not isinstance(entry, Mapping):
         return False
     keys = list(map(str, entry))
-    return {"source", "target"} <= set(keys) or (len(keys) <= len(CLASS_KEYS) and has_ends(keys) and _lists_loads(keys))
+    if {"source", "target"} <= set(keys):
+        return True
+    return len(keys) <= len(CLASS_KEYS) and has_ends(keys) and _lists_loads(keys)
 
 
 def _listed(source: Mapping[Any, Any] | Sequence[Any]) -> Iterator[Demand]:
-    for key, entry in source.items() if isinstance(source, Mapping) else (("", row) for row in source):
+    """The demands of a mapping or a list, each of whose entries may have any of the forms."""
+    entries = source.items() if isinstance(source, Mapping) else [("", row) for row in source]
+    for key, entry in entries:
         if is_row(entry):
             table = {str(name): value for name, value in entry.items()}
             keys = list(table)

@@ -172,7 +172,7 @@ def _with_units(header: list[str], cells: list[str]) -> list[str] | None:
 
 
 def _rank(cells: list[str], score: Score) -> tuple[float, int]:
-    """A row's score, and then its filled cells. Of rows with a score, a second cell only tells a header from a title."""
+    """A row's score, and then its filled cells. With a score, a second cell only tells a header from a title."""
     found = score(cells[:MOST_COLUMNS])
     filled = sum(map(bool, cells))
     return found, (min(filled, 2) if found else filled)

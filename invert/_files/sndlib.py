@@ -17,6 +17,7 @@ from invert._model.quantities import Unit, unit_of
 _Tree = list[Any]
 # Some published files put a word such as BORDERNODE after a node's position.
 _MARKED_NODE = re.compile(r"(?P<node>\s*+[^\s()]++\s*+\([^()]*+\))(?P<marks>(?:\s++[^\W\d]\w*+)++)\s*+")
+_META_WITHIN = 100_000  # The section META comes first, so the unit stands within so many characters.
 _SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")
 _ATTRIBUTES = {"network": "version", "nodes": "coordinatesType", "node": "id", "link": "id", "demand": "id"}
 _ATTRIBUTES |= {"admissiblePath": "id"}
@@ -29,7 +30,7 @@ _HARMLESS = ("additionalModules", "cost", "granularity", "time", "origin", "sche
 
 
 def _unit(text: str) -> Unit | None:
-    """Such as MBITPERSEC."""
+    """The unit for a word such as MBITPERSEC."""
     if found := re.fullmatch(r"([KMGT]?)BITPERSEC", text.upper()):
         return unit_of(f"{found[1]}bit/s")
     if text:
@@ -66,30 +67,39 @@ def _with_traffic(demand: Demand, routing_unit: str, value: str, max_path_length
     )
 
 
+def _is_among_nodes(unclosed: list[_Tree]) -> bool:
+    """Whether the innermost open list is the section of the nodes. A section's name comes just before its list."""
+    match unclosed:
+        case [[*_, str(name), _], _]:
+            return name.upper() == "NODES"
+    return False
+
+
 def _tree(text: str) -> _Tree:
-    """Words, and lists for what stands in brackets."""
-    open_: list[_Tree] = [[]]
+    """The words of a text, with a list for whatever stands in brackets."""
+    # This stack starts with the whole file, and ends with the innermost list that is being filled.
+    unclosed: list[_Tree] = [[]]
     marks: list[str] = []
     for number, line in enumerate(text.split("\n"), 1):
         line = re.split(r"(?<!\S)#|^\s*+\?", line)[0]
-        # A section's name comes just before its list.
-        if len(open_) == 2 and str(open_[0][-2:-1]).upper() == "['NODES']" and (marked := _MARKED_NODE.fullmatch(line)):
+        if _is_among_nodes(unclosed) and (marked := _MARKED_NODE.fullmatch(line)):
             line = marked["node"]
             marks += marked["marks"].split()
         for word in re.findall(r"[()]|[^\s()]+", line):
             if word == "(":
-                open_.append(inner := list[Any]())
-                open_[-2].append(inner)
+                inner: _Tree = []
+                unclosed[-1].append(inner)
+                unclosed.append(inner)
             elif word != ")":
-                open_[-1].append(word)
+                unclosed[-1].append(word)
             else:
-                open_.pop()
-            if not 0 < len(open_) <= check.MAX_NESTING:
+                unclosed.pop()
+            if not 0 < len(unclosed) <= check.MAX_NESTING:
                 raise ModelError("its brackets do not match", f"line {number}")
-    if len(open_) > 1:
+    if len(unclosed) > 1:
         raise ModelError("ends before a bracket is closed; it may have been cut short")
     note_passed_over("nodes' mark", (mark for mark in marks if mark != "BORDERNODE"))
-    return open_[0]
+    return unclosed[0]
 
 
 def _entries(section: _Tree, shape: str, what: str) -> Iterator[_Tree]:
@@ -118,7 +128,7 @@ def from_native(text: str) -> Network:
     for name, section in _entries(_tree(text), "wl", "section"):
         sections.setdefault(name.upper(), []).extend(section)
     note_passed_over("section", (name for name in sections if name not in _SECTIONS))
-    meta = re.search(r"^[ \t]*unit[ \t]*=[ \t]*(\S+)", text[:100_000], re.MULTILINE)
+    meta = re.search(r"^[ \t]*unit[ \t]*=[ \t]*(\S+)", text[:_META_WITHIN], re.MULTILINE)
     network = Network(unit=_unit(meta[1] if meta else ""))
     # A node's position may be followed by its designs and its options, which the format keeps for later use.
     with_options = []

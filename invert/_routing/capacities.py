@@ -27,9 +27,11 @@ Capacities = dict[str, float | str]
 def given_capacities(spans: Sequence[Span], classes: Classes, given: Any, measure: Measure) -> Capacities:
     """The file's, or those `given` for its links. A link that carries nothing needs no capacity."""
     amounts = _of_links(spans, given, measure)
-    counted = {width: measure.counted(width) for width in {w for t in classes.values() for w in t["demand"].values()}}
+    uses = {use for table in classes.values() for use in table["demand"].items()}
+    widths = {width for _, width in uses}
+    counted = {width: measure.counted(width) for width in widths}
     widest: dict[str, Fraction] = {}
-    for resource, width in {entry for table in classes.values() for entry in table["demand"].items()}:
+    for resource, width in uses:
         widest[resource] = max(widest.get(resource, Fraction(0)), counted[width])
     used = [link.name for span in spans if span.resources.keys() & widest.keys() for link in span.links]
     if lacking := [name for name in used if name not in amounts]:
@@ -40,6 +42,7 @@ def given_capacities(spans: Sequence[Span], classes: Classes, given: Any, measur
             f"{what}; give --capacity UNITS or --capacity LINK=UNITS, or size each link with --blocking 1%"
         )
 
+    # No demand can use what lies beyond a whole multiple of the widths' common divisor.
     grain = common_divisor([*counted.values(), Fraction(1)])
     capacities: Capacities = {}
     for span in spans:
@@ -104,6 +107,7 @@ def sized_capacities(spans: Sequence[Span], classes: Classes, blocking: float, m
         keys = {key: value for key, value in table.items() if key != "limit"}
         for link, width in table["demand"].items():
             users[link][name] = keys | {"demand": width}
+    # Links with only Poisson calls of one unit are sized together by Erlang's formula, and the others by a search.
     plain = {
         link: sum(table["load"] for table in own.values())
         for link, own in users.items()

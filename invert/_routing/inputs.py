@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import os
 import re
 import warnings
@@ -162,13 +163,13 @@ def uniform_demands(total: Any, network: Network, each_direction: bool) -> list[
     number, unit = quantity(total, "uniform", [LOAD, AMOUNT])
     check.positive(float(number), "uniform")
     nodes = len(network.nodes)
-    count = nodes * (nodes - 1) // (1 if each_direction else 2)
+    count = math.perm(nodes, 2) if each_direction else math.comb(nodes, 2)
     with under("uniform"):
         if not count:
             raise ModelError("needs two nodes or more, and the network has one")
         require_few_demands(count)
     load = str(Quantity(number / count, unit)) if unit else number / count
-    pairs = (itertools.permutations if each_direction else itertools.combinations)(network.nodes, 2)
+    pairs = itertools.permutations(network.nodes, 2) if each_direction else itertools.combinations(network.nodes, 2)
     return [Demand("", source, target, {"load": load}, place="uniform") for source, target in pairs]
 
 

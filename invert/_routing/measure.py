@@ -95,7 +95,8 @@ class Measure:
                 "give it the unit Erl if it counts connections, or one such as Mbit/s if it is a volume"
             )
         is_sized = self._size.number != 1 or (self._unit_is_given and self._size.unit is not None)
-        if is_sized and (bare := next(filter(self._has_bare_width, demands), None)):
+        bare = next(filter(self._has_bare_width, demands), None) if is_sized else None
+        if bare:
             width = Quantity(self._width(bare), None)
             amount = Quantity(width.number * self._size.number, self._size.unit)
             note(
@@ -109,6 +110,7 @@ class Measure:
         return "demand" in demand.table and is_bare(demand.table["demand"]) and self._width(demand) != 1
 
     def _is_doubtful(self, demand: Demand) -> bool:
+        """Whether a bare load stands beside a width, and so may have been meant as connections of that width."""
         if "load" not in demand.table or "demand" not in demand.table or self._width(demand) == 1:
             return False
         return not quantity(demand.table["load"], "load").unit and not self._is_in_erlangs(demand)
@@ -121,6 +123,7 @@ class Measure:
         return Quantity(found.number, unit or self._bare_unit)
 
     def count(self, amount: Quantity, key: str) -> Fraction:
+        """How many times an amount holds `_size`."""
         if not amount.number:
             return Fraction(0)
         has_unit = amount.unit is not None and not amount.unit.is_piece
@@ -201,7 +204,10 @@ class Measure:
         """A limit, guarantee or reservation that is an amount, in a model that has no units."""
         if isinstance(value, Mapping):
             return {name: self._control(key, entry, width) for name, entry in value.items()}
-        if not isinstance(value, str) or (found := quantity(value, key)).dimension is not AMOUNT:
+        if not isinstance(value, str):
+            return value
+        found = quantity(value, key)
+        if found.dimension is not AMOUNT:
             return value
         counted = self.count(found, key)
         if key == "limit":

@@ -78,6 +78,8 @@ def route(
     for key, value in (("duplex", duplex), ("bundle", bundle)):
         if value not in (True, False):
             raise ModelError(f"must be True or False; got {check.show(value)}", key)
+
+    # The files are opened, and a sheet that is named goes to the workbooks that it suits.
     options = (encoding, decimal, sheet)
     files = [as_file(network, "network", *options)]
     files += [as_file(one, "demands", *options) for one in demand_sources(demands)]
@@ -85,6 +87,7 @@ def route(
     source, others = with_sheets(files[0], files[1:])
     offered = None if services is None else read_services(services)
 
+    # The network comes first, as the demands are read by its nodes and its units.
     with _in(source):
         graph = read_network(source, weight)
         spans = spans_of(graph, weight, duplex=duplex, bundle=bundle)
@@ -95,6 +98,8 @@ def route(
         graph = with_shown_unit(graph, _listed(traffic), unit)
     if offered:
         traffic = _by_service(traffic, Mix(offered, graph, _listed(traffic), unit), len(offered))
+
+    # Each demand becomes a class on its path.
     listed = _listed(traffic)
     measure = Measure(unit, graph, listed)
     router = Router(topology, spans)
@@ -105,6 +110,7 @@ def route(
     note_idle_parallels(spans, {name for table in classes.values() for name in table["demand"]})
     _note_shared_directions(listed, classes)
 
+    # The capacities come last, as sizing a link needs the classes that cross it.
     with _in(source):
         if target is None:
             resources = given_capacities(spans, classes, capacity, measure)
@@ -139,7 +145,8 @@ def _traffic(source: Any, others: Sequence[Any], network: Network, uniform: list
         note("the network's own demands were left out for --uniform; give its file as --demands too to add them")
     traffic = []
     loops = 0
-    for one in others if others or uniform else [source]:
+    uses_own = not others and not uniform
+    for one in [source] if uses_own else others:
         with _in(one):
             if others:
                 require_two_sheets(source, one, network)
@@ -231,7 +238,10 @@ def _classes(traffic: Sequence[_Traffic], paths: Sequence[list[str]], measure: M
 
 def _note_shared_directions(demands: Sequence[Demand], classes: Mapping[str, Mapping[str, Any]]) -> None:
     """Traffic that is listed in both directions is often meant for links that have their capacity in each."""
-    paths = {(d.source, d.target): table["demand"].keys() for d, table in zip(demands, classes.values(), strict=True)}
+    paths = {
+        (demand.source, demand.target): table["demand"].keys()
+        for demand, table in zip(demands, classes.values(), strict=True)
+    }
     for (source, target), path in paths.items():
         if path & paths.get((target, source), ()):
             note(

@@ -58,7 +58,7 @@ class Mix:
         _require_holding_times(self._offers)
 
     def split(self, demand: Demand) -> list[Demand]:
-        """In the order of the services. The loads are in erlangs, and the widths have units, if only "units"."""
+        """A demand for each service, in their order. Loads are in erlangs, and widths have a unit, if only "units"."""
         inherited = self._inherited(demand)
         volume = self._volume(demand)
         parts = []
@@ -69,7 +69,7 @@ class Mix:
         return parts
 
     def names(self, demands: Sequence[Demand]) -> list[str]:
-        """Of the parts of all demands: the ends, the demand's own name if those are not enough, and the service."""
+        """The names of all parts: the ends, the demand's own name if those are not enough, and the service."""
         counts = Counter((demand.source, demand.target) for demand in demands)
         stems = []
         unused = []
@@ -97,7 +97,7 @@ class Mix:
             )
 
     def _amount(self, value: object, key: str, unit: Unit | None = None) -> Quantity:
-        """With `unit` or the file's if it is bare. Where no unit is known, it counts the pieces that links have."""
+        """An amount, in `unit` or the file's if it is bare. With neither, it counts the pieces that links have."""
         found = quantity(value, key, [AMOUNT])
         if found.unit:
             return found
@@ -109,6 +109,7 @@ class Mix:
         return dict(table) | {key: str(self._amount(table[key], key)) for key in bare}
 
     def _one_connection(self, has_units: bool, problem: str) -> Quantity:
+        """The size of a connection. It is 1 by default only if no amount has a unit; otherwise `problem` is raised."""
         if self._connection:
             return self._amount(self._connection, "unit")
         if has_units or self._file_unit:
@@ -122,7 +123,7 @@ class Mix:
                 width = self._amount(table["demand"], "demand")
                 check.positive(float(width.number), "demand")
             else:
-                width = self._one_connection(False, "has no width; give it one under demand")
+                width = self._one_connection(has_units=False, problem="has no width; give it one under demand")
             table["demand"] = str(width)
             if table.get("batch") == 1:
                 del table["batch"]
@@ -132,7 +133,8 @@ class Mix:
             traffic = schema.read_traffic(table | {"rate" if "batch" in table else "load": 1})
         except ModelError as error:
             raise ModelError(str(error), service.place) from None
-        return _Offer(service, width, table, float(tails_of(traffic.batch).mean_size) if "batch" in table else None)
+        batch = float(tails_of(traffic.batch).mean_size) if "batch" in table else None
+        return _Offer(service, width, table, batch)
 
     def _inherited(self, demand: Demand) -> dict[str, Any]:
         table = {key: value for key, value in demand.table.items() if key != "load"}

@@ -36,6 +36,7 @@ def with_sheets(network: Any, demands: Sequence[Any]) -> tuple[Any, list[Any]]:
     if len(workbooks) > 1:
         headers = {k: _header(sources[k]) for k in workbooks}
         holds_links = {k: network_tables.link_score(cells) > ENDS_ONLY for k, cells in headers.items() if cells}
+        # The first source must hold links, and the others must not. If none suits, the name holds for all.
         suited = [k for k in holds_links if holds_links[k] == (k == 0)] or workbooks
     for k in set(named) - set(suited):
         sources[k] = replace(sources[k], sheet=None)
@@ -68,7 +69,7 @@ def require_two_sheets(links: Any, demands: Any, network: Network) -> None:
 
 
 def _header(workbook: File, score: Score = network_tables.link_score) -> list[str]:
-    """That of the named sheet. It is empty if the workbook has no such sheet."""
+    """The header of the named sheet. It is empty if the workbook has no such sheet."""
     try:
         with warnings.catch_warnings(action="ignore"):  # They come again when the sheet is read.
             return workbook.table(score).header.cells

@@ -79,7 +79,9 @@ def note_idle_parallels(spans: Sequence[Span], used: Collection[str]) -> None:
 
 
 def is_geographic(network: Network) -> bool:
-    return network.geographic and all(abs(p[0]) <= 360 and abs(p[1]) <= 90 for p in network.nodes.values() if p)
+    """Whether the positions can be longitudes and latitudes. Some files count longitudes from 0 to 360."""
+    positions = filter(None, network.nodes.values())
+    return network.geographic and all(abs(x) <= 360 and abs(y) <= 90 for x, y in positions)
 
 
 def _tidied(network: Network) -> list[Link]:
@@ -96,7 +98,7 @@ def _tidied(network: Network) -> list[Link]:
 
 
 def _one_way(links: Sequence[Link], directed: bool | None, duplex: bool) -> list[bool]:
-    """By link. A duplex link is one-way only if its other direction is listed too."""
+    """Whether each link is one-way. A duplex link is one-way only if its other direction is listed too."""
     ends = [(link.source, link.target) for link in links]
     pairs = set(ends)
     has_reverse = [(target, source) in pairs for source, target in ends]
@@ -141,6 +143,7 @@ def _duplex(spans: Sequence[Span]) -> list[Span]:
 
 
 def _weights(network: Network, links: Sequence[Link], weight: str) -> list[Fraction]:
+    """What each link adds to a path. Lengths come from the file, or else from the coordinates, or else are hops."""
     hops = [Fraction(1)] * len(links)
     if weight == "hops":
         return hops
@@ -182,6 +185,6 @@ def _in_one_unit(links: Sequence[Link], weight: str) -> list[Fraction]:
             note(f"the {weight} of {listing(bare)} has no unit, and was taken in {units[0].name}, as other links have")
         return [value.number for value in values]
     return [
-        value.number and value.to(units[0], key, f"another link's {weight}")
+        value.to(units[0], key, f"another link's {weight}") if value.number else Fraction(0)
         for value, key in zip(values, keys, strict=True)
     ]

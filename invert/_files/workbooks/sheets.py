@@ -198,9 +198,8 @@ def sheet_of(data: bytes, name: str | None, score: Score) -> Sheet:
     if not fitting:
         raise ModelError("is empty")
     if len(fitting) > 1:
-        raise ModelError(
-            f"has tables on the sheets {some_of(list(map(check.show, fitting)), _MOST_SHEETS_SHOWN)}; choose one with --sheet"
-        )
+        shown = some_of(list(map(check.show, fitting)), _MOST_SHEETS_SHOWN)
+        raise ModelError(f"has tables on the sheets {shown}; choose one with --sheet")
     (chosen,) = fitting
     if len(sheets) > 1:
         warnings.warn(f"the sheet {check.show(chosen)} was read; --sheet chooses another", Note, stacklevel=2)
