@@ -12,6 +12,7 @@ from scipy import special
 import invert
 from benchmarks.models import ring
 from invert._inversion.sampling.lattice import Basis, generators
+from invert._methods import rounds
 from invert._methods.answer import MEASURES
 from invert._methods.sampling import sampler
 from tests.helpers import link
@@ -124,6 +125,12 @@ def test_gibbs_says_when_it_has_not_mixed():
     assert (found.error, found.interval()) == (math.inf, (0, 1))
 
 
+def test_an_endless_budget_does_not_wait_for_ever_for_an_event(monkeypatch):
+    monkeypatch.setattr(rounds, "_PATIENCE", 1e-3)
+    with pytest.warns(UserWarning, match="too seldom or never"):
+        invert.solve(ring(3, 400, 0.55), method="gibbs", budget=math.inf)
+
+
 def test_the_budget_ends_a_run_with_a_warning_and_a_wider_interval():
     with pytest.warns(UserWarning, match="budget of 500 ms ended"):
         found = invert.solve(ring(3, 100), method="sampling", rtol=1e-7, budget=invert.Budget(0.5))
@@ -175,6 +182,12 @@ def test_progress_is_reported_and_can_stop_the_run():
 
     with pytest.raises(KeyboardInterrupt):
         invert.solve(ring(3, 100), method="sampling", rtol=1e-7, progress=interrupt)
+
+
+def test_progress_without_a_limit_on_the_time_follows_the_work():
+    shares = []
+    invert.solve(ring(3, 100), method="gibbs", rtol=0.005, budget=math.inf, progress=shares.append)
+    assert 0 < shares[0] < 0.5 < max(shares) <= 1
 
 
 @pytest.mark.parametrize("seed", range(20))

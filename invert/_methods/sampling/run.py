@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from invert._arrays import Booleans
-from invert._budget import Budget, Work, duration, is_within
+from invert._budget import Budget, Work, is_within
 from invert._errors import AccuracyError, TooLargeError
 from invert._generating.product_form import ProductForm
 from invert._gibbs.weights import price_of_window
 from invert._inversion.goal import Goal
+from invert._methods import rounds
 from invert._methods.answer import Answer, never_admitted
 from invert._methods.sampling.gibbs import Gibbs, least_seconds
 from invert._methods.sampling.inversion import SampledInversion
@@ -27,15 +28,7 @@ from invert._parallel import one_blas_thread, workers
 _log = logging.getLogger("invert")
 
 _WORTH_A_PILOT = 10.0  # estimated seconds of sampled inversion from which Gibbs sampling gets a trial too
-# An event that is not seen in this share of the budget would need thousands of budgets for an interval of 1%.
-_PATIENCE = 0.05
-_NEARLY_ALL = 0.97  # of the budget, after which no further round is begun
-
-# A round aims a tenth beyond what seems needed, within these factors: short rounds would each pay for an estimate, and
-# long ones would trust an early one too far.
-_MARGIN = 1.1
-_LEAST_GROWTH = 1.25
-_MOST_GROWTH = 3.0
+_NEARLY_ALL = 0.97  # After this share of the budget no further round is begun.
 
 
 class _Run:
@@ -45,23 +38,28 @@ class _Run:
         self.sampler = sampler
         self._goal = goal
         self._work = work
-        self._needed = math.inf
-        self.estimate = self._extend(1.0, math.inf)
+        # The first round was accepted by its price, and so is not cut short.
+        with workers(work.executor, sampler.most_tasks(work.budget)) as executor:
+            for _ in sampler.extend(1.0, executor):
+                pass
+        self.estimate = sampler.estimate()
 
-    def _extend(self, factor: float, deadline: float) -> Estimate:
+    def _extend(self, factor: float, start: float) -> None:
+        """Run a further round. It ends early if its next step would pass the budget, which counts from `start`."""
         sampler = self.sampler
         work = self._work
-        with workers(work.executor, int(work.budget.memory / 2 / sampler.memory)) as executor:
+        needed = sampler.size * self._growth
+        with workers(work.executor, sampler.most_tasks(work.budget)) as executor:
             before = time.monotonic()
             for _ in sampler.extend(factor, executor):
                 now = time.monotonic()
-                if work.progress and deadline < math.inf:
-                    spent = 1 - (deadline - now) / work.budget.seconds
-                    work.progress(min(1.0, max(spent, sampler.size / self._needed)))
-                if now + (now - before) > deadline:
+                if work.progress:
+                    spent = (now - start) / work.budget.seconds
+                    work.progress(min(1.0, max(spent, sampler.size / needed)))
+                if now + (now - before) > start + work.budget.seconds:
                     break
                 before = now
-        return sampler.estimate()
+        self.estimate = sampler.estimate()
 
     @property
     def _growth(self) -> float:
@@ -74,40 +72,22 @@ class _Run:
 
     def finish(self, start: float) -> str:
         """Go on until done, and say what fell short."""
-        budget = self._work.budget.seconds
+        budget = self._work.budget
         while self._growth > 1:
             spent = time.monotonic() - start
             unmet = self.estimate.shortfall(self._goal) > 1
             unseen = unmet & (self.estimate.errors[0] == math.inf)
-            if self.estimate.trouble or (unseen != unmet).any():
-                out_of_time = spent > _NEARLY_ALL * budget
-            else:
-                out_of_time = spent > _PATIENCE * budget
-            if out_of_time:
-                return self._shortfall(unmet, unseen)
-            self._needed = self.sampler.size * self._growth
-            factor = min(max(_MARGIN * self._growth, _LEAST_GROWTH), _MOST_GROWTH)
-            self.estimate = self._extend(factor, start + min(budget, 1e300))
+            is_only_unseen = not self.estimate.trouble and (unseen == unmet).all()
+            allowed = rounds.patience(budget) if is_only_unseen else _NEARLY_ALL * budget.seconds
+            if spent > allowed:
+                return self._what_fell_short(unmet)
+            self._extend(rounds.next_factor(self._growth), start)
         return ""
 
-    def _shortfall(self, unmet: Booleans, unseen: Booleans) -> str:
+    def _what_fell_short(self, unmet: Booleans) -> str:
         if self.estimate.trouble:
             return f"{self.estimate.trouble}, so no interval can be given"
-        causes = []
-        if (wide := unmet & ~unseen).any():
-            causes.append(
-                f"the budget of {duration(self._work.budget.seconds)} ended with {_classes(wide)} above "
-                f"rtol {self._goal.rtol:g}; the widest interval is ±{100 * self.estimate.errors[0, wide].max():.2g}%"
-            )
-        if unseen.any():
-            causes.append(
-                f"the run saw the blocking of {_classes(unseen)} too seldom or never, and gives an upper end only"
-            )
-        return "; ".join(causes)
-
-
-def _classes(chosen: Booleans) -> str:
-    return f"{chosen.sum():,} class{'es' * int(chosen.sum() > 1)}"
+        return rounds.what_fell_short("the run", unmet, self.estimate.errors[0], self._goal, self._work.budget)
 
 
 class Sampled(NamedTuple):
@@ -135,47 +115,54 @@ def is_within_budget(streams: Sequence[Stream], free: list[int], budget: Budget)
 
 
 def sample(form: ProductForm, free: list[int], method: str, goal: Goal, work: Work) -> Sampled:
+    """Run the sampler that `method` names. For "sampling" it is the inversion, unless that declines or is slower."""
     start = time.monotonic()
 
-    def begin(kind: type[SampledInversion | Gibbs]) -> _Run:
-        return _Run(kind(form, free, goal.rtol, work), goal, work)
+    def begin_inversion() -> _Run:
+        return _Run(SampledInversion(form, free, goal.rtol, work), goal, work)
+
+    def begin_gibbs() -> _Run:
+        return _Run(Gibbs(form, free, work), goal, work)
 
     def finish(run: _Run) -> Sampled:
         shortfall = run.finish(start)
         _log.info("%s: answered, after %d draws in each of %d runs", run.sampler.name, run.sampler.size, REPLICATES)
         return Sampled(run.sampler.name, run.estimate, shortfall)
 
-    if not any(stream.most(free) for stream in form.streams):
+    if not any(stream.most(free) for stream in form.streams):  # Nobody ever gets in, so there is nothing to sample.
         logs = never_admitted(len(form.streams))[:, 0]
         zeros = np.zeros(logs.shape)
-        return Sampled(method.replace("sampling", Gibbs.name), Estimate(logs, zeros, zeros, logs[None]), "")
+        name = Gibbs.name if method == "sampling" else method
+        return Sampled(name, Estimate(logs, scatter=zeros, unseen=zeros, left_out=logs[None]), "")
     with np.errstate(all="ignore"), one_blas_thread():
         if method == Gibbs.name:
-            return finish(begin(Gibbs))
+            return finish(begin_gibbs())
         if method == SampledInversion.name:
             try:
-                return finish(begin(SampledInversion))
+                return finish(begin_inversion())
             except AccuracyError as cause:
                 problem = f"the sampled inversion cannot vouch for this model: {cause}"
                 raise AccuracyError(f"{problem}. Method 'gibbs' takes it") from None
 
         gibbs = None
         try:
-            inversion = begin(SampledInversion)
+            inversion = begin_inversion()
             if inversion.seconds_left > _WORTH_A_PILOT:
                 with contextlib.suppress(TooLargeError):
-                    gibbs = begin(Gibbs)
-            if not gibbs or inversion.seconds_left <= gibbs.seconds_left:
+                    gibbs = begin_gibbs()
+            if gibbs is None or inversion.seconds_left <= gibbs.seconds_left:
                 return finish(inversion)
             _log.info("sampled-inversion: given up, as a trial shows that Gibbs sampling will be done sooner")
         except (AccuracyError, TooLargeError) as cause:
             _log.info("sampled-inversion: given up: %s", cause)
-        return finish(gibbs or begin(Gibbs))
+        if gibbs is None:
+            gibbs = begin_gibbs()
+        return finish(gibbs)
 
 
 def _answer(estimate: Estimate, shortfall: str) -> Answer:
     with np.errstate(all="ignore"):
-        logs = estimate.logs[:, None]
+        logs = np.nan_to_num(estimate.logs[:, None], nan=-math.inf, neginf=-math.inf)
         errors = estimate.errors[:, None]
         intervals = estimate.intervals
-    return Answer(np.nan_to_num(logs, nan=-math.inf, neginf=-math.inf), errors, intervals=intervals, obstacle=shortfall)
+    return Answer(logs, errors, intervals=intervals, obstacle=shortfall)
