@@ -13,7 +13,7 @@ from invert._files import demand_tables, network_tables
 from invert._files.network import Network
 from invert._files.network_notes import note
 from invert._files.network_rows import ENDS_ONLY
-from invert._files.services import has_shares, service_score
+from invert._files.services import has_share_column, service_score
 from invert._files.sheet import Score
 from invert._files.source import WORKBOOKS, File
 
@@ -36,6 +36,7 @@ def with_sheets(network: Any, demands: Sequence[Any]) -> tuple[Any, list[Any]]:
     if len(workbooks) > 1:
         headers = {k: _header(sources[k]) for k in workbooks}
         holds_links = {k: network_tables.link_score(cells) > ENDS_ONLY for k, cells in headers.items() if cells}
+        # The first source must hold links, and the others must not. If none suits, the name holds for all.
         suited = [k for k in holds_links if holds_links[k] == (k == 0)] or workbooks
     for k in set(named) - set(suited):
         sources[k] = replace(sources[k], sheet=None)
@@ -47,7 +48,7 @@ def with_sheet_of_services(services: Any, others: Sequence[Any]) -> tuple[Any, l
     if not isinstance(services, File) or services.sheet is None:
         return services, list(others)
     is_alone = not any(isinstance(other, File) and is_workbook(other) for other in others)
-    if is_workbook(services) and (is_alone or has_shares(_header(services, service_score))):
+    if is_workbook(services) and (is_alone or has_share_column(_header(services, service_score))):
         return services, [replace(other, sheet=None) if isinstance(other, File) else other for other in others]
     return replace(services, sheet=None), list(others)
 
@@ -68,7 +69,7 @@ def require_two_sheets(links: Any, demands: Any, network: Network) -> None:
 
 
 def _header(workbook: File, score: Score = network_tables.link_score) -> list[str]:
-    """That of the named sheet. It is empty if the workbook has no such sheet."""
+    """The header of the named sheet. It is empty if the workbook has no such sheet."""
     try:
         with warnings.catch_warnings(action="ignore"):  # They come again when the sheet is read.
             return workbook.table(score).header.cells
