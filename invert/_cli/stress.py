@@ -26,11 +26,13 @@ def stress(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Blocking in each period, overload and link failure, the worst first. Exits with 1 if one is not solved."""
+    from invert._planning.stress import Unsolved
+
     if source.periods is None and source.overload is None and not source.failures:
         raise ModelError("there is nothing to try; give --periods FILE, --overload FACTOR or --failures")
     model, scenarios = source.with_scenarios()
     with working("stressing") as progress, cluster(scheduler) as executor, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "scenarios that were not solved")  # That is said below, as an error.
+        warnings.simplefilter("ignore", Unsolved)  # That is said below, as an error.
         result = invert.stress(
             model,
             **scenarios,

@@ -30,6 +30,10 @@ _BYTES_OF_A_SCENARIO = 4000
 _BYTES_OF_A_CLASS = 2000
 
 
+class Unsolved(UserWarning):
+    """Some scenarios have no result."""
+
+
 def share_lost(result: Result) -> float:
     """The share of the volume, so that wide classes count. Where there is no such thing, the worst blocking."""
     lost = result.lost_volume
@@ -223,7 +227,7 @@ def stress(
     if method in WITH_INTERVALS:
         _name_the_rough(results, goal.rtol)
     for words in found._of_unsolved():
-        warnings.warn(words, stacklevel=2)
+        warnings.warn(words, Unsolved, stacklevel=2)
     return found
 
 
