@@ -10,7 +10,7 @@ import typer
 import invert
 from invert._cli import options as o
 from invert._cli.cluster import cluster
-from invert._cli.console import Destination, Sink, say, without_stray_output, working
+from invert._cli.console import Destination, Sink, without_stray_output, working
 from invert._cli.picture import Picture
 from invert._errors import ModelError
 from invert._output import formats
@@ -49,11 +49,12 @@ def route(
     """The model of a network, with each demand on its shortest path."""
     if capacity and blocking is not None:
         raise ModelError("cannot go with --capacity; give one of the two", "--blocking")
-    if [file, *(demands or ())].count("-") > 1:
+    demands = demands or []
+    if [file, *demands].count("-") > 1:
         raise ModelError("cannot come from standard input too; give a file", "--demands")
-    if services == "-" and "-" in (file, *(demands or ())):
+    if services == "-" and "-" in (file, *demands):
         raise ModelError("cannot come from standard input too; give a file", "--services")
-    for path in filter(None, (*(demands or ()), services)):
+    for path in (*demands, services):
         destination.protect(path)
     with working("routing"):
         model = invert.route(
@@ -106,11 +107,7 @@ def dimension(
             budget=limits(),
             progress=progress,
         )
-    if sink.ending == ".toml":
-        sink.write(formats.model_file(result.model, False), for_programs=True)
-        say(f"the model is saved as {sink.output}")
-        sink = replace(sink, output=None)
-    sink.send(top_of(result, top) if top else result)
+    sink.send_design(top_of(result, top) if top else result, result.model)
     picture.draw(result)
 
 
@@ -132,5 +129,6 @@ def bottlenecks(
         result = invert.bottlenecks(
             model, step=steps, method=method, seed=seed, rtol=rtol, budget=limits(), progress=progress
         )
-    sink.send(replace(result, resources=dict(list(result.resources.items())[:top])))
+    worst = dict(list(result.resources.items())[:top])
+    sink.send(replace(result, resources=worst))
     picture.draw(result)

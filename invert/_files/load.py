@@ -92,7 +92,11 @@ def _in(source: str) -> Iterator[dict[str, str]]:
         yield places
     except ModelError as error:
         owners = [name for name in places if f"{error.key}.".startswith(f"classes.{name}.")]
-        raise error._in_file(f"{source}, {places[max(owners, key=len)]}" if owners else source) from None
+        if not owners:
+            raise error._in_file(source) from None
+        # A name may hold dots, so one may be the start of another.
+        owner = max(owners, key=len)
+        raise error._in_file(f"{source}, {places[owner]}") from None
 
 
 def _say_unused(kind: str, **options: str | None) -> None:
@@ -106,22 +110,29 @@ def _is_a_network(file: File) -> ModelError:
     return ModelError(f"is a network, not a model; route it first: {command}")
 
 
+def resources_named(capacity: Capacity | None) -> list[str]:
+    """The resources that the headers of a table may name."""
+    return [name for name in capacity if name != OTHERS] if isinstance(capacity, Mapping) else ["link"]
+
+
 def _class_table(capacity: Capacity | None, columns: Mapping[str, str] | None, decimal: str | None) -> ClassTable:
-    from invert._files.periods import HOW_TO_PLAN
+    from invert._files.period_labels import HOW_TO_PLAN
     from invert._files.spreadsheet import ClassTable
 
     for key in check.mapping(columns or {}, "columns", '{"Width": "demand"}').values():
         if not isinstance(key, str):
             raise ModelError(f"must give each header a key, as text; got {check.show(key)}", "columns")
-    resources = [name for name in capacity if name != OTHERS] if isinstance(capacity, Mapping) else ["link"]
-    table = ClassTable(resources, columns or {}, decimal, _is_bare(capacity))
+    table = ClassTable(resources_named(capacity), columns or {}, decimal, _is_bare(capacity))
     table.other_use_of_periods = HOW_TO_PLAN
     return table
 
 
-def model_of_classes(classes: dict[str, Any], capacity: Capacity | None, source: str, needs_capacity: bool) -> Model:
-    """The model of classes that were read from a table in some other way."""
-    with _in(source):
+def model_of_classes(
+    classes: dict[str, Any], capacity: Capacity | None, source: str, place: str, needs_capacity: bool
+) -> Model:
+    """The model of classes that were read in some other way, all at one `place` of their table."""
+    with _in(source) as places:
+        places |= dict.fromkeys(classes, place)
         return _from_classes(classes, UNKNOWN if capacity is None and not needs_capacity else capacity)
 
 
@@ -132,7 +143,7 @@ def _from_classes(classes: dict[str, Any], capacity: Capacity | None) -> Model:
 def _table(
     file: File, capacity: Capacity | None, columns: Mapping[str, str] | None
 ) -> tuple[dict[str, Any], dict[str, str]]:
-    from invert._files.network_tables import has_ends
+    from invert._files.network_keys import has_ends
 
     table = _class_table(capacity, columns, file.decimal)
     sheet = file.table(table.score)
@@ -142,11 +153,14 @@ def _table(
         _say_unused("a workbook", encoding=file.encoding)
     try:
         return table.classes(sheet)
-    except ModelError as error:
-        raise _is_a_network(file) if has_ends(sheet.header.cells) else error from None
+    except ModelError:
+        if has_ends(sheet.header.cells):
+            raise _is_a_network(file) from None
+        raise
 
 
 def _is_bare(capacity: Capacity | None) -> bool:
+    """Whether capacities are given, and none has a unit."""
     values = capacity.values() if isinstance(capacity, Mapping) else [capacity]
     return capacity is not None and not any(isinstance(value, str) for value in values)
 
@@ -161,6 +175,7 @@ def _table_resources(classes: dict[str, Any], capacity: Capacity | None) -> dict
 
 
 def _replaced(resources: Any, capacity: Capacity) -> dict[str, Any]:
+    """The resources of a file, with the capacities that the user gives in place of their own."""
     resources = check.mapping(resources, "resources", "{ link = 100 }")
     if not isinstance(capacity, Mapping):
         if len(resources) > 1:

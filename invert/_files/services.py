@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError
 from invert._files import headers
+from invert._files.class_rows import Columns
 from invert._files.frames import sheet_of_frame
 from invert._files.headers import Column
 from invert._files.load import DataFrame
 from invert._files.network_notes import listing, note
-from invert._files.network_rows import DOUBTFUL, SURE, UNLIKE, without_other_options
+from invert._files.network_rows import DOUBTFUL, SURE, UNLIKE
 from invert._files.sheet import Sheet, narrow
-from invert._files.source import NETWORKS, File
-from invert._files.spreadsheet import ClassTable, Columns
+from invert._files.source import NETWORKS, File, in_file
+from invert._files.spreadsheet import ClassTable
 from invert._files.structured import parse
 from invert._files.totals import is_total
 from invert._model import schema
@@ -56,13 +56,13 @@ def _share_column(header: str) -> Column | None:
     return None
 
 
-def has_shares(cells: list[str]) -> bool:
+def has_share_column(cells: list[str]) -> bool:
     return any(map(_share_column, cells))
 
 
 class _ServiceTable(ClassTable):
     def __init__(self, decimal: str | None) -> None:
-        super().__init__((), {}, decimal)
+        super().__init__((), None, decimal)
 
     def column(self, header: str) -> Column | None:
         if headers.squeezed(header) == "width":
@@ -72,7 +72,7 @@ class _ServiceTable(ClassTable):
     def score(self, cells: list[str]) -> float:
         """Other sheets of the workbook may hold links and demands, which have some of the same columns."""
         known = super().score(cells)
-        if has_shares(cells) and known > 1:
+        if has_share_column(cells) and known > 1:
             return SURE + known
         return DOUBTFUL if known else UNLIKE
 
@@ -86,8 +86,7 @@ class _ServiceTable(ClassTable):
         totals = [row for row in sheet.rows if any(map(is_total, row.cells))]
         if totals:
             note(f"{', '.join(row.place for row in totals)} of the services was left out as a total")
-        with without_other_options():
-            return self.classes(sheet._replace(rows=[row for row in sheet.rows if row not in totals]))
+        return self.classes(sheet._replace(rows=[row for row in sheet.rows if row not in totals]))
 
 
 def service_score(cells: list[str]) -> float:
@@ -96,7 +95,7 @@ def service_score(cells: list[str]) -> float:
 
 def read_services(source: Any) -> list[Service]:
     """Those with a share above 0, from a `File`, a DataFrame, a mapping by name or a list of rows."""
-    with _in(source):
+    with in_file(source.name if isinstance(source, File) else "services"):
         tables, places = _tables(source)
         services = [_service(name, table, places.get(name, f"service {name}")) for name, table in tables.items()]
         _require_whole(services)
@@ -104,14 +103,6 @@ def read_services(source: Any) -> list[Service]:
         note(f"the services with a share of 0 were left out: {listing(idle)}")
     origin = f"{source.name}: " if isinstance(source, File) else ""
     return [service._replace(place=origin + service.place) for service in services if service.share]
-
-
-@contextlib.contextmanager
-def _in(source: Any) -> Iterator[None]:
-    try:
-        yield
-    except ModelError as error:
-        raise error._in_file(source.name if isinstance(source, File) else "services") from None
 
 
 def _tables(source: Any) -> tuple[Mapping[str, Any], Mapping[str, str]]:

@@ -5,37 +5,26 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Collection, Mapping
-from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 from invert import _checks as check
 from invert._errors import ModelError, Note
 from invert._files import headers, leftovers
-from invert._files.headers import BATCH_KEYS, IGNORED, KEYS, Column
-from invert._files.numerals import Numerals, is_numeric
-from invert._files.periods import looks_like_periods, period_column
-from invert._files.sheet import Broken, Labelled, Length, Row, Sheet, Stored, require_aligned
-from invert._files.totals import Entry, without_totals
+from invert._files.class_rows import TEXT_KEYS, Columns, Record, numerals_of, numeric_columns, read_row
+from invert._files.column_advice import Advice, not_offered
+from invert._files.headers import IGNORED, KEYS, Column
+from invert._files.numerals import is_numeric
+from invert._files.period_labels import looks_like_periods, period_column
+from invert._files.sheet import Broken, Labelled, Row, Sheet, Stored, require_aligned
+from invert._files.totals import without_totals
 from invert._model.controls import CONTROLS
-from invert._model.quantities import COUNT, RATE, SHARE, TIME, UNITS, Quantity, in_base
-from invert._model.units import AMOUNTS, KINDS
+from invert._model.quantities import RATE, UNITS
+from invert._model.units import AMOUNTS
 
-_LISTS, _TEXTS = ("rates", "pmf"), ("name", "arrivals", "source", "target")
-# What describes one customer means the same for each of several classes. A load or a limit may be their sum.
-_SHAREABLE = (*_TEXTS, *BATCH_KEYS, "demand", "holding_time", "batch", "peakedness", "trunk_reservation")
 # Columns that may hold numbers and surely no traffic: row numbers, as pandas and R name them, and dates.
 _ROW_NUMBERS = re.compile(r"|unnamed\d+|x|\d|index|level\d|row|rowid|no|nr|id")
 _DATES = re.compile(r"date|day|week|month|year|quarter|period|timestamp")
-
-Columns = dict[int, Column]
-
-
-class Record(NamedTuple):
-    """A row as the plain table of a class. `texts` are the cells of the columns that hold no numbers."""
-
-    place: str
-    texts: dict[str, str]
-    table: dict[str, Any]
+_USUAL_SCORE = 0.9  # A usual name counts a little less than a key's own, so that the latter wins a tie.
 
 
 def _chosen(header: str, key: str, resources: Collection[str]) -> Column:
@@ -44,13 +33,13 @@ def _chosen(header: str, key: str, resources: Collection[str]) -> Column:
         return Column(IGNORED)
     if not (found := headers.column(key, resources)):
         raise ModelError(check.unknown(key, [*KEYS, IGNORED], "key"), "columns")
-    unit = found.unit or next((unit for _, unit in headers.with_units(header) if unit), None)
-    return found._replace(unit=unit, usual=False, needs_unit=False)
+    return found._replace(unit=found.unit or headers.unit_in(header), usual=False)
 
 
 class ClassTable:
     """Reads a sheet, given the names of the resources and what the user says that some columns hold.
 
+    chosen: the key for each header that the user has declared, or None where the user has no way to declare one.
     bare_capacity: whether the capacities are given, and with no unit.
     """
 
@@ -60,85 +49,104 @@ class ClassTable:
     needs_holding_time = True
 
     def __init__(
-        self, resources: Collection[str], chosen: Mapping[str, str], decimal: str | None, bare_capacity: bool = False
+        self,
+        resources: Collection[str],
+        chosen: Mapping[str, str] | None,
+        decimal: str | None,
+        bare_capacity: bool = False,
     ) -> None:
         self._resources = resources
         self._decimal = decimal
         self._bare_capacity = bare_capacity
-        self._chosen = {header.strip().casefold(): _chosen(header, key, resources) for header, key in chosen.items()}
+        self.advice = Advice(has_options=chosen is not None)
+        self._chosen = {
+            header.strip().casefold(): _chosen(header, key, resources) for header, key in (chosen or {}).items()
+        }
 
     def column(self, header: str) -> Column | None:
         return self._chosen.get(header.casefold()) or headers.column(header, self._resources)
 
     def score(self, cells: list[str]) -> float:
-        """Known columns, of which a key's own name counts a little more than a usual one."""
-        found = {}
+        """How much a row looks like the header: about 1 for each different column that it names."""
+        scores: dict[object, float] = {}
         for cell in cells:
             try:
-                if (column := self.column(cell)) and column.key != IGNORED:
-                    found[column[:3]] = 0.9 if column.usual else 1.0
-            except ModelError:  # a doubtful unit, which is reported if this row is the header
-                found[cell, None, None] = 0.9
-        return sum(found.values())
+                column = self.column(cell)
+            except ModelError:  # A unit is doubtful, which is reported if this row is the header.
+                scores[cell] = _USUAL_SCORE
+                continue
+            if column and column.key != IGNORED:
+                scores[column.key, column.unit, column.resource] = _USUAL_SCORE if column.usual else 1.0
+        return sum(scores.values())
 
     def _column_of(self, header: str, cells: list[str], numeric: bool) -> Column | None:
         """What a column holds, where its cells settle what the header leaves open."""
         column = self.column(header)
         if column and column.key == "arrivals" and numeric:
-            return Column("rate", usual=True, needs_unit=True)
-        is_words = any(cells) and not numeric and not any(map(_has_digit, cells))
-        if column and column.usual and column.key not in _TEXTS and is_words:
+            return Column("rate", usual=True, is_count=True)
+        is_words = any(cells) and not numeric and not any(map(_starts_like_a_number, cells))
+        if column and column.usual and column.key not in TEXT_KEYS and is_words:
             return None
         return column
 
     def require_traffic(self, columns: Columns, sheet: Sheet) -> None:
         if not any(column.key in ("load", "rate", "rates") for column in columns.values()):
-            found = ", ".join(check.show(cell) for cell in sheet.header.cells[:30] if cell)
-            raise ModelError(
-                f"no column gives the traffic. The headers are {found}. Name one of them load, or say what each "
-                "holds, as with --column 'HEADER=load'; other keys are name, demand, rate and holding_time"
-            )
+            raise ModelError(self.advice.no_traffic(sheet.header.cells))
 
     def _columns(self, sheet: Sheet) -> Columns:
         """An unknown column is passed over only if it holds no numbers, which may be meant."""
         columns: Columns = {}
         unknown = []
+        outcomes = []
         passed = []
-        for header in self._chosen.keys() - {cell.casefold() for cell in sheet.header.cells}:
-            raise ModelError(check.unknown(header, sheet.header.cells, "header"), "columns")
         for k, header in enumerate(sheet.header.cells):
             cells = [row.cell(k) for row in sheet.rows]
             numeric = any(isinstance(cell, Broken) or is_numeric(cell) for cell in cells if cell)
             word = headers.squeezed(header)
             column = self._column_of(header, cells, numeric)
-            if any(cells) and (column.key if column else word).startswith("alternatives"):
+            meaning = column.key if column else word
+            if any(cells) and meaning.startswith("alternatives"):
                 problem = f"a table of classes cannot hold alternatives, as the column {check.show(header)} would"
                 raise ModelError(f"{problem}; write the model in TOML or JSON, or give them to `Traffic` in Python")
             if column:
                 columns[k] = column
+                if column.key in ("load", "rate") and header.casefold() in self._chosen:
+                    question_declared_traffic(header, column)
+            elif numeric and headers.is_outcome(header):
+                outcomes.append(header)
             elif numeric and not (_ROW_NUMBERS.fullmatch(word) or _DATES.fullmatch(word)):
                 unknown.append(k)
             elif header and any(cells):
-                leftovers.require_no_units(header, cells)
+                leftovers.require_no_units(header, cells, self.advice)
                 passed.append(header)
+
+        # The gravest fault is named first.
         self.require_traffic(columns, sheet)
-        for k in unknown:
-            header = sheet.header.cells[k]
-            if period_column(sheet, [k]) is not None and (words := looks_like_periods(sheet, _naming(columns), [k])):
-                raise ModelError(
-                    f"{words}; keep one period, or if {check.show(header)} is something else, "
-                    f"say what with --column '{header}=KEY', where KEY may be {IGNORED}{self.other_use_of_periods}"
-                )
-            raise ModelError(_unknown(header))
-        _question_service_rate(columns, sheet)
-        columns = _one_for_each_key(columns, sheet, passed)
+        if unknown:
+            raise self._unknown(unknown[0], columns, sheet)
+        _question_service_rate(columns, sheet, self.advice)
+        columns = _one_for_each_key(columns, sheet, passed, self.advice)
         if self.needs_holding_time:
             _require_holding_time(columns, sheet)
-        if read := [f"{check.show(sheet.header.cells[k])} as {c}" for k, c in columns.items() if c.usual or c.unit]:
+
+        # The user is told of every column that was interpreted or passed over.
+        interpreted = {k: column for k, column in columns.items() if column.usual or column.unit}
+        read = [f"{check.show(sheet.header.cells[k])} as {column}" for k, column in interpreted.items()]
+        if read:
             warnings.warn(f"read the column{'s' * (len(read) > 1)} {', '.join(read)}", Note, stacklevel=2)
         for header in passed:
             warnings.warn(f"the column {check.show(header)} is not a key of a class, and was passed over", stacklevel=2)
+        for header in outcomes:
+            warnings.warn(f"the column {not_offered(header)}, and was passed over", Note, stacklevel=2)
         return columns
+
+    def _unknown(self, k: int, columns: Columns, sheet: Sheet) -> ModelError:
+        """The error for a column of numbers whose header is not known."""
+        header = sheet.header.cells[k]
+        words = None if period_column(sheet, [k]) is None else looks_like_periods(sheet, _naming(columns), [k])
+        if words:
+            return ModelError(f"{words}; {self.advice.periods_or_other(header)}{self.other_use_of_periods}")
+        return ModelError(self.advice.unknown(header))
 
     def columns(self, sheet: Sheet) -> Columns:
         """What the columns hold, by their places. It warns of those that it passes over."""
@@ -147,29 +155,33 @@ class ClassTable:
         try:
             return self._columns(sheet)
         except ModelError as error:
-            raise error if error.key else error._under(sheet.header.place) from None
+            if error.key:
+                raise
+            raise error._under(sheet.header.place) from None
 
     def records(self, sheet: Sheet) -> list[Record]:
         """The rows that are classes."""
+        require_headers(self._chosen, sheet.header.cells)
         columns = self.columns(sheet)
         if not sheet.rows:
             raise ModelError("has a header but no class; add a row for each")
         numeric = numeric_columns(columns)
         require_aligned(sheet, numeric)
         if self._bare_capacity:
-            sheet = _without_common_label(
-                sheet, {k: column for k, column in numeric.items() if column.key in (*AMOUNTS, *CONTROLS)}
-            )
+            amounts = {k: column for k, column in numeric.items() if column.key in (*AMOUNTS, *CONTROLS)}
+            sheet = _without_common_label(sheet, amounts)
         numerals = numerals_of(sheet, numeric, self._decimal)
         rows = [row for row in sheet.rows if any(row.cell(k) for k in columns)]
-        records, entries = (
-            zip(*(read_row(row, columns, numerals, sheet) for row in rows), strict=True) if rows else ((), ())
-        )
+        is_named = any(column.key in ("name", "source") for column in columns.values())
+        records = []
+        entries = []
+        for row in rows:
+            record, entry = read_row(row, columns, numerals, sheet)
+            records.append(record)
+            entries.append(entry if is_named else entry._replace(name=_label(row) or row.place))
+
+        # Rows that are no classes are left out if they are surely totals, and are otherwise named.
         traffic = [k for k, column in columns.items() if column.key in ("load", "rate") and not column.inverse]
-        named = any(column.key in ("name", "source") for column in columns.values())
-        entries = tuple(
-            e if named else e._replace(name=_label(row) or row.place) for e, row in zip(entries, rows, strict=True)
-        )
         kept = without_totals(entries, traffic)
         leftovers.question_titles(sheet)
         leftovers.question_comments([rows[k] for k in kept], "classes")
@@ -180,23 +192,16 @@ class ClassTable:
 
     def classes(self, sheet: Sheet) -> tuple[dict[str, Any], dict[str, str]]:
         """The classes as plain tables, and the place of each."""
-        classes, places = dict[str, Any](), dict[str, str]()
+        classes: dict[str, Any] = {}
+        places: dict[str, str] = {}
         for place, texts, table in self.records(sheet):
             name = texts.get("name", f"class {len(classes) + 1}")
             if not name or name in classes:
                 problem = f"the name {check.show(name)} is on {places[name]} too" if name else "the class has no name"
                 raise ModelError(f"{problem}; give each class its own", place)
-            classes[name], places[name] = table, place
+            classes[name] = table
+            places[name] = place
         return classes, places
-
-
-def numeric_columns(columns: Columns) -> Columns:
-    return {k: column for k, column in columns.items() if column.key not in _TEXTS}
-
-
-def numerals_of(sheet: Sheet, numeric: Columns, decimal: str | None) -> Numerals:
-    cells = (part for row in sheet.rows for k, column in numeric.items() for part in _parts(column, row.cell(k)))
-    return Numerals(cells, sheet.delimiter, decimal)
 
 
 def _without_common_label(sheet: Sheet, amounts: Columns) -> Sheet:
@@ -231,7 +236,7 @@ def _naming(columns: Columns) -> list[int]:
     return [k for k, column in columns.items() if column.key in ("name", "source", "target")]
 
 
-def _has_digit(cell: str) -> bool:
+def _starts_like_a_number(cell: str) -> bool:
     return bool(re.match(r"[-+.,=~≈<>≤≥]?\s*\d|=", cell))
 
 
@@ -240,22 +245,24 @@ def _label(row: Row) -> str:
     return next((cell for cell in row.cells if cell and not is_numeric(cell)), "")
 
 
-def _unknown(header: str) -> str:
-    ways = f"say what it holds with --column '{header}=KEY', where KEY may be {IGNORED}"
-    if resource := re.match(r"demand\s*[:_ ]\s*([^(\[]+)", header, re.IGNORECASE):
-        name = resource[1].strip()
-        return (
-            f"unknown column {check.show(header)}; if {name!r} is a resource, give --capacity '{name}=UNITS'; or {ways}"
-        )
-    problem = check.unknown(header, [*KEYS, "notes"], "column")
-    return (
-        f"{problem} Or {ways}"
-        if problem.endswith("?")
-        else f"unknown column {check.show(header)}, with numbers; {ways}"
-    )
+def require_headers(declared: Collection[str], cells: list[str]) -> None:
+    """Refuse a header that the user has declared, and that is not among the cells. `declared` is in folded case."""
+    present = {cell.casefold() for cell in cells}
+    for header in declared:
+        if header not in present:
+            raise ModelError(check.unknown(header, cells, "header"), "columns")
 
 
-def _question_service_rate(columns: Columns, sheet: Sheet) -> None:
+def question_declared_traffic(header: str, declared: Column) -> None:
+    """Warn where the user declares a column to be traffic of a kind that its own header denies."""
+    own = headers.column(header)
+    if headers.is_outcome(header):
+        warnings.warn(f"{not_offered(header)}, but was read as all of it, so the blocking is too low", stacklevel=2)
+    elif own and own.key in ("rate", "arrivals") and declared.key == "load" and not declared.unit:
+        warnings.warn(f"{check.show(header)} seems to count arrivals, but was read as erlangs", stacklevel=2)
+
+
+def _question_service_rate(columns: Columns, sheet: Sheet, advice: Advice) -> None:
     """A service rate is μ only if its unit says so, or if it has none and stands beside a rate of arrivals."""
     has_arrivals = any(column.key in ("rate", "rates") for column in columns.values())
     for k, column in columns.items():
@@ -264,117 +271,41 @@ def _question_service_rate(columns: Columns, sheet: Sheet) -> None:
             continue
         is_mu = column.unit.dimension is RATE if column.unit else has_arrivals
         if not is_mu:
-            ways = f"--column '{header}=demand' if it is what one customer holds"
-            if not column.unit:
-                ways += f", --column '{header}=mu' if it is 1 over the holding time"
-            raise ModelError(f"say what {check.show(header)} holds: give {ways}, or --column '{header}={IGNORED}'")
+            raise ModelError(advice.service_rate(header, may_be_mu=not column.unit))
 
 
-def _one_for_each_key(columns: Columns, sheet: Sheet, passed: list[str]) -> Columns:
-    """Of several columns that may name the classes, the first with the key's own name does, or else the first."""
+def _one_for_each_key(columns: Columns, sheet: Sheet, passed: list[str], advice: Advice) -> Columns:
+    """The columns that are used, of which no two may hold the same key.
+
+    Of several that may name the classes, the first with the key's own name does, or else the first. The headers of
+    the others are added to `passed`.
+    """
     names = sorted((k for k, column in columns.items() if column.key == "name"), key=lambda k: columns[k].usual)
     spare = [k for k in names[1:] if columns[k].usual]
     passed += [sheet.header.cells[k] for k in spare]
     columns = {k: column for k, column in columns.items() if column.key != IGNORED and k not in spare}
-    if (
-        not names
-        and not sheet.header.cell(0)
-        and all(row.cell(0) and not is_numeric(row.cell(0)) for row in sheet.rows)
-    ):
-        columns[0] = Column("name")  # the row names of pandas or R
+    # pandas and R write the names of the rows under an empty header.
+    has_row_names = all(row.cell(0) and not is_numeric(row.cell(0)) for row in sheet.rows)
+    if not names and not sheet.header.cell(0) and has_row_names:
+        columns[0] = Column("name")
     seen: dict[tuple[str, str | None], int] = {}
     for k, column in columns.items():
-        if (what := (column.key, column.resource)) in seen:
+        what = (column.key, column.resource)
+        if what in seen:
             both = " and ".join(check.show(sheet.header.cells[i]) for i in (seen[what], k))
-            raise ModelError(
-                f"the column {column.key} appears twice, as {both}; keep one, or give --column 'HEADER={IGNORED}'"
-            )
+            raise ModelError(f"the column {column.key} appears twice, as {both}; keep one{advice.or_ignore('HEADER')}")
         seen[what] = k
     return columns
 
 
 def _require_holding_time(columns: Columns, sheet: Sheet) -> None:
     places = {column.key: k for k, column in columns.items()}
-    if "rate" in places and columns[places["rate"]].usual and "holding_time" not in places:
+    if "rate" not in places or "holding_time" in places:
+        return
+    # Under the key's own name, a rate goes with the default holding time, as it does in a model file.
+    rate = columns[places["rate"]]
+    if rate.usual or (rate.is_count and rate.unit):
         header = check.show(sheet.header.cells[places["rate"]])
         raise ModelError(
             f"{header} gives arrivals, and no column gives their holding time; add one, such as 'Holding time (min)'"
         )
-
-
-def _parts(column: Column, cell: str) -> list[str]:
-    if (
-        column.key in _LISTS
-        and not isinstance(cell, Broken | Labelled | Length)
-        and not cell.replace(".", "", 1).isdigit()
-    ):
-        parts = [part for part in re.split(r"[\s;|]+(?![\s%])|,\s", cell.strip("[]")) if part]
-        return list(map(Stored, parts)) if isinstance(cell, Stored) else parts
-    return [cell] if cell else []
-
-
-def _value(column: Column, found: Quantity, header: str) -> float | str:
-    if column.inverse:
-        found = found.inverse(TIME if column.key == "rate" else RATE, "")
-    if column.key not in (*AMOUNTS, *CONTROLS, *KINDS):
-        if found.unit and found.unit.is_piece:
-            return float(found.number)
-        return in_base(found, SHARE if column.key in (*BATCH_KEYS, "peakedness", "share") else COUNT, "")
-    if column.needs_unit and not found.unit:
-        raise ModelError(f"{found} arrivals in what time? Give the header a unit, such as '{header} per hour'")
-    return str(found) if found.unit else float(found.number)
-
-
-def _slack(cell: str, found: Quantity) -> float:
-    """Half a unit of the last digit that a cell shows."""
-    decimals = re.search(r"[.,](\d+)(?![\d.,])", cell) if found.number.denominator > 1 else None
-    places = len(decimals[1]) if decimals else 0
-    return float(found.unit.size if found.unit else 1) * 10.0**-places / 2
-
-
-def _require_readable(row: Row, k: int, column: Column) -> None:
-    if isinstance(row.cell(k), Broken):
-        raise ModelError(row.cell(k))
-    if k in row.shared and column.key not in _SHAREABLE:
-        problem = f"the merged cells {row.shared[k]} may be for each of their rows or for all together"
-        raise ModelError(f"{problem}; give each row its own")
-
-
-def _enter(table: dict[str, Any], column: Column, value: Any, place: str) -> None:
-    """Put a value under its key, or in the table that several columns fill."""
-    group, key = ("batch", column.key) if column.key in BATCH_KEYS else (column.key, column.resource)
-    if group in table and not (key and isinstance(table[group], dict)):
-        raise ModelError(f"gives its {group} in two ways; keep one", place)
-    if key:
-        table.setdefault(group, {})[key] = value
-    else:
-        table[group] = value
-
-
-def read_row(row: Row, columns: Columns, numerals: Numerals, sheet: Sheet) -> tuple[Record, Entry]:
-    texts = {}
-    table: dict[str, Any] = {}
-    numbers: dict[object, Fraction] = {}
-    slack: dict[object, float] = {}
-    for k, column in columns.items():
-        cell = row.cell(k)
-        try:
-            _require_readable(row, k, column)
-            parts = [] if column.key in _TEXTS else _parts(column, cell)
-            found = [numerals.quantity(part, column.unit) for part in parts]
-            values = [_value(column, one, sheet.header.cell(k)) for one in found]
-        except ModelError as error:
-            raise error._under(f"{row.place}, column {sheet.header.cell(k)}") from None
-        if column.key in _TEXTS:
-            texts[column.key] = str(cell)
-        elif cell and column.key in _LISTS:
-            _enter(table, column, values, row.place)
-        elif cell:
-            _enter(table, column, values[0], row.place)
-            number, unit = found[0]
-            numbers[k] = number * unit.size if unit else number
-            slack[k] = _slack(cell, found[0])
-    if texts.get("arrivals"):
-        table["arrivals"] = texts["arrivals"].lower()
-    name = texts.get("name") or " ".join(filter(None, (texts.get("source"), texts.get("target"))))
-    return Record(row.place, texts, table), Entry(row.place, name, numbers, slack)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 import itertools
 import re
 from collections.abc import Collection, Sequence
@@ -26,19 +25,19 @@ _MONTH = (
     r"(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?|oct(?:ober)?|"
     r"nov(?:ember)?|dec(?:ember)?)(?:[ -]\d{2,4})?"
 )
+_PART_OF_DAY = r"morning|midday|noon|afternoon|evening|night|(?:off-?)?peak"
 _TIMES = rf"(?:{_CLOCK}|{_HOUR})\s*(?:[-–—]|to)\s*(?:{_CLOCK}|{_HOUR})|{_CLOCK}"
 _PERIOD = re.compile(
     rf"(?:{_TIMES})|(?:{_DATE}|{_DAY})(?:[t ,]+(?:{_TIMES})(?:z|[-+]\d\d:?\d\d)?)?|{_MONTH}|"
-    r"(?:hour|day|week|month|period|interval)[ _]?\d+|morning|midday|noon|afternoon|evening|night|(?:off-?)?peak",
+    rf"(?:hour|day|week|month|period|interval)[ _]?\d+|{_PART_OF_DAY}",
     re.ASCII,
 )
-_LONGEST = 60  # characters of a period's label
+_LONGEST = 60  # A cell with more characters is no label of a period.
 # These may be times or the numbers of classes, so only a whole column tells: 8, 0800, 08.00 and H08.
 _NUMBERED = re.compile(r"(?P<mark>hr? ?)?(?P<hour>[01]?\d|2[0-4])(?:[.,]?(?P<minute>[0-5]\d))?", re.ASCII)
 _DAY_MINUTES = 24 * 60
-_INTERVALS = (5, 10, 15, 20, 30, 60)  # minutes over which traffic is commonly measured
+_INTERVALS = (5, 10, 15, 20, 30, 60)  # Traffic is commonly measured over so many minutes.
 _EARLIEST = 5  # Classes are numbered from 0 or 1, perhaps with a few left out. A working day starts later.
-_MOST_SLOTS = 10**6  # between the first period and the last, that are looked through for missing ones
 
 HOW_TO_PLAN = (
     ". To plan for every period, give this table alone as --periods, as in `invert size --periods FILE --target 1%` "
@@ -51,6 +50,11 @@ def is_period(cell: str) -> bool:
     return len(cell) <= _LONGEST and bool(_PERIOD.fullmatch(narrow(cell).casefold()))
 
 
+def is_part_of_day(cell: str) -> bool:
+    """Whether a cell is a word such as "evening" or "peak"."""
+    return bool(re.fullmatch(_PART_OF_DAY, narrow(cell).casefold()))
+
+
 def _is_run_of_times(cells: Sequence[str]) -> bool:
     """Whether numbers go up like the times of a day, and not like the numbers of classes."""
     times = [found for cell in cells if (found := _NUMBERED.fullmatch(narrow(cell).casefold()))]
@@ -58,10 +62,13 @@ def _is_run_of_times(cells: Sequence[str]) -> bool:
         return False
     minutes = [60 * int(time["hour"]) + int(time["minute"] or 0) for time in times]
     steps = {(later - earlier) % _DAY_MINUTES for earlier, later in itertools.pairwise(minutes)}
-    if len(steps) != 1 or (step := steps.pop()) not in _INTERVALS:
+    if len(steps) != 1 or steps.isdisjoint(_INTERVALS):
         return False
+    (step,) = steps
     first = times[0]
-    if step * len(times) >= _DAY_MINUTES or (first["minute"] and first["hour"].startswith("0")):
+    fills_a_day = step * len(times) >= _DAY_MINUTES
+    is_padded = first["minute"] and first["hour"].startswith("0")
+    if fills_a_day or is_padded:
         return True
     # Two plain numbers in a row are too few to tell.
     return int(first["hour"]) >= _EARLIEST and bool(len(times) > 2 or first["mark"] or first["minute"])
@@ -69,6 +76,11 @@ def _is_run_of_times(cells: Sequence[str]) -> bool:
 
 def is_period_header(header: str) -> bool:
     return bool(_HEADERS.fullmatch(squeezed(header)))
+
+
+def is_hour_header(header: str) -> bool:
+    """Whether the bare numbers under a header are the hours of a day."""
+    return bool(re.fullmatch(r"(?:start|end)?(?:hour|hr|hourofday)(?:start|end|ending|beginning)?", squeezed(header)))
 
 
 def period_column(sheet: Sheet, candidates: Collection[int]) -> int | None:
@@ -88,7 +100,7 @@ def looks_like_periods(sheet: Sheet, names: Sequence[int], unused: Collection[in
     Either the names themselves are periods, or they leave it to an unused column to tell the rows apart.
     """
     identities = {tuple(map(row.cell, names)) for row in sheet.rows}
-    candidates = [*names[:1]] if len(names) == 1 else []
+    candidates = list(names) if len(names) == 1 else []
     if len(identities) < len(sheet.rows):
         candidates += unused
     k = period_column(sheet, candidates)
@@ -97,34 +109,3 @@ def looks_like_periods(sheet: Sheet, names: Sequence[int], unused: Collection[in
     labels = list(dict.fromkeys(row.cell(k) for row in sheet.rows if row.cell(k)))
     examples = ", ".join(check.show(str(label)) for label in labels[:2])
     return f"the rows look like periods ({examples}), but rows count as classes whose loads add up"
-
-
-def _moment(label: str) -> datetime.datetime | None:
-    """A time of day, or a date and perhaps a time as ISO 8601 has them. A whole number up to 23 is an hour."""
-    if clock := re.fullmatch(r"([01]?\d|2[0-3])(?::([0-5]\d)(?::00)?)?", label, re.ASCII):
-        return datetime.datetime.min.replace(hour=int(clock[1]), minute=int(clock[2] or 0))
-    try:
-        return datetime.datetime.fromisoformat(label) if "-" in label else None
-    except ValueError:
-        return None
-
-
-def missing_periods(labels: Sequence[str]) -> list[str]:
-    """The gaps in periods that otherwise follow each other at one interval. Nights and weekends are no gaps."""
-    moments = [moment for label in labels if (moment := _moment(label))]
-    if len(moments) < max(len(labels), 3) or len({moment.tzinfo is None for moment in moments}) > 1:
-        return []
-    steps = [later - earlier for earlier, later in itertools.pairwise(moments)]
-    step = min(steps)
-    if step <= datetime.timedelta(0) or 2 * steps.count(step) < len(steps):
-        return []
-    if any(other % step for other in steps) or (moments[-1] - moments[0]) // step > _MOST_SLOTS:
-        return []
-    gaps = [start + k * step for start, length in zip(moments, steps, strict=False) for k in range(1, length // step)]
-    dates = {moment.date() for moment in moments}
-    if dates == {datetime.date.min}:
-        return [f"{gap:%H:%M}" if ":" in labels[0] else str(gap.hour) for gap in gaps]
-    times = {moment.time() for moment in moments}
-    weekdays = {date.weekday() for date in dates}
-    usual = [gap for gap in gaps if len(dates) == 1 or (gap.time() in times and gap.weekday() in weekdays)]
-    return [f"{gap:%Y-%m-%d %H:%M}" if len(times) > 1 else f"{gap:%Y-%m-%d}" for gap in usual]
