@@ -9,7 +9,7 @@ from invert._budget import Budget, Work
 from invert._model.system import system_of
 from invert._planning.protect.designs import UNLIMITED, Settings
 from invert._planning.protect.judges import Circles, Solves
-from invert._planning.protect.problem import Problem
+from invert._planning.protect.problem import ProtectProblem
 from invert._planning.protect.weights import ClassWeights, log_sum
 from invert._series.meter import Meter
 from tests.helpers import link
@@ -26,11 +26,11 @@ EVERY_LAW = {
 
 
 def judges(classes, using=("limit", "guarantee"), cells=2**20, overload=4):
-    problem = Problem(link(500, **classes), 0.01, using, None, overload, None, Budget())
-    cases = problem.cases([None])
+    problem = ProtectProblem(link(500, **classes), 0.01, using, None, overload, None, Budget())
+    table = problem.table([None])
     work = Work()
-    circles = Circles(problem.space, cases, work, problem.searched_loads(cases, work), cells)
-    return problem, circles, Solves(problem.space, cases, work, "auto")
+    circles = Circles(problem.space, table, work, problem.searched_weights(table, work), cells)
+    return problem, circles, Solves(problem.space, table, work, "auto")
 
 
 def random_settings(problem, random, places):

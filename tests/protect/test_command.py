@@ -45,6 +45,6 @@ def test_ctrl_c_saves_nothing(run, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(search.Search, "descend", interrupt)
+    monkeypatch.setattr(search.ControlSearch, "descend", interrupt)
     done = run(*COMMAND, "-o", "design.toml", stdin=TABLE)
     assert (done.code, done.err, Path("design.toml").exists()) == (130, "invert: interrupted\n", False)

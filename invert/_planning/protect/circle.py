@@ -14,7 +14,7 @@ import numpy as np
 
 from invert._arrays import Complexes, Floats, Integers, floats
 from invert._budget import Work
-from invert._planning.protect.designs import Design, Settings
+from invert._planning.protect.designs import LinkDesign, Settings
 from invert._planning.protect.holdings import TAIL, Holdings, book
 from invert._planning.protect.tilting import NOBODY, Tilting
 
@@ -60,30 +60,30 @@ class Spectra(NamedTuple):
     refused: Complexes
 
 
-class Circle:
+class SharedCircle:
     """The scenarios of one period that a tilting suits.
 
-    Where more than `most_cells` cells of `unit` would be needed, each cell takes several, and the blocking is then
-    approximate. `longest` is the most cells of `unit` that a grid has called for.
+    Where more than `most_cells` cells of `divisor` would be needed, each cell takes several, and the blocking is then
+    approximate. `longest` is the most cells of `divisor` that a grid has called for.
     """
 
-    def __init__(self, tilting: Tilting, overloads: Integers, unit: int, most_cells: int, work: Work) -> None:
+    def __init__(self, tilting: Tilting, overloads: Integers, divisor: int, most_cells: int, work: Work) -> None:
         self.tilting = tilting
         self.overloads = overloads
         self.longest = 0.0
-        self._unit = unit
+        self._divisor = divisor
         self._most_cells = most_cells
         self._work = work
         self._grid: Grid | None = None
         self._changes = 0
         self._live: Integers = np.arange(0)
-        self._sees_others = any(weights.on_arrival is not weights.at_any_time for weights in tilting.loads.normal)
+        self._sees_others = any(weights.on_arrival is not weights.at_any_time for weights in tilting.weights.normal)
 
         # By class and live node: its factor; and over that factor, the three others that may take its place.
         self._factors: Complexes = np.ones((0, 0), complex)
         self._refused = self._on_arrival = self._overloaded = self._factors
 
-    def follow(self, design: Design) -> None:
+    def follow(self, design: LinkDesign) -> None:
         changed = self.tilting.follow(design)
         self._changes += len(changed)
         count = len(design.settings.limits)
@@ -97,12 +97,12 @@ class Circle:
         tilting = self.tilting
         design = tilting.design
         guarantee = int(design.settings.guarantees[j])
-        fit = (design.pool + guarantee) // tilting.loads.normal[j].demand
+        fit = (design.pool + guarantee) // tilting.weights.normal[j].demand
         options = options._replace(limits=np.minimum(options.limits, fit))
         is_own = overloads == j
-        tables = [tilting.holdings(tilting.loads.normal[j], options)]
+        tables = [tilting.holdings(tilting.weights.normal[j], options)]
         if is_own.any():
-            tables.append(tilting.holdings(tilting.loads.overloaded[j], options))
+            tables.append(tilting.holdings(tilting.weights.overloaded[j], options))
         kernel = self._kernel(self._lay_out(j, tables))
 
         # The rest, by scenario and node: everything but class j and the class that is refused.
@@ -140,14 +140,14 @@ class Circle:
         # A coarse cell shares each holding with its neighbour, and so widens the total by up to a cell for each class.
         spare = _DEVIATIONS * math.sqrt(len(self.tilting.normal))
         grid = self._grid
-        width = most - least + (2 * spare * grid.cell if grid and grid.cell > self._unit else self._unit)
-        if grid is None or not width <= grid.cell * grid.period <= _WASTED_PERIOD * width + 8 * self._unit:
-            cells = _SPARE_PERIOD * (most - least + self._unit) / self._unit
+        width = most - least + (2 * spare * grid.cell if grid and grid.cell > self._divisor else self._divisor)
+        if grid is None or not width <= grid.cell * grid.period <= _WASTED_PERIOD * width + 8 * self._divisor:
+            cells = _SPARE_PERIOD * (most - least + self._divisor) / self._divisor
             merged = math.ceil(cells / self._most_cells)
-            self._set_grid(Grid(merged * self._unit, _smooth(cells / merged + (2 * spare if merged > 1 else 0))))
+            self._set_grid(Grid(merged * self._divisor, _smooth(cells / merged + (2 * spare if merged > 1 else 0))))
             self.longest = max(self.longest, cells)
         assert self._grid is not None
-        return float(least - (spare * self._grid.cell if self._grid.cell > self._unit else 0))
+        return float(least - (spare * self._grid.cell if self._grid.cell > self._divisor else 0))
 
     def _set_grid(self, grid: Grid) -> None:
         self._grid = grid
@@ -201,7 +201,7 @@ class Circle:
         self._book(_SECONDS_PER_TRANSFORM + _SECONDS_PER_PLACE * rows * (period + 2 * columns), rows * period)
         cells, left_over = np.divmod(table.units[:, :columns] - origin, cell)
         starts = period * np.arange(rows)[:, None]
-        if cell > self._unit:
+        if cell > self._divisor:
             above = chances * (left_over / cell)
             cells = np.hstack([cells, cells + 1])
             chances = np.hstack([chances - above, above])
@@ -215,13 +215,13 @@ class Circle:
         cell, period = self._grid
         design = self.tilting.design
         tilt = self.tilting.tilt
-        pool = design.pool // self._unit * self._unit
+        pool = design.pool // self._divisor * self._divisor
         top, left_over = divmod(pool, cell)
 
         # Each total that fits is shared between two cells. Below the top two, all cells get theirs in the same way.
-        free = np.arange(0, left_over + 2 * cell + 1, self._unit)
+        free = np.arange(0, left_over + 2 * cell + 1, self._divisor)
         shares = np.maximum(1 - np.abs((left_over - free) / cell - np.array([[1], [0], [-1]])), 0)
-        beyond, at_top, below = shares @ np.exp(-tilt * free) * (self._unit / cell)
+        beyond, at_top, below = shares @ np.exp(-tilt * free) * (self._divisor / cell)
         cells = math.floor((least - (design.capacity - design.pool)) / cell) + np.arange(period)
         weights = np.where(cells < top, below * np.exp(-tilt * cell * np.maximum(top - 1 - cells, 0)), 0.0)
         weights[cells == top] = at_top

@@ -13,7 +13,7 @@ from invert._files.sheet import some_of
 from invert._model.model import Model, resource_scale
 from invert._parallel import one_blas_thread
 from invert._planning.protect.optimum import optimum
-from invert._planning.protect.problem import Problem
+from invert._planning.protect.problem import ProtectProblem
 from invert._planning.protect.result import Protection
 from invert._planning.protect.sharing import shared_capacity
 from invert._planning.protect.verify import Report, Verifier
@@ -58,7 +58,7 @@ def protect(
     """
     allowed = require_budget(budget)
     with on_all_cores(executor) as pool, one_blas_thread():
-        problem = Problem(model, targets, using, periods, overload, stress_targets, allowed)
+        problem = ProtectProblem(model, targets, using, periods, overload, stress_targets, allowed)
         try:
             problem.shared = shared_capacity(problem.plain(), pool)
         except TargetError as error:
@@ -94,7 +94,7 @@ class _Progress:
         self._tell(_SHARE_OF_SEARCH + (1 - _SHARE_OF_SEARCH) * share)
 
 
-def _result(problem: Problem, report: Report, verifier: Verifier, is_optimum: bool) -> Protection:
+def _result(problem: ProtectProblem, report: Report, verifier: Verifier, is_optimum: bool) -> Protection:
     scale = resource_scale(problem.model, problem.space.resource)
     scenarios = problem.stated
     names = list(report.model.classes)
@@ -121,7 +121,7 @@ def _result(problem: Problem, report: Report, verifier: Verifier, is_optimum: bo
     )
 
 
-def _remarks(problem: Problem, report: Report) -> list[str]:
+def _remarks(problem: ProtectProblem, report: Report) -> list[str]:
     def listed(names: Iterable[str]) -> str:
         return some_of([check.show(name) for name in names])
 

@@ -45,7 +45,7 @@ class Settings(NamedTuple):
         return Settings(*(np.atleast_1d(values[places]) for values in self))
 
 
-class Design(NamedTuple):
+class LinkDesign(NamedTuple):
     capacity: int
     settings: Settings
 
@@ -54,12 +54,12 @@ class Design(NamedTuple):
         """The units that no guarantee takes."""
         return self.capacity - int(self.settings.guarantees.sum())
 
-    def changed(self, j: int, option: Settings) -> Design:
+    def changed(self, j: int, option: Settings) -> LinkDesign:
         """With the one `option` for class j."""
         settings = Settings(*(values.copy() for values in self.settings))
         for values, (value,) in zip(settings, option, strict=True):
             values[j] = value
-        return Design(self.capacity, settings)
+        return LinkDesign(self.capacity, settings)
 
     def key(self) -> tuple[int, bytes]:
         return self.capacity, np.array(self.settings).tobytes()
@@ -82,8 +82,8 @@ class Space:
     """The designs of a model in which the controls `using` are free, and all others are the model's own.
 
     model: without the free controls.
-    unit: the step of the capacity and of the reservations: the common divisor of the demands and the fixed controls.
-    grain: a common divisor of all that the classes can hold, which a guaranteed share makes finer than that.
+    step: the step of the capacity and of the reservations. It divides the demands and the fixed controls.
+    divisor: a common divisor of all that the classes can hold. It is the step, or 1 if a share is guaranteed.
     """
 
     def __init__(self, model: Model, using: Collection[str]) -> None:
@@ -100,8 +100,8 @@ class Space:
         for traffic in classes:
             given = traffic.guarantee_units, traffic.trunk_reservation, traffic.alternative_reservation
             amounts += [_on(self.resource, amount) for amount in (*given, *traffic.alternatives)]
-        self.unit = math.gcd(*amounts)
-        self.grain = 1 if any(share_of(traffic.guarantee_units) for traffic in classes) else self.unit
+        self.step = math.gcd(*amounts)
+        self.divisor = 1 if any(share_of(traffic.guarantee_units) for traffic in classes) else self.step
 
     def _own_at(self, capacity: int | None) -> Settings:
         """The model's own controls, of which the shares follow the capacity."""
@@ -118,7 +118,7 @@ class Space:
         """The settings that leave every free control unused."""
         return self._own
 
-    def design(self, capacity: int, wanted: Settings) -> Design | None:
+    def design(self, capacity: int, wanted: Settings) -> LinkDesign | None:
         """The design with the free controls as `wanted`; None if its guarantees do not fit."""
         if capacity < 0:
             return None
@@ -126,7 +126,7 @@ class Space:
             own = self._own_at(capacity) if self._has_shares else self._own
         except ModelError:  # At this capacity a share contradicts a fixed control.
             return None
-        design = Design(capacity, self.consistent(wanted, own, self.demands))
+        design = LinkDesign(capacity, self.consistent(wanted, own, self.demands))
         return design if design.pool >= 0 else None
 
     def consistent(self, wanted: Settings, own: Settings, demands: Integers) -> Settings:
@@ -142,7 +142,7 @@ class Space:
             limits = np.maximum(limits, -(-guarantees // demands))
         return Settings(limits, guarantees, reservations)
 
-    def model_of(self, design: Design, loaded: Model | None = None) -> Model:
+    def model_of(self, design: LinkDesign, loaded: Model | None = None) -> Model:
         """The model with a design. `loaded` is the model without its free controls, under other loads."""
         model = loaded or self.model
         classes = {}

@@ -51,7 +51,7 @@ class Holdings(NamedTuple):
         mean = float(self.at_any_time[0] @ units)
         return mean, float(self.at_any_time[0] @ (units - mean) ** 2)
 
-    def blocking_at_price(self) -> Floats:
+    def blocking_at_tilt(self) -> Floats:
         """By row, if the other classes leave each further unit free with the chance e^−tilt."""
         return floats((self.behind - self.admitted).sum(axis=1))
 
@@ -66,19 +66,19 @@ def holdings_of(weights: ClassWeights, options: Settings, tilt: float, work: Wor
     book(work, _SECONDS_PER_TABLE + _SECONDS_PER_ENTRY * entries, _BYTES_PER_ENTRY * entries)
     customers = np.arange(low, high + 2)
     units = np.maximum(customers * weights.demand, guarantees[:, None])
-    prices = np.where(customers <= limits[:, None], tilt * (units - guarantees[:, None]), np.inf)
+    discounts = np.where(customers <= limits[:, None], tilt * (units - guarantees[:, None]), np.inf)
 
     logs = log_sum(weights.at_any_time, low, high)
-    at_any_time, log_total = _normalized(logs - prices[:, :-1])
+    at_any_time, log_total = _normalized(logs - discounts[:, :-1])
     on_arrival = at_any_time
     if weights.on_arrival is not weights.at_any_time:
         logs = log_sum(weights.on_arrival, low, high)
-        on_arrival, log_total = _normalized(logs - prices[:, :-1])
+        on_arrival, log_total = _normalized(logs - discounts[:, :-1])
     behind = on_arrival
     if weights.behind is not weights.on_arrival:
         logs = log_sum(weights.behind, low, high)
-        behind = np.exp(logs - log_total - prices[:, :-1])
-    admitted = np.exp(logs - log_total - prices[:, 1:])
+        behind = np.exp(logs - log_total - discounts[:, :-1])
+    admitted = np.exp(logs - log_total - discounts[:, 1:])
 
     matter = np.flatnonzero(np.maximum(at_any_time, behind).max(axis=0) > np.exp(-TAIL))
     kept = slice(matter[0], matter[-1] + 1)

@@ -16,10 +16,10 @@ from invert._budget import Work
 from invert._errors import TooLargeError
 from invert._inversion.goal import Goal
 from invert._model.model import Model, rule_against_product_form
-from invert._planning.protect.circle import Circle
-from invert._planning.protect.designs import CHOICES, Design, Settings, Space
+from invert._planning.protect.circle import SharedCircle
+from invert._planning.protect.designs import CHOICES, LinkDesign, Settings, Space
 from invert._planning.protect.holdings import book
-from invert._planning.protect.tilting import NOBODY, Loads, tilting_for
+from invert._planning.protect.tilting import NOBODY, PeriodWeights, tilting_for
 from invert._planning.scenarios import Scenario, Scenarios, ScenarioTargets
 from invert._planning.scenarios.loads import with_overload
 from invert._solve import solve_to
@@ -39,7 +39,7 @@ def seconds_of_solve(work: Work, model: Model) -> float:
 
 
 @contextmanager
-def exactly(model: Model) -> Iterator[None]:
+def with_protect_advice(model: Model) -> Iterator[None]:
     """Around a solve. One that is too large is refused with what this search can do instead, which has no `method`."""
     try:
         yield
@@ -53,7 +53,7 @@ def exactly(model: Model) -> Iterator[None]:
         raise TooLargeError(f"{cause}. What would work: a smaller model or a larger budget") from None
 
 
-class Cases:
+class ScenarioTable:
     """Some of the scenarios of a model without its free controls, as rows.
 
     periods, overloads: by row, the place of its period in `models`, and that of its overloaded class.
@@ -93,24 +93,24 @@ class Judge(ABC):
 
     is_quick: bool
 
-    def __init__(self, space: Space, cases: Cases, work: Work) -> None:
+    def __init__(self, space: Space, table: ScenarioTable, work: Work) -> None:
         self.space = space
-        self.cases = cases
+        self.table = table
         self.work = work
         self.free = Free(*(control in space.using for control in CHOICES))
 
     @abstractmethod
-    def _blocking(self, design: Design, j: int, options: Settings, rows: Integers) -> Floats: ...
+    def _blocking(self, design: LinkDesign, j: int, options: Settings, rows: Integers) -> Floats: ...
 
     @cached_property
     def all_rows(self) -> Integers:
-        return np.arange(len(self.cases.scenarios))
+        return np.arange(len(self.table.scenarios))
 
-    def under_options(self, design: Design, j: int, options: Settings, rows: Integers) -> Floats:
+    def under_options(self, design: LinkDesign, j: int, options: Settings, rows: Integers) -> Floats:
         """Blocking over target, by option for class j, by row and by class; 0 where there is no target."""
-        return self._blocking(design, j, options, rows) / self.cases.targets[rows]
+        return self._blocking(design, j, options, rows) / self.table.targets[rows]
 
-    def ratios(self, design: Design, rows: Integers | None = None) -> Floats:
+    def ratios(self, design: LinkDesign, rows: Integers | None = None) -> Floats:
         """Blocking over target, by row and class."""
         found: Floats = self.under_options(design, 0, design.settings.at(0), self.all_rows if rows is None else rows)[0]
         return found
@@ -124,26 +124,28 @@ class Circles(Judge):
 
     is_quick = True
 
-    def __init__(self, space: Space, cases: Cases, work: Work, loads: Sequence[Loads], most_cells: int) -> None:
-        super().__init__(space, cases, work)
+    def __init__(
+        self, space: Space, table: ScenarioTable, work: Work, weights: Sequence[PeriodWeights], most_cells: int
+    ) -> None:
+        super().__init__(space, table, work)
         self.longest = 0.0
         self.free = self.free._replace(reservations=False)
-        self.loads = loads
+        self.weights = weights
         self._most_cells = most_cells
-        self._circles: list[list[Circle]] = [[] for _ in loads]
+        self._circles: list[list[SharedCircle]] = [[] for _ in weights]
 
-    def _blocking(self, design: Design, j: int, options: Settings, rows: Integers) -> Floats:
+    def _blocking(self, design: LinkDesign, j: int, options: Settings, rows: Integers) -> Floats:
         found = np.empty((len(options.limits), len(rows), len(self.space.demands)))
         # An overload fills a high limit and a low one alike, so a table for both would span all that lies between.
-        reach = max(loads.normal[j].last for loads in self.loads)
+        reach = max(weights.normal[j].last for weights in self.weights)
         is_high = options.limits > reach
         if reach > _LONG_TABLE and is_high.any() and not is_high.all():
             for places in (np.flatnonzero(is_high), np.flatnonzero(~is_high)):
                 found[places] = self._blocking(design, j, options.at(places), rows)
             return found
 
-        periods = self.cases.periods[rows]
-        overloads = self.cases.overloads[rows]
+        periods = self.table.periods[rows]
+        overloads = self.table.overloads[rows]
         for period in set(periods.tolist()):
             for circle in self._circles_of(period, design):
                 served = (periods == period) & np.isin(overloads, circle.overloads)
@@ -152,7 +154,7 @@ class Circles(Judge):
                     self.longest = max(self.longest, circle.longest)
         return found
 
-    def _circles_of(self, period: int, design: Design) -> list[Circle]:
+    def _circles_of(self, period: int, design: LinkDesign) -> list[SharedCircle]:
         circles = self._circles[period]
         for circle in circles:
             circle.follow(design)
@@ -161,13 +163,13 @@ class Circles(Judge):
 
         # Each circle is laid out for the first scenario that is left, and takes all the others that it suits.
         guesses = {k: circle.tilting.tilt for circle in circles for k in circle.overloads.tolist()}
-        left = self.cases.overloads[self.cases.periods == period]
+        left = self.table.overloads[self.table.periods == period]
         circles.clear()
         while len(left):
             first = int(left[0])
-            tilting = tilting_for(self.loads[period], design, first, guesses.get(first, 0.0), self.work)
+            tilting = tilting_for(self.weights[period], design, first, guesses.get(first, 0.0), self.work)
             taken = tilting.suits(left) | (left == first)
-            circles.append(Circle(tilting, left[taken], self.space.grain, self._most_cells, self.work))
+            circles.append(SharedCircle(tilting, left[taken], self.space.divisor, self._most_cells, self.work))
             left = left[~taken]
         return circles
 
@@ -177,23 +179,23 @@ class Solves(Judge):
 
     is_quick = False
 
-    def __init__(self, space: Space, cases: Cases, work: Work, method: str, free: Free | None = None) -> None:
-        super().__init__(space, cases, work)
+    def __init__(self, space: Space, table: ScenarioTable, work: Work, method: str, free: Free | None = None) -> None:
+        super().__init__(space, table, work)
         self.free = free or self.free
         self._method = method
-        self._goal = Goal(_GUIDE_RTOL, _GUIDE_RTOL * min(float(cases.targets.min()), 1.0))
+        self._goal = Goal(_GUIDE_RTOL, _GUIDE_RTOL * min(float(table.targets.min()), 1.0))
         self._known: dict[tuple[int, bytes, int], Floats] = {}
 
-    def _blocking(self, design: Design, j: int, options: Settings, rows: Integers) -> Floats:
+    def _blocking(self, design: LinkDesign, j: int, options: Settings, rows: Integers) -> Floats:
         designs = (design.changed(j, options.at(k)) for k in range(len(options.limits)))
         return floats([[self._solved(one, row) for row in rows.tolist()] for one in designs])
 
-    def _solved(self, design: Design, row: int) -> Floats:
+    def _solved(self, design: LinkDesign, row: int) -> Floats:
         key = *design.key(), row
         if key not in self._known:
-            model = self.cases.stressed(self.space.model_of(design, self.cases.models[self.cases.periods[row]]), row)
+            model = self.table.stressed(self.space.model_of(design, self.table.models[self.table.periods[row]]), row)
             own = Work(self.work.budget)
-            with exactly(model):
+            with with_protect_advice(model):
                 result = solve_to(model, self._method, self._goal, own)
             self._known[key] = floats([measures.blocking for measures in result.classes.values()])
             book(self.work, seconds_of_solve(own, model))

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from invert._arrays import Integers
-from invert._planning.protect.designs import UNLIMITED, Design, Settings, Space
+from invert._planning.protect.designs import UNLIMITED, LinkDesign, Settings, Space
 from invert._planning.protect.partition import Needs
 
 # The longest random move, in standard deviations. A class with a limit or a guarantee further than that from its need
@@ -32,14 +32,14 @@ class Moves:
         self._free = free
         self._random = random
 
-    def steps(self, design: Design, j: int, together: bool) -> Settings:
+    def steps(self, design: LinkDesign, j: int, together: bool) -> Settings:
         """One step in one control, or `together` in any of them at once."""
         return self.options(design, j, self._moved(design, j, self._directions(together)))
 
-    def mixed(self, design: Design, j: int, together: bool, count: int) -> Settings:
+    def mixed(self, design: LinkDesign, j: int, together: bool, count: int) -> Settings:
         """The `steps`, and about `count` options at random."""
         deviation = self._needs.deviations[j]
-        reach = _REACH * np.array([deviation, deviation, self._needs.spread / self._space.unit]) + 2
+        reach = _REACH * np.array([deviation, deviation, self._needs.spread / self._space.step]) + 2
         # Short moves are as likely as long ones on a logarithmic scale.
         lengths = reach ** self._random.random((count, 1))
         far = np.rint(self._random.uniform(-1, 1, (count, len(reach))) * lengths).astype(np.int64)
@@ -52,13 +52,13 @@ class Moves:
         afresh = Settings(need + above, (need - below) * self._space.demands[j], kept)
         return self.options(design, j, Settings(*np.hstack([moved, afresh])))
 
-    def removals(self, design: Design, j: int) -> Settings:
+    def removals(self, design: LinkDesign, j: int) -> Settings:
         """The class without some of its controls. Later options lack more of them."""
         own = np.array(design.settings.at(j)).T
         removed = np.array(sorted(itertools.product((False, True), repeat=own.size), key=sum))
         return self.options(design, j, Settings(*np.where(removed, [UNLIMITED, 0, 0], own).T))
 
-    def options(self, design: Design, j: int, wanted: Settings) -> Settings:
+    def options(self, design: LinkDesign, j: int, wanted: Settings) -> Settings:
         """The distinct ones among those `wanted`, made to fit."""
         own = design.settings.at(j)
         fitting = Settings(
@@ -74,7 +74,7 @@ class Moves:
     def _directions(self, together: bool) -> Integers:
         return _DIRECTIONS if together else _DIRECTIONS[np.abs(_DIRECTIONS).sum(axis=1) <= 1]
 
-    def _moved(self, design: Design, j: int, steps: Integers) -> Settings:
+    def _moved(self, design: LinkDesign, j: int, steps: Integers) -> Settings:
         """With a row of `steps` for each option. A limit that cannot be reached moves from the most that fit."""
         demand = self._space.demands[j]
         own = design.settings.at(j)
@@ -83,5 +83,5 @@ class Moves:
         return Settings(
             np.where(by_control.limits, limit + by_control.limits, own.limits),
             own.guarantees + by_control.guarantees * demand,
-            own.reservations + by_control.reservations * self._space.unit,
+            own.reservations + by_control.reservations * self._space.step,
         )

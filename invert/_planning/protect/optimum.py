@@ -7,8 +7,8 @@ from typing import NamedTuple
 from invert._budget import Work
 from invert._errors import TargetError, TooLargeError
 from invert._planning.crossing import first_holding
-from invert._planning.protect.designs import Design
-from invert._planning.protect.problem import Problem
+from invert._planning.protect.designs import LinkDesign
+from invert._planning.protect.problem import ProtectProblem
 from invert._planning.protect.stages import Stages
 from invert._planning.protect.verify import Report, Verifier
 
@@ -22,12 +22,12 @@ class Optimum(NamedTuple):
     cut_short: str
 
 
-def optimum(problem: Problem, verifier: Verifier, work: Work) -> Optimum:
+def optimum(problem: ProtectProblem, verifier: Verifier, work: Work) -> Optimum:
     """The search sees only the busiest periods. Any in which its design then fails are added, and it runs again."""
     periods = problem.busiest_periods()
-    found: list[Design] = []
+    found: list[LinkDesign] = []
     while True:
-        stages = Stages(problem, problem.cases(periods), work)
+        stages = Stages(problem, problem.table(periods), work)
         stages.run(found)
         found = stages.found or found
         candidates = sorted([*found, *problem.plain_designs()], key=lambda design: design.capacity)
@@ -42,7 +42,7 @@ def optimum(problem: Problem, verifier: Verifier, work: Work) -> Optimum:
         periods += list(unseen)[:_PERIODS_ADDED]
 
 
-def _holding(problem: Problem, verifier: Verifier, report: Report, others: list[Design]) -> Report:
+def _holding(problem: ProtectProblem, verifier: Verifier, report: Report, others: list[LinkDesign]) -> Report:
     """The report if its design holds. A coarse grid may have erred, and then more capacity or another design does."""
     if not report.failing():
         return report
@@ -51,13 +51,13 @@ def _holding(problem: Problem, verifier: Verifier, report: Report, others: list[
     passed: dict[int, Report] = {}
 
     def holds(steps: int) -> bool:
-        design = space.design(steps * space.unit, settings)
+        design = space.design(steps * space.step, settings)
         if design is not None and not (found := verifier.report(design)).failing():
             passed[steps] = found
         return steps in passed
 
-    least = report.design.capacity // space.unit + 1
-    most = (others[0].capacity if others else problem.ample) // space.unit
+    least = report.design.capacity // space.step + 1
+    most = (others[0].capacity if others else problem.ample) // space.step
     steps = first_holding(holds, least, 1, least, most) if least <= most else None
     if steps is not None:
         return passed[steps]

@@ -19,10 +19,10 @@ from invert._generating.offered import offered
 from invert._model.controls import CONTROLS, share_of
 from invert._model.model import Model, has_product_form, require_model, with_loads_scaled
 from invert._model.system import system_of
-from invert._planning.protect.designs import CHOICES, Design, Settings, Space, without
-from invert._planning.protect.judges import Cases
+from invert._planning.protect.designs import CHOICES, LinkDesign, Settings, Space, without
+from invert._planning.protect.judges import ScenarioTable
 from invert._planning.protect.partition import needs_of
-from invert._planning.protect.tilting import Loads
+from invert._planning.protect.tilting import PeriodWeights
 from invert._planning.protect.weights import ClassWeights
 from invert._planning.scenarios import Family, Periods, PeriodsLike, Scenario, Scenarios, ScenarioTargets
 from invert._planning.sizing.capacities import Capacities
@@ -36,7 +36,7 @@ _SHAPE = ("demand", "alternatives", *CONTROLS)  # the keys that one design canno
 _FEW_PERIODS = 4  # are all searched from the start
 
 
-class Problem:
+class ProtectProblem:
     """All capacities are in the model's whole units.
 
     stated, scenarios: those of the model without its free controls, in the user's units and in whole units.
@@ -64,7 +64,7 @@ class Problem:
         self.shared: int | None = None
         self.unshared = ""
         self._ample = self._beyond_all_loads()
-        self._loads: dict[str | None, Loads] = {}
+        self._loads: dict[str | None, PeriodWeights] = {}
 
     def _take(
         self, model: Model, using: tuple[str, ...], periods: PeriodsLike | None, overload: float | str | None
@@ -104,7 +104,7 @@ class Problem:
                 problem = f"the model's {control} of {whose} is chosen afresh"
                 warnings.warn(f"{problem}; to keep it, leave {control} out of `using`", Note, stacklevel=4)
 
-    def plain(self) -> Problem:
+    def plain(self) -> ProtectProblem:
         """The same problem with no control at all, neither free nor fixed."""
         plain = copy.copy(self)
         periods = self.stated.periods
@@ -142,25 +142,25 @@ class Problem:
         has_form = all(has_product_form(family.model) for family in self._normal_families())
         return has_form and self.least_target >= _LEAST_QUICK_TARGET
 
-    def loads(self, period: str | None, work: Work) -> Loads:
+    def loads(self, period: str | None, work: Work) -> PeriodWeights:
         """The weights of a period's classes. Those of the periods that are searched are kept."""
         return self._loads.get(period) or self._weighed(period, Meter(work, "the search"))
 
-    def _weighed(self, period: str | None, meter: Meter) -> Loads:
+    def _weighed(self, period: str | None, meter: Meter) -> PeriodWeights:
         model = without(self.scenarios.model_of(Scenario(period)), CHOICES, self.ample)
 
         def weights(model: Model) -> list[ClassWeights]:
             return [ClassWeights(one, self.ample // one.demand[0], meter) for one in system_of(model).streams]
 
         factor = self.scenarios.overload
-        return Loads(weights(model), weights(with_loads_scaled(model, factor)) if factor else [])
+        return PeriodWeights(weights(model), weights(with_loads_scaled(model, factor)) if factor else [])
 
-    def searched_loads(self, cases: Cases, work: Work) -> list[Loads]:
-        periods = dict.fromkeys(scenario.period for scenario in cases.scenarios)
+    def searched_weights(self, table: ScenarioTable, work: Work) -> list[PeriodWeights]:
+        periods = dict.fromkeys(scenario.period for scenario in table.scenarios)
         self._loads |= {period: self.loads(period, work) for period in periods}
         return [self._loads[period] for period in periods]
 
-    def plain_designs(self) -> list[Design]:
+    def plain_designs(self) -> list[LinkDesign]:
         """Plain sharing and the partition, as far as the free controls can express them."""
         space = self.space
         designs = []
@@ -197,8 +197,8 @@ class Problem:
             units |= zip((one.period for one in family.scenarios), (loads @ self.space.demands).tolist(), strict=True)
         return periods._replace(rows=sorted(periods.rows, key=lambda period: -units[period.label])[:count])
 
-    def cases(self, periods: Sequence[str | None]) -> Cases:
-        return Cases(self.scenarios, self.targets, periods)
+    def table(self, periods: Sequence[str | None]) -> ScenarioTable:
+        return ScenarioTable(self.scenarios, self.targets, periods)
 
     def obstacle(self) -> str:
         """Why no design was found."""

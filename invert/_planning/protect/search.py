@@ -2,11 +2,12 @@
 
 Mending visits one class at a time, tries some options for its controls, and takes that with the least penalty
 
-    Σ weight·(blocking/target)^power
+    Σ multiplier·(blocking/target)^power
 
-over all scenarios and classes. After each round of visits the weights move towards the targets that are missed the
-most. That is the exponential method of multipliers. A weight is the price of its target, so a class gives up what it
-does not need before any other target fails, and the moving prices lead out of the hollows where no class gains alone.
+over all scenarios and classes. After each round of visits the multipliers move towards the targets that are missed
+the most. That is the exponential method of multipliers. Every target adds to the penalty even while it holds, so a
+class gives up what it does not need before another fails. The moving multipliers lead out of the hollows where no
+class gains alone.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ import numpy as np
 
 from invert._arrays import Floats, Integers, floats
 from invert._planning.crossing import first_holding
-from invert._planning.protect.designs import UNLIMITED, Design, Settings
+from invert._planning.protect.designs import UNLIMITED, LinkDesign, Settings
 from invert._planning.protect.judges import Judge
 from invert._planning.protect.moves import Moves
 from invert._planning.protect.partition import Needs
@@ -42,8 +43,8 @@ _WAVE_CAPACITIES = 7  # below the last step. Blocking rises and falls with the c
 
 _FIRST_STEP = 0.125  # of the standard deviation of the offered units
 _RESOLUTION = 1e-5  # The last step is at least this share of the capacity. What is left is found without mending.
-_RATE = 0.25  # of the power: a round multiplies each weight by (blocking/target)^(rate·power)
-_LEAST_WEIGHT = 1e-3  # of the greatest, so that a target is soon heard again
+_RATE = 0.25  # of the power: a round scales each multiplier by (blocking/target)^(rate·power)
+_LEAST_MULTIPLIER = 1e-3  # of the greatest, so that a target is soon heard again
 _WORST_RATIO = 1e12  # Its highest power is still a double.
 
 # A visit is sized to find about so many blockings, from tables of about so many entries.
@@ -56,11 +57,11 @@ _STEPS = 8  # the options that are not random
 _WORST_ROWS = (6, 32)  # the fewest and the most scenarios that a visit looks at, beside those that it always does
 
 
-class Search:
+class ControlSearch:
     """With one judge, up to the capacity `most`. `best` is the design of least capacity that the judge has passed."""
 
     def __init__(self, judge: Judge, needs: Needs, most: int, random: np.random.Generator) -> None:
-        self.best: Design | None = None
+        self.best: LinkDesign | None = None
         self.judge = judge
         self._space = judge.space
         self._needs = needs
@@ -68,18 +69,18 @@ class Search:
         self._random = random
         self._moves = Moves(judge.space, needs, judge.free, random)
         self._count = len(needs.customers)
-        self._weights = np.ones(judge.cases.targets.shape)
-        self._stride = max(int(_FIRST_STEP * needs.spread / self._space.unit), 1)
+        self._multipliers = np.ones(judge.table.targets.shape)
+        self._stride = max(int(_FIRST_STEP * needs.spread / self._space.step), 1)
         self._most_rows = int(np.clip(_RESULTS_PER_VISIT // (_STEPS * self._count), *_WORST_ROWS))
 
-    def _holds(self, design: Design | None) -> bool:
+    def _holds(self, design: LinkDesign | None) -> bool:
         if design is None or self.judge.ratios(design).max() > TIE:
             return False
         if self.best is None or design.capacity < self.best.capacity:
             self.best = design
         return True
 
-    def settled(self, settings: Settings, near: int, below: Design | None = None) -> Design | None:
+    def settled(self, settings: Settings, near: int, below: LinkDesign | None = None) -> LinkDesign | None:
         """The controls as they are, with a capacity at which they hold and one step below which they do not.
 
         It is None if there is none, or none `below` that of another design.
@@ -87,29 +88,29 @@ class Search:
         space = self._space
 
         def holds(steps: int) -> bool:
-            return self._holds(space.design(steps * space.unit, settings))
+            return self._holds(space.design(steps * space.step, settings))
 
-        top = self._most // space.unit if below is None else below.capacity // space.unit - 1
-        steps = first_holding(holds, near // space.unit if below is None else top, self._stride, 0, max(top, 0))
-        return None if steps is None else space.design(steps * space.unit, settings)
+        top = self._most // space.step if below is None else below.capacity // space.step - 1
+        steps = first_holding(holds, near // space.step if below is None else top, self._stride, 0, max(top, 0))
+        return None if steps is None else space.design(steps * space.step, settings)
 
     def rescue(self, settings: Settings, capacity: int) -> None:
         """Look for a first design at a large capacity, where the controls as they are hold at none."""
-        lower = self._squeezed(settings, capacity // self._space.unit * self._space.unit)
+        lower = self._squeezed(settings, capacity // self._space.step * self._space.step)
         for power in _POWERS:
             if self._mended(lower, _LAST_STEP, power):
                 return
 
-    def descend(self, design: Design, is_near: bool = False) -> None:
+    def descend(self, design: LinkDesign, is_near: bool = False) -> None:
         """From a design that holds, in steps that grow after a success and shrink after a failure."""
-        self._weights[:] = 1
+        self._multipliers[:] = 1
         least = self._least_step(design)
         steps = least if is_near else max(self._stride, least)
         has_failed = False
         while True:
             start = self.judge.work.spent
             if steps > least:
-                lower = self._squeezed(design.settings, design.capacity - steps * self._space.unit)
+                lower = self._squeezed(design.settings, design.capacity - steps * self._space.step)
                 found = self._mended(lower, _LONG_STEP, _POWERS[0])
             else:
                 found = next(filter(None, self._last_attempts(design, least)), None)
@@ -124,26 +125,26 @@ class Search:
             else:
                 return
 
-    def _least_step(self, design: Design) -> int:
-        return max(int(_RESOLUTION * design.capacity / self._space.unit), 1)
+    def _least_step(self, design: LinkDesign) -> int:
+        return max(int(_RESOLUTION * design.capacity / self._space.step), 1)
 
-    def _last_attempts(self, design: Design, least: int) -> Iterator[Design | None]:
-        unit = self._space.unit
+    def _last_attempts(self, design: LinkDesign, least: int) -> Iterator[LinkDesign | None]:
+        step = self._space.step
         end = self.judge.work.spent + len(_POWERS) * _LAST_STEP.seconds
         for power in _POWERS:
-            yield self._mended(self._squeezed(design.settings, design.capacity - least * unit), _LAST_STEP, power)
+            yield self._mended(self._squeezed(design.settings, design.capacity - least * step), _LAST_STEP, power)
             if self.judge.work.spent > end:
                 return
         # With many classes the waves have died away.
         widest = int(self._space.demands.max())
         if widest * _WAVE_CAPACITIES > self._needs.spread:
-            for steps in np.unique(np.linspace(least, max(widest // unit, least), _WAVE_CAPACITIES + 1).astype(int))[
+            for steps in np.unique(np.linspace(least, max(widest // step, least), _WAVE_CAPACITIES + 1).astype(int))[
                 1:
             ].tolist():
-                lower = self._squeezed(design.settings, design.capacity - steps * unit)
+                lower = self._squeezed(design.settings, design.capacity - steps * step)
                 yield self._mended(lower, _PAST_A_WAVE, _POWERS[0])
 
-    def _squeezed(self, settings: Settings, capacity: int) -> Design | None:
+    def _squeezed(self, settings: Settings, capacity: int) -> LinkDesign | None:
         """The design at a capacity, with its guarantees lowered at random until they fit."""
         while (design := self._space.design(capacity, settings)) is None:
             if "guarantee" not in self._space.using or not settings.guarantees.any():
@@ -155,7 +156,7 @@ class Search:
             settings = settings._replace(guarantees=guarantees)
         return design
 
-    def _mended(self, design: Design | None, patience: _Patience, power: float) -> Design | None:
+    def _mended(self, design: LinkDesign | None, patience: _Patience, power: float) -> LinkDesign | None:
         if design is None or self._holds(design):
             return design
         judge = self.judge
@@ -178,19 +179,21 @@ class Search:
             if judge.work.spent > end:
                 break
             ratios = judge.ratios(design)
-            self._weights *= np.minimum(ratios, _WORST_RATIO) ** (_RATE * power)
-            self._weights = np.maximum(self._weights / max(self._weights.max(), 1 / _WORST_RATIO), _LEAST_WEIGHT)
+            self._multipliers *= np.minimum(ratios, _WORST_RATIO) ** (_RATE * power)
+            self._multipliers = np.maximum(
+                self._multipliers / max(self._multipliers.max(), 1 / _WORST_RATIO), _LEAST_MULTIPLIER
+            )
         return None
 
     def _penalties(self, ratios: Floats, rows: Integers, power: float) -> Floats:
         terms = np.minimum(ratios, _WORST_RATIO) ** power
-        return floats(terms.reshape(len(ratios), -1) @ self._weights[rows].ravel())
+        return floats(terms.reshape(len(ratios), -1) @ self._multipliers[rows].ravel())
 
     def _rows(self, ratios: Floats, j: int) -> Integers:
         """The scenarios that a visit looks at: the worst, the normal ones, and the overloads of the class itself."""
         if len(ratios) <= self._most_rows:
             return self.judge.all_rows
-        overloads = self.judge.cases.overloads
+        overloads = self.judge.table.overloads
         worst = np.argsort(-ratios.max(axis=1), kind="stable")[: self._most_rows]
         return np.union1d(worst, np.flatnonzero((overloads == j) | (overloads == NOBODY)))
 
@@ -209,8 +212,8 @@ class Search:
             if not self._one_step_saves(self.best):
                 return
 
-    def _one_step_saves(self, design: Design) -> bool:
-        lower = self._space.design(design.capacity - self._least_step(design) * self._space.unit, design.settings)
+    def _one_step_saves(self, design: LinkDesign) -> bool:
+        lower = self._space.design(design.capacity - self._least_step(design) * self._space.step, design.settings)
         if lower is None:
             return False
         ratios = self.judge.ratios(lower)
@@ -220,14 +223,14 @@ class Search:
                 return True
         return False
 
-    def _passing(self, design: Design, j: int, options: Settings, ratios: Floats) -> list[Design]:
+    def _passing(self, design: LinkDesign, j: int, options: Settings, ratios: Floats) -> list[LinkDesign]:
         """The design with each option that holds in the scenarios of a visit."""
         tried = self.judge.under_options(design, j, options, self._rows(ratios, j))
         return [design.changed(j, options.at(k)) for k in np.flatnonzero(tried.max(axis=(1, 2)) <= TIE).tolist()]
 
-    def _simplified(self, design: Design) -> Design:
+    def _simplified(self, design: LinkDesign) -> LinkDesign:
         """Classes without a target come first, as nothing else speaks for them."""
-        has_target = np.isfinite(self.judge.cases.targets).any(axis=0)
+        has_target = np.isfinite(self.judge.table.targets).any(axis=0)
         for j in np.flatnonzero(~has_target).tolist():
             design = self._eased(design, j)
         ratios = self.judge.ratios(design)
@@ -238,22 +241,22 @@ class Search:
                 simple = [simple, *self._passing(simple, j, options, ratios)][-1]
         return simple if self._holds(simple) else design
 
-    def _eased(self, design: Design, j: int) -> Design:
+    def _eased(self, design: LinkDesign, j: int) -> LinkDesign:
         """With the highest limit and the lowest reservation for class j that the targets of the others allow."""
         own = design.settings.at(j)
         limit, _, reservation = (int(values[0]) for values in own)
-        unit = self._space.unit
+        step = self._space.step
         if self.judge.free.limits and limit < UNLIMITED:
             most = max(design.capacity // int(self._space.demands[j]), limit)
             design = self._furthest(design, j, Settings(*np.array([[1], [0], [0]])), most - limit)
         if self.judge.free.reservations:
-            design = self._furthest(design, j, Settings(*np.array([[0], [0], [-unit]])), reservation // unit)
+            design = self._furthest(design, j, Settings(*np.array([[0], [0], [-step]])), reservation // step)
         return design
 
-    def _furthest(self, design: Design, j: int, step: Settings, most: int) -> Design:
+    def _furthest(self, design: LinkDesign, j: int, step: Settings, most: int) -> LinkDesign:
         """After up to `most` steps of class j, as long as the targets hold."""
 
-        def moved(steps: int) -> Design:
+        def moved(steps: int) -> LinkDesign:
             wanted = Settings(*(np.array(design.settings.at(j)) + steps * np.array(step)))
             return design.changed(j, self._moves.options(design, j, wanted).at(-1))
 

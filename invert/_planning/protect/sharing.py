@@ -12,9 +12,9 @@ from invert._inversion.goal import Goal
 from invert._methods.inversion import USUAL_RTOL
 from invert._model.model import resource_scale
 from invert._planning.protect.designs import without
-from invert._planning.protect.judges import exactly
+from invert._planning.protect.judges import with_protect_advice
 from invert._planning.protect.optimum import optimum
-from invert._planning.protect.problem import Problem
+from invert._planning.protect.problem import ProtectProblem
 from invert._planning.protect.verify import Verifier
 from invert._planning.scenarios import Scenario
 from invert._planning.size import size
@@ -30,7 +30,7 @@ _MOST_SEARCHED = 25
 _SECONDS_PER_CLASS = 3e-5  # in a solve of a sweep, beside what the method books
 
 
-def shared_capacity(plain: Problem, executor: Executor | None) -> int:
+def shared_capacity(plain: ProtectProblem, executor: Executor | None) -> int:
     """For a problem without any control. Raises `TargetError` if no capacity will do."""
     if _seconds_of_size(plain) > _MOST_SECONDS:
         try:
@@ -43,14 +43,14 @@ def shared_capacity(plain: Problem, executor: Executor | None) -> int:
         return _by_bisection(plain, executor)
 
 
-def _by_bisection(plain: Problem, executor: Executor | None) -> int:
+def _by_bisection(plain: ProtectProblem, executor: Executor | None) -> int:
     return optimum(plain, Verifier(plain, executor, None), Work(plain.budget)).report.design.capacity
 
 
-def _by_size(plain: Problem, executor: Executor | None) -> int:
+def _by_size(plain: ProtectProblem, executor: Executor | None) -> int:
     scenarios = plain.stated
     # Whatever there is to say of the scenarios and targets has been said.
-    with warnings.catch_warnings(action="ignore"), exactly(plain.model):
+    with warnings.catch_warnings(action="ignore"), with_protect_advice(plain.model):
         sizing = size(
             plain.model,
             plain.targets.normal,
@@ -65,13 +65,13 @@ def _by_size(plain: Problem, executor: Executor | None) -> int:
     return math.ceil(amount / resource_scale(plain.model, resource).size)
 
 
-def _seconds_of_size(plain: Problem) -> float:
+def _seconds_of_size(plain: ProtectProblem) -> float:
     model = without(plain.scenarios.model_of(Scenario(plain.busiest_periods()[0])), (), plain.needs.units)
     work = Work(plain.budget)
-    with exactly(model):
+    with with_protect_advice(model):
         solve_to(model, "auto", Goal(USUAL_RTOL, USUAL_RTOL * plain.least_target), work)
-    wave = Capacities(model, plain.space.resource, None).run(plain.space.unit)
+    wave = Capacities(model, plain.space.resource, None).run(plain.space.step)
     overloads = len(model.classes) * plain.scenarios.has_stress
     in_waves = (work.spent + _SECONDS_PER_CLASS * len(model.classes)) * wave * (_WAVES_OF_A_SEARCH + overloads)
-    scanned = min(2 * plain.needs.units // plain.space.unit, _LONGEST_SCAN) * min(1 + overloads, _MOST_SEARCHED)
+    scanned = min(2 * plain.needs.units // plain.space.step, _LONGEST_SCAN) * min(1 + overloads, _MOST_SEARCHED)
     return max(in_waves, work.spent * scanned)

@@ -18,11 +18,11 @@ from invert._budget import Work
 from invert._errors import TooLargeError, TooSlowError
 from invert._methods import birth_death
 from invert._model.system import system_of
-from invert._planning.protect.designs import Design, Settings
-from invert._planning.protect.judges import Cases, Circles, Free, Judge, Solves
-from invert._planning.protect.problem import Problem
-from invert._planning.protect.search import Search
-from invert._planning.protect.starts import try_priced_starts
+from invert._planning.protect.designs import LinkDesign, Settings
+from invert._planning.protect.judges import Circles, Free, Judge, ScenarioTable, Solves
+from invert._planning.protect.problem import ProtectProblem
+from invert._planning.protect.search import ControlSearch
+from invert._planning.protect.starts import try_independent_starts
 
 _SEED = 0
 
@@ -40,24 +40,24 @@ _ONLY_RESERVATIONS = Free(False, False, True)
 
 
 class Stages:
-    """One search on some cases. It books its estimated time on `work`, and stops where the budget does.
+    """One search on a table of scenarios. It books its estimated time on `work`, and stops where the budget does.
 
     found: the designs that an exact judge, or a nearly exact one, has passed.
     cut_short: why the search did not reach its end, if it did not.
     """
 
-    def __init__(self, problem: Problem, cases: Cases, work: Work) -> None:
-        self.found: list[Design] = []
+    def __init__(self, problem: ProtectProblem, table: ScenarioTable, work: Work) -> None:
+        self.found: list[LinkDesign] = []
         self.cut_short = ""
         self._problem = problem
         self._space = problem.space
-        self._cases = cases
+        self._table = table
         self._work = work
         self._random = np.random.default_rng(_SEED)
-        self._search: Search | None = None
+        self._search: ControlSearch | None = None
 
-    def run(self, earlier: Sequence[Design]) -> None:
-        """`earlier` designs were found on fewer cases."""
+    def run(self, earlier: Sequence[LinkDesign]) -> None:
+        """`earlier` designs were found on fewer scenarios."""
         problem = self._problem
         using = self._space.using
         has_limits_or_guarantees = using != ("trunk_reservation",)
@@ -72,7 +72,7 @@ class Stages:
                 self._reservations_alone([self._space.uncontrolled()] if has_limits_or_guarantees else starts)
             if has_limits_or_guarantees and ("trunk_reservation" in using or not is_on_circles):
                 so_far = [design.settings for design in sorted(self.found, key=lambda design: design.capacity)]
-                self._descend(Solves(self._space, self._cases, self._work, "auto"), so_far + starts, is_on_circles)
+                self._descend(Solves(self._space, self._table, self._work, "auto"), so_far + starts, is_on_circles)
         except TooSlowError as error:
             self.cut_short = str(error)
             if self._search and self._search.best:
@@ -83,28 +83,28 @@ class Stages:
         cells = max(_COARSE_CELLS, _COARSE_CELLS_PER_CLASS * count)
         fine = _FINE_CELLS_OF_ALL_CLASSES // count
         try:
-            loads = self._problem.searched_loads(self._cases, self._work)
-            judge = Circles(self._space, self._cases, self._work, loads, cells)
+            weights = self._problem.searched_weights(self._table, self._work)
+            judge = Circles(self._space, self._table, self._work, weights, cells)
             rough = self._descend(judge, starts, is_near=False)
             if rough and cells < judge.longest <= fine:
                 cells = fine
-                judge = Circles(self._space, self._cases, self._work, loads, cells)
+                judge = Circles(self._space, self._table, self._work, weights, cells)
                 self._refine(rough, judge, starts)
         except TooLargeError as error:  # Tables that pass the memory end the search, just as its time does.
             raise TooSlowError(str(error)) from None
         if rough and judge.longest > cells:
-            self._refine(self.found[-1], Solves(self._space, self._cases, self._work, "auto", _NOTHING), [])
+            self._refine(self.found[-1], Solves(self._space, self._table, self._work, "auto", _NOTHING), [])
 
     def _reservations_alone(self, starts: list[Settings]) -> None:
         space = self._space
         # With these, all classes are refused in the same states.
         starts = [*starts, space.uncontrolled()._replace(reservations=space.demands.max() - space.demands)]
-        exact = Solves(space, self._cases, self._work, "auto", _ONLY_RESERVATIONS)
+        exact = Solves(space, self._table, self._work, "auto", _ONLY_RESERVATIONS)
         # A chain that is out of reach is refused here, before any time goes into a search.
-        sample = space.uncontrolled()._replace(reservations=space.unit * (np.arange(len(space.demands)) == 0))
+        sample = space.uncontrolled()._replace(reservations=space.step * (np.arange(len(space.demands)) == 0))
         if design := space.design(self._problem.needs.units, sample):
             exact.ratios(design, exact.all_rows[:1])
-        guide = Solves(space, self._cases, self._work, "roberts", _ONLY_RESERVATIONS)
+        guide = Solves(space, self._table, self._work, "roberts", _ONLY_RESERVATIONS)
         if self._roberts_helps() and (rough := self._descend(guide, starts, is_near=False)):
             self._refine(rough, exact, starts)
         else:
@@ -113,28 +113,28 @@ class Stages:
     def _roberts_helps(self) -> bool:
         """It takes Poisson customers without other controls. With one demand and holding time, exact is as quick."""
         is_dear = False
-        for model in self._cases.models:
+        for model in self._table.models:
             streams, free = system_of(model)
             if not all(stream.is_plain and not stream.alternatives for stream in streams):
                 return False
             is_dear |= not birth_death.applies([one._replace(trunk_reservation={0: 1}) for one in streams], free)
         return is_dear
 
-    def _refine(self, rough: Design, judge: Judge, starts: list[Settings]) -> None:
+    def _refine(self, rough: LinkDesign, judge: Judge, starts: list[Settings]) -> None:
         """Go on from the last design that was found, by an approximate judge."""
         place = len(self.found) - 1
         if self._descend(judge, [rough.settings, *starts], is_near=True):
             del self.found[place]
 
-    def _descend(self, judge: Judge, starts: list[Settings], is_near: bool) -> Design | None:
+    def _descend(self, judge: Judge, starts: list[Settings], is_near: bool) -> LinkDesign | None:
         """From the best of some `starts`, which may be near the end already."""
         problem = self._problem
-        search = self._search = Search(judge, problem.needs, problem.ample, self._random)
+        search = self._search = ControlSearch(judge, problem.needs, problem.ample, self._random)
         near = min((design.capacity for design in [*self.found, *problem.plain_designs()]), default=problem.needs.units)
-        for settings in {Design(0, settings).key(): settings for settings in starts}.values():
+        for settings in {LinkDesign(0, settings).key(): settings for settings in starts}.values():
             search.settled(settings, near, below=search.best)
         if isinstance(judge, Circles) and any(judge.free) and not is_near:
-            try_priced_starts(search, judge, problem.needs)
+            try_independent_starts(search, judge, problem.needs)
         if search.best is None and any(judge.free):
             search.rescue(starts[-1], problem.ample // 2)
         if search.best is not None and any(judge.free):

@@ -1,12 +1,12 @@
 """The designs from which the search starts.
 
-Among many classes, the others leave each further unit free with about one chance, e^−price: that is Kelly's
-approximation. At a given price the classes can be taken one by one, in two ways.
+Among many classes, the others leave each further unit free with about one chance, e^−tilt: that is Kelly's
+approximation. At a given tilt the classes can be taken one by one, in two ways.
 
-- Limits alone. The price is so low that no class needs a guarantee. Each gets the lowest limit that its target allows
-  at that price. With hundreds of classes this is often as good as the search can do.
+- Limits alone. The tilt is so low that no class needs a guarantee. Each gets the lowest limit that its target allows
+  at that tilt. With hundreds of classes this is often as good as the search can do.
 - Both. Each class gets the limit that uses up a share of its target, and then the least guarantee with which it meets
-  the whole target. As the price rises, this turns into a partition.
+  the whole target. As the tilt rises, this turns into a partition.
 """
 
 from __future__ import annotations
@@ -21,51 +21,51 @@ from invert._planning.protect.designs import UNLIMITED, Settings
 from invert._planning.protect.holdings import holdings_of
 from invert._planning.protect.judges import Circles
 from invert._planning.protect.partition import Needs
-from invert._planning.protect.search import Search
+from invert._planning.protect.search import ControlSearch
 from invert._planning.protect.tilting import NOBODY
 
-_LOW_PRICES = (0.5, 0.8, 0.9, 0.97)  # as shares of the highest price that every class could bear without controls
+_LOW_TILTS = (0.5, 0.8, 0.9, 0.97)  # as shares of the highest tilt that every class could bear without controls
 _LIMIT_SHARES = (0.7, 0.25)  # of its target, that a class loses at its limit
-_PRICE_RATIO = 2.5  # from one price to the next
-_MOST_PRICES = 8
-_WORSE_PRICES = 2  # The prices stop rising once so many in a row have given a greater capacity.
+_TILT_RATIO = 2.5  # from one tilt to the next
+_MOST_TILTS = 8
+_WORSE_TILTS = 2  # The tilts stop rising once so many in a row have given a greater capacity.
 _FARTHEST_LIMIT = 100  # standard deviations above the need. Traffic that feeds on itself may never get to its share.
 
 
-def try_priced_starts(search: Search, judge: Circles, needs: Needs) -> None:
+def try_independent_starts(search: ControlSearch, judge: Circles, needs: Needs) -> None:
     """Have the search settle the capacity of each."""
-    targets = judge.cases.targets
+    targets = judge.table.targets
     demands = judge.space.demands
-    normal = targets[judge.cases.overloads == NOBODY].min(axis=0)
-    stressed = np.where(judge.cases.overloads[:, None] == NOBODY, math.inf, targets).min(axis=0)
+    normal = targets[judge.table.overloads == NOBODY].min(axis=0)
+    stressed = np.where(judge.table.overloads[:, None] == NOBODY, math.inf, targets).min(axis=0)
     strictest = np.minimum(normal, stressed)
 
-    for share in _LOW_PRICES if judge.free.limits else ():
-        pricing = _Pricing(judge, needs)
-        pricing.choose_limits(strictest, share * float((strictest / demands).min()))
-        search.settled(pricing.settings(), needs.units, below=search.best)
+    for share in _LOW_TILTS if judge.free.limits else ():
+        controls = _ClassByClass(judge, needs)
+        controls.choose_limits(strictest, share * float((strictest / demands).min()))
+        search.settled(controls.settings(), needs.units, below=search.best)
 
-    # The pool is at its fullest in an overload, so that is where a guarantee has to meet the price.
-    at_price = np.where(np.isfinite(stressed), stressed, normal)
-    prices = (at_price / demands).min() * _PRICE_RATIO ** np.arange(_MOST_PRICES if judge.free.guarantees else 1)
+    # The pool is at its fullest in an overload, so that is where a guarantee has to meet the tilt.
+    at_tilt = np.where(np.isfinite(stressed), stressed, normal)
+    tilts = (at_tilt / demands).min() * _TILT_RATIO ** np.arange(_MOST_TILTS if judge.free.guarantees else 1)
     for share in _LIMIT_SHARES if judge.free.limits else (0.0,):
-        pricing = _Pricing(judge, needs)
+        controls = _ClassByClass(judge, needs)
         if share:
-            pricing.choose_limits(share * strictest, 0.0)
+            controls.choose_limits(share * strictest, 0.0)
         least = math.inf
         worse = 0
-        for price in prices.tolist():
+        for tilt in tilts.tolist():
             if judge.free.guarantees:
-                pricing.choose_guarantees(at_price, price)
-            design = search.settled(pricing.settings(), search.best.capacity if search.best else needs.units)
+                controls.choose_guarantees(at_tilt, tilt)
+            design = search.settled(controls.settings(), search.best.capacity if search.best else needs.units)
             capacity = design.capacity if design else math.inf
             worse = worse + 1 if capacity > least else 0
             least = min(least, capacity)
-            if worse == _WORSE_PRICES:
+            if worse == _WORSE_TILTS:
                 break
 
 
-class _Pricing:
+class _ClassByClass:
     """The controls of each class on its own, in customers. One without a target is shut out by its limit."""
 
     def __init__(self, judge: Circles, needs: Needs) -> None:
@@ -78,32 +78,32 @@ class _Pricing:
         guarantees = self._guarantees * self._judge.space.demands
         return Settings(self._limits.copy(), guarantees, np.zeros_like(guarantees))
 
-    def _blocking(self, j: int, limit: int, guarantee: int, price: float) -> float:
+    def _blocking(self, j: int, limit: int, guarantee: int, tilt: float) -> float:
         """In the class's worst period."""
         option = Settings(*np.array([[limit], [min(guarantee, limit) * self._judge.space.demands[j]], [0]]))
-        tables = (holdings_of(loads.normal[j], option, price, self._judge.work) for loads in self._judge.loads)
-        return max(float(table.blocking_at_price()[0]) for table in tables)
+        tables = (holdings_of(weights.normal[j], option, tilt, self._judge.work) for weights in self._judge.weights)
+        return max(float(table.blocking_at_tilt()[0]) for table in tables)
 
-    def choose_limits(self, targets: Floats, price: float) -> None:
+    def choose_limits(self, targets: Floats, tilt: float) -> None:
         for j in np.flatnonzero(np.isfinite(targets)).tolist():
             need = int(self._needs.customers[j])
             stride = math.ceil(self._needs.deviations[j] / 4)
             most = need + math.ceil(_FARTHEST_LIMIT * self._needs.deviations[j])
 
             def holds(limit: int, j: int = j) -> bool:
-                return bool(self._blocking(j, limit, 0, price) <= targets[j])
+                return bool(self._blocking(j, limit, 0, tilt) <= targets[j])
 
             limit = first_holding(holds, need + stride, stride, need, most)
             self._limits[j] = UNLIMITED if limit is None else limit
 
-    def choose_guarantees(self, targets: Floats, price: float) -> None:
-        """The price must not be below the last."""
+    def choose_guarantees(self, targets: Floats, tilt: float) -> None:
+        """The tilt must not be below the last."""
         for j in np.flatnonzero(np.isfinite(targets)).tolist():
             need = int(self._needs.customers[j])
             last = int(self._guarantees[j])
 
             def holds(guarantee: int, j: int = j) -> bool:
-                return bool(self._blocking(j, int(self._limits[j]), guarantee, price) <= targets[j])
+                return bool(self._blocking(j, int(self._limits[j]), guarantee, tilt) <= targets[j])
 
             if not holds(last):
                 stride = math.ceil(self._needs.deviations[j])

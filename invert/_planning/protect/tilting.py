@@ -10,7 +10,7 @@ import numpy as np
 
 from invert._arrays import Booleans, Floats, Integers
 from invert._budget import Work
-from invert._planning.protect.designs import Design, Settings
+from invert._planning.protect.designs import LinkDesign, Settings
 from invert._planning.protect.holdings import Holdings, holdings_of
 from invert._planning.protect.weights import ClassWeights
 
@@ -23,7 +23,7 @@ _FOUND = 0.7  # The search for a tilt ends nearer than that, so that the tilt ou
 _MOST_STEPS = 100  # Steps that double cross every tilt in 20, and bisection ends in 60 more.
 
 
-class Loads(NamedTuple):
+class PeriodWeights(NamedTuple):
     """The weights of each class in one period, and those of each class in its overload, if there are overloads."""
 
     normal: Sequence[ClassWeights]
@@ -42,12 +42,12 @@ class Spread(NamedTuple):
 class Tilting:
     """The holdings of every class at one tilt, and those in overload of the classes that it is asked for."""
 
-    def __init__(self, loads: Loads, design: Design, tilt: float, work: Work) -> None:
-        self.loads = loads
+    def __init__(self, weights: PeriodWeights, design: LinkDesign, tilt: float, work: Work) -> None:
+        self.weights = weights
         self.design = design
         self.tilt = tilt
         self._work = work
-        count = len(loads.normal)
+        count = len(weights.normal)
         self.normal: dict[int, Holdings] = {}
         self.overloaded: dict[int, Holdings] = {}
         self._spread = Spread(*np.zeros((4, count)))
@@ -60,18 +60,18 @@ class Tilting:
         return holdings_of(weights, options, self.tilt, self._work)
 
     def _tabulate(self, j: int) -> None:
-        self.normal[j] = self.holdings(self.loads.normal[j], self.design.settings.at(j))
+        self.normal[j] = self.holdings(self.weights.normal[j], self.design.settings.at(j))
         for field, value in zip(self._spread, _spread_of(self.normal[j]), strict=True):
             field[j] = value
         if j in self.overloaded:
             self._tabulate_overload(j)
 
     def _tabulate_overload(self, k: int) -> None:
-        self.overloaded[k] = self.holdings(self.loads.overloaded[k], self.design.settings.at(k))
+        self.overloaded[k] = self.holdings(self.weights.overloaded[k], self.design.settings.at(k))
         for surge, normal, value in zip(self._surge, self._spread, _spread_of(self.overloaded[k]), strict=True):
             surge[k] = value - normal[k]
 
-    def follow(self, design: Design) -> list[int]:
+    def follow(self, design: LinkDesign) -> list[int]:
         """Take another design, and give the classes whose controls differ."""
         old = self.design.settings
         new = design.settings
@@ -112,15 +112,15 @@ def _spread_of(holdings: Holdings) -> tuple[float, float, float, float]:
     return *holdings.moments(), holdings.units[0, 0], holdings.units[0, -1]
 
 
-def tilting_for(loads: Loads, design: Design, overload: int, guess: float, work: Work) -> Tilting:
+def tilting_for(weights: PeriodWeights, design: LinkDesign, overload: int, guess: float, work: Work) -> Tilting:
     """The tilt at which the mean of one scenario is the capacity, or 0 if it is less: Newton's method in a bracket."""
     scenario = np.array([overload])
     low = -math.inf
     high = math.inf
     tilt = guess
-    stride = 1 / max(weights.demand for weights in loads.normal)
+    stride = 1 / max(one.demand for one in weights.normal)
     for _ in range(_MOST_STEPS):
-        tilting = Tilting(loads, design, tilt, work)
+        tilting = Tilting(weights, design, tilt, work)
         if tilting.suits(scenario, _FOUND)[0]:
             break
         total = tilting.total(scenario)

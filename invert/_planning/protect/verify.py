@@ -17,9 +17,9 @@ from invert._inversion.goal import Goal
 from invert._methods.inversion import USUAL_RTOL
 from invert._model.model import Model, in_whole_units
 from invert._parallel import in_order
-from invert._planning.protect.designs import Design
-from invert._planning.protect.judges import Circles, exactly, seconds_of_solve
-from invert._planning.protect.problem import Problem
+from invert._planning.protect.designs import LinkDesign
+from invert._planning.protect.judges import Circles, seconds_of_solve, with_protect_advice
+from invert._planning.protect.problem import ProtectProblem
 from invert._planning.scenarios import Family, Scenario, Scenarios, in_scenario
 from invert._planning.solver import Solver, evaluate
 from invert._planning.targets import TIE
@@ -54,7 +54,7 @@ class Report:
     tightness: by scenario that was solved, the highest blocking over its target.
     """
 
-    def __init__(self, problem: Problem, design: Design) -> None:
+    def __init__(self, problem: ProtectProblem, design: LinkDesign) -> None:
         self.design = design
         self.model = _model_of(problem, design)
         self.normal: dict[str, Worst] = {}
@@ -83,13 +83,13 @@ class Report:
         return [scenario for scenario in self.tightest() if self.tightness[scenario] > TIE]
 
 
-def _model_of(problem: Problem, design: Design) -> Model:
+def _model_of(problem: ProtectProblem, design: LinkDesign) -> Model:
     """In the user's units, and just as it would be read from a file."""
     return Model.from_dict(problem.space.model_of(design).to_dict())
 
 
 class Verifier:
-    def __init__(self, problem: Problem, executor: Executor | None, progress: Progress | None) -> None:
+    def __init__(self, problem: ProtectProblem, executor: Executor | None, progress: Progress | None) -> None:
         self._problem = problem
         self._executor = executor
         self._progress = progress
@@ -98,7 +98,7 @@ class Verifier:
         self._goal = Goal(USUAL_RTOL, USUAL_RTOL * least)
         self._doubt = _CIRCLE_ERROR / least + _WEIGHT_ERROR
 
-    def report(self, design: Design) -> Report:
+    def report(self, design: LinkDesign) -> Report:
         problem = self._problem
         report = Report(problem, design)
         # A design that fails mostly does so in a heavy period, and then the others need not be solved.
@@ -113,7 +113,7 @@ class Verifier:
         first = next(iter(scenarios))
         work = Work(problem.budget)
         model = scenarios.model_of(first)
-        with exactly(model):
+        with with_protect_advice(model):
             result = solve_to(model, "auto", self._goal, work)
         report.method = result.method
         report.enter([first], floats([[measures.blocking for measures in result.classes.values()]]))
@@ -138,7 +138,7 @@ class Verifier:
             if self._progress:
                 self._progress(min(len(report.tightness) / count, 1.0))
 
-    def _screened(self, design: Design, count: int) -> list[Scenario]:
+    def _screened(self, design: LinkDesign, count: int) -> list[Scenario]:
         """The scenarios to solve: the `count` tightest, the worst normal one of each class, and all in doubt.
 
         If some fail beyond doubt, the worst of those is enough.
@@ -157,20 +157,20 @@ class Verifier:
         in_doubt = [scenario for scenario in tightest if tightness[scenario] > 1 - self._doubt]
         return list(dict.fromkeys([*in_doubt, *tightest[: max(count, _BINDING_CANDIDATES)], *busiest]))
 
-    def _on_circles(self, design: Design) -> Iterator[tuple[list[Scenario], Floats]]:
+    def _on_circles(self, design: LinkDesign) -> Iterator[tuple[list[Scenario], Floats]]:
         """For each period, its scenarios, and blocking over target by scenario and class."""
         problem = self._problem
         work = Work(replace(problem.budget, seconds=math.inf))
         for period in dict.fromkeys(scenario.period for scenario in problem.scenarios):
-            cases = problem.cases([period])
+            table = problem.table([period])
             loads = problem.loads(period, work)
-            yield cases.scenarios, Circles(problem.space, cases, work, [loads], _EXACT_CELLS).ratios(design)
+            yield table.scenarios, Circles(problem.space, table, work, [loads], _EXACT_CELLS).ratios(design)
 
     def binding(self, report: Report) -> Scenario:
         """The scenario that fails the worst with one step less of capacity, or else the tightest."""
         problem = self._problem
         candidates = report.tightest()[:_BINDING_CANDIDATES]
-        lower = problem.space.design(report.design.capacity - problem.space.unit, report.design.settings)
+        lower = problem.space.design(report.design.capacity - problem.space.step, report.design.settings)
         if lower is None or len(candidates) == 1:
             return candidates[0]
         short = Report(problem, lower)
@@ -191,7 +191,7 @@ def _in_parts(families: Iterable[Family]) -> Iterator[Family]:
 def _solved(solver: Solver, family: Family) -> tuple[list[Scenario], Floats]:
     """The family's scenarios, and the blocking by scenario and class."""
     solver = replace(solver, model=in_whole_units(family.model))
-    with in_scenario(family.scenarios[0], len(family.scenarios) - 1), exactly(family.model):
+    with in_scenario(family.scenarios[0], len(family.scenarios) - 1), with_protect_advice(family.model):
         if not family.values:
             row = [measures.blocking for measures in solver.solve(solver.model).classes.values()]
             return family.scenarios, np.tile(row, (len(family.scenarios), 1))
