@@ -145,6 +145,18 @@ def test_a_period_that_is_busiest_for_nobody_may_bind(heaviest, monkeypatch):
     assert found.capacity < found.partitioned
 
 
+def test_an_idle_class_has_no_target_in_that_period():
+    """Video would lose 57% by day, if it made any calls."""
+    model = link(1, voice={"load": 1}, video={"load": 1, "demand": 20}, spare={"load": 1, "demand": 200})
+    periods = {"day": {"voice": 100, "video": 0, "spare": 0}, "night": {"voice": 5, "video": 0.5, "spare": 0}}
+    with pytest.warns(Note, match="'spare'.* no traffic at all"):
+        found = invert.protect(model, 0.01, periods=periods, using="limit")
+    servers = invert.erlang_b_servers
+    assert found.capacity == found.shared == servers(100, 0.01)
+    assert found.partitioned == servers(100, 0.01) + 20 * servers(0.5, 0.01)
+    assert {row["class"]: row["period"] for row in found} == {"voice": "day", "video": "night", "spare": None}
+
+
 def test_units_are_kept_and_do_not_change_the_answer():
     model = link("1 Gbit/s", a={"load": 12, "demand": "2 Mbit/s"}, b={"load": 4, "demand": "6000 kbit/s"})
     found = invert.protect(model, 0.01, overload=3)

@@ -98,6 +98,7 @@ def _result(problem: ProtectProblem, report: Report, verifier: Verifier, is_opti
     scale = resource_scale(problem.model, problem.space.resource)
     scenarios = problem.stated
     names = list(report.model.classes)
+    normal = {name: report.normal[name] for name in names if name in report.normal}
     stress = {name: report.stress[name] for name in names if name in report.stress}
     return Protection(
         model=report.model,
@@ -108,12 +109,12 @@ def _result(problem: ProtectProblem, report: Report, verifier: Verifier, is_opti
         using=tuple(problem.space.using),
         targets=problem.targets.normal,
         stress_targets=problem.targets.stress if scenarios.has_stress else {},
-        blocking={name: report.normal[name].blocking for name in names},
+        blocking={name: worst.blocking for name, worst in normal.items()},
         stress_blocking={name: worst.blocking for name, worst in stress.items()},
         binding=verifier.binding(report).name if scenarios.are_asked_for else None,
         optimum="local" if is_optimum else None,
         method=report.method,
-        _periods={name: report.normal[name].scenario.name for name in names} if scenarios.periods else {},
+        _periods={name: worst.scenario.name for name, worst in normal.items()} if scenarios.periods else {},
         _overloads={name: worst.scenario.name for name, worst in stress.items()},
         _solved=len(report.tightness),
         _scenarios=len(scenarios),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -19,9 +18,8 @@ from invert._model.model import Model, rule_against_product_form
 from invert._planning.protect.circle import SharedCircle
 from invert._planning.protect.designs import CHOICES, LinkDesign, Settings, Space
 from invert._planning.protect.holdings import book
-from invert._planning.protect.tilting import NOBODY, PeriodWeights, tilting_for
-from invert._planning.scenarios import Scenario, Scenarios, ScenarioTargets
-from invert._planning.scenarios.loads import with_overload
+from invert._planning.protect.table import ScenarioTable
+from invert._planning.protect.tilting import PeriodWeights, tilting_for
 from invert._solve import solve_to
 
 _GUIDE_RTOL = 1e-7  # of the search's own solves. The design that it ends with is solved to the usual tolerance.
@@ -44,40 +42,13 @@ def with_protect_advice(model: Model) -> Iterator[None]:
     try:
         yield
     except TooLargeError as error:
-        cause = str(error).partition(". What would work")[0]
+        cause = error.without_advice or error
         if rule := rule_against_product_form(model):
             problem = f"{rule.name} has no product form, so each design takes the Markov chain, and {cause}"
             raise TooLargeError(
                 f"{problem}. What would work: limits and guarantees without {rule.name}, or a larger budget"
             ) from None
         raise TooLargeError(f"{cause}. What would work: a smaller model or a larger budget") from None
-
-
-class ScenarioTable:
-    """Some of the scenarios of a model without its free controls, as rows.
-
-    periods, overloads: by row, the place of its period in `models`, and that of its overloaded class.
-    targets: by row and class; infinite where there is none.
-    """
-
-    def __init__(self, scenarios: Scenarios, targets: ScenarioTargets, periods: Sequence[str | None]) -> None:
-        self._factor = scenarios.overload
-        self.models = [scenarios.model_of(Scenario(period)) for period in periods]
-        names = list(scenarios.model.classes)
-        overloaded = [None, *names] if self._factor else [None]
-        self.scenarios = [Scenario(period, name) for period in periods for name in overloaded]
-        self.periods: Integers = np.repeat(np.arange(len(periods)), len(overloaded))
-        self.overloads: Integers = np.tile(np.arange(len(overloaded)) + NOBODY, len(periods))
-
-        normal = [targets.normal.get(name, math.inf) for name in names]
-        stress = [targets.stress.get(name, math.inf) for name in names]
-        self.targets = floats(np.where(self.overloads[:, None] == NOBODY, normal, stress))
-        self.targets[self.overloads[:, None] == np.arange(len(names))] = math.inf
-
-    def stressed(self, model: Model, row: int) -> Model:
-        """The model of a row's period, with the row's overload."""
-        name = self.scenarios[row].overloaded
-        return with_overload(model, name, self._factor) if name is not None and self._factor else model
 
 
 class Free(NamedTuple):
@@ -193,7 +164,7 @@ class Solves(Judge):
     def _solved(self, design: LinkDesign, row: int) -> Floats:
         key = *design.key(), row
         if key not in self._known:
-            model = self.table.stressed(self.space.model_of(design, self.table.models[self.table.periods[row]]), row)
+            model = self.space.model_of(design, self.table.model(row))
             own = Work(self.work.budget)
             with with_protect_advice(model):
                 result = solve_to(model, self._method, self._goal, own)

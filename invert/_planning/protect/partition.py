@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from invert._model.system import system_of
 from invert._model.traffic import Traffic
 from invert._planning.crossing import first_holding
 from invert._planning.protect.designs import Settings
-from invert._planning.scenarios import Family, Scenarios, ScenarioTargets
+from invert._planning.scenarios import Family
 from invert._planning.solver import Solver, evaluate
 from invert._planning.targets import TIE
 
@@ -60,17 +61,15 @@ class Needs(NamedTuple):
         return Settings(self.customers, self.customers * self.demands, np.zeros_like(self.customers))
 
 
-def needs_of(scenarios: Scenarios, targets: ScenarioTargets, demands: Integers, budget: Budget) -> Needs:
-    """Alone, a class feels no overload but its own, in which it has no target."""
-    names = list(scenarios.model.classes)
-    is_stressed = scenarios.overload is not None and len(names) > 1
-    needs = Needs(np.zeros(len(names), np.int64), np.ones(len(names)), demands)
-    for family in scenarios.families():
-        if family.scenarios[0].is_stress:
-            break
-        for j, name in enumerate(names):
-            target = min(targets.normal.get(name, 1.0), targets.stress.get(name, 1.0) if is_stressed else 1.0)
-            customers, deviation = _alone(family, name, target, budget)
+def needs_of(families: Iterable[tuple[Family, Floats]], demands: Integers, budget: Budget) -> Needs:
+    """From the normal families, each with the strictest target of every class.
+
+    Alone, a class feels no overload but its own, in which it has no target. So the overloads need no solve.
+    """
+    needs = Needs(np.zeros(len(demands), np.int64), np.ones(len(demands)), demands)
+    for family, targets in families:
+        for j, name in enumerate(family.model.classes):
+            customers, deviation = _alone(family, name, float(targets[j]), budget)
             needs.deviations[j] = max(needs.deviations[j], deviation)
             needs.customers[j] = max(needs.customers[j], customers)
     return needs
@@ -87,7 +86,7 @@ def _alone(family: Family, name: str, target: float, budget: Budget) -> tuple[in
     if not variance < math.inf:
         mean = variance = (stream.law.at(0) + 1) * stream.tails.mean_size
         most = min(math.ceil(_RUNAWAY_ROOM * mean), most)
-    if target == 1:
+    if target >= 1:
         return 0, math.sqrt(variance)
 
     solver = Solver(model, "auto", Goal(USUAL_RTOL, USUAL_RTOL * target), budget)

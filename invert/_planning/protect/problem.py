@@ -20,8 +20,8 @@ from invert._model.controls import CONTROLS, share_of
 from invert._model.model import Model, has_product_form, require_model, with_loads_scaled
 from invert._model.system import system_of
 from invert._planning.protect.designs import CHOICES, LinkDesign, Settings, Space, without
-from invert._planning.protect.judges import ScenarioTable
 from invert._planning.protect.partition import needs_of
+from invert._planning.protect.table import ScenarioTable
 from invert._planning.protect.tilting import PeriodWeights
 from invert._planning.protect.weights import ClassWeights
 from invert._planning.scenarios import Family, Periods, PeriodsLike, Scenario, Scenarios, ScenarioTargets
@@ -40,6 +40,7 @@ class ProtectProblem:
     """All capacities are in the model's whole units.
 
     stated, scenarios: those of the model without its free controls, in the user's units and in whole units.
+    by_period: the scenarios of each period, the normal one first.
     replaced, kept: by control, the classes that have it in the model; for the free controls and for the others.
     needs: the partition. If none meets the targets then no design does, and `TargetError` is raised.
     shared: the capacity with no controls at all, once it is known. If there is none, `unshared` says why.
@@ -60,7 +61,7 @@ class ProtectProblem:
         self.targets = ScenarioTargets(self.stated, targets, stress_targets)
         self._require_one_shape()
         self._say_replaced()
-        self.needs = needs_of(self.scenarios, self.targets, self.space.demands, budget)
+        self.needs = needs_of(self._strictest_targets(), self.space.demands, budget)
         self.shared: int | None = None
         self.unshared = ""
         self._ample = self._beyond_all_loads()
@@ -73,6 +74,9 @@ class ProtectProblem:
         self.space = Space(model, using)
         self.stated = Scenarios(self.space.model, periods=periods, overload=overload, chosen=[self.space.resource])
         self.scenarios = self.stated.in_whole_units(self.stated.parts())
+        self.by_period: dict[str | None, list[Scenario]] = {}
+        for scenario in self.scenarios:
+            self.by_period.setdefault(scenario.period, []).append(scenario)
         self.replaced = {control: _users_of(model, control) for control in using}
         self.kept = {control: _users_of(model, control) for control in CHOICES if control not in using}
 
@@ -81,6 +85,11 @@ class ProtectProblem:
             if family.scenarios[0].is_stress:
                 return
             yield family
+
+    def _strictest_targets(self) -> Iterator[tuple[Family, Floats]]:
+        """Each normal family, with the least target of each class in its periods and in their overloads."""
+        for family in self._normal_families():
+            yield family, self.table([family.scenarios[0].period]).targets.min(axis=0)
 
     def _require_one_shape(self) -> None:
         """A period may repeat the model's demands and fixed controls, as a table that is the whole model does."""
@@ -198,7 +207,8 @@ class ProtectProblem:
         return periods._replace(rows=sorted(periods.rows, key=lambda period: -units[period.label])[:count])
 
     def table(self, periods: Sequence[str | None]) -> ScenarioTable:
-        return ScenarioTable(self.scenarios, self.targets, periods)
+        chosen = [scenario for period in periods for scenario in self.by_period[period]]
+        return ScenarioTable(self.scenarios, self.targets, chosen)
 
     def obstacle(self) -> str:
         """Why no design was found."""

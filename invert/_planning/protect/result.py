@@ -16,7 +16,8 @@ class Protection(Tabular):
 
     shared, partitioned: the capacities that plain sharing and a partition need. `shared` is None if no capacity
         will do.
-    blocking: by class, under the model's own loads, or else in the class's worst period.
+    blocking: by class, under the model's own loads, or else in the class's worst period. A class that is idle in
+        every period is left out.
     stress_blocking: by class, in the worst overload of another class. It is empty without overloads.
     binding: the name of the scenario that binds; None if there is only the model itself.
     optimum: "local", or None if the budget ended the search.
@@ -62,9 +63,9 @@ class Protection(Tabular):
         rows = {}
         for name, own in controls.items():
             row = {key: value for key, value in own.items() if key in self.using or key in present}
-            row |= {"target": self.targets.get(name), "blocking": self.blocking[name]}
+            row |= {"target": self.targets.get(name), "blocking": self.blocking.get(name)}
             if self._periods:
-                row["period"] = self._periods[name]
+                row["period"] = self._periods.get(name)
             if self.stress_blocking:
                 row["stress_target"] = self.stress_targets.get(name)
                 row["stress_blocking"] = self.stress_blocking.get(name)

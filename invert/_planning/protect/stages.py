@@ -19,10 +19,11 @@ from invert._errors import TooLargeError, TooSlowError
 from invert._methods import birth_death
 from invert._model.system import system_of
 from invert._planning.protect.designs import LinkDesign, Settings
-from invert._planning.protect.judges import Circles, Free, Judge, ScenarioTable, Solves
+from invert._planning.protect.judges import Circles, Free, Judge, Solves
 from invert._planning.protect.problem import ProtectProblem
 from invert._planning.protect.search import ControlSearch
 from invert._planning.protect.starts import try_independent_starts
+from invert._planning.protect.table import ScenarioTable
 
 _SEED = 0
 
@@ -113,7 +114,7 @@ class Stages:
     def _roberts_helps(self) -> bool:
         """It takes Poisson customers without other controls. With one demand and holding time, exact is as quick."""
         is_dear = False
-        for model in self._table.models:
+        for model in self._table.normal_models():
             streams, free = system_of(model)
             if not all(stream.is_plain and not stream.alternatives for stream in streams):
                 return False

@@ -20,6 +20,7 @@ from invert._parallel import in_order
 from invert._planning.protect.designs import LinkDesign
 from invert._planning.protect.judges import Circles, seconds_of_solve, with_protect_advice
 from invert._planning.protect.problem import ProtectProblem
+from invert._planning.protect.table import target_array
 from invert._planning.scenarios import Family, Scenario, Scenarios, in_scenario
 from invert._planning.solver import Solver, evaluate
 from invert._planning.targets import TIE
@@ -50,7 +51,8 @@ class Worst(NamedTuple):
 class Report:
     """What the solves of one design found.
 
-    normal, stress: by class, the worst of those scenarios. A class's own overload does not count.
+    normal, stress: by class, the worst of those scenarios. A class's own overload does not count, nor a
+        period in which it is idle.
     tightness: by scenario that was solved, the highest blocking over its target.
     """
 
@@ -62,17 +64,18 @@ class Report:
         self.tightness: dict[Scenario, float] = {}
         self.method = "auto"
         self._targets = problem.targets
+        self._idle = problem.stated.idle
 
     def enter(self, scenarios: list[Scenario], blocking: Floats) -> None:
         """By scenario and class, for scenarios that have one overload, or none."""
         first = scenarios[0]
-        wanted = self._targets.of(first)
-        targets = floats([wanted.get(name, math.inf) for name in self.model.classes])
+        targets = target_array(self._targets, first, list(self.model.classes))
+        left_out = {first.overloaded, *self._idle(first)}
         self.tightness |= zip(scenarios, (blocking / targets).max(axis=1).tolist(), strict=True)
         worst = self.stress if first.is_stress else self.normal
         by_class = zip(self.model.classes, blocking.max(axis=0).tolist(), blocking.argmax(axis=0).tolist(), strict=True)
         for name, highest, row in by_class:
-            if name != first.overloaded and (name not in worst or highest > worst[name].blocking):
+            if name not in left_out and (name not in worst or highest > worst[name].blocking):
                 worst[name] = Worst(highest, scenarios[row])
 
     def tightest(self) -> list[Scenario]:
