@@ -157,6 +157,12 @@ def test_an_idle_class_has_no_target_in_that_period():
     assert {row["class"]: row["period"] for row in found} == {"voice": "day", "video": "night", "spare": None}
 
 
+def test_a_note_on_the_periods_is_given_once():
+    with pytest.warns(Note, match="in erlangs, where the model gives rates") as notes:
+        invert.protect(link(1, a={"rate": 2}), 0.01, periods={"day": {"a": 3}, "night": {"a": 1}})
+    assert len(notes) == 1
+
+
 def test_units_are_kept_and_do_not_change_the_answer():
     model = link("1 Gbit/s", a={"load": 12, "demand": "2 Mbit/s"}, b={"load": 4, "demand": "6000 kbit/s"})
     found = invert.protect(model, 0.01, overload=3)

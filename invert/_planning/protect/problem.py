@@ -6,6 +6,7 @@ import copy
 import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -121,8 +122,14 @@ class ProtectProblem:
             rows = [row._replace(classes=_without_controls(row.classes)) for row in periods.rows]
             periods = periods._replace(rows=rows)
         model = without(self.model, CHOICES, self.model.resources[self.space.resource])
-        plain._take(model, (), periods, self.stated.overload)
+        with _without_notes():
+            plain._take(model, (), periods, self.stated.overload)
         return plain
+
+    def scenarios_of(self, model: Model) -> Scenarios:
+        """The stated scenarios, for the model with a design."""
+        with _without_notes():
+            return self.stated.of(model)
 
     @property
     def ample(self) -> int:
@@ -225,6 +232,11 @@ class ProtectProblem:
         others += [control for control, names in self.kept.items() if names and control not in others]
         cause = f", nor does plain sharing ({self.unshared})" if self.unshared else ""
         return problem + cause + (f"; add {' or '.join(others)} to `using`" if others else "")
+
+
+def _without_notes() -> AbstractContextManager[object]:
+    """How the periods were read has been said once, when the scenarios were first made."""
+    return warnings.catch_warnings(action="ignore", category=Note)
 
 
 def _require_one_resource(model: Model) -> Model:

@@ -112,7 +112,7 @@ class Verifier:
             if report.failing():
                 return report
 
-        scenarios = problem.stated.of(report.model)
+        scenarios = problem.scenarios_of(report.model)
         first = next(iter(scenarios))
         work = Work(problem.budget)
         model = scenarios.model_of(first)
@@ -177,7 +177,7 @@ class Verifier:
         if lower is None or len(candidates) == 1:
             return candidates[0]
         short = Report(problem, lower)
-        scenarios = problem.stated.of(short.model)
+        scenarios = problem.scenarios_of(short.model)
         solver = Solver(short.model, "auto", self._goal, problem.budget)
         for scenario in candidates:
             short.enter(*_solved(solver, Family(scenarios.model_of(scenario), [scenario], {})))
