@@ -29,7 +29,7 @@ def judges(classes, using=("limit", "guarantee"), cells=2**20, overload=4):
     problem = ProtectProblem(link(500, **classes), 0.01, using, None, overload, None, Budget())
     table = problem.table([None])
     work = Work()
-    circles = Circles(problem.space, table, work, problem.searched_weights(table, work), cells)
+    circles = Circles(problem.space, table, work, [problem.weights(None, problem.ample, work)], cells)
     return problem, circles, Solves(problem.space, table, work, "auto")
 
 

@@ -183,11 +183,20 @@ def test_a_million_units():
     assert not holds(found.model.replace({"resources.link": found.capacity - 1}), **arguments)
 
 
-def test_sharing_by_bisection_agrees_with_size(monkeypatch):
+def test_sharing_is_the_answer_of_size_or_is_labelled(monkeypatch):
+    """Plain sharing holds at 26, and fails again at 36, where a third wide call shuts the narrow ones out."""
+    model = link(1, narrow={"load": 0.3}, wide={"load": 1, "demand": 12})
+    targets = {"narrow": 0.04, "wide": 0.3}
+    found = invert.protect(model, targets, using="limit")
+    assert (found.shared, found.shared_is_least) == (37, True)
+    assert "plain sharing needs 37" in repr(found)
+
     monkeypatch.setattr(sharing, "_MOST_SECONDS", 0)
-    monkeypatch.setattr(sharing, "size", None)
-    found = invert.protect(pair(), 0.01, overload=3)
-    assert found.shared == invert.size(pair(), 0.01, overload=3).capacity
+    found = invert.protect(model, targets, using="limit")
+    assert (found.shared, found.shared_is_least) == (26, False)
+    assert found.to_dict()["shared_is_least"] is next(iter(found))["shared_is_least"] is False
+    assert "plain sharing needs" not in repr(found)
+    assert "found by bisection" in repr(found)
 
 
 def test_controls_are_kept_or_replaced_with_a_note():

@@ -8,14 +8,14 @@ from concurrent.futures import Executor
 
 from invert import _checks as check
 from invert._budget import Budget, Progress, Work
-from invert._errors import TargetError
 from invert._files.sheet import some_of
 from invert._model.model import Model, resource_scale
 from invert._parallel import one_blas_thread
+from invert._planning.protect.baselines import Baselines, Sharing
 from invert._planning.protect.optimum import optimum
 from invert._planning.protect.problem import ProtectProblem
 from invert._planning.protect.result import Protection
-from invert._planning.protect.sharing import shared_capacity
+from invert._planning.protect.sharing import plain_sharing
 from invert._planning.protect.verify import Report, Verifier
 from invert._planning.scenarios import PeriodsLike
 from invert._planning.targets import Targets
@@ -59,16 +59,13 @@ def protect(
     allowed = require_budget(budget)
     with on_all_cores(executor) as pool, one_blas_thread():
         problem = ProtectProblem(model, targets, using, periods, overload, stress_targets, allowed)
-        try:
-            problem.shared = shared_capacity(problem.plain(), pool)
-        except TargetError as error:
-            problem.unshared = str(error)
+        sharing = plain_sharing(problem, pool)
         meter = _Progress(allowed, progress)
         verifier = Verifier(problem, pool, meter.verified if progress else None)
-        report, cut_short = optimum(problem, verifier, meter.work)
+        report, cut_short = optimum(problem, Baselines(problem, sharing), verifier, meter.work)
         if cut_short:
             warnings.warn(f"the search was cut short, so less capacity may do: {cut_short}", stacklevel=2)
-        found = _result(problem, report, verifier, is_optimum=not cut_short)
+        found = _result(problem, sharing, report, verifier, is_optimum=not cut_short)
     if progress:
         progress(1.0)
     return found
@@ -94,7 +91,9 @@ class _Progress:
         self._tell(_SHARE_OF_SEARCH + (1 - _SHARE_OF_SEARCH) * share)
 
 
-def _result(problem: ProtectProblem, report: Report, verifier: Verifier, is_optimum: bool) -> Protection:
+def _result(
+    problem: ProtectProblem, sharing: Sharing, report: Report, verifier: Verifier, is_optimum: bool
+) -> Protection:
     scale = resource_scale(problem.model, problem.space.resource)
     scenarios = problem.stated
     names = list(report.model.classes)
@@ -104,7 +103,8 @@ def _result(problem: ProtectProblem, report: Report, verifier: Verifier, is_opti
         model=report.model,
         resource=problem.space.resource,
         capacity=scale.number(report.design.capacity),
-        shared=None if problem.shared is None else scale.number(problem.shared),
+        shared=None if sharing.capacity is None else scale.number(sharing.capacity),
+        shared_is_least=sharing.is_least,
         partitioned=scale.number(problem.needs.units),
         using=tuple(problem.space.using),
         targets=problem.targets.normal,
@@ -118,17 +118,17 @@ def _result(problem: ProtectProblem, report: Report, verifier: Verifier, is_opti
         _overloads={name: worst.scenario.name for name, worst in stress.items()},
         _solved=len(report.tightness),
         _scenarios=len(scenarios),
-        _remarks=_remarks(problem, report),
+        _remarks=_remarks(problem, sharing, report),
     )
 
 
-def _remarks(problem: ProtectProblem, report: Report) -> list[str]:
+def _remarks(problem: ProtectProblem, sharing: Sharing, report: Report) -> list[str]:
     def listed(names: Iterable[str]) -> str:
         return some_of([check.show(name) for name in names])
 
     remarks = [f"the model's {control} of {listed(names)} is kept" for control, names in problem.kept.items() if names]
-    if problem.unshared:
-        remarks.append(f"with plain sharing, {problem.unshared}")
+    if sharing.obstacle:
+        remarks.append(f"with plain sharing, {sharing.obstacle}")
     targeted = problem.targets.normal.keys() | problem.targets.stress.keys()
     if untargeted := [name for name in report.model.classes if name not in targeted]:
         remarks.append(f"no room is kept for {listed(untargeted)}, here or in the partition; a target would keep some")

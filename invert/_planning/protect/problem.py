@@ -1,4 +1,4 @@
-"""What `protect` is asked, checked and in whole units, with the two designs that need no search."""
+"""What `protect` is asked, checked and in whole units."""
 
 from __future__ import annotations
 
@@ -17,10 +17,10 @@ from invert._budget import Budget, Work
 from invert._errors import ModelError, Note
 from invert._files.sheet import some_of
 from invert._generating.offered import offered
-from invert._model.controls import CONTROLS, share_of
+from invert._model.controls import CONTROLS
 from invert._model.model import Model, has_product_form, require_model, with_loads_scaled
 from invert._model.system import system_of
-from invert._planning.protect.designs import CHOICES, LinkDesign, Settings, Space, without
+from invert._planning.protect.designs import CHOICES, Settings, Space, without
 from invert._planning.protect.partition import needs_of
 from invert._planning.protect.table import ScenarioTable
 from invert._planning.protect.tilting import PeriodWeights
@@ -44,7 +44,7 @@ class ProtectProblem:
     by_period: the scenarios of each period, the normal one first.
     replaced, kept: by control, the classes that have it in the model; for the free controls and for the others.
     needs: the partition. If none meets the targets then no design does, and `TargetError` is raised.
-    shared: the capacity with no controls at all, once it is known. If there is none, `unshared` says why.
+    ample: a capacity far above all the loads, beyond which more will not help.
     """
 
     def __init__(
@@ -63,10 +63,7 @@ class ProtectProblem:
         self._require_one_shape()
         self._say_replaced()
         self.needs = needs_of(self._strictest_targets(), self.space.demands, budget)
-        self.shared: int | None = None
-        self.unshared = ""
-        self._ample = self._beyond_all_loads()
-        self._loads: dict[str | None, PeriodWeights] = {}
+        self.ample = self._beyond_all_loads()
 
     def _take(
         self, model: Model, using: tuple[str, ...], periods: PeriodsLike | None, overload: float | str | None
@@ -131,16 +128,12 @@ class ProtectProblem:
         with _without_notes():
             return self.stated.of(model)
 
-    @property
-    def ample(self) -> int:
-        """A capacity beyond which more will not help."""
-        return min(max(self._ample, 2 * (self.shared or 0)), check.MAX_COUNT)
-
     def _beyond_all_loads(self) -> int:
         own = Capacities(self.scenarios.model, self.space.resource, None)
         peak = max(float((loads @ self.space.demands).max()) for _, loads in self._customers_offered())
         enough = (self.stated.overload or 1) * (self.needs.units + peak) + own.least + own.widest
-        return math.ceil(2 * float(enough) / own.shares.narrowest())
+        # It is doubled, so that the search can start at half of it and still have room above.
+        return min(math.ceil(2 * float(enough) / own.shares.narrowest()), check.MAX_COUNT)
 
     def _customers_offered(self) -> Iterator[tuple[Family, Floats]]:
         """For each normal family, by period and class. Traffic that would grow for ever counts as none."""
@@ -158,34 +151,16 @@ class ProtectProblem:
         has_form = all(has_product_form(family.model) for family in self._normal_families())
         return has_form and self.least_target >= _LEAST_QUICK_TARGET
 
-    def loads(self, period: str | None, work: Work) -> PeriodWeights:
-        """The weights of a period's classes. Those of the periods that are searched are kept."""
-        return self._loads.get(period) or self._weighed(period, Meter(work, "the search"))
+    def weights(self, period: str | None, capacity: int, work: Work) -> PeriodWeights:
+        """The weights of a period's classes, for designs of up to some capacity."""
+        model = without(self.scenarios.model_of(Scenario(period)), CHOICES, capacity)
+        meter = Meter(work, "the search")
 
-    def _weighed(self, period: str | None, meter: Meter) -> PeriodWeights:
-        model = without(self.scenarios.model_of(Scenario(period)), CHOICES, self.ample)
-
-        def weights(model: Model) -> list[ClassWeights]:
-            return [ClassWeights(one, self.ample // one.demand[0], meter) for one in system_of(model).streams]
+        def by_class(model: Model) -> list[ClassWeights]:
+            return [ClassWeights(one, capacity // one.demand[0], meter) for one in system_of(model).streams]
 
         factor = self.scenarios.overload
-        return PeriodWeights(weights(model), weights(with_loads_scaled(model, factor)) if factor else [])
-
-    def searched_weights(self, table: ScenarioTable, work: Work) -> list[PeriodWeights]:
-        periods = dict.fromkeys(scenario.period for scenario in table.scenarios)
-        self._loads |= {period: self.loads(period, work) for period in periods}
-        return [self._loads[period] for period in periods]
-
-    def plain_designs(self) -> list[LinkDesign]:
-        """Plain sharing and the partition, as far as the free controls can express them."""
-        space = self.space
-        designs = []
-        if not any(self.kept.values()):
-            if self.shared is not None:
-                designs.append(space.design(self.shared, space.uncontrolled()))
-            if {"limit", "guarantee"} & set(space.using):
-                designs.append(space.design(self.needs.units, self.needs.partition()))
-        return [design for design in designs if design is not None]
+        return PeriodWeights(by_class(model), by_class(with_loads_scaled(model, factor)) if factor else [])
 
     def own_settings(self) -> list[Settings]:
         """The controls that the model came with, if any are to be replaced."""
@@ -216,22 +191,6 @@ class ProtectProblem:
     def table(self, periods: Sequence[str | None]) -> ScenarioTable:
         chosen = [scenario for period in periods for scenario in self.by_period[period]]
         return ScenarioTable(self.scenarios, self.targets, chosen)
-
-    def obstacle(self) -> str:
-        """Why no design was found."""
-        own = self.space.uncontrolled()
-        for j, (name, traffic) in enumerate(self.space.model.classes.items()):
-            need = self.needs.customers[j]
-            if own.limits[j] < need and not share_of(traffic.limit):
-                problem = (
-                    f"class {check.show(name)} needs a limit of {need:,} customers or more, and has {own.limits[j]:,}"
-                )
-                return f"no design meets the targets: {problem}; raise it, or add limit to `using`"
-        problem = f"no design with {' and '.join(self.space.using)} was found to meet the targets"
-        others = [control for control in ("limit", "guarantee") if control not in self.space.using]
-        others += [control for control, names in self.kept.items() if names and control not in others]
-        cause = f", nor does plain sharing ({self.unshared})" if self.unshared else ""
-        return problem + cause + (f"; add {' or '.join(others)} to `using`" if others else "")
 
 
 def _without_notes() -> AbstractContextManager[object]:

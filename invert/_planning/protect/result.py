@@ -16,6 +16,8 @@ class Protection(Tabular):
 
     shared, partitioned: the capacities that plain sharing and a partition need. `shared` is None if no capacity
         will do.
+    shared_is_least: whether `shared` is the answer of `size`, from which on plain sharing meets the targets. If not,
+        a bisection found it: the targets hold there, but they may fail at a greater capacity.
     blocking: by class, under the model's own loads, or else in the class's worst period. A class that is idle in
         every period is left out.
     stress_blocking: by class, in the worst overload of another class. It is empty without overloads.
@@ -27,6 +29,7 @@ class Protection(Tabular):
     resource: str
     capacity: int | float
     shared: int | float | None
+    shared_is_least: bool
     partitioned: int | float
     using: tuple[str, ...]
     targets: Mapping[str, float]
@@ -80,6 +83,7 @@ class Protection(Tabular):
             "capacity": self.capacity,
             **({"unit": unit.name} if unit else {}),
             "shared": self.shared,
+            "shared_is_least": self.shared_is_least,
             "partitioned": self.partitioned,
             "optimum": self.optimum,
             **({} if self.binding is None else {"binding": self.binding}),
@@ -101,14 +105,27 @@ class Protection(Tabular):
         unit = resource_scale(self.model, self.resource).unit
         return f"{capacity:.15g}" + (f" {unit.name}" if unit else "")
 
-    def _compared(self, policy: str, capacity: float | None) -> str:
-        if capacity is None:
-            return f"{policy} cannot meet the targets at any capacity"
-        if capacity == self.capacity or not capacity:
-            return f"{policy} needs {self._amount(capacity)}" + (" too" if capacity == self.capacity else "")
-        change = self.capacity / capacity - 1
-        share = f"{100 * abs(change):.{3 if abs(change) >= 0.1 else 2}g}% {'less' if change < 0 else 'more'}"
-        return f"{policy} needs {self._amount(capacity)}; this is {share}"
+    def _compared(self, words: str, capacity: float) -> str:
+        """Some words that lead up to another policy's capacity, and how the answer compares with that."""
+        stated = f"{words} {self._amount(capacity)}"
+        if capacity == self.capacity:
+            return f"{stated} too"
+        if not capacity:
+            return stated
+        change = abs(self.capacity / capacity - 1)
+        digits = 3 if change >= 0.1 else 2
+        direction = "less" if self.capacity < capacity else "more"
+        return f"{stated}; this is {100 * change:.{digits}g}% {direction}"
+
+    def _of_sharing(self) -> list[str]:
+        if self.shared is None:
+            return ["plain sharing cannot meet the targets at any capacity"]
+        if self.shared_is_least:
+            return [self._compared("plain sharing needs", self.shared)]
+        return [
+            self._compared("plain sharing holds at", self.shared),
+            "that was found by bisection; plain sharing may fail at a greater capacity, which `size` would find",
+        ]
 
     def _notes(self) -> Sequence[str]:
         kind = "a local optimum" if self.optimum else "the least that was found within the budget"
@@ -118,8 +135,8 @@ class Protection(Tabular):
             where = f" of the {self._solved:,} tightest scenarios, {summed}"
         return [
             f"capacity: {self._amount(self.capacity)}, {kind}",
-            self._compared("plain sharing", self.shared),
-            self._compared("a partition", self.partitioned),
+            *self._of_sharing(),
+            self._compared("a partition needs", self.partitioned),
             *([] if self.binding is None else [f"the scenario that binds: {self.binding}"]),
             *self._remarks,
             f"checked by an exact solve (method: {self.method}){where}",

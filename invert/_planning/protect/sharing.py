@@ -11,6 +11,7 @@ from invert._errors import AccuracyError, TargetError, TooLargeError
 from invert._inversion.goal import Goal
 from invert._methods.inversion import USUAL_RTOL
 from invert._model.model import resource_scale
+from invert._planning.protect.baselines import Baselines, Sharing
 from invert._planning.protect.designs import without
 from invert._planning.protect.judges import with_protect_advice
 from invert._planning.protect.optimum import optimum
@@ -21,17 +22,27 @@ from invert._planning.size import size
 from invert._planning.sizing.capacities import Capacities
 from invert._solve import solve_to
 
-# `size` solves each overload over a whole wave of capacities. In the closest scenarios it then solves some more waves,
-# or scans a whole range. Where that would take longer than this, a comparison is not worth it, and a bisection does.
+# Where `size` would take longer than this, a comparison is not worth it. A bisection then does, and says so.
 _MOST_SECONDS = 10.0
+
+# These describe the work of `size`, and only serve to estimate its time. It solves each overload over a whole wave of
+# capacities. In the closest scenarios it then solves some more waves, or scans a whole range.
 _WAVES_OF_A_SEARCH = 8
 _LONGEST_SCAN = 8192
 _MOST_SEARCHED = 25
 _SECONDS_PER_CLASS = 3e-5  # in a solve of a sweep, beside what the method books
 
 
-def shared_capacity(plain: ProtectProblem, executor: Executor | None) -> int:
-    """For a problem without any control. Raises `TargetError` if no capacity will do."""
+def plain_sharing(problem: ProtectProblem, executor: Executor | None) -> Sharing:
+    """What the problem needs without any control."""
+    plain = problem.plain()
+    try:
+        return _by_the_better_way(plain, executor)
+    except TargetError as error:
+        return Sharing(obstacle=str(error))
+
+
+def _by_the_better_way(plain: ProtectProblem, executor: Executor | None) -> Sharing:
     if _seconds_of_size(plain) > _MOST_SECONDS:
         try:
             return _by_bisection(plain, executor)
@@ -43,11 +54,13 @@ def shared_capacity(plain: ProtectProblem, executor: Executor | None) -> int:
         return _by_bisection(plain, executor)
 
 
-def _by_bisection(plain: ProtectProblem, executor: Executor | None) -> int:
-    return optimum(plain, Verifier(plain, executor, None), Work(plain.budget)).report.design.capacity
+def _by_bisection(plain: ProtectProblem, executor: Executor | None) -> Sharing:
+    """With no control to choose, the search for a design only bisects on the capacity."""
+    found = optimum(plain, Baselines(plain, Sharing()), Verifier(plain, executor, None), Work(plain.budget))
+    return Sharing(found.report.design.capacity, is_least=False)
 
 
-def _by_size(plain: ProtectProblem, executor: Executor | None) -> int:
+def _by_size(plain: ProtectProblem, executor: Executor | None) -> Sharing:
     scenarios = plain.stated
     # Whatever there is to say of the scenarios and targets has been said.
     with warnings.catch_warnings(action="ignore"), with_protect_advice(plain.model):
@@ -62,7 +75,7 @@ def _by_size(plain: ProtectProblem, executor: Executor | None) -> int:
         )
     resource = plain.space.resource
     amount = sizing.model.resources[resource] * resource_scale(sizing.model, resource).size
-    return math.ceil(amount / resource_scale(plain.model, resource).size)
+    return Sharing(math.ceil(amount / resource_scale(plain.model, resource).size))
 
 
 def _seconds_of_size(plain: ProtectProblem) -> float:

@@ -18,6 +18,7 @@ from invert._budget import Work
 from invert._errors import TooLargeError, TooSlowError
 from invert._methods import birth_death
 from invert._model.system import system_of
+from invert._planning.protect.baselines import Baselines
 from invert._planning.protect.designs import LinkDesign, Settings
 from invert._planning.protect.judges import Circles, Free, Judge, Solves
 from invert._planning.protect.problem import ProtectProblem
@@ -47,10 +48,11 @@ class Stages:
     cut_short: why the search did not reach its end, if it did not.
     """
 
-    def __init__(self, problem: ProtectProblem, table: ScenarioTable, work: Work) -> None:
+    def __init__(self, problem: ProtectProblem, baselines: Baselines, table: ScenarioTable, work: Work) -> None:
         self.found: list[LinkDesign] = []
         self.cut_short = ""
         self._problem = problem
+        self._baselines = baselines
         self._space = problem.space
         self._table = table
         self._work = work
@@ -84,7 +86,7 @@ class Stages:
         cells = max(_COARSE_CELLS, _COARSE_CELLS_PER_CLASS * count)
         fine = _FINE_CELLS_OF_ALL_CLASSES // count
         try:
-            weights = self._problem.searched_weights(self._table, self._work)
+            weights = [self._problem.weights(label, self._baselines.ample, self._work) for label in self._table.labels]
             judge = Circles(self._space, self._table, self._work, weights, cells)
             rough = self._descend(judge, starts, is_near=False)
             if rough and cells < judge.longest <= fine:
@@ -130,14 +132,14 @@ class Stages:
     def _descend(self, judge: Judge, starts: list[Settings], is_near: bool) -> LinkDesign | None:
         """From the best of some `starts`, which may be near the end already."""
         problem = self._problem
-        search = self._search = ControlSearch(judge, problem.needs, problem.ample, self._random)
-        near = min((design.capacity for design in [*self.found, *problem.plain_designs()]), default=problem.needs.units)
+        search = self._search = ControlSearch(judge, problem.needs, self._baselines.ample, self._random)
+        near = min((design.capacity for design in [*self.found, *self._baselines.designs]), default=problem.needs.units)
         for settings in {LinkDesign(0, settings).key(): settings for settings in starts}.values():
             search.settled(settings, near, below=search.best)
         if isinstance(judge, Circles) and any(judge.free) and not is_near:
             try_independent_starts(search, judge, problem.needs)
         if search.best is None and any(judge.free):
-            search.rescue(starts[-1], problem.ample // 2)
+            search.rescue(starts[-1], self._baselines.ample // 2)
         if search.best is not None and any(judge.free):
             start = search.best
             search.descend(start, is_near)

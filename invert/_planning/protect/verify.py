@@ -166,7 +166,7 @@ class Verifier:
         work = Work(replace(problem.budget, seconds=math.inf))
         for period in dict.fromkeys(scenario.period for scenario in problem.scenarios):
             table = problem.table([period])
-            loads = problem.loads(period, work)
+            loads = problem.weights(period, design.capacity, work)
             yield table.scenarios, Circles(problem.space, table, work, [loads], _EXACT_CELLS).ratios(design)
 
     def binding(self, report: Report) -> Scenario:
