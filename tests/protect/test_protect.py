@@ -1,14 +1,13 @@
 """The designs of `protect`, against exhaustive search and against solves of the model that it hands back."""
 
-import warnings
-
 import pytest
 
 import invert
 from invert._errors import Note
-from invert._planning.protect import sharing, verify
+from invert._planning.protect import sharing
 from tests.helpers import link
 from tests.protect.exhaustive import least_capacity, random_case
+from tests.protect.helpers import PAIR, holds, pair
 
 SLICES = {"a": {"load": 40.6}, "b": {"load": 11.2, "demand": 3}, "c": {"load": 2.8, "demand": 8}}
 SLICE_TARGETS = {
@@ -16,25 +15,6 @@ SLICE_TARGETS = {
     "stress_targets": {"a": 0.005, "b": 0.02, "c": 0.1},
     "overload": 3,
 }
-PAIR = {"a": {"load": 12}, "b": {"load": 4, "demand": 3}}
-
-
-def pair(capacity=1, **changes):
-    return link(capacity, **{name: table | changes.get(name, {}) for name, table in PAIR.items()})
-
-
-def worst_ratios(model, targets, stress_targets=None, **scenarios):
-    """By scenario, the highest blocking over its target."""
-    ratios = {}
-    for name, result in invert.stress(model, **scenarios).scenarios.items():
-        wanted = stress_targets or targets if "overload" in name else targets
-        wanted = wanted if isinstance(wanted, dict) else dict.fromkeys(model.classes, wanted)
-        ratios[name] = max(result[c].blocking / t for c, t in wanted.items() if not name.endswith(f"overload of {c}"))
-    return ratios
-
-
-def holds(model, **arguments):
-    return max(worst_ratios(model, **arguments).values()) <= 1
 
 
 @pytest.fixture(scope="module")
@@ -91,11 +71,6 @@ def test_the_blocking_is_that_of_the_model(slices):
         assert slices.stress_blocking[name] == pytest.approx(worst, rel=1e-9, abs=0)
 
 
-def test_the_scenario_that_binds_fails_the_worst_with_a_unit_less(slices):
-    ratios = worst_ratios(slices.model.replace({"resources.link": 144}), **SLICE_TARGETS)
-    assert ratios[slices.binding] == max(ratios.values()) > 1
-
-
 def test_no_step_saves_a_unit_and_no_control_is_idle(slices):
     for name, traffic in slices.model.classes.items():
         for control, unused in (("limit", None), ("guarantee", 0)):
@@ -131,18 +106,6 @@ def test_whole_batches_and_all_three_controls_take_the_chain():
     assert found.method == "markov"
     assert max(one.blocking for one in invert.solve(found.model).classes.values()) <= 0.1
     assert found.capacity <= min(found.shared, found.partitioned)
-
-
-@pytest.mark.parametrize("heaviest", [3, 128])
-def test_a_period_that_is_busiest_for_nobody_may_bind(heaviest, monkeypatch):
-    """Bursts need room that their load does not show."""
-    monkeypatch.setattr(verify, "_PERIODS_IN_A_TASK", heaviest)
-    periods = {f"h{k}": {"a": {"load": 12 + k, "peakedness": 1}, "b": {"load": 6 - k / 2}} for k in range(6)}
-    periods["bursty"] = {"a": {"load": 11, "peakedness": 6}, "b": {"load": 3}}
-    found = invert.protect(pair(), 0.01, periods=periods, overload=2)
-    assert holds(found.model, targets=0.01, periods=periods, overload=2)
-    assert (found.binding.startswith("bursty"), found.to_dict()["scenarios_solved"]) == (True, 21)
-    assert found.capacity < found.partitioned
 
 
 def test_an_idle_class_has_no_target_in_that_period():
@@ -231,15 +194,6 @@ def test_a_small_budget_gives_a_design_that_holds_and_says_so():
     assert "local optimum" not in repr(found)
     assert found.capacity <= found.partitioned
     assert holds(found.model, **SLICE_TARGETS)
-
-
-def test_where_the_solves_are_too_many_the_tightest_are_solved():
-    model = link(1, **{f"c{j}": {"load": 3 + j, "demand": 1 + j % 2} for j in range(30)})
-    with warnings.catch_warnings(action="ignore"):
-        found = invert.protect(model, 0.01, using="limit", overload=5, budget=0.3)
-    assert found.to_dict()["scenarios_solved"] < 31
-    assert "tightest scenarios" in repr(found)
-    assert holds(found.model, targets=0.01, overload=5)
 
 
 @pytest.mark.parametrize(

@@ -20,9 +20,15 @@ from invert._planning.protect.tilting import NOBODY, Tilting
 
 _DEVIATIONS = math.sqrt(2 * TAIL)  # beyond which a normal law has less than e^−TAIL
 
-# A bound on the round-off of a sum. It is added above and below each ratio, so that an option too far from the
-# circle to be measured on it seems to lose everyone, and is not taken.
-_NOISE = 1e-15
+# The usual round-off of one Fourier sum, whose chances add up to 1. It is added above and below each ratio, so that an
+# option too far from the circle to be measured on it seems to lose everyone, and is not taken.
+_ROUND_OFF = 1e-15
+
+# A blocking errs by more than that. Each class leaves out chances of e^−TAIL, or 1e-14, and the sum below the ratio
+# may be as small as 1e-3. The weights have a relative error too, which reaches 1e-9 at a million erlangs. These are
+# allowances for the error of a blocking on an exact grid. They are estimates, not bounds.
+ABSOLUTE_ERROR = 1e-11
+RELATIVE_ERROR = 1e-6
 
 _TINY = 1e-100  # keeps a factor off 0, as the sums divide by it
 _SPARE_PERIOD = 1.2  # so that the next option, which may be a little wider, needs no new grid
@@ -124,7 +130,7 @@ class SharedCircle:
             seen[:, :, j] = _real_products(own.on_arrival, rest)
         else:
             seen = terms.real.sum(axis=2, keepdims=True)
-        return floats((np.abs(refused) + _NOISE) / (np.abs(seen) + _NOISE))
+        return floats((np.abs(refused) + _ROUND_OFF) / (np.abs(seen) + _ROUND_OFF))
 
     def _book(self, seconds: float, nodes: float) -> None:
         book(self._work, seconds, _BYTES_PER_NODE * nodes)

@@ -14,9 +14,10 @@ from invert._parallel import one_blas_thread
 from invert._planning.protect.baselines import Baselines, Sharing
 from invert._planning.protect.optimum import optimum
 from invert._planning.protect.problem import ProtectProblem
+from invert._planning.protect.report import Report
 from invert._planning.protect.result import Protection
 from invert._planning.protect.sharing import plain_sharing
-from invert._planning.protect.verify import Report, Verifier
+from invert._planning.protect.verify import Verifier
 from invert._planning.scenarios import PeriodsLike
 from invert._planning.targets import Targets
 from invert._processes import on_all_cores
@@ -114,10 +115,12 @@ def _result(
         binding=verifier.binding(report).name if scenarios.are_asked_for else None,
         optimum="local" if is_optimum else None,
         method=report.method,
+        scenarios_solved=len(report.solved),
+        scenarios_bounded=len(scenarios) - len(report.solved) - len(report.summed),
+        scenarios_summed=len(report.summed),
+        _tightest_summed=max(report.summed.values(), default=0.0),
         _periods={name: worst.scenario.name for name, worst in normal.items()} if scenarios.periods else {},
         _overloads={name: worst.scenario.name for name, worst in stress.items()},
-        _solved=len(report.tightness),
-        _scenarios=len(scenarios),
         _remarks=_remarks(problem, sharing, report),
     )
 

@@ -12,7 +12,7 @@ from invert._planning.protect.designs import Settings
 from invert._planning.protect.weights import ClassWeights, log_sum
 
 TAIL = 32.0
-"""Chances below e^−TAIL, which is 1e-14, are left out. The round-off of a Fourier sum is nearly as large."""
+"""Chances below e^−TAIL, which is 1e-14, are left out. A Fourier sum in doubles could hardly resolve them."""
 
 _FEW_CUSTOMERS = 200  # Up to so many it is quicker to list them all than to look for those that matter.
 

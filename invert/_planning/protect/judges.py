@@ -81,6 +81,11 @@ class Judge(ABC):
         """Blocking over target, by option for class j, by row and by class; 0 where there is no target."""
         return self._blocking(design, j, options, rows) / self.table.targets[rows]
 
+    def blocking(self, design: LinkDesign) -> Floats:
+        """By row and class. That of a class in its own overload means nothing."""
+        found: Floats = self._blocking(design, 0, design.settings.at(0), self.all_rows)[0]
+        return found
+
     def ratios(self, design: LinkDesign, rows: Integers | None = None) -> Floats:
         """Blocking over target, by row and class."""
         found: Floats = self.under_options(design, 0, design.settings.at(0), self.all_rows if rows is None else rows)[0]

@@ -10,8 +10,9 @@ from invert._planning.crossing import first_holding
 from invert._planning.protect.baselines import Baselines
 from invert._planning.protect.designs import LinkDesign
 from invert._planning.protect.problem import ProtectProblem
+from invert._planning.protect.report import Report
 from invert._planning.protect.stages import Stages
-from invert._planning.protect.verify import Report, Verifier
+from invert._planning.protect.verify import Verifier
 
 _PERIODS_ADDED = 3  # of those that a design fails in, for the next search
 

@@ -20,18 +20,19 @@ from invert._generating.offered import offered
 from invert._model.controls import CONTROLS
 from invert._model.model import Model, has_product_form, require_model, with_loads_scaled
 from invert._model.system import system_of
+from invert._planning.protect.circle import ABSOLUTE_ERROR
 from invert._planning.protect.designs import CHOICES, Settings, Space, without
 from invert._planning.protect.partition import needs_of
 from invert._planning.protect.table import ScenarioTable
 from invert._planning.protect.tilting import PeriodWeights
 from invert._planning.protect.weights import ClassWeights
-from invert._planning.scenarios import Family, Periods, PeriodsLike, Scenario, Scenarios, ScenarioTargets
+from invert._planning.scenarios import Family, PeriodsLike, Scenario, Scenarios, ScenarioTargets
 from invert._planning.sizing.capacities import Capacities
 from invert._planning.targets import Targets
 from invert._series.meter import Meter
 
-# The sums on a circle have an absolute error near 1e-14, which leaves such a target four digits.
-_LEAST_QUICK_TARGET = 1e-10
+# Below this, the error that is allowed for a blocking on circles would pass a tenth of the target.
+_LEAST_QUICK_TARGET = 10 * ABSOLUTE_ERROR
 
 _SHAPE = ("demand", "alternatives", *CONTROLS)  # the keys that one design cannot have in two ways
 _FEW_PERIODS = 4  # are all searched from the start
@@ -177,16 +178,6 @@ class ProtectProblem:
         commonest = peaks[np.argsort(-classes, kind="stable")[: _FEW_PERIODS - 1]]
         places = [int((loads @ self.space.demands).argmax()), *commonest.tolist()]
         return [labels[place] for place in dict.fromkeys(places)]
-
-    def heaviest(self, count: int) -> Periods | None:
-        """So many periods with the most load; None unless there are more than those."""
-        periods = self.stated.periods
-        if periods is None or len(periods.rows) <= count:
-            return None
-        units: dict[str | None, float] = {}
-        for family, loads in self._customers_offered():
-            units |= zip((one.period for one in family.scenarios), (loads @ self.space.demands).tolist(), strict=True)
-        return periods._replace(rows=sorted(periods.rows, key=lambda period: -units[period.label])[:count])
 
     def table(self, periods: Sequence[str | None]) -> ScenarioTable:
         chosen = [scenario for period in periods for scenario in self.by_period[period]]

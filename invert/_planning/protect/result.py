@@ -21,8 +21,13 @@ class Protection(Tabular):
     blocking: by class, under the model's own loads, or else in the class's worst period. A class that is idle in
         every period is left out.
     stress_blocking: by class, in the worst overload of another class. It is empty without overloads.
-    binding: the name of the scenario that binds; None if there is only the model itself.
+    binding: the name of a scenario that misses a target with one step less of capacity, or else of that nearest to
+        a target. It is None if there is only the model itself.
     optimum: "local", or None if the budget ended the search.
+    scenarios_solved: how many scenarios were checked by an ordinary solve, by `method`.
+    scenarios_bounded: how many others meet their targets by an upper bound on their blocking.
+    scenarios_summed: how many others were checked only by the search's own sums, whose error is estimated and not
+        bounded. `blocking` and `stress_blocking` may then come from those sums.
     """
 
     model: Model
@@ -39,12 +44,14 @@ class Protection(Tabular):
     binding: str | None
     optimum: str | None
     method: str
+    scenarios_solved: int
+    scenarios_bounded: int
+    scenarios_summed: int
+    # The highest blocking over target in the scenarios that were only summed.
+    _tightest_summed: float
     # By class, the names of the scenarios of `blocking` and of `stress_blocking`, where there are several.
     _periods: Mapping[str, str]
     _overloads: Mapping[str, str]
-    # The scenarios that were solved, and all of them; and what else there is to say.
-    _solved: int
-    _scenarios: int
     _remarks: Sequence[str]
 
     def _controls(self, name: str) -> Row:
@@ -76,18 +83,23 @@ class Protection(Tabular):
             rows[name] = row
         return rows
 
+    @property
+    def _scenarios(self) -> int:
+        return self.scenarios_solved + self.scenarios_bounded + self.scenarios_summed
+
     def _answer(self) -> Row:
-        unit = resource_scale(self.model, self.resource).unit
-        return {
-            "resource": self.resource,
-            "capacity": self.capacity,
-            **({"unit": unit.name} if unit else {}),
-            "shared": self.shared,
-            "shared_is_least": self.shared_is_least,
-            "partitioned": self.partitioned,
-            "optimum": self.optimum,
-            **({} if self.binding is None else {"binding": self.binding}),
-        }
+        answer: Row = {"resource": self.resource, "capacity": self.capacity}
+        if unit := resource_scale(self.model, self.resource).unit:
+            answer["unit"] = unit.name
+        answer["shared"] = self.shared
+        answer["shared_is_least"] = self.shared_is_least
+        answer["partitioned"] = self.partitioned
+        answer["optimum"] = self.optimum
+        if self.binding is not None:
+            answer["binding"] = self.binding
+        if self.scenarios_summed:  # Rows have no notes, so they carry this caveat as a column.
+            answer["scenarios_summed"] = self.scenarios_summed
+        return answer
 
     def __iter__(self) -> Iterator[Row]:
         answer = self._answer()
@@ -98,7 +110,13 @@ class Protection(Tabular):
             yield {"class": name, **row}
 
     def _content(self) -> dict[str, Any]:
-        checked = {"method": self.method, "scenarios": self._scenarios, "scenarios_solved": self._solved}
+        checked = {
+            "method": self.method,
+            "scenarios": self._scenarios,
+            "scenarios_solved": self.scenarios_solved,
+            "scenarios_bounded": self.scenarios_bounded,
+            "scenarios_summed": self.scenarios_summed,
+        }
         return self._answer() | {"using": self.using, **checked, "notes": self._remarks, "classes": self._by_class()}
 
     def _amount(self, capacity: float) -> str:
@@ -127,19 +145,31 @@ class Protection(Tabular):
             "that was found by bisection; plain sharing may fail at a greater capacity, which `size` would find",
         ]
 
+    def _of_the_check(self) -> Iterator[str]:
+        solved = f"checked by an exact solve (method: {self.method})"
+        if self._scenarios == 1:
+            yield solved
+        elif self.scenarios_solved == self._scenarios:
+            yield f"{solved} of all {self._scenarios:,} scenarios"
+        else:
+            yield f"{solved} of {self.scenarios_solved:,} of the {self._scenarios:,} scenarios"
+        if self.scenarios_bounded:
+            yield f"in {self.scenarios_bounded:,} more, an upper bound on the blocking proves that the targets hold"
+        if self.scenarios_summed:
+            yield (
+                f"{self.scenarios_summed:,} more were checked only by the search's own sums, whose error is estimated "
+                f"and not bounded; they reach {self._tightest_summed:.4%} of a target"
+            )
+
     def _notes(self) -> Sequence[str]:
         kind = "a local optimum" if self.optimum else "the least that was found within the budget"
-        where = "" if self._scenarios == 1 else f" of all {self._scenarios:,} scenarios"
-        if self._solved < self._scenarios:
-            summed = f"and by the search's own exact sums in all {self._scenarios:,}"
-            where = f" of the {self._solved:,} tightest scenarios, {summed}"
         return [
             f"capacity: {self._amount(self.capacity)}, {kind}",
             *self._of_sharing(),
             self._compared("a partition needs", self.partitioned),
             *([] if self.binding is None else [f"the scenario that binds: {self.binding}"]),
             *self._remarks,
-            f"checked by an exact solve (method: {self.method}){where}",
+            *self._of_the_check(),
         ]
 
 

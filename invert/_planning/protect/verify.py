@@ -1,4 +1,13 @@
-"""The ordinary solve of a design in its scenarios. Nothing is reported that has not passed it."""
+"""The check of a design in all its scenarios, which is independent of the search wherever that can be afforded.
+
+A scenario is checked in one of three ways, and the result says how many took each:
+
+    solved   by the ordinary solve, with its bound on the error. The heaviest periods go first.
+    bounded  An upper bound on the blocking lies below what the solves have found for each class. So the scenario
+             meets its targets, and is no class's worst. That clears most hours of a year.
+    summed   on the search's own circles, whose error is only estimated. This is for very many classes, where the solves
+             would take far longer than the budget. The tightest of these scenarios are then solved too.
+"""
 
 from __future__ import annotations
 
@@ -7,88 +16,76 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from invert._arrays import Floats, floats
+from invert._arrays import Floats, Integers, floats
 from invert._budget import Progress, Work
 from invert._inversion.goal import Goal
 from invert._methods.inversion import USUAL_RTOL
-from invert._model.model import Model, in_whole_units
+from invert._model.model import in_whole_units
 from invert._parallel import in_order
+from invert._planning.protect.circle import ABSOLUTE_ERROR, RELATIVE_ERROR
 from invert._planning.protect.designs import LinkDesign
 from invert._planning.protect.judges import Circles, seconds_of_solve, with_protect_advice
 from invert._planning.protect.problem import ProtectProblem
+from invert._planning.protect.report import Report, tightest_first
 from invert._planning.protect.table import target_array
 from invert._planning.scenarios import Family, Scenario, Scenarios, in_scenario
+from invert._planning.sizing.bound import Bound, has_bound
 from invert._planning.solver import Solver, evaluate
 from invert._planning.targets import TIE
 from invert._solve import solve_to
 
-# Where solving every scenario would pass a share of the budget, all are summed on exact circles instead. Those within
-# the circles' error of a target are then solved, and of the others the tightest, for a share of that share.
-_CIRCLE_ERROR = 1e-11  # absolute; a thousand times what they leave out
-_WEIGHT_ERROR = 1e-6  # relative; a thousand times that of the weights at a million erlangs
-_SECONDS_PER_CLASS_ON_CIRCLES = 3e-3  # for all the scenarios of one period
-_SHARE_OF_CIRCLES = 0.5  # of the check's progress
-_SHARE_OF_BUDGET = 0.25
-_SHARE_FOR_THE_TIGHTEST = 0.25
-_EXACT_CELLS = 2**40  # more than any memory holds, so that no grid is coarse
+# Scenarios are summed only if their solves would take more than this share of the budget. The tightest of them are then
+# solved for a smaller share, so that the check stays short beside the search.
+_SHARE_FOR_ALL_SOLVES = 1 / 4
+_SHARE_FOR_THE_TIGHTEST = 1 / 16
 
-_PERIODS_IN_A_TASK = 128  # Between tasks the progress is told.
-_MOST_TRIED_FIRST = 2000  # scenarios. With more overloads than that, the circles find a failure sooner.
-_BINDING_CANDIDATES = 4  # the tightest scenarios, among which the one that binds is looked for
+_SECONDS_PER_CLASS_ON_CIRCLES = 1e-2  # to find its weights, and to sum all the scenarios of one period
+_EXACT_CELLS = 2**40  # This is more than any memory holds, so that no grid is coarse.
 
-
-class Worst(NamedTuple):
-    """The highest blocking of a class in some scenarios, and where it is."""
-
-    blocking: float
-    scenario: Scenario
+# So many periods of each family are solved first, and twice as many in each later round. A design that fails mostly
+# does so in a heavy period, and then the others need no solve.
+_FIRST_PERIODS = 16
+_PERIODS_IN_A_TASK = 128  # They take some tenths of a second. Between tasks the progress is told.
 
 
-class Report:
-    """What the solves of one design found.
+class _Queue:
+    """The scenarios of a family that are yet to be checked. `rows` has them with the heaviest first."""
 
-    normal, stress: by class, the worst of those scenarios. A class's own overload does not count, nor a
-        period in which it is idle.
-    tightness: by scenario that was solved, the highest blocking over its target.
-    """
+    def __init__(self, family: Family) -> None:
+        self._family = family
+        units = family.units_offered(list(family.model.resources))[:, 0]
+        self.rows: Integers = np.argsort(-units, kind="stable")
+        self._bounds: Floats | None = None
 
-    def __init__(self, problem: ProtectProblem, design: LinkDesign) -> None:
-        self.design = design
-        self.model = _model_of(problem, design)
-        self.normal: dict[str, Worst] = {}
-        self.stress: dict[str, Worst] = {}
-        self.tightness: dict[Scenario, float] = {}
-        self.method = "auto"
-        self._targets = problem.targets
-        self._idle = problem.stated.idle
+    def periods(self) -> list[str | None]:
+        return [self._family.scenarios[row].period for row in self.rows.tolist()]
 
-    def enter(self, scenarios: list[Scenario], blocking: Floats) -> None:
-        """By scenario and class, for scenarios that have one overload, or none."""
-        first = scenarios[0]
-        targets = target_array(self._targets, first, list(self.model.classes))
-        left_out = {first.overloaded, *self._idle(first)}
-        self.tightness |= zip(scenarios, (blocking / targets).max(axis=1).tolist(), strict=True)
-        worst = self.stress if first.is_stress else self.normal
-        by_class = zip(self.model.classes, blocking.max(axis=0).tolist(), blocking.argmax(axis=0).tolist(), strict=True)
-        for name, highest, row in by_class:
-            if name not in left_out and (name not in worst or highest > worst[name].blocking):
-                worst[name] = Worst(highest, scenarios[row])
+    def take(self, count: int) -> Iterator[Family]:
+        """Remove the heaviest scenarios, and give them as tasks."""
+        model, scenarios, values = self._family
+        taken = self.rows[:count]
+        self.rows = self.rows[count:]
+        for start in range(0, len(taken), _PERIODS_IN_A_TASK):
+            rows = taken[start : start + _PERIODS_IN_A_TASK]
+            loads = {path: column[rows] for path, column in values.items()}
+            yield Family(model, [scenarios[row] for row in rows.tolist()], loads)
 
-    def tightest(self) -> list[Scenario]:
-        return sorted(self.tightness, key=lambda scenario: -self.tightness[scenario])
-
-    def failing(self) -> list[Scenario]:
-        """The worst first."""
-        return [scenario for scenario in self.tightest() if self.tightness[scenario] > TIE]
-
-
-def _model_of(problem: ProtectProblem, design: LinkDesign) -> Model:
-    """In the user's units, and just as it would be read from a file."""
-    return Model.from_dict(problem.space.model_of(design).to_dict())
+    def drop_bounded(self, report: Report) -> None:
+        """Remove the scenarios in which no class can lose more than it does in its worst scenario so far."""
+        family = self._family
+        counted = report.counted(family.scenarios[0])
+        if not (len(self.rows) and counted and has_bound(family.model)):
+            return
+        worst = report.worst_like(family.scenarios[0])
+        highest = floats([worst[name].blocking for name in counted.values()])
+        if self._bounds is None:
+            (capacity,) = family.model.resources.values()
+            bounds = Bound(family.model, family.relative_loads()).blocking(capacity, list(counted), enough=highest)
+            self._bounds = np.minimum(bounds, 1.0)
+        self.rows = self.rows[(self._bounds[self.rows] > highest).any(axis=1)]
 
 
 class Verifier:
@@ -97,98 +94,109 @@ class Verifier:
         self._executor = executor
         self._progress = progress
         # Far below its target a blocking needs no digits, and it is there that they cost the most.
-        least = problem.least_target
-        self._goal = Goal(USUAL_RTOL, USUAL_RTOL * least)
-        self._doubt = _CIRCLE_ERROR / least + _WEIGHT_ERROR
+        goal = Goal(USUAL_RTOL, USUAL_RTOL * problem.least_target)
+        self._solver = Solver(problem.model, "auto", goal, problem.budget)
 
     def report(self, design: LinkDesign) -> Report:
+        """Of all scenarios if the design holds. Otherwise the check ends soon after the first failure."""
         problem = self._problem
         report = Report(problem, design)
-        # A design that fails mostly does so in a heavy period, and then the others need not be solved.
-        if heaviest := problem.heaviest(_PERIODS_IN_A_TASK):
-            some = Scenarios(report.model, periods=heaviest, overload=problem.stated.overload)
-            if len(some) <= _MOST_TRIED_FIRST:
-                self._solve(report, some.families(), len(problem.stated))
-            if report.failing():
-                return report
-
         scenarios = problem.scenarios_of(report.model)
-        first = next(iter(scenarios))
-        work = Work(problem.budget)
-        model = scenarios.model_of(first)
-        with with_protect_advice(model):
-            result = solve_to(model, "auto", self._goal, work)
-        report.method = result.method
-        report.enter([first], floats([[measures.blocking for measures in result.classes.values()]]))
+        seconds = self._solve_first(report, scenarios)
         if len(scenarios) == 1:
             return report
 
-        affordable = _SHARE_OF_BUDGET * problem.budget.seconds / seconds_of_solve(work, model)
-        solves_of_a_period = (1 + scenarios.has_stress * len(model.classes)) * seconds_of_solve(work, model)
-        circles_are_quicker = _SECONDS_PER_CLASS_ON_CIRCLES * len(model.classes) < solves_of_a_period
-        can_screen = circles_are_quicker and problem.suits_circles and not design.settings.reservations.any()
-        if affordable >= len(scenarios) or not can_screen:
-            self._solve(report, scenarios.families(), len(scenarios))
-        else:
-            chosen = self._screened(design, int(_SHARE_FOR_THE_TIGHTEST * affordable))
-            self._solve(report, (Family(scenarios.model_of(one), [one], {}) for one in chosen), len(chosen))
+        solves_in_budget = problem.budget.seconds / seconds
+        most_solves = _SHARE_FOR_ALL_SOLVES * solves_in_budget if self._can_sum(design, seconds) else math.inf
+        periods_left = self._solve_or_bound(report, scenarios, most_solves)
+        if periods_left:
+            self._sum(report, periods_left)
+            chosen = self._worth_solving(report, max(int(_SHARE_FOR_THE_TIGHTEST * solves_in_budget), 1))
+            self._solve(report, (Family(scenarios.model_of(one), [one], {}) for one in chosen))
         return report
 
-    def _solve(self, report: Report, families: Iterable[Family], count: int) -> None:
-        solver = Solver(report.model, "auto", self._goal, self._problem.budget)
-        for scenarios, blocking in in_order(partial(_solved, solver), _in_parts(families), self._executor):
-            report.enter(scenarios, blocking)
-            if self._progress:
-                self._progress(min(len(report.tightness) / count, 1.0))
+    def _solve_first(self, report: Report, scenarios: Scenarios) -> float:
+        """Solve one scenario, to learn the method and the estimated seconds that a solve takes."""
+        first = next(iter(scenarios))
+        model = scenarios.model_of(first)
+        work = Work(self._problem.budget)
+        with with_protect_advice(model):
+            result = solve_to(model, "auto", self._solver.goal, work)
+        report.method = result.method
+        report.enter_solved([first], floats([[measures.blocking for measures in result.classes.values()]]))
+        return seconds_of_solve(work, model)
 
-    def _screened(self, design: LinkDesign, count: int) -> list[Scenario]:
-        """The scenarios to solve: the `count` tightest, the worst normal one of each class, and all in doubt.
+    def _can_sum(self, design: LinkDesign, seconds_per_solve: float) -> bool:
+        """Whether circles take the design, and are quicker than the solves."""
+        problem = self._problem
+        by_solves = seconds_per_solve * len(problem.scenarios)
+        by_circles = _SECONDS_PER_CLASS_ON_CIRCLES * len(problem.model.classes) * len(problem.by_period)
+        return by_circles < by_solves and problem.suits_circles and not design.settings.reservations.any()
 
-        If some fail beyond doubt, the worst of those is enough.
-        """
-        tightness: dict[Scenario, float] = {}
-        normal = {}
-        for scenarios, ratios in self._on_circles(design):
-            tightness |= zip(scenarios, ratios.max(axis=1).tolist(), strict=True)
-            normal[scenarios[0]] = ratios[0]
-            if self._progress:
-                self._progress(_SHARE_OF_CIRCLES * len(tightness) / len(self._problem.scenarios))
-        tightest = sorted(tightness, key=lambda scenario: -tightness[scenario])
-        if tightness[tightest[0]] > 1 + self._doubt:
-            return tightest[:1]
-        busiest = [list(normal)[row] for row in np.argmax(list(normal.values()), axis=0).tolist()]
-        in_doubt = [scenario for scenario in tightest if tightness[scenario] > 1 - self._doubt]
-        return list(dict.fromkeys([*in_doubt, *tightest[: max(count, _BINDING_CANDIDATES)], *busiest]))
+    def _solve_or_bound(self, report: Report, scenarios: Scenarios, most_solves: float) -> list[str | None]:
+        """Check the scenarios in rounds. If too many solves remain, stop, and give the periods that are left."""
+        periods = list(self._problem.by_period)
+        if len(scenarios) * min(_FIRST_PERIODS / len(periods), 1) > most_solves:
+            return periods
+        queues = [_Queue(family) for family in scenarios.families()]
+        count = _FIRST_PERIODS
+        while True:
+            self._solve(report, [task for queue in queues for task in queue.take(count)])
+            if report.failing():
+                return []
+            for queue in queues:
+                queue.drop_bounded(report)
+            left = sum(len(queue.rows) for queue in queues)
+            if left == 0 or left > most_solves:
+                return list(dict.fromkeys(period for queue in queues for period in queue.periods()))
+            count *= 2
 
-    def _on_circles(self, design: LinkDesign) -> Iterator[tuple[list[Scenario], Floats]]:
-        """For each period, its scenarios, and blocking over target by scenario and class."""
+    def _solve(self, report: Report, families: Iterable[Family]) -> None:
+        for scenarios, blocking in in_order(partial(_solved, self._solver), families, self._executor):
+            report.enter_solved(scenarios, blocking)
+            self._tell(report)
+
+    def _sum(self, report: Report, periods: list[str | None]) -> None:
         problem = self._problem
         work = Work(replace(problem.budget, seconds=math.inf))
-        for period in dict.fromkeys(scenario.period for scenario in problem.scenarios):
+        for period in periods:
             table = problem.table([period])
-            loads = problem.weights(period, design.capacity, work)
-            yield table.scenarios, Circles(problem.space, table, work, [loads], _EXACT_CELLS).ratios(design)
+            weights = problem.weights(period, report.design.capacity, work)
+            circles = Circles(problem.space, table, work, [weights], _EXACT_CELLS)
+            for scenario, blocking in zip(table.scenarios, circles.blocking(report.design), strict=True):
+                if scenario not in report.solved:
+                    report.enter_summed(scenario, blocking)
+            self._tell(report)
+
+    def _worth_solving(self, report: Report, count: int) -> list[Scenario]:
+        """Of the summed scenarios, the `count` tightest, and all that the error of the sums leaves in doubt."""
+        doubt = ABSOLUTE_ERROR / self._problem.least_target + RELATIVE_ERROR
+        tightest = tightest_first(report.summed)
+        if report.summed[tightest[0]] > 1 + doubt:  # The design fails, and one solve is enough to show that.
+            return tightest[:1]
+        in_doubt = sum(tightness > 1 - doubt for tightness in report.summed.values())
+        return tightest[: max(count, in_doubt)]
+
+    def _tell(self, report: Report) -> None:
+        if self._progress:
+            self._progress((len(report.solved) + len(report.summed)) / len(self._problem.scenarios))
 
     def binding(self, report: Report) -> Scenario:
-        """The scenario that fails the worst with one step less of capacity, or else the tightest."""
+        """The tightest of the solved scenarios that miss a target with one step less of capacity.
+
+        If none does, or if the guarantees leave no step to take away, it is the tightest of all.
+        """
         problem = self._problem
-        candidates = report.tightest()[:_BINDING_CANDIDATES]
+        tightest = tightest_first(report.solved)
         lower = problem.space.design(report.design.capacity - problem.space.step, report.design.settings)
-        if lower is None or len(candidates) == 1:
-            return candidates[0]
-        short = Report(problem, lower)
-        scenarios = problem.scenarios_of(short.model)
-        solver = Solver(short.model, "auto", self._goal, problem.budget)
-        for scenario in candidates:
-            short.enter(*_solved(solver, Family(scenarios.model_of(scenario), [scenario], {})))
-        return short.tightest()[0]
-
-
-def _in_parts(families: Iterable[Family]) -> Iterator[Family]:
-    for model, scenarios, values in families:
-        for start in range(0, len(scenarios), _PERIODS_IN_A_TASK):
-            part = slice(start, start + _PERIODS_IN_A_TASK)
-            yield Family(model, scenarios[part], {path: column[part] for path, column in values.items()})
+        if lower is None:
+            return tightest[0]
+        for scenario in tightest:
+            model = problem.space.model_of(lower, problem.scenarios.model_of(scenario))
+            _, blocking = _solved(self._solver, Family(model, [scenario], {}))
+            if (blocking / target_array(problem.targets, scenario, list(model.classes))).max() > TIE:
+                return scenario
+        return tightest[0]
 
 
 def _solved(solver: Solver, family: Family) -> tuple[list[Scenario], Floats]:
