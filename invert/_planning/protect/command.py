@@ -12,7 +12,7 @@ from invert._files.sheet import some_of
 from invert._model.model import Model, resource_scale
 from invert._parallel import one_blas_thread
 from invert._planning.protect.baselines import Baselines, Sharing
-from invert._planning.protect.optimum import optimum
+from invert._planning.protect.optimum import Optimum, optimum
 from invert._planning.protect.problem import ProtectProblem
 from invert._planning.protect.report import Report
 from invert._planning.protect.result import Protection
@@ -49,8 +49,8 @@ def protect(
     stress_targets: those of the overloads; `targets` by default.
     budget: for each solve, and for the search as a whole, which warns if it is cut short.
 
-    The design is a local optimum, and is checked by an exact solve. One input always gives the same design. Raises
-    `TargetError`, with the cause, if none is found.
+    The result says whether the design is a local optimum, and how each scenario was checked. One input always gives
+    the same design. Raises `TargetError`, with the cause, if none is found.
 
     >>> model = Model({"cell": 0}, {"new": Traffic(Load(49)), "handoff": Traffic(Load(21))})
     >>> design = protect(model, {"new": "1%", "handoff": 1e-6}, using="trunk_reservation")
@@ -63,10 +63,10 @@ def protect(
         sharing = plain_sharing(problem, pool)
         meter = _Progress(allowed, progress)
         verifier = Verifier(problem, pool, meter.verified if progress else None)
-        report, cut_short = optimum(problem, Baselines(problem, sharing), verifier, meter.work)
-        if cut_short:
-            warnings.warn(f"the search was cut short, so less capacity may do: {cut_short}", stacklevel=2)
-        found = _result(problem, sharing, report, verifier, is_optimum=not cut_short)
+        best = optimum(problem, Baselines(problem, sharing), verifier, meter.work)
+        if best.cut_short:
+            warnings.warn(f"the search was cut short, so less capacity may do: {best.cut_short}", stacklevel=2)
+        found = _result(problem, sharing, best, verifier)
     if progress:
         progress(1.0)
     return found
@@ -92,9 +92,8 @@ class _Progress:
         self._tell(_SHARE_OF_SEARCH + (1 - _SHARE_OF_SEARCH) * share)
 
 
-def _result(
-    problem: ProtectProblem, sharing: Sharing, report: Report, verifier: Verifier, is_optimum: bool
-) -> Protection:
+def _result(problem: ProtectProblem, sharing: Sharing, best: Optimum, verifier: Verifier) -> Protection:
+    report = best.report
     scale = resource_scale(problem.model, problem.space.resource)
     scenarios = problem.stated
     names = list(report.model.classes)
@@ -113,12 +112,13 @@ def _result(
         blocking={name: worst.blocking for name, worst in normal.items()},
         stress_blocking={name: worst.blocking for name, worst in stress.items()},
         binding=verifier.binding(report).name if scenarios.are_asked_for else None,
-        optimum="local" if is_optimum else None,
+        optimum="local" if best.is_local else None,
         method=report.method,
         scenarios_solved=len(report.solved),
         scenarios_bounded=len(scenarios) - len(report.solved) - len(report.summed),
         scenarios_summed=len(report.summed),
         _tightest_summed=max(report.summed.values(), default=0.0),
+        _was_cut_short=bool(best.cut_short),
         _periods={name: worst.scenario.name for name, worst in normal.items()} if scenarios.periods else {},
         _overloads={name: worst.scenario.name for name, worst in stress.items()},
         _remarks=_remarks(problem, sharing, report),

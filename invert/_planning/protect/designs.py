@@ -41,8 +41,12 @@ class Settings(NamedTuple):
     guarantees: Integers
     reservations: Integers
 
-    def at(self, places: int | Integers) -> Settings:
-        return Settings(*(np.atleast_1d(values[places]) for values in self))
+    def at(self, indices: int | Integers) -> Settings:
+        return Settings(*(np.atleast_1d(values[indices]) for values in self))
+
+    def key(self) -> bytes:
+        """Equal settings have equal keys, which a dictionary can hold."""
+        return np.array(self).tobytes()
 
 
 class LinkDesign(NamedTuple):
@@ -62,7 +66,7 @@ class LinkDesign(NamedTuple):
         return LinkDesign(self.capacity, settings)
 
     def key(self) -> tuple[int, bytes]:
-        return self.capacity, np.array(self.settings).tobytes()
+        return self.capacity, self.settings.key()
 
 
 def without(model: Model, controls: Collection[str], capacity: int) -> Model:

@@ -20,7 +20,7 @@ from invert._planning.protect.designs import CHOICES, LinkDesign, Settings, Spac
 from invert._planning.protect.holdings import book
 from invert._planning.protect.table import ScenarioTable
 from invert._planning.protect.tilting import PeriodWeights, tilting_for
-from invert._solve import solve_to
+from invert._solve import APPROXIMATE, solve_to
 
 _GUIDE_RTOL = 1e-7  # of the search's own solves. The design that it ends with is solved to the usual tolerance.
 
@@ -58,6 +58,11 @@ class Free(NamedTuple):
     guarantees: bool
     reservations: bool
 
+    @staticmethod
+    def of(space: Space) -> Free:
+        """All that are to be chosen."""
+        return Free(*(control in space.using for control in CHOICES))
+
 
 class Judge(ABC):
     """Measures designs, and books that on `work`. If it `is_quick`, it tries many options for the price of a few."""
@@ -68,7 +73,12 @@ class Judge(ABC):
         self.space = space
         self.table = table
         self.work = work
-        self.free = Free(*(control in space.using for control in CHOICES))
+        self.free = Free.of(space)
+
+    @property
+    @abstractmethod
+    def is_exact(self) -> bool:
+        """Whether nothing that it has measured so far was approximated."""
 
     @abstractmethod
     def _blocking(self, design: LinkDesign, j: int, options: Settings, rows: Integers) -> Floats: ...
@@ -95,7 +105,7 @@ class Judge(ABC):
 class Circles(Judge):
     """For limits and guarantees, which leave the product form. It keeps its circles for as long as they suit.
 
-    It has been exact so far if `longest`, the most cells that a circle has called for, is within `most_cells`.
+    `longest` is the most cells that an exact grid would have needed so far. Beyond `most_cells` the grid is coarse.
     """
 
     is_quick = True
@@ -109,6 +119,10 @@ class Circles(Judge):
         self.weights = weights
         self._most_cells = most_cells
         self._circles: list[list[SharedCircle]] = [[] for _ in weights]
+
+    @property
+    def is_exact(self) -> bool:
+        return self.longest <= self._most_cells
 
     def _blocking(self, design: LinkDesign, j: int, options: Settings, rows: Integers) -> Floats:
         found = np.empty((len(options.limits), len(rows), len(self.space.demands)))
@@ -161,6 +175,10 @@ class Solves(Judge):
         self._method = method
         self._goal = Goal(_GUIDE_RTOL, _GUIDE_RTOL * min(float(table.targets.min()), 1.0))
         self._known: dict[tuple[int, bytes, int], Floats] = {}
+
+    @property
+    def is_exact(self) -> bool:
+        return self._method not in APPROXIMATE
 
     def _blocking(self, design: LinkDesign, j: int, options: Settings, rows: Integers) -> Floats:
         designs = (design.changed(j, options.at(k)) for k in range(len(options.limits)))

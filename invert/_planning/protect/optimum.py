@@ -8,63 +8,95 @@ from invert._budget import Work
 from invert._errors import TargetError, TooLargeError
 from invert._planning.crossing import first_holding
 from invert._planning.protect.baselines import Baselines
-from invert._planning.protect.designs import LinkDesign
+from invert._planning.protect.designs import LinkDesign, Space
 from invert._planning.protect.problem import ProtectProblem
 from invert._planning.protect.report import Report
 from invert._planning.protect.stages import Stages
 from invert._planning.protect.verify import Verifier
 
-_PERIODS_ADDED = 3  # of those that a design fails in, for the next search
+_PERIODS_ADDED = 4  # to the next search, at most. Each makes it slower, and a few mostly stand for all that fail.
 
 
 class Optimum(NamedTuple):
-    """`cut_short` says why the search did not reach its end, if it did not."""
+    """The best design, with its check.
+
+    is_local: whether an exact judge has found that no step in the controls of one class saves a step of capacity.
+    cut_short: why the search did not reach its end, if it did not.
+    """
 
     report: Report
+    is_local: bool
     cut_short: str
 
 
 def optimum(problem: ProtectProblem, baselines: Baselines, verifier: Verifier, work: Work) -> Optimum:
-    """The search sees only the busiest periods. Any in which its design then fails are added, and it runs again."""
+    """The search sees only the busiest periods. Some in which its design then fails are added, and it goes on.
+
+    A step that fails in the periods that were searched fails among all periods too. So a local optimum of those that
+    holds everywhere is one of the whole problem.
+    """
     periods = problem.busiest_periods()
     found: list[LinkDesign] = []
     while True:
         stages = Stages(problem, baselines, problem.table(periods), work)
         stages.run(found)
         found = stages.found or found
-        candidates = sorted([*found, *baselines.designs], key=lambda design: design.capacity)
+        candidates = stages.best_first([*found, *baselines.designs])
         if not candidates:
-            if stages.cut_short:
-                raise TooLargeError(f"no design was found: {stages.cut_short}. A larger budget may find one")
-            raise TargetError(baselines.obstacle())
+            raise _no_design(baselines, stages.cut_short)
         report = verifier.report(candidates[0])
-        unseen = dict.fromkeys(one.period for one in report.failing() if one.period not in periods)
+        unseen = _periods_to_add(report, periods)
         if not unseen or stages.cut_short:
-            return Optimum(_holding(problem, baselines, verifier, report, candidates[1:]), stages.cut_short)
-        periods += list(unseen)[:_PERIODS_ADDED]
+            break
+        periods += unseen
+
+    # A design still fails only if the budget ended the search, or if no exact judge has passed it.
+    if report.failing():
+        holding = _holding(problem.space, verifier, candidates, baselines.ample)
+        if holding is None:
+            raise _no_design(baselines, stages.cut_short)
+        report = holding
+    return Optimum(report, stages.is_local_optimum(report.design), stages.cut_short)
 
 
-def _holding(
-    problem: ProtectProblem, baselines: Baselines, verifier: Verifier, report: Report, others: list[LinkDesign]
-) -> Report:
-    """The report if its design holds. A coarse grid may have erred, and then more capacity or another design does."""
-    if not report.failing():
-        return report
-    space = problem.space
-    settings = report.design.settings
+def _no_design(baselines: Baselines, cut_short: str) -> TargetError | TooLargeError:
+    if cut_short:
+        return TooLargeError(f"no design was found: {cut_short}. A larger budget may find one")
+    return TargetError(baselines.obstacle())
+
+
+def _periods_to_add(report: Report, searched: list[str | None]) -> list[str | None]:
+    """For each overload, and for none, the period that fails the worst among those that were not searched."""
+    by_overload: dict[str | None, str | None] = {}
+    for scenario in report.failing():
+        if scenario.period not in searched:
+            by_overload.setdefault(scenario.overloaded, scenario.period)
+    return list(dict.fromkeys(by_overload.values()))[:_PERIODS_ADDED]
+
+
+def _holding(space: Space, verifier: Verifier, candidates: list[LinkDesign], ample: int) -> Report | None:
+    """The first of the `candidates` that holds, with its capacity raised up to that of the next if need be."""
+    ceilings = [*(design.capacity for design in candidates[1:]), ample]
+    for design, ceiling in zip(candidates, ceilings, strict=True):
+        if report := _raised(space, verifier, design, ceiling):
+            return report
+    return None
+
+
+def _raised(space: Space, verifier: Verifier, design: LinkDesign, ceiling: int) -> Report | None:
+    """The design's controls with a capacity, from its own to `ceiling`, at which they begin to hold."""
     passed: dict[int, Report] = {}
 
     def holds(steps: int) -> bool:
-        design = space.design(steps * space.step, settings)
-        if design is not None and not (found := verifier.report(design)).failing():
-            passed[steps] = found
-        return steps in passed
+        raised = space.design(steps * space.step, design.settings)
+        if raised is None:
+            return False
+        report = verifier.report(raised)
+        if report.failing():
+            return False
+        passed[steps] = report
+        return True
 
-    least = report.design.capacity // space.step + 1
-    most = (others[0].capacity if others else baselines.ample) // space.step
-    steps = first_holding(holds, least, 1, least, most) if least <= most else None
-    if steps is not None:
-        return passed[steps]
-    if not others:
-        raise TargetError(baselines.obstacle())
-    return _holding(problem, baselines, verifier, verifier.report(others[0]), others[1:])
+    least = design.capacity // space.step
+    steps = first_holding(holds, least, 1, least, max(ceiling // space.step, least))
+    return None if steps is None else passed[steps]

@@ -23,7 +23,8 @@ class Protection(Tabular):
     stress_blocking: by class, in the worst overload of another class. It is empty without overloads.
     binding: the name of a scenario that misses a target with one step less of capacity, or else of that nearest to
         a target. It is None if there is only the model itself.
-    optimum: "local", or None if the budget ended the search.
+    optimum: "local" if no step in the controls of one class saves a step of capacity. It is None if that was not
+        checked: the budget ended the search, or the loads were so large that it ran on a coarse grid.
     scenarios_solved: how many scenarios were checked by an ordinary solve, by `method`.
     scenarios_bounded: how many others meet their targets by an upper bound on their blocking.
     scenarios_summed: how many others were checked only by the search's own sums, whose error is estimated and not
@@ -49,6 +50,7 @@ class Protection(Tabular):
     scenarios_summed: int
     # The highest blocking over target in the scenarios that were only summed.
     _tightest_summed: float
+    _was_cut_short: bool
     # By class, the names of the scenarios of `blocking` and of `stress_blocking`, where there are several.
     _periods: Mapping[str, str]
     _overloads: Mapping[str, str]
@@ -162,7 +164,12 @@ class Protection(Tabular):
             )
 
     def _notes(self) -> Sequence[str]:
-        kind = "a local optimum" if self.optimum else "the least that was found within the budget"
+        if self.optimum:
+            kind = "a local optimum"
+        elif self._was_cut_short:
+            kind = "the least that was found within the budget"
+        else:
+            kind = "the least that was found; it was not checked that no step of a control saves more"
         return [
             f"capacity: {self._amount(self.capacity)}, {kind}",
             *self._of_sharing(),

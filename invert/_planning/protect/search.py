@@ -149,11 +149,9 @@ class ControlSearch:
         while (design := self._space.design(capacity, settings)) is None:
             if "guarantee" not in self._space.using or not settings.guarantees.any():
                 return None
-            guarantees = settings.guarantees.copy()
-            j = self._random.choice(np.flatnonzero(guarantees))
-            share = (guarantees.sum() - capacity) // self._count
-            guarantees[j] = max(guarantees[j] - max(share, self._space.demands[j]), 0)
-            settings = settings._replace(guarantees=guarantees)
+            j = int(self._random.choice(np.flatnonzero(settings.guarantees)))
+            share_of_excess = (int(settings.guarantees.sum()) - capacity) // self._count
+            settings = self._with_less_guaranteed(settings, j, share_of_excess)
         return design
 
     def _mended(self, design: LinkDesign | None, patience: _Patience, power: float) -> LinkDesign | None:
@@ -204,24 +202,36 @@ class ControlSearch:
         by_entries = _ENTRIES_PER_VISIT / (_ENTRIES_PER_DEVIATION * self._needs.deviations[j])
         return int(np.clip(min(by_results, by_entries) - _STEPS, *_RANDOM_OPTIONS))
 
-    def finish(self) -> None:
-        """Remove from `best` the controls that it does not need, and see that no step of one class saves capacity."""
-        while self.best is not None:
-            self.settled(self.best.settings, self.best.capacity, below=self.best)
-            self.best = self._simplified(self.best)
-            if not self._one_step_saves(self.best):
-                return
+    def tidy(self) -> None:
+        """Take from `best` the capacity and the controls that it does not need."""
+        assert self.best is not None
+        self.settled(self.best.settings, self.best.capacity, below=self.best)
+        self.best = self._simplified(self.best)
 
-    def _one_step_saves(self, design: LinkDesign) -> bool:
-        lower = self._space.design(design.capacity - self._least_step(design) * self._space.step, design.settings)
-        if lower is None:
-            return False
-        ratios = self.judge.ratios(lower)
+    def one_step_saves(self) -> bool:
+        """Whether a step in the controls of one class lets `best` do with a step less of capacity. If so, it is taken.
+
+        Where none does, `best` is a local optimum.
+        """
+        design = self.best
+        assert design is not None
+        capacity = design.capacity - self._space.step
+        lower = self._space.design(capacity, design.settings)
+        ratios = self.judge.ratios(lower or design)
         for j in range(self._count):
-            options = self._moves.steps(lower, j, self.judge.is_quick)
-            if any(map(self._holds, self._passing(lower, j, options, ratios))):
-                return True
+            # If the guarantees fill the capacity, then that of the class has to give way first.
+            start = lower or self._space.design(capacity, self._with_less_guaranteed(design.settings, j, 1))
+            if start is not None:
+                options = self._moves.steps(start, j, self.judge.is_quick)
+                if any(self._holds(moved) for moved in self._passing(start, j, options, ratios)):
+                    return True
         return False
+
+    def _with_less_guaranteed(self, settings: Settings, j: int, units: int) -> Settings:
+        """With at least so many units, and at least one customer, less for class j."""
+        guarantees = settings.guarantees.copy()
+        guarantees[j] = max(guarantees[j] - max(units, self._space.demands[j]), 0)
+        return settings._replace(guarantees=guarantees)
 
     def _passing(self, design: LinkDesign, j: int, options: Settings, ratios: Floats) -> list[LinkDesign]:
         """The design with each option that holds in the scenarios of a visit."""

@@ -52,12 +52,17 @@ _PERIODS_IN_A_TASK = 128  # They take some tenths of a second. Between tasks the
 
 
 class _Queue:
-    """The scenarios of a family that are yet to be checked. `rows` has them with the heaviest first."""
+    """The scenarios of a family that are yet to be checked. `rows` has them with the heaviest first.
+
+    A class may fare worst when the link is busiest, or when it is busiest itself. So the scenarios are ranked by each
+    of those loads, and go by their best rank.
+    """
 
     def __init__(self, family: Family) -> None:
         self._family = family
-        units = family.units_offered(list(family.model.resources))[:, 0]
-        self.rows: Integers = np.argsort(-units, kind="stable")
+        loads = np.hstack([family.units_offered(list(family.model.resources)), family.relative_loads()])
+        ranks = np.argsort(np.argsort(-loads, axis=0, kind="stable"), axis=0)
+        self.rows: Integers = np.argsort(ranks.min(axis=1), kind="stable")
         self._bounds: Floats | None = None
 
     def periods(self) -> list[str | None]:
