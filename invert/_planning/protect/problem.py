@@ -131,16 +131,10 @@ class ProtectProblem:
 
     def _beyond_all_loads(self) -> int:
         own = Capacities(self.scenarios.model, self.space.resource, None)
-        peak = max(float((loads @ self.space.demands).max()) for _, loads in self._customers_offered())
+        peak = max(float((customers_offered(one) @ self.space.demands).max()) for one in self._normal_families())
         enough = (self.stated.overload or 1) * (self.needs.units + peak) + own.least + own.widest
         # It is doubled, so that the search can start at half of it and still have room above.
         return min(math.ceil(2 * float(enough) / own.shares.narrowest()), check.MAX_COUNT)
-
-    def _customers_offered(self) -> Iterator[tuple[Family, Floats]]:
-        """For each normal family, by period and class. Traffic that would grow for ever counts as none."""
-        for family in self._normal_families():
-            customers = floats([offered(stream) for stream in system_of(family.model).streams])
-            yield family, family.relative_loads() * np.nan_to_num(customers, posinf=0.0)
 
     @property
     def least_target(self) -> float:
@@ -168,20 +162,27 @@ class ProtectProblem:
         return [Space(self.model, ()).uncontrolled()] if any(self.replaced.values()) else []
 
     def busiest_periods(self) -> list[str | None]:
-        """Those in which a class, or all together, are offered the most. They are the likeliest to bind."""
-        families, by_family = zip(*self._customers_offered(), strict=True)
+        """The periods that are the likeliest to bind: that with the most load, and the peaks of the most classes."""
+        families = list(self._normal_families())
         labels = [scenario.period for family in families for scenario in family.scenarios]
         if len(labels) <= _FEW_PERIODS:
             return labels
-        loads = np.vstack(by_family)
-        peaks, classes = np.unique(loads.argmax(axis=0), return_counts=True)
-        commonest = peaks[np.argsort(-classes, kind="stable")[: _FEW_PERIODS - 1]]
-        places = [int((loads @ self.space.demands).argmax()), *commonest.tolist()]
-        return [labels[place] for place in dict.fromkeys(places)]
+        customers = np.vstack([customers_offered(family) for family in families])
+        busiest = int((customers @ self.space.demands).argmax())
+        peaks, classes_peaking = np.unique(customers.argmax(axis=0), return_counts=True)
+        commonest = peaks[np.argsort(-classes_peaking, kind="stable")].tolist()
+        rows = [busiest, *commonest[: _FEW_PERIODS - 1]]
+        return [labels[row] for row in dict.fromkeys(rows)]
 
     def table(self, periods: Sequence[str | None]) -> ScenarioTable:
         chosen = [scenario for period in periods for scenario in self.by_period[period]]
         return ScenarioTable(self.scenarios, self.targets, chosen)
+
+
+def customers_offered(family: Family) -> Floats:
+    """By scenario and class. Traffic that would grow for ever counts as none."""
+    customers = floats([offered(stream) for stream in system_of(family.model).streams])
+    return floats(family.relative_loads() * np.nan_to_num(customers, posinf=0.0))
 
 
 def _without_notes() -> AbstractContextManager[object]:

@@ -28,7 +28,7 @@ from invert._parallel import in_order
 from invert._planning.protect.circle import ABSOLUTE_ERROR, RELATIVE_ERROR
 from invert._planning.protect.designs import LinkDesign
 from invert._planning.protect.judges import Circles, seconds_of_solve, with_protect_advice
-from invert._planning.protect.problem import ProtectProblem
+from invert._planning.protect.problem import ProtectProblem, customers_offered
 from invert._planning.protect.report import Report, tightest_first
 from invert._planning.protect.table import target_array
 from invert._planning.scenarios import Family, Scenario, Scenarios, in_scenario
@@ -47,20 +47,22 @@ _EXACT_CELLS = 2**40  # This is more than any memory holds, so that no grid is c
 
 # So many periods of each family are solved first, and twice as many in each later round. A design that fails mostly
 # does so in a heavy period, and then the others need no solve.
-_FIRST_PERIODS = 16
+_FIRST_PERIODS = 32
 _PERIODS_IN_A_TASK = 128  # They take some tenths of a second. Between tasks the progress is told.
 
 
 class _Queue:
     """The scenarios of a family that are yet to be checked. `rows` has them with the heaviest first.
 
-    A class may fare worst when the link is busiest, or when it is busiest itself. So the scenarios are ranked by each
-    of those loads, and go by their best rank.
+    A class may fare worst when the link is fullest, or when it is busiest itself. So the scenarios are ranked by each
+    of those, and go by their best rank.
     """
 
-    def __init__(self, family: Family) -> None:
+    def __init__(self, family: Family, design: LinkDesign, demands: Integers) -> None:
         self._family = family
-        loads = np.hstack([family.units_offered(list(family.model.resources)), family.relative_loads()])
+        customers = customers_offered(family)
+        units = np.maximum(np.minimum(customers, design.settings.limits) * demands, design.settings.guarantees)
+        loads = np.column_stack([units.sum(axis=1), customers])
         ranks = np.argsort(np.argsort(-loads, axis=0, kind="stable"), axis=0)
         self.rows: Integers = np.argsort(ranks.min(axis=1), kind="stable")
         self._bounds: Floats | None = None
@@ -143,7 +145,7 @@ class Verifier:
         periods = list(self._problem.by_period)
         if len(scenarios) * min(_FIRST_PERIODS / len(periods), 1) > most_solves:
             return periods
-        queues = [_Queue(family) for family in scenarios.families()]
+        queues = [_Queue(family, report.design, self._problem.space.demands) for family in scenarios.families()]
         count = _FIRST_PERIODS
         while True:
             self._solve(report, [task for queue in queues for task in queue.take(count)])
