@@ -3,8 +3,12 @@ import io
 import json
 from pathlib import Path
 
+import pytest
+
 import invert
 from invert._planning.protect import search
+
+pytestmark = pytest.mark.usefixtures("hasty")
 
 TABLE = "name,load,demand\n=voice,12,2 Mbit/s\nvideo,4,6 Mbit/s\n"
 COMMAND = ("protect", "-", "--target", "1%", "--overload", "3", "--stress-target", "2%")

@@ -9,6 +9,8 @@ from invert._planning.protect.verify import Verifier
 from tests.helpers import link
 from tests.protect.helpers import design_of, holds, pair, problem_of, worst_ratios
 
+pytestmark = pytest.mark.usefixtures("hasty")
+
 
 def hours(count):
     random = np.random.default_rng(0)
