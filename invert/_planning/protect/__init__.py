@@ -2,11 +2,14 @@
 
 `command` checks the arguments and puts the parts together:
 
+    problem      what is asked, in whole units
     designs      a capacity with the controls of every class, and the space of those that may be chosen
     partition    what each class needs alone
-    judges       blocking over target for a design: by `circle`s for the product form, or else by ordinary solves
+    sharing      what plain sharing needs. With the partition it makes the `baselines`.
+    judges       blocking over target in a `table` of scenarios: by `circle`s for the product form, or else by solves
     stages       which judges lead the `search`, from which `starts`, with which `moves`
-    verify       the ordinary solve of a design in every scenario
+    verify       the check of a design in every scenario, which gives a `report`
+    optimum      search and check in turn, with more periods each time
     result       what is handed back
 
 A circle takes the `holdings` of the classes at one `tilting`, and those take the `weights` of each class's law.

@@ -41,6 +41,11 @@ class Settings(NamedTuple):
     guarantees: Integers
     reservations: Integers
 
+    @staticmethod
+    def single(limit: int = 0, guarantee: int = 0, reservation: int = 0) -> Settings:
+        """One option."""
+        return Settings(np.array([limit]), np.array([guarantee]), np.array([reservation]))
+
     def at(self, indices: int | Integers) -> Settings:
         return Settings(*(np.atleast_1d(values[indices]) for values in self))
 
@@ -135,19 +140,22 @@ class Space:
 
     def consistent(self, wanted: Settings, own: Settings, demands: Integers) -> Settings:
         """The free controls as `wanted` and the others as in `own`, with no guarantee above its limit."""
-        mixed = (
-            np.maximum(free, 0) if control in self.using else np.broadcast_to(fixed, free.shape)
-            for control, free, fixed in zip(CHOICES, wanted, own, strict=True)
-        )
-        limits, guarantees, reservations = mixed
+
+        def chosen(control: str, free: Integers, fixed: Integers) -> Integers:
+            return np.maximum(free, 0) if control in self.using else np.broadcast_to(fixed, free.shape)
+
+        limits = chosen("limit", wanted.limits, own.limits)
+        guarantees = chosen("guarantee", wanted.guarantees, own.guarantees)
+        reservations = chosen("trunk_reservation", wanted.reservations, own.reservations)
         if "guarantee" in self.using:
             guarantees = np.minimum(guarantees // demands, limits) * demands
         elif "limit" in self.using:
-            limits = np.maximum(limits, -(-guarantees // demands))
+            customers_guaranteed = -(-guarantees // demands)  # rounded up
+            limits = np.maximum(limits, customers_guaranteed)
         return Settings(limits, guarantees, reservations)
 
     def model_of(self, design: LinkDesign, loaded: Model | None = None) -> Model:
-        """The model with a design. `loaded` is the model without its free controls, under other loads."""
+        """The model with a design. `loaded` is the model of a scenario, without its free controls."""
         model = loaded or self.model
         classes = {}
         by_class = zip(model.classes.items(), self.demands.tolist(), np.array(design.settings).T.tolist(), strict=True)

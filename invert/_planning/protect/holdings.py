@@ -52,11 +52,12 @@ class Holdings(NamedTuple):
         return mean, float(self.at_any_time[0] @ (units - mean) ** 2)
 
     def blocking_at_tilt(self) -> Floats:
-        """By row, if the other classes leave each further unit free with the chance e^−tilt."""
+        """By row, the blocking if the other classes leave each further unit free with the chance e^−tilt."""
         return floats((self.behind - self.admitted).sum(axis=1))
 
 
 def holdings_of(weights: ClassWeights, options: Settings, tilt: float, work: Work) -> Holdings:
+    """For each option, the chance of n customers is proportional to weight(n)·exp(−tilt·units beyond guarantee)."""
     limits, guarantees, _ = options
     low = 0
     high = min(weights.last, int(limits.max()))
@@ -66,8 +67,10 @@ def holdings_of(weights: ClassWeights, options: Settings, tilt: float, work: Wor
     book(work, _SECONDS_PER_TABLE + _SECONDS_PER_ENTRY * entries, _BYTES_PER_ENTRY * entries)
     customers = np.arange(low, high + 2)
     units = np.maximum(customers * weights.demand, guarantees[:, None])
+    # These are taken off the logarithms of the weights. Beyond the limit they leave nothing.
     discounts = np.where(customers <= limits[:, None], tilt * (units - guarantees[:, None]), np.inf)
 
+    # The three laws are one object where they are the same, as for single Poisson arrivals.
     logs = log_sum(weights.at_any_time, low, high)
     at_any_time, log_total = _normalized(logs - discounts[:, :-1])
     on_arrival = at_any_time

@@ -22,7 +22,8 @@ from invert._planning.protect.table import ScenarioTable
 from invert._planning.protect.tilting import PeriodWeights, tilting_for
 from invert._solve import APPROXIMATE, solve_to
 
-_GUIDE_RTOL = 1e-7  # of the search's own solves. The design that it ends with is solved to the usual tolerance.
+# This is the tolerance of the search's own solves. The design that it ends with is solved to the usual one.
+_GUIDE_RTOL = 1e-7
 
 _LONG_TABLE = 10_000  # customers, from which the entries of a table cost more than a second call
 
@@ -38,7 +39,7 @@ def seconds_of_solve(work: Work, model: Model) -> float:
 
 @contextmanager
 def with_protect_advice(model: Model) -> Iterator[None]:
-    """Around a solve. One that is too large is refused with what this search can do instead, which has no `method`."""
+    """Give a refused solve the advice that suits `protect`, which has no `method` to change."""
     try:
         yield
     except TooLargeError as error:
@@ -81,7 +82,8 @@ class Judge(ABC):
         """Whether nothing that it has measured so far was approximated."""
 
     @abstractmethod
-    def _blocking(self, design: LinkDesign, j: int, options: Settings, rows: Integers) -> Floats: ...
+    def _blocking(self, design: LinkDesign, j: int, options: Settings, rows: Integers) -> Floats:
+        """By option for class j, by row of the table, and by class."""
 
     @cached_property
     def all_rows(self) -> Integers:
@@ -98,7 +100,8 @@ class Judge(ABC):
 
     def ratios(self, design: LinkDesign, rows: Integers | None = None) -> Floats:
         """Blocking over target, by row and class."""
-        found: Floats = self.under_options(design, 0, design.settings.at(0), self.all_rows if rows is None else rows)[0]
+        as_it_is = design.settings.at(0)
+        found: Floats = self.under_options(design, 0, as_it_is, self.all_rows if rows is None else rows)[0]
         return found
 
 
@@ -130,8 +133,8 @@ class Circles(Judge):
         reach = max(weights.normal[j].last for weights in self.weights)
         is_high = options.limits > reach
         if reach > _LONG_TABLE and is_high.any() and not is_high.all():
-            for places in (np.flatnonzero(is_high), np.flatnonzero(~is_high)):
-                found[places] = self._blocking(design, j, options.at(places), rows)
+            for part in (np.flatnonzero(is_high), np.flatnonzero(~is_high)):
+                found[part] = self._blocking(design, j, options.at(part), rows)
             return found
 
         periods = self.table.periods[rows]

@@ -14,8 +14,13 @@ from invert._planning.protect.partition import Needs
 # The longest random move, in standard deviations. A class with a limit or a guarantee further than that from its need
 # is as good as without, and a fresh start brings it back.
 _REACH = 8.0
-_GUARANTEE_BELOW_NEED = 2.0  # the mean, in standard deviations, at a fresh start. That of the limit above it is 1.
-_SHARE_OF_FRESH = 0.25
+_LEAST_REACH = 2  # These steps are added, so that a class with hardly any load can still move.
+
+# A fresh start puts the limit above the class's need and the guarantee below it, by exponential distances with these
+# means, in standard deviations. Good designs lie about there.
+_LIMIT_ABOVE_NEED = 1.0
+_GUARANTEE_BELOW_NEED = 2.0
+_SHARE_OF_FRESH = 0.25  # There is one fresh start for every four random moves, which do most of the mending.
 
 _DIRECTIONS = np.array(list(itertools.product((0, -1, 1), repeat=len(Settings._fields))))
 
@@ -39,7 +44,7 @@ class Moves:
     def mixed(self, design: LinkDesign, j: int, together: bool, count: int) -> Settings:
         """The `steps`, and about `count` options at random."""
         deviation = self._needs.deviations[j]
-        reach = _REACH * np.array([deviation, deviation, self._needs.spread / self._space.step]) + 2
+        reach = _REACH * np.array([deviation, deviation, self._needs.spread / self._space.step]) + _LEAST_REACH
         # Short moves are as likely as long ones on a logarithmic scale.
         lengths = reach ** self._random.random((count, 1))
         far = np.rint(self._random.uniform(-1, 1, (count, len(reach))) * lengths).astype(np.int64)
@@ -47,7 +52,8 @@ class Moves:
 
         fresh = max(int(_SHARE_OF_FRESH * count), 1)
         need = self._needs.customers[j]
-        above, below = (self._random.exponential(deviation, (2, fresh)) * [[1], [_GUARANTEE_BELOW_NEED]]).astype(int)
+        above = (_LIMIT_ABOVE_NEED * self._random.exponential(deviation, fresh)).astype(int)
+        below = (_GUARANTEE_BELOW_NEED * self._random.exponential(deviation, fresh)).astype(int)
         kept = np.repeat(design.settings.reservations[j], fresh)
         afresh = Settings(need + above, (need - below) * self._space.demands[j], kept)
         return self.options(design, j, Settings(*np.hstack([moved, afresh])))
@@ -66,7 +72,8 @@ class Moves:
             np.minimum(wanted.guarantees, design.pool + own.guarantees),
             np.minimum(wanted.reservations, design.capacity),
         )
-        moved = Settings(*(np.where(*choice) for choice in zip(self._free, fitting, own, strict=True)))
+        by_control = zip(self._free, fitting, own, strict=True)
+        moved = Settings(*(np.where(is_free, new, old) for is_free, new, old in by_control))
         found = self._space.consistent(moved, own, self._space.demands[j : j + 1])
         distinct = dict.fromkeys(map(tuple, np.hstack([own, found]).T.tolist()))
         return Settings(*np.array(list(distinct)).T)

@@ -31,11 +31,13 @@ _SERVERS = "servers"
 # many times the batches that it first offers, which is as far as `size` looks.
 _RUNAWAY_ROOM = 4096
 
+_USUAL_MARGIN = 3  # At usual targets a class needs no more than its mean and so many standard deviations.
+
 
 class Needs(NamedTuple):
     """By class.
 
-    customers: the fewest places with which it meets its targets alone; 0 if it has none.
+    customers: the least room, in customers, with which it meets its targets alone; 0 if it has none.
     deviations: the standard deviation of its customers in its busiest period, and at least 1.
     demands: the units that one of its customers holds.
     """
@@ -47,9 +49,8 @@ class Needs(NamedTuple):
     @property
     def units(self) -> int:
         """The capacity of the partition."""
-        return sum(
-            places * demand for places, demand in zip(self.customers.tolist(), self.demands.tolist(), strict=True)
-        )
+        by_class = zip(self.customers.tolist(), self.demands.tolist(), strict=True)
+        return sum(customers * demand for customers, demand in by_class)  # Python's integers cannot overflow.
 
     @property
     def spread(self) -> float:
@@ -57,7 +58,7 @@ class Needs(NamedTuple):
         return float(np.linalg.norm(self.deviations * self.demands))
 
     def partition(self) -> Settings:
-        """Either its limits or its guarantees alone make it, at the capacity that it needs."""
+        """The controls of the partition. At its capacity, either the limits or the guarantees alone suffice."""
         return Settings(self.customers, self.customers * self.demands, np.zeros_like(self.customers))
 
 
@@ -76,7 +77,7 @@ def needs_of(families: Iterable[tuple[Family, Floats]], demands: Integers, budge
 
 
 def _alone(family: Family, name: str, target: float, budget: Budget) -> tuple[int, float]:
-    """The places that a class needs in all periods of a family, and the standard deviation of its customers."""
+    """The customers for which a class needs room in all periods of a family, and their standard deviation."""
     traffic = family.model.classes[name]
     alone = Traffic(traffic.arrivals, batch=traffic.batch, holding_time=traffic.holding_time)
     model = Model({_SERVERS: 0}, {name: alone}, family.model.admission)
@@ -99,7 +100,7 @@ def _alone(family: Family, name: str, target: float, budget: Budget) -> tuple[in
             raise error
         return bool(found[solver.fields.index("blocking")].max() <= target * TIE)
 
-    stride = math.ceil(math.sqrt(variance)) or 1
+    stride = max(math.ceil(math.sqrt(variance)), 1)
     customers = first_holding(holds, math.ceil(mean) + stride, stride, 0, most)
     if customers is None:
         cause = (
@@ -107,6 +108,6 @@ def _alone(family: Family, name: str, target: float, budget: Budget) -> tuple[in
         )
         problem = f"no capacity meets the target of class {check.show(name)}, even in a partition of its own"
         raise TargetError(f"{problem}, as {cause}; give it no target")
-    # The moments are those of the family's first period. The variance grows with the load, as the places do.
-    growth = max(customers / (mean + 3 * stride), 1.0)
+    # The moments are those of the family's first period. The variance grows with the load, as the need does.
+    growth = max(customers / (mean + _USUAL_MARGIN * stride), 1.0)
     return customers, math.sqrt(variance * growth)

@@ -34,8 +34,8 @@ from invert._series.meter import Meter
 # Below this, the error that is allowed for a blocking on circles would pass a tenth of the target.
 _LEAST_QUICK_TARGET = 10 * ABSOLUTE_ERROR
 
-_SHAPE = ("demand", "alternatives", *CONTROLS)  # the keys that one design cannot have in two ways
-_FEW_PERIODS = 4  # are all searched from the start
+_SHAPE = ("demand", "alternatives", *CONTROLS)  # One design cannot have these keys in two ways.
+_FEW_PERIODS = 4  # So many are searched from the start. Each has its own circles, and so slows every visit.
 
 
 class ProtectProblem:
@@ -95,13 +95,17 @@ class ProtectProblem:
         free = [key for control in self.space.using for key in CHOICES[control]]
         for period in self.stated.periods.rows if self.stated.periods else ():
             for name, table in period.classes.items():
-                for key in filter(table.__contains__, free):
+                for key in free:
+                    if key not in table:
+                        continue
                     problem = f"{check.show(period.label)} sets the {key} of {check.show(name)}, which is to be chosen"
                     raise ModelError(f"{problem}; remove it from the periods, or from `using`", "periods")
         for family in self._normal_families():
             for name, traffic in family.model.classes.items():
                 own = self.scenarios.model.classes[name]
-                for key in (key for key in _SHAPE if getattr(traffic, key) != getattr(own, key)):
+                for key in _SHAPE:
+                    if getattr(traffic, key) == getattr(own, key):
+                        continue
                     problem = f"{check.show(family.scenarios[0].period)} changes the {key} of {check.show(name)}"
                     raise ModelError(f"{problem}, and one design serves all periods; give it in the model", "periods")
 

@@ -41,20 +41,24 @@ _PAST_A_WAVE = _Patience(5, 0.1)
 _POWERS = (8.0, 3.0, 16.0)  # The last step is tried with each: a low one trades freely, and a high one finishes.
 _WAVE_CAPACITIES = 7  # below the last step. Blocking rises and falls with the capacity, so one of them may do.
 
-_FIRST_STEP = 0.125  # of the standard deviation of the offered units
+_FIRST_STEP = 0.125  # of the standard deviation of the offered units, so that the first attempt mostly succeeds
 _RESOLUTION = 1e-5  # The last step is at least this share of the capacity. What is left is found without mending.
-_RATE = 0.25  # of the power: a round scales each multiplier by (blocking/target)^(rate·power)
-_LEAST_MULTIPLIER = 1e-3  # of the greatest, so that a target is soon heard again
+_RATE = 0.25  # A round scales each multiplier by (blocking/target)^(rate·power).
+_LEAST_MULTIPLIER = 1e-3  # No multiplier falls below this share of the greatest, so that a target is soon heard again.
 _WORST_RATIO = 1e12  # Its highest power is still a double.
+
+# A failure divides the step by the first. After a slow failure it is the second, so that fewer such attempts follow.
+_SHRINK = 2
+_SHRINK_AFTER_SLOW = 4
 
 # A visit is sized to find about so many blockings, from tables of about so many entries.
 _RESULTS_PER_VISIT = 12_000
 _ENTRIES_PER_VISIT = 100_000
-_ENTRIES_PER_DEVIATION = 20
-_RANDOM_OPTIONS = (4, 40)  # the fewest and the most, with a quick judge
-_DEAR_RANDOM_OPTIONS = 2
-_STEPS = 8  # the options that are not random
-_WORST_ROWS = (6, 32)  # the fewest and the most scenarios that a visit looks at, beside those that it always does
+_ENTRIES_PER_DEVIATION = 20  # A table reaches some ten standard deviations to each side.
+_RANDOM_OPTIONS = (4, 40)  # These are the fewest and the most, with a quick judge.
+_DEAR_RANDOM_OPTIONS = 2  # Each takes a solve in every scenario of the visit.
+_FIXED_OPTIONS = 8  # These are the single steps of a limit and a guarantee, alone and together.
+_WORST_ROWS = (6, 32)  # A visit looks at between so many of the worst scenarios, beside those that it always does.
 
 
 class ControlSearch:
@@ -71,9 +75,10 @@ class ControlSearch:
         self._count = len(needs.customers)
         self._multipliers = np.ones(judge.table.targets.shape)
         self._stride = max(int(_FIRST_STEP * needs.spread / self._space.step), 1)
-        self._most_rows = int(np.clip(_RESULTS_PER_VISIT // (_STEPS * self._count), *_WORST_ROWS))
+        self._most_rows = int(np.clip(_RESULTS_PER_VISIT // (_FIXED_OPTIONS * self._count), *_WORST_ROWS))
 
     def _holds(self, design: LinkDesign | None) -> bool:
+        """Whether the judge passes the design. If so, and it has less capacity than `best`, it becomes that."""
         if design is None or self.judge.ratios(design).max() > TIE:
             return False
         if self.best is None or design.capacity < self.best.capacity:
@@ -90,8 +95,13 @@ class ControlSearch:
         def holds(steps: int) -> bool:
             return self._holds(space.design(steps * space.step, settings))
 
-        top = self._most // space.step if below is None else below.capacity // space.step - 1
-        steps = first_holding(holds, near // space.step if below is None else top, self._stride, 0, max(top, 0))
+        if below is None:
+            top = self._most // space.step
+            start = near // space.step
+        else:
+            top = below.capacity // space.step - 1
+            start = top
+        steps = first_holding(holds, start, self._stride, 0, max(top, 0))
         return None if steps is None else space.design(steps * space.step, settings)
 
     def rescue(self, settings: Settings, capacity: int) -> None:
@@ -116,11 +126,12 @@ class ControlSearch:
                 found = next(filter(None, self._last_attempts(design, least)), None)
             if found is not None:
                 design = found
-                steps *= 1 if has_failed else 2
+                if not has_failed:
+                    steps *= 2
                 has_failed = False
             elif steps > least:
-                was_dear = self.judge.work.spent - start > _LAST_STEP.seconds
-                steps = max(steps // (4 if was_dear else 2), least)
+                was_slow = self.judge.work.spent - start > _LAST_STEP.seconds
+                steps = max(steps // (_SHRINK_AFTER_SLOW if was_slow else _SHRINK), least)
                 has_failed = True
             else:
                 return
@@ -129,18 +140,20 @@ class ControlSearch:
         return max(int(_RESOLUTION * design.capacity / self._space.step), 1)
 
     def _last_attempts(self, design: LinkDesign, least: int) -> Iterator[LinkDesign | None]:
+        """What mending finds `least` steps lower with each power, and then further down within a wave of blocking."""
         step = self._space.step
         end = self.judge.work.spent + len(_POWERS) * _LAST_STEP.seconds
         for power in _POWERS:
             yield self._mended(self._squeezed(design.settings, design.capacity - least * step), _LAST_STEP, power)
             if self.judge.work.spent > end:
                 return
-        # With many classes the waves have died away.
+
+        # Blocking rises and falls with the period of the widest demand, unless the total spreads far wider than that.
         widest = int(self._space.demands.max())
         if widest * _WAVE_CAPACITIES > self._needs.spread:
-            for steps in np.unique(np.linspace(least, max(widest // step, least), _WAVE_CAPACITIES + 1).astype(int))[
-                1:
-            ].tolist():
+            across_a_wave = np.linspace(least, max(widest // step, least), _WAVE_CAPACITIES + 1).astype(int)
+            wave_steps = np.unique(across_a_wave[across_a_wave > least])
+            for steps in wave_steps.tolist():
                 lower = self._squeezed(design.settings, design.capacity - steps * step)
                 yield self._mended(lower, _PAST_A_WAVE, _POWERS[0])
 
@@ -155,33 +168,39 @@ class ControlSearch:
         return design
 
     def _mended(self, design: LinkDesign | None, patience: _Patience, power: float) -> LinkDesign | None:
+        """A design of the same capacity that holds, or None if the patience runs out."""
         if design is None or self._holds(design):
             return design
         judge = self.judge
         end = judge.work.spent + patience.seconds
         ratios = judge.ratios(design)
         for _ in range(patience.rounds):
-            # The classes that miss a target come first.
-            for j in np.argsort(self._random.random(self._count) - (ratios > TIE).any(axis=0)).tolist():
+            # The classes are visited in a random order, but those that miss a target come first.
+            misses_a_target = (ratios > TIE).any(axis=0)
+            order = np.argsort(self._random.random(self._count) - misses_a_target)
+            for j in order.tolist():
                 rows = self._rows(ratios, j)
                 options = self._moves.mixed(design, j, judge.is_quick, self._random_options(j, len(rows)))
                 tried = judge.under_options(design, j, options, rows)
                 worst = tried.max(axis=(1, 2))
-                chosen = int(worst.argmin() if worst.min() <= TIE else self._penalties(tried, rows, power).argmin())
+                scores = worst if worst.min() <= TIE else self._penalties(tried, rows, power)
+                chosen = int(scores.argmin())
                 design = design.changed(j, options.at(chosen))
                 ratios[rows] = tried[chosen]
-                if worst[chosen] <= TIE:
+                if worst[chosen] <= TIE:  # It holds in the rows of the visit, so all rows are worth a look.
                     if self._holds(design):
                         return design
                     ratios = judge.ratios(design)
             if judge.work.spent > end:
                 break
             ratios = judge.ratios(design)
-            self._multipliers *= np.minimum(ratios, _WORST_RATIO) ** (_RATE * power)
-            self._multipliers = np.maximum(
-                self._multipliers / max(self._multipliers.max(), 1 / _WORST_RATIO), _LEAST_MULTIPLIER
-            )
+            self._update_multipliers(ratios, power)
         return None
+
+    def _update_multipliers(self, ratios: Floats, power: float) -> None:
+        scaled = self._multipliers * np.minimum(ratios, _WORST_RATIO) ** (_RATE * power)
+        greatest = max(scaled.max(), 1 / _WORST_RATIO)
+        self._multipliers = np.maximum(scaled / greatest, _LEAST_MULTIPLIER)
 
     def _penalties(self, ratios: Floats, rows: Integers, power: float) -> Floats:
         terms = np.minimum(ratios, _WORST_RATIO) ** power
@@ -200,7 +219,7 @@ class ControlSearch:
             return _DEAR_RANDOM_OPTIONS
         by_results = _RESULTS_PER_VISIT / (rows * self._count)
         by_entries = _ENTRIES_PER_VISIT / (_ENTRIES_PER_DEVIATION * self._needs.deviations[j])
-        return int(np.clip(min(by_results, by_entries) - _STEPS, *_RANDOM_OPTIONS))
+        return int(np.clip(min(by_results, by_entries) - _FIXED_OPTIONS, *_RANDOM_OPTIONS))
 
     def tidy(self) -> None:
         """Take from `best` the capacity and the controls that it does not need."""
@@ -239,7 +258,10 @@ class ControlSearch:
         return [design.changed(j, options.at(k)) for k in np.flatnonzero(tried.max(axis=(1, 2)) <= TIE).tolist()]
 
     def _simplified(self, design: LinkDesign) -> LinkDesign:
-        """Classes without a target come first, as nothing else speaks for them."""
+        """The design without the controls that it does not need.
+
+        Classes without a target are eased first, as nothing else speaks for them.
+        """
         has_target = np.isfinite(self.judge.table.targets).any(axis=0)
         for j in np.flatnonzero(~has_target).tolist():
             design = self._eased(design, j)
@@ -247,28 +269,34 @@ class ControlSearch:
         simple = design
         for j in range(self._count):
             options = self._moves.removals(simple, j)
-            if len(options.limits) > 1:
-                simple = [simple, *self._passing(simple, j, options, ratios)][-1]
+            has_controls = len(options.limits) > 1
+            passing = self._passing(simple, j, options, ratios) if has_controls else []
+            if passing:
+                simple = passing[-1]  # The last lacks the most controls.
         return simple if self._holds(simple) else design
 
     def _eased(self, design: LinkDesign, j: int) -> LinkDesign:
         """With the highest limit and the lowest reservation for class j that the targets of the others allow."""
         own = design.settings.at(j)
-        limit, _, reservation = (int(values[0]) for values in own)
+        limit = int(own.limits[0])
+        reservation = int(own.reservations[0])
         step = self._space.step
         if self.judge.free.limits and limit < UNLIMITED:
             most = max(design.capacity // int(self._space.demands[j]), limit)
-            design = self._furthest(design, j, Settings(*np.array([[1], [0], [0]])), most - limit)
+            design = self._furthest(design, j, Settings.single(limit=1), most - limit)
         if self.judge.free.reservations:
-            design = self._furthest(design, j, Settings(*np.array([[0], [0], [-step]])), reservation // step)
+            design = self._furthest(design, j, Settings.single(reservation=-step), reservation // step)
         return design
 
     def _furthest(self, design: LinkDesign, j: int, step: Settings, most: int) -> LinkDesign:
-        """After up to `most` steps of class j, as long as the targets hold."""
+        """The design after up to `most` steps of class j, as long as the targets hold."""
 
         def moved(steps: int) -> LinkDesign:
             wanted = Settings(*(np.array(design.settings.at(j)) + steps * np.array(step)))
             return design.changed(j, self._moves.options(design, j, wanted).at(-1))
 
-        failing = first_holding(lambda steps: not self._holds(moved(steps)), 1, 1, 1, most) if most else 1
-        return moved(most if failing is None else failing - 1)
+        def fails(steps: int) -> bool:
+            return not self._holds(moved(steps))
+
+        first_failure = first_holding(fails, 1, 1, 1, most) if most else None
+        return moved(most if first_failure is None else first_failure - 1)

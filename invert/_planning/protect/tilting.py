@@ -15,12 +15,16 @@ from invert._planning.protect.holdings import Holdings, holdings_of
 from invert._planning.protect.weights import ClassWeights
 
 NOBODY = -1
-"""The overloaded class of a scenario that has none."""
+"""The overloaded class of a scenario that has none.
+
+It must be −1. An array by overloaded class has one entry more than there are classes, and this indexes that last one.
+"""
 
 # A tilt suits a scenario whose mean is so many standard deviations from the capacity. That costs e^−6 of the digits.
 _SUITS = 3.5
 _FOUND = 0.7  # The search for a tilt ends nearer than that, so that the tilt outlasts some changes of the design.
 _MOST_STEPS = 100  # Steps that double cross every tilt in 20, and bisection ends in 60 more.
+_LEAST_VARIANCE = 0.25  # Half a unit stands for the spread of a total that hardly varies.
 
 
 class PeriodWeights(NamedTuple):
@@ -82,7 +86,7 @@ class Tilting:
         return changed
 
     def total(self, overloads: Integers, without: int | None = None) -> Spread:
-        """Of all classes but one, for each of some overloaded classes."""
+        """The spread of the units that all classes but one hold, for each of some overloaded classes."""
         for k in set(overloads.tolist()) - self.overloaded.keys() - {NOBODY}:
             self._tabulate_overload(k)
         fields = []
@@ -93,19 +97,23 @@ class Tilting:
 
     def longest_tails(self, without: int) -> tuple[float, float]:
         """The most units that one table reaches below its mean, and above it, of all classes but one."""
-        overloaded = Spread(*(normal + surge[:-1] for normal, surge in zip(self._spread, self._surge, strict=True)))
-        tails = np.array([[one.means - one.firsts, one.lasts - one.means] for one in (self._spread, overloaded)])
-        below, above = np.delete(tails, without, axis=2).max(axis=(0, 2), initial=0.0).tolist()
+        normal = self._spread
+        overloaded = Spread(*(own + surge[:NOBODY] for own, surge in zip(normal, self._surge, strict=True)))
+        tails_below = np.maximum(normal.means - normal.firsts, overloaded.means - overloaded.firsts)
+        tails_above = np.maximum(normal.lasts - normal.means, overloaded.lasts - overloaded.means)
+        below = float(np.delete(tails_below, without).max(initial=0.0))
+        above = float(np.delete(tails_above, without).max(initial=0.0))
         return below, above
 
     def suits(self, overloads: Integers, within: float = _SUITS) -> Booleans:
         """For each of some overloaded classes, whether the states that fit have a fair share of the tilted weight."""
         total = self.total(overloads)
         excess = total.means - self.design.capacity
-        # Half a unit stands for the spread of a total that hardly varies.
-        reach = within * np.sqrt(total.variances + 0.25)
+        reach = within * np.sqrt(total.variances + _LEAST_VARIANCE)
+        is_near = np.abs(excess) <= reach
         # A total below the capacity is harmless as long as the tilt takes little from it on the way there.
-        return np.asarray((excess <= reach) & ((-excess <= reach) | (-excess * self.tilt <= within**2 / 2)))
+        is_harmless = (excess < 0) & (-excess * self.tilt <= within**2 / 2)
+        return np.asarray(is_near | is_harmless)
 
 
 def _spread_of(holdings: Holdings) -> tuple[float, float, float, float]:
@@ -129,7 +137,7 @@ def tilting_for(weights: PeriodWeights, design: LinkDesign, overload: int, guess
             low = tilt
         else:
             high = tilt
-        step = excess / (float(total.variances[0]) + 0.25)
+        step = excess / (float(total.variances[0]) + _LEAST_VARIANCE)
         if abs(step) > stride:
             step = math.copysign(stride, step)
             stride *= 2
