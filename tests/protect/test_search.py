@@ -2,14 +2,15 @@
 
 import itertools
 
+import numpy as np
 import pytest
 
 import invert
-from invert._errors import TooSlowError
+from invert._budget import Work
 from invert._planning.protect import judges, stages
 from invert._planning.protect.search import ControlSearch
 from tests.helpers import link
-from tests.protect.helpers import holds, pair
+from tests.protect.helpers import design_of, holds, pair, problem_of
 
 pytestmark = pytest.mark.usefixtures("hasty")
 
@@ -22,21 +23,29 @@ def nothing(*_):
     return None
 
 
-@pytest.mark.parametrize("control", ["limit", "guarantee"])
-def test_single_steps_alone_reach_a_local_optimum(control, monkeypatch):
-    """They start from the partition, whose guarantees leave no unit to take away."""
+def test_single_steps_alone_reach_a_local_optimum(monkeypatch):
+    """They start from the limits of the partition."""
     monkeypatch.setattr(ControlSearch, "descend", nothing)
     monkeypatch.setattr(stages, "try_independent_starts", nothing)
     model = link(1, a={"load": 7}, b={"load": 9}, c={"load": 4})
     arguments = {"targets": 0.01, "overload": 5, "stress_targets": 0.05}
-    found = invert.protect(model, using=control, **arguments)
+    found = invert.protect(model, using="limit", **arguments)
     assert found.optimum == "local"
-    assert found.capacity < found.partitioned < found.shared
     for name, step in itertools.product(model.classes, (-1, 0, 1)):
-        value = max(getattr(found.model.classes[name], control) + step, 0)
-        moved = found.model.replace({f"classes.{name}.{control}": value, "resources.link": found.partitioned + 1})
-        if sum(traffic.guarantee for traffic in moved.classes.values()) < found.capacity:
-            assert not holds(moved.replace({"resources.link": found.capacity - 1}), **arguments)
+        moved = {f"classes.{name}.limit": found.model.classes[name].limit + step, "resources.link": found.capacity - 1}
+        assert not holds(found.model.replace(moved), **arguments)
+
+
+def test_a_step_is_tried_even_where_the_guarantees_fill_the_capacity():
+    """The second class needs room for only 10 customers."""
+    problem = problem_of(pair(), 0.01, using="guarantee")
+    judge = judges.Solves(problem.space, problem.table([None]), Work(), "auto")
+    search = ControlSearch(judge, problem.needs, problem.ample, np.random.default_rng(0))
+    search.best = design_of(problem, 53, [0, 0], [20, 33])
+    assert search.best.pool == 0
+    assert search.one_step_saves()
+    assert search.best.capacity == 52
+    assert max(one.blocking for one in invert.solve(problem.space.model_of(search.best)).classes.values()) <= 0.01
 
 
 @pytest.mark.parametrize("control", ["limit", "guarantee"])
@@ -98,23 +107,41 @@ def test_a_period_that_is_busiest_for_nobody_is_added_to_the_search():
     assert found.capacity < found.partitioned
 
 
-@pytest.fixture
-def out_of_time(monkeypatch):
-    """The budget ends each search after its starts."""
+def test_a_class_that_is_idle_in_all_the_busiest_periods_is_still_protected():
+    """Each of the first three classes has a peak of its own, so the search starts without the quiet period."""
+    model = link(1, **{name: {"load": 1} for name in "abcd"})
+    periods = {f"peak of {busy}": {name: 5 * (name == busy) for name in "abcd"} for busy in "abc"}
+    periods["all three"] = {"a": 4, "b": 4, "c": 4, "d": 0}
+    periods["quiet"] = {"a": 1, "b": 0, "c": 0, "d": 2}
+    found = invert.protect(model, {"d": 0.01}, periods=periods)
+    assert (found.capacity, found.binding) == (invert.erlang_b_servers(2, 0.01), "quiet")
 
-    def refuse(*_):
-        raise TooSlowError("the time is up")
 
-    monkeypatch.setattr(ControlSearch, "descend", refuse)
+def cut_short_with(monkeypatch, capacity, limits):
+    """The budget ends the search at a design that no exact judge has passed in all periods."""
+
+    def run(self, earlier):
+        self.found = [design_of(self._problem, capacity, limits)]
+        self.cut_short = "the time is up"
+
+    monkeypatch.setattr(stages.Stages, "run", run)
 
 
-@pytest.mark.usefixtures("out_of_time")
-@pytest.mark.parametrize("control", ["guarantee", "limit"])
-def test_a_search_that_is_cut_short_never_returns_a_design_that_fails(control):
-    """Its guarantees hold with more capacity. Its limits are too low for the bursts, and the partition stands in."""
-    arguments = {"targets": 0.01, "periods": BURSTY, "overload": 5, "stress_targets": 0.05}
+@pytest.mark.parametrize(("limits", "is_mended"), [([22, 11], True), ([15, 11], False)])
+def test_a_design_that_fails_gets_more_capacity_or_gives_way_to_the_partition(limits, is_mended, monkeypatch):
+    """A limit of 15 is too low at any capacity."""
+    cut_short_with(monkeypatch, 40, limits)
+    arguments = {"targets": 0.01, "overload": 5, "stress_targets": 0.05}
     with pytest.warns(UserWarning, match="cut short"):
-        found = invert.protect(pair(), using=control, **arguments)
+        found = invert.protect(pair(), using="limit", **arguments)
     assert holds(found.model, **arguments)
     assert found.optimum is None
-    assert (found.capacity < found.partitioned) == (control == "guarantee")
+    assert ([traffic.limit for traffic in found.model.classes.values()] == limits) == is_mended
+    assert (found.capacity < found.partitioned) == is_mended
+
+
+def test_a_search_that_is_cut_short_with_no_design_that_holds_says_so(monkeypatch):
+    """The guarantee is kept, so neither the partition nor plain sharing can stand in."""
+    cut_short_with(monkeypatch, 40, [15, 11])
+    with pytest.raises(invert.TooLargeError, match=r"the time is up\. A larger budget"):
+        invert.protect(pair(40, b={"guarantee": 1}), 0.01, using="limit")

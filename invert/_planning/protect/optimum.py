@@ -20,7 +20,7 @@ _PERIODS_ADDED = 4  # to the next search, at most. Each makes it slower, and a f
 class Optimum(NamedTuple):
     """The best design, with its check.
 
-    is_local: whether an exact judge has found that no step in the controls of one class saves a step of capacity.
+    is_local: whether an exact judge has found that no step in one control of one class saves a step of capacity.
     cut_short: why the search did not reach its end, if it did not.
     """
 

@@ -24,12 +24,9 @@ from invert._planning.protect.designs import Settings
 from invert._planning.scenarios import Family
 from invert._planning.solver import Solver, evaluate
 from invert._planning.targets import TIE
+from invert._planning.usage import RUNAWAY_ROOM
 
 _SERVERS = "servers"
-
-# Traffic that feeds on itself fills any room, and its blocking settles as the room grows. It is tried with up to so
-# many times the batches that it first offers, which is as far as `size` looks.
-_RUNAWAY_ROOM = 4096
 
 _USUAL_MARGIN = 3  # At usual targets a class needs no more than its mean and so many standard deviations.
 
@@ -85,8 +82,9 @@ def _alone(family: Family, name: str, target: float, budget: Budget) -> tuple[in
     mean, variance = offered_moments(stream)
     most = check.MAX_COUNT
     if not variance < math.inf:
+        # Traffic that feeds on itself fills any room. It is tried with as much as `size` would give it.
         mean = variance = (stream.law.at(0) + 1) * stream.tails.mean_size
-        most = min(math.ceil(_RUNAWAY_ROOM * mean), most)
+        most = min(math.ceil(RUNAWAY_ROOM * mean), most)
     if target >= 1:
         return 0, math.sqrt(variance)
 

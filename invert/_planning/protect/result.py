@@ -23,7 +23,7 @@ class Protection(Tabular):
     stress_blocking: by class, in the worst overload of another class. It is empty without overloads.
     binding: the name of a scenario that misses a target with one step less of capacity, or else of that nearest to
         a target. It is None if there is only the model itself.
-    optimum: "local" if no step in the controls of one class saves a step of capacity. It is None if that was not
+    optimum: "local" if no step in one control of one class saves a step of capacity. It is None if that was not
         checked: the budget ended the search, or the loads were so large that it ran on a coarse grid.
     scenarios_solved: how many scenarios were checked by an ordinary solve, by `method`.
     scenarios_bounded: how many others meet their targets by an upper bound on their blocking.
