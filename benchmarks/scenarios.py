@@ -39,9 +39,13 @@ def write_year(path: Path, scale: float) -> None:
     path.write_text("\n".join([",".join(["hour", *_SERVICES]), *rows]), "utf-8")
 
 
-def year() -> str:
+def year_model() -> Model:
     classes = {name: Traffic(Load(1), demand=f"{width} kbit/s") for name, (width, _, _) in _SERVICES.items()}
-    model = Model({"link": "1 Mbit/s"}, classes)
+    return Model({"link": "1 Mbit/s"}, classes)
+
+
+def year() -> str:
+    model = year_model()
     compiled = recursion_for(models.table1(6e5))
     rows = []
     with tempfile.TemporaryDirectory() as folder:
