@@ -24,11 +24,11 @@ def nothing(*_):
 
 
 def test_single_steps_alone_reach_a_local_optimum(monkeypatch):
-    """They start from the limits of the partition."""
+    """They start from the limits of the partition, which leave much to gain."""
     monkeypatch.setattr(ControlSearch, "descend", nothing)
     monkeypatch.setattr(stages, "try_independent_starts", nothing)
     model = link(1, a={"load": 7}, b={"load": 9}, c={"load": 4})
-    arguments = {"targets": 0.01, "overload": 5, "stress_targets": 0.05}
+    arguments = {"targets": 0.05, "overload": 5}
     found = invert.protect(model, using="limit", **arguments)
     assert found.optimum == "local"
     for name, step in itertools.product(model.classes, (-1, 0, 1)):
@@ -49,12 +49,14 @@ def test_a_step_is_tried_even_where_the_guarantees_fill_the_capacity():
 
 
 @pytest.mark.parametrize("control", ["limit", "guarantee"])
-def test_the_starts_alone_beat_sharing_and_the_partition(control, monkeypatch):
+def test_the_starts_alone_beat_those_of_sharing_and_the_partition(control, monkeypatch):
     monkeypatch.setattr(ControlSearch, "descend", nothing)
     monkeypatch.setattr(ControlSearch, "one_step_saves", nothing)
     model = link(1, **{f"c{j}": {"load": 4 + j} for j in range(8)})
-    found = invert.protect(model, 0.01, using=control, overload=20, stress_targets=0.05)
-    assert found.capacity < 0.95 * min(found.shared, found.partitioned)
+    arguments = {"targets": 0.01, "using": control, "overload": 20, "stress_targets": 0.05}
+    found = invert.protect(model, **arguments)
+    monkeypatch.setattr(stages, "try_independent_starts", nothing)
+    assert found.capacity < invert.protect(model, **arguments).capacity
 
 
 def test_a_design_is_found_where_no_start_holds_at_any_capacity():

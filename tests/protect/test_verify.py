@@ -25,8 +25,8 @@ def worst_by_stress(model, name, is_stress, **scenarios):
 
 
 def test_a_bound_clears_quiet_periods_and_hides_no_worst_case(monkeypatch):
-    """The worst period of the narrow class is light, so it is not among the first that are solved."""
-    monkeypatch.setattr(verify, "_FIRST_PERIODS", 2)
+    """The worst period of the narrow class is light, so it is not the first that is solved."""
+    monkeypatch.setattr(verify, "_FIRST_PERIODS", 1)
     scenarios = {"periods": hours(40) | {"narrow": {"a": 13, "b": 0.1}}, "overload": 2}
     problem = problem_of(pair(), 0.05, **scenarios)
     report = Verifier(problem, None, None).report(design_of(problem, 48, [20, 10], [0, 9]))
@@ -39,7 +39,8 @@ def test_a_bound_clears_quiet_periods_and_hides_no_worst_case(monkeypatch):
             assert (found.blocking, found.scenario.name) == (pytest.approx(blocking, rel=1e-9, abs=0), scenario)
 
 
-def test_a_failure_in_a_light_period_is_found():
+def test_a_failure_in_a_light_period_is_found(monkeypatch):
+    monkeypatch.setattr(verify, "_FIRST_PERIODS", 1)
     problem = problem_of(pair(), 0.05, periods=hours(60) | {"narrow": {"a": 16, "b": 0.1}})
     report = Verifier(problem, None, None).report(design_of(problem, 48, [20, 10]))
     assert [scenario.name for scenario in report.failing()] == ["narrow"]

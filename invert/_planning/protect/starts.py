@@ -45,8 +45,6 @@ def try_independent_starts(search: ControlSearch, judge: Circles, needs: Needs) 
     normal = targets[is_normal].min(axis=0)
     stressed = targets[~is_normal].min(axis=0, initial=math.inf)
     strictest = np.minimum(normal, stressed)
-    if np.isinf(strictest).all():  # Every class with a target is idle in the periods that are searched.
-        return
 
     # A class without controls loses about tilt·demand of its customers.
     if judge.free.limits:
