@@ -112,12 +112,13 @@ class SharedCircle:
 
     def blocking(self, j: int, options: Settings, overloads: Integers) -> Floats:
         """By option for class j, by overloaded class, and by class. That of the overloaded class means nothing."""
-        # The laws of class j under its options: with its normal load, and in its own overload if that is asked for.
         tilting = self.tilting
         design = tilting.design
         guarantee = int(design.settings.guarantees[j])
         fit = (design.pool + guarantee) // tilting.weights.normal[j].demand
         options = options._replace(limits=np.minimum(options.limits, fit))
+
+        # These are the laws of class j under its options: with its normal load, and in its own overload if asked for.
         is_own = overloads == j
         normal = tilting.holdings(tilting.weights.normal[j], options)
         overloaded = tilting.holdings(tilting.weights.overloaded[j], options) if is_own.any() else None

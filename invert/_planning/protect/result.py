@@ -160,7 +160,7 @@ class Protection(Tabular):
         if self.scenarios_summed:
             yield (
                 f"{self.scenarios_summed:,} more were checked only by the search's own sums, whose error is estimated "
-                f"and not bounded; they reach {self._tightest_summed:.4%} of a target"
+                f"and not bounded; the tightest reaches {self._tightest_summed:.2%} of a target"
             )
 
     def _notes(self) -> Sequence[str]:
