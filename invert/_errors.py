@@ -9,13 +9,28 @@ from contextlib import contextmanager
 class InvertError(Exception):
     """Base of every error that `invert` raises on purpose."""
 
+    _advised_on: InvertError | None = None
+
+    @property
+    def _without_advice(self) -> InvertError:
+        """The cause alone, for a caller that has other remedies to offer. It is this error if it gives no advice."""
+        return self._advised_on or self
+
+    def _with_advice(self, advice: str, kind: type[InvertError] | None = None) -> InvertError:
+        """This error with a sentence on what would work, as an error of the same class or of another `kind`."""
+        error = (kind or type(self))(f"{self}. {advice}")
+        error._advised_on = self
+        return error
+
 
 class ModelError(InvertError, ValueError):
     """Bad input. The message names the file, the key and the fix."""
 
     def __init__(self, problem: str, key: str = "", file: str = "") -> None:
         super().__init__(problem, key, file)
-        self._problem, self.key, self.file = problem, key, file
+        self._problem = problem
+        self.key = key
+        self.file = file
 
     def __str__(self) -> str:
         return ": ".join(part for part in (self.file, self.key, self._problem) if part)
@@ -43,9 +58,6 @@ class AccuracyError(InvertError):
 class TooLargeError(InvertError):
     """The work would pass its budget. The message gives the estimated cost and what would work."""
 
-    without_advice: TooLargeError | None = None
-    """The method's own refusal, where this error adds what would work to it."""
-
 
 class TargetError(InvertError):
     """No capacity or load meets the blocking targets. The message says what stands in the way."""
@@ -55,7 +67,11 @@ class TooWideError(TooLargeError):
     """No exact method takes a network, but sampling does."""
 
 
-class TooSlowError(TooLargeError):
+class OverBudgetError(TooLargeError):
+    """A step would pass the budget's time or memory, so a larger budget may help. Other limits are fixed."""
+
+
+class TooSlowError(OverBudgetError):
     """A step would pass the time that the budget has left."""
 
 

@@ -5,26 +5,27 @@ from __future__ import annotations
 from collections.abc import Container
 
 from invert._budget import Budget, duration, is_within
-from invert._errors import TooLargeError, TooWideError
+from invert._errors import InvertError, OverBudgetError, TooLargeError, TooWideError
 from invert._generating.product_form import ProductForm
 from invert._methods import fixed_point, inversion, recursion
-from invert._model.model import Model, has_product_form
+from invert._model.model import Model, admits_whole_batches, has_product_form
 from invert._model.system import system_of
 
 
 def approximation_for(model: Model) -> str | None:
     """The method that approximates a model without a product form, if any does."""
     streams, free = system_of(model)
-    if any(stream.alternatives for stream in streams):
+    if admits_whole_batches(model) or any(stream.alternatives for stream in streams):
         return None
-    kept = {i for stream in streams for i in stream.trunk_reservation}
-    whole_batches = model.admission == "complete" and not all(stream.tails.single for stream in streams)
-    if whole_batches or not all(stream.is_plain for stream in streams if kept & stream.demand.keys()):
+
+    # Roberts's approximation is for the resources with trunk reservation, and takes only plain classes.
+    reserving = {i for stream in streams for i in stream.trunk_reservation}
+    if not all(stream.is_plain for stream in streams if reserving & stream.demand.keys()):
         return None
     return "roberts" if len(free) == 1 else "fixed-point"
 
 
-def refusal(cause: TooLargeError, model: Model, budget: Budget, refused: Container[str]) -> TooLargeError:
+def refusal(cause: TooLargeError, model: Model, budget: Budget, refused: Container[str]) -> InvertError:
     """The error of the methods `refused`, with the others that would work."""
     from invert._methods import simulation
 
@@ -37,15 +38,13 @@ def refusal(cause: TooLargeError, model: Model, budget: Budget, refused: Contain
     others = {method: note for method, note in others.items() if method not in refused}
 
     advice = [f"method {method!r} ({note})" for method, note in others.items()]
-    advice.append("a smaller model or a larger budget" if "budget" in str(cause) else "a smaller model")
+    advice.append("a smaller model or a larger budget" if isinstance(cause, OverBudgetError) else "a smaller model")
     kind = TooWideError if "sampling" in others else TooLargeError
-    error = kind(f"{cause}. What would work: {', '.join(advice)}")
-    error.without_advice = cause
-    return error
+    return cause._with_advice(f"What would work: {', '.join(advice)}", kind)
 
 
 def _with_product_form(model: Model, budget: Budget, refused: Container[str]) -> dict[str, str]:
-    """By method, what to expect of it."""
+    """The methods that would start, each with a few words on what to expect of it."""
     from invert._methods import correlated
     from invert._methods.sampling import run as sampling
 
@@ -70,6 +69,7 @@ def _with_product_form(model: Model, budget: Budget, refused: Container[str]) ->
 
 
 def _without_product_form(model: Model, budget: Budget) -> dict[str, str]:
+    """The approximation that would start, if any, in the same form."""
     streams, free = system_of(model)
     method = approximation_for(model)
     if method == "roberts" and is_within(budget, *recursion.cost_of_roberts(len(streams), free[0])):

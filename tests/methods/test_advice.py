@@ -43,7 +43,7 @@ def separate_links_with_limits(units):
         (reserving(60), "auto", 1, ["roberts", "simulation"]),
         (reserving(10_000), "simulation", 1, ["roberts"]),
         (reserving(10**9), "auto", 1, []),
-        (separate_links_with_limits(10**12), "auto", 2, ["correlated-fixed-point"]),
+        (separate_links_with_limits(10**12), "auto", 0.7, ["correlated-fixed-point"]),
     ],
 )
 def test_what_a_refusal_names_does_start(model, method, seconds, expected):
@@ -54,3 +54,29 @@ def test_what_a_refusal_names_does_start(model, method, seconds, expected):
     for other in named:
         with warnings.catch_warnings(action="ignore"):
             assert invert.solve(model, method=other, budget=seconds, rtol=0.1).classes
+
+
+def test_a_refusal_keeps_its_cause_apart_from_its_advice():
+    with pytest.raises(invert.TooLargeError) as refusal:
+        invert.solve(table1(6e11), method="recursion", budget=1)
+    cause = refusal.value._without_advice
+    assert re.fullmatch("the recursion would take about .*, and the budget is 1 s", str(cause))
+    assert str(refusal.value).startswith(f"{cause}. What would work: ")
+    assert cause._without_advice is cause
+
+
+@pytest.mark.parametrize(
+    ("model", "method", "budget", "is_blamed"),
+    [
+        (table1(6e11), "recursion", 1, True),
+        (table1(600), "recursion", invert.Budget(memory=100), True),
+        (clique(13, 1e4), "inversion", 1, True),
+        (reserving(3), "markov", invert.Budget(memory=100), True),
+        (reserving(10**9), "markov", 1, False),
+        (separate_links_with_limits(10**12), "fixed-point", 1e-3, True),
+    ],
+)
+def test_a_larger_budget_is_advised_unless_a_fixed_limit_is_passed(model, method, budget, is_blamed):
+    with pytest.raises(invert.TooLargeError) as refusal:
+        invert.solve(model, method=method, budget=budget)
+    assert str(refusal.value).endswith("a smaller model or a larger budget" if is_blamed else "a smaller model")

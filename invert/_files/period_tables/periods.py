@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import functools
+import numbers
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError, Note
-from invert._files.periods import missing_periods
+from invert._files.period_tables.routed import several_classes
+from invert._files.period_tables.times import identity, missing_periods
 from invert._files.sheet import some_of
+from invert._model.quantities import quantity
 
 TRAFFIC = {"load", "rate", "rates"}
 """A period gives each class one of these keys."""
+
+_RATE_LAWS = {"arrivals", "sources", "slope", "batch"}  # These keys go with a rate, and not with a load.
 
 
 class Period(NamedTuple):
@@ -41,13 +47,14 @@ class Given(NamedTuple):
 def gathered(entries: Iterable[Given], classes: Collection[str], has_model: bool = True) -> list[Period]:
     """The periods in the order of their first entries, each with the classes in their own order."""
     periods: dict[str, dict[str, Given]] = {}
-    for entry in entries:
+    for entry in _in_one_spelling(entries):
         if not entry.label:
             raise ModelError("names no period; fill it in", entry.place)
+        if not entry.name:
+            raise ModelError("names no class", entry.place)
         if entry.name not in classes:
-            raise ModelError(
-                check.unknown(entry.name, classes, "class") if entry.name else "names no class", entry.place
-            )
+            problem = several_classes([entry.name], classes) or check.unknown(entry.name, classes, "class")
+            raise ModelError(problem, entry.place)
         if not TRAFFIC & entry.table.keys():
             raise ModelError(f"gives no load to {_both(entry.name, entry.label)}; write 0 if it has none", entry.place)
         if earlier := periods.setdefault(entry.label, {}).get(entry.name):
@@ -56,12 +63,22 @@ def gathered(entries: Iterable[Given], classes: Collection[str], has_model: bool
         periods[entry.label][entry.name] = entry
     if not periods:
         raise ModelError("has no period; add a row for each")
-    check.mapping(periods, "", "")
+    check.mapping(periods, "", "")  # This checks the labels, as it does any names.
     _require_every_class(periods, classes)
+    for name in classes:
+        _complete_idle([own[name].table for own in periods.values()])
     _question_keys_of_some_periods(periods, classes, has_model)
     if gaps := missing_periods(list(periods)):
         warnings.warn(f"periods seem to be missing between the others: {some_of(gaps)}", stacklevel=2)
     return [Period(label, {name: own[name].table for name in classes}) for label, own in periods.items()]
+
+
+def _in_one_spelling(entries: Iterable[Given]) -> Iterator[Given]:
+    """The entries, with each period labelled as it is where it first occurs."""
+    first_labels: dict[object, str] = {}
+    identity_of = functools.cache(identity)  # Every class repeats the label.
+    for entry in entries:
+        yield entry._replace(label=first_labels.setdefault(identity_of(entry.label), entry.label))
 
 
 def _both(name: str, label: str) -> str:
@@ -78,6 +95,35 @@ def _require_every_class(periods: Mapping[str, Mapping[str, Given]], classes: Co
             raise ModelError(
                 f"the class {check.show(name)} is missing from {where}; give it a load of 0 if it has none"
             )
+
+
+def _is_zero(value: object) -> bool:
+    if not isinstance(value, str):
+        return isinstance(value, numbers.Real) and value == 0
+    try:
+        return not quantity(value, "").number
+    except ModelError:  # The fault is reported, with its period, when the period becomes a model.
+        return False
+
+
+def _complete_idle(tables: Sequence[dict[str, Any]]) -> None:
+    """Give a holding time to the periods in which one class has no traffic, and so no mean to report.
+
+    Any holding time gives the same answers there, so it is that of another period, or else that of the model.
+    """
+    idle = [table for table in tables if _is_zero(table.get("rate", table.get("load", 1)))]
+    for table in idle:
+        if _is_zero(table.get("holding_time", 1)):
+            del table["holding_time"]
+    stated = (table["holding_time"] for table in tables if "holding_time" in table)
+    holding_time = next((time for time in stated if not _is_zero(time)), None)
+    for table in idle:
+        if holding_time is not None:
+            table.setdefault("holding_time", holding_time)
+        elif len(idle) == len(tables) and "rate" in table and not table.keys() & _RATE_LAWS:
+            # A rate needs a holding time, which the model may lack too. A load does not.
+            del table["rate"]
+            table["load"] = "0 Erl"
 
 
 def _question_keys_of_some_periods(
