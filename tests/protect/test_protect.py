@@ -214,7 +214,7 @@ def test_a_small_budget_gives_a_design_that_holds_and_says_so():
             link(1, **{f"c{j}": {"load": 200, "holding_time": j} for j in range(1, 7)}),
             {"using": "trunk_reservation", "targets": {"c1": 0.1, "c2": 1e-4}},
             "TooLargeError",
-            "Markov chain.*without trunk reservation",
+            "^(?!.*method ')trunk reservation.*Markov chain.*without trunk reservation",
         ),
     ],
 )

@@ -12,7 +12,7 @@ import numpy as np
 
 from invert._arrays import Floats, Integers, floats
 from invert._budget import Work
-from invert._errors import TooLargeError
+from invert._errors import OverBudgetError, TooLargeError
 from invert._inversion.goal import Goal
 from invert._model.model import Model, rule_against_product_form
 from invert._planning.protect.circle import SharedCircle
@@ -43,13 +43,16 @@ def with_protect_advice(model: Model) -> Iterator[None]:
     try:
         yield
     except TooLargeError as error:
-        cause = error.without_advice or error
+        cause = error._without_advice
         if rule := rule_against_product_form(model):
+            remedy = f"limits and guarantees without {rule.name}"
             problem = f"{rule.name} has no product form, so each design takes the Markov chain, and {cause}"
-            raise TooLargeError(
-                f"{problem}. What would work: limits and guarantees without {rule.name}, or a larger budget"
-            ) from None
-        raise TooLargeError(f"{cause}. What would work: a smaller model or a larger budget") from None
+        else:
+            remedy = "a smaller model"
+            problem = str(cause)
+        if isinstance(cause, OverBudgetError):
+            remedy += ", or a larger budget"
+        raise TooLargeError(problem)._with_advice(f"What would work: {remedy}") from None
 
 
 class Free(NamedTuple):
