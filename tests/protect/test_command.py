@@ -3,8 +3,12 @@ import io
 import json
 from pathlib import Path
 
+import pytest
+
 import invert
 from invert._planning.protect import search
+
+pytestmark = pytest.mark.usefixtures("hasty")
 
 TABLE = "name,load,demand\n=voice,12,2 Mbit/s\nvideo,4,6 Mbit/s\n"
 COMMAND = ("protect", "-", "--target", "1%", "--overload", "3", "--stress-target", "2%")
@@ -45,6 +49,6 @@ def test_ctrl_c_saves_nothing(run, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(search.Search, "descend", interrupt)
+    monkeypatch.setattr(search.ControlSearch, "descend", interrupt)
     done = run(*COMMAND, "-o", "design.toml", stdin=TABLE)
     assert (done.code, done.err, Path("design.toml").exists()) == (130, "invert: interrupted\n", False)

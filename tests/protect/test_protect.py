@@ -1,14 +1,13 @@
 """The designs of `protect`, against exhaustive search and against solves of the model that it hands back."""
 
-import warnings
-
 import pytest
 
 import invert
 from invert._errors import Note
-from invert._planning.protect import sharing, verify
+from invert._planning.protect import sharing
 from tests.helpers import link
 from tests.protect.exhaustive import least_capacity, random_case
+from tests.protect.helpers import PAIR, holds, pair
 
 SLICES = {"a": {"load": 40.6}, "b": {"load": 11.2, "demand": 3}, "c": {"load": 2.8, "demand": 8}}
 SLICE_TARGETS = {
@@ -16,25 +15,6 @@ SLICE_TARGETS = {
     "stress_targets": {"a": 0.005, "b": 0.02, "c": 0.1},
     "overload": 3,
 }
-PAIR = {"a": {"load": 12}, "b": {"load": 4, "demand": 3}}
-
-
-def pair(capacity=1, **changes):
-    return link(capacity, **{name: table | changes.get(name, {}) for name, table in PAIR.items()})
-
-
-def worst_ratios(model, targets, stress_targets=None, **scenarios):
-    """By scenario, the highest blocking over its target."""
-    ratios = {}
-    for name, result in invert.stress(model, **scenarios).scenarios.items():
-        wanted = stress_targets or targets if "overload" in name else targets
-        wanted = wanted if isinstance(wanted, dict) else dict.fromkeys(model.classes, wanted)
-        ratios[name] = max(result[c].blocking / t for c, t in wanted.items() if not name.endswith(f"overload of {c}"))
-    return ratios
-
-
-def holds(model, **arguments):
-    return max(worst_ratios(model, **arguments).values()) <= 1
 
 
 @pytest.fixture(scope="module")
@@ -91,11 +71,6 @@ def test_the_blocking_is_that_of_the_model(slices):
         assert slices.stress_blocking[name] == pytest.approx(worst, rel=1e-9, abs=0)
 
 
-def test_the_scenario_that_binds_fails_the_worst_with_a_unit_less(slices):
-    ratios = worst_ratios(slices.model.replace({"resources.link": 144}), **SLICE_TARGETS)
-    assert ratios[slices.binding] == max(ratios.values()) > 1
-
-
 def test_no_step_saves_a_unit_and_no_control_is_idle(slices):
     for name, traffic in slices.model.classes.items():
         for control, unused in (("limit", None), ("guarantee", 0)):
@@ -106,6 +81,7 @@ def test_no_step_saves_a_unit_and_no_control_is_idle(slices):
                     assert not holds(slices.model.replace({"resources.link": 144, key: value + step}), **SLICE_TARGETS)
 
 
+@pytest.mark.usefixtures("hasty")
 def test_one_input_gives_one_answer_and_progress_never_falls():
     shares = []
     first = invert.protect(pair(), 0.01, overload=3, progress=shares.append)
@@ -114,6 +90,7 @@ def test_one_input_gives_one_answer_and_progress_never_falls():
     assert 0 <= shares[0] < shares[len(shares) // 2] < shares[-1] == 1
 
 
+@pytest.mark.usefixtures("hasty")
 def test_other_laws_and_batches():
     model = link(
         1,
@@ -125,6 +102,7 @@ def test_other_laws_and_batches():
     assert found.capacity < min(found.shared, found.partitioned)
 
 
+@pytest.mark.usefixtures("hasty")
 def test_whole_batches_and_all_three_controls_take_the_chain():
     model = link(1, "complete", a={"rate": 0.3, "batch": 2}, b={"load": 0.5})
     found = invert.protect(model, 0.1, using=("limit", "guarantee", "trunk_reservation"))
@@ -133,18 +111,27 @@ def test_whole_batches_and_all_three_controls_take_the_chain():
     assert found.capacity <= min(found.shared, found.partitioned)
 
 
-@pytest.mark.parametrize("heaviest", [3, 128])
-def test_a_period_that_is_busiest_for_nobody_may_bind(heaviest, monkeypatch):
-    """Bursts need room that their load does not show."""
-    monkeypatch.setattr(verify, "_PERIODS_IN_A_TASK", heaviest)
-    periods = {f"h{k}": {"a": {"load": 12 + k, "peakedness": 1}, "b": {"load": 6 - k / 2}} for k in range(6)}
-    periods["bursty"] = {"a": {"load": 11, "peakedness": 6}, "b": {"load": 3}}
-    found = invert.protect(pair(), 0.01, periods=periods, overload=2)
-    assert holds(found.model, targets=0.01, periods=periods, overload=2)
-    assert (found.binding.startswith("bursty"), found.to_dict()["scenarios_solved"]) == (True, 21)
-    assert found.capacity < found.partitioned
+@pytest.mark.usefixtures("hasty")
+def test_an_idle_class_has_no_target_in_that_period():
+    """Video would lose 57% by day, if it made any calls."""
+    model = link(1, voice={"load": 1}, video={"load": 1, "demand": 20}, spare={"load": 1, "demand": 200})
+    periods = {"day": {"voice": 100, "video": 0, "spare": 0}, "night": {"voice": 5, "video": 0.5, "spare": 0}}
+    with pytest.warns(Note, match="'spare'.* no traffic at all"):
+        found = invert.protect(model, 0.01, periods=periods, using="limit")
+    servers = invert.erlang_b_servers
+    assert found.capacity == found.shared == servers(100, 0.01)
+    assert found.partitioned == servers(100, 0.01) + 20 * servers(0.5, 0.01)
+    assert {row["class"]: row["period"] for row in found} == {"voice": "day", "video": "night", "spare": None}
 
 
+@pytest.mark.usefixtures("hasty")
+def test_a_note_on_the_periods_is_given_once():
+    with pytest.warns(Note, match="in erlangs, where the model gives rates") as notes:
+        invert.protect(link(1, a={"rate": 2}), 0.01, periods={"day": {"a": 3}, "night": {"a": 1}})
+    assert len(notes) == 1
+
+
+@pytest.mark.usefixtures("hasty")
 def test_units_are_kept_and_do_not_change_the_answer():
     model = link("1 Gbit/s", a={"load": 12, "demand": "2 Mbit/s"}, b={"load": 4, "demand": "6000 kbit/s"})
     found = invert.protect(model, 0.01, overload=3)
@@ -155,6 +142,7 @@ def test_units_are_kept_and_do_not_change_the_answer():
     assert holds(found.model, targets=0.01, overload=3)
 
 
+@pytest.mark.usefixtures("hasty")
 def test_a_million_units():
     """The search is coarse here, but the capacity is settled to the unit."""
     model = link(1, a={"load": 8e5}, b={"load": 1e5, "demand": 3})
@@ -165,13 +153,24 @@ def test_a_million_units():
     assert not holds(found.model.replace({"resources.link": found.capacity - 1}), **arguments)
 
 
-def test_sharing_by_bisection_agrees_with_size(monkeypatch):
+@pytest.mark.usefixtures("hasty")
+def test_sharing_is_the_answer_of_size_or_is_labelled(monkeypatch):
+    """Plain sharing holds at 26, and fails again at 36, where a third wide call shuts the narrow ones out."""
+    model = link(1, narrow={"load": 0.3}, wide={"load": 1, "demand": 12})
+    targets = {"narrow": 0.04, "wide": 0.3}
+    found = invert.protect(model, targets, using="limit")
+    assert (found.shared, found.shared_is_least) == (37, True)
+    assert "plain sharing needs 37" in repr(found)
+
     monkeypatch.setattr(sharing, "_MOST_SECONDS", 0)
-    monkeypatch.setattr(sharing, "size", None)
-    found = invert.protect(pair(), 0.01, overload=3)
-    assert found.shared == invert.size(pair(), 0.01, overload=3).capacity
+    found = invert.protect(model, targets, using="limit")
+    assert (found.shared, found.shared_is_least) == (26, False)
+    assert found.to_dict()["shared_is_least"] is next(iter(found))["shared_is_least"] is False
+    assert "plain sharing needs" not in repr(found)
+    assert "found by bisection" in repr(found)
 
 
+@pytest.mark.usefixtures("hasty")
 def test_controls_are_kept_or_replaced_with_a_note():
     model = pair(100, a={"limit": "60%"}, b={"guarantee_units": 4})
     with pytest.warns(Note, match="guarantee of 'b' is chosen afresh"):
@@ -182,19 +181,13 @@ def test_controls_are_kept_or_replaced_with_a_note():
     assert holds(found.model, targets=0.01, overload=3)
 
 
+@pytest.mark.usefixtures("hasty")
 def test_a_class_without_a_target_gets_all_that_can_be_spared():
     found = invert.protect(link(1, **PAIR, rest={"load": 30}), {"a": 0.01, "b": 0.01}, using="limit")
     assert found.capacity == invert.protect(pair(), 0.01, using="limit").capacity
     result = invert.solve(found.model.replace({"classes.rest.limit": found.model.classes["rest"].limit + 1}))
     assert max(result["a"].blocking, result["b"].blocking) > 0.01
     assert "no room is kept for 'rest'" in repr(found)
-
-
-def test_it_says_when_sharing_cannot_meet_the_targets():
-    model = link(1, a={"load": 1}, flood={"arrivals": "pascal", "rate": 1, "slope": 2})
-    found = invert.protect(model, {"a": 0.01})
-    assert (found.capacity, found.shared, found.partitioned) == (5, None, 5)
-    assert "plain sharing cannot meet the targets at any capacity" in repr(found)
 
 
 def test_a_small_budget_gives_a_design_that_holds_and_says_so():
@@ -204,15 +197,6 @@ def test_a_small_budget_gives_a_design_that_holds_and_says_so():
     assert "local optimum" not in repr(found)
     assert found.capacity <= found.partitioned
     assert holds(found.model, **SLICE_TARGETS)
-
-
-def test_where_the_solves_are_too_many_the_tightest_are_solved():
-    model = link(1, **{f"c{j}": {"load": 3 + j, "demand": 1 + j % 2} for j in range(30)})
-    with warnings.catch_warnings(action="ignore"):
-        found = invert.protect(model, 0.01, using="limit", overload=5, budget=0.3)
-    assert found.to_dict()["scenarios_solved"] < 31
-    assert "tightest scenarios" in repr(found)
-    assert holds(found.model, targets=0.01, overload=5)
 
 
 @pytest.mark.parametrize(
@@ -230,7 +214,7 @@ def test_where_the_solves_are_too_many_the_tightest_are_solved():
             link(1, **{f"c{j}": {"load": 200, "holding_time": j} for j in range(1, 7)}),
             {"using": "trunk_reservation", "targets": {"c1": 0.1, "c2": 1e-4}},
             "TooLargeError",
-            "Markov chain.*without trunk reservation",
+            "^(?!.*method ')trunk reservation.*Markov chain.*without trunk reservation",
         ),
     ],
 )

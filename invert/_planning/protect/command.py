@@ -8,15 +8,16 @@ from concurrent.futures import Executor
 
 from invert import _checks as check
 from invert._budget import Budget, Progress, Work
-from invert._errors import TargetError
 from invert._files.sheet import some_of
 from invert._model.model import Model, resource_scale
 from invert._parallel import one_blas_thread
-from invert._planning.protect.optimum import optimum
-from invert._planning.protect.problem import Problem
+from invert._planning.protect.baselines import Baselines, Sharing
+from invert._planning.protect.optimum import Optimum, optimum
+from invert._planning.protect.problem import ProtectProblem
+from invert._planning.protect.report import Report
 from invert._planning.protect.result import Protection
-from invert._planning.protect.sharing import shared_capacity
-from invert._planning.protect.verify import Report, Verifier
+from invert._planning.protect.sharing import plain_sharing
+from invert._planning.protect.verify import Verifier
 from invert._planning.scenarios import PeriodsLike
 from invert._planning.targets import Targets
 from invert._processes import on_all_cores
@@ -48,8 +49,8 @@ def protect(
     stress_targets: those of the overloads; `targets` by default.
     budget: for each solve, and for the search as a whole, which warns if it is cut short.
 
-    The design is a local optimum, and is checked by an exact solve. One input always gives the same design. Raises
-    `TargetError`, with the cause, if none is found.
+    The result says whether the design is a local optimum, and how each scenario was checked. One input always gives
+    the same design. Raises `TargetError`, with the cause, if none is found.
 
     >>> model = Model({"cell": 0}, {"new": Traffic(Load(49)), "handoff": Traffic(Load(21))})
     >>> design = protect(model, {"new": "1%", "handoff": 1e-6}, using="trunk_reservation")
@@ -58,17 +59,14 @@ def protect(
     """
     allowed = require_budget(budget)
     with on_all_cores(executor) as pool, one_blas_thread():
-        problem = Problem(model, targets, using, periods, overload, stress_targets, allowed)
-        try:
-            problem.shared = shared_capacity(problem.plain(), pool)
-        except TargetError as error:
-            problem.unshared = str(error)
+        problem = ProtectProblem(model, targets, using, periods, overload, stress_targets, allowed)
+        sharing = plain_sharing(problem, pool)
         meter = _Progress(allowed, progress)
         verifier = Verifier(problem, pool, meter.verified if progress else None)
-        report, cut_short = optimum(problem, verifier, meter.work)
-        if cut_short:
-            warnings.warn(f"the search was cut short, so less capacity may do: {cut_short}", stacklevel=2)
-        found = _result(problem, report, verifier, is_optimum=not cut_short)
+        best = optimum(problem, Baselines(problem, sharing), verifier, meter.work)
+        if best.cut_short:
+            warnings.warn(f"the search was cut short, so less capacity may do: {best.cut_short}", stacklevel=2)
+        found = _result(problem, sharing, best, verifier)
     if progress:
         progress(1.0)
     return found
@@ -94,40 +92,46 @@ class _Progress:
         self._tell(_SHARE_OF_SEARCH + (1 - _SHARE_OF_SEARCH) * share)
 
 
-def _result(problem: Problem, report: Report, verifier: Verifier, is_optimum: bool) -> Protection:
+def _result(problem: ProtectProblem, sharing: Sharing, best: Optimum, verifier: Verifier) -> Protection:
+    report = best.report
     scale = resource_scale(problem.model, problem.space.resource)
     scenarios = problem.stated
     names = list(report.model.classes)
+    normal = {name: report.normal[name] for name in names if name in report.normal}
     stress = {name: report.stress[name] for name in names if name in report.stress}
     return Protection(
         model=report.model,
         resource=problem.space.resource,
         capacity=scale.number(report.design.capacity),
-        shared=None if problem.shared is None else scale.number(problem.shared),
+        shared=None if sharing.capacity is None else scale.number(sharing.capacity),
+        shared_is_least=sharing.is_least,
         partitioned=scale.number(problem.needs.units),
         using=tuple(problem.space.using),
         targets=problem.targets.normal,
         stress_targets=problem.targets.stress if scenarios.has_stress else {},
-        blocking={name: report.normal[name].blocking for name in names},
+        blocking={name: worst.blocking for name, worst in normal.items()},
         stress_blocking={name: worst.blocking for name, worst in stress.items()},
         binding=verifier.binding(report).name if scenarios.are_asked_for else None,
-        optimum="local" if is_optimum else None,
+        optimum="local" if best.is_local else None,
         method=report.method,
-        _periods={name: report.normal[name].scenario.name for name in names} if scenarios.periods else {},
+        scenarios_solved=len(report.solved),
+        scenarios_bounded=len(scenarios) - len(report.solved) - len(report.summed),
+        scenarios_summed=len(report.summed),
+        _tightest_summed=max(report.summed.values(), default=0.0),
+        _was_cut_short=bool(best.cut_short),
+        _periods={name: worst.scenario.name for name, worst in normal.items()} if scenarios.periods else {},
         _overloads={name: worst.scenario.name for name, worst in stress.items()},
-        _solved=len(report.tightness),
-        _scenarios=len(scenarios),
-        _remarks=_remarks(problem, report),
+        _remarks=_remarks(problem, sharing, report),
     )
 
 
-def _remarks(problem: Problem, report: Report) -> list[str]:
+def _remarks(problem: ProtectProblem, sharing: Sharing, report: Report) -> list[str]:
     def listed(names: Iterable[str]) -> str:
         return some_of([check.show(name) for name in names])
 
     remarks = [f"the model's {control} of {listed(names)} is kept" for control, names in problem.kept.items() if names]
-    if problem.unshared:
-        remarks.append(f"with plain sharing, {problem.unshared}")
+    if sharing.obstacle:
+        remarks.append(f"with plain sharing, {sharing.obstacle}")
     targeted = problem.targets.normal.keys() | problem.targets.stress.keys()
     if untargeted := [name for name in report.model.classes if name not in targeted]:
         remarks.append(f"no room is kept for {listed(untargeted)}, here or in the partition; a target would keep some")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,21 +21,20 @@ from invert._model.system import system_of
 from invert._model.traffic import Traffic
 from invert._planning.crossing import first_holding
 from invert._planning.protect.designs import Settings
-from invert._planning.scenarios import Family, Scenarios, ScenarioTargets
+from invert._planning.scenarios import Family
 from invert._planning.solver import Solver, evaluate
 from invert._planning.targets import TIE
+from invert._planning.usage import RUNAWAY_ROOM
 
 _SERVERS = "servers"
 
-# Traffic that feeds on itself fills any room, and its blocking settles as the room grows. It is tried with up to so
-# many times the batches that it first offers, which is as far as `size` looks.
-_RUNAWAY_ROOM = 4096
+_USUAL_MARGIN = 3  # At usual targets a class needs no more than its mean and so many standard deviations.
 
 
 class Needs(NamedTuple):
     """By class.
 
-    customers: the fewest places with which it meets its targets alone; 0 if it has none.
+    customers: the least room, in customers, with which it meets its targets alone; 0 if it has none.
     deviations: the standard deviation of its customers in its busiest period, and at least 1.
     demands: the units that one of its customers holds.
     """
@@ -46,9 +46,8 @@ class Needs(NamedTuple):
     @property
     def units(self) -> int:
         """The capacity of the partition."""
-        return sum(
-            places * demand for places, demand in zip(self.customers.tolist(), self.demands.tolist(), strict=True)
-        )
+        by_class = zip(self.customers.tolist(), self.demands.tolist(), strict=True)
+        return sum(customers * demand for customers, demand in by_class)  # Python's integers cannot overflow.
 
     @property
     def spread(self) -> float:
@@ -56,28 +55,26 @@ class Needs(NamedTuple):
         return float(np.linalg.norm(self.deviations * self.demands))
 
     def partition(self) -> Settings:
-        """Either its limits or its guarantees alone make it, at the capacity that it needs."""
+        """The controls of the partition. At its capacity, either the limits or the guarantees alone suffice."""
         return Settings(self.customers, self.customers * self.demands, np.zeros_like(self.customers))
 
 
-def needs_of(scenarios: Scenarios, targets: ScenarioTargets, demands: Integers, budget: Budget) -> Needs:
-    """Alone, a class feels no overload but its own, in which it has no target."""
-    names = list(scenarios.model.classes)
-    is_stressed = scenarios.overload is not None and len(names) > 1
-    needs = Needs(np.zeros(len(names), np.int64), np.ones(len(names)), demands)
-    for family in scenarios.families():
-        if family.scenarios[0].is_stress:
-            break
-        for j, name in enumerate(names):
-            target = min(targets.normal.get(name, 1.0), targets.stress.get(name, 1.0) if is_stressed else 1.0)
-            customers, deviation = _alone(family, name, target, budget)
+def needs_of(families: Iterable[tuple[Family, Floats]], demands: Integers, budget: Budget) -> Needs:
+    """From the normal families, each with the strictest target of every class.
+
+    Alone, a class feels no overload but its own, in which it has no target. So the overloads need no solve.
+    """
+    needs = Needs(np.zeros(len(demands), np.int64), np.ones(len(demands)), demands)
+    for family, targets in families:
+        for j, name in enumerate(family.model.classes):
+            customers, deviation = _alone(family, name, float(targets[j]), budget)
             needs.deviations[j] = max(needs.deviations[j], deviation)
             needs.customers[j] = max(needs.customers[j], customers)
     return needs
 
 
 def _alone(family: Family, name: str, target: float, budget: Budget) -> tuple[int, float]:
-    """The places that a class needs in all periods of a family, and the standard deviation of its customers."""
+    """The customers for which a class needs room in all periods of a family, and their standard deviation."""
     traffic = family.model.classes[name]
     alone = Traffic(traffic.arrivals, batch=traffic.batch, holding_time=traffic.holding_time)
     model = Model({_SERVERS: 0}, {name: alone}, family.model.admission)
@@ -85,9 +82,10 @@ def _alone(family: Family, name: str, target: float, budget: Budget) -> tuple[in
     mean, variance = offered_moments(stream)
     most = check.MAX_COUNT
     if not variance < math.inf:
+        # Traffic that feeds on itself fills any room. It is tried with as much as `size` would give it.
         mean = variance = (stream.law.at(0) + 1) * stream.tails.mean_size
-        most = min(math.ceil(_RUNAWAY_ROOM * mean), most)
-    if target == 1:
+        most = min(math.ceil(RUNAWAY_ROOM * mean), most)
+    if target >= 1:
         return 0, math.sqrt(variance)
 
     solver = Solver(model, "auto", Goal(USUAL_RTOL, USUAL_RTOL * target), budget)
@@ -100,7 +98,7 @@ def _alone(family: Family, name: str, target: float, budget: Budget) -> tuple[in
             raise error
         return bool(found[solver.fields.index("blocking")].max() <= target * TIE)
 
-    stride = math.ceil(math.sqrt(variance)) or 1
+    stride = max(math.ceil(math.sqrt(variance)), 1)
     customers = first_holding(holds, math.ceil(mean) + stride, stride, 0, most)
     if customers is None:
         cause = (
@@ -108,6 +106,6 @@ def _alone(family: Family, name: str, target: float, budget: Budget) -> tuple[in
         )
         problem = f"no capacity meets the target of class {check.show(name)}, even in a partition of its own"
         raise TargetError(f"{problem}, as {cause}; give it no target")
-    # The moments are those of the family's first period. The variance grows with the load, as the places do.
-    growth = max(customers / (mean + 3 * stride), 1.0)
+    # The moments are those of the family's first period. The variance grows with the load, as the need does.
+    growth = max(customers / (mean + _USUAL_MARGIN * stride), 1.0)
     return customers, math.sqrt(variance * growth)

@@ -1,4 +1,4 @@
-"""What `protect` is asked, checked and in whole units, with the two designs that need no search."""
+"""What `protect` is asked, checked and in whole units."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import copy
 import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -16,33 +17,35 @@ from invert._budget import Budget, Work
 from invert._errors import ModelError, Note
 from invert._files.sheet import some_of
 from invert._generating.offered import offered
-from invert._model.controls import CONTROLS, share_of
+from invert._model.controls import CONTROLS
 from invert._model.model import Model, has_product_form, require_model, with_loads_scaled
 from invert._model.system import system_of
-from invert._planning.protect.designs import CHOICES, Design, Settings, Space, without
-from invert._planning.protect.judges import Cases
+from invert._planning.protect.circle import ABSOLUTE_ERROR
+from invert._planning.protect.designs import CHOICES, Settings, Space, without
 from invert._planning.protect.partition import needs_of
-from invert._planning.protect.tilting import Loads
+from invert._planning.protect.table import ScenarioTable
+from invert._planning.protect.tilting import PeriodWeights
 from invert._planning.protect.weights import ClassWeights
-from invert._planning.scenarios import Family, Periods, PeriodsLike, Scenario, Scenarios, ScenarioTargets
+from invert._planning.scenarios import Family, PeriodsLike, Scenario, Scenarios, ScenarioTargets
 from invert._planning.sizing.capacities import Capacities
 from invert._planning.targets import Targets
 from invert._series.meter import Meter
 
-# The sums on a circle have an absolute error near 1e-14, which leaves such a target four digits.
-_LEAST_QUICK_TARGET = 1e-10
+# Below this, the error that is allowed for a blocking on circles would pass a tenth of the target.
+_LEAST_QUICK_TARGET = 10 * ABSOLUTE_ERROR
 
-_SHAPE = ("demand", "alternatives", *CONTROLS)  # the keys that one design cannot have in two ways
-_FEW_PERIODS = 4  # are all searched from the start
+_SHAPE = ("demand", "alternatives", *CONTROLS)  # One design cannot have these keys in two ways.
+_FEW_PERIODS = 4  # So many are searched from the start. Each has its own circles, and so slows every visit.
 
 
-class Problem:
+class ProtectProblem:
     """All capacities are in the model's whole units.
 
     stated, scenarios: those of the model without its free controls, in the user's units and in whole units.
+    by_period: the scenarios of each period, the normal one first.
     replaced, kept: by control, the classes that have it in the model; for the free controls and for the others.
     needs: the partition. If none meets the targets then no design does, and `TargetError` is raised.
-    shared: the capacity with no controls at all, once it is known. If there is none, `unshared` says why.
+    ample: a capacity far above all the loads, beyond which more will not help.
     """
 
     def __init__(
@@ -60,11 +63,8 @@ class Problem:
         self.targets = ScenarioTargets(self.stated, targets, stress_targets)
         self._require_one_shape()
         self._say_replaced()
-        self.needs = needs_of(self.scenarios, self.targets, self.space.demands, budget)
-        self.shared: int | None = None
-        self.unshared = ""
-        self._ample = self._beyond_all_loads()
-        self._loads: dict[str | None, Loads] = {}
+        self.needs = needs_of(self._strictest_targets(), self.space.demands, budget)
+        self.ample = self._beyond_all_loads()
 
     def _take(
         self, model: Model, using: tuple[str, ...], periods: PeriodsLike | None, overload: float | str | None
@@ -73,6 +73,9 @@ class Problem:
         self.space = Space(model, using)
         self.stated = Scenarios(self.space.model, periods=periods, overload=overload, chosen=[self.space.resource])
         self.scenarios = self.stated.in_whole_units(self.stated.parts())
+        self.by_period: dict[str | None, list[Scenario]] = {}
+        for scenario in self.scenarios:
+            self.by_period.setdefault(scenario.period, []).append(scenario)
         self.replaced = {control: _users_of(model, control) for control in using}
         self.kept = {control: _users_of(model, control) for control in CHOICES if control not in using}
 
@@ -82,18 +85,27 @@ class Problem:
                 return
             yield family
 
+    def _strictest_targets(self) -> Iterator[tuple[Family, Floats]]:
+        """Each normal family, with the least target of each class in its periods and in their overloads."""
+        for family in self._normal_families():
+            yield family, self.table([family.scenarios[0].period]).targets.min(axis=0)
+
     def _require_one_shape(self) -> None:
         """A period may repeat the model's demands and fixed controls, as a table that is the whole model does."""
         free = [key for control in self.space.using for key in CHOICES[control]]
         for period in self.stated.periods.rows if self.stated.periods else ():
             for name, table in period.classes.items():
-                for key in filter(table.__contains__, free):
+                for key in free:
+                    if key not in table:
+                        continue
                     problem = f"{check.show(period.label)} sets the {key} of {check.show(name)}, which is to be chosen"
                     raise ModelError(f"{problem}; remove it from the periods, or from `using`", "periods")
         for family in self._normal_families():
             for name, traffic in family.model.classes.items():
                 own = self.scenarios.model.classes[name]
-                for key in (key for key in _SHAPE if getattr(traffic, key) != getattr(own, key)):
+                for key in _SHAPE:
+                    if getattr(traffic, key) == getattr(own, key):
+                        continue
                     problem = f"{check.show(family.scenarios[0].period)} changes the {key} of {check.show(name)}"
                     raise ModelError(f"{problem}, and one design serves all periods; give it in the model", "periods")
 
@@ -104,7 +116,7 @@ class Problem:
                 problem = f"the model's {control} of {whose} is chosen afresh"
                 warnings.warn(f"{problem}; to keep it, leave {control} out of `using`", Note, stacklevel=4)
 
-    def plain(self) -> Problem:
+    def plain(self) -> ProtectProblem:
         """The same problem with no control at all, neither free nor fixed."""
         plain = copy.copy(self)
         periods = self.stated.periods
@@ -112,25 +124,21 @@ class Problem:
             rows = [row._replace(classes=_without_controls(row.classes)) for row in periods.rows]
             periods = periods._replace(rows=rows)
         model = without(self.model, CHOICES, self.model.resources[self.space.resource])
-        plain._take(model, (), periods, self.stated.overload)
+        with _without_notes():
+            plain._take(model, (), periods, self.stated.overload)
         return plain
 
-    @property
-    def ample(self) -> int:
-        """A capacity beyond which more will not help."""
-        return min(max(self._ample, 2 * (self.shared or 0)), check.MAX_COUNT)
+    def scenarios_of(self, model: Model) -> Scenarios:
+        """The stated scenarios, for the model with a design."""
+        with _without_notes():
+            return self.stated.of(model)
 
     def _beyond_all_loads(self) -> int:
         own = Capacities(self.scenarios.model, self.space.resource, None)
-        peak = max(float((loads @ self.space.demands).max()) for _, loads in self._customers_offered())
+        peak = max(float((customers_offered(one) @ self.space.demands).max()) for one in self._normal_families())
         enough = (self.stated.overload or 1) * (self.needs.units + peak) + own.least + own.widest
-        return math.ceil(2 * float(enough) / own.shares.narrowest())
-
-    def _customers_offered(self) -> Iterator[tuple[Family, Floats]]:
-        """For each normal family, by period and class. Traffic that would grow for ever counts as none."""
-        for family in self._normal_families():
-            customers = floats([offered(stream) for stream in system_of(family.model).streams])
-            yield family, family.relative_loads() * np.nan_to_num(customers, posinf=0.0)
+        # It is doubled, so that the search can start at half of it and still have room above.
+        return min(math.ceil(2 * float(enough) / own.shares.narrowest()), check.MAX_COUNT)
 
     @property
     def least_target(self) -> float:
@@ -142,79 +150,48 @@ class Problem:
         has_form = all(has_product_form(family.model) for family in self._normal_families())
         return has_form and self.least_target >= _LEAST_QUICK_TARGET
 
-    def loads(self, period: str | None, work: Work) -> Loads:
-        """The weights of a period's classes. Those of the periods that are searched are kept."""
-        return self._loads.get(period) or self._weighed(period, Meter(work, "the search"))
+    def weights(self, period: str | None, capacity: int, work: Work) -> PeriodWeights:
+        """The weights of a period's classes, for designs of up to some capacity."""
+        model = without(self.scenarios.model_of(Scenario(period)), CHOICES, capacity)
+        meter = Meter(work, "the search")
 
-    def _weighed(self, period: str | None, meter: Meter) -> Loads:
-        model = without(self.scenarios.model_of(Scenario(period)), CHOICES, self.ample)
-
-        def weights(model: Model) -> list[ClassWeights]:
-            return [ClassWeights(one, self.ample // one.demand[0], meter) for one in system_of(model).streams]
+        def by_class(model: Model) -> list[ClassWeights]:
+            return [ClassWeights(one, capacity // one.demand[0], meter) for one in system_of(model).streams]
 
         factor = self.scenarios.overload
-        return Loads(weights(model), weights(with_loads_scaled(model, factor)) if factor else [])
-
-    def searched_loads(self, cases: Cases, work: Work) -> list[Loads]:
-        periods = dict.fromkeys(scenario.period for scenario in cases.scenarios)
-        self._loads |= {period: self.loads(period, work) for period in periods}
-        return [self._loads[period] for period in periods]
-
-    def plain_designs(self) -> list[Design]:
-        """Plain sharing and the partition, as far as the free controls can express them."""
-        space = self.space
-        designs = []
-        if not any(self.kept.values()):
-            if self.shared is not None:
-                designs.append(space.design(self.shared, space.uncontrolled()))
-            if {"limit", "guarantee"} & set(space.using):
-                designs.append(space.design(self.needs.units, self.needs.partition()))
-        return [design for design in designs if design is not None]
+        return PeriodWeights(by_class(model), by_class(with_loads_scaled(model, factor)) if factor else [])
 
     def own_settings(self) -> list[Settings]:
         """The controls that the model came with, if any are to be replaced."""
         return [Space(self.model, ()).uncontrolled()] if any(self.replaced.values()) else []
 
     def busiest_periods(self) -> list[str | None]:
-        """Those in which a class, or all together, are offered the most. They are the likeliest to bind."""
-        families, by_family = zip(*self._customers_offered(), strict=True)
+        """The periods that are the likeliest to bind: that with the most load, and the peaks of the most classes."""
+        families = list(self._normal_families())
         labels = [scenario.period for family in families for scenario in family.scenarios]
         if len(labels) <= _FEW_PERIODS:
             return labels
-        loads = np.vstack(by_family)
-        peaks, classes = np.unique(loads.argmax(axis=0), return_counts=True)
-        commonest = peaks[np.argsort(-classes, kind="stable")[: _FEW_PERIODS - 1]]
-        places = [int((loads @ self.space.demands).argmax()), *commonest.tolist()]
-        return [labels[place] for place in dict.fromkeys(places)]
+        customers = np.vstack([customers_offered(family) for family in families])
+        busiest = int((customers @ self.space.demands).argmax())
+        peaks, classes_peaking = np.unique(customers.argmax(axis=0), return_counts=True)
+        commonest = peaks[np.argsort(-classes_peaking, kind="stable")].tolist()
+        rows = [busiest, *commonest[: _FEW_PERIODS - 1]]
+        return [labels[row] for row in dict.fromkeys(rows)]
 
-    def heaviest(self, count: int) -> Periods | None:
-        """So many periods with the most load; None unless there are more than those."""
-        periods = self.stated.periods
-        if periods is None or len(periods.rows) <= count:
-            return None
-        units: dict[str | None, float] = {}
-        for family, loads in self._customers_offered():
-            units |= zip((one.period for one in family.scenarios), (loads @ self.space.demands).tolist(), strict=True)
-        return periods._replace(rows=sorted(periods.rows, key=lambda period: -units[period.label])[:count])
+    def table(self, periods: Sequence[str | None]) -> ScenarioTable:
+        chosen = [scenario for period in periods for scenario in self.by_period[period]]
+        return ScenarioTable(self.scenarios, self.targets, chosen)
 
-    def cases(self, periods: Sequence[str | None]) -> Cases:
-        return Cases(self.scenarios, self.targets, periods)
 
-    def obstacle(self) -> str:
-        """Why no design was found."""
-        own = self.space.uncontrolled()
-        for j, (name, traffic) in enumerate(self.space.model.classes.items()):
-            need = self.needs.customers[j]
-            if own.limits[j] < need and not share_of(traffic.limit):
-                problem = (
-                    f"class {check.show(name)} needs a limit of {need:,} customers or more, and has {own.limits[j]:,}"
-                )
-                return f"no design meets the targets: {problem}; raise it, or add limit to `using`"
-        problem = f"no design with {' and '.join(self.space.using)} was found to meet the targets"
-        others = [control for control in ("limit", "guarantee") if control not in self.space.using]
-        others += [control for control, names in self.kept.items() if names and control not in others]
-        cause = f", nor does plain sharing ({self.unshared})" if self.unshared else ""
-        return problem + cause + (f"; add {' or '.join(others)} to `using`" if others else "")
+def customers_offered(family: Family) -> Floats:
+    """By scenario and class. Traffic that would grow for ever counts as none."""
+    customers = floats([offered(stream) for stream in system_of(family.model).streams])
+    return floats(family.relative_loads() * np.nan_to_num(customers, posinf=0.0))
+
+
+def _without_notes() -> AbstractContextManager[object]:
+    """How the periods were read has been said once, when the scenarios were first made."""
+    return warnings.catch_warnings(action="ignore", category=Note)
 
 
 def _require_one_resource(model: Model) -> Model:

@@ -16,16 +16,26 @@ class Protection(Tabular):
 
     shared, partitioned: the capacities that plain sharing and a partition need. `shared` is None if no capacity
         will do.
-    blocking: by class, under the model's own loads, or else in the class's worst period.
+    shared_is_least: whether `shared` is the answer of `size`, from which on plain sharing meets the targets. If not,
+        a bisection found it: the targets hold there, but they may fail at a greater capacity.
+    blocking: by class, under the model's own loads, or else in the class's worst period. A class that is idle in
+        every period is left out.
     stress_blocking: by class, in the worst overload of another class. It is empty without overloads.
-    binding: the name of the scenario that binds; None if there is only the model itself.
-    optimum: "local", or None if the budget ended the search.
+    binding: the name of a scenario that misses a target with one step less of capacity, or else of that nearest to
+        a target. It is None if there is only the model itself.
+    optimum: "local" if no step in one control of one class saves a step of capacity. It is None if that was not
+        checked: the budget ended the search, or the loads were so large that it ran on a coarse grid.
+    scenarios_solved: how many scenarios were checked by an ordinary solve, by `method`.
+    scenarios_bounded: how many others meet their targets by an upper bound on their blocking.
+    scenarios_summed: how many others were checked only by the search's own sums, whose error is estimated and not
+        bounded. `blocking` and `stress_blocking` may then come from those sums.
     """
 
     model: Model
     resource: str
     capacity: int | float
     shared: int | float | None
+    shared_is_least: bool
     partitioned: int | float
     using: tuple[str, ...]
     targets: Mapping[str, float]
@@ -35,12 +45,15 @@ class Protection(Tabular):
     binding: str | None
     optimum: str | None
     method: str
+    scenarios_solved: int
+    scenarios_bounded: int
+    scenarios_summed: int
+    # The highest blocking over target in the scenarios that were only summed.
+    _tightest_summed: float
+    _was_cut_short: bool
     # By class, the names of the scenarios of `blocking` and of `stress_blocking`, where there are several.
     _periods: Mapping[str, str]
     _overloads: Mapping[str, str]
-    # The scenarios that were solved, and all of them; and what else there is to say.
-    _solved: int
-    _scenarios: int
     _remarks: Sequence[str]
 
     def _controls(self, name: str) -> Row:
@@ -62,9 +75,9 @@ class Protection(Tabular):
         rows = {}
         for name, own in controls.items():
             row = {key: value for key, value in own.items() if key in self.using or key in present}
-            row |= {"target": self.targets.get(name), "blocking": self.blocking[name]}
+            row |= {"target": self.targets.get(name), "blocking": self.blocking.get(name)}
             if self._periods:
-                row["period"] = self._periods[name]
+                row["period"] = self._periods.get(name)
             if self.stress_blocking:
                 row["stress_target"] = self.stress_targets.get(name)
                 row["stress_blocking"] = self.stress_blocking.get(name)
@@ -72,17 +85,23 @@ class Protection(Tabular):
             rows[name] = row
         return rows
 
+    @property
+    def _scenarios(self) -> int:
+        return self.scenarios_solved + self.scenarios_bounded + self.scenarios_summed
+
     def _answer(self) -> Row:
-        unit = resource_scale(self.model, self.resource).unit
-        return {
-            "resource": self.resource,
-            "capacity": self.capacity,
-            **({"unit": unit.name} if unit else {}),
-            "shared": self.shared,
-            "partitioned": self.partitioned,
-            "optimum": self.optimum,
-            **({} if self.binding is None else {"binding": self.binding}),
-        }
+        answer: Row = {"resource": self.resource, "capacity": self.capacity}
+        if unit := resource_scale(self.model, self.resource).unit:
+            answer["unit"] = unit.name
+        answer["shared"] = self.shared
+        answer["shared_is_least"] = self.shared_is_least
+        answer["partitioned"] = self.partitioned
+        answer["optimum"] = self.optimum
+        if self.binding is not None:
+            answer["binding"] = self.binding
+        if self.scenarios_summed:  # Rows have no notes, so they carry this caveat as a column.
+            answer["scenarios_summed"] = self.scenarios_summed
+        return answer
 
     def __iter__(self) -> Iterator[Row]:
         answer = self._answer()
@@ -93,35 +112,71 @@ class Protection(Tabular):
             yield {"class": name, **row}
 
     def _content(self) -> dict[str, Any]:
-        checked = {"method": self.method, "scenarios": self._scenarios, "scenarios_solved": self._solved}
+        checked = {
+            "method": self.method,
+            "scenarios": self._scenarios,
+            "scenarios_solved": self.scenarios_solved,
+            "scenarios_bounded": self.scenarios_bounded,
+            "scenarios_summed": self.scenarios_summed,
+        }
         return self._answer() | {"using": self.using, **checked, "notes": self._remarks, "classes": self._by_class()}
 
     def _amount(self, capacity: float) -> str:
         unit = resource_scale(self.model, self.resource).unit
         return f"{capacity:.15g}" + (f" {unit.name}" if unit else "")
 
-    def _compared(self, policy: str, capacity: float | None) -> str:
-        if capacity is None:
-            return f"{policy} cannot meet the targets at any capacity"
-        if capacity == self.capacity or not capacity:
-            return f"{policy} needs {self._amount(capacity)}" + (" too" if capacity == self.capacity else "")
-        change = self.capacity / capacity - 1
-        share = f"{100 * abs(change):.{3 if abs(change) >= 0.1 else 2}g}% {'less' if change < 0 else 'more'}"
-        return f"{policy} needs {self._amount(capacity)}; this is {share}"
+    def _compared(self, words: str, capacity: float) -> str:
+        """Some words that lead up to another policy's capacity, and how the answer compares with that."""
+        stated = f"{words} {self._amount(capacity)}"
+        if capacity == self.capacity:
+            return f"{stated} too"
+        if not capacity:
+            return stated
+        change = abs(self.capacity / capacity - 1)
+        digits = 3 if change >= 0.1 else 2
+        direction = "less" if self.capacity < capacity else "more"
+        return f"{stated}; this is {100 * change:.{digits}g}% {direction}"
+
+    def _of_sharing(self) -> list[str]:
+        if self.shared is None:
+            return ["plain sharing cannot meet the targets at any capacity"]
+        if self.shared_is_least:
+            return [self._compared("plain sharing needs", self.shared)]
+        return [
+            self._compared("plain sharing holds at", self.shared),
+            "that was found by bisection; plain sharing may fail at a greater capacity, which `size` would find",
+        ]
+
+    def _of_the_check(self) -> Iterator[str]:
+        solved = f"checked by an exact solve (method: {self.method})"
+        if self._scenarios == 1:
+            yield solved
+        elif self.scenarios_solved == self._scenarios:
+            yield f"{solved} of all {self._scenarios:,} scenarios"
+        else:
+            yield f"{solved} of {self.scenarios_solved:,} of the {self._scenarios:,} scenarios"
+        if self.scenarios_bounded:
+            yield f"in {self.scenarios_bounded:,} more, an upper bound on the blocking proves that the targets hold"
+        if self.scenarios_summed:
+            yield (
+                f"{self.scenarios_summed:,} more were checked only by the search's own sums, whose error is estimated "
+                f"and not bounded; the tightest reaches {self._tightest_summed:.2%} of a target"
+            )
 
     def _notes(self) -> Sequence[str]:
-        kind = "a local optimum" if self.optimum else "the least that was found within the budget"
-        where = "" if self._scenarios == 1 else f" of all {self._scenarios:,} scenarios"
-        if self._solved < self._scenarios:
-            summed = f"and by the search's own exact sums in all {self._scenarios:,}"
-            where = f" of the {self._solved:,} tightest scenarios, {summed}"
+        if self.optimum:
+            kind = "a local optimum"
+        elif self._was_cut_short:
+            kind = "the least that was found within the budget"
+        else:
+            kind = "the least that was found; it was not checked that no step of a control saves more"
         return [
             f"capacity: {self._amount(self.capacity)}, {kind}",
-            self._compared("plain sharing", self.shared),
-            self._compared("a partition", self.partitioned),
+            *self._of_sharing(),
+            self._compared("a partition needs", self.partitioned),
             *([] if self.binding is None else [f"the scenario that binds: {self.binding}"]),
             *self._remarks,
-            f"checked by an exact solve (method: {self.method}){where}",
+            *self._of_the_check(),
         ]
 
 

@@ -10,20 +10,24 @@ import numpy as np
 
 from invert._arrays import Booleans, Floats, Integers
 from invert._budget import Work
-from invert._planning.protect.designs import Design, Settings
+from invert._planning.protect.designs import LinkDesign, Settings
 from invert._planning.protect.holdings import Holdings, holdings_of
 from invert._planning.protect.weights import ClassWeights
 
 NOBODY = -1
-"""The overloaded class of a scenario that has none."""
+"""The overloaded class of a scenario that has none.
+
+It must be −1. An array by overloaded class has one entry more than there are classes, and this indexes that last one.
+"""
 
 # A tilt suits a scenario whose mean is so many standard deviations from the capacity. That costs e^−6 of the digits.
 _SUITS = 3.5
 _FOUND = 0.7  # The search for a tilt ends nearer than that, so that the tilt outlasts some changes of the design.
 _MOST_STEPS = 100  # Steps that double cross every tilt in 20, and bisection ends in 60 more.
+_LEAST_VARIANCE = 0.25  # Half a unit stands for the spread of a total that hardly varies.
 
 
-class Loads(NamedTuple):
+class PeriodWeights(NamedTuple):
     """The weights of each class in one period, and those of each class in its overload, if there are overloads."""
 
     normal: Sequence[ClassWeights]
@@ -42,12 +46,12 @@ class Spread(NamedTuple):
 class Tilting:
     """The holdings of every class at one tilt, and those in overload of the classes that it is asked for."""
 
-    def __init__(self, loads: Loads, design: Design, tilt: float, work: Work) -> None:
-        self.loads = loads
+    def __init__(self, weights: PeriodWeights, design: LinkDesign, tilt: float, work: Work) -> None:
+        self.weights = weights
         self.design = design
         self.tilt = tilt
         self._work = work
-        count = len(loads.normal)
+        count = len(weights.normal)
         self.normal: dict[int, Holdings] = {}
         self.overloaded: dict[int, Holdings] = {}
         self._spread = Spread(*np.zeros((4, count)))
@@ -60,18 +64,18 @@ class Tilting:
         return holdings_of(weights, options, self.tilt, self._work)
 
     def _tabulate(self, j: int) -> None:
-        self.normal[j] = self.holdings(self.loads.normal[j], self.design.settings.at(j))
+        self.normal[j] = self.holdings(self.weights.normal[j], self.design.settings.at(j))
         for field, value in zip(self._spread, _spread_of(self.normal[j]), strict=True):
             field[j] = value
         if j in self.overloaded:
             self._tabulate_overload(j)
 
     def _tabulate_overload(self, k: int) -> None:
-        self.overloaded[k] = self.holdings(self.loads.overloaded[k], self.design.settings.at(k))
+        self.overloaded[k] = self.holdings(self.weights.overloaded[k], self.design.settings.at(k))
         for surge, normal, value in zip(self._surge, self._spread, _spread_of(self.overloaded[k]), strict=True):
             surge[k] = value - normal[k]
 
-    def follow(self, design: Design) -> list[int]:
+    def follow(self, design: LinkDesign) -> list[int]:
         """Take another design, and give the classes whose controls differ."""
         old = self.design.settings
         new = design.settings
@@ -82,7 +86,7 @@ class Tilting:
         return changed
 
     def total(self, overloads: Integers, without: int | None = None) -> Spread:
-        """Of all classes but one, for each of some overloaded classes."""
+        """The spread of the units that all classes but one hold, for each of some overloaded classes."""
         for k in set(overloads.tolist()) - self.overloaded.keys() - {NOBODY}:
             self._tabulate_overload(k)
         fields = []
@@ -93,34 +97,38 @@ class Tilting:
 
     def longest_tails(self, without: int) -> tuple[float, float]:
         """The most units that one table reaches below its mean, and above it, of all classes but one."""
-        overloaded = Spread(*(normal + surge[:-1] for normal, surge in zip(self._spread, self._surge, strict=True)))
-        tails = np.array([[one.means - one.firsts, one.lasts - one.means] for one in (self._spread, overloaded)])
-        below, above = np.delete(tails, without, axis=2).max(axis=(0, 2), initial=0.0).tolist()
+        normal = self._spread
+        overloaded = Spread(*(own + surge[:NOBODY] for own, surge in zip(normal, self._surge, strict=True)))
+        tails_below = np.maximum(normal.means - normal.firsts, overloaded.means - overloaded.firsts)
+        tails_above = np.maximum(normal.lasts - normal.means, overloaded.lasts - overloaded.means)
+        below = float(np.delete(tails_below, without).max(initial=0.0))
+        above = float(np.delete(tails_above, without).max(initial=0.0))
         return below, above
 
     def suits(self, overloads: Integers, within: float = _SUITS) -> Booleans:
         """For each of some overloaded classes, whether the states that fit have a fair share of the tilted weight."""
         total = self.total(overloads)
         excess = total.means - self.design.capacity
-        # Half a unit stands for the spread of a total that hardly varies.
-        reach = within * np.sqrt(total.variances + 0.25)
+        reach = within * np.sqrt(total.variances + _LEAST_VARIANCE)
+        is_near = np.abs(excess) <= reach
         # A total below the capacity is harmless as long as the tilt takes little from it on the way there.
-        return np.asarray((excess <= reach) & ((-excess <= reach) | (-excess * self.tilt <= within**2 / 2)))
+        is_harmless = (excess < 0) & (-excess * self.tilt <= within**2 / 2)
+        return np.asarray(is_near | is_harmless)
 
 
 def _spread_of(holdings: Holdings) -> tuple[float, float, float, float]:
     return *holdings.moments(), holdings.units[0, 0], holdings.units[0, -1]
 
 
-def tilting_for(loads: Loads, design: Design, overload: int, guess: float, work: Work) -> Tilting:
+def tilting_for(weights: PeriodWeights, design: LinkDesign, overload: int, guess: float, work: Work) -> Tilting:
     """The tilt at which the mean of one scenario is the capacity, or 0 if it is less: Newton's method in a bracket."""
     scenario = np.array([overload])
     low = -math.inf
     high = math.inf
     tilt = guess
-    stride = 1 / max(weights.demand for weights in loads.normal)
+    stride = 1 / max(one.demand for one in weights.normal)
     for _ in range(_MOST_STEPS):
-        tilting = Tilting(loads, design, tilt, work)
+        tilting = Tilting(weights, design, tilt, work)
         if tilting.suits(scenario, _FOUND)[0]:
             break
         total = tilting.total(scenario)
@@ -129,7 +137,7 @@ def tilting_for(loads: Loads, design: Design, overload: int, guess: float, work:
             low = tilt
         else:
             high = tilt
-        step = excess / (float(total.variances[0]) + 0.25)
+        step = excess / (float(total.variances[0]) + _LEAST_VARIANCE)
         if abs(step) > stride:
             step = math.copysign(stride, step)
             stride *= 2
