@@ -14,10 +14,11 @@ from invert import _checks as check
 from invert._arrays import Floats, floats
 from invert._errors import InvertError
 from invert._methods.answer import FIELDS, MEASURES, Answer
+from invert._model.frozen import FrozenMap
 from invert._model.model import Model, has_comparable_rates, route_of, topology_of
 from invert._model.overall import Measured, overall_blocking, overall_interval
 from invert._model.system import Stream, system_of
-from invert._model.traffic import FrozenMap, Load
+from invert._model.traffic import Load
 from invert._model.volumes import by_volume, has_several_widths, widths_of
 from invert._tabular import Row, Tabular, with_interval
 

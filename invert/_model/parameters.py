@@ -9,7 +9,8 @@ from typing import Any
 from invert import _checks as check
 from invert._errors import ModelError
 from invert._model.controls import CONTROLS, RESERVATIONS
-from invert._model.model import Model, resource_scale, resources_under, time_unit, with_loads_scaled
+from invert._model.copies import with_loads_scaled
+from invert._model.model import Model, resource_scale, resources_under, time_unit
 from invert._model.quantities import PER_SECOND, SECOND, SHARE, Quantity, Unit, as_number, quantity
 from invert._model.schema import editable, write_traffic
 from invert._model.units import AMOUNTS, Scale

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from invert._model.arrivals import Arrivals
 from invert._model.batches import Tails
 from invert._model.controls import NO_CONTROLS
+from invert._model.frozen import FrozenMap
 from invert._model.law import Law
 from invert._model.model import Model, controls_of, resources_under, route_of, routes_of
-from invert._model.traffic import FrozenMap
 
 _NO_LAW = Law.tabulated(())  # It stands in for a law without a closed form, until that is tabulated.
 

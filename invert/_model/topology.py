@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from invert import _checks as check
 from invert._errors import ModelError, under
+from invert._model.frozen import FrozenMap
 from invert._model.quantities import exact
 from invert._model.schema import only
-from invert._model.traffic import FrozenMap
 
 Place = tuple[float, float]
 

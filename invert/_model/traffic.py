@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, Sequence, ValuesView
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from fractions import Fraction
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 from invert import _checks as check
 from invert._errors import ModelError
@@ -21,44 +21,13 @@ from invert._model.controls import (
     is_in_whole_units,
     share_of,
 )
+from invert._model.frozen import FrozenMap
 from invert._model.law import Law
 from invert._model.quantities import AMOUNT, COUNT, LOAD, SHARE, TIME, WHOLE, as_number, parse, quantity, stated
 from invert._model.units import AMOUNTS, Origin, has_fraction
 from invert._numbers.pairs import divide, exact_sum
 
-_V = TypeVar("_V")
 _MAX_ALTERNATIVES = check.MAX_RESOURCES  # so that a class can try every resource in turn
-
-
-class FrozenMap(Mapping[str, _V]):
-    """A dictionary that cannot change, and so can be hashed."""
-
-    def __init__(self, items: Mapping[str, _V]) -> None:
-        self._items = dict(items)
-
-    def __getitem__(self, key: str) -> _V:
-        return self._items[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._items)
-
-    def __contains__(self, key: object) -> bool:
-        return key in self._items
-
-    def items(self) -> ItemsView[str, _V]:
-        return self._items.items()
-
-    def values(self) -> ValuesView[_V]:
-        return self._items.values()
-
-    def __len__(self) -> int:
-        return len(self._items)
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._items.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._items)
 
 
 @dataclass(frozen=True, init=False)

@@ -18,7 +18,8 @@ from invert import _checks as check
 from invert._arrays import Floats
 from invert._distribution import Distribution
 from invert._errors import InvertError, ModelError
-from invert._model.model import guarantees_of, in_whole_units, resource_scale, route_of
+from invert._model.copies import in_whole_units
+from invert._model.model import guarantees_of, resource_scale, route_of
 from invert._model.system import system_of
 from invert._output import networks, stress
 from invert._output.atomic import PICTURE_ENDINGS, replacing, require_writable

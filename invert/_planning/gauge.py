@@ -11,7 +11,8 @@ from invert._arrays import Array, Floats, floats
 from invert._budget import Budget, Progress, duration
 from invert._errors import AccuracyError
 from invert._inversion.goal import Goal
-from invert._model.model import Model, in_whole_units, require_model
+from invert._model.copies import in_whole_units
+from invert._model.model import Model, require_model
 from invert._model.parameters import Path
 from invert._planning.solver import Solver, evaluate
 from invert._planning.targets import TIE, require_targets

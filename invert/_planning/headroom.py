@@ -17,7 +17,8 @@ from invert import _checks as check
 from invert._arrays import Floats
 from invert._budget import Budget, Progress
 from invert._errors import TargetError
-from invert._model.model import Model, require_model, routes_of, with_controls_fixed
+from invert._model.copies import with_controls_fixed
+from invert._model.model import Model, require_model, routes_of
 from invert._model.parameters import SCALE, with_values
 from invert._planning.crossing import first_holding
 from invert._planning.design import Design

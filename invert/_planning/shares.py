@@ -16,7 +16,8 @@ import numpy as np
 from invert._arrays import Booleans, Integers
 from invert._errors import ModelError
 from invert._model.controls import CONTROLS, IN_CUSTOMERS, RESERVATIONS, Controls, Stated, Statement, resolve, share_of
-from invert._model.model import Model, has_shares, rebuilt, stated_controls
+from invert._model.copies import rebuilt
+from invert._model.model import Model, has_shares, stated_controls
 from invert._model.parameters import Path
 from invert._model.system import Stream
 

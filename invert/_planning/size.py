@@ -13,14 +13,8 @@ from typing import Any
 from invert import _checks as check
 from invert._budget import Budget, Progress
 from invert._errors import ModelError
-from invert._model.model import (
-    Model,
-    in_whole_units,
-    is_scaled,
-    require_model,
-    resource_scale,
-    with_controls_fixed,
-)
+from invert._model.copies import in_whole_units, with_controls_fixed
+from invert._model.model import Model, is_scaled, require_model, resource_scale
 from invert._model.parameters import with_values
 from invert._model.quantities import SHARE, as_number
 from invert._planning.design import Design

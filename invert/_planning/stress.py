@@ -15,8 +15,10 @@ from invert._errors import InvertError, ModelError, TooLargeError
 from invert._files.sheet import some_of
 from invert._inversion.goal import Goal
 from invert._methods.answer import MEASURES
-from invert._model.model import Model, in_whole_units, rebuilt, route_of
-from invert._model.traffic import FrozenMap, Load, Traffic
+from invert._model.copies import in_whole_units, rebuilt
+from invert._model.frozen import FrozenMap
+from invert._model.model import Model, route_of
+from invert._model.traffic import Load, Traffic
 from invert._planning.design import common_method
 from invert._planning.scenarios import Failures, PeriodsLike, Scenario, Scenarios, in_scenario, solve_each
 from invert._planning.solver import Solver, is_cheap

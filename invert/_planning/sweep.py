@@ -18,16 +18,8 @@ from invert._errors import ModelError, TooLargeError
 from invert._inversion.goal import Goal
 from invert._methods.answer import FIELDS, MEASURES
 from invert._model.controls import CONTROLS
-from invert._model.model import (
-    Model,
-    has_shares,
-    has_stated_controls,
-    in_whole_units,
-    is_scaled,
-    require_model,
-    resource_scale,
-    with_controls_fixed,
-)
+from invert._model.copies import in_whole_units, with_controls_fixed
+from invert._model.model import Model, has_shares, has_stated_controls, is_scaled, require_model, resource_scale
 from invert._model.parameters import Path, class_key, find
 from invert._model.quantities import Unit
 from invert._model.units import AMOUNTS

@@ -7,7 +7,8 @@ from collections.abc import Collection, Mapping, Sequence
 from invert import _checks as check
 from invert._errors import ModelError
 from invert._files.network_notes import listing, note
-from invert._model.model import Model, resource_scale, route_of, routes_of, topology_of, with_classes_moved
+from invert._model.copies import with_classes_moved
+from invert._model.model import Model, resource_scale, route_of, routes_of, topology_of
 from invert._model.topology import PathRule
 from invert._model.traffic import Traffic
 from invert._paths import ShortestPaths

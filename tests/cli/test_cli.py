@@ -12,7 +12,7 @@ import pytest
 import invert
 from benchmarks.models import clique
 from invert import _compare
-from invert._model.model import with_loads_scaled
+from invert._model.copies import with_loads_scaled
 from invert._output import formats
 from tests.helpers import example, link
 

@@ -8,7 +8,7 @@ import pytest
 import invert
 from benchmarks.models import clique, ring
 from invert import _compare
-from invert._model.model import with_loads_scaled
+from invert._model.copies import with_loads_scaled
 from tests.methods.test_sampling import network
 
 

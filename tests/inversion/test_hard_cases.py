@@ -18,7 +18,7 @@ from invert._budget import Work
 from invert._generating.product_form import ProductForm
 from invert._inversion.goal import Goal
 from invert._methods.inversion import Inversion
-from invert._model.model import with_loads_scaled
+from invert._model.copies import with_loads_scaled
 from invert._model.system import system_of
 from tests.helpers import assert_agree, exact_erlang_b, example, link
 

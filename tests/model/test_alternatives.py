@@ -6,7 +6,7 @@ import pytest
 
 import invert
 from invert import Load, Model, ModelError, Poisson, Traffic
-from invert._model.model import in_whole_units, with_controls_fixed
+from invert._model.copies import in_whole_units, with_controls_fixed
 from invert._model.system import system_of
 from invert._output.formats import model_file
 

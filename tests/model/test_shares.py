@@ -5,7 +5,7 @@ import json
 import pytest
 
 import invert
-from invert._model.model import in_whole_units, rebuilt
+from invert._model.copies import in_whole_units, rebuilt
 from invert._model.system import system_of
 from tests.helpers import link
 

@@ -7,7 +7,7 @@ import pytest
 
 import invert
 from invert import _compare
-from invert._model.model import with_loads_scaled
+from invert._model.copies import with_loads_scaled
 from tests.helpers import link
 
 GANGS = link(20, "complete", a={"rate": 4, "batch": 3}, b={"rate": 2})

@@ -17,7 +17,8 @@ from invert._arrays import Floats, Integers, floats
 from invert._budget import Budget, Progress, Work, duration
 from invert._errors import AccuracyError, InvertError, TooLargeError, TooSlowError
 from invert._inversion.goal import Goal
-from invert._model.model import Model, has_product_form, rebuilt
+from invert._model.copies import rebuilt
+from invert._model.model import Model, has_product_form
 from invert._parallel import in_order
 from invert._planning.gauge import Gauge
 from invert._planning.network.choice import Choice

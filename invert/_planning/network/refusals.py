@@ -16,7 +16,8 @@ from invert._errors import AccuracyError
 from invert._inversion.goal import Goal
 from invert._model.arrivals import Poisson
 from invert._model.choices import choices_of
-from invert._model.model import Model, in_whole_units, rebuilt
+from invert._model.copies import in_whole_units, rebuilt
+from invert._model.model import Model
 from invert._model.system import system_of
 from invert._model.traffic import Traffic
 from invert._result import ClassResult, Result

@@ -14,7 +14,8 @@ from invert._budget import Budget
 from invert._errors import AccuracyError, TooLargeError
 from invert._files.load import OTHERS
 from invert._files.sheet import some_of
-from invert._model.model import Model, has_product_form, in_whole_units, rebuilt, resource_scale, routes_of
+from invert._model.copies import in_whole_units, rebuilt
+from invert._model.model import Model, has_product_form, resource_scale, routes_of
 from invert._model.parameters import with_values
 from invert._model.quantities import AMOUNT, Quantity, Unit, quantity
 from invert._model.units import Scale

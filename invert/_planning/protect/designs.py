@@ -12,15 +12,8 @@ from invert import _checks as check
 from invert._arrays import Integers
 from invert._errors import ModelError
 from invert._model.controls import resolve, share_of
-from invert._model.model import (
-    Model,
-    controls_of,
-    has_shares,
-    in_whole_units,
-    rebuilt,
-    route_of,
-    stated_controls,
-)
+from invert._model.copies import in_whole_units, rebuilt
+from invert._model.model import Model, controls_of, has_shares, route_of, stated_controls
 from invert._model.traffic import Traffic
 
 UNLIMITED = check.MAX_COUNT

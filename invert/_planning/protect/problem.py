@@ -18,7 +18,8 @@ from invert._errors import ModelError, Note
 from invert._files.sheet import some_of
 from invert._generating.offered import offered
 from invert._model.controls import CONTROLS
-from invert._model.model import Model, has_product_form, require_model, with_loads_scaled
+from invert._model.copies import with_loads_scaled
+from invert._model.model import Model, has_product_form, require_model
 from invert._model.system import system_of
 from invert._planning.protect.circle import ABSOLUTE_ERROR
 from invert._planning.protect.designs import CHOICES, Settings, Space, without

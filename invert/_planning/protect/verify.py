@@ -23,7 +23,7 @@ from invert._arrays import Floats, Integers, floats
 from invert._budget import Progress, Work
 from invert._inversion.goal import Goal
 from invert._methods.inversion import USUAL_RTOL
-from invert._model.model import in_whole_units
+from invert._model.copies import in_whole_units
 from invert._parallel import in_order
 from invert._planning.protect.circle import ABSOLUTE_ERROR, RELATIVE_ERROR
 from invert._planning.protect.designs import LinkDesign

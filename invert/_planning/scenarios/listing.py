@@ -17,7 +17,8 @@ from invert._arrays import Floats, floats
 from invert._errors import InvertError, ModelError, Note, TooLargeError
 from invert._files.period_tables import Periods, PeriodsLike, read_periods
 from invert._generating.offered import offered
-from invert._model.model import Model, in_whole_units, rebuilt, require_model, topology_of
+from invert._model.copies import in_whole_units, rebuilt
+from invert._model.model import Model, require_model, topology_of
 from invert._model.parameters import Path
 from invert._model.quantities import SHARE, as_number
 from invert._model.system import system_of

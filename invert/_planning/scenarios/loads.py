@@ -16,7 +16,8 @@ from invert._errors import ModelError, Note, under
 from invert._files.period_tables import Period, Periods
 from invert._model.arrivals import Binomial, Pascal, Poisson
 from invert._model.batches import tails_of
-from invert._model.model import Model, has_holding_time, rebuilt, resource_scale, routes_of, time_unit
+from invert._model.copies import rebuilt
+from invert._model.model import Model, has_holding_time, resource_scale, routes_of, time_unit
 from invert._model.parameters import Path
 from invert._model.quantities import in_base, quantity
 from invert._model.schema import editable

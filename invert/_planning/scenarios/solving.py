@@ -9,8 +9,8 @@ from dataclasses import replace
 from functools import partial
 
 from invert._errors import InvertError
+from invert._model.frozen import FrozenMap
 from invert._model.model import Model
-from invert._model.traffic import FrozenMap
 from invert._parallel import in_order
 from invert._result import Result
 

@@ -23,7 +23,8 @@ import numpy as np
 from invert._arrays import Floats
 from invert._budget import Progress
 from invert._errors import InvertError, Note
-from invert._model.model import Model, with_controls_fixed
+from invert._model.copies import with_controls_fixed
+from invert._model.model import Model
 from invert._parallel import in_order
 from invert._planning.design import Nearest
 from invert._planning.gauge import Gauge

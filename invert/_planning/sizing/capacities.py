@@ -12,7 +12,8 @@ from invert._arrays import Array, Floats, Integers, divide_up
 from invert._errors import ModelError
 from invert._generating.offered import offered
 from invert._model.choices import choices_of
-from invert._model.model import Model, rebuilt, with_loads_scaled
+from invert._model.copies import rebuilt, with_loads_scaled
+from invert._model.model import Model
 from invert._model.parameters import SCALE, Path
 from invert._model.system import system_of
 from invert._planning.gauge import Gauge
