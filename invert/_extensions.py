@@ -46,7 +46,8 @@ def _is_built() -> bool:
         current = None
     if current != stamp:
         problem = "invert's compiled modules were built from other sources, or for another Python"
-        warnings.warn(f"{problem}, so it runs uncompiled and more slowly; install it again", stacklevel=2)
+        remedy = "install it again, or in a checkout run `make compile`"
+        warnings.warn(f"{problem}, so it runs uncompiled and more slowly; {remedy}", stacklevel=2)
     return current == stamp
 
 
