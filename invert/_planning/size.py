@@ -129,8 +129,10 @@ def size(
         across = SizeAcross(scenarios, wanted, parts, resource, growth, stride, make_gauge, pool, progress)
         capacity, binding, by_guarantees = across.least()
         nearest = across.nearest()
+    found = answer(capacity)
+    scenarios.require_same_lapses(across.scenarios, found["model"])
     return Sizing(
-        **answer(capacity),
+        **found,
         **Design._checked_across(nearest),
         binding=binding.name,
         cut_off=wanted.cut_off(),

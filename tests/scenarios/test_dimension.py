@@ -89,3 +89,27 @@ def test_periods_may_have_finer_demands_than_the_model():
 def test_a_limit_that_stands_in_the_way_names_its_scenario():
     with pytest.raises(invert.TargetError, match=r"in the scenario 'late', no capacities .* limit of 8"):
         invert.dimension(link(0, a={"load": 2, "limit": 8}), 0.01, periods={"early": 2, "late": 6})
+
+
+@pytest.mark.filterwarnings("ignore::invert._errors.Note")
+def test_shares_that_lapse_at_only_some_capacities_are_refused():
+    """At the largest capacities these overfill a link. At the design they fit, and starve the other classes."""
+    model = network({"A-B": 5, "B-C": 8, "A-C": 2}, 40)
+    shared = model.replace({"classes.A:B.guarantee": "60%", "classes.A:C.guarantee": "45%"})
+    with pytest.raises(invert.ModelError, match=r"failure of A-B: the guarantees of .'A:B'. fit .* lapse at others"):
+        invert.dimension(shared, 0.01, failures=True)
+    mixed = model.replace({"resources.A-B": 400, "classes.A:B.guarantee": "90%", "classes.B:C.guarantee": 5})
+    with pytest.raises(invert.ModelError, match="lapse at others"):
+        invert.size(mixed, 0.01, resource="A-C", failures=True)
+
+    small = model.replace({"classes.A:B.guarantee": "30%", "classes.B:C.guarantee": "30%"})
+    design = invert.dimension(small, 0.01, failures=True)
+    assert max(row["blocking"] for row in invert.stress(design.model, failures=True)) <= 0.01
+
+
+@pytest.mark.filterwarnings("error", "ignore::invert._errors.Note")
+def test_only_a_class_with_traffic_counts_as_never_admitted():
+    model = link(0, narrow={"load": 1}, wide={"load": 1, "demand": 50})
+    assert invert.dimension(model, 0.01, periods={"day": {"narrow": 1, "wide": 0}}).capacities == {"link": 5}
+    with pytest.warns(UserWarning, match="never admits .'wide'."):
+        invert.dimension(model, {"narrow": 0.01}, periods={"day": {"narrow": 1, "wide": 1}})

@@ -77,7 +77,7 @@ def test_a_class_that_is_always_idle_is_pointed_out():
     periods = {"day": {"voice": 100, "video": 0}}
     with pytest.warns(UserWarning, match="the periods give .'video'. no traffic at all"):
         assert invert.size(TWO, "1%", periods=periods).capacity == invert.erlang_b_servers(100, 0.01)
-    with pytest.raises(ModelError, match="no class with a target offers any traffic"):
+    with pytest.raises(ModelError, match="targets: none of the classes that it names offers any traffic"):
         invert.size(TWO, {"video": "1%"}, periods=periods)
 
 

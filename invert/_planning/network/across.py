@@ -49,7 +49,10 @@ class _Highest(NamedTuple):
 
 
 class DimensionAcross:
-    """The search for all resources. `costs` has that of one of the fine units of each, as `steps` has those."""
+    """The search for all resources. `costs` has that of one of the fine units of each, as `steps` has those.
+
+    scenarios: as they are searched, in those units.
+    """
 
     def __init__(
         self,
@@ -61,7 +64,7 @@ class DimensionAcross:
         executor: Executor | None,
         progress: Progress | None,
     ) -> None:
-        self._scenarios = scenarios.in_whole_units(steps.parts)
+        self.scenarios = scenarios.in_whole_units(steps.parts)
         self._targets = targets
         self._steps = steps
         self._costs = costs
@@ -70,17 +73,17 @@ class DimensionAcross:
         self._progress = progress
 
     def _case(self, scenario: Scenario) -> Case:
-        named = scenario if self._scenarios.are_asked_for else None
-        return Case(named, self._scenarios.model_of(scenario), self._targets.of(scenario))
+        named = scenario if self.scenarios.are_asked_for else None
+        return Case(named, self.scenarios.model_of(scenario), self._targets.of(scenario))
 
     def _busiest(self) -> set[Scenario]:
         """For each overload and failure that leaves some target, the periods that offer some resource the most."""
-        if self._scenarios.periods is None:
-            return set(filter(self._targets.of, self._scenarios))
+        if self.scenarios.periods is None:
+            return set(filter(self._targets.of, self.scenarios))
         # Both are by the overload or failure, and the resource.
         busiest: dict[tuple[Scenario, int], Scenario] = {}
         most: dict[tuple[Scenario, int], float] = {}
-        for family in self._scenarios.families():
+        for family in self.scenarios.families():
             if not self._targets.of(family.scenarios[0]):
                 continue
             kind = family.scenarios[0]._replace(period=None)
@@ -94,10 +97,10 @@ class DimensionAcross:
     def cheapest(self) -> Found:
         searched = self._busiest()
         while True:
-            cases = [self._case(scenario) for scenario in self._scenarios if scenario in searched]
+            cases = [self._case(scenario) for scenario in self.scenarios if scenario in searched]
             search = CheckedSearch(cases, self._steps.steps, self._costs, self._checks, self._executor, self._progress)
             design = search.cheapest()
-            others = [scenario for scenario in self._scenarios if scenario not in searched]
+            others = [scenario for scenario in self.scenarios if scenario not in searched]
             rest = map(self._case, filter(self._targets.of, others))
             solved = solve_cases(design.gauge, rest, design.capacities, self._executor)
             highest = self._highest(itertools.chain(zip(cases, design.results, strict=True), solved))
@@ -114,8 +117,8 @@ class DimensionAcross:
                 share = upper_blocking(result[name]) / target
                 if name not in highest or share > highest[name].share:
                     highest[name] = _Highest(share, case, result)
-            if self._progress and self._scenarios.periods is not None:
-                self._progress(done / len(self._scenarios))
+            if self._progress and self.scenarios.periods is not None:
+                self._progress(done / len(self.scenarios))
         return highest
 
     def _found(self, design: Checked, cases: list[Case], highest: dict[str, _Highest]) -> Found:
@@ -145,5 +148,5 @@ class DimensionAcross:
             scenario = case.scenario or NORMAL
             if not scenario.is_stress:
                 shut_out = {name for name, measures in result.classes.items() if measures.blocking == 1}
-                starved |= shut_out.difference(self._scenarios.idle(scenario))
+                starved |= shut_out.difference(self.scenarios.idle(scenario))
         return [name for name in self._steps.model.classes if name in starved]

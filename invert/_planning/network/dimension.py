@@ -159,8 +159,11 @@ def dimension(
     checks = Checks(method, check.count(seed, "seed"), rtol, require_budget(budget))
     require_tolerance(method or "auto", rtol)
     with on_all_cores(executor) as pool:
-        found = DimensionAcross(scenarios, wanted, steps, costs, checks, pool, progress).cheapest()
+        across = DimensionAcross(scenarios, wanted, steps, costs, checks, pool, progress)
+        found = across.cheapest()
     units = found.capacities
+    designed = steps.designed(units)
+    scenarios.require_same_lapses(across.scenarios, designed)
     if found.starved:
         words = f"the design never admits {check.show(found.starved)}; give a target to each class"
         warnings.warn(words, stacklevel=2)
@@ -182,7 +185,7 @@ def dimension(
             "_drawn": None if periods is None else Recipe.of(scenarios, Scenario(found.binding.period)),
         }
     return Dimensioning(
-        steps.designed(units),
+        designed,
         **checked,
         capacities=in_own_units(units),
         cost=float(sum(spent.values())),

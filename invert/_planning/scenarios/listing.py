@@ -18,13 +18,13 @@ from invert._errors import InvertError, ModelError, Note, TooLargeError
 from invert._files.period_tables import Periods, PeriodsLike, read_periods
 from invert._generating.offered import offered
 from invert._model.copies import in_whole_units, rebuilt
-from invert._model.model import Model, require_model, topology_of
+from invert._model.model import Model, has_shares, require_model, topology_of
 from invert._model.parameters import Path
 from invert._model.quantities import SHARE, as_number
 from invert._model.system import system_of
 from invert._model.traffic import Load
 from invert._planning.scenarios.loads import PeriodGroup, by_shape, whole_unit_in, with_overload
-from invert._rerouting import Rerouting
+from invert._rerouting import Rerouting, has_guarantee
 
 Failures = bool | Iterable[str] | None
 """Whether each link fails in turn, or the links that do."""
@@ -120,6 +120,7 @@ class Scenarios:
             self.failures = _links(failures, self._rerouting.links)
         self._chosen = chosen
         self._cut_off: dict[str, list[str]] = {}
+        self._lapsed: dict[tuple[str, int], list[str]] = {}
         overloads = [] if self.overload is None else [Scenario(overloaded=name) for name in model.classes]
         self._stresses = [NORMAL, *overloads, *(Scenario(failed=link) for link in self.failures)]
 
@@ -184,6 +185,21 @@ class Scenarios:
             self._cut_off[scenario.failed] = self._rerouting.cut_off(scenario.failed)
         return self._cut_off[scenario.failed]
 
+    def lapsed(self, scenario: Scenario) -> Sequence[str]:
+        """The classes that keep a path in a failure, but lose their guarantee."""
+        if scenario.failed is None:
+            return ()
+        index, _ = self._places[scenario.period]
+        if (scenario.failed, index) not in self._lapsed:
+            model = self._groups[index].model
+            names = [name for name, traffic in model.classes.items() if has_guarantee(traffic)]
+            if names:
+                with warnings.catch_warnings(action="ignore", category=Note):  # The solve's own model gives them.
+                    after = self._stressed(model, scenario).classes
+                names = [name for name in names if name in after and not has_guarantee(after[name])]
+            self._lapsed[scenario.failed, index] = names
+        return self._lapsed[scenario.failed, index]
+
     def idle(self, scenario: Scenario) -> Sequence[str]:
         """The classes that offer no traffic in the scenario's period. Without periods there are none."""
         index, _ = self._places[scenario.period]
@@ -219,7 +235,8 @@ class Scenarios:
     def in_whole_units(self, parts: int) -> Scenarios:
         """The scenarios with all their models in the same whole units, which are so many parts of the model's.
 
-        If links fail, the capacities to be chosen are the largest, so that a guarantee fits any path that it moves to.
+        If links fail, the capacities to be chosen are the largest, so that no guarantee lapses for lack of room.
+        One that is a share grows with them, and may lapse all the same; `require_same_lapses` looks for that.
         """
         ample = dict.fromkeys(self._chosen if self.failures else (), check.MAX_COUNT)
 
@@ -228,9 +245,26 @@ class Scenarios:
             return rebuilt(whole, {**whole.resources, **ample}, whole.classes) if ample else whole
 
         same = copy.copy(self)
+        same._lapsed = {}
         same.model = converted(self.model)
         same._groups = [group._replace(model=converted(group.model)) for group in self._groups]
         return same
+
+    def require_same_lapses(self, searched: Scenarios, design: Model) -> None:
+        """Refuse a design under whose failures other guarantees hold than in the scenarios that were `searched`."""
+        if not self.failures or not any(has_shares(model) for model in self.unstressed()):
+            return
+        with warnings.catch_warnings(action="ignore", category=Note):  # They were given for the model itself.
+            designed = self.of(design)
+        for scenario in self:
+            differing = set(searched.lapsed(scenario)) ^ set(designed.lapsed(scenario))
+            if differing:
+                names = check.show(sorted(differing))
+                raise ModelError(
+                    f"the guarantees of {names} fit their new paths at some capacities and lapse at others, as shares "
+                    "grow with the capacity. Give the guarantees in customers, or lower the shares",
+                    scenario.name,
+                )
 
 
 class Recipe(NamedTuple):

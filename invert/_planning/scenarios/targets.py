@@ -39,7 +39,10 @@ class ScenarioTargets:
         """A target holds only where its class offers traffic, so that of a class that never does has no effect."""
         idle = self._scenarios.always_idle()
         if idle >= self.normal.keys():
-            raise ModelError("no class with a target offers any traffic in any period", "periods")
+            raise ModelError(
+                "none of the classes that it names offers any traffic in any period; give one that does a target",
+                "targets",
+            )
         if unused := [name for name in self.normal | self.stress if name in idle]:
             problem = f"the periods give {check.show(unused)} no traffic at all, so no capacity is set aside for that"
             warnings.warn(problem, Note, stacklevel=4)

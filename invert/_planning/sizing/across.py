@@ -49,12 +49,12 @@ class Least(NamedTuple):
 class _Member(NamedTuple):
     """One scenario of a family."""
 
-    group: FamilyGauge
+    family: FamilyGauge
     row: int
 
     @property
     def scenario(self) -> Scenario:
-        return self.group.family.scenarios[self.row]
+        return self.family.scenarios[self.row]
 
 
 class _Worst(NamedTuple):
@@ -81,7 +81,10 @@ class _OneSearch(NamedTuple):
 
 
 class SizeAcross:
-    """The search for one resource, in whole units that are so many `parts` of the model's, and in steps of `step`."""
+    """The search for one resource, in whole units that are so many `parts` of the model's, and in steps of `step`.
+
+    scenarios: as they are searched, in those units.
+    """
 
     def __init__(
         self,
@@ -96,7 +99,7 @@ class SizeAcross:
         progress: Progress | None,
     ) -> None:
         self._stated = scenarios
-        self._scenarios = scenarios.in_whole_units(parts)
+        self.scenarios = scenarios.in_whole_units(parts)
         self._targets = targets
         self._resource = resource
         self._growth = growth
@@ -105,18 +108,18 @@ class SizeAcross:
         self._executor = executor
         self._progress = progress
 
-        self._groups = []
-        for family in self._scenarios.families():
-            if targets.of(family.scenarios[0]):
-                gauge, capacities = self._instruments(family.model, family.scenarios[0])
+        self._families = []
+        for alike in self.scenarios.families():
+            if targets.of(alike.scenarios[0]):
+                gauge, capacities = self._instruments(alike.model, alike.scenarios[0])
                 gauge.executor = executor
-                self._groups.append(FamilyGauge(family, gauge, capacities))
-        self._groups.sort(key=lambda group: -group.load.max())
-        self._count = sum(len(group.load) for group in self._groups)
+                self._families.append(FamilyGauge(alike, gauge, capacities))
+        self._families.sort(key=lambda family: -family.load.max())
+        self._count = sum(len(family.load) for family in self._families)
         self._done = 0
 
         self._capacity = 0
-        self._binding = _heaviest(self._groups[0])
+        self._binding = _heaviest(self._families[0])
         self._known: dict[tuple[Scenario, int], Floats] = {}
 
     def _instruments(self, model: Model, scenario: Scenario) -> tuple[Gauge, Capacities]:
@@ -133,20 +136,20 @@ class SizeAcross:
     def least(self) -> Least:
         first = self._binding
         self._search(first)
-        most_guaranteed = max(self._groups, key=lambda group: group.capacities.least)
+        most_guaranteed = max(self._families, key=lambda family: family.capacities.least)
         if most_guaranteed.capacities.least > self._capacity:
             self._search(_heaviest(most_guaranteed))
 
-        if any(group.gauge.rough for group in self._groups):
+        if any(family.gauge.rough for family in self._families):
             self._until_all_hold()
         else:
-            rising = [member for group in self._groups if group.may_rise for member in _members(group)]
+            rising = [member for family in self._families if family.may_rise for member in _members(family)]
             self._search_each([member for member in rising if member != first])
-            for group in self._groups:
-                if not group.may_rise:
-                    self._check_waves(group)
+            for family in self._families:
+                if not family.may_rise:
+                    self._check_waves(family)
 
-        guaranteed = self._binding.group.capacities.least
+        guaranteed = self._binding.family.capacities.least
         by_guarantees = guaranteed > max(self._capacity - self._step, 0)
         return Least(self._capacity, self._binding.scenario, by_guarantees)
 
@@ -162,7 +165,7 @@ class SizeAcross:
 
     def _search_of(self, member: _Member, executor: Executor | None) -> _OneSearch:
         scenario = member.scenario
-        gauge, capacities = self._instruments(self._scenarios.model_of(scenario), scenario)
+        gauge, capacities = self._instruments(self.scenarios.model_of(scenario), scenario)
         gauge.executor = executor
         # The stated model only words an error. Its notes would be about the capacity that is to be replaced.
         with warnings.catch_warnings(action="ignore", category=Note):
@@ -178,28 +181,28 @@ class SizeAcross:
             self._capacity = needed
             self._binding = member
 
-    def _check_waves(self, group: FamilyGauge) -> None:
+    def _check_waves(self, family: FamilyGauge) -> None:
         """Step 2, for the scenarios of one family."""
-        rows = group.heaviest_first()
+        rows = family.heaviest_first()
         bounded_at = None
         while len(rows):
             # Whenever the answer has risen, the bound clears further rows.
             if bounded_at != self._capacity:
                 bounded_at = self._capacity
-                in_doubt = group.ratio_bounds(rows, bounded_at).max(axis=1) > 1
+                in_doubt = family.ratio_bounds(rows, bounded_at).max(axis=1) > 1
                 self._advance(int((~in_doubt).sum()))
                 rows = rows[in_doubt]
                 continue
 
-            wave = group.wave(self._capacity, self._step)
-            some = rows[: group.rows_at_once(len(wave))]
-            ratios = group.ratios(some, wave).max(axis=2)
+            wave = family.wave(self._capacity, self._step)
+            some = rows[: family.rows_at_once(len(wave))]
+            ratios = family.ratios(some, wave).max(axis=2)
             settled = (ratios <= TIE).all(axis=1)
 
             # Only the worst failure is searched, as the capacity that it needs may do for the others.
             if not settled.all():
                 worst = int(ratios.max(axis=1).argmax())
-                member = _Member(group, int(some[worst]))
+                member = _Member(family, int(some[worst]))
                 last_failure = int(wave[ratios[worst] > TIE].max())
                 self._take(member, (last_failure // self._step + 1) * self._step)
                 self._search(member)
@@ -209,7 +212,7 @@ class SizeAcross:
 
     def _until_all_hold(self) -> None:
         """For solves that are dear or noisy. They are taken to cross a target once, and checked at the answer."""
-        members = [member for group in self._groups for member in _members(group)]
+        members = [member for family in self._families for member in _members(family)]
         checked_at = None
         while checked_at != self._capacity:
             checked_at = self._capacity
@@ -222,43 +225,43 @@ class SizeAcross:
         """Blocking over target at the answer so far, by target. A solve that is dear is not repeated."""
         key = member.scenario, self._capacity
         if key not in self._known:
-            self._known[key] = member.group.ratios(np.array([member.row]), np.array([self._capacity]))[0, 0]
+            self._known[key] = member.family.ratios(np.array([member.row]), np.array([self._capacity]))[0, 0]
         return self._known[key]
 
     def nearest(self) -> dict[str, Nearest]:
         """For each class, the scenario in which it comes nearest to its target at the capacity that was found."""
         worst: dict[str, _Worst] = {}
-        for group in self._groups:
-            self._enter_worst(group, worst)
+        for family in self._families:
+            self._enter_worst(family, worst)
 
         results: dict[Scenario, Result] = {}
         nearest = {}
-        for name in filter(worst.__contains__, self._scenarios.model.classes):
+        for name in filter(worst.__contains__, self.scenarios.model.classes):
             member = worst[name].member
             scenario = member.scenario
-            gauge = member.group.gauge
+            gauge = member.family.gauge
             if scenario not in results:
-                model = member.group.capacities.at(self._scenarios.model_of(scenario), self._capacity)
+                model = member.family.capacities.at(self.scenarios.model_of(scenario), self._capacity)
                 with in_scenario(scenario):
                     results[scenario] = gauge.solve(model)
             nearest[name] = Nearest(scenario.name, gauge.targets[name], results[scenario])
         return nearest
 
-    def _enter_worst(self, group: FamilyGauge, worst: dict[str, _Worst]) -> None:
+    def _enter_worst(self, family: FamilyGauge, worst: dict[str, _Worst]) -> None:
         """Bring `worst` up to date with a family. A row whose bounds are below the worst so far needs no solve."""
-        names = list(group.gauge.targets)
-        bounds = group.ratio_bounds(np.arange(len(group.load)), self._capacity)
-        rows = group.heaviest_first()
+        names = list(family.gauge.targets)
+        bounds = family.ratio_bounds(np.arange(len(family.load)), self._capacity)
+        rows = family.heaviest_first()
         while len(rows):
-            if group.gauge.rough:
+            if family.gauge.rough:
                 some = rows[:1]
-                ratios = self._ratios_now(_Member(group, int(some[0])))[np.newaxis]
+                ratios = self._ratios_now(_Member(family, int(some[0])))[np.newaxis]
             else:
                 some = rows[:DEAR_SOLVES]
-                ratios = group.ratios(some, np.array([self._capacity]))[:, 0]
+                ratios = family.ratios(some, np.array([self._capacity]))[:, 0]
             for name, column in zip(names, ratios.T, strict=True):
                 if name not in worst or column.max() > worst[name].ratio:
-                    worst[name] = _Worst(column.max(), _Member(group, int(some[column.argmax()])))
+                    worst[name] = _Worst(column.max(), _Member(family, int(some[column.argmax()])))
 
             rest = rows[len(some) :]
             may_be_worse = (bounds[rest] > [worst[name].ratio for name in names]).any(axis=1)
@@ -266,10 +269,10 @@ class SizeAcross:
             rows = rest[may_be_worse]
 
 
-def _members(group: FamilyGauge) -> list[_Member]:
+def _members(family: FamilyGauge) -> list[_Member]:
     """The heaviest comes first."""
-    return [_Member(group, row) for row in group.heaviest_first().tolist()]
+    return [_Member(family, row) for row in family.heaviest_first().tolist()]
 
 
-def _heaviest(group: FamilyGauge) -> _Member:
-    return _Member(group, int(group.load.argmax()))
+def _heaviest(family: FamilyGauge) -> _Member:
+    return _Member(family, int(family.load.argmax()))

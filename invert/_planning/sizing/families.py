@@ -25,7 +25,8 @@ class FamilyGauge:
     """
 
     def __init__(self, family: Family, gauge: Gauge, capacities: Capacities) -> None:
-        self.family = family
+        self._family = family
+        self.scenarios = family.scenarios
         self.gauge = gauge
         self.capacities = capacities
         is_network = len(family.model.resources) > 1
@@ -44,13 +45,13 @@ class FamilyGauge:
         """By row and target, what the ratio stays below from this capacity on. It is infinite if nothing is known."""
         if not self._is_bounded:
             return np.full((len(rows), len(self._targets)), np.inf)
-        bound = Bound(self.family.model, self.family.relative_loads()[rows])
+        bound = Bound(self._family.model, self._family.relative_loads()[rows])
         return bound.blocking(capacity, self._places, enough=self._targets) / self._targets
 
     def ratios(self, rows: Integers, capacities: Integers) -> Floats:
         """By row, capacity and target."""
-        changes = {path: np.repeat(column[rows], len(capacities)) for path, column in self.family.values.items()}
-        with in_scenario(self.family.scenarios[rows[0]], len(rows) - 1):
+        changes = {path: np.repeat(column[rows], len(capacities)) for path, column in self._family.values.items()}
+        with in_scenario(self.scenarios[rows[0]], len(rows) - 1):
             ratios = self.capacities.ratios(self.gauge, np.tile(capacities, len(rows)), changes)
         return floats(ratios).reshape(len(rows), len(capacities), -1)
 
