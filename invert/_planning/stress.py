@@ -59,6 +59,7 @@ class Stress(Tabular):
     _model: Model
     _kinds: Mapping[str, Scenario]
     _idle: Mapping[str, Sequence[str]]
+    _lapsed: Mapping[str, Sequence[str]]
     _omitted: Mapping[str, Result] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Result:
@@ -75,9 +76,10 @@ class Stress(Tabular):
     def _worst_classes(self) -> dict[str, str]:
         """By scenario, the worst first. Of two that cut classes off, the one that loses more customers is worse."""
 
-        def severity(name: str) -> tuple[float, float]:
+        def severity(name: str) -> tuple[bool, float, float]:
             result = self.scenarios[name]
-            return result[worst[name]].log10_blocking, result.overall_blocking or 0.0
+            loses_customers = worst[name] not in self._idle[name]
+            return loses_customers, result[worst[name]].log10_blocking, result.overall_blocking or 0.0
 
         worst = {name: self._worst_class(name) for name in self.scenarios}
         return {name: worst[name] for name in sorted(worst, key=severity, reverse=True)}
@@ -85,9 +87,9 @@ class Stress(Tabular):
     def _worst_class(self, scenario: str) -> str:
         """An idle class loses nobody, and the question in an overload is how the other classes fare."""
         result = self.scenarios[scenario]
-        active = [name for name in result.classes if name not in self._idle[scenario]]
-        others = [name for name in active if name != self._kinds[scenario].overloaded]
-        return max(others or active or result.classes, key=lambda name: result[name].log10_blocking)
+        others = [name for name in result.classes if name != self._kinds[scenario].overloaded]
+        active = [name for name in others if name not in self._idle[scenario]]
+        return max(active or others or result.classes, key=lambda name: result[name].log10_blocking)
 
     def _worst(self, count: int) -> Stress:
         """With only the worst scenarios."""
@@ -109,6 +111,7 @@ class Stress(Tabular):
             "scenarios": {name: result._content() for name, result in self.scenarios.items()},
             "cut_off": self.cut_off,
             "unsolved": self.unsolved,
+            **({"guarantees_lapsed": self._lapsed} if self._lapsed else {}),
             **({"scenarios_omitted": len(self._omitted)} if self._omitted else {}),
         }
 
@@ -116,7 +119,7 @@ class Stress(Tabular):
         for name, worst in self._worst_classes.items():
             result = self.scenarios[name]
             found = result[worst]
-            row: Row = {"scenario": name, "worst class": worst}
+            row: Row = {"scenario": name, "worst class": f"{worst} (idle)" if worst in self._idle[name] else worst}
             row["blocking"] = with_interval(found.blocking, *found.interval()) if found._intervals else found.blocking
             overall = result.overall_blocking
             if overall is not None and len(result) > 1:
@@ -124,8 +127,9 @@ class Stress(Tabular):
                 row["overall blocking"] = with_interval(overall, *ends) if ends else overall
             volume = result._of_volume()
             if volume:
-                lost, *interval = volume.values()
-                row["volume lost"] = with_interval(lost, *interval) if interval else lost
+                row["volume lost"] = lost = volume["lost_volume"]
+                if "lost_volume_low" in volume:
+                    row["volume lost"] = with_interval(lost, volume["lost_volume_low"], volume["lost_volume_high"])
             if self.cut_off:
                 row["classes cut off"] = len(self.cut_off.get(name, ()))
             yield row
@@ -134,6 +138,8 @@ class Stress(Tabular):
         notes = self._of_omitted()
         if self.cut_off:
             notes.append(f"classes have no path, and a blocking of 1, in: {some_of(list(self.cut_off))}")
+        if self._lapsed:
+            notes.append(f"guarantees lapse in: {some_of(list(self._lapsed))}")
         label = f" ({caveat(self.method)})" if self.approximate else ""
         return [*notes, f"method: {self.method}{label}", *self._of_unsolved()]
 
@@ -224,6 +230,7 @@ def stress(
         approximate=first.approximate,
         _model=model,
         _kinds={one.name: one for one in scenarios},
+        _lapsed={one.name: scenarios.lapsed(one) for one in scenarios if scenarios.lapsed(one)},
         _idle={one.name: scenarios.idle(one) for one in scenarios},
     )
     if method in WITH_INTERVALS:

@@ -162,3 +162,18 @@ def test_a_spur_does_not_hide_the_failure_that_loses_the_most():
     axes = invert.plot(found).axes[0]
     assert [link.get_linestyle() != "solid" for link in axes.patches].count(True) == 1
     assert "Dashed links cut classes off" in axes.get_title("left")
+
+
+def test_an_overload_beside_idle_classes_ranks_last():
+    model = link(12, a={"load": 1}, b={"load": 1})
+    found = invert.stress(model, periods={"day": {"a": 3, "b": 2}, "night": {"a": 6, "b": 0}}, overload=2)
+    *_, last = found._shown()
+    assert (last["scenario"], last["worst class"]) == ("night, overload of a", "b (idle)")
+
+
+@pytest.mark.filterwarnings("ignore::invert._errors.Note")
+def test_the_output_names_the_guarantees_that_lapse():
+    model = network(RING, 9).replace({"classes.A:B.guarantee": 5, "classes.B:C.guarantee": 5})
+    found = invert.stress(model, failures=True)
+    assert found.to_dict()["guarantees_lapsed"] == {"failure of A-B": ["A:B"], "failure of B-C": ["B:C"]}
+    assert "guarantees lapse in: failure of A-B, failure of B-C" in repr(found)
