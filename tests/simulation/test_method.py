@@ -15,8 +15,9 @@ import pytest
 import invert
 from benchmarks.random_models import random_model
 from invert import _stamp
+from invert._methods import rounds
 from invert._methods.answer import MEASURES
-from invert._methods.simulation import replication, run
+from invert._methods.simulation import replication
 from invert._methods.simulation.tables import tables_of
 from invert._model.system import system_of
 from tests.helpers import ROOT, link
@@ -117,7 +118,7 @@ def test_an_event_that_was_never_seen_gets_an_upper_end():
 
 
 def test_losses_that_are_seen_are_followed_up_beyond_the_patience(monkeypatch):
-    monkeypatch.setattr(run, "_PATIENCE", 0.0)
+    monkeypatch.setattr(rounds, "_PATIENCE", 0.0)
     found = simulated(link(14, a={"rate": 5}), rtol=0.1)["a"]
     assert found.error <= 0.1
     assert_near(found.blocking, found.interval(), invert.erlang_b(14, 5))
