@@ -115,6 +115,9 @@ def _require_method_applies(model: Model, method: str) -> None:
         return
     other = f", method {approximation!r} (approximate)" if approximation else ""
     applying = f"method 'markov' (if the model is small){other} or method 'simulation'"
+    if method in ("roberts", "fixed-point"):
+        taken = "takes only trunk reservation among Poisson classes of single calls, with no limit or guarantee"
+        require_product_form(model, f"and method {method!r} then {taken}; use {applying}")
     require_product_form(model, f"so method {method!r} does not apply; use {applying}")
 
 

@@ -102,3 +102,9 @@ def test_it_may_have_a_unit_or_be_a_column(run, tmp_path):
     done = run("solve", "a.csv", "--capacity", "10 Mbit/s", "--json")
     assert round(json.loads(done.out)["classes"]["n"]["blocking"], 6) == 0.335243
     assert invert.Model.from_dict(SMALL.to_dict()) == SMALL
+
+
+def test_roberts_names_what_it_takes():
+    model = link(20, a={"load": 5, "trunk_reservation": 2}, b={"load": 5, "limit": 8})
+    with pytest.raises(invert.ModelError, match=r"method 'roberts' then takes only .* no limit or guarantee; use"):
+        invert.solve(model, method="roberts")
