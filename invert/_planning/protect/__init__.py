@@ -10,6 +10,7 @@
     stages       which judges lead the `search`, from which `starts`, with which `moves`
     verify       the check of a design in every scenario, which gives a `report`
     optimum      search and check in turn, with more periods each time
+    larger       what the design does at larger capacities, and the limits that keep it safe there
     result       what is handed back
 
 A circle takes the `holdings` of the classes at one `tilting`, and those take the `weights` of each class's law.

@@ -12,6 +12,7 @@ from invert._files.sheet import some_of
 from invert._model.model import Model, resource_scale
 from invert._parallel import one_blas_thread
 from invert._planning.protect.baselines import Baselines, Sharing
+from invert._planning.protect.larger import Larger, rounded_up
 from invert._planning.protect.optimum import Optimum, optimum
 from invert._planning.protect.problem import ProtectProblem
 from invert._planning.protect.report import Report
@@ -49,8 +50,9 @@ def protect(
     stress_targets: those of the overloads; `targets` by default.
     budget: for each solve, and for the search as a whole, which warns if it is cut short.
 
-    The result says whether the design is a local optimum, and how each scenario was checked. One input always gives
-    the same design. Raises `TargetError`, with the cause, if none is found.
+    The result says whether the design is a local optimum, how each scenario was checked, and whether a larger capacity
+    was found to fail. One input always gives the same design. Raises `TargetError`, with the cause, if no design
+    is found.
 
     >>> model = Model({"cell": 0}, {"new": Traffic(Load(49)), "handoff": Traffic(Load(21))})
     >>> design = protect(model, {"new": "1%", "handoff": 1e-6}, using="trunk_reservation")
@@ -66,7 +68,8 @@ def protect(
         best = optimum(problem, Baselines(problem, sharing), verifier, meter.work)
         if best.cut_short:
             warnings.warn(f"the search was cut short, so less capacity may do: {best.cut_short}", stacklevel=2)
-        found = _result(problem, sharing, best, verifier)
+        report, larger = rounded_up(problem, verifier, best.report, sharing.capacity)
+        found = _result(problem, sharing, best._replace(report=report), larger, verifier)
     if progress:
         progress(1.0)
     return found
@@ -92,7 +95,7 @@ class _Progress:
         self._tell(_SHARE_OF_SEARCH + (1 - _SHARE_OF_SEARCH) * share)
 
 
-def _result(problem: ProtectProblem, sharing: Sharing, best: Optimum, verifier: Verifier) -> Protection:
+def _result(problem: ProtectProblem, sharing: Sharing, best: Optimum, larger: Larger, verifier: Verifier) -> Protection:
     report = best.report
     scale = resource_scale(problem.model, problem.space.resource)
     scenarios = problem.stated
@@ -103,6 +106,8 @@ def _result(problem: ProtectProblem, sharing: Sharing, best: Optimum, verifier: 
         model=report.model,
         resource=problem.space.resource,
         capacity=scale.number(report.design.capacity),
+        holds_up_to=scale.number(larger.holds_up_to),
+        fails_at=None if larger.fails_at is None else scale.number(larger.fails_at),
         shared=None if sharing.capacity is None else scale.number(sharing.capacity),
         shared_is_least=sharing.is_least,
         partitioned=scale.number(problem.needs.units),
@@ -119,6 +124,7 @@ def _result(problem: ProtectProblem, sharing: Sharing, best: Optimum, verifier: 
         scenarios_summed=len(report.summed),
         _tightest_summed=max(report.summed.values(), default=0.0),
         _was_cut_short=bool(best.cut_short),
+        _larger=larger,
         _periods={name: worst.scenario.name for name, worst in normal.items()} if scenarios.periods else {},
         _overloads={name: worst.scenario.name for name, worst in stress.items()},
         _remarks=_remarks(problem, sharing, report),
@@ -130,6 +136,8 @@ def _remarks(problem: ProtectProblem, sharing: Sharing, report: Report) -> list[
         return some_of([check.show(name) for name in names])
 
     remarks = [f"the model's {control} of {listed(names)} is kept" for control, names in problem.kept.items() if names]
+    if report.design.is_plain and (sharing.capacity is None or report.design.capacity < sharing.capacity):
+        remarks.append("the design is plain sharing, which holds here only in a dip of the blocking")
     if sharing.obstacle:
         remarks.append(f"with plain sharing, {sharing.obstacle}")
     targeted = problem.targets.normal.keys() | problem.targets.stress.keys()

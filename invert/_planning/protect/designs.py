@@ -56,6 +56,12 @@ class LinkDesign(NamedTuple):
         """The units that no guarantee takes."""
         return self.capacity - int(self.settings.guarantees.sum())
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether no class has any control."""
+        limits, guarantees, reservations = self.settings
+        return bool((limits == UNLIMITED).all() and not guarantees.any() and not reservations.any())
+
     def changed(self, j: int, option: Settings) -> LinkDesign:
         """With the one `option` for class j."""
         settings = Settings(*(values.copy() for values in self.settings))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import NamedTuple
 
 from invert._arrays import Floats
@@ -27,17 +28,26 @@ class Report:
     normal, stress: by class, the worst of those scenarios in which it counts.
     solved: the tightness of each scenario that an ordinary solve has checked.
     summed: that of each scenario that was only summed on circles.
+    seconds: the estimated time that the check took.
     """
 
     def __init__(self, problem: ProtectProblem, design: LinkDesign) -> None:
         self.design = design
-        self.model = Model.from_dict(problem.space.model_of(design).to_dict())
+        self.model = _as_saved(problem, design)
         self.normal: dict[str, Worst] = {}
         self.stress: dict[str, Worst] = {}
         self.solved: dict[Scenario, float] = {}
         self.summed: dict[Scenario, float] = {}
         self.method = "auto"
+        self.seconds = 0.0
         self._problem = problem
+
+    def of_equivalent(self, design: LinkDesign) -> Report:
+        """The same findings, for a design that admits the same customers in every state."""
+        same = copy.copy(self)
+        same.design = design
+        same.model = _as_saved(self._problem, design)
+        return same
 
     def counted(self, scenario: Scenario) -> dict[int, str]:
         """By index, the classes whose blocking is reported: all but the overloaded one and those that are idle."""
@@ -73,6 +83,10 @@ class Report:
     def failing(self) -> list[Scenario]:
         """The solved scenarios that miss a target, the worst first."""
         return tightest_first({scenario: ratio for scenario, ratio in self.solved.items() if ratio > TIE})
+
+
+def _as_saved(problem: ProtectProblem, design: LinkDesign) -> Model:
+    return Model.from_dict(problem.space.model_of(design).to_dict())
 
 
 def tightest_first(tightness: dict[Scenario, float]) -> list[Scenario]:

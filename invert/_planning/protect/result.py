@@ -6,7 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from invert import _checks as check
+from invert._files.sheet import some_of
 from invert._model.model import Model, controls_of, resource_scale, route_of
+from invert._planning.protect.larger import Larger
 from invert._tabular import Row, Tabular
 
 
@@ -14,6 +17,9 @@ from invert._tabular import Row, Tabular
 class Protection(Tabular):
     """`capacity` is the answer, and `model` the model with it and its controls. Iterating gives a row for each class.
 
+    holds_up_to: with the same controls, the targets hold at every capacity from `capacity` to this. The check ends
+        after two waves of the blocking, at a failure, or at its share of the budget.
+    fails_at: a larger capacity at which the same controls fail, or None if none was found.
     shared, partitioned: the capacities that plain sharing and a partition need. `shared` is None if no capacity
         will do.
     shared_is_least: whether `shared` is the answer of `size`, from which on plain sharing meets the targets. If not,
@@ -34,6 +40,8 @@ class Protection(Tabular):
     model: Model
     resource: str
     capacity: int | float
+    holds_up_to: int | float
+    fails_at: int | float | None
     shared: int | float | None
     shared_is_least: bool
     partitioned: int | float
@@ -51,6 +59,7 @@ class Protection(Tabular):
     # The highest blocking over target in the scenarios that were only summed.
     _tightest_summed: float
     _was_cut_short: bool
+    _larger: Larger
     # By class, the names of the scenarios of `blocking` and of `stress_blocking`, where there are several.
     _periods: Mapping[str, str]
     _overloads: Mapping[str, str]
@@ -97,6 +106,8 @@ class Protection(Tabular):
         answer["shared_is_least"] = self.shared_is_least
         answer["partitioned"] = self.partitioned
         answer["optimum"] = self.optimum
+        answer["holds_up_to"] = self.holds_up_to
+        answer["fails_at"] = self.fails_at
         if self.binding is not None:
             answer["binding"] = self.binding
         if self.scenarios_summed:  # Rows have no notes, so they carry this caveat as a column.
@@ -119,7 +130,8 @@ class Protection(Tabular):
             "scenarios_bounded": self.scenarios_bounded,
             "scenarios_summed": self.scenarios_summed,
         }
-        return self._answer() | {"using": self.using, **checked, "notes": self._remarks, "classes": self._by_class()}
+        notes = [*self._of_larger_capacities(), *self._remarks]
+        return self._answer() | {"using": self.using, **checked, "notes": notes, "classes": self._by_class()}
 
     def _amount(self, capacity: float) -> str:
         unit = resource_scale(self.model, self.resource).unit
@@ -147,6 +159,24 @@ class Protection(Tabular):
             "that was found by bisection; plain sharing may fail at a greater capacity, which `size` would find",
         ]
 
+    def _of_larger_capacities(self) -> Iterator[str]:
+        larger = self._larger
+        if self.fails_at is not None:
+            words = f"the design holds at {self._amount(self.capacity)} but fails at {self._amount(self.fails_at)}"
+            if larger.scenario is None:
+                words += ", where its shares contradict its other controls"
+            elif self._scenarios > 1:
+                words += f", in the scenario {check.show(larger.scenario.name)}"
+            if "limit" not in self.using:
+                words += "; adding limit to `using` may cure that"
+            yield words
+        elif not larger.is_complete:
+            unchecked = f"not every capacity above {self._amount(self.holds_up_to)} was checked"
+            yield f"{unchecked}; before rounding up, check the design with `stress`"
+        if larger.limited:
+            names = some_of([check.show(name) for name in larger.limited])
+            yield f"the limit of {names} changes nothing at this capacity; it guards the other classes at a larger one"
+
     def _of_the_check(self) -> Iterator[str]:
         solved = f"checked by an exact solve (method: {self.method})"
         if self._scenarios == 1:
@@ -172,6 +202,7 @@ class Protection(Tabular):
             kind = "the least that was found; it was not checked that no step of a control saves more"
         return [
             f"capacity: {self._amount(self.capacity)}, {kind}",
+            *self._of_larger_capacities(),
             *self._of_sharing(),
             self._compared("a partition needs", self.partitioned),
             *([] if self.binding is None else [f"the scenario that binds: {self.binding}"]),

@@ -43,6 +43,7 @@ _SHARE_FOR_ALL_SOLVES = 1 / 4
 _SHARE_FOR_THE_TIGHTEST = 1 / 16
 
 _SECONDS_PER_CLASS_ON_CIRCLES = 1e-2  # to find its weights, and to sum all the scenarios of one period
+_SECONDS_PER_SCENARIO = 5e-5  # to read its loads, and to bound its blocking
 _EXACT_CELLS = 2**40  # This is more than any memory holds, so that no grid is coarse.
 
 # So many periods of each family are solved first, and twice as many in each later round. A design that fails mostly
@@ -110,9 +111,15 @@ class Verifier:
         report = Report(problem, design)
         scenarios = problem.scenarios_of(report.model)
         seconds = self._solve_first(report, scenarios)
-        if len(scenarios) == 1:
-            return report
+        if len(scenarios) > 1:
+            self._check_the_rest(report, scenarios, seconds)
+        report.seconds += seconds * len(report.solved) + _SECONDS_PER_SCENARIO * len(scenarios)
+        return report
 
+    def _check_the_rest(self, report: Report, scenarios: Scenarios, seconds: float) -> None:
+        """One solve is estimated to take so many `seconds`."""
+        problem = self._problem
+        design = report.design
         solves_in_budget = problem.budget.seconds / seconds
         most_solves = _SHARE_FOR_ALL_SOLVES * solves_in_budget if self._can_sum(design, seconds) else math.inf
         periods_left = self._solve_or_bound(report, scenarios, most_solves)
@@ -120,7 +127,6 @@ class Verifier:
             self._sum(report, periods_left)
             chosen = self._worth_solving(report, max(int(_SHARE_FOR_THE_TIGHTEST * solves_in_budget), 1))
             self._solve(report, (Family(scenarios.model_of(one), [one], {}) for one in chosen))
-        return report
 
     def _solve_first(self, report: Report, scenarios: Scenarios) -> float:
         """Solve one scenario, to learn the method and the estimated seconds that a solve takes."""
@@ -173,6 +179,7 @@ class Verifier:
             for scenario, blocking in zip(table.scenarios, circles.blocking(report.design), strict=True):
                 if scenario not in report.solved:
                     report.enter_summed(scenario, blocking)
+            report.seconds += _SECONDS_PER_CLASS_ON_CIRCLES * len(problem.model.classes)
             self._tell(report)
 
     def _worth_solving(self, report: Report, count: int) -> list[Scenario]:
