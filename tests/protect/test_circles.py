@@ -8,7 +8,7 @@ import pytest
 from invert._budget import Budget, Work
 from invert._model.system import system_of
 from invert._planning.protect.designs import UNLIMITED, Settings
-from invert._planning.protect.judges import Circles, Solves
+from invert._planning.protect.judges import CircleJudge, SolveJudge
 from invert._planning.protect.problem import ProtectProblem
 from invert._planning.protect.weights import ClassWeights, log_sum
 from invert._series.meter import Meter
@@ -29,8 +29,8 @@ def judges(classes, using=("limit", "guarantee"), cells=2**20, overload=4):
     problem = ProtectProblem(link(500, **classes), 0.01, using, None, overload, None, Budget())
     table = problem.table([None])
     work = Work()
-    circles = Circles(problem.space, table, work, [problem.weights(None, problem.ample, work)], cells)
-    return problem, circles, Solves(problem.space, table, work, "auto")
+    circles = CircleJudge(problem.space, table, work, [problem.weights(None, problem.ample, work)], cells)
+    return problem, circles, SolveJudge(problem.space, table, work, "auto")
 
 
 def random_settings(problem, random, places):

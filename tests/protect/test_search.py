@@ -39,7 +39,7 @@ def test_single_steps_alone_reach_a_local_optimum(monkeypatch):
 def test_a_step_is_tried_even_where_the_guarantees_fill_the_capacity():
     """The second class needs room for only 10 customers."""
     problem = problem_of(pair(), 0.01, using="guarantee")
-    judge = judges.Solves(problem.space, problem.table([None]), Work(), "auto")
+    judge = judges.SolveJudge(problem.space, problem.table([None]), Work(), "auto")
     search = ControlSearch(judge, problem.needs, problem.ample, np.random.default_rng(0))
     search.best = design_of(problem, 53, [0, 0], [20, 33])
     assert search.best.pool == 0

@@ -108,7 +108,7 @@ class Judge(ABC):
         return found
 
 
-class Circles(Judge):
+class CircleJudge(Judge):
     """For limits and guarantees, which leave the product form. It keeps its circles for as long as they suit.
 
     `longest` is the most cells that an exact grid would have needed so far. Beyond `most_cells` the grid is coarse.
@@ -170,7 +170,7 @@ class Circles(Judge):
         return circles
 
 
-class Solves(Judge):
+class SolveJudge(Judge):
     """For any model: one ordinary solve by `method` for each design and scenario."""
 
     is_quick = False

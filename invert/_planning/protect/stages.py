@@ -20,7 +20,7 @@ from invert._methods import birth_death
 from invert._model.system import system_of
 from invert._planning.protect.baselines import Baselines
 from invert._planning.protect.designs import LinkDesign, Settings
-from invert._planning.protect.judges import Circles, Free, Judge, Solves
+from invert._planning.protect.judges import CircleJudge, Free, Judge, SolveJudge
 from invert._planning.protect.problem import ProtectProblem
 from invert._planning.protect.search import ControlSearch
 from invert._planning.protect.starts import try_independent_starts
@@ -91,7 +91,7 @@ class Stages:
                 self._reservations_alone([self._space.uncontrolled()] if has_limits_or_guarantees else starts)
             if needs_last_stage:
                 so_far = [design.settings for design in self.best_first(self.found)]
-                self._descend(Solves(self._space, self._table, self._work, "auto"), so_far + starts, is_on_circles)
+                self._descend(SolveJudge(self._space, self._table, self._work, "auto"), so_far + starts, is_on_circles)
         except TooSlowError as error:
             self.cut_short = str(error)
             if self._search and self._search.best:
@@ -103,28 +103,28 @@ class Stages:
         fine_cells = _FINE_CELLS_OF_ALL_CLASSES // count
         try:
             weights = [self._problem.weights(label, self._baselines.ample, self._work) for label in self._table.labels]
-            judge = Circles(self._space, self._table, self._work, weights, coarse_cells)
+            judge = CircleJudge(self._space, self._table, self._work, weights, coarse_cells)
             rough = self._descend(judge, starts, is_near)
             if rough and coarse_cells < judge.longest <= fine_cells:
-                judge = Circles(self._space, self._table, self._work, weights, fine_cells)
+                judge = CircleJudge(self._space, self._table, self._work, weights, fine_cells)
                 self._refine(judge, starts)
         except TooLargeError as error:  # Tables that pass the memory end the search, just as its time does.
             raise TooSlowError(str(error)) from None
         if rough and not judge.is_exact:
-            self._refine(Solves(self._space, self._table, self._work, "auto", _NOTHING), [])
+            self._refine(SolveJudge(self._space, self._table, self._work, "auto", _NOTHING), [])
 
     def _reservations_alone(self, starts: list[Settings]) -> None:
         space = self._space
         # With these, all classes are refused in the same states.
         starts = [*starts, space.uncontrolled()._replace(reservations=space.demands.max() - space.demands)]
-        exact = Solves(space, self._table, self._work, "auto", _ONLY_RESERVATIONS)
+        exact = SolveJudge(space, self._table, self._work, "auto", _ONLY_RESERVATIONS)
         # A chain that is out of reach is refused here, before any time goes into a search.
         against_the_first = np.zeros_like(space.demands)
         against_the_first[0] = space.step
         sample = space.uncontrolled()._replace(reservations=against_the_first)
         if design := space.design(self._problem.needs.units, sample):
             exact.ratios(design, exact.all_rows[:1])
-        guide = Solves(space, self._table, self._work, "roberts", _ONLY_RESERVATIONS)
+        guide = SolveJudge(space, self._table, self._work, "roberts", _ONLY_RESERVATIONS)
         if self._roberts_helps() and self._descend(guide, starts, is_near=False):
             self._refine(exact, starts)
         else:
@@ -170,7 +170,7 @@ class Stages:
     def _improve(self, search: ControlSearch, fallback: Settings, is_near: bool) -> None:
         """Choose the controls. If no start has held at any capacity, those of `fallback` are mended until one does."""
         judge = search.judge
-        if isinstance(judge, Circles) and not is_near:
+        if isinstance(judge, CircleJudge) and not is_near:
             try_independent_starts(search, judge, self._problem.needs)
         if search.best is None:
             search.rescue(fallback, self._baselines.ample // 2)

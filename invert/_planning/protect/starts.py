@@ -19,7 +19,7 @@ from invert._arrays import Floats
 from invert._planning.crossing import first_holding
 from invert._planning.protect.designs import UNLIMITED, Settings
 from invert._planning.protect.holdings import holdings_of
-from invert._planning.protect.judges import Circles
+from invert._planning.protect.judges import CircleJudge
 from invert._planning.protect.partition import Needs
 from invert._planning.protect.search import ControlSearch
 from invert._planning.protect.tilting import NOBODY
@@ -38,7 +38,7 @@ _FARTHEST_LIMIT = 100  # standard deviations above the need. Traffic that feeds 
 _LIMIT_STRIDE = 0.25  # standard deviations. A limit lies just above the need, so the walk to it takes short steps.
 
 
-def try_independent_starts(search: ControlSearch, judge: Circles, needs: Needs) -> None:
+def try_independent_starts(search: ControlSearch, judge: CircleJudge, needs: Needs) -> None:
     """Have the search settle the capacity of each start."""
     targets = judge.table.targets
     is_normal = judge.table.overloads == NOBODY
@@ -92,7 +92,7 @@ def _capacity_of(search: ControlSearch, controls: _ClassByClass, needs: Needs) -
 class _ClassByClass:
     """The controls of each class on its own, in customers. One without a target is shut out by its limit."""
 
-    def __init__(self, judge: Circles, needs: Needs) -> None:
+    def __init__(self, judge: CircleJudge, needs: Needs) -> None:
         self._judge = judge
         self._needs = needs
         self._limits = np.array(needs.customers if judge.free.limits else judge.space.uncontrolled().limits)

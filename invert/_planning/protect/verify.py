@@ -27,7 +27,7 @@ from invert._model.copies import in_whole_units
 from invert._parallel import in_order
 from invert._planning.protect.circle import ABSOLUTE_ERROR, RELATIVE_ERROR
 from invert._planning.protect.designs import LinkDesign
-from invert._planning.protect.judges import Circles, seconds_of_solve, with_protect_advice
+from invert._planning.protect.judges import CircleJudge, seconds_of_solve, with_protect_advice
 from invert._planning.protect.problem import ProtectProblem, customers_offered
 from invert._planning.protect.report import Report, tightest_first
 from invert._planning.protect.table import target_array
@@ -175,7 +175,7 @@ class Verifier:
         for period in periods:
             table = problem.table([period])
             weights = problem.weights(period, report.design.capacity, work)
-            circles = Circles(problem.space, table, work, [weights], _EXACT_CELLS)
+            circles = CircleJudge(problem.space, table, work, [weights], _EXACT_CELLS)
             for scenario, blocking in zip(table.scenarios, circles.blocking(report.design), strict=True):
                 if scenario not in report.solved:
                     report.enter_summed(scenario, blocking)
