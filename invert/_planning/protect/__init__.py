@@ -7,6 +7,7 @@
     partition    what each class needs alone
     sharing      what plain sharing needs. With the partition it makes the `baselines`.
     judges       blocking over target in a `table` of scenarios: by `circle`s for the product form, or else by solves
+    goal         how accurate the solves must be
     stages       which judges lead the `search`, from which `starts`, with which `moves`
     verify       the check of a design in every scenario, which gives a `report`
     optimum      search and check in turn, with more periods each time

@@ -13,10 +13,10 @@ import numpy as np
 from invert._arrays import Floats, Integers, floats
 from invert._budget import Work
 from invert._errors import OverBudgetError, TooLargeError
-from invert._inversion.goal import Goal
 from invert._model.model import Model, rule_against_product_form
 from invert._planning.protect.circle import SharedCircle
 from invert._planning.protect.designs import CHOICES, LinkDesign, Settings, Space
+from invert._planning.protect.goal import goal_beside
 from invert._planning.protect.holdings import book
 from invert._planning.protect.table import ScenarioTable
 from invert._planning.protect.tilting import PeriodWeights, tilting_for
@@ -179,7 +179,7 @@ class SolveJudge(Judge):
         super().__init__(space, table, work)
         self.free = free or self.free
         self._method = method
-        self._goal = Goal(_GUIDE_RTOL, _GUIDE_RTOL * min(float(table.targets.min()), 1.0))
+        self._goal = goal_beside(min(float(table.targets.min()), 1.0), _GUIDE_RTOL)
         self._known: dict[tuple[int, bytes, int], Floats] = {}
 
     @property

@@ -13,14 +13,13 @@ from invert._arrays import Floats, Integers, floats
 from invert._budget import Budget
 from invert._errors import TargetError
 from invert._generating.offered import offered_moments
-from invert._inversion.goal import Goal
-from invert._methods.inversion import USUAL_RTOL
 from invert._model.model import Model
 from invert._model.parameters import Path
 from invert._model.system import system_of
 from invert._model.traffic import Traffic
 from invert._planning.crossing import first_holding
 from invert._planning.protect.designs import Settings
+from invert._planning.protect.goal import goal_beside
 from invert._planning.scenarios import Family
 from invert._planning.solver import Solver, evaluate
 from invert._planning.targets import TIE
@@ -88,7 +87,7 @@ def _alone(family: Family, name: str, target: float, budget: Budget) -> tuple[in
     if target >= 1:
         return 0, math.sqrt(variance)
 
-    solver = Solver(model, "auto", Goal(USUAL_RTOL, USUAL_RTOL * target), budget)
+    solver = Solver(model, "auto", goal_beside(target), budget)
     loads: dict[Path, Floats] = {path: column for path, column in family.values.items() if path[1] == name}
     count = len(family.scenarios) if loads else 1
 

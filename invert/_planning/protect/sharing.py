@@ -8,11 +8,10 @@ from concurrent.futures import Executor
 
 from invert._budget import Work
 from invert._errors import AccuracyError, TargetError, TooLargeError
-from invert._inversion.goal import Goal
-from invert._methods.inversion import USUAL_RTOL
 from invert._model.model import resource_scale
 from invert._planning.protect.baselines import Baselines, Sharing
 from invert._planning.protect.designs import without
+from invert._planning.protect.goal import goal_beside
 from invert._planning.protect.judges import with_protect_advice
 from invert._planning.protect.optimum import optimum
 from invert._planning.protect.problem import ProtectProblem
@@ -82,7 +81,7 @@ def _seconds_of_size(plain: ProtectProblem) -> float:
     model = without(plain.scenarios.model_of(Scenario(plain.busiest_periods()[0])), (), plain.needs.units)
     work = Work(plain.budget)
     with with_protect_advice(model):
-        solve_to(model, "auto", Goal(USUAL_RTOL, USUAL_RTOL * plain.least_target), work)
+        solve_to(model, "auto", goal_beside(plain.least_target), work)
     wave = Capacities(model, plain.space.resource, None).run(plain.space.step)
     overloads = len(model.classes) * plain.scenarios.has_stress
     in_waves = (work.spent + _SECONDS_PER_CLASS * len(model.classes)) * wave * (_WAVES_OF_A_SEARCH + overloads)

@@ -77,8 +77,8 @@ class Stages:
         has_reservations = "trunk_reservation" in using
         # With no control to choose, the search only settles the capacity, and circles are the quickest at that too.
         is_on_circles = problem.suits_circles and (has_limits_or_guarantees or not using)
-        # Circles cannot move reservations, and the stage for reservations moves nothing else.
-        needs_last_stage = has_limits_or_guarantees if has_reservations else not is_on_circles
+        circles_move_all = is_on_circles and not has_reservations
+        reservations_are_all = has_reservations and not has_limits_or_guarantees
 
         starts = [design.settings for design in earlier] + problem.own_settings()
         if has_limits_or_guarantees:  # The partition comes before plain sharing, as its solves are by far the smaller.
@@ -89,7 +89,7 @@ class Stages:
                 self._on_circles(starts, is_near=bool(earlier))
             if has_reservations:
                 self._reservations_alone([self._space.uncontrolled()] if has_limits_or_guarantees else starts)
-            if needs_last_stage:
+            if not (circles_move_all or reservations_are_all):
                 so_far = [design.settings for design in self.best_first(self.found)]
                 self._descend(SolveJudge(self._space, self._table, self._work, "auto"), so_far + starts, is_on_circles)
         except TooSlowError as error:

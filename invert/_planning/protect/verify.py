@@ -21,12 +21,11 @@ import numpy as np
 
 from invert._arrays import Floats, Integers, floats
 from invert._budget import Progress, Work
-from invert._inversion.goal import Goal
-from invert._methods.inversion import USUAL_RTOL
 from invert._model.copies import in_whole_units
 from invert._parallel import in_order
 from invert._planning.protect.circle import ABSOLUTE_ERROR, RELATIVE_ERROR
 from invert._planning.protect.designs import LinkDesign
+from invert._planning.protect.goal import goal_beside
 from invert._planning.protect.judges import CircleJudge, seconds_of_solve, with_protect_advice
 from invert._planning.protect.problem import ProtectProblem, customers_offered
 from invert._planning.protect.report import Report, tightest_first
@@ -101,9 +100,7 @@ class Verifier:
         self._problem = problem
         self._executor = executor
         self._progress = progress
-        # Far below its target a blocking needs no digits, and it is there that they cost the most.
-        goal = Goal(USUAL_RTOL, USUAL_RTOL * problem.least_target)
-        self._solver = Solver(problem.model, "auto", goal, problem.budget)
+        self._solver = Solver(problem.model, "auto", goal_beside(problem.least_target), problem.budget)
 
     def report(self, design: LinkDesign) -> Report:
         """Of all scenarios if the design holds. Otherwise the check ends soon after the first failure."""
