@@ -132,9 +132,13 @@ class Sink(Destination):
         else:
             self.write(formats.as_table(result), for_programs=False)
 
+    @property
+    def saves_design(self) -> bool:
+        return self.ending == ".toml"
+
     def send_design(self, result: Tabular, model: Model) -> None:
         """A file that ends in .toml gets the design's model, and the result then goes to standard output."""
-        if self.ending != ".toml":
+        if not self.saves_design:
             self.send(result)
             return
         self.write(formats.model_file(model, json_wanted=False), for_programs=True)

@@ -90,7 +90,7 @@ def dimension(
     """Capacities for all resources that meet every target at least cost. -o FILE.toml saves the model."""
     from invert._planning.network.dimension import top_of
 
-    model, scenarios = source.with_scenarios(needs_capacity=False)
+    model, scenarios = source.with_scenarios(needs_capacity=False, is_saved=sink.saves_design)
     costs: Any = o.amounts(cost, "--cost")
     with without_stray_output(), working("dimensioning") as progress, cluster(scheduler) as executor:
         result = invert.dimension(

@@ -7,19 +7,23 @@ import functools
 import inspect
 import re
 import sys
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from invert import _checks as check
 from invert._budget import Budget
-from invert._errors import ModelError
-from invert._files.load import OTHERS, read
+from invert._errors import ModelError, Note
+from invert._files.load import OTHERS, Capacity, read
 from invert._files.source import STANDARD_INPUT, WORKBOOKS, File
 from invert._model.model import Model
 from invert._model.quantities import quantity
+
+if TYPE_CHECKING:
+    from invert._files.period_tables import Periods as ReadPeriods
 
 
 def text(metavar: str, help_text: str, *flags: str) -> Any:
@@ -149,8 +153,11 @@ class SourceOfScenarios(Source):
     overload: Overload = None
     failures: Failures = False
 
-    def with_scenarios(self, needs_capacity: bool = True) -> tuple[Model, dict[str, Any]]:
-        """The model, and the arguments `periods`, `overload` and `failures`."""
+    def with_scenarios(self, needs_capacity: bool = True, is_saved: bool = False) -> tuple[Model, dict[str, Any]]:
+        """The model, and the arguments `periods`, `overload` and `failures`.
+
+        is_saved: whether the model will be saved. Its own loads then matter, beside those of the periods.
+        """
         others = {"overload": overload_from(self.overload), "failures": self.failures}
         if self.periods is None:
             if not self.file:
@@ -164,7 +171,10 @@ class SourceOfScenarios(Source):
         if not self.file or (file.data == table.data and table.kind == "table"):
             alone = read_periods_alone(table, capacity, self._columns(), needs_capacity, bool(self.file))
             if alone:
-                return alone[0], others | {"periods": alone[1]}
+                model, periods = alone
+                if is_saved:
+                    model = _of_busiest_period(model, periods, capacity, needs_capacity)
+                return model, others | {"periods": periods}
         if not self.file:
             raise ModelError("has no column of periods; add one, headed period, or give a model too", file=table.name)
         # One workbook may hold both tables. --sheet is for the model, unless only the periods are in a workbook.
@@ -174,6 +184,17 @@ class SourceOfScenarios(Source):
             table = dataclasses.replace(table, sheet=None)
         model, periods = read_with_model(table, file, capacity, self._columns(), needs_capacity)
         return model, others | {"periods": periods}
+
+
+def _of_busiest_period(model: Model, periods: ReadPeriods, capacity: Capacity | None, needs_capacity: bool) -> Model:
+    """The model for a table of periods that came without one. The first period may well be idle."""
+    from invert._files.period_tables.inputs import model_of_period
+    from invert._planning.scenarios.busiest import busiest_period
+
+    period = busiest_period(model, periods)
+    note = f"the model to be saved has the loads of the busiest period, {check.show(period.label)}"
+    warnings.warn(note, Note, stacklevel=2)
+    return model_of_period(period, periods.source, capacity, needs_capacity)
 
 
 @dataclass(frozen=True)

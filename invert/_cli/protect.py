@@ -25,7 +25,7 @@ def protect(
     """The least capacity of one resource, with the controls that allow it. -o FILE.toml saves the model."""
     if source.failures:
         raise ModelError("is for a network, and `protect` designs a single resource; use `dimension`", "--failures")
-    model, scenarios = source.with_scenarios(needs_capacity=False)
+    model, scenarios = source.with_scenarios(needs_capacity=False, is_saved=sink.saves_design)
     with working("protecting") as progress, cluster(scheduler) as executor:
         result = invert.protect(
             model,

@@ -52,3 +52,28 @@ def test_ctrl_c_saves_nothing(run, monkeypatch):
     monkeypatch.setattr(search.ControlSearch, "descend", interrupt)
     done = run(*COMMAND, "-o", "design.toml", stdin=TABLE)
     assert (done.code, done.err, Path("design.toml").exists()) == (130, "invert: interrupted\n", False)
+
+
+QUEUES = """Interval,Queue,Calls offered,AHT (s)
+08:00,sales,0,
+08:00,help,0,
+08:15,sales,30,200
+08:15,help,20,400
+08:30,sales,60,100
+08:30,help,10,100
+"""
+WIDTHS = "period,class,load,demand\n1,a,1,1\n1,b,1,4\n2,a,9,1\n2,b,1,4\n3,a,2,1\n3,b,3,4\n"
+
+
+@pytest.mark.parametrize("command", ["protect", "dimension"])
+@pytest.mark.parametrize(("table", "busiest", "loads"), [(QUEUES, "08:15", [20 / 3, 80 / 9]), (WIDTHS, "3", [2, 3])])
+def test_a_table_with_no_model_is_saved_with_its_busiest_period(command, table, busiest, loads, run):
+    """That is the period with the most units offered. Another has more calls."""
+    Path("day.csv").write_text(table)
+    done = run(command, "--periods", "day.csv", "--target", "1%", "-o", "design.toml")
+    assert f"the loads of the busiest period, '{busiest}'" in done.err
+    solved = invert.solve(invert.load("design.toml")).classes.values()
+    assert [one.carried / (1 - one.blocking) for one in solved] == pytest.approx(loads, rel=1e-9, abs=0)
+
+    unsaved = run(command, "--periods", "day.csv", "--target", "1%")
+    assert (unsaved.out, "busiest" in unsaved.err) == (done.out, False)

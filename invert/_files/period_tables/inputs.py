@@ -14,7 +14,7 @@ from invert._errors import ModelError, under
 from invert._files import headers
 from invert._files.frames import sheet_of_columns, sheet_of_frame
 from invert._files.load import Capacity, DataFrame, model_of_classes, read, resources_named
-from invert._files.period_tables.periods import Given, Periods, gathered
+from invert._files.period_tables.periods import Given, Period, Periods, gathered
 from invert._files.period_tables.sheets import PeriodTable, traffic_table
 from invert._files.sheet import Sheet
 from invert._files.source import File, in_file
@@ -91,9 +91,13 @@ def read_periods_alone(
         entries = table.entries(sheet)
         classes = dict.fromkeys(entry.name for entry in entries if entry.name)
         periods = Periods(file.name, gathered(entries, classes, has_model=False))
-    first = periods.rows[0]
-    tables = {name: dict(keys) for name, keys in first.classes.items()}
-    return model_of_classes(tables, capacity, file.name, f"period {check.show(first.label)}", needs_capacity), periods
+    return model_of_period(periods.rows[0], file.name, capacity, needs_capacity), periods
+
+
+def model_of_period(period: Period, source: str, capacity: Capacity | None, needs_capacity: bool) -> Model:
+    """The model of one period of a table that says all about its classes."""
+    tables = {name: dict(keys) for name, keys in period.classes.items()}
+    return model_of_classes(tables, capacity, source, f"period {check.show(period.label)}", needs_capacity)
 
 
 def _is_column(value: object) -> bool:
