@@ -7,8 +7,11 @@ import pytest
 
 import invert
 from invert._budget import Work
+from invert._errors import OverBudgetError, TooSlowError
 from invert._planning.protect import judges, stages
+from invert._planning.protect.problem import ProtectProblem
 from invert._planning.protect.search import ControlSearch
+from invert._planning.scenarios import Scenario, in_scenario
 from tests.helpers import link
 from tests.protect.helpers import design_of, holds, pair, problem_of
 
@@ -124,7 +127,7 @@ def cut_short_with(monkeypatch, capacity, limits):
 
     def run(self, earlier):
         self.found = [design_of(self._problem, capacity, limits)]
-        self.cut_short = "the time is up"
+        self.cut_short = TooSlowError("the time is up")
 
     monkeypatch.setattr(stages.Stages, "run", run)
 
@@ -147,3 +150,46 @@ def test_a_search_that_is_cut_short_with_no_design_that_holds_says_so(monkeypatc
     cut_short_with(monkeypatch, 40, [15, 11])
     with pytest.raises(invert.TooLargeError, match=r"the time is up\. A larger budget"):
         invert.protect(pair(40, b={"guarantee": 1}), 0.01, using="limit")
+
+
+def test_a_stage_that_moves_only_some_of_the_controls_proves_no_local_optimum(monkeypatch):
+    """The reservations alone give the best design. The budget ends before limits are moved together with them."""
+    descend = stages.Stages._descend
+
+    def until_the_last_stage(self, judge, *rest, **named):
+        if judge.free.limits and judge.free.reservations:
+            raise TooSlowError("the time is up")
+        return descend(self, judge, *rest, **named)
+
+    monkeypatch.setattr(stages.Stages, "_descend", until_the_last_stage)
+    model = link(1, new={"load": 7}, handoff={"load": 3})
+    with pytest.warns(UserWarning, match="cut short"):
+        found = invert.protect(model, {"new": 0.05, "handoff": 1e-5}, using=["limit", "trunk_reservation"])
+    assert found.model.classes["new"].trunk_reservation
+    assert found.optimum is None
+
+
+@pytest.mark.parametrize("kind", [TooSlowError, OverBudgetError, invert.TooLargeError])
+def test_the_budget_is_blamed_only_if_it_ended_the_search(kind, monkeypatch):
+    def refuse(*_):
+        raise kind("the tables are too long")
+
+    monkeypatch.setattr(ProtectProblem, "weights", refuse)
+    is_budget = kind is not invert.TooLargeError
+    with pytest.warns(UserWarning, match="cut short.*too long"):
+        found = invert.protect(pair(), 0.01)
+    assert ("budget" in repr(found)) == is_budget
+    with pytest.raises(invert.TooLargeError, match="too long") as refusal:
+        invert.protect(pair(40, b={"guarantee": 1}), 0.01, using="limit")
+    assert ("budget" in str(refusal.value)) == is_budget
+
+
+def test_advice_from_within_a_scenario_is_replaced_and_not_repeated():
+    with (
+        pytest.raises(invert.TooLargeError) as refusal,
+        judges.with_protect_advice(pair()),
+        in_scenario(Scenario("noon")),
+    ):
+        raise TooSlowError("it takes a day")._with_advice("Another method would work", invert.TooLargeError)
+    advice = "What would work: a smaller model, or a larger budget"
+    assert str(refusal.value) == f"in the scenario 'noon', it takes a day. {advice}"

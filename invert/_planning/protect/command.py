@@ -8,6 +8,7 @@ from concurrent.futures import Executor
 
 from invert import _checks as check
 from invert._budget import Budget, Progress, Work
+from invert._errors import OverBudgetError
 from invert._files.sheet import some_of
 from invert._model.model import Model, resource_scale
 from invert._parallel import one_blas_thread
@@ -123,7 +124,7 @@ def _result(problem: ProtectProblem, sharing: Sharing, best: Optimum, larger: La
         scenarios_bounded=len(scenarios) - len(report.solved) - len(report.summed),
         scenarios_summed=len(report.summed),
         _tightest_summed=max(report.summed.values(), default=0.0),
-        _was_cut_short=bool(best.cut_short),
+        _was_over_budget=isinstance(best.cut_short, OverBudgetError),
         _larger=larger,
         _periods={name: worst.scenario.name for name, worst in normal.items()} if scenarios.periods else {},
         _overloads={name: worst.scenario.name for name, worst in stress.items()},

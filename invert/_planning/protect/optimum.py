@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from invert._budget import Work
-from invert._errors import TargetError, TooLargeError
+from invert._errors import InvertError, OverBudgetError, TargetError, TooLargeError
 from invert._planning.crossing import first_holding
 from invert._planning.protect.baselines import Baselines
 from invert._planning.protect.designs import LinkDesign, Space
@@ -21,12 +21,12 @@ class Optimum(NamedTuple):
     """The best design, with its check.
 
     is_local: whether an exact judge has found that no step in one control of one class saves a step of capacity.
-    cut_short: why the search did not reach its end, if it did not.
+    cut_short: the refusal that ended the search, if one did.
     """
 
     report: Report
     is_local: bool
-    cut_short: str
+    cut_short: TooLargeError | None
 
 
 def optimum(problem: ProtectProblem, baselines: Baselines, verifier: Verifier, work: Work) -> Optimum:
@@ -50,7 +50,7 @@ def optimum(problem: ProtectProblem, baselines: Baselines, verifier: Verifier, w
             break
         periods += unseen
 
-    # A design still fails only if the budget ended the search, or if no exact judge has passed it.
+    # A design still fails only if the search was cut short, or if no exact judge has passed it.
     if report.failing():
         holding = _holding(problem.space, verifier, candidates, baselines.ample)
         if holding is None:
@@ -59,9 +59,12 @@ def optimum(problem: ProtectProblem, baselines: Baselines, verifier: Verifier, w
     return Optimum(report, stages.is_local_optimum(report.design), stages.cut_short)
 
 
-def _no_design(baselines: Baselines, cut_short: str) -> TargetError | TooLargeError:
+def _no_design(baselines: Baselines, cut_short: TooLargeError | None) -> InvertError:
     if cut_short:
-        return TooLargeError(f"no design was found: {cut_short}. A larger budget may find one")
+        error = TooLargeError(f"no design was found: {cut_short}")
+        if isinstance(cut_short, OverBudgetError):
+            return error._with_advice("A larger budget may find one")
+        return error
     return TargetError(baselines.obstacle())
 
 

@@ -30,7 +30,7 @@ class Protection(Tabular):
     binding: the name of a scenario that misses a target with one step less of capacity, or else of that nearest to
         a target. It is None if there is only the model itself.
     optimum: "local" if no step in one control of one class saves a step of capacity. It is None if that was not
-        checked: the budget ended the search, or the loads were so large that it ran on a coarse grid.
+        checked: the search was cut short, or the loads were so large that it ran on a coarse grid.
     scenarios_solved: how many scenarios were checked by an ordinary solve, by `method`.
     scenarios_bounded: how many others meet their targets by an upper bound on their blocking.
     scenarios_summed: how many others were checked only by the search's own sums, whose error is estimated and not
@@ -58,7 +58,7 @@ class Protection(Tabular):
     scenarios_summed: int
     # The highest blocking over target in the scenarios that were only summed.
     _tightest_summed: float
-    _was_cut_short: bool
+    _was_over_budget: bool
     _larger: Larger
     # By class, the names of the scenarios of `blocking` and of `stress_blocking`, where there are several.
     _periods: Mapping[str, str]
@@ -196,7 +196,7 @@ class Protection(Tabular):
     def _notes(self) -> Sequence[str]:
         if self.optimum:
             kind = "a local optimum"
-        elif self._was_cut_short:
+        elif self._was_over_budget:
             kind = "the least that was found within the budget"
         else:
             kind = "the least that was found; it was not checked that no step of a control saves more"

@@ -46,12 +46,12 @@ class Stages:
     """One search on a table of scenarios. It books its estimated time on `work`, and stops where the budget does.
 
     found: the design that each stage has ended with, unless an exact judge has since refined it.
-    cut_short: why the search did not reach its end, if it did not.
+    cut_short: the refusal that ended the search, if one did.
     """
 
     def __init__(self, problem: ProtectProblem, baselines: Baselines, table: ScenarioTable, work: Work) -> None:
         self.found: list[LinkDesign] = []
-        self.cut_short = ""
+        self.cut_short: TooLargeError | None = None
         self._problem = problem
         self._baselines = baselines
         self._space = problem.space
@@ -87,15 +87,21 @@ class Stages:
         try:
             if is_on_circles:
                 self._on_circles(starts, is_near=bool(earlier))
+            if self.cut_short:
+                return
             if has_reservations:
                 self._reservations_alone([self._space.uncontrolled()] if has_limits_or_guarantees else starts)
             if not (circles_move_all or reservations_are_all):
                 so_far = [design.settings for design in self.best_first(self.found)]
                 self._descend(SolveJudge(self._space, self._table, self._work, "auto"), so_far + starts, is_on_circles)
         except TooSlowError as error:
-            self.cut_short = str(error)
-            if self._search and self._search.best:
-                self.found.append(self._search.best)
+            self._stop(error)
+
+    def _stop(self, error: TooLargeError) -> None:
+        """Keep what the stage that was refused has found so far."""
+        self.cut_short = error
+        if self._search and self._search.best:
+            self.found.append(self._search.best)
 
     def _on_circles(self, starts: list[Settings], is_near: bool) -> None:
         count = len(self._space.demands)
@@ -108,8 +114,9 @@ class Stages:
             if rough and coarse_cells < judge.longest <= fine_cells:
                 judge = CircleJudge(self._space, self._table, self._work, weights, fine_cells)
                 self._refine(judge, starts)
-        except TooLargeError as error:  # Tables that pass the memory end the search, just as its time does.
-            raise TooSlowError(str(error)) from None
+        except TooLargeError as error:  # Tables that are too large end the search, just as its time does.
+            self._stop(error)
+            return
         if rough and not judge.is_exact:
             self._refine(SolveJudge(self._space, self._table, self._work, "auto", _NOTHING), [])
 

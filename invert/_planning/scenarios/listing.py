@@ -64,7 +64,10 @@ def in_scenario(scenario: Scenario, others: int = 0) -> Iterator[None]:
         raise
     except InvertError as error:
         where = repr(scenario.name) + (f" or one of {others:,} like it" if others else "")
-        raise type(error)(f"in the scenario {where}, {error}") from None
+        named = type(error)(f"in the scenario {where}, {error}")
+        if cause := error._advised_on:  # A caller with other remedies needs the cause without this advice.
+            named._advised_on = type(cause)(f"in the scenario {where}, {cause}")
+        raise named from None
 
 
 class Family(NamedTuple):
