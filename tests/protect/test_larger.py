@@ -67,6 +67,14 @@ def test_the_budget_bounds_the_check():
     assert (found.fails_at, found.is_complete) == (None, False)
 
 
+def test_the_check_of_a_very_long_wave_ends_even_with_no_budget(monkeypatch):
+    monkeypatch.setattr(larger, "_MOST_CAPACITIES", 5)
+    problem = problem_of(link(1, a={"load": 1}, b={"load": 1, "demand": 500}), 0.5, "guarantee", seconds=1e9)
+    verifier = Verifier(problem, None, None)
+    _, found = larger.rounded_up(problem, verifier, verifier.report(design_of(problem, 2100, [0, 0])), None)
+    assert (found.holds_up_to, found.is_complete) == (2104, False)
+
+
 @pytest.mark.parametrize("reservation", [0, 3])
 def test_the_added_limits_are_the_least_that_change_no_blocking(reservation):
     model = link(

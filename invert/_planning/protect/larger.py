@@ -24,6 +24,7 @@ from invert._planning.sizing.capacities import Capacities
 
 # One pass over the larger capacities may take this share of the budget. That is 3 s by default, short beside a search.
 _SHARE_OF_BUDGET = 1 / 40
+_MOST_CAPACITIES = 2_000  # in one pass, so that it ends even with a demand of millions and no bound on the time
 
 
 class Larger(NamedTuple):
@@ -68,7 +69,7 @@ def rounded_up(
 
 def _affordable(problem: ProtectProblem, report: Report) -> int:
     """How many capacities can be checked, if each takes as long as that of the report."""
-    return int(min(_SHARE_OF_BUDGET * problem.budget.seconds / report.seconds, check.MAX_COUNT))
+    return int(min(_SHARE_OF_BUDGET * problem.budget.seconds / report.seconds, _MOST_CAPACITIES))
 
 
 def _checked(problem: ProtectProblem, verifier: Verifier, design: LinkDesign, count: int, shared: int | None) -> Larger:
