@@ -13,10 +13,10 @@ import numpy as np
 from invert._arrays import Floats, Integers, floats
 from invert._budget import Work
 from invert._errors import OverBudgetError, TooLargeError
-from invert._inversion.goal import Goal
 from invert._model.model import Model, rule_against_product_form
 from invert._planning.protect.circle import SharedCircle
 from invert._planning.protect.designs import CHOICES, LinkDesign, Settings, Space
+from invert._planning.protect.goal import goal_beside
 from invert._planning.protect.holdings import book
 from invert._planning.protect.table import ScenarioTable
 from invert._planning.protect.tilting import PeriodWeights, tilting_for
@@ -108,7 +108,7 @@ class Judge(ABC):
         return found
 
 
-class Circles(Judge):
+class CircleJudge(Judge):
     """For limits and guarantees, which leave the product form. It keeps its circles for as long as they suit.
 
     `longest` is the most cells that an exact grid would have needed so far. Beyond `most_cells` the grid is coarse.
@@ -170,7 +170,7 @@ class Circles(Judge):
         return circles
 
 
-class Solves(Judge):
+class SolveJudge(Judge):
     """For any model: one ordinary solve by `method` for each design and scenario."""
 
     is_quick = False
@@ -179,7 +179,7 @@ class Solves(Judge):
         super().__init__(space, table, work)
         self.free = free or self.free
         self._method = method
-        self._goal = Goal(_GUIDE_RTOL, _GUIDE_RTOL * min(float(table.targets.min()), 1.0))
+        self._goal = goal_beside(min(float(table.targets.min()), 1.0), _GUIDE_RTOL)
         self._known: dict[tuple[int, bytes, int], Floats] = {}
 
     @property

@@ -20,7 +20,7 @@ from invert._methods import birth_death
 from invert._model.system import system_of
 from invert._planning.protect.baselines import Baselines
 from invert._planning.protect.designs import LinkDesign, Settings
-from invert._planning.protect.judges import Circles, Free, Judge, Solves
+from invert._planning.protect.judges import CircleJudge, Free, Judge, SolveJudge
 from invert._planning.protect.problem import ProtectProblem
 from invert._planning.protect.search import ControlSearch
 from invert._planning.protect.starts import try_independent_starts
@@ -46,12 +46,12 @@ class Stages:
     """One search on a table of scenarios. It books its estimated time on `work`, and stops where the budget does.
 
     found: the design that each stage has ended with, unless an exact judge has since refined it.
-    cut_short: why the search did not reach its end, if it did not.
+    cut_short: the refusal that ended the search, if one did.
     """
 
     def __init__(self, problem: ProtectProblem, baselines: Baselines, table: ScenarioTable, work: Work) -> None:
         self.found: list[LinkDesign] = []
-        self.cut_short = ""
+        self.cut_short: TooLargeError | None = None
         self._problem = problem
         self._baselines = baselines
         self._space = problem.space
@@ -77,8 +77,8 @@ class Stages:
         has_reservations = "trunk_reservation" in using
         # With no control to choose, the search only settles the capacity, and circles are the quickest at that too.
         is_on_circles = problem.suits_circles and (has_limits_or_guarantees or not using)
-        # Circles cannot move reservations, and the stage for reservations moves nothing else.
-        needs_last_stage = has_limits_or_guarantees if has_reservations else not is_on_circles
+        circles_move_all = is_on_circles and not has_reservations
+        reservations_are_all = has_reservations and not has_limits_or_guarantees
 
         starts = [design.settings for design in earlier] + problem.own_settings()
         if has_limits_or_guarantees:  # The partition comes before plain sharing, as its solves are by far the smaller.
@@ -87,15 +87,21 @@ class Stages:
         try:
             if is_on_circles:
                 self._on_circles(starts, is_near=bool(earlier))
+            if self.cut_short:
+                return
             if has_reservations:
                 self._reservations_alone([self._space.uncontrolled()] if has_limits_or_guarantees else starts)
-            if needs_last_stage:
+            if not (circles_move_all or reservations_are_all):
                 so_far = [design.settings for design in self.best_first(self.found)]
-                self._descend(Solves(self._space, self._table, self._work, "auto"), so_far + starts, is_on_circles)
+                self._descend(SolveJudge(self._space, self._table, self._work, "auto"), so_far + starts, is_on_circles)
         except TooSlowError as error:
-            self.cut_short = str(error)
-            if self._search and self._search.best:
-                self.found.append(self._search.best)
+            self._stop(error)
+
+    def _stop(self, error: TooLargeError) -> None:
+        """Keep what the stage that was refused has found so far."""
+        self.cut_short = error
+        if self._search and self._search.best:
+            self.found.append(self._search.best)
 
     def _on_circles(self, starts: list[Settings], is_near: bool) -> None:
         count = len(self._space.demands)
@@ -103,28 +109,29 @@ class Stages:
         fine_cells = _FINE_CELLS_OF_ALL_CLASSES // count
         try:
             weights = [self._problem.weights(label, self._baselines.ample, self._work) for label in self._table.labels]
-            judge = Circles(self._space, self._table, self._work, weights, coarse_cells)
+            judge = CircleJudge(self._space, self._table, self._work, weights, coarse_cells)
             rough = self._descend(judge, starts, is_near)
             if rough and coarse_cells < judge.longest <= fine_cells:
-                judge = Circles(self._space, self._table, self._work, weights, fine_cells)
+                judge = CircleJudge(self._space, self._table, self._work, weights, fine_cells)
                 self._refine(judge, starts)
-        except TooLargeError as error:  # Tables that pass the memory end the search, just as its time does.
-            raise TooSlowError(str(error)) from None
+        except TooLargeError as error:  # Tables that are too large end the search, just as its time does.
+            self._stop(error)
+            return
         if rough and not judge.is_exact:
-            self._refine(Solves(self._space, self._table, self._work, "auto", _NOTHING), [])
+            self._refine(SolveJudge(self._space, self._table, self._work, "auto", _NOTHING), [])
 
     def _reservations_alone(self, starts: list[Settings]) -> None:
         space = self._space
         # With these, all classes are refused in the same states.
         starts = [*starts, space.uncontrolled()._replace(reservations=space.demands.max() - space.demands)]
-        exact = Solves(space, self._table, self._work, "auto", _ONLY_RESERVATIONS)
+        exact = SolveJudge(space, self._table, self._work, "auto", _ONLY_RESERVATIONS)
         # A chain that is out of reach is refused here, before any time goes into a search.
         against_the_first = np.zeros_like(space.demands)
         against_the_first[0] = space.step
         sample = space.uncontrolled()._replace(reservations=against_the_first)
         if design := space.design(self._problem.needs.units, sample):
             exact.ratios(design, exact.all_rows[:1])
-        guide = Solves(space, self._table, self._work, "roberts", _ONLY_RESERVATIONS)
+        guide = SolveJudge(space, self._table, self._work, "roberts", _ONLY_RESERVATIONS)
         if self._roberts_helps() and self._descend(guide, starts, is_near=False):
             self._refine(exact, starts)
         else:
@@ -170,7 +177,7 @@ class Stages:
     def _improve(self, search: ControlSearch, fallback: Settings, is_near: bool) -> None:
         """Choose the controls. If no start has held at any capacity, those of `fallback` are mended until one does."""
         judge = search.judge
-        if isinstance(judge, Circles) and not is_near:
+        if isinstance(judge, CircleJudge) and not is_near:
             try_independent_starts(search, judge, self._problem.needs)
         if search.best is None:
             search.rescue(fallback, self._baselines.ample // 2)

@@ -21,13 +21,12 @@ import numpy as np
 
 from invert._arrays import Floats, Integers, floats
 from invert._budget import Progress, Work
-from invert._inversion.goal import Goal
-from invert._methods.inversion import USUAL_RTOL
 from invert._model.copies import in_whole_units
 from invert._parallel import in_order
 from invert._planning.protect.circle import ABSOLUTE_ERROR, RELATIVE_ERROR
 from invert._planning.protect.designs import LinkDesign
-from invert._planning.protect.judges import Circles, seconds_of_solve, with_protect_advice
+from invert._planning.protect.goal import goal_beside
+from invert._planning.protect.judges import CircleJudge, seconds_of_solve, with_protect_advice
 from invert._planning.protect.problem import ProtectProblem, customers_offered
 from invert._planning.protect.report import Report, tightest_first
 from invert._planning.protect.table import target_array
@@ -43,6 +42,7 @@ _SHARE_FOR_ALL_SOLVES = 1 / 4
 _SHARE_FOR_THE_TIGHTEST = 1 / 16
 
 _SECONDS_PER_CLASS_ON_CIRCLES = 1e-2  # to find its weights, and to sum all the scenarios of one period
+_SECONDS_PER_SCENARIO = 5e-5  # to read its loads, and to bound its blocking
 _EXACT_CELLS = 2**40  # This is more than any memory holds, so that no grid is coarse.
 
 # So many periods of each family are solved first, and twice as many in each later round. A design that fails mostly
@@ -100,9 +100,7 @@ class Verifier:
         self._problem = problem
         self._executor = executor
         self._progress = progress
-        # Far below its target a blocking needs no digits, and it is there that they cost the most.
-        goal = Goal(USUAL_RTOL, USUAL_RTOL * problem.least_target)
-        self._solver = Solver(problem.model, "auto", goal, problem.budget)
+        self._solver = Solver(problem.model, "auto", goal_beside(problem.least_target), problem.budget)
 
     def report(self, design: LinkDesign) -> Report:
         """Of all scenarios if the design holds. Otherwise the check ends soon after the first failure."""
@@ -110,9 +108,15 @@ class Verifier:
         report = Report(problem, design)
         scenarios = problem.scenarios_of(report.model)
         seconds = self._solve_first(report, scenarios)
-        if len(scenarios) == 1:
-            return report
+        if len(scenarios) > 1:
+            self._check_the_rest(report, scenarios, seconds)
+        report.seconds += seconds * len(report.solved) + _SECONDS_PER_SCENARIO * len(scenarios)
+        return report
 
+    def _check_the_rest(self, report: Report, scenarios: Scenarios, seconds: float) -> None:
+        """One solve is estimated to take so many `seconds`."""
+        problem = self._problem
+        design = report.design
         solves_in_budget = problem.budget.seconds / seconds
         most_solves = _SHARE_FOR_ALL_SOLVES * solves_in_budget if self._can_sum(design, seconds) else math.inf
         periods_left = self._solve_or_bound(report, scenarios, most_solves)
@@ -120,7 +124,6 @@ class Verifier:
             self._sum(report, periods_left)
             chosen = self._worth_solving(report, max(int(_SHARE_FOR_THE_TIGHTEST * solves_in_budget), 1))
             self._solve(report, (Family(scenarios.model_of(one), [one], {}) for one in chosen))
-        return report
 
     def _solve_first(self, report: Report, scenarios: Scenarios) -> float:
         """Solve one scenario, to learn the method and the estimated seconds that a solve takes."""
@@ -169,10 +172,11 @@ class Verifier:
         for period in periods:
             table = problem.table([period])
             weights = problem.weights(period, report.design.capacity, work)
-            circles = Circles(problem.space, table, work, [weights], _EXACT_CELLS)
+            circles = CircleJudge(problem.space, table, work, [weights], _EXACT_CELLS)
             for scenario, blocking in zip(table.scenarios, circles.blocking(report.design), strict=True):
                 if scenario not in report.solved:
                     report.enter_summed(scenario, blocking)
+            report.seconds += _SECONDS_PER_CLASS_ON_CIRCLES * len(problem.model.classes)
             self._tell(report)
 
     def _worth_solving(self, report: Report, count: int) -> list[Scenario]:
