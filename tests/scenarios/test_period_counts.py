@@ -74,6 +74,8 @@ def report(labels, header="Interval"):
         ("Interval", ["23:30", "23:45", "00:00"], [15, 15, 15]),
         ("Interval", ["08:00-08:15", "08:15-09:15", "22:00-02:00"], [15, 60, 240]),
         ("Interval", ["08:00-08:29", "08:30:00-08:59:59"], [30, 30]),
+        ("Interval", ["12:30-12:45", "12:45-1:00", "1:00-1:15"], [15, 15, 15]),
+        ("Interval", ["11:30-12:00 PM", "1:00-1:30 PM", "2:00 PM-2:20", "11:30-12:00 AM"], [30, 30, 20, 30]),
         ("Start,End", ["08:00,08:20", "09:00,09:20"], [20, 20]),
         ("Hour", ["0", "1", "2"], [60, 60, 60]),
         ("Date,Time", ["2027-01-04,08:00", "2027-01-04,08:30", "2027-01-05,08:15"], [30, 30, 30]),
@@ -93,13 +95,24 @@ def test_a_count_of_calls_is_over_the_length_of_its_period(header, labels, minut
         ["2027-01-04", "2027-01-05"],
         ["08:00", "12:00", "16:00"],
         ["08:00", "08:15", "09:00", "10:00"],
-        ["12:00-12:30", "12:30-1:00"],
+        ["08:00", "08:20", "08:40", "09:10"],
         ["08:00", "09:00", "Peak"],
     ],
 )
 def test_a_count_is_refused_where_the_labels_give_no_length(labels):
     with pytest.raises(ModelError, match=r"'Calls offered' counts arrivals.*how long.*'Calls offered per hour'"):
         quietly(report(labels), CALLS)
+
+
+@pytest.mark.parametrize("label", ["11:00-1:00", "12:45 pm-1:00 am", "06:00-20:00"])
+def test_a_range_of_over_twelve_hours_is_named(label):
+    with pytest.raises(ModelError, match=f"'{label}' would last over 12 hours.*clock of 24 hours.*'60/14h'"):
+        quietly(report(["05:00-06:00", label]), CALLS)
+
+
+def test_counts_with_their_own_times_need_no_length():
+    found = quietly("Interval,Calls offered,AHT (s)\n06:00-20:00,60/14h,840\n", CALLS)
+    assert loads(found, "calls") == pytest.approx({"06:00-20:00": 1}, rel=1e-14, abs=0)
 
 
 def test_the_length_is_stated_and_totals_are_left_out(run):

@@ -11,7 +11,7 @@ import pytest
 import invert
 from invert import ModelError
 from invert._files.period_tables import read_periods_alone
-from invert._files.period_tables.times import missing_periods
+from invert._files.period_tables.timeline import missing_periods
 from invert._files.source import File
 from invert._planning.scenarios import Scenarios
 from tests.helpers import link
@@ -174,6 +174,23 @@ def test_what_is_amiss_is_named(periods, words):
         (["06:00", "07:30", "12:00", "20:00"], []),
         (["2027-01-07", "2027-01-08", "2027-01-11", "2027-01-12"], []),
         ([f"2027-01-0{d} {h:02}:00" for d in (4, 5) for h in (8, 9, 10) if (d, h) != (5, 9)], ["2027-01-05 09:00"]),
+        (["2027-01-04", "2027-01-05", "2027-01-07", "2027-01-13"], []),
+        ([f"2027-01-{d:02}" for d in (4, 5, 6, 11, 13)], ["2027-01-12"]),
+        (["08:00-08:30", "08:30-09:00", "09:00-09:30", "10:00-10:30"], ["09:30-10:00"]),
+        (["08:00-08:29", "08:30-08:59", "09:30-09:59"], ["09:00-09:30"]),
+        (["06:00-09:00", "09:00-10:00", "10:30-18:00"], ["10:00-10:30"]),
+        (["06:00-09:00", "12:00-13:00", "17:00-19:00"], []),
+        (["8 am", "9 am", "10 am", "12 pm"], ["11:00"]),
+        (["8h", "9h", "11h"], ["10:00"]),
+        (["11-12 pm", "12-1 pm", "2-3 pm"], ["13:00-14:00"]),
+        (["11:00", "09:00", "08:00"], ["10:00"]),
+        (["22:00", "23:00", "01:00"], ["00:00"]),
+        (["11:00", "12:00", "1:00", "2:00"], []),
+        (["12:30-12:45", "12:45-1:00", "1:15-1:30"], ["13:00-13:15"]),
+        (["Mon 8:00", "Mon 9:00", "Mon 10:00", "Tue 8:00", "Tue 10:00"], ["Tue 09:00"]),
+        (["Growth 5", "Growth 10", "Growth 20"], []),
+        ([f"2027-01-04T{h:02}:00:00.000Z" for h in (8, 9, 11)], ["2027-01-04 10:00"]),
+        (["2027-03-28T00:00+01:00", "2027-03-28T01:00+01:00", "2027-03-28T03:00+02:00"], []),
     ],
 )
 def test_gaps(labels, missing):
@@ -183,6 +200,34 @@ def test_gaps(labels, missing):
 def test_a_gap_is_pointed_out():
     with pytest.warns(UserWarning, match="periods seem to be missing between the others: 10:00"):
         models("Hour,calls\n08:00,1\n09:00,1\n11:00,1\n", CALLS)
+
+
+@pytest.mark.parametrize(
+    ("labels", "pair"),
+    [
+        (["08:00-08:15", "08:00-09:00"], "'08:00-08:15' and '08:00-09:00'"),
+        (["08:00-12:00", "09:00-10:00", "11:00-11:30", "Peak"], "'08:00-12:00' and '11:00-11:30'"),
+        (["22:00-02:00", "01:00-03:00"], "'22:00-02:00' and '01:00-03:00'"),
+    ],
+)
+def test_ranges_that_overlap_are_named(labels, pair):
+    with pytest.warns(UserWarning, match=f"periods overlap: .*{pair}"):
+        models(dict.fromkeys(labels, 1), CALLS)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["08:00-08:59", "09:00-09:59", "10:00-10:59"],
+        ["06:00-14:00", "14:00-22:00", "22:00-06:00"],
+        ["11:00-12:00", "12:00-1:00", "1:00-2:00"],
+        ["Weekday 22:00-06:00", "Weekend 00:00-08:00"],
+        ["2027-10-31T02:00-03:00+02:00", "2027-10-31T02:00-03:00+01:00"],
+    ],
+)
+def test_ranges_that_follow_each_other_get_no_warning(labels):
+    with warnings.catch_warnings(action="error"):
+        assert list(models(dict.fromkeys(labels, 1), CALLS)) == labels
 
 
 def test_a_table_of_classes_that_are_hours_says_how_to_plan_for_them(tmp_path):

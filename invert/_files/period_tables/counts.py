@@ -11,7 +11,7 @@ from invert import _checks as check
 from invert._errors import ModelError, Note
 from invert._files.class_rows import Columns
 from invert._files.period_tables.periods import Given
-from invert._files.period_tables.times import are_ranges, lengths
+from invert._files.period_tables.times import are_ranges, lengths, overlong_range
 from invert._files.sheet import Broken, Row, some_of
 from invert._model.arrivals import Poisson
 from invert._model.batches import tails_of
@@ -42,6 +42,11 @@ def as_rates(
         return list(entries)
     labels = list(dict.fromkeys(entry.label for entry in entries if entry.label))
     seconds = lengths(labels, numbers_are_hours)
+    if seconds is None and (label := overlong_range(labels, numbers_are_hours)):
+        raise ModelError(
+            f"{check.show(header)} counts arrivals, and the period {check.show(label)} would last over 12 hours. "
+            "If it is shorter, write it on a clock of 24 hours; if not, give every count its time, as '60/14h'"
+        )
     if seconds is None:
         raise ModelError(
             f"{check.show(header)} counts arrivals, and the periods ({some_of(list(map(check.show, labels)))}) do not "

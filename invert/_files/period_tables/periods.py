@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 from invert import _checks as check
 from invert._errors import ModelError, Note
 from invert._files.period_tables.routed import several_classes
-from invert._files.period_tables.times import identity, missing_periods
+from invert._files.period_tables.timeline import missing_periods, overlapping_periods
+from invert._files.period_tables.times import identity
 from invert._files.sheet import some_of
 from invert._model.quantities import quantity
 
@@ -70,6 +71,8 @@ def gathered(entries: Iterable[Given], classes: Collection[str], has_model: bool
     _question_keys_of_some_periods(periods, classes, has_model)
     if gaps := missing_periods(list(periods)):
         warnings.warn(f"periods seem to be missing between the others: {some_of(gaps)}", stacklevel=2)
+    if pairs := [f"{first!r} and {second!r}" for first, second in overlapping_periods(list(periods))]:
+        warnings.warn(f"periods overlap: {some_of(pairs)}; each was solved by itself", stacklevel=2)
     return [Period(label, {name: own[name].table for name in classes}) for label, own in periods.items()]
 
 
