@@ -163,6 +163,13 @@ def test_a_count_of_calls_is_not_the_rate_of_one_source_or_of_batches(law):
         quietly("Hour,Calls\n08:00,50\n09:00,60\n", model)
 
 
+@pytest.mark.parametrize(("key", "value"), [("sources", 50), ("slope", "1/h"), ("batch", 3)])
+def test_a_count_of_calls_is_refused_where_the_table_itself_gives_another_law(key, value):
+    text = f"Hour,Calls,AHT (s),{key}\n08:00,50,180,{value}\n09:00,60,180,{value}\n"
+    with pytest.raises(ModelError, match="line 2: 'Calls' counts all calls"):
+        quietly(text, CALLS)
+
+
 def test_the_advice_for_a_bare_offered_leads_to_the_count(run):
     text = "Hour,Offered,Answered,AHT (s)\n08:00,50,45,180\n08:30,50,45,180\n"
     words = ["size", "--periods", "-", "--target", "1%", "--json"]
