@@ -137,6 +137,12 @@ def test_an_hour_with_no_calls_needs_no_holding_time(run, header, holding_time):
     assert json.loads(done.out)["capacity"] == invert.erlang_b_servers(5, 0.01)
 
 
+@pytest.mark.parametrize("zero", ["0.00E+00", ".0", "+0", "\N{FULLWIDTH DIGIT ZERO}", "0/h"])
+def test_no_calls_may_be_written_as_any_zero(zero):
+    text = f"Hour,Calls per hour,AHT (s)\n07:00,{zero},#DIV/0!\n08:00,100,180\n"
+    assert loads(quietly(text, CALLS), "calls") == pytest.approx({"07:00": 0, "08:00": 5}, rel=1e-14, abs=0)
+
+
 def test_a_class_may_be_idle_in_every_period():
     model = link(30, a={"load": 1}, b={"load": 1})
     found = quietly("Hour,class,Calls per hour,AHT (s)\n08:00,a,100,180\n08:00,b,0,0\n", model)

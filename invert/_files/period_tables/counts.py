@@ -10,7 +10,8 @@ from fractions import Fraction
 from invert import _checks as check
 from invert._errors import ModelError, Note
 from invert._files.class_rows import Columns
-from invert._files.period_tables.periods import Given
+from invert._files.numerals import Numerals
+from invert._files.period_tables.periods import Given, is_zero
 from invert._files.period_tables.times import are_ranges, lengths, overlong_range
 from invert._files.sheet import Broken, Row, some_of
 from invert._model.arrivals import Poisson
@@ -18,17 +19,21 @@ from invert._model.batches import tails_of
 from invert._model.quantities import COUNT, Quantity, decimal, quantity, unit_of
 from invert._model.traffic import Load, Traffic
 
-_ZERO = re.compile(r"0+(?:[.,]0+)?(?:\s*[^\W\d].*|\s*/.*)?")  # It may have a unit.
 
-
-def without_idle_holding_time(row: Row, columns: Columns) -> Row:
+def without_idle_holding_time(row: Row, columns: Columns, numerals: Numerals) -> Row:
     """The row with its holding time empty, if it has no traffic and that cell is such as 0:00, a dash or #DIV/0!."""
     places = {column.key: k for k, column in columns.items() if not column.inverse}
     traffic = places.get("rate", places.get("load"))
     k = places.get("holding_time")
-    if traffic is None or k is None or not _ZERO.fullmatch(row.cell(traffic)):
+    if traffic is None or k is None:
         return row
     if re.search("[1-9]", row.cell(k)) and not isinstance(row.cell(k), Broken):
+        return row
+    try:
+        offered = numerals.quantity(row.cell(traffic), columns[traffic].unit)
+    except ModelError:  # The fault is reported, with its place, when the row is read.
+        return row
+    if not is_zero(offered):
         return row
     return row._replace(cells=[*row.cells[:k], "", *row.cells[k + 1 :]])
 

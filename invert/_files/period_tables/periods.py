@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import numbers
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -14,7 +13,7 @@ from invert._files.period_tables.routed import several_classes
 from invert._files.period_tables.timeline import missing_periods, overlapping_periods
 from invert._files.period_tables.times import identity
 from invert._files.sheet import some_of
-from invert._model.quantities import quantity
+from invert._model.quantities import Quantity, quantity
 
 TRAFFIC = {"load", "rate", "rates"}
 """A period gives each class one of these keys."""
@@ -100,13 +99,13 @@ def _require_every_class(periods: Mapping[str, Mapping[str, Given]], classes: Co
             )
 
 
-def _is_zero(value: object) -> bool:
-    if not isinstance(value, str):
-        return isinstance(value, numbers.Real) and value == 0
+def is_zero(value: object) -> bool:
+    """Whether a load, a rate or a holding time is 0, in any unit."""
     try:
-        return not quantity(value, "").number
+        number = quantity(value, "").number if isinstance(value, str | Quantity) else check.nonnegative(value, "")
     except ModelError:  # The fault is reported, with its period, when the period becomes a model.
         return False
+    return number == 0
 
 
 def _complete_idle(tables: Sequence[dict[str, Any]]) -> None:
@@ -114,12 +113,12 @@ def _complete_idle(tables: Sequence[dict[str, Any]]) -> None:
 
     Any holding time gives the same answers there, so it is that of another period, or else that of the model.
     """
-    idle = [table for table in tables if _is_zero(table.get("rate", table.get("load", 1)))]
+    idle = [table for table in tables if is_zero(table.get("rate", table.get("load", 1)))]
     for table in idle:
-        if _is_zero(table.get("holding_time", 1)):
+        if is_zero(table.get("holding_time", 1)):
             del table["holding_time"]
     stated = (table["holding_time"] for table in tables if "holding_time" in table)
-    holding_time = next((time for time in stated if not _is_zero(time)), None)
+    holding_time = next((time for time in stated if not is_zero(time)), None)
     for table in idle:
         if holding_time is not None:
             table.setdefault("holding_time", holding_time)

@@ -308,7 +308,8 @@ class PeriodTable:
         entries = []
         by_class = defaultdict(list)
         for row in sheet.rows:
-            record, entry = read_row(counts.without_idle_holding_time(row, columns), columns, numerals, sheet)
+            readable = counts.without_idle_holding_time(row, columns, numerals)
+            record, entry = read_row(readable, columns, numerals, sheet)
             written = record.texts["name"] if is_named else next(iter(self._classes), _ONE_CLASS)
             if not self._classes and is_summary(written):
                 problem = f"{check.show(written)} looks like a row of totals; delete it, or if it is a class, rename it"

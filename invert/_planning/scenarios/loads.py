@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from invert import _checks as check
 from invert._arrays import Floats, floats
 from invert._errors import ModelError, Note, under
-from invert._files.period_tables import Period, Periods
+from invert._files.period_tables import Period, Periods, is_zero
 from invert._model.arrivals import Binomial, Pascal, Poisson
 from invert._model.batches import tails_of
 from invert._model.copies import rebuilt
@@ -126,14 +126,9 @@ def _shape(period: Period) -> tuple[object, ...]:
     shape = []
     for name, table in period.classes.items():
         for key, value in table.items():
-            what_matters = _is_zero(value, f"classes.{name}.{key}") if key in LOAD_KEYS else repr(value)
+            what_matters = is_zero(value) if key in LOAD_KEYS else repr(value)
             shape.append((name, key, what_matters))
     return tuple(shape)
-
-
-def _is_zero(value: object, key: str) -> bool:
-    number = quantity(value, key).number if isinstance(value, str) else check.nonnegative(value, key)
-    return number == 0
 
 
 def _with_shape(model: Model, period: Period, chosen: Collection[str]) -> Model:
