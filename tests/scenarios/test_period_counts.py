@@ -10,7 +10,7 @@ import pytest
 import invert
 from invert import ModelError
 from tests.helpers import link
-from tests.scenarios.test_period_tables import CALLS, loads, quietly
+from tests.scenarios.test_period_tables import CALLS, loads, models, quietly
 
 
 @pytest.mark.parametrize(
@@ -182,3 +182,45 @@ def test_the_advice_for_a_bare_offered_leads_to_the_count(run):
     assert "--column 'HEADER=calls' for" in run(*words, stdin=text).err
     done = run(*words, "--column", "Offered=calls", stdin=text)
     assert json.loads(done.out)["capacity"] == invert.erlang_b_servers(5, 0.01)
+
+
+QUEUES = link(30, sales={"rate": "1/h", "holding_time": "3 min"}, help={"rate": "1/h", "holding_time": "6 min"})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Calls offered,08:00,08:15\nsales,30,0\nhelp,10,20\n",
+        "Calls offered,08:00,08:15,Total\nsales,30,0,30\nhelp,10,20,30\n",
+        "Calls offered,sales,help\n08:00,30,10\n08:15,0,20\n",
+        "Calls offered,08:00,08:15\nsales,30,0\nhelp (/h),40,80\n",
+        "Calls offered,08:00,08:15\nsales (/15min),30,0\nhelp (/15min),10,20\n",
+        "Calls by queue,08:00,08:15\nsales (/h),120,0\nhelp,10/15min,20/15min\n",
+        "Queue,08:00,08:15\nsales (/15 min),30,0\nhelp (/15 min),10,20\n",
+    ],
+)
+def test_a_wide_table_may_count_calls_in_its_corner_or_after_its_classes(text):
+    found = quietly(text, QUEUES)
+    for name, want in (("sales", [6, 0]), ("help", [4, 8])):
+        classes = [model.classes[name] for model in found.values()]
+        erlangs = [traffic.arrivals.rate * traffic.holding_time for traffic in classes]
+        assert erlangs == pytest.approx(want, rel=1e-14, abs=0)
+
+
+@pytest.mark.parametrize("corner", ["Calls by queue", "Calls answered", "Patients", "Arrival rate"])
+@pytest.mark.parametrize("rest", [",08:00,08:15\nsales,30,0\nhelp,10,20\n", ",sales,help\nMon,30,10\nTue,0,20\n"])
+def test_bare_numbers_are_no_erlangs_under_a_corner_that_may_count_arrivals(corner, rest):
+    with pytest.raises(ModelError, match=r"'NAME \(/15min\)'.*'NAME \(Erl\)'"):
+        quietly(corner + rest, QUEUES)
+
+
+def test_the_advice_for_a_corner_over_days_works():
+    with pytest.raises(ModelError, match=r"counts arrivals.*after each class, as 'NAME \(/h\)'"):
+        quietly("Calls offered,Mon,Tue\nsales,30,0\nhelp,10,20\n", QUEUES)
+    found = quietly("Calls offered,Mon,Tue\nsales (/h),30,0\nhelp (/h),10,20\n", QUEUES)
+    assert found == quietly("Day,sales,help\nMon,30/h,10/h\nTue,0/h,20/h\n", QUEUES)
+
+
+def test_rates_of_answered_calls_are_questioned():
+    with pytest.warns(UserWarning, match="read as offered traffic"):
+        models("Calls answered,sales (/h),help (/h)\n08:00,30,10\n", QUEUES)

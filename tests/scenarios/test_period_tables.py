@@ -258,7 +258,7 @@ def test_a_total_with_further_words_is_left_out(text):
         ("Hour,voice,video\n08:00,20,1\n09:00,42,2\nDaily,62,3\n", "periods like the others: 'Daily'"),
         ("Hour,voice,video\n08:00,20,1\n09:00,42,2\nPeak,42,2\n", "periods like the others: 'Peak'"),
         ("Calls offered, week 3\nHour,voice,video\n08:00,20,1\n", "were read as loads in erlangs"),
-        ("Calls offered,08:00,09:00\nvoice,20,42\nvideo,1,2\n", "were read as loads in erlangs"),
+        ("Calls answered,08:00,09:00\nvoice (Erl),20,42\nvideo (Erl),1,2\n", "were read as offered traffic"),
         ("Carried traffic (Erl)\nHour,voice,video\n08:00,20,1\n", "were read as offered traffic"),
         ("Calls per hour\nHour,voice,video\n08:00,20,1\n09:00,42,2\n", "were read as loads in erlangs"),
         ("Thousands of erlangs\nHour,voice,video\n08:00,20,1\n09:00,42,2\n", "no scale was applied"),

@@ -38,10 +38,23 @@ def without_idle_holding_time(row: Row, columns: Columns, numerals: Numerals) ->
     return row._replace(cells=[*row.cells[:k], "", *row.cells[k + 1 :]])
 
 
+def as_counts(entries: Sequence[Given]) -> list[Given]:
+    """The entries of a wide table, with each number that has no unit as a count of arrivals and not as a load."""
+    return [entry._replace(table={"rate": entry.table["load"]}) if is_bare(entry) else entry for entry in entries]
+
+
+def is_bare(entry: Given) -> bool:
+    """Whether an entry has a load with no unit."""
+    return "load" in entry.table and not isinstance(entry.table["load"], str)
+
+
 def as_rates(
-    entries: Sequence[Given], header: str, numbers_are_hours: bool, classes: Mapping[str, Traffic]
+    entries: Sequence[Given], header: str, numbers_are_hours: bool, classes: Mapping[str, Traffic], is_corner: bool
 ) -> list[Given]:
-    """The entries, with each count of arrivals under `header` divided by the length of its period."""
+    """The entries, with each count of arrivals under `header` divided by the length of its period.
+
+    is_corner: whether the header is the corner of a wide table, where units go after the classes.
+    """
     counts = list(map(_count, entries))
     if all(count is None for count in counts):  # Every cell has a unit of its own.
         return list(entries)
@@ -53,12 +66,14 @@ def as_rates(
             "If it is shorter, write it on a clock of 24 hours; if not, give every count its time, as '60/14h'"
         )
     if seconds is None:
+        stated = f"give the header that time, as '{header} per hour' or '{header} per 15 min'"
+        if is_corner:
+            stated = "put that time after each class, as 'NAME (/h)' or 'NAME (/15min)'"
         raise ModelError(
             f"{check.show(header)} counts arrivals, and the periods ({some_of(list(map(check.show, labels)))}) do not "
-            "say in how long a time. Label each with its range, such as 08:00-08:15, or give the header that time, "
-            f"as '{header} per hour' or '{header} per 15 min'"
+            f"say in how long a time. Label each with its range, such as 08:00-08:15, or {stated}"
         )
-    _note_lengths(header, seconds, are_ranges(labels, numbers_are_hours))
+    _note_lengths(header, seconds, are_ranges(labels, numbers_are_hours), is_corner)
     rates = []
     for entry, count in zip(entries, counts, strict=True):
         if count is not None and entry.label:
@@ -86,12 +101,13 @@ def _require_single_calls(entry: Given, header: str, traffic: Traffic | None) ->
         raise ModelError(f"{problem}, as its calls are not single Poisson arrivals; give its load or rate", entry.place)
 
 
-def _note_lengths(header: str, seconds: Mapping[str, int], from_ranges: bool) -> None:
+def _note_lengths(header: str, seconds: Mapping[str, int], from_ranges: bool, is_corner: bool) -> None:
     minutes = some_of([decimal(Fraction(length, 60)) for length in sorted(set(seconds.values()))])
     source = "as the labels of the periods say" if from_ranges else "the step between the periods"
+    example = "NAME (/h)" if is_corner else f"{header} per hour"
     warnings.warn(
         f"{check.show(header)} was taken as the arrivals in {minutes} min, {source}; "
-        f"a header such as '{header} per hour' says otherwise",
+        f"a header such as '{example}' says otherwise",
         Note,
         stacklevel=2,
     )

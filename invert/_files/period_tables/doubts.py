@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from invert import _checks as check
 from invert._errors import ModelError
-from invert._files import captions
+from invert._files import captions, headers
 from invert._files.period_labels import is_part_of_day, is_period
 from invert._files.sheet import Row, Sheet, some_of
 from invert._files.totals import says_total
@@ -34,11 +34,29 @@ def require_no_traffic_unit(sheet: Sheet, k: int) -> None:
     header = sheet.header.cell(k)
     if unit := _traffic_unit(header):
         problem = f"{check.show(header)} heads the labels, so its unit would not reach the numbers"
-        raise ModelError(f"{problem}; put it after each class, as 'NAME ({unit.name})'", sheet.header.place)
+        raise ModelError(f"{problem}; move it to each class, as 'NAME ({unit.name})'", sheet.header.place)
+
+
+def may_count_arrivals(corner: str) -> bool:
+    """Whether the corner of a wide table speaks of arrivals, so that its bare numbers cannot be taken for erlangs."""
+    column = headers.column(corner)
+    names_arrivals = _COUNTS.search(corner) or (column and column.key == "rate")
+    return bool(names_arrivals) and not _ERLANGS.search(corner)
+
+
+def require_count(corner: str, place: str) -> None:
+    """Refuse such a corner, unless it is plainly a count of offered calls. One such as "Patients" may head names."""
+    column = headers.column(corner)
+    if not (column and (column.is_count or column.key == "arrivals") and _COUNTS.search(corner)):
+        raise ModelError(
+            f"{check.show(corner)} leaves open whether the numbers are arrivals or erlangs; put a unit after each "
+            "class, as 'NAME (/h)', 'NAME (/15min)' or 'NAME (Erl)'",
+            place,
+        )
 
 
 def question_loads_under(titles: Sequence[Row]) -> None:
-    """Warn of a title that speaks of rates, counts or carried traffic, above numbers that were read as loads."""
+    """Warn of a title that speaks of rates or counts, above numbers that were read as loads."""
     for row in titles:
         title = " ".join(filter(None, row.cells))
         says = f"{row.place} says {check.show(title)}, but the numbers were read as"
@@ -49,7 +67,14 @@ def question_loads_under(titles: Sequence[Row]) -> None:
         elif _COUNTS.search(title) and not _ERLANGS.search(title):
             mend = "if they count calls, put their time after each class, as 'NAME (/h)' or 'NAME (/15min)'"
             warnings.warn(f"{says} loads in erlangs; {mend}", stacklevel=2)
+
+
+def question_carried(titles: Sequence[Row]) -> None:
+    """Warn of a title that speaks of carried traffic."""
+    for row in titles:
+        title = " ".join(filter(None, row.cells))
         if _CARRIED.search(title):
+            says = f"{row.place} says {check.show(title)}, but the numbers were read as"
             warnings.warn(f"{says} offered traffic, which must count the lost calls too", stacklevel=2)
 
 

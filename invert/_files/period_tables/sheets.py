@@ -150,17 +150,22 @@ class PeriodTable:
         leftovers.question_titles(sheet)
         leftovers.question_comments(sheet.rows, "periods")
         captions.question_scales(sheet)
-        titles = list(sheet.above)
+        titles = list(sheet.above)  # A turned sheet has none.
 
         # Every table is brought to a form that has its periods in rows, and one cell or column for a class's name.
+        corner = sheet.header._replace(cells=[""])
         if self._is_turned(sheet):
             require_headers(self._chosen, [*sheet.header.cells, *(row.cell(0) for row in sheet.rows)])
             doubts.require_no_traffic_unit(sheet, 0)
-            titles.append(sheet.header._replace(cells=sheet.header.cells[:1]))
+            corner = sheet.header._replace(cells=sheet.header.cells[:1])
             sheet = self._turned(sheet)
         else:
             require_headers(self._chosen, sheet.header.cells)
             sheet = with_names_by_ends(sheet, self._classes, next(iter(self._name_columns(sheet)), None))
+            if self._has_corner_of_arrivals(sheet):
+                doubts.require_no_traffic_unit(sheet, 0)
+                corner = sheet.header._replace(cells=sheet.header.cells[:1])
+                sheet = sheet._replace(header=sheet.header._replace(cells=[_PERIOD, *sheet.header.cells[1:]]))
 
         wide = self._class_columns(sheet)
         periods = self._period_columns(sheet, wide) or self._first_column(sheet, wide)
@@ -170,17 +175,32 @@ class PeriodTable:
             doubts.require_no_traffic_unit(sheet, k)
         labels = {row.place: _label(row, periods) for row in sheet.rows}
         entries = list(self._wide(sheet, labels, periods, wide) if wide else self._long(sheet, labels, periods))
-        if any("load" in entry.table for entry in entries):
+        if doubts.may_count_arrivals(corner.cell(0)) and any(map(counts.is_bare, entries)):
+            doubts.require_count(corner.cell(0), corner.place)
+            entries = counts.as_rates(counts.as_counts(entries), corner.cell(0), False, self._classes, is_corner=True)
+        has_loads = any("load" in entry.table for entry in entries)
+        if has_loads:
             doubts.question_loads_under(titles)
+        if has_loads or wide:
+            doubts.question_carried([*titles, corner])
         doubts.question_labels(list(dict.fromkeys(entry.label for entry in entries if entry.label)))
         return entries
 
     def _is_turned(self, sheet: Sheet) -> bool:
         """Whether the rows are classes and the columns periods."""
         cells = sheet.header.cells[1:]
-        if not any(self._name(row.cell(0)) for row in sheet.rows) or not any(cells):
+        if not any(cells) or any(self._key(cell) not in (None, IGNORED) or self._class_column(cell) for cell in cells):
             return False
-        return not any(self._key(cell) not in (None, IGNORED) or self._class_column(cell) for cell in cells)
+        return any(self._class_column(row.cell(0)) for row in sheet.rows)
+
+    def _has_corner_of_arrivals(self, sheet: Sheet) -> bool:
+        """Whether a header such as "Calls offered" stands over the labels of a wide table."""
+        corner = sheet.header.cell(0)
+        wide = self._class_columns(sheet)
+        if not wide or 0 in wide or not doubts.may_count_arrivals(corner) or self._key(corner) == IGNORED:
+            return False
+        cells = [row.cell(0) for row in sheet.rows]
+        return self._holds_periods(sheet, 0) or any(is_period(cell) or not is_numeric(cell) for cell in cells if cell)
 
     def _turned(self, sheet: Sheet) -> Sheet:
         """A wide table with its rows and columns exchanged."""
@@ -325,7 +345,7 @@ class PeriodTable:
         entries = [entry for entry in entries if entry.place in kept]
         if counted is None:
             return entries
-        return counts.as_rates(entries, sheet.header.cell(counted), numbers_are_hours, self._classes)
+        return counts.as_rates(entries, sheet.header.cell(counted), numbers_are_hours, self._classes, is_corner=False)
 
     def _no_traffic(self, sheet: Sheet) -> str:
         """The words for a table that has neither a column for each class nor one of traffic."""
