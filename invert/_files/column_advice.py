@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import re
+import shlex
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from invert import _checks as check
 from invert._files import headers
 from invert._files.headers import IGNORED, KEYS
+from invert._files.sheet import some_of
 
 _MOST_HEADERS_SHOWN = 30  # More would fill the screen.
+_DEMAND_ON = re.compile(r"demand\s*[:_ ]\s*([^(\[]+)", re.IGNORECASE)
 
 
 def shown_headers(cells: Sequence[str]) -> str:
@@ -50,17 +53,35 @@ class Advice(NamedTuple):
             )
         return ". ".join(sentences)
 
-    def unknown(self, header: str) -> str:
-        """For a column of numbers whose header is not known."""
+    def unknown(self, unknown: Sequence[str]) -> str:
+        """For the columns of numbers whose headers are not known."""
+        # Demands on resources that lack a capacity have a cure of their own, and must not be left out.
+        header = next(filter(_DEMAND_ON.match, unknown), unknown[0])
+        resource = _DEMAND_ON.match(header)
+        if len(unknown) > 1 and not (resource and self.has_options):
+            return self.several_unknown(unknown, [*KEYS, "notes"], "KEY")
         shown = check.show(header)
         ways = self._ways(header)
-        resource = re.match(r"demand\s*[:_ ]\s*([^(\[]+)", header, re.IGNORECASE)
         if resource and self.has_options:
             name = resource[1].strip()
             return f"unknown column {shown}; if {name!r} is a resource, give --capacity '{name}=UNITS'; or {ways}"
         if nearest := check.nearest(header, [*KEYS, "notes"]):
             return f"unknown column {shown}; did you mean {check.show(nearest)}? Or {ways}"
         return f"unknown column {shown}, with numbers; {ways}"
+
+    def several_unknown(self, unknown: Sequence[str], known: Sequence[str], what: str) -> str:
+        """For all the columns of numbers that are none of the `known`. `what` those are is "KEY" or "CLASS"."""
+        unknown = list(dict.fromkeys(unknown))
+        named = unknown[:_MOST_HEADERS_SHOWN]
+        shown = []
+        for header in named:
+            nearest = check.nearest(header, known)
+            shown.append(check.show(header) + (f" (did you mean {check.show(nearest)}?)" if nearest else ""))
+        problem = f"unknown columns {some_of([*shown, *unknown[len(named) :]], len(named))}, with numbers"
+        if not self.has_options:
+            return f"{problem}; rename or delete them"
+        options = " ".join(f"--column {shlex.quote(f'{header}={IGNORED}')}" for header in named)
+        return f"{problem}; say what one holds with --column 'HEADER={what}', or to leave them all out, give {options}"
 
     def periods_or_other(self, header: str) -> str:
         """For a column of numbers that may be the times of the rows."""

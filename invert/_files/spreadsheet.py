@@ -123,7 +123,7 @@ class ClassTable:
         # The gravest fault is named first.
         self.require_traffic(columns, sheet)
         if unknown:
-            raise self._unknown(unknown[0], columns, sheet)
+            raise self._unknown(unknown, columns, sheet)
         _question_service_rate(columns, sheet, self.advice)
         columns = _one_for_each_key(columns, sheet, passed, self.advice)
         if self.needs_holding_time:
@@ -140,13 +140,14 @@ class ClassTable:
             warnings.warn(f"the column {not_offered(header)}, and was passed over", Note, stacklevel=2)
         return columns
 
-    def _unknown(self, k: int, columns: Columns, sheet: Sheet) -> ModelError:
-        """The error for a column of numbers whose header is not known."""
+    def _unknown(self, unknown: list[int], columns: Columns, sheet: Sheet) -> ModelError:
+        """The error for the columns of numbers whose headers are not known."""
+        k = unknown[0]
         header = sheet.header.cells[k]
         words = None if period_column(sheet, [k]) is None else looks_like_periods(sheet, _naming(columns), [k])
         if words:
             return ModelError(f"{words}; {self.advice.periods_or_other(header)}{self.other_use_of_periods}")
-        return ModelError(self.advice.unknown(header))
+        return ModelError(self.advice.unknown(list(map(sheet.header.cell, unknown))))
 
     def columns(self, sheet: Sheet) -> Columns:
         """What the columns hold, by their places. It warns of those that it passes over."""

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import shlex
 from pathlib import Path
 
 import openpyxl
@@ -74,6 +75,29 @@ def test_a_column_that_is_amiss_is_named(run, columns, words):
     Path("classes.csv").write_text(CLASSES)
     Path("day.csv").write_text(TABLES[0][0])
     assert words in sized(run, "classes.csv", "day.csv", ["Width=demand", *columns]).err
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Interval,Calls per hour,AHT (s),ASA (s),Service level,Agents' breaks\n08:00,100,180,12,80%,14\n",
+        "Interval,calls,ASA (s),Service level,Agents' breaks\n08:00,5,12,80%,14\n",
+        "Queue,08:00,09:00\ncalls,5,1\nASA (s),12,2\nService level,80%,99%\nAgents' breaks,14,3\n",
+    ],
+)
+def test_one_error_names_all_unknown_columns_and_ends_with_the_options_that_leave_them_out(run, text):
+    Path("model.json").write_text(json.dumps(link(30, calls={"load": 1}).to_dict()))
+    Path("day.csv").write_text(text)
+    words = ["size", "model.json", "--periods", "day.csv", "--target", "1%", "--json"]
+    problem, _, options = run(*words).err.partition("to leave them all out, give ")
+    assert all(header in problem for header in ("ASA (s)", "Service level", "Agents' breaks"))
+    done = run(*words, *shlex.split(options))
+    assert json.loads(done.out)["capacity"] == invert.erlang_b_servers(5, 0.01)
+
+
+def test_unknown_columns_keep_their_likely_meanings_and_get_no_options_in_python():
+    with pytest.raises(ModelError, match=r"'demnd' \(did you mean 'demand'\?\), 'cost'.*rename or delete them$"):
+        quietly("period,class,load,demnd,cost\n1,voice,2,1,3\n1,video,2,6,5\n")
 
 
 def test_a_declared_count_is_not_the_load_of_a_class_called_calls(run):

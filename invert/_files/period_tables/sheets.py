@@ -255,6 +255,7 @@ class PeriodTable:
     ) -> Iterator[Given]:
         """The entries of a table with a column for each class. `labels` are by the places of the rows."""
         seen = set()
+        others = []
         for k, header in enumerate(sheet.header.cells):
             if k in wide:
                 name, column = wide[k]
@@ -264,7 +265,8 @@ class PeriodTable:
                 if header.casefold() in self._chosen:
                     question_declared_traffic(header, column)
             elif k not in periods:
-                self._pass_over(header, [row.cell(k) for row in sheet.rows], sheet.header.place)
+                others.append(k)
+        self._pass_over(sheet, others)
         columns = {k: column for k, (_, column) in wide.items()}
         require_aligned(sheet, columns)
         numerals = numerals_of(sheet, columns, self._decimal)
@@ -286,23 +288,32 @@ class PeriodTable:
         for k in _periods_among(sums, columns):
             yield from by_row[k]
 
-    def _pass_over(self, header: str, cells: list[str], place: str) -> None:
-        """Refuse a column of a wide table that holds numbers, unless it says that they are no loads."""
-        if not header or not any(cells) or self._key(header) == IGNORED:
-            return
-        if header.casefold() in self._chosen:
-            problem = f"{check.show(header)} is no class, and beside the columns of classes no other key can stand"
-            raise ModelError(f"{problem}; give the columns period, class and load, and then any others", place)
-        if is_total(header):
-            warnings.warn(f"the column {check.show(header)} was left out as a total", Note, stacklevel=2)
-        elif any(isinstance(cell, Broken) or is_numeric(cell) for cell in cells if cell):
-            problem = check.unknown(header, self._classes, "class")
+    def _pass_over(self, sheet: Sheet, others: Sequence[int]) -> None:
+        """Refuse the other columns of a wide table that hold numbers, unless they say that those are no loads."""
+        place = sheet.header.place
+        unknown = []
+        for k in others:
+            header = sheet.header.cell(k)
+            cells = [row.cell(k) for row in sheet.rows]
+            if not header or not any(cells) or self._key(header) == IGNORED:
+                continue
+            if header.casefold() in self._chosen:
+                problem = f"{check.show(header)} is no class, and beside the columns of classes no other key can stand"
+                raise ModelError(f"{problem}; give the columns period, class and load, and then any others", place)
+            if is_total(header):
+                warnings.warn(f"the column {check.show(header)} was left out as a total", Note, stacklevel=2)
+            elif any(isinstance(cell, Broken) or is_numeric(cell) for cell in cells if cell):
+                unknown.append(header)
+            else:
+                leftovers.require_no_units(header, cells, self._keys.advice)
+                warnings.warn(f"the column {check.show(header)} is not a class, and was passed over", stacklevel=2)
+        if len(unknown) > 1:
+            raise ModelError(self._keys.advice.several_unknown(unknown, list(self._classes), "CLASS"), place)
+        if unknown:
+            problem = check.unknown(unknown[0], self._classes, "class")
             if self._keys.advice.has_options:
-                problem += f" (--column '{header}={IGNORED}' leaves it out)"
+                problem += f" (--column '{unknown[0]}={IGNORED}' leaves it out)"
             raise ModelError(f"the column of an {problem}", place)
-        else:
-            leftovers.require_no_units(header, cells, self._keys.advice)
-            warnings.warn(f"the column {check.show(header)} is not a class, and was passed over", stacklevel=2)
 
     def _long(self, sheet: Sheet, labels: Mapping[str, str], periods: Sequence[int]) -> list[Given]:
         """The entries of a table with a column for each key. `labels` are by the places of the rows."""
