@@ -29,15 +29,19 @@ MAX_FILE_BYTES = 16 * 2**20
 MAX_NESTING = 32
 MAX_SCENARIOS = 10**7
 
+LONGEST_SHOWN = 100  # A routed class is named by two nodes and a service, which on real networks take about so much.
 
-def show(value: object) -> str:
-    """A short, printable form of anything a user may have passed."""
+
+def show(value: object, longest: int = LONGEST_SHOWN) -> str:
+    """A short, printable form of anything a user may have passed. Of a longer text only the ends are kept."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, int) and value.bit_length() > 400:
         return "a number of over 100 digits"
+    shortener = reprlib.Repr()
+    shortener.maxstring = longest
     try:
-        return reprlib.repr(value)
+        return shortener.repr(value)
     except ValueError:  # an integer too long to print, inside a list
         return f"a {type(value).__name__}"
 

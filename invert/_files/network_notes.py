@@ -10,12 +10,19 @@ from invert._errors import Note
 from invert._files.sheet import some_of
 
 _MOST_LISTED = 12  # A message with more names than this would fill the screen.
-_LONGEST_NAME = 60  # A longer name is shortened, so that it fits a line.
+# Names are cut to the first of these lengths that tells them apart. The last holds any valid name with its quotes.
+_LENGTHS = (check.LONGEST_SHOWN, 2 * check.LONGEST_SHOWN, 4 * check.LONGEST_SHOWN, check.MAX_NAME + 2)
 
 
 def listing(names: Collection[str]) -> str:
-    """Some names for a message, in quotes."""
-    return some_of([repr(name) if len(name) <= _LONGEST_NAME else check.show(name) for name in names], _MOST_LISTED)
+    """Some names for a message, in quotes. Long ones keep as much of their ends as tells them apart."""
+    listed = list(names)[:_MOST_LISTED]
+    unlisted = list(names)[_MOST_LISTED:]
+    for longest in _LENGTHS:
+        shown = [check.show(name, longest) for name in listed]
+        if len(set(shown)) == len(set(listed)):
+            return some_of(shown + unlisted, _MOST_LISTED)
+    return some_of(list(map(check.show, listed)) + unlisted, _MOST_LISTED)
 
 
 def note(message: str) -> None:
