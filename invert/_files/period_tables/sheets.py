@@ -150,17 +150,22 @@ class PeriodTable:
         leftovers.question_titles(sheet)
         leftovers.question_comments(sheet.rows, "periods")
         captions.question_scales(sheet)
-        titles = list(sheet.above)
+        titles = list(sheet.above)  # A turned sheet has none.
 
         # Every table is brought to a form that has its periods in rows, and one cell or column for a class's name.
+        corner = sheet.header._replace(cells=[""])
         if self._is_turned(sheet):
             require_headers(self._chosen, [*sheet.header.cells, *(row.cell(0) for row in sheet.rows)])
             doubts.require_no_traffic_unit(sheet, 0)
-            titles.append(sheet.header._replace(cells=sheet.header.cells[:1]))
+            corner = sheet.header._replace(cells=sheet.header.cells[:1])
             sheet = self._turned(sheet)
         else:
             require_headers(self._chosen, sheet.header.cells)
             sheet = with_names_by_ends(sheet, self._classes, next(iter(self._name_columns(sheet)), None))
+            if self._has_corner_of_arrivals(sheet):
+                doubts.require_no_traffic_unit(sheet, 0)
+                corner = sheet.header._replace(cells=sheet.header.cells[:1])
+                sheet = sheet._replace(header=sheet.header._replace(cells=[_PERIOD, *sheet.header.cells[1:]]))
 
         wide = self._class_columns(sheet)
         periods = self._period_columns(sheet, wide) or self._first_column(sheet, wide)
@@ -170,17 +175,32 @@ class PeriodTable:
             doubts.require_no_traffic_unit(sheet, k)
         labels = {row.place: _label(row, periods) for row in sheet.rows}
         entries = list(self._wide(sheet, labels, periods, wide) if wide else self._long(sheet, labels, periods))
-        if any("load" in entry.table for entry in entries):
+        if doubts.may_count_arrivals(corner.cell(0)) and any(map(counts.is_bare, entries)):
+            doubts.require_count(corner.cell(0), corner.place)
+            entries = counts.as_rates(counts.as_counts(entries), corner.cell(0), False, self._classes, is_corner=True)
+        has_loads = any("load" in entry.table for entry in entries)
+        if has_loads:
             doubts.question_loads_under(titles)
+        if has_loads or wide:
+            doubts.question_carried([*titles, corner])
         doubts.question_labels(list(dict.fromkeys(entry.label for entry in entries if entry.label)))
         return entries
 
     def _is_turned(self, sheet: Sheet) -> bool:
         """Whether the rows are classes and the columns periods."""
         cells = sheet.header.cells[1:]
-        if not any(self._name(row.cell(0)) for row in sheet.rows) or not any(cells):
+        if not any(cells) or any(self._key(cell) not in (None, IGNORED) or self._class_column(cell) for cell in cells):
             return False
-        return not any(self._key(cell) not in (None, IGNORED) or self._class_column(cell) for cell in cells)
+        return any(self._class_column(row.cell(0)) for row in sheet.rows)
+
+    def _has_corner_of_arrivals(self, sheet: Sheet) -> bool:
+        """Whether a header such as "Calls offered" stands over the labels of a wide table."""
+        corner = sheet.header.cell(0)
+        wide = self._class_columns(sheet)
+        if not wide or 0 in wide or not doubts.may_count_arrivals(corner) or self._key(corner) == IGNORED:
+            return False
+        cells = [row.cell(0) for row in sheet.rows]
+        return self._holds_periods(sheet, 0) or any(is_period(cell) or not is_numeric(cell) for cell in cells if cell)
 
     def _turned(self, sheet: Sheet) -> Sheet:
         """A wide table with its rows and columns exchanged."""
@@ -235,6 +255,7 @@ class PeriodTable:
     ) -> Iterator[Given]:
         """The entries of a table with a column for each class. `labels` are by the places of the rows."""
         seen = set()
+        others = []
         for k, header in enumerate(sheet.header.cells):
             if k in wide:
                 name, column = wide[k]
@@ -244,7 +265,8 @@ class PeriodTable:
                 if header.casefold() in self._chosen:
                     question_declared_traffic(header, column)
             elif k not in periods:
-                self._pass_over(header, [row.cell(k) for row in sheet.rows], sheet.header.place)
+                others.append(k)
+        self._pass_over(sheet, others)
         columns = {k: column for k, (_, column) in wide.items()}
         require_aligned(sheet, columns)
         numerals = numerals_of(sheet, columns, self._decimal)
@@ -266,23 +288,32 @@ class PeriodTable:
         for k in _periods_among(sums, columns):
             yield from by_row[k]
 
-    def _pass_over(self, header: str, cells: list[str], place: str) -> None:
-        """Refuse a column of a wide table that holds numbers, unless it says that they are no loads."""
-        if not header or not any(cells) or self._key(header) == IGNORED:
-            return
-        if header.casefold() in self._chosen:
-            problem = f"{check.show(header)} is no class, and beside the columns of classes no other key can stand"
-            raise ModelError(f"{problem}; give the columns period, class and load, and then any others", place)
-        if is_total(header):
-            warnings.warn(f"the column {check.show(header)} was left out as a total", Note, stacklevel=2)
-        elif any(isinstance(cell, Broken) or is_numeric(cell) for cell in cells if cell):
-            problem = check.unknown(header, self._classes, "class")
+    def _pass_over(self, sheet: Sheet, others: Sequence[int]) -> None:
+        """Refuse the other columns of a wide table that hold numbers, unless they say that those are no loads."""
+        place = sheet.header.place
+        unknown = []
+        for k in others:
+            header = sheet.header.cell(k)
+            cells = [row.cell(k) for row in sheet.rows]
+            if not header or not any(cells) or self._key(header) == IGNORED:
+                continue
+            if header.casefold() in self._chosen:
+                problem = f"{check.show(header)} is no class, and beside the columns of classes no other key can stand"
+                raise ModelError(f"{problem}; give the columns period, class and load, and then any others", place)
+            if is_total(header):
+                warnings.warn(f"the column {check.show(header)} was left out as a total", Note, stacklevel=2)
+            elif any(isinstance(cell, Broken) or is_numeric(cell) for cell in cells if cell):
+                unknown.append(header)
+            else:
+                leftovers.require_no_units(header, cells, self._keys.advice)
+                warnings.warn(f"the column {check.show(header)} is not a class, and was passed over", stacklevel=2)
+        if len(unknown) > 1:
+            raise ModelError(self._keys.advice.several_unknown(unknown, list(self._classes), "CLASS"), place)
+        if unknown:
+            problem = check.unknown(unknown[0], self._classes, "class")
             if self._keys.advice.has_options:
-                problem += f" (--column '{header}={IGNORED}' leaves it out)"
+                problem += f" (--column '{unknown[0]}={IGNORED}' leaves it out)"
             raise ModelError(f"the column of an {problem}", place)
-        else:
-            leftovers.require_no_units(header, cells, self._keys.advice)
-            warnings.warn(f"the column {check.show(header)} is not a class, and was passed over", stacklevel=2)
 
     def _long(self, sheet: Sheet, labels: Mapping[str, str], periods: Sequence[int]) -> list[Given]:
         """The entries of a table with a column for each key. `labels` are by the places of the rows."""
@@ -308,7 +339,8 @@ class PeriodTable:
         entries = []
         by_class = defaultdict(list)
         for row in sheet.rows:
-            record, entry = read_row(counts.without_idle_holding_time(row, columns), columns, numerals, sheet)
+            readable = counts.without_idle_holding_time(row, columns, numerals)
+            record, entry = read_row(readable, columns, numerals, sheet)
             written = record.texts["name"] if is_named else next(iter(self._classes), _ONE_CLASS)
             if not self._classes and is_summary(written):
                 problem = f"{check.show(written)} looks like a row of totals; delete it, or if it is a class, rename it"
@@ -324,7 +356,7 @@ class PeriodTable:
         entries = [entry for entry in entries if entry.place in kept]
         if counted is None:
             return entries
-        return counts.as_rates(entries, sheet.header.cell(counted), numbers_are_hours, self._classes)
+        return counts.as_rates(entries, sheet.header.cell(counted), numbers_are_hours, self._classes, is_corner=False)
 
     def _no_traffic(self, sheet: Sheet) -> str:
         """The words for a table that has neither a column for each class nor one of traffic."""
