@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from invert._errors import InvertError
@@ -27,7 +27,8 @@ def in_order(function: Callable[[_T], _R], tasks: Iterable[_T], executor: Execut
 
     def submit(task: _T) -> Future[_R]:
         try:
-            return executor.submit(function, task)
+            # Dask looks into the arguments, and its older versions call any tuple that starts with a function.
+            return executor.submit(partial(function, task))
         except Exception as error:  # A broken pool refuses new tasks.
             refused: Future[_R] = Future()
             refused.set_exception(error)

@@ -239,9 +239,9 @@ def test_the_searches_of_a_network_go_to_the_executor():
     class Counting(ThreadPoolExecutor):
         searches = 0
 
-        def submit(self, function, task):
-            self.searches += isinstance(task, across._OneSearch)
-            return super().submit(function, task)
+        def submit(self, task):
+            self.searches += task.func is across._OneSearch.run
+            return super().submit(task)
 
     arguments = {"resource": "A-B", "failures": True, "stress_targets": 0.05}
     with Counting(2) as executor:
