@@ -42,7 +42,7 @@ def install_font(path):
     font_manager.fontManager.addfont(path)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning", "ignore::DeprecationWarning")
 def test_svg_keeps_the_names_as_text(result, tmp_path):
     invert.plot(result, tmp_path / "map.svg")
     assert all(f">{name}</text>" in (tmp_path / "map.svg").read_text("utf-8") for name in NAMES)
@@ -51,11 +51,14 @@ def test_svg_keeps_the_names_as_text(result, tmp_path):
 def test_one_warning_says_that_no_font_has_the_letters(result, tmp_path):
     with pytest.warns(UserWarning) as caught:
         invert.plot(result, tmp_path / "map.png")
-    assert ["save the plot as .svg" in str(warning.message) for warning in caught] == [True]
+    # An old Matplotlib also meets deprecations in its own dependencies.
+    said = [str(warning.message) for warning in caught if not issubclass(warning.category, DeprecationWarning)]
+    assert ["save the plot as .svg" in words for words in said] == [True]
 
 
 def test_an_installed_font_is_used(result, tmp_path):
     install_font(tmp_path / "triangles.ttf")
     with warnings.catch_warnings(action="error"):
+        warnings.simplefilter("ignore", DeprecationWarning)
         invert.plot(result, tmp_path / "map.pdf")
     assert b"Triangles" in (tmp_path / "map.pdf").read_bytes()
