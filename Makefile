@@ -36,8 +36,10 @@ test-oldest:
 		$$(sed -n '/^bench/d; /^requires/d; />=/p' pyproject.toml | grep -oE '[a-z_-]+(\[[a-z]+\])?>=[0-9.]+' | sed 's/>=/==/')
 	$(VENV)-oldest/bin/python -m pytest -q -n auto --maxprocesses 4
 
-# Rewrites every figure and picture in docs/. Run it on an idle machine.
-bench: bench-speed bench-accuracy
+# Rewrites every figure and picture in docs/. Run it on an idle machine. A missed target fails its part, and the
+# other part runs all the same.
+bench:
+	$(MAKE) --keep-going bench-speed bench-accuracy
 
 bench-speed: $(VENV)/.bench compile
 	$(BIN)/invert example table1 | $(BIN)/invert size - --target narrow=0.01% --target wide=0.5% --plot docs/sizing.png
