@@ -5,7 +5,8 @@ BIN := $(VENV)/bin
 # An install leaves the compiling to the target `compile`, which keeps its work for the next time.
 INSTALL := INVERT_UNCOMPILED=1 $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4
+# The tests take a process for each core, and threads of BLAS would only fight those.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4
 CORE_TESTS := tests/numbers tests/series tests/inversion/test_error_bound.py tests/generating \
 	tests/methods/test_published_tables.py tests/model/test_extending.py
 
