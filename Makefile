@@ -42,7 +42,8 @@ test-oldest:
 bench:
 	$(MAKE) --keep-going bench-speed bench-accuracy
 
-bench-speed: $(VENV)/.bench compile
+# The benchmarks of the readers write their workbooks with the libraries of the tests.
+bench-speed: $(VENV)/.dev $(VENV)/.bench compile
 	$(BIN)/invert example table1 | $(BIN)/invert size - --target narrow=0.01% --target wide=0.5% --plot docs/sizing.png
 	$(BIN)/invert example europe | $(BIN)/invert route - --blocking 1% | $(BIN)/invert solve - --method sampling --top 3 --plot docs/map.png
 	$(BIN)/invert example europe | $(BIN)/invert route - --blocking 1% | $(BIN)/invert stress - --failures --method correlated-fixed-point --top 2 --plot docs/failures.png
