@@ -18,6 +18,7 @@ from benchmarks.report import clock, race, table
 from benchmarks.scoreboard import TARGETS, at_most, peer, versus
 from invert import Geometric, Model, Poisson, Traffic
 from invert._model.system import system_of
+from invert._simulate import Simulation
 
 _ARRIVALS = 2_000_000  # in a timed run: enough that setting it up and its intervals count for little
 _CIW_ARRIVALS = 20_000
@@ -62,7 +63,7 @@ def _rate(model: Model) -> float:
     return sum(traffic.arrivals.rate for traffic in model.classes.values())
 
 
-def _simulated(model: Model, arrivals: int = _ARRIVALS, warmup: float = 0.0) -> Callable[[], invert.Simulation]:
+def _simulated(model: Model, arrivals: int = _ARRIVALS, warmup: float = 0.0) -> Callable[[], Simulation]:
     return partial(invert.simulate, model, duration=arrivals / _rate(model) - warmup, warmup=warmup)
 
 
